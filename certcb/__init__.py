@@ -1,0 +1,1 @@
+"""Contextual bandits with an exact oracle and an audited guarantee."""

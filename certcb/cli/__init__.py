@@ -1,0 +1,43 @@
+"""The command line. Each command imports its heavy libraries when it runs, so that --help is quick."""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from certcb.cli.output import complain
+
+COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
+
+
+def build() -> typer.Typer:
+    """The application: each module named in COMMANDS has a function `command`."""
+    app = typer.Typer(
+        help="Contextual bandits over trees and lists, with an exact oracle and an audited regret guarantee.",
+        epilog="Exit status: 0 done or certified, 1 refuted, 2 bad input or usage, 3 undecided.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        try:
+            app.command(name)(import_module(f"certcb.cli.{name}").command)
+        except ModuleNotFoundError:
+            continue
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and turn bad input into a message and exit status 2."""
+    from oracles.errors import InputError
+
+    try:
+        build()(arguments, prog_name="certcb")
+    except InputError as error:
+        complain(f"error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        complain(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        sys.exit(2)

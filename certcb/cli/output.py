@@ -1,0 +1,89 @@
+"""All printing. Text is never read as markup, so users' names stay as they are."""
+
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from certcb.text import for_terminal
+
+if TYPE_CHECKING:
+    from proofs.verdict import Check
+
+_EXIT = {None: 0, "certified": 0, "refuted": 1, "undecided": 3}
+_COLOUR = {"certified": "green", "refuted": "red", "undecided": "yellow"}
+
+
+def say(text: str = "") -> None:
+    """Print a result as it is."""
+    typer.echo(for_terminal(text))
+
+
+def explain(text: str, head: str = "") -> None:
+    """Print prose wrapped to the screen, hanging after `head`."""
+    width = max(min(shutil.get_terminal_size((110, 24)).columns, 120), len(head) + 30)
+    indent = " " * len(head)
+    say(textwrap.fill(text, width, initial_indent=head, subsequent_indent=indent, break_on_hyphens=False))
+
+
+def complain(text: str) -> None:
+    """Print an error or a warning, on standard error."""
+    typer.echo(for_terminal(text), err=True)
+
+
+def say_json(value: Any) -> None:
+    """Print one JSON value, with rationals as plain numbers."""
+    typer.echo(json.dumps(value, default=_plain, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 else float(value)
+    return value.tolist()
+
+
+def say_checks(checks: "Iterable[Check]") -> None:
+    """Print a line per check, with its evidence."""
+    listed = list(checks)
+    width = max((len(check.name) for check in listed), default=0)
+    for check in listed:
+        where = "" if check.first_failure is None else f"round {check.first_failure:,}: "
+        explain(where + check.detail, f"  {check.status:<9}  {check.name:<{width}}  {check.evidence:<11}  ")
+
+
+def say_verdict(verdict: str) -> None:
+    """Print the last line."""
+    typer.secho(f"Verdict: {verdict}", fg=_COLOUR[verdict], bold=True)
+
+
+def finish(verdict: str | None) -> NoReturn:
+    """Exit with a verdict's status."""
+    raise typer.Exit(_EXIT[verdict])
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A function (stage, done, total) that moves a bar per stage, on standard error if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    with Progress(
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=False,
+    ) as bars:
+        tasks: dict[str, TaskID] = {}
+
+        def advance(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield advance

@@ -1,0 +1,1 @@
+"""Policy classes, and exact optimisation over them."""

@@ -1,0 +1,32 @@
+"""The one family of errors that all three packages raise for a caller's mistake."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the cause; the command line prints it and exits with 2."""
+
+
+class TooLargeError(InputError):
+    """A stated limit would be passed. The message gives the size, the limit and what to lower."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with a suggestion where one is close.
+
+    >>> print(unknown("oracle", "mlp", ["milp", "dp"]))
+    unknown oracle 'mlp'. Did you mean 'milp'? The choices are: milp, dp
+    """
+    names = list(known)
+    folded = {choice.casefold(): choice for choice in names}
+    close = get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
+    listed = ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+    return InputError(f"unknown {what} {name!r}.{hint} The choices are: {listed}")
+
+
+def shown(value: object) -> str:
+    """A value for a message, cut short so that a huge one cannot flood the screen."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

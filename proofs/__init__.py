@@ -1,0 +1,1 @@
+"""The transcript format, and all that checks it."""
