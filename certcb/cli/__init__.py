@@ -5,7 +5,7 @@ from importlib import import_module
 
 import typer
 
-from certcb.cli.output import complain
+from certcb.cli.output import ARGUMENTS, complain
 
 COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
 
@@ -33,6 +33,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command, and turn bad input into a message and exit status 2."""
     from oracles.errors import InputError
 
+    ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
         build()(arguments, prog_name="certcb")
     except InputError as error:

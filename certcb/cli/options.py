@@ -33,3 +33,13 @@ Parity = Annotated[
         help="The action's share differs by at most GAP between the feature's two sides. Repeatable.",
     ),
 ]
+Solver = Annotated[str | None, Option(metavar="NAME", help="Give the MILP to another Pyomo solver, such as cbc.")]
+
+Rounds = Annotated[int | None, Option(metavar="T", help="The horizon. By default, one where the bound is below T.")]
+LearnerName = Annotated[
+    str, Option("--learner", metavar="NAME", help="paper, tight, lazy, exp4, bistro, bistro+ or epoch-greedy.")
+]
+Gamma = Annotated[str | None, Option(metavar="RATE", help="Exploration, such as 1/4. By default, the bound's best.")]
+MonteCarlo = Annotated[bool, Option("--monte-carlo", help="Also bound the regret by sampling on this class and data.")]
+Samples = Annotated[int, Option(metavar="N", help="Playouts for --monte-carlo; each is one oracle call.")]
+Confidence = Annotated[float, Option(metavar="LEVEL", help="The confidence of --monte-carlo.")]

@@ -1,6 +1,7 @@
 """All printing. Text is never read as markup, so users' names stay as they are."""
 
 import json
+import shlex
 import shutil
 import sys
 import textwrap
@@ -15,6 +16,9 @@ from certcb.text import for_terminal
 
 if TYPE_CHECKING:
     from proofs.verdict import Check
+
+ARGUMENTS: list[str] = []
+"""The arguments that `main` was given."""
 
 _EXIT = {None: 0, "certified": 0, "refuted": 1, "undecided": 3}
 _COLOUR = {"certified": "green", "refuted": "red", "undecided": "yellow"}
@@ -60,6 +64,11 @@ def say_checks(checks: "Iterable[Check]") -> None:
 def say_verdict(verdict: str) -> None:
     """Print the last line."""
     typer.secho(f"Verdict: {verdict}", fg=_COLOUR[verdict], bold=True)
+
+
+def command_line() -> str:
+    """The command that is running, for a report to give as the way to repeat it."""
+    return shlex.join(["certcb", *ARGUMENTS])
 
 
 def finish(verdict: str | None) -> NoReturn:

@@ -1,0 +1,64 @@
+"""`certcb bound`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from certcb.cli import options
+from certcb.cli.figures import say_guarantee
+from certcb.cli.output import progress, say, say_json
+from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from oracles.errors import InputError
+
+
+@grouped
+def command(
+    data: Annotated[Path | None, Argument(help="A table, in place of --actions and --log-policies.")] = None,
+    *,
+    rounds: options.Rounds = None,
+    actions: Annotated[int | None, Option(metavar="K", help="The number of actions.")] = None,
+    log_policies: Annotated[float | None, Option(metavar="L", help="ln|Π|, the log of the class's size.")] = None,
+    learner: options.LearnerName = "paper",
+    gamma: options.Gamma = None,
+    reading: TableOptions,
+    chosen: ClassOptions,
+    monte_carlo: options.MonteCarlo = False,
+    samples: options.Samples = 1000,
+    confidence: options.Confidence = 0.99,
+    oracle: options.OracleName = "milp",
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Give γ, the regret bound, and the horizon at which it says something."""
+    from certcb.guarantee import bound, bound_for
+
+    if data is not None and actions is None and log_policies is None:
+        with progress() as advance:
+            guarantee = bound_for(
+                reading.read(data),
+                policy=chosen.policy,
+                rounds=rounds,
+                learner=learner,
+                oracle=oracle,
+                gamma=gamma,
+                seed=seed,
+                monte_carlo=samples if monte_carlo else None,
+                confidence=confidence,
+                progress=advance,
+                **chosen.limits,
+            )
+    elif data is not None or actions is None or log_policies is None:
+        raise InputError("give either --actions and --log-policies, or a table with its --policy")
+    elif monte_carlo or (reading, chosen) != (TableOptions(), ClassOptions()):
+        raise InputError("--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies")
+    else:
+        guarantee = bound(rounds, actions, log_policies, learner=learner, gamma=gamma)
+    if as_json:
+        say_json(guarantee.to_json())
+        return
+    rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
+    say(f"{learner}: T = {guarantee.rounds:,}, K = {guarantee.actions}, ln|Π| = {guarantee.log_policies:.4g}{rate}")
+    say_guarantee(guarantee)
+    if guarantee.horizon_needed and not guarantee.vacuous:
+        say(f"  At the default γ, the bound says something from {guarantee.horizon_needed:,} rounds on.")

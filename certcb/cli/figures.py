@@ -1,0 +1,50 @@
+"""Bounds and policies as lines on the screen."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from certcb.cli.output import explain, say
+
+if TYPE_CHECKING:
+    from certcb.guarantee import Guarantee
+
+
+def figure(number: float | Fraction) -> str:
+    """A total for reading.
+
+    >>> figure(7279.31), figure(26), figure(0.123456), figure(12.5)
+    ('7,279', '26', '0.1235', '12.5')
+    """
+    return f"{float(number):,.0f}" if abs(number) >= 1000 else f"{float(number):.4g}"
+
+
+def say_rules(rules: Iterable[str]) -> None:
+    """Print a policy."""
+    for line in rules:
+        say("    " + line.replace("\n", r"\n"))
+
+
+def say_figure(name: str, number: float, meaning: str) -> None:
+    """Print one row of a table of figures."""
+    explain(meaning, f"  {name:<12}{figure(number):>10}  ")
+
+
+def say_guarantee(guarantee: "Guarantee") -> None:
+    """Print a learner's bound, the figures beside it, and whether it says anything."""
+    if guarantee.bound is None:
+        say(f"  The learner {guarantee.learner} has no regret bound here.")
+        return
+    own = {guarantee.theorem7: ", by Theorem 7", guarantee.sharp: ", by the sharper bound charge·T + s·B(T)"}
+    say_figure("Bound", guarantee.bound, f"on the expected regret{own.get(guarantee.bound, '')}")
+    if guarantee.theorem7 not in (None, guarantee.bound):
+        say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ")
+    if guarantee.sharp not in (None, guarantee.bound):
+        say_figure("Sharper", guarantee.sharp or 0, "charge·T + s·B(T), which holds for the same learner")
+    if guarantee.monte_carlo is not None and guarantee.confidence is not None:
+        meaning = f"for this class and these contexts, with {100 * guarantee.confidence:.10g}% confidence"
+        say_figure("Monte Carlo", guarantee.monte_carlo, meaning)
+    if guarantee.vacuous:
+        needed = guarantee.horizon_needed
+        mend = f"From {needed:,} rounds on, at the default γ, it is below that." if needed else ""
+        explain(f"The bound is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")

@@ -1,0 +1,42 @@
+"""`certcb prove`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from typer import Option
+
+from certcb.cli import options
+from certcb.cli.output import explain, finish, say, say_checks, say_json, say_verdict
+
+
+def command(
+    noise_scale: Annotated[str, Option(metavar="S", help="Check the one-round inequality at this scale.")] = "2",
+    as_json: options.Json = False,
+) -> None:
+    """Prove the lemmas behind the guarantee, with no run."""
+    from proofs.lemmas.chain import prove
+
+    result = prove(noise_scale)
+    if as_json:
+        say_json(result.to_json())
+        finish(result.verdict)
+    say_checks(result.checks)
+    say("\nThe whole game: K = 2, two contexts, three policies, γ = 1/2")
+    for row in [("T", "s", "charge", "Rel(∅)", "worst regret"), *(vars(row).values() for row in result.game)]:
+        say("".join(f"{cell!s:>{width}}" for cell, width in zip(row, (3, 4, 9, 9, 15), strict=True)))
+    say()
+    if found := result.checks[-1].counterexample:
+        _say_counterexample(found)
+    say_verdict(result.verdict)
+    finish(result.verdict)
+
+
+def _say_counterexample(found: Mapping[str, Any]) -> None:
+    gaps, q, levels, costs = (f"({', '.join(found[key])})" for key in ("gaps", "q", "eta", "costs"))
+    explain(
+        f"Counterexample, in units of K/γ: K = {len(found['q'])}, γ = {found['gamma']}, s = {found['noise_scale']} and "
+        f"charge {found['charge']}. The best totals with each action are V = {gaps}, so η = {levels} and q = {q}. "
+        f"The adversary picks the costs {costs}. With ψ_i(d) = min_j (V_j + d·[j = i]):"
+    )
+    say(f"    left  = Σ max(0, q_i − η_i) = {found['left']}")
+    say(f"    right = charge − ½ Σ (ψ_i(+s) + ψ_i(−s)) = {found['right']}\n")

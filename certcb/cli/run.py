@@ -1,0 +1,101 @@
+"""`certcb run`."""
+
+import errno
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from certcb.cli import options
+from certcb.cli.audit import say_audit
+from certcb.cli.figures import figure, say_figure, say_guarantee, say_rules
+from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
+from certcb.cli.tables import ClassOptions, TableOptions, grouped
+
+if TYPE_CHECKING:
+    from certcb.runs.result import RunResult
+
+_GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
+
+
+@grouped
+def command(
+    data: Annotated[Path | None, Argument(help="A table. By default, the Palmer penguins.")] = None,
+    *,
+    reading: TableOptions,
+    chosen: ClassOptions,
+    rounds: options.Rounds = None,
+    learner: options.LearnerName = "paper",
+    oracle: options.OracleName = "milp",
+    solver: options.Solver = None,
+    gamma: options.Gamma = None,
+    adversary: Annotated[
+        str, Option(metavar="NAME", help="stochastic (the table's costs), switch, sleeper, adaptive or sees-q.")
+    ] = "stochastic",
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, Option(metavar="DIR", help="The run's folder. By default, a new one in runs/.")] = None,
+    no_audit: Annotated[bool, Option("--no-audit", help="Play and record, but do not check.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last whole round of a stopped run.")] = False,
+    monte_carlo: options.MonteCarlo = False,
+    samples: options.Samples = 1000,
+    confidence: options.Confidence = 0.99,
+    as_json: options.Json = False,
+) -> None:
+    """Play a learner on a table, record the run, and certify every round."""
+    from certcb.runs.runner import run
+
+    table = reading.read(data)
+    try:
+        with progress() as advance:
+            result = run(
+                table,
+                policy=chosen.policy,
+                rounds=rounds,
+                learner=learner,
+                oracle=oracle,
+                solver=solver,
+                gamma=gamma,
+                adversary=adversary,
+                seed=seed,
+                out=out,
+                audit=not no_audit,
+                resume=resume,
+                monte_carlo=samples if monte_carlo else None,
+                confidence=confidence,
+                progress=advance,
+                command=command_line(),
+                **chosen.limits,
+            )
+    except KeyboardInterrupt:
+        complain(f"Stopped. {_GO_ON}")
+        raise typer.Exit(130) from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            error.strerror = f"{error.strerror}. {_GO_ON}"
+        raise
+    if as_json:
+        say_json(result.to_json())
+    else:
+        _summarise(result)
+    finish(result.verdict)
+
+
+def _summarise(result: "RunResult") -> None:
+    guarantee, total = result.guarantee, "reward" if result.reward else "cost"
+    rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
+    explain(
+        f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner} over {result.policy_class} "
+        f"(ln|Π| = {guarantee.log_policies:.1f}{rate}), with {result.oracle_calls:,} oracle calls, "
+        f"in {result.seconds:.1f} s"
+    )
+    say(f"\nThe best policy in hindsight, with a total {total} of {figure(result.best_total)}:")
+    say_rules(result.rules)
+    say()
+    say_figure("Regret", result.regret, f"in this run, where the learner's {total} was {figure(result.learner_total)}")
+    say_guarantee(guarantee)
+    where = f"The transcript and report.html are in {result.folder}"
+    if result.audit:
+        say_audit(result.audit, where)
+    else:
+        say(f"\nThis run was not audited.\n{where}")

@@ -1,0 +1,74 @@
+"""`certcb solve`."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from certcb.cli import options
+from certcb.cli.figures import say_rules
+from certcb.cli.output import explain, finish, say, say_json
+from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from oracles.errors import InputError
+
+if TYPE_CHECKING:
+    from certcb.solving import Solution
+
+
+@grouped
+def command(
+    data: Annotated[Path, Argument(help="A table. Its costs or rewards may be any signed numbers.")],
+    *,
+    reading: TableOptions,
+    chosen: ClassOptions,
+    oracle: options.OracleName = "milp",
+    solver: options.Solver = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop with the best policy so far and a true bound.")
+    ] = None,
+    certificate: Annotated[Path | None, Option(metavar="FILE", help="Write a proof for certcb audit.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the best policy for a table: one oracle call."""
+    from certcb.solving import solve
+
+    if certificate and certificate.resolve() == data.resolve():
+        raise InputError(f"--certificate {certificate} is the data file: name another")
+    table = reading.read(data, bounded=reading.cost_range is not None)
+    solution = solve(
+        table,
+        policy=chosen.policy,
+        oracle=oracle,
+        solver=solver,
+        time_limit=time_limit,
+        certificate=certificate,
+        **chosen.limits,
+    )
+    if as_json:
+        say_json(solution.to_json())
+    else:
+        _summarise(solution, table.name, len(table.contexts), "reward" if table.scale.reward else "cost")
+        if certificate:
+            optimal = solution.status == "optimal"
+            say(f"Check the proof with: certcb audit {certificate}" if optimal else "No certificate was written.")
+    finish(None if solution.status == "optimal" else "undecided")
+
+
+def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
+    say(f"{name}: {solution.policy_class} over {len(solution.features)} features, in {solution.seconds:.2g} s\n")
+    say_rules(solution.rules or ["(no policy was found in time)"])
+    say()
+    if solution.value is not None:
+        say(f"Total {total} over {rows:,} rows: {_total(solution.value)}")
+    if solution.status == "optimal":
+        how = "shown in exact arithmetic" if solution.evidence == "exact" else "by a floating-point solver's word"
+        say(f"Status: optimal, {how}")
+        return
+    why = "the time limit was reached" if solution.status == "time_limit" else "the gap is still open"
+    bound = "" if solution.bound is None else f" No policy does better than {_total(solution.bound)}."
+    explain(f"Status: not shown to be optimal, since {why}.{bound} (Evidence: {solution.evidence}.)")
+
+
+def _total(number: Fraction) -> str:
+    return f"{int(number):,}" if number.denominator == 1 else f"{float(number):,.12g}"

@@ -1,0 +1,30 @@
+"""How many oracle calls a learner made, and how long they took."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+_BINS_PER_DECADE = 8
+
+
+@dataclass
+class CallLog:
+    """Times are kept as a histogram, so that a long run needs no more memory than a short one.
+
+    `count` includes the calls of rounds that were replayed, which have no time.
+    """
+
+    count: int = 0
+    seconds: float = 0.0
+    _bins: Counter[int] = field(default_factory=Counter)
+
+    def record(self, seconds: float) -> None:
+        """Count one call."""
+        self.count += 1
+        self.seconds += seconds
+        self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
+
+    def histogram(self) -> list[tuple[float, float, int]]:
+        """(from, to, calls) for each span of seconds that has any."""
+        edge = 10 ** (1 / _BINS_PER_DECADE)
+        return [(edge**index, edge ** (index + 1), calls) for index, calls in sorted(self._bins.items())]

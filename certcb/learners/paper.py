@@ -1,0 +1,33 @@
+"""Algorithms 1 and 2 as printed."""
+
+from fractions import Fraction
+
+from certcb.learners.one_hot import OneHotLearner
+from certcb.learners.protocol import Context
+from proofs.bounds import paper_gamma
+from proofs.relaxation import Relaxation
+from proofs.transcript import Vector
+
+
+class Paper(OneHotLearner):
+    """A fresh playout at noise scale 2, and K + 1 calls for values alone, each round."""
+
+    @classmethod
+    def relax(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Relaxation:
+        return Relaxation.paper(gamma or paper_gamma(rounds, actions, log_policies))
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        row = self._query.row(context)
+        self._draw_playout(t)
+        unperturbed = self._query.value()
+        return self._strategy(tuple(self._value_with(row, action) - unperturbed for action in range(self._actions)))
+
+    def _value_with(self, row: int, action: int) -> int:
+        """ψ_i: the least total if this round's estimate were kept for `action`."""
+        self._query.add_noise(row, action, 1)
+        value = self._query.value()
+        self._query.add_noise(row, action, -1)
+        return value
+
+    def skip(self, t: int, context: Context) -> None:
+        self.calls.count += self._actions + 1

@@ -1,0 +1,74 @@
+"""A learner's oracle, with the query that it holds: the estimates so far, plus noise."""
+
+from time import perf_counter
+
+import numpy as np
+
+from certcb.learners.call_log import CallLog
+from certcb.learners.protocol import Context, Setting
+from oracles.arrays import Ints
+from oracles.domain import Domain
+from oracles.factory import make_oracle
+from oracles.oracle import Answer, Force, Oracle
+
+
+class Query:
+    """Rows are the pool's, and then any other contexts that came to need one."""
+
+    def __init__(self, setting: Setting, calls: CallLog) -> None:
+        self._setting, self._calls = setting, calls
+        self._domain = setting.domain
+        self._oracle = self._build(self._domain)
+        self._estimates = np.zeros(self._domain.shape, dtype=np.int64)
+        self._outside: dict[str, int] = {}
+
+    def _build(self, domain: Domain) -> Oracle:
+        return make_oracle(domain, self._setting.oracle, solver=self._setting.solver)
+
+    def row(self, context: Context) -> int:
+        """The context's row. A new context rebuilds the oracle, so ask only for one that must carry a cost."""
+        if context.row is not None:
+            return context.row
+        if context.text not in self._outside:
+            self._outside[context.text] = len(self._estimates)
+            costs, self._estimates = (np.pad(table, ((0, 1), (0, 0))) for table in (self._oracle.costs, self._estimates))
+            self._domain = self._domain.extended(context.bits)
+            self._oracle = self._build(self._domain)
+            self._oracle.load(costs)
+        return self._outside[context.text]
+
+    def set_noise(self, noise: Ints) -> None:
+        """Make the query the estimates plus `noise`, a table over the pool."""
+        table = self._estimates.copy()
+        table[: len(noise)] += noise
+        self._oracle.load(table)
+
+    def add_noise(self, row: int, action: int, amount: int) -> None:
+        """Change one cell until the next `set_noise`."""
+        self._oracle.add(row, action, amount)
+
+    def add_estimate(self, context: Context, action: int, amount: int) -> None:
+        """Change one cell for good."""
+        row = self.row(context)
+        self._estimates[row, action] += amount
+        self._oracle.add(row, action, amount)
+
+    def best(self, force: Force | None = None) -> Answer:
+        """One oracle call. Only a forced one may come back with no policy."""
+        start = perf_counter()
+        answer = self._oracle.best(force)
+        self._calls.record(perf_counter() - start)
+        if answer.policy is None and force is None:
+            raise self._domain.empty_error()
+        return answer
+
+    def value(self) -> int:
+        """One oracle call, for the least total alone."""
+        return int(self.best().value or 0)
+
+
+def action_of(answer: Answer, context: Context) -> int:
+    """What the answer's policy plays on a context."""
+    if answer.policy is None or answer.actions is None:
+        raise ValueError("the answer has no policy")
+    return int(answer.policy.predict(context.bits)[0] if context.row is None else answer.actions[context.row])

@@ -1,0 +1,1 @@
+"""A run on a table: its game, its folder and its result."""

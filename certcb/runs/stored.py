@@ -1,0 +1,59 @@
+"""The versioned JSON files that stand beside a transcript."""
+
+import hashlib
+import json
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from oracles.errors import InputError
+from oracles.files import write_text
+from proofs.audit_result import AuditResult
+from proofs.auditor import TIME_LIMIT, audit
+from proofs.progress import Progress, silent
+from proofs.transcript import FILE_NAME
+
+ROUNDS_FILE = "audit.csv"
+_VERSION = 1
+
+
+def save(folder: Path, kind: str, data: dict[str, Any]) -> None:
+    """Write `run.json` or `audit.json`, bound to the transcript as it now stands."""
+    stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": _fingerprint(folder)}
+    write_text(folder / f"{kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
+
+
+def load(folder: Path, kind: str) -> dict[str, Any] | None:
+    """What `save` wrote, or None if there is no such file or the transcript has changed since."""
+    path = folder / f"{kind}.json"
+    if not path.exists():
+        return None
+    try:
+        data = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path}: not JSON ({error})") from error
+    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (f"certcb-{kind}", _VERSION):
+        raise InputError(f"{path}: this release reads certcb-{kind} files of version {_VERSION}, and this is not one")
+    return data if data.get("transcript_sha256") == _fingerprint(folder) else None
+
+
+def _fingerprint(folder: Path) -> str:
+    with (folder / FILE_NAME).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def audit_folder(
+    folder: str | os.PathLike[str], time_limit: float = TIME_LIMIT, progress: Progress = silent
+) -> AuditResult:
+    """Audit a run folder that the caller holds, and leave the result and each round's sides in it."""
+    result = audit(folder, rounds_file=Path(folder, ROUNDS_FILE), time_limit=time_limit, progress=progress)
+    save(Path(folder), "audit", result.to_json())
+    return result
+
+
+def versions() -> dict[str, str]:
+    """The releases that a result depends on."""
+    names = ("certcb", "numpy", "highspy", "pyomo", "numba", "sympy", "hypothesis", "python-flint")
+    return {name: version(name) for name in names} | {"python": platform.python_version()}

@@ -1,0 +1,1 @@
+"""The paper's chain of reasoning, a named check per step."""

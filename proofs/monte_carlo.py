@@ -1,0 +1,52 @@
+"""A Monte Carlo bound on Rel(∅) = charge·T + s·E sup Σ Zε, for one class and one pool.
+
+Over m playouts, the sum of the suprema (in units of K/γ) is a function of mT independent rounds. Emptying one round
+changes it by at most 1, and by nothing with chance 1 − γ. So its Doob martingale has steps of at most 2 and total
+variance at most mγT, and Freedman's inequality gives a confidence bound that holds at any m.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from oracles.errors import InputError
+from oracles.numbers import rational, whole
+from oracles.oracle import Oracle
+from proofs.bounds import above, ball
+from proofs.progress import Progress
+from proofs.relaxation import Relaxation
+from proofs.sampler import Sampler
+
+
+def _check_request(samples: int, confidence: float) -> tuple[int, Fraction]:
+    """The number of playouts, and the chance of error that `confidence` leaves."""
+    error = 1 - rational(confidence, "the confidence")
+    if not 0 < error < 1:
+        raise InputError(f"the confidence must be between 0 and 1, such as 0.99, not {confidence}")
+    return whole(samples, "the number of Monte Carlo samples", 1), error
+
+
+def monte_carlo_bound(
+    oracle: Oracle,
+    rounds: int,
+    relaxation: Relaxation,
+    random: np.random.RandomState,
+    samples: int,
+    confidence: float,
+    progress: Progress,
+) -> float:
+    """A number that is at least Rel(∅) with the given confidence. It takes one oracle call per sample."""
+    samples, error = _check_request(samples, confidence)
+    domain, total = oracle.domain, 0
+    sampler = Sampler(domain, relaxation.gamma, rounds)
+    for done in range(samples):
+        oracle.load(-sampler.draw(random, rounds).table(domain.shape))
+        lowest = oracle.best().bound
+        if lowest is None:
+            raise domain.empty_error()
+        total -= int(lowest)
+        progress("sampling", done + 1, samples)
+    log_odds = ball(1 / error).log()
+    deviation = (2 * ball(samples * rounds * relaxation.gamma) * log_odds).sqrt() + 4 * log_odds / 3
+    size = relaxation.noise_scale * relaxation.unit(len(domain.actions)) / samples
+    return above(ball(relaxation.charge * rounds) + ball(size) * (total + deviation))

@@ -1,0 +1,62 @@
+"""Each condition, stated once in SymPy. Audits take their numbers from these, and `prove` reasons about them.
+
+A round's state is in units of u = K/γ. An action's `gap` is how far the best policy that plays it is from the best of
+all, and its `rival` is the least gap among the other actions.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from flint import arb
+from sympy import Max, Min, cosh, log, sqrt
+from sympy.printing.str import StrPrinter
+
+K, gamma, n, L, u, a = sympy.symbols("K gamma n L u a", positive=True)
+s, charge, q, eta, gap, rival, cost, keep = sympy.symbols("s charge q eta gap rival cost keep", real=True)
+
+
+def rise(amount: Any) -> Any:
+    """ψ_i(d) − ψ_0: what adding `amount` to an action's cell does to the optimum."""
+    return Min(gap + amount, rival)
+
+
+LEVEL = rise(1)
+EXCESS = Max(0, q - eta)
+"""An action's term in the left side of the one-round inequality, and in the objective of Algorithm 2."""
+NOISE_GAIN = -(rise(s) + rise(-s)) / 2
+"""An action's term in the right side, which starts from the charge."""
+
+KEEP = cost / (q * u)
+ESTIMATE_MEAN = q * keep * u
+
+MOMENT = 1 + (cosh(a) - 1) / u
+"""E exp(a·Z·ε(π(x))/u) for one round and any policy."""
+RADEMACHER = u * (L + n * log(MOMENT)) / a
+SHARP = charge * n + s * RADEMACHER
+THEOREM_6 = 2 * sqrt(K * n * L / gamma)
+THEOREM_7 = 4 * sqrt(n * K * L / gamma) + gamma * n
+LEAST_ROUNDS = K * L / (2 * gamma)
+"""Theorems 6 and 7 need n above this."""
+PAPER_GAMMA = (4 * K * L / n) ** sympy.Rational(1, 3)
+
+
+class _Printer(StrPrinter):
+    def _print_Rational(self, number: Any) -> str:
+        return f"number({number.p}, {number.q})"
+
+
+def exactly(statement: Any, *symbols: Any) -> Callable[..., Fraction]:
+    """A statement as a function of Fractions."""
+    names = {"number": Fraction, "Max": lambda *x: Fraction(max(x)), "Min": lambda *x: Fraction(min(x))}
+    return sympy.lambdify(symbols, statement, [names], printer=_Printer())
+
+
+def enclosed(statement: Any, *symbols: Any) -> Callable[..., arb]:
+    """A statement as a function of balls, each of which holds its true value."""
+    names = {"number": lambda top, bottom: arb(top) / bottom, "sqrt": arb.sqrt, "log": arb.log, "cosh": arb.cosh}
+    return sympy.lambdify(symbols, statement, [names], printer=_Printer())
+
+
+estimate_mean = exactly(ESTIMATE_MEAN, q, keep, u)

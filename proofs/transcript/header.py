@@ -1,0 +1,182 @@
+"""A transcript's first line, and the limits on what it may declare."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oracles.classes import PolicyClass
+from oracles.domain import Domain
+from oracles.errors import InputError, TooLargeError, shown, unknown
+from oracles.numbers import whole
+from proofs.relaxation import Relaxation
+from proofs.transcript.values import bit_string, parse_number, to_bits, to_strings
+
+FORMAT, VERSION = "certcb-transcript", 1
+ADVERSARIES = ("oblivious", "adaptive", "sees-q")
+PLAYOUTS = ("fresh", "persistent")
+
+MAX_ROUNDS = 100_000_000
+MAX_ACTIONS = 1_000
+MAX_FEATURES = 10_000
+MAX_POOL = 1_000_000
+MAX_CELLS = 20_000_000
+"""The most contexts × actions."""
+MAX_WEIGHT = 10**15
+MAX_PLAYOUT = 10_000_000
+"""The most entries that a playout may have on average, γT."""
+MAX_SCALE = 10_000
+"""The largest numerator and denominator of the noise scale, which keeps queries within the exact integers."""
+MIN_GAMMA = Fraction(1, 10**9)
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What a run declares. `domain` holds the class and the pool, with equal contexts merged.
+
+    `relaxation` is None for a learner that plays none. `listed` maps the pool as written to the domain's rows.
+    """
+
+    rounds: int
+    domain: Domain
+    relaxation: Relaxation | None
+    playout: str
+    adversary: str
+    seed: int | None = None
+    approximate_oracle: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    inexact: bool = False
+    listed: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        whole(self.rounds, "rounds", 1, MAX_ROUNDS)
+        contexts, actions = self.domain.shape
+        if actions < 2:
+            raise InputError(f"a bandit needs at least 2 actions, and {self.domain.actions[0]!r} is the only one")
+        _at_most(actions, MAX_ACTIONS, "actions")
+        _at_most(len(self.domain.features), MAX_FEATURES, "features")
+        _at_most(contexts, MAX_POOL, "contexts in the pool")
+        _at_most(contexts * actions, MAX_CELLS, "contexts × actions")
+        if self.adversary not in ADVERSARIES:
+            raise unknown("adversary", self.adversary, ADVERSARIES)
+        if self.playout not in PLAYOUTS:
+            raise unknown("playout", self.playout, PLAYOUTS)
+        if self.relaxation:
+            _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
+
+    @cached_property
+    def pool(self) -> dict[str, int]:
+        """The row of each context, by its bit string."""
+        return {text: row for row, text in enumerate(to_strings(self.domain.contexts))}
+
+    def to_json(self) -> dict[str, Any]:
+        """The header line's object."""
+        relaxation = self.relaxation and {
+            "gamma": str(self.relaxation.gamma),
+            "noise_scale": str(self.relaxation.noise_scale),
+            "charge": str(self.relaxation.charge),
+            "playout": self.playout,
+        }
+        weights = self.domain.weights.tolist()
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "rounds": self.rounds,
+            "actions": list(self.domain.actions),
+            "features": list(self.domain.features),
+            "policy": self.domain.policy_class.to_json(),
+            "relaxation": relaxation,
+            "adversary": self.adversary,
+            "seed": self.seed,
+            "approximate_oracle": self.approximate_oracle,
+            "settings": dict(self.settings),
+            "pool": [{"x": text, "weight": weights[row]} for text, row in self.pool.items()],
+        }
+
+    @classmethod
+    def from_json(cls, data: Any) -> "Header":
+        """The header that a parsed first line declares."""
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
+            raise InputError(f'not a transcript: its first line must be an object with "format": "{FORMAT}"')
+        if type(data.get("version")) is not int or data["version"] != VERSION:
+            raise InputError(f"this release reads transcripts of version {VERSION}, not {shown(data.get('version'))}")
+        try:
+            actions, features = _names(data, "actions", MAX_ACTIONS), _names(data, "features", MAX_FEATURES)
+            weights, listed = _pool(data["pool"], len(features))
+            contexts = to_bits(list(weights), len(features))
+            policy_class = PolicyClass.from_json(data["policy"])
+            domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
+            relaxation, playout, inexact = _relaxation(data["relaxation"])
+            # Other writers may use these keys for their own ends, so a value of another kind is ignored.
+            seed, settings = data.get("seed"), data.get("settings")
+            return cls(
+                data["rounds"],
+                domain,
+                relaxation,
+                playout,
+                str(data["adversary"]),
+                seed if type(seed) is int and 0 <= seed <= MAX_SEED else None,
+                data.get("approximate_oracle") is True,
+                settings if isinstance(settings, dict) else {},
+                inexact,
+                listed,
+            )
+        except KeyError as error:
+            raise InputError(f"the header lacks the key {error}") from error
+
+
+def exploration(value: object) -> Fraction:
+    """`value`, if it can be γ."""
+    gamma = parse_number(str(value) if isinstance(value, Fraction) else value, "gamma").value
+    if not MIN_GAMMA <= gamma <= 1:
+        raise InputError(f"gamma must be above 0 (at least 1e-9) and at most 1, not {shown(value)}")
+    return gamma
+
+
+def _at_most(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise TooLargeError(f"{count:,} {what} are too many: a transcript takes at most {limit:,}")
+
+
+def _names(data: dict[str, Any], key: str, limit: int) -> tuple[str, ...]:
+    names = data[key]
+    if not isinstance(names, list) or not all(type(name) in (str, int) for name in names):
+        raise InputError(f"{key} must be a list of names, not {shown(names)}")
+    _at_most(len(names), limit, key)
+    return tuple(map(str, names))
+
+
+def _pool(entries: Any, features: int) -> tuple[dict[str, int], tuple[int, ...]]:
+    if not isinstance(entries, list) or not entries or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f'pool must be a list of {{"x", "weight"}} objects, not {shown(entries)}')
+    _at_most(len(entries), MAX_POOL, "contexts in the pool")
+    weights: Counter[str] = Counter()
+    for entry in entries:
+        weights[bit_string(entry["x"], features, "a pool entry's x")] += whole(entry["weight"], "a pool weight")
+    whole(weights.total(), "the pool's total weight", 1, MAX_WEIGHT)
+    rows = {text: row for row, text in enumerate(weights)}
+    return weights, tuple(rows[entry["x"]] for entry in entries)
+
+
+def _relaxation(data: Any) -> tuple[Relaxation | None, str, bool]:
+    if data is None:
+        return None, "fresh", False
+    if not isinstance(data, dict):
+        raise InputError(f"relaxation must be an object, not {shown(data)}")
+    gamma, noise, charge = (parse_number(data[key], key) for key in ("gamma", "noise_scale", "charge"))
+    scale = noise.value.limit_denominator(MAX_SCALE)
+    # A float such as 1.3333333333333333 can only mean 4/3.
+    meant = float(scale) == noise.approximately if noise.inexact and scale <= MAX_SCALE else scale == noise.value
+    if not meant or not 0 <= scale.numerator <= MAX_SCALE:
+        raise InputError(
+            f"noise_scale must be a ratio of whole numbers up to {MAX_SCALE:,}, not {shown(data['noise_scale'])}"
+        )
+    if not 0 <= charge.value <= MAX_SCALE:
+        raise InputError(f"charge must be from 0 to {MAX_SCALE:,}, not {shown(data['charge'])}")
+    relaxation = Relaxation(exploration(data["gamma"]), scale, charge.value)
+    return relaxation, str(data["playout"]), gamma.inexact or noise.inexact or charge.inexact

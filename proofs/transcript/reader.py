@@ -1,0 +1,104 @@
+"""Streams a transcript file, and gives each malformed line its number."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import IO, Any
+
+import orjson
+
+from oracles.domain import Domain
+from oracles.errors import InputError, TooLargeError
+from proofs.transcript.header import MAX_CELLS, Header
+from proofs.transcript.rounds import ContextRows, Round, parse_round
+from proofs.transcript.values import to_bits
+
+FILE_NAME = "transcript.jsonl"
+MAX_LINE = 64 * 2**20
+
+
+class Transcript:
+    """A transcript file, or the one in a run folder. `rounds()` may be read many times.
+
+    A last line that was cut off as it was written is left out, and `torn_line` is then its number.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        given = Path(path)
+        self.path = given / FILE_NAME if given.is_dir() else given
+        if not self.path.is_file():
+            reason = "it is read twice, so it must be a regular file" if self.path.exists() else "no such file"
+            raise InputError(f"{self.path}: {reason}")
+        self.torn_line: int | None = None
+        with closing(self._objects()) as objects:
+            number, data, _ = next(objects, (1, None, ""))
+        try:
+            self.header = Header.from_json(data)
+        except InputError as error:
+            raise self._at(number, error) from error
+        self._contexts = ContextRows(self.header)
+
+    def rounds(self) -> Iterator[Round]:
+        """Each round, in order."""
+        objects, row_of = self._objects(), self._contexts.row_of
+        next(objects)
+        for t, (number, data, _) in enumerate(objects, 1):
+            try:
+                record = parse_round(data, t, self.header, row_of)
+            except InputError as error:
+                raise self._at(number, error) from error
+            except orjson.JSONEncodeError as error:
+                raise self._at(number, InputError("a value is nested too deeply")) from error
+            yield record
+
+    def domain(self) -> Domain:
+        """The header's domain, with the contexts outside the pool that `rounds()` has met."""
+        pool, outside = self.header.domain, self._contexts.outside
+        if (pool.shape[0] + len(outside)) * pool.shape[1] > MAX_CELLS:
+            raise TooLargeError(f"{self.path}: its contexts × actions are more than {MAX_CELLS:,}")
+        return pool.extended(to_bits(outside, len(pool.features))) if outside else pool
+
+    def _at(self, number: int, error: InputError) -> InputError:
+        return type(error)(f"{self.path}, line {number}: {error}")
+
+    def lines(self) -> Iterator[str]:
+        """The text of the header and of each round."""
+        return (line.rstrip("\n") + "\n" for _, _, line in self._objects())
+
+    def _objects(self) -> Generator[tuple[int, Any, str], None, None]:
+        number = 0
+        with ExitStack() as stack:
+            try:
+                file = _open_text(self.path, stack)
+                while line := file.readline(MAX_LINE + 1):
+                    number += 1
+                    if len(line) > MAX_LINE:
+                        raise self._at(number, TooLargeError(f"a line may hold at most {MAX_LINE >> 20} MiB"))
+                    try:
+                        yield number, orjson.loads(line), line
+                    except orjson.JSONDecodeError as error:
+                        self._not_json(number, line, error)
+            except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+                raise self._at(number + 1, InputError(f"the file is damaged: {error}")) from error
+
+    def _not_json(self, number: int, line: str, error: orjson.JSONDecodeError) -> None:
+        if line.isspace():
+            return
+        if number > 1 and not line.endswith("\n") and line.startswith("{"):
+            self.torn_line = number
+            return
+        raise InputError(f"{self.path}, line {number}, column {error.pos + 1}: not JSON ({error.msg})") from error
+
+
+def _open_text(path: Path, stack: ExitStack) -> IO[str]:
+    raw: Any = stack.enter_context(path.open("rb"))
+    if raw.peek(2).startswith(b"\x1f\x8b"):
+        raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
+    wide = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Bytes that are not UTF-8 become surrogates, which the JSON parser then refuses with the right line number.
+    return stack.enter_context(io.TextIOWrapper(raw, "utf-16" if wide else "utf-8-sig", "surrogateescape"))

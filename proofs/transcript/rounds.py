@@ -1,0 +1,104 @@
+"""A transcript's line for one round."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracles.arrays import Ints
+from oracles.errors import InputError, shown
+from oracles.numbers import whole
+from proofs.transcript.header import Header
+from proofs.transcript.values import Number, Vector, bit_string, parse_number, parse_vector
+
+_NOTHING = parse_number(0, "nothing")
+
+
+class Round(NamedTuple):
+    """One round as logged: well formed, but not yet checked.
+
+    `context` is the row of `x`. `playout` has a (context row, action, sign) row per entry, if they are listed.
+    """
+
+    t: int
+    x: str
+    context: int
+    q: Vector
+    action: int
+    cost: Number
+    costs: Vector | None
+    keep: Number
+    estimate: Number
+    playout: Ints | None
+    digest: str | None
+    inexact: bool
+
+
+def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], int]) -> Round:
+    """Round `t` from its parsed line. `row_of(bit string, key)` numbers contexts, the pool's first."""
+    if type(data) is not dict:
+        raise InputError(f"a round must be a JSON object, not {shown(data)}")
+    actions = len(header.domain.actions)
+    try:
+        if type(data["t"]) is not int or data["t"] != t:
+            raise InputError(f"t must be {t}, since rounds run in order from 1, not {shown(data['t'])}")
+        if t > header.rounds:
+            raise InputError(f"round {t} is past the header's {header.rounds} rounds")
+        x, action, costs = data["x"], data["action"], data.get("costs")
+        context = row_of(x, "x")
+        if type(action) is not int or not 0 <= action < actions:
+            whole(action, "action", 0, actions - 1)
+        q, cost = parse_vector(data["q"], actions, "q"), parse_number(data["cost"], "cost")
+        if costs is not None:
+            costs = parse_vector(costs, actions, "costs")
+        keep, estimate, playout, digest = _NOTHING, _NOTHING, None, None
+        if header.relaxation:
+            keep, estimate = parse_number(data["keep"], "keep"), parse_number(data["estimate"], "estimate")
+            digest = data.get("digest")
+            if "playout" in data or header.seed is None or type(digest) is not str:
+                playout = _playout(data["playout"], header, row_of)
+    except KeyError as error:
+        raise InputError(f"the round lacks the key {error}") from error
+    inexact = header.inexact or q.inexact or cost.inexact or keep.inexact or estimate.inexact
+    inexact = inexact or (costs is not None and costs.inexact)
+    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest, inexact)
+
+
+def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) -> Ints:
+    if type(entries) is not list:
+        raise InputError(f"playout must be a list of [context, action, sign] entries, not {shown(entries)}")
+    listed, actions = header.listed, len(header.domain.actions)
+    flat: list[int] = []
+    for entry in entries:
+        if type(entry) is not list or len(entry) != 3:
+            raise InputError(f"a playout entry must be [pool index or bit string, action, sign], not {shown(entry)}")
+        where, action, sign = entry
+        if type(where) is int and 0 <= where < len(listed):
+            row = listed[where]
+        elif type(where) is str:
+            row = row_of(where, "a playout entry's context")
+        else:
+            row = whole(where, "a playout entry's pool index", 0, len(listed) - 1)
+        if type(action) is not int or not 0 <= action < actions:
+            whole(action, "a playout entry's action", 0, actions - 1)
+        if type(sign) is bool or sign not in (1, -1):
+            raise InputError(f"a playout entry's sign must be 1 or -1, not {shown(sign)}")
+        flat += row, action, sign
+    return np.array(flat, dtype=np.int64).reshape(-1, 3)
+
+
+class ContextRows:
+    """Numbers bit strings: the pool's as in the header, and any others after them as they are met."""
+
+    def __init__(self, header: Header) -> None:
+        self._features = len(header.domain.features)
+        self._rows = dict(header.pool)
+        self.outside: list[str] = []
+
+    def row_of(self, text: Any, key: str) -> int:
+        """The row of a bit string. `key` names it in the error if it is none."""
+        row = self._rows.get(text) if type(text) is str else None
+        if row is None:
+            row = self._rows[bit_string(text, self._features, key)] = len(self._rows)
+            self.outside.append(text)
+        return row

@@ -1,0 +1,118 @@
+"""A transcript's numbers and bit strings.
+
+Runs repeat a few values a million times, so each is parsed once and then compared by identity.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+
+from oracles.arrays import Bits
+from oracles.errors import InputError, shown
+from oracles.numbers import rational
+
+FLOAT_TOLERANCE = Fraction(1, 10**9)
+"""Identities are checked to this where a writer used JSON floats."""
+
+
+@dataclass(frozen=True, eq=False)
+class Number:
+    """A rational, and whether it came as a JSON float."""
+
+    value: Fraction
+    inexact: bool = False
+
+    @cached_property
+    def approximately(self) -> float:
+        """The nearest float."""
+        return _float(self.value)
+
+    @cached_property
+    def json(self) -> str:
+        """The number as a transcript spells it."""
+        return repr(self.approximately) if self.inexact else f'"{self.value}"'
+
+
+class Vector:
+    """A number per action: a distribution, or costs. Make it from rationals, or from floats if it is inexact."""
+
+    def __init__(self, values: Iterable[Fraction] | Iterable[float], inexact: bool = False) -> None:
+        self._given = tuple(values)
+        self.floats: tuple[float, ...] = tuple(map(_float, self._given))
+        self.inexact = inexact
+
+    @cached_property
+    def values(self) -> tuple[Fraction, ...]:
+        """The numbers, exactly."""
+        return tuple(each if isinstance(each, Fraction) else rational(each, "a number") for each in self._given)
+
+    @cached_property
+    def numbers(self) -> tuple[Number, ...]:
+        """The numbers, one by one."""
+        return tuple(_number(value, self.inexact) for value in self.values)
+
+    @cached_property
+    def json(self) -> str:
+        """The list as a transcript spells it."""
+        return orjson.dumps(self.floats if self.inexact else [str(value) for value in self.values]).decode()
+
+
+_number = lru_cache(maxsize=4096)(Number)
+
+
+def _float(value: Fraction | float) -> float:
+    # Absurd values must reach the exact checks, which refute them, and not overflow on the way.
+    try:
+        return float(value)
+    except OverflowError:
+        return 1e300 if value > 0 else -1e300
+
+
+def parse_number(value: Any, key: str) -> Number:
+    """The number that a JSON value spells."""
+    return _parse_number(orjson.dumps(value), key)
+
+
+@lru_cache(maxsize=16_384)
+def _parse_number(text: bytes, key: str) -> Number:
+    value = orjson.loads(text)
+    return Number(rational(value, key), isinstance(value, float))
+
+
+def parse_vector(values: Any, length: int, key: str) -> Vector:
+    """The vector that a JSON list spells."""
+    if type(values) is not list or len(values) != length:
+        raise InputError(f"{key} must be a list of {length} numbers, one per action, not {shown(values)}")
+    return _parse_vector(orjson.dumps(values), key)
+
+
+@lru_cache(maxsize=4096)
+def _parse_vector(text: bytes, key: str) -> Vector:
+    numbers = [parse_number(value, f"each of {key}") for value in orjson.loads(text)]
+    return Vector([number.value for number in numbers], any(number.inexact for number in numbers))
+
+
+def bit_string(value: Any, features: int, key: str) -> str:
+    """`value`, if it is a context."""
+    if type(value) is not str or len(value) != features or value.strip("01"):
+        raise InputError(f"{key} must be a string of {features} characters, each 0 or 1, not {shown(value)}")
+    return value
+
+
+def to_bits(strings: Sequence[str], features: int) -> Bits:
+    """Bit strings as rows of booleans."""
+    return (np.frombuffer("".join(strings).encode(), dtype=np.uint8) == ord("1")).reshape(len(strings), features)
+
+
+def to_strings(contexts: Bits) -> list[str]:
+    """Rows of booleans as bit strings.
+
+    >>> to_strings(to_bits(["01", "11"], 2))
+    ['01', '11']
+    """
+    return [row.tobytes().decode() for row in contexts.astype(np.uint8) + np.uint8(ord("0"))]

@@ -1,0 +1,188 @@
+"""Somebody else's implementation: it lists the class, shares no code with certcb, and writes explicit playouts.
+
+Each step is a method, so that `catalogue.py` can get one of them wrong.
+"""
+
+import json
+import random
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+K = 3
+CONTEXTS = ["".join(bits) for bits in product("01", repeat=3)]
+WEIGHTS = [2, 3, 4, 4, 1, 1, 4, 4]
+STUMPS = np.array(
+    [[high if x[feature] == "1" else low for x in CONTEXTS] for feature in range(3) for low, high in product(range(K), repeat=2)]
+)
+
+
+class Honest:
+    """Algorithms 1 and 2 over trees of depth 1."""
+
+    gamma, noise_scale, charge = Fraction(1, 4), 2, Fraction(1, 4)
+    playout, adversary = "fresh", "oblivious"
+    spell = str
+
+    def __init__(self, rounds=1500, seed=0):
+        self.rounds, self.unit = rounds, K / self.gamma
+        self.random, self.world = random.Random(seed), random.Random(f"world {seed}")
+        self.estimates = np.zeros((len(CONTEXTS), K))
+        self.t, self.x, self.entries, self.last_action = 0, 0, [], 0
+
+    def draw_context(self):
+        return self.world.choices(range(len(CONTEXTS)), WEIGHTS)[0]
+
+    def draw_costs(self, q):
+        good = 0 if CONTEXTS[self.x][0] == "1" else 2
+        return [Fraction(self.world.randint(0, 2) + 2 * (action != good), 4) for action in range(K)]
+
+    def draw_size(self):
+        return sum(self.random.random() < 0.25 for _ in range(self.rounds - self.t))
+
+    def draw_entry(self):
+        return [self.draw_entry_context(), self.draw_entry_action(), self.draw_sign()]
+
+    def draw_entry_context(self):
+        return self.random.choices(range(len(CONTEXTS)), WEIGHTS)[0]
+
+    def draw_entry_action(self):
+        return self.random.randrange(K)
+
+    def draw_sign(self):
+        return self.random.choice((-1, 1))
+
+    def draw_playout(self):
+        return [self.draw_entry() for _ in range(self.draw_size())]
+
+    def noise(self):
+        table = np.zeros_like(self.estimates)
+        for context, action, sign in self.entries:
+            table[context, action] += sign * self.noise_scale
+        return table
+
+    def query(self):
+        return self.estimates + self.noise()
+
+    def totals(self, table):
+        return table[np.arange(len(CONTEXTS)), STUMPS].sum(axis=1)
+
+    def oracle(self, table):
+        return self.totals(table).min()
+
+    def levels(self):
+        table = self.query()
+        bumps = [np.outer(np.eye(len(CONTEXTS))[self.x], np.eye(K)[action]) for action in range(K)]
+        return [Fraction(self.oracle(table + bump) - self.oracle(table)) for bump in bumps]
+
+    def strategy(self):
+        left, filled = Fraction(1), []
+        for level in self.levels():
+            filled.append(min(max(level, 0), left))
+            left -= filled[-1]
+        return [share + left / K for share in filled]
+
+    def mix(self, strategy):
+        return [(1 - self.gamma) * share + self.gamma / K for share in strategy]
+
+    def draw_action(self, q):
+        return self.random.choices(range(K), [float(chance) for chance in q])[0]
+
+    def keep(self, cost, chance):
+        return cost / (chance * self.unit)
+
+    def flip(self, keep):
+        return self.random.random() < keep
+
+    def estimate(self, kept, cost, chance):
+        return self.unit * kept
+
+    def remember(self, action, estimate):
+        self.estimates[self.x, action] += float(estimate / self.unit)
+
+    def seen_cost(self, action):
+        return self.costs[action]
+
+    def header(self):
+        numbers = {"gamma": self.gamma, "noise_scale": Fraction(self.noise_scale), "charge": self.charge}
+        return {
+            "format": "certcb-transcript",
+            "version": 1,
+            "rounds": self.rounds,
+            "actions": [f"a{action}" for action in range(K)],
+            "features": ["f0", "f1", "f2"],
+            "policy": {"kind": "tree", "depth": 1},
+            "pool": [{"x": x, "weight": weight} for x, weight in zip(CONTEXTS, WEIGHTS, strict=True)],
+            "relaxation": {key: self.spell(value) for key, value in numbers.items()} | {"playout": self.playout},
+            "adversary": self.adversary,
+        }
+
+    def round(self):
+        self.t += 1
+        self.x = self.draw_context()
+        self.entries = self.draw_playout()
+        q = self.mix(self.strategy())
+        self.costs = self.draw_costs(q)
+        self.last_action = action = self.draw_action(q)
+        cost = self.seen_cost(action)
+        keep = self.keep(cost, q[action])
+        estimate = self.estimate(self.flip(keep), cost, q[action])
+        self.remember(action, estimate)
+        return {
+            "t": self.t,
+            "x": CONTEXTS[self.x],
+            "q": [self.spell(chance) for chance in q],
+            "action": action,
+            "cost": self.spell(cost),
+            "costs": [self.spell(each) for each in self.costs],
+            "keep": self.spell(keep),
+            "estimate": self.spell(estimate),
+            "playout": list(self.entries),
+        }
+
+    def lines(self, stop=None):
+        return [self.header(), *(self.round() for _ in range(stop or self.rounds))]
+
+
+class HonestTight(Honest):
+    """Half the noise, the smaller charge, and all the weight on one optimal policy's action."""
+
+    noise_scale, charge = 1, Fraction(1, 6)
+
+    def strategy(self):
+        leader = STUMPS[self.totals(self.query()).argmin(), self.x]
+        return [Fraction(int(action == leader)) for action in range(K)]
+
+
+class HonestLazy(HonestTight):
+    """One playout, whose entries go as their rounds come."""
+
+    playout = "persistent"
+
+    def draw_schedule(self):
+        return [(t, self.draw_entry()) for t in range(2, self.rounds + 1) if self.random.random() < 0.25]
+
+    def draw_playout(self):
+        if self.t == 1:
+            self.schedule = self.draw_schedule()
+        return [entry for t, entry in self.schedule if t > self.t]
+
+
+class HonestFloats(Honest):
+    spell = float
+
+
+class HonestRandomTies(Honest):
+    """Any minimiser will do: on a tie, this one plays a random distribution."""
+
+    def strategy(self):
+        if any(self.levels()):
+            return super().strategy()
+        weights = [self.random.randint(1, 3) for _ in range(K)]
+        return [Fraction(weight, sum(weights)) for weight in weights]
+
+
+def write(path, lines):
+    path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    return path
