@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from oracles.arrays import Bits, Ints
 from oracles.classes import PolicyClass
 from oracles.errors import InputError
-from oracles.policies import Policy
+from oracles.policies import Condition, Policy, Tree, as_list, satisfied
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,21 @@ class Domain:
     def log_size(self) -> float:
         """L = ln `size`."""
         return math.log(self.size)
+
+    @cached_property
+    def tests(self) -> list[tuple[Condition, ...]]:
+        """What a node may ask. Oracles treat a list as a tree over these, with a leaf on each true side."""
+        return self.policy_class.tests(len(self.features)) if self.policy_class.depth else []
+
+    def outcomes(self, contexts: Bits) -> Bits:
+        """Whether each test holds on each of some contexts."""
+        if self.policy_class.kind == "tree" or not self.tests:
+            return contexts[:, : len(self.tests)]
+        return np.column_stack([satisfied(contexts, test) for test in self.tests])
+
+    def policy_of(self, tree: Tree) -> Policy:
+        """The policy that a tree over `tests` stands for."""
+        return tree if self.policy_class.kind == "tree" else as_list(tree, self.tests)
 
     def admits(self, policy: Policy) -> bool:
         """Whether `policy` is in the class, side constraints included."""

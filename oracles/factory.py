@@ -29,4 +29,4 @@ def make_oracle(domain: Domain, name: str = "milp", *, solver: str | None = None
         return DynamicOracle(domain)
     from oracles.approximate import GreedyOracle, SlackOracle
 
-    return GreedyOracle(domain) if name == "greedy" else SlackOracle(domain, int(name.partition(":")[2]), seed=0)
+    return GreedyOracle(domain) if name == "greedy" else SlackOracle(domain, int(name.partition(":")[2]))

@@ -72,6 +72,14 @@ class Oracle(ABC):
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         """Minimise `self.costs`."""
 
+    def total(self, policy: Policy) -> int:
+        """What a member of the class costs in the query held."""
+        return int(self.costs.take(self._row_starts + self._actions_of(policy)).sum())
+
+    def floor(self) -> int:
+        """The lower bound that needs no search: the cheapest action on every context."""
+        return int(self.costs.min(axis=1).sum())
+
     def _take_changes(self) -> list[Change] | None:
         """What `add` changed since the last call, or None if the whole table must be read again."""
         changes, self._changes = self._changes, []
@@ -109,14 +117,14 @@ class Oracle(ABC):
             status: Status = "infeasible" if found.bound is None and not found.timed_out else unfinished
             return Answer(status, None, None, found.bound, found.evidence, None, found.statistics)
         actions = self._actions_of(found.policy)
-        value = int(self.costs.take(self._row_starts + actions).sum())
+        value = self.total(found.policy)
         if found.bound is None or found.bound > value or (force and actions[force[0]] != force[1]):
             raise RuntimeError(f"{type(self).__name__} contradicts itself: {found} rescored to {value}")
         status = "optimal" if found.bound == value else unfinished
         return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics)
 
     def _actions_of(self, policy: Policy) -> Ints:
-        if self._checked is None or self._checked[0] != policy:
+        if self._checked is None or (self._checked[0] is not policy and self._checked[0] != policy):
             policy_class = self.domain.policy_class
             if not (self.domain.admits(policy) if policy_class.constraints else policy_class.has_shape(policy)):
                 raise RuntimeError(f"{type(self).__name__} found a policy outside {self.domain.describe()}")

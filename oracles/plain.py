@@ -12,7 +12,7 @@ from oracles.arrays import Ints
 from oracles.domain import Domain
 from oracles.errors import InputError, TooLargeError
 from oracles.oracle import Evidence, Force, Found, Oracle
-from oracles.policies import DecisionList, Leaf, Policy, Rule, Split, Tree, satisfied
+from oracles.policies import Leaf, Policy, Split, Tree
 
 MAX_ENTRIES = 12_000_000
 """The most regions × actions that it will hold."""
@@ -49,15 +49,13 @@ class PlainOracle(Oracle):
         if not fits(domain):
             raise TooLargeError(f"{domain.describe()} needs over {MAX_ENTRIES:,} table entries: lower its depth")
         super().__init__(domain)
-        self._is_tree = domain.policy_class.kind == "tree"
-        self._tests = domain.policy_class.tests(len(domain.features)) if domain.policy_class.depth else []
+        self._tests = domain.tests
         count = len(self._tests)
         # Column r is "test r fails", column count + r is "it holds", and the last pads short paths.
         self._sides = np.ones((len(domain.contexts), 2 * count + 1), dtype=bool)
-        for index, test in enumerate(self._tests):
-            self._sides[:, count + index] = satisfied(domain.contexts, test)
+        self._sides[:, count:-1] = domain.outcomes(domain.contexts)
         self._sides[:, :count] = ~self._sides[:, count:-1]
-        self._branches = 2 * count if self._is_tree else count
+        self._branches = 2 * count if domain.policy_class.kind == "tree" else count
         actions, levels = len(domain.actions), range(domain.policy_class.depth if count else 0)
         self._root = np.zeros(actions, dtype=np.int64)
         self._totals = [np.zeros((actions, self._branches**level, 2 * count), dtype=np.int64) for level in levels]
@@ -158,14 +156,7 @@ class PlainOracle(Oracle):
         return np.concatenate(paths), np.concatenate(excess)
 
     def _policy(self, solution: _Solution) -> Policy:
-        tree = self._subtree(solution, 0, 0, self._root, solution.optimum)
-        if self._is_tree:
-            return tree
-        rules = []
-        while isinstance(tree, Split) and isinstance(tree.if_true, Leaf):
-            rules.append(Rule(self._tests[tree.feature], tree.if_true.action))
-            tree = tree.if_false
-        return DecisionList(tuple(rules), tree.to_json()["action"])
+        return self.domain.policy_of(self._subtree(solution, 0, 0, self._root, solution.optimum))
 
     def _subtree(self, solution: _Solution, level: int, node: int, totals: Ints, target: int) -> Tree:
         """A tree over test indices that costs `target` in a region with these action totals."""

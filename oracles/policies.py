@@ -188,3 +188,19 @@ def _condition(pair: Any) -> Condition:
     if len(pair) != 2 or not isinstance(pair[1], bool):
         raise InputError(f"a condition must be [feature, true or false], not {shown(pair)}")
     return whole(pair[0], "a condition's feature"), pair[1]
+
+
+def joined(test: int, if_false: Tree, if_true: Tree) -> Tree:
+    """A split, unless its two sides are the same."""
+    return if_false if if_false == if_true else Split(test, if_false, if_true)
+
+
+def as_list(tree: Tree, tests: Sequence[tuple[Condition, ...]]) -> DecisionList:
+    """The list that a tree stands for, if its splits index `tests` and each has a leaf on its true side."""
+    rules = []
+    while isinstance(tree, Split):
+        if not isinstance(tree.if_true, Leaf):
+            raise ValueError("a list's rule must end in an action")
+        rules.append(Rule(tests[tree.feature], tree.if_true.action))
+        tree = tree.if_false
+    return DecisionList(tuple(rules), tree.action)

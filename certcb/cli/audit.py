@@ -79,18 +79,21 @@ def _certificate_in(path: Path) -> dict[str, Any] | None:
 
 
 def _check_certificate(data: dict[str, Any], path: Path, as_json: bool) -> None:
-    from oracles.certificates import check_certificate
+    from oracles.certificates.checker import check_certificate
     from proofs.verdict import Check
 
-    ruling = check_certificate(data, str(path))
+    try:
+        ruling = check_certificate(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     check = Check("optimality", "certified" if ruling.valid else "refuted", "exact", ruling.reason)
     value = ruling.value if ruling.valid else None
     if as_json:
         say_json({"verdict": check.status, "bound": value, "value": value, "checks": [check.to_json()]})
     else:
         if value is not None:
-            say(f"{path}: the least total cost over {ruling.domain.describe()} is {figure(value)}, by")
-            say_rules(ruling.policy.rules(ruling.domain.features, ruling.domain.actions))
+            say(f"{path}: the least total cost over {ruling.policy_class} is {figure(value)}, by")
+            say_rules(ruling.rules)
         say_checks([check])
         say_verdict(check.status)
     finish(check.status)

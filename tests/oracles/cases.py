@@ -1,10 +1,13 @@
 """Small random domains and queries, and their answers by listing the class."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from oracles.classes import PolicyClass
+from oracles.constraints import Capacity, Constraints, Parity
 from oracles.domain import Domain
 
 SMALL_CLASSES = ("tree:0", "tree:1", "tree:2", "list:0", "list:1", "list:2", "list:1x2")
@@ -41,3 +44,31 @@ def listed_optimum(played, costs, force=None):
     if force is not None:
         played = played[played[:, force[0]] == force[1]]
     return min(costs[np.arange(len(costs)), played].sum(axis=1).tolist(), default=None)
+
+
+@st.composite
+def constrained_queries(draw, kinds=("max_leaves", "max_features", "min_leaf", "capacity", "parity")):
+    """A query whose class has some of these constraints. Pool weights vary, and some are 0."""
+    domain, costs = draw(queries(("tree:1", "tree:2", "list:2", "list:1x2")))
+    weights = [1, *draw(st.lists(st.sampled_from([1, 2, 0, 10**9 + 1]), min_size=len(costs) - 1, max_size=len(costs) - 1))]
+    pool = domain.contexts[np.array(weights) > 0]
+    shares, action = st.fractions(0, 1, max_denominator=5), st.integers(0, costs.shape[1] - 1)
+    two_sided = [feature for feature, column in enumerate(pool.T) if column.any() and not column.all()]
+    options = {
+        "max_leaves": st.integers(1, 3),
+        "max_features": st.integers(0, 2),
+        "min_leaf": shares,
+        "capacity": st.lists(st.builds(Capacity, action, shares), min_size=1, max_size=3).map(tuple),
+        "parity": st.tuples(st.builds(Parity, st.sampled_from(two_sided), action, shares)) if two_sided else st.just(()),
+    }
+    chosen = draw(st.lists(st.sampled_from(kinds), min_size=1, unique=True))
+    policy_class = replace(domain.policy_class, constraints=Constraints(**{kind: draw(options[kind]) for kind in chosen}))
+    return domain_of(policy_class, domain.contexts, costs.shape[1], weights), costs
+
+
+def agrees_with_listing(oracle, played):
+    """Asserts that the oracle's held query has the listing's optimum, free and with each action forced."""
+    contexts, actions = oracle.domain.shape
+    for force in (None, *((context, action) for context in {0, contexts - 1} for action in range(actions))):
+        answer, optimum = oracle.best(force), listed_optimum(played, oracle.costs, force)
+        assert (answer.status, answer.value) == ("infeasible" if optimum is None else "optimal", optimum)

@@ -1,0 +1,1 @@
+"""Proofs of optimality. `prover` needs HiGHS; `document` and `checker` need integers only."""

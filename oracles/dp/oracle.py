@@ -1,0 +1,145 @@
+"""The oracle around the compiled dynamic program."""
+
+import math
+from functools import cache, lru_cache
+from time import perf_counter
+
+import numpy as np
+
+from oracles.approximate import greedy_policy
+from oracles.arrays import Bits, Ints
+from oracles.classes import PolicyClass
+from oracles.domain import Domain
+from oracles.dp import kernels
+from oracles.dp.search import Plan, Search
+from oracles.errors import InputError, TooLargeError
+from oracles.oracle import Change, Force, Found, Oracle
+from oracles.policies import Leaf, Policy, Tree, joined
+
+MAX_PAIRS = 100_000_000
+"""The most tests² × actions, and a tenth of the most tests × rows."""
+MAX_STEPS = 10**14
+
+_Shape = tuple[int, tuple[int, int, int], tuple[int, int, int]]
+
+
+class DynamicOracle(Oracle):
+    """Exact, with no solver. At depth 2 it keeps its pair sums, so a one-cell change costs nothing per row."""
+
+    def __init__(self, domain: Domain) -> None:
+        if domain.policy_class.constraints:
+            raise InputError("--oracle dp takes no side constraints: use --oracle milp")
+        self._is_list, self._depth = domain.policy_class.kind == "list", domain.policy_class.depth
+        _check_size(domain)
+        super().__init__(domain)
+        outcomes = domain.outcomes(domain.contexts)
+        self._tests = _distinct_tests(outcomes, either_way=not self._is_list)
+        self._depth = min(self._depth, len(self._tests))
+        self._outcomes = np.ones((len(outcomes), len(self._tests) + 1), dtype=bool)
+        self._outcomes[:, :-1] = outcomes[:, self._tests]
+        count = self._outcomes.shape[1] if self._depth > 1 else 0
+        self._pairs, self._work = np.empty((len(domain.actions), count, count), np.int64), np.empty((6, count), np.int64)
+        self._dearest = 0
+        self._policy = lru_cache(maxsize=256)(lambda shape: domain.policy_of(self._tree(shape)))
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        changes = self._take_changes()
+        # A bonus beyond any policy's total makes the forced action worth more than all else.
+        bonus = [(*force, -2 * self._magnitude - 1)] if force else []
+        refund = -sum(amount for _, _, amount in bonus)
+        if self._depth == 2:
+            policy, value = self._two_levels(changes, bonus)
+            return Found(policy, value + refund)
+        costs = self.costs.copy()
+        for context, action, amount in bonus:
+            costs[context, action] += amount
+        savings, dearest = _savings(costs)
+        if self._depth < 2:
+            tree, saving = self._one_level(savings)
+            return Found(self.domain.policy_of(tree), dearest - saving + refund)
+        deadline = perf_counter() + (math.inf if time_limit is None else time_limit)
+        plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(self._depth)
+        policy = self.domain.policy_of(self._planned(plan, savings.any(axis=1).nonzero()[0], savings))
+        if timed_out:
+            rivals = [policy] if force else [policy, greedy_policy(self.domain, costs)]
+            return Found(min(rivals, key=self.total), self.floor(), timed_out=True)
+        return Found(policy, dearest - (plan.saving if plan.test is not None else int(savings.sum(axis=0).max())) + refund)
+
+    def _two_levels(self, changes: list[Change] | None, bonus: list[Change]) -> tuple[Policy, int]:
+        if changes is None:
+            savings, self._dearest = _savings(self.costs)
+            kernels.sum_pairs(self._outcomes, savings.any(axis=1).nonzero()[0], savings, self._pairs)
+        for context, action, amount in (changes or []) + bonus:
+            kernels.add_cell(self._outcomes[context], self._pairs[action], -amount)
+        saving, shape = self._solve_pairs()
+        for context, action, amount in bonus:
+            kernels.add_cell(self._outcomes[context], self._pairs[action], amount)
+        return self._policy(shape), self._dearest - saving
+
+    def _solve_pairs(self) -> tuple[int, _Shape]:
+        saving, root = kernels.depth_two(self._pairs, self._is_list, self._work)
+        return saving, (root, kernels.side_of(self._pairs, root, 0, True), kernels.side_of(self._pairs, root, 1, not self._is_list))
+
+    def _tree(self, shape: _Shape) -> Tree:
+        root, *sides = shape
+        below = (Leaf(no) if no == yes else joined(self._tests[test], Leaf(no), Leaf(yes)) for test, no, yes in sides)
+        return joined(self._tests[root], *below)
+
+    def _one_level(self, savings: Ints) -> tuple[Tree, int]:
+        holding = np.array([savings[column].sum(axis=0) for column in self._outcomes.T[-1 - self._depth * len(self._tests) :]])
+        failing = holding[-1] - holding
+        totals = holding.max(axis=1) + failing.max(axis=1)
+        test = int(totals.argmax())
+        if totals[test] == totals[-1]:
+            return Leaf(int(holding[-1].argmax())), int(totals[-1])
+        return joined(self._tests[test], Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))), int(totals[test])
+
+    def _planned(self, plan: Plan, rows: Ints, savings: Ints) -> Tree:
+        totals = savings[rows].sum(axis=0)
+        if plan.saving == totals.max():
+            return Leaf(int(totals.argmax()))
+        if plan.test is None:
+            kernels.sum_pairs(self._outcomes, rows, savings, self._pairs)
+            saving, shape = self._solve_pairs()
+            return Leaf(int(totals.argmax())) if saving == totals.max() else self._tree(shape)
+        holds = self._outcomes[rows, plan.test]
+        matched = Leaf(int(savings[rows[holds]].sum(axis=0).argmax())) if self._is_list else None
+        if_false = self._planned(plan.sides[0], rows[~holds], savings)
+        return joined(self._tests[plan.test], if_false, matched or self._planned(plan.sides[1], rows[holds], savings))
+
+
+def _savings(costs: Ints) -> tuple[Ints, int]:
+    dearest = np.maximum.reduce(np.ascontiguousarray(costs.T))
+    return dearest[:, None] - costs, int(dearest.sum())
+
+
+def _distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
+    """The first of each set of tests that cut the rows alike, without those that do not cut them."""
+    columns = np.ascontiguousarray(outcomes.T)
+    cuts = columns.any(axis=1) & ~columns.all(axis=1)
+    packed = np.packbits(columns ^ columns[:, :1] if either_way else columns, axis=1)
+    first: dict[bytes, int] = {}
+    for test in cuts.nonzero()[0].tolist():
+        first.setdefault(packed[test].tobytes(), test)
+    return list(first.values())
+
+
+def _check_size(domain: Domain) -> None:
+    policy_class, (contexts, actions) = domain.policy_class, domain.shape
+    tests = policy_class.test_count(len(domain.features)) if policy_class.depth else 0
+    pairs = tests**2 * actions if policy_class.depth > 1 else 0
+    steps = pairs * sum(math.comb(tests, level) * 2**level for level in range(policy_class.depth - 1))
+    if pairs > MAX_PAIRS or tests * contexts > 10 * MAX_PAIRS or steps > MAX_STEPS:
+        raise TooLargeError(
+            f"{policy_class} over {len(domain.features):,} features is too large: about 10^{len(str(steps)) - 1} steps "
+            f"over {pairs:,} pair sums (the limits are {MAX_STEPS:.0e} and {MAX_PAIRS:.0e}). Lower the depth, length "
+            "or width, or use fewer --features or --thresholds"
+        )
+
+
+@cache
+def warm_up() -> None:
+    """Compile the loops, or load them from Numba's cache, so that a timing need not include it."""
+    for depth in (2, 3):
+        domain, _ = Domain.from_rows(PolicyClass("tree", depth), np.eye(4, dtype=bool), "abcd", "xy")
+        DynamicOracle(domain).solve(np.eye(4, 2), force=(0, 0))

@@ -1,0 +1,107 @@
+"""The path model through Pyomo's own solver interfaces: HiGHS, or any other solver that Pyomo has."""
+
+import logging
+import math
+import re
+from collections.abc import Callable
+from subprocess import TimeoutExpired
+from time import perf_counter
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
+
+from oracles.domain import Domain
+from oracles.errors import InputError, shown
+from oracles.milp import trust
+from oracles.milp.highs import INTEGRAL, Outcome, cost_scale, deadline_in
+from oracles.milp.path_model import PathModel
+from oracles.oracle import Force, Found, Oracle
+from oracles.paths.graph import PathGraph
+from oracles.paths.objective import Objective
+
+_ENDED = pyo.TerminationCondition
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {"mip_rel_gap": 0.0, "threads": 1, "presolve": "off"},
+    "cbc": {"ratioGap": 0},
+    "gurobi": {"MIPGap": 0},
+    "cplex": {"mipgap": 0},
+}
+
+
+class PyomoOracle(Oracle):
+    """`extend` may add constraints to the `PathModel`. Those are held to the solver's tolerance, not exactly."""
+
+    def __init__(self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None) -> None:
+        super().__init__(domain)
+        self._name, self._solver = solver, _solver_named(solver)
+        self._graph = PathGraph(domain, complete=extend is not None)
+        self._path = PathModel(self._graph)
+        self._path.model.excluded = pyo.ConstraintList()
+        if extend:
+            extend(self._path)
+        self._binaries = [v for v in self._path.model.component_data_objects(pyo.Var) if v.is_binary()]
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        deadline, path, known = deadline_in(time_limit), self._path, not self._graph.complete
+        costs, banned, by_region = Objective(self._graph, self.costs).prices(force)
+        scale = cost_scale(costs)
+        path.set_costs((costs / scale).tolist())
+        for variable, off in zip(path.columns, banned.tolist(), strict=True):
+            variable.setub(0 if off else 1)
+
+        def solve(excluded: list[list[int]]) -> Outcome:
+            for columns in excluded[-1:]:
+                path.model.excluded.add(sum(path.columns[column] for column in columns) <= len(columns) - 1)
+            outcome = self._run(pyo.UnitInterval, deadline)
+            if outcome.chosen is None and outcome.bound < math.inf and not outcome.timed_out:
+                relaxed, outcome = outcome.bound, self._run(pyo.Binary, deadline)
+                outcome.bound = max(outcome.bound, relaxed)
+            outcome.bound *= scale
+            outcome.statistics = {"rows": len(path.flow) + len(path.side), "columns": len(path.columns)}
+            return outcome
+
+        outcome, policy = trust.accepted(self, solve, lambda chosen: self._graph.policy(chosen, by_region, tidy=known))
+        return trust.found(self, outcome, policy, force, known)
+
+    def _run(self, domain: Any, deadline: float) -> Outcome:
+        model, left = self._path.model, deadline - perf_counter()
+        for variable in self._binaries:
+            variable.domain, variable.value = domain, None
+        # Solvers that are programs of their own take whole seconds.
+        limit = None if left == math.inf else max(left, 1e-3) if self._name == "highs" else max(math.ceil(left), 1)
+        with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+            try:
+                results = self._solver.solve(model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self._name, {}))
+            except (ApplicationError, TimeoutExpired) as error:
+                if perf_counter() >= deadline:
+                    return Outcome(timed_out=True)
+                raise InputError(f"the solver {self._name!r} failed on this model: {error}") from error
+            ended = results.solver.termination_condition
+            if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded):
+                return Outcome(timed_out=True) if perf_counter() >= deadline else Outcome(bound=math.inf)
+            outcome = Outcome(timed_out=ended != _ENDED.optimal)
+            if outcome.timed_out and limit is None:
+                raise InputError(f"the solver {self._name!r} could not solve this model: it ended with '{ended}'")
+            if not len(results.solution) or (outcome.timed_out and domain is not pyo.Binary):
+                return outcome
+            model.solutions.load_from(results)
+        values = [variable.value or 0 for variable in self._path.columns]
+        if all(min(v.value or 0, 1 - (v.value or 0)) < INTEGRAL for v in self._binaries) and sum(values) > 0.5:
+            outcome.chosen = [column for column, value in enumerate(values) if value > 0.5]
+        reported = results.problem.lower_bound
+        if domain is pyo.Binary and isinstance(reported, float) and math.isfinite(reported) and (outcome.timed_out or self._name not in _OPTIONS):
+            outcome.bound = reported
+        elif not outcome.timed_out:
+            outcome.bound = pyo.value(model.cost, exception=False) or 0
+        return outcome
+
+
+def _solver_named(name: str) -> Any:
+    with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+        # Pyomo would run a name that it does not know as a program.
+        solver = pyo.SolverFactory(name) if re.fullmatch(r"\w+", name) and name in pyo.SolverFactory else None
+        if solver is None or not solver.available(exception_flag=False):
+            raise InputError(f"Pyomo has no working solver named {shown(name)} here: try highs, or install cbc or glpk")
+    return solver
