@@ -4,14 +4,14 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack
 
-from certcb.learners import learner_named
 from certcb.dice import Purpose
+from certcb.learners import learner_named
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.protocol import Plan, Setting
 from certcb.player import chosen_gamma, settle
 from certcb.problem import Limits, build_domain
-from oracles.factory import make_oracle
 from oracles.errors import InputError
+from oracles.factory import make_oracle
 from oracles.numbers import rational, whole
 from proofs import bounds
 from proofs.monte_carlo import monte_carlo_bound
@@ -86,7 +86,9 @@ def _guarantee(learner: str, plan: Plan, rounds: int, actions: int, log_policies
     )
 
 
-def guarantee_in(learner: str, setting: Setting, samples: int | None, confidence: float, progress: Progress) -> Guarantee:
+def guarantee_in(
+    learner: str, setting: Setting, samples: int | None, confidence: float, progress: Progress
+) -> Guarantee:
     """The guarantee in a setting, with a Monte Carlo bound for its own class and contexts if `samples` is given."""
     domain, relaxation = setting.domain, setting.plan.relaxation
     guarantee = _guarantee(learner, setting.plan, setting.rounds, len(domain.actions), bounds.log_size(domain.size))

@@ -225,6 +225,10 @@ class LiveLearner:
 def _checked_actions(actions: Iterable[Any]) -> list[str | int]:
     listed = [actions] if isinstance(actions, str) or not isinstance(actions, Iterable) else list(actions)
     names = [name.item() if hasattr(name, "item") else name for name in listed]
-    if len(names) < 2 or not all(isinstance(name, str | int) for name in names) or len(set(map(str, names))) < len(names):
+    if (
+        len(names) < 2
+        or not all(isinstance(name, str | int) for name in names)
+        or len(set(map(str, names))) < len(names)
+    ):
         raise InputError(f"actions must be two or more distinct strings or integers, not {shown(actions)}")
     return names

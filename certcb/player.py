@@ -17,7 +17,13 @@ from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration
 
 
 def settle(
-    learner: type[Learner], domain: Domain, rounds: int | None, gamma: object, seed: int, oracle: str, solver: str | None = None
+    learner: type[Learner],
+    domain: Domain,
+    rounds: int | None,
+    gamma: object,
+    seed: int,
+    oracle: str,
+    solver: str | None = None,
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
     size = len(domain.actions), log_size(domain.size)

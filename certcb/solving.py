@@ -66,7 +66,9 @@ def solve(
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
     rules = tuple(answer.policy.rules(domain.features, domain.actions)) if answer.policy else ()
     found = answer.status, answer.evidence, value, bound, answer.policy, rules
-    return Solution(*found, domain.describe(), domain.features, domain.actions, perf_counter() - started, answer.statistics)
+    return Solution(
+        *found, domain.describe(), domain.features, domain.actions, perf_counter() - started, answer.statistics
+    )
 
 
 def _method(

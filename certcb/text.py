@@ -1,6 +1,9 @@
-"""Users' text, made safe for where it is going."""
+"""Users' text made safe for where it is going, and numbers made readable."""
 
 import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from typing import Literal
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -21,3 +24,14 @@ def for_spreadsheet(cell: object) -> object:
     ("'=1+1", -3)
     """
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def figure(number: float | Fraction, toward: Literal["nearest", "down", "up"] = "nearest") -> str:
+    """A total for reading: whole from 1,000 up, and to four digits below. A bound is rounded toward safety.
+
+    >>> figure(7279.31), figure(7279.31, "up"), figure(26), figure(0.123456), figure(-12.349, "down")
+    ('7,279', '7,280', '26', '0.1235', '-12.35')
+    """
+    rounding = {"nearest": ROUND_HALF_EVEN, "down": ROUND_FLOOR, "up": ROUND_CEILING}[toward]
+    exact = Decimal(repr(float(number) + 0.0))
+    return f"{Context(max(4, exact.adjusted() + 1), rounding).normalize(exact):,f}"

@@ -63,4 +63,6 @@ class SlackOracle(Oracle):
             nudged = self.costs * float(weights.sum())
             nudged[np.arange(len(weights)), best.actions] += float(self._delta) * weights
             policy = self._exact.solve(nudged, force=force, time_limit=time_limit).policy or policy
-        return Found(policy, None if best.bound is None else int(best.bound), best.evidence, best.status == "time_limit")
+        return Found(
+            policy, None if best.bound is None else int(best.bound), best.evidence, best.status == "time_limit"
+        )

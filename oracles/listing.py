@@ -69,7 +69,9 @@ def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtre
             if constraints.max_features is not None:
                 allowed &= np.frompyfunc(int.bit_count, 1, 1)(features) <= constraints.max_features
             left, right = allowed.nonzero()
-            trees += [Split(test, no.trees[i], yes.trees[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)]
+            trees += [
+                Split(test, no.trees[i], yes.trees[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)
+            ]
             parts.append((no.played[left] + yes.played[right], leaves[allowed], features[allowed]))
     return _Subtrees(trees, *map(np.concatenate, zip(*parts, strict=True)))
 

@@ -72,6 +72,8 @@ class SearchingReferee(Oracle):
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         (optimum, _), best = self.optimum(), self._search(None, None)
         leader = best.policy and self._actions_of(best.policy)[context]
-        forced = [best if action == leader else self._search((context, action), None) for action in range(self.costs.shape[1])]
+        forced = [
+            best if action == leader else self._search((context, action), None) for action in range(self.costs.shape[1])
+        ]
         gaps = tuple(cap if found.bound is None else min(found.bound - optimum, cap) for found in forced)
         return gaps, "exact" if all(found.evidence == "exact" for found in forced) else "solver"

@@ -20,7 +20,9 @@ class SumProduct:
         if domain.policy_class.constraints:
             raise InputError("the sum-product recursion takes no side constraints")
         if not plain.fits(domain):
-            raise TooLargeError(f"{domain.describe()} needs over {plain.MAX_ENTRIES:,} weights: lower its depth, or use tight")
+            raise TooLargeError(
+                f"{domain.describe()} needs over {plain.MAX_ENTRIES:,} weights: lower its depth, or use tight"
+            )
         self._tests = len(domain.tests)
         branches = 2 * self._tests if domain.policy_class.kind == "tree" else self._tests
         opened, size = [np.zeros(1, dtype=np.int64)], 1
@@ -43,7 +45,9 @@ class SumProduct:
 
     def marginals(self, outcomes: Bits) -> Floats:
         """The share of the weight that plays each action where the tests go this way."""
-        return _marginals(_slots_holding(outcomes, self._children), self._children, self._tests, self._totals, self._weights)
+        return _marginals(
+            _slots_holding(outcomes, self._children), self._children, self._tests, self._totals, self._weights
+        )
 
 
 @compiled

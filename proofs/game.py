@@ -57,7 +57,9 @@ def _convolve(law: Law, steps: Iterable[tuple[Totals, Fraction]]) -> Law:
 
 def _entries(game: Game) -> list[tuple[Totals, Fraction]]:
     gamma, scale = game.relaxation.gamma, game.relaxation.noise_scale
-    cells = [game.cell(x, action, sign * scale) for x in game.contexts for action in range(game.actions) for sign in (1, -1)]
+    cells = [
+        game.cell(x, action, sign * scale) for x in game.contexts for action in range(game.actions) for sign in (1, -1)
+    ]
     return [(game.start, 1 - gamma), *((cell, gamma / len(cells)) for cell in cells)]
 
 
@@ -77,7 +79,10 @@ def relaxation_value(game: Game, t: int, totals: Totals) -> Fraction:
 def _strategy(game: Game, query: Totals, context: int) -> list[Fraction]:
     best = min(query)
     gaps = [
-        min((total - best for total, policy in zip(query, game.policies, strict=True) if policy[context] == action), default=Fraction(1))
+        min(
+            (total - best for total, policy in zip(query, game.policies, strict=True) if policy[context] == action),
+            default=Fraction(1),
+        )
         for action in range(game.actions)
     ]
     return mixed(algorithm_2(gaps), game.relaxation.gamma)
@@ -85,7 +90,10 @@ def _strategy(game: Game, query: Totals, context: int) -> list[Fraction]:
 
 @cache
 def _mean_strategy(game: Game, t: int, totals: Totals, context: int) -> list[Fraction]:
-    plays = [(chance, _strategy(game, _plus(totals, noise), context)) for noise, chance in playouts(game, game.rounds - t).items()]
+    plays = [
+        (chance, _strategy(game, _plus(totals, noise), context))
+        for noise, chance in playouts(game, game.rounds - t).items()
+    ]
     return [sum((chance * q[action] for chance, q in plays), Fraction(0)) for action in range(game.actions)]
 
 
@@ -113,7 +121,8 @@ def _mean_play(game: Game, t: int, law: Law) -> list[list[Fraction]]:
     """The chance of each context and action in round `t`."""
     return [
         [
-            sum((chance * _mean_strategy(game, t, totals, x)[action] for totals, chance in law.items()), Fraction(0)) / len(game.contexts)
+            sum((chance * _mean_strategy(game, t, totals, x)[action] for totals, chance in law.items()), Fraction(0))
+            / len(game.contexts)
             for action in range(game.actions)
         ]
         for x in game.contexts
@@ -163,8 +172,13 @@ def persistent_cost(game: Game, costs: Sequence[Costs]) -> Fraction:
             for action, chance in enumerate(_strategy(game, query, x)):
                 cost = costs[t][x][action]
                 keep, after = cost / (chance * unit), _plus(totals, game.cell(x, action))
-                total += chance * (cost + keep * onward(t + 1, after, future[1:]) + (1 - keep) * onward(t + 1, totals, future[1:]))
+                total += chance * (
+                    cost + keep * onward(t + 1, after, future[1:]) + (1 - keep) * onward(t + 1, totals, future[1:])
+                )
         return total / len(game.contexts)
 
     drawn = product(_entries(game), repeat=game.rounds - 1)
-    return sum((prod(p for _, p in each) * onward(0, game.start, tuple(cell for cell, _ in each)) for each in drawn), Fraction(0))
+    return sum(
+        (prod(p for _, p in each) * onward(0, game.start, tuple(cell for cell, _ in each)) for each in drawn),
+        Fraction(0),
+    )

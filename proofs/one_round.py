@@ -70,7 +70,9 @@ def by_definition(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Ca
             total += chance * (cost + keep * after + (1 - keep) * unchanged)
         return total
 
-    noisy = sum(potential(action, sign * scale) for action in range(actions) for sign in (1, -1)) / Fraction(2 * actions)
+    noisy = sum(potential(action, sign * scale) for action in range(actions) for sign in (1, -1)) / Fraction(
+        2 * actions
+    )
     return left, relaxation.charge + (1 - gamma) * unchanged + gamma * noisy
 
 
@@ -107,4 +109,6 @@ def inadmissible_state(relaxation: Relaxation, actions: int, *, any_strategy: bo
 
 def spelled(**values: Any) -> dict[str, Any]:
     """Rationals, and lists of them, as exact text for JSON."""
-    return {key: list(map(str, value)) if isinstance(value, list | tuple) else str(value) for key, value in values.items()}
+    return {
+        key: list(map(str, value)) if isinstance(value, list | tuple) else str(value) for key, value in values.items()
+    }

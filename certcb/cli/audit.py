@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from certcb.cli import options
-from certcb.cli.figures import figure, say_rules
+from certcb.cli.figures import say_rules
 from certcb.cli.output import explain, finish, progress, say, say_checks, say_json, say_verdict
+from certcb.text import figure
 from oracles.errors import InputError
 
 if TYPE_CHECKING:

@@ -51,7 +51,9 @@ def command(
     elif data is not None or actions is None or log_policies is None:
         raise InputError("give either --actions and --log-policies, or a table with its --policy")
     elif monte_carlo or (reading, chosen) != (TableOptions(), ClassOptions()):
-        raise InputError("--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies")
+        raise InputError(
+            "--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies"
+        )
     else:
         guarantee = bound(rounds, actions, log_policies, learner=learner, gamma=gamma)
     if as_json:

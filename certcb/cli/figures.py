@@ -1,22 +1,13 @@
 """Bounds and policies as lines on the screen."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from certcb.cli.output import explain, say
+from certcb.text import figure
 
 if TYPE_CHECKING:
     from certcb.guarantee import Guarantee
-
-
-def figure(number: float | Fraction) -> str:
-    """A total for reading.
-
-    >>> figure(7279.31), figure(26), figure(0.123456), figure(12.5)
-    ('7,279', '26', '0.1235', '12.5')
-    """
-    return f"{float(number):,.0f}" if abs(number) >= 1000 else f"{float(number):.4g}"
 
 
 def say_rules(rules: Iterable[str]) -> None:

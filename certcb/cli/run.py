@@ -9,9 +9,10 @@ from typer import Argument, Option
 
 from certcb.cli import options
 from certcb.cli.audit import say_audit
-from certcb.cli.figures import figure, say_figure, say_guarantee, say_rules
+from certcb.cli.figures import say_figure, say_guarantee, say_rules
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from certcb.text import figure
 
 if TYPE_CHECKING:
     from certcb.runs.result import RunResult

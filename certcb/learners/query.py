@@ -31,7 +31,9 @@ class Query:
             return context.row
         if context.text not in self._outside:
             self._outside[context.text] = len(self._estimates)
-            costs, self._estimates = (np.pad(table, ((0, 1), (0, 0))) for table in (self._oracle.costs, self._estimates))
+            costs, self._estimates = (
+                np.pad(table, ((0, 1), (0, 0))) for table in (self._oracle.costs, self._estimates)
+            )
             self._domain = self._domain.extended(context.bits)
             self._oracle = self._build(self._domain)
             self._oracle.load(costs)

@@ -105,7 +105,7 @@ def run(
             notes=table.notes,
             audit=audited,
         )
-        stored.save(folder, "run", result.to_json() | {"command": command, "versions": stored.versions()})
+        stored.save(folder, "run", result.to_json() | stored.provenance(command))
     return result
 
 

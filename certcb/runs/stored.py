@@ -1,4 +1,4 @@
-"""The versioned JSON files that stand beside a transcript."""
+"""The versioned JSON files in a result's folder."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ _VERSION = 1
 
 
 def save(folder: Path, kind: str, data: dict[str, Any]) -> None:
-    """Write `run.json` or `audit.json`, bound to the transcript as it now stands."""
+    """Write `<kind>.json`, bound to the folder's transcript, if it has one, as that now stands."""
     stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": _fingerprint(folder)}
     write_text(folder / f"{kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
 
@@ -39,7 +39,15 @@ def load(folder: Path, kind: str) -> dict[str, Any] | None:
     return data if data.get("transcript_sha256") == _fingerprint(folder) else None
 
 
-def _fingerprint(folder: Path) -> str:
+def check_new(folder: Path) -> None:
+    """Refuse a folder that has anything in it."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is already in use: choose a new or empty folder")
+
+
+def _fingerprint(folder: Path) -> str | None:
+    if not (folder / FILE_NAME).exists():
+        return None
     with (folder / FILE_NAME).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -53,7 +61,10 @@ def audit_folder(
     return result
 
 
-def versions() -> dict[str, str]:
-    """The releases that a result depends on."""
+def provenance(command: str | None) -> dict[str, Any]:
+    """The command and the releases that reproduce a result."""
     names = ("certcb", "numpy", "highspy", "pyomo", "numba", "sympy", "hypothesis", "python-flint")
-    return {name: version(name) for name in names} | {"python": platform.python_version()}
+    return {
+        "command": command,
+        "versions": {name: version(name) for name in names} | {"python": platform.python_version()},
+    }

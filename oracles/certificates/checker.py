@@ -44,7 +44,9 @@ def _flaw(certificate: Certificate) -> str | None:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
     graph = PathGraph(domain)
     prices = Objective(graph, costs.numerators).prices().costs.tolist()
-    return _open_leaf([*flow_rows(graph), *side_rows(graph)], prices, certificate.proof, int(attained * costs.denominator))
+    return _open_leaf(
+        [*flow_rows(graph), *side_rows(graph)], prices, certificate.proof, int(attained * costs.denominator)
+    )
 
 
 def _open_leaf(rows: Sequence[Row], costs: Sequence[int], proof: Sequence[Node], value: int) -> str | None:
@@ -63,7 +65,9 @@ def _open_leaf(rows: Sequence[Row], costs: Sequence[int], proof: Sequence[Node],
     return "the branch tree has a side with no proof" if waiting else None
 
 
-def closes(rows: Sequence[Row], costs: Sequence[int], fixed: Mapping[int, int], leaf: Multipliers, value: int | None) -> bool:
+def closes(
+    rows: Sequence[Row], costs: Sequence[int], fixed: Mapping[int, int], leaf: Multipliers, value: int | None
+) -> bool:
     """Whether a leaf shows that nothing with these columns fixed costs less than `value`, or with None exists."""
     if any(row >= len(rows) for row in leaf.duals):
         return False

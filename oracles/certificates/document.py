@@ -100,7 +100,10 @@ def _integer(value: Any) -> int:
 def _node_json(node: Node) -> dict[str, Any]:
     if isinstance(node, int):
         return {"branch": node}
-    return {"ray" if node.ray else "duals": [list(pair) for pair in node.duals.items()], "denominator": node.denominator}
+    return {
+        "ray" if node.ray else "duals": [list(pair) for pair in node.duals.items()],
+        "denominator": node.denominator,
+    }
 
 
 def _node(data: Any) -> Node:

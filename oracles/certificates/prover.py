@@ -45,14 +45,20 @@ class Prover:
         self._graph = PathGraph(domain)
         self._rows = [*flow_rows(self._graph), *side_rows(self._graph)]
         self._scales = [row.scale for row in self._rows]
-        entries = [(term / scale, at, column) for at, (row, scale) in enumerate(zip(self._rows, self._scales, strict=True)) for column, term in row.terms.items()]
+        entries = [
+            (term / scale, at, column)
+            for at, (row, scale) in enumerate(zip(self._rows, self._scales, strict=True))
+            for column, term in row.terms.items()
+        ]
         values, *where = zip(*entries, strict=True)
         matrix = csc_array((values, tuple(where)), shape=(len(self._rows), column_count(self._graph)))
         upper = np.array([row.limit / row.scale for row in self._rows])
         self._lp = new_highs(matrix, np.where([row.equal for row in self._rows], upper, -np.inf), upper)
         self._columns = np.arange(matrix.shape[1])
 
-    def prove(self, costs: np.ndarray, guess: Policy | None, deadline: float, force: Force | None = None) -> Proof | None:
+    def prove(
+        self, costs: np.ndarray, guess: Policy | None, deadline: float, force: Force | None = None
+    ) -> Proof | None:
         """The optimum with its proof, or None if time runs out. A wrong `guess` only makes it slower."""
         prices, banned, by_region = Objective(self._graph, costs).prices(force)
         exact, scale = prices.tolist(), cost_scale(prices)
@@ -91,7 +97,9 @@ class Prover:
         solved = run(self._lp, deadline, slow=False) == _STATUS.kOptimal
         return np.array(self._lp.getSolution().col_value) if solved else None
 
-    def _candidates(self, values: Floats | None, costs: list[int], scale: int, fixed: dict[int, int], best: int | None) -> Iterator[Multipliers]:
+    def _candidates(
+        self, values: Floats | None, costs: list[int], scale: int, fixed: dict[int, int], best: int | None
+    ) -> Iterator[Multipliers]:
         """Multipliers that may close a node, the shortest first."""
         if values is None:
             _, has_ray, ray = self._lp.getDualRay()
@@ -122,7 +130,9 @@ class Prover:
             for column, term in self._rows[at].terms.items():
                 reduced[column] -= dual * term
         # Splits are listed after the cells above them, and a leaf leads nowhere.
-        order = sorted(range(len(graph.choices)), key=lambda column: (graph.choices[column].onward != (ANY, ANY), -column))
+        order = sorted(
+            range(len(graph.choices)), key=lambda column: (graph.choices[column].onward != (ANY, ANY), -column)
+        )
         for column in order:
             choice = graph.choices[column]
             if fixed.get(column, 1):

@@ -78,7 +78,12 @@ def depth_two(pairs: Ints, is_list: bool, work: Ints) -> tuple[int, int]:
         for first in range(last):
             pairs[action, last, first] = pairs[action, first, last]
     for first in range(last):
-        both, only_first, only_other, neither = work[0, first:last], work[1, first:last], work[2, first:last], work[3, first:last]
+        both, only_first, only_other, neither = (
+            work[0, first:last],
+            work[1, first:last],
+            work[2, first:last],
+            work[3, first:last],
+        )
         for action in range(len(pairs)):
             joint, own, total = pairs[action, first, first:last], pairs[action, first, last], pairs[action, last, last]
             single = pairs[action, last, first:last]

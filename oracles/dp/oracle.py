@@ -38,7 +38,10 @@ class DynamicOracle(Oracle):
         self._outcomes = np.ones((len(outcomes), len(self._tests) + 1), dtype=bool)
         self._outcomes[:, :-1] = outcomes[:, self._tests]
         count = self._outcomes.shape[1] if self._depth > 1 else 0
-        self._pairs, self._work = np.empty((len(domain.actions), count, count), np.int64), np.empty((6, count), np.int64)
+        self._pairs, self._work = (
+            np.empty((len(domain.actions), count, count), np.int64),
+            np.empty((6, count), np.int64),
+        )
         self._dearest = 0
         self._policy = lru_cache(maxsize=256)(lambda shape: domain.policy_of(self._tree(shape)))
 
@@ -63,7 +66,9 @@ class DynamicOracle(Oracle):
         if timed_out:
             rivals = [policy] if force else [policy, greedy_policy(self.domain, costs)]
             return Found(min(rivals, key=self.total), self.floor(), timed_out=True)
-        return Found(policy, dearest - (plan.saving if plan.test is not None else int(savings.sum(axis=0).max())) + refund)
+        return Found(
+            policy, dearest - (plan.saving if plan.test is not None else int(savings.sum(axis=0).max())) + refund
+        )
 
     def _two_levels(self, changes: list[Change] | None, bonus: list[Change]) -> tuple[Policy, int]:
         if changes is None:
@@ -78,7 +83,11 @@ class DynamicOracle(Oracle):
 
     def _solve_pairs(self) -> tuple[int, _Shape]:
         saving, root = kernels.depth_two(self._pairs, self._is_list, self._work)
-        return saving, (root, kernels.side_of(self._pairs, root, 0, True), kernels.side_of(self._pairs, root, 1, not self._is_list))
+        return saving, (
+            root,
+            kernels.side_of(self._pairs, root, 0, True),
+            kernels.side_of(self._pairs, root, 1, not self._is_list),
+        )
 
     def _tree(self, shape: _Shape) -> Tree:
         root, *sides = shape
@@ -86,13 +95,17 @@ class DynamicOracle(Oracle):
         return joined(self._tests[root], *below)
 
     def _one_level(self, savings: Ints) -> tuple[Tree, int]:
-        holding = np.array([savings[column].sum(axis=0) for column in self._outcomes.T[-1 - self._depth * len(self._tests) :]])
+        holding = np.array(
+            [savings[column].sum(axis=0) for column in self._outcomes.T[-1 - self._depth * len(self._tests) :]]
+        )
         failing = holding[-1] - holding
         totals = holding.max(axis=1) + failing.max(axis=1)
         test = int(totals.argmax())
         if totals[test] == totals[-1]:
             return Leaf(int(holding[-1].argmax())), int(totals[-1])
-        return joined(self._tests[test], Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))), int(totals[test])
+        return joined(self._tests[test], Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))), int(
+            totals[test]
+        )
 
     def _planned(self, plan: Plan, rows: Ints, savings: Ints) -> Tree:
         totals = savings[rows].sum(axis=0)

@@ -68,13 +68,17 @@ class Search:
             self._plans[cell, depth] = [leaf, *self._improvements(cell, rows, depth)][-1] if depth else leaf
         return self._plans[cell, depth]
 
-    def _improvements(self, cell: Cell, rows: Ints, depth: int, each: Callable[..., Any] = map, parts: int = 1) -> Iterator[Plan]:
+    def _improvements(
+        self, cell: Cell, rows: Ints, depth: int, each: Callable[..., Any] = map, parts: int = 1
+    ) -> Iterator[Plan]:
         """Better and better plans for a cell, of which the last is the best."""
         best, most = kernels.UNKNOWN, int(self._spans[rows].sum())
         if depth == 3:
             known = self._known(cell)
             parts = max(parts, self._work(rows) * self._count // _SLICE_WORK)
-            plans: Iterable[Plan] = each(lambda tests: self._three_levels(rows, tests, known), np.array_split(np.arange(self._count), parts))
+            plans: Iterable[Plan] = each(
+                lambda tests: self._three_levels(rows, tests, known), np.array_split(np.arange(self._count), parts)
+            )
         else:
             plans = each(lambda test: self._split(cell, rows, depth, test, best), range(self._count))
         for plan in plans:
@@ -92,7 +96,9 @@ class Search:
 
     def _three_levels(self, rows: Ints, tests: Ints, known: Ints) -> Plan:
         self._check_clock()
-        saving, test = kernels.depth_three(self._outcomes, rows, self._savings, self._spans, self._is_list, tests, known)
+        saving, test = kernels.depth_three(
+            self._outcomes, rows, self._savings, self._spans, self._is_list, tests, known
+        )
         return Plan(saving, test, (_TWO_LEVELS, _TWO_LEVELS))
 
     def _split(self, cell: Cell, rows: Ints, depth: int, test: int, to_beat: int) -> Plan:

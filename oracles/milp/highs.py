@@ -47,7 +47,11 @@ def new_highs(matrix: csc_array, lower: Floats, upper: Floats) -> Any:
     rows, columns = matrix.shape
     program.num_row_, program.num_col_, program.row_lower_, program.row_upper_ = rows, columns, lower, upper
     program.col_cost_, program.col_lower_, program.col_upper_ = np.zeros(columns), np.zeros(columns), np.ones(columns)
-    program.a_matrix_.start_, program.a_matrix_.index_, program.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    program.a_matrix_.start_, program.a_matrix_.index_, program.a_matrix_.value_ = (
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+    )
     highs.passModel(program)
     return highs
 
@@ -90,7 +94,12 @@ class Program:
         self.duals: Floats | None = None
 
     def solve(
-        self, costs: Ints, banned: Bits, deadline: float, excluded: Sequence[Sequence[int]] = (), start: Sequence[int] = ()
+        self,
+        costs: Ints,
+        banned: Bits,
+        deadline: float,
+        excluded: Sequence[Sequence[int]] = (),
+        start: Sequence[int] = (),
     ) -> Outcome:
         """Minimise with `banned` columns at 0 and no set in `excluded` all at 1. `start` is a solution to try."""
         scale = cost_scale(costs)
@@ -118,7 +127,9 @@ class Program:
             self._lp.changeColsBounds(len(changed), changed, np.zeros(len(changed)), 1.0 - banned[changed])
         self._costs, self._banned = costs, banned
 
-    def _branch(self, outcome: Outcome, scale: int, deadline: float, excluded: Sequence[Sequence[int]], start: Sequence[int]) -> None:
+    def _branch(
+        self, outcome: Outcome, scale: int, deadline: float, excluded: Sequence[Sequence[int]], start: Sequence[int]
+    ) -> None:
         # A HiGHS of its own, so that the LP keeps its basis.
         mip, every = new_highs(self.matrix, *self._bounds), np.arange(len(self._costs))
         mip.setOptionValue("mip_abs_gap", 0.5 / scale)

@@ -33,7 +33,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 class PyomoOracle(Oracle):
     """`extend` may add constraints to the `PathModel`. Those are held to the solver's tolerance, not exactly."""
 
-    def __init__(self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None) -> None:
+    def __init__(
+        self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None
+    ) -> None:
         super().__init__(domain)
         self._name, self._solver = solver, _solver_named(solver)
         self._graph = PathGraph(domain, complete=extend is not None)
@@ -73,7 +75,9 @@ class PyomoOracle(Oracle):
         limit = None if left == math.inf else max(left, 1e-3) if self._name == "highs" else max(math.ceil(left), 1)
         with LoggingIntercept(None, "pyomo", logging.CRITICAL):
             try:
-                results = self._solver.solve(model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self._name, {}))
+                results = self._solver.solve(
+                    model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self._name, {})
+                )
             except (ApplicationError, TimeoutExpired) as error:
                 if perf_counter() >= deadline:
                     return Outcome(timed_out=True)
@@ -91,7 +95,12 @@ class PyomoOracle(Oracle):
         if all(min(v.value or 0, 1 - (v.value or 0)) < INTEGRAL for v in self._binaries) and sum(values) > 0.5:
             outcome.chosen = [column for column, value in enumerate(values) if value > 0.5]
         reported = results.problem.lower_bound
-        if domain is pyo.Binary and isinstance(reported, float) and math.isfinite(reported) and (outcome.timed_out or self._name not in _OPTIONS):
+        if (
+            domain is pyo.Binary
+            and isinstance(reported, float)
+            and math.isfinite(reported)
+            and (outcome.timed_out or self._name not in _OPTIONS)
+        ):
             outcome.bound = reported
         elif not outcome.timed_out:
             outcome.bound = pyo.value(model.cost, exception=False) or 0

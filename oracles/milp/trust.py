@@ -24,7 +24,9 @@ def accepted(
     return outcome, None
 
 
-def found(oracle: Oracle, outcome: Outcome, policy: Policy | None, force: Force | None, known_class: bool = True) -> Found:
+def found(
+    oracle: Oracle, outcome: Outcome, policy: Policy | None, force: Force | None, known_class: bool = True
+) -> Found:
     """What a search reports. After a time-out, a simple policy stands in if it is better than the solver's."""
     if outcome.bound == math.inf:
         return Found(None, None, "solver", statistics=outcome.statistics)

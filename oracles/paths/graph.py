@@ -143,7 +143,10 @@ class PathGraph:
             choice = made[cell]
             if choice.test == ANY:
                 return leaf(choice.ends[0], choice.action)
-            sides = [leaf(end, ANY) if cell == ANY else subtree(cell) for cell, end in zip(choice.onward, choice.ends, strict=True)]
+            sides = [
+                leaf(end, ANY) if cell == ANY else subtree(cell)
+                for cell, end in zip(choice.onward, choice.ends, strict=True)
+            ]
             return (joined if tidy else Split)(choice.test, *sides)
 
         return self.domain.policy_of(subtree(0))

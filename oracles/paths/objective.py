@@ -45,7 +45,9 @@ class Objective:
         if graph.by_action:
             costs[: len(graph.actions)] = totals[graph.actions, graph.ends[0]]
             if force is not None and holding is not None:
-                banned[: len(graph.actions)] = holding[graph.ends[0]] & (graph.actions != force[1]) & (graph.actions != ANY)
+                banned[: len(graph.actions)] = (
+                    holding[graph.ends[0]] & (graph.actions != force[1]) & (graph.actions != ANY)
+                )
             return Prices(costs, banned, totals.T)
         if force is not None:
             others = np.arange(len(totals))[:, None] != force[1]

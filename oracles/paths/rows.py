@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from oracles.arrays import Ints
 from oracles.paths.graph import ANY, PathGraph
 
@@ -48,7 +46,9 @@ def side_rows(graph: PathGraph) -> Iterator[Row]:
     constraints, weights = domain.policy_class.constraints, domain.weights
     if constraints.max_leaves is not None:
         leaves = (graph.ends != ANY).sum(axis=0)
-        yield Row("max_leaves", {int(column): int(leaves[column]) for column in leaves.nonzero()[0]}, constraints.max_leaves)
+        yield Row(
+            "max_leaves", {int(column): int(leaves[column]) for column in leaves.nonzero()[0]}, constraints.max_leaves
+        )
     if constraints.max_features is not None:
         yield from _feature_rows(graph, constraints.max_features)
     for index, capacity in enumerate(constraints.capacity):
@@ -56,7 +56,10 @@ def side_rows(graph: PathGraph) -> Iterator[Row]:
         yield Row(f"capacity_{index}", weight_playing(graph, capacity.action, weights), limit)
     for index, parity in enumerate(constraints.parity):
         sides = weights * domain.contexts[:, parity.feature], weights * ~domain.contexts[:, parity.feature]
-        totals, played = [int(side.sum()) for side in sides], [weight_playing(graph, parity.action, side) for side in sides]
+        totals, played = (
+            [int(side.sum()) for side in sides],
+            [weight_playing(graph, parity.action, side) for side in sides],
+        )
         terms = {c: played[0].get(c, 0) * totals[1] - played[1].get(c, 0) * totals[0] for c in played[0] | played[1]}
         for name, sign in (("above", 1), ("below", -1)):
             signed = {column: sign * term for column, term in terms.items() if term}

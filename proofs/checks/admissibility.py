@@ -128,7 +128,9 @@ class Admissibility:
         strategy = strategy or self._not_a_minimiser(gaps, q, tolerance)
         return _Ruling(",".join(map(decimal, (left, right, slack))), slack, inequality, strategy, attack, attacked)
 
-    def _not_a_minimiser(self, gaps: tuple[Fraction, ...], q: tuple[Fraction, ...], tolerance: Fraction) -> Fault | None:
+    def _not_a_minimiser(
+        self, gaps: tuple[Fraction, ...], q: tuple[Fraction, ...], tolerance: Fraction
+    ) -> Fault | None:
         attained, least = one_round.minimiser_sides(gaps, q, self._relaxation.gamma)
         if abs(attained - least) <= tolerance:
             return None
@@ -168,7 +170,9 @@ class Admissibility:
         if self._header.inexact:
             relaxation = replace(relaxation, charge=relaxation.charge + FLOAT_TOLERANCE)
         for hopeless, claim in ((True, "not admissible"), (False, "admissible for only some minimisers")):
-            if found := one_round.inadmissible_state(relaxation, len(self._header.domain.actions), any_strategy=hopeless):
+            if found := one_round.inadmissible_state(
+                relaxation, len(self._header.domain.actions), any_strategy=hopeless
+            ):
                 left, right = found["left"], found["right"]
                 reason = f"{pair} are {claim} at this γ and K: in some state {left} > {right}"
                 finding.record(None, Fault(reason, left, right, "refuted" if hopeless else "undecided", found))

@@ -34,7 +34,9 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
     scale = rational(noise_scale, "the noise scale")
     if not 0 <= scale <= 10**6:
         raise InputError(f"the noise scale must be from 0 to a million, not {shown(noise_scale)}")
-    pay: Charge = charge if callable(charge) else lambda gamma, _: gamma if charge is None else rational(charge, "the charge")
+    pay: Charge = (
+        charge if callable(charge) else lambda gamma, _: gamma if charge is None else rational(charge, "the charge")
+    )
 
     def violation(gaps: list[Fraction], gamma: Fraction) -> dict[str, Any] | None:
         q = one_round.mixed(_distribution(strategy or one_round.algorithm_2, gaps), gamma)
@@ -73,7 +75,10 @@ def _formula(pay: Charge) -> Any:
     except (TypeError, ValueError, AttributeError):
         return None
     points = [(Fraction(1, parts), actions) for parts in (1, 2, 10, 1000) for actions in (2, 3, 10, 1000)]
-    agrees = all(formula.subs({st.gamma: gamma, st.K: actions}) == rational(pay(gamma, actions), "the charge") for gamma, actions in points)
+    agrees = all(
+        formula.subs({st.gamma: gamma, st.K: actions}) == rational(pay(gamma, actions), "the charge")
+        for gamma, actions in points
+    )
     return formula if agrees else None
 
 
@@ -82,5 +87,7 @@ def _distribution(strategy: Strategy, gaps: list[Fraction]) -> list[Fraction]:
     shares = [rational(share, "each of the strategy's chances") for share in given]
     total = sum(shares)
     if len(shares) != len(gaps) or min(shares) < 0 or abs(total - 1) > 1e-9:
-        raise InputError(f"for the gaps {[str(gap) for gap in gaps]}, the strategy gave no distribution: {shown(given)}")
+        raise InputError(
+            f"for the gaps {[str(gap) for gap in gaps]}, the strategy gave no distribution: {shown(given)}"
+        )
     return [share / total for share in shares]

@@ -15,13 +15,17 @@ from proofs.relaxation import Relaxation
 from proofs.search import counterexample
 from proofs.verdict import Check
 
-GAMMAS = draw.sampled_from([Fraction(1, 4), Fraction(1, 2), Fraction(1, 10), Fraction(1, 100), Fraction(9, 10), Fraction(1)])
+GAMMAS = draw.sampled_from(
+    [Fraction(1, 4), Fraction(1, 2), Fraction(1, 10), Fraction(1, 100), Fraction(9, 10), Fraction(1)]
+)
 _SHARES = draw.fractions(0, 1, max_denominator=6)
 
 
 def gap_lists(step: Fraction, far: Fraction) -> draw.SearchStrategy[list[Fraction]]:
     """The gaps of 2 to 6 actions, in multiples of `step` up to `far`, of which one is 0."""
-    gaps = draw.sampled_from([Fraction(0), far, Fraction(1)]) | draw.integers(0, int(far / step)).map(lambda n: n * step)
+    gaps = draw.sampled_from([Fraction(0), far, Fraction(1)]) | draw.integers(0, int(far / step)).map(
+        lambda n: n * step
+    )
     return draw.lists(gaps, min_size=2, max_size=6).map(lambda some: [gap - min(some) for gap in some])
 
 
@@ -130,5 +134,7 @@ def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
         if row.worst_regret > row.relaxation:
             sides = {"left": str(row.worst_regret), "right": str(row.relaxation)}
             detail = f"the worst regret is above Rel(∅) at T = {row.rounds}"
-            return Check("whole_game", "refuted", "exact", detail, left=sides["left"], right=sides["right"]), tuple(rows)
+            return Check("whole_game", "refuted", "exact", detail, left=sides["left"], right=sides["right"]), tuple(
+                rows
+            )
     return Check("whole_game", "certified", "exact", "the worst regret is within Rel(∅) for T up to 3"), tuple(rows)

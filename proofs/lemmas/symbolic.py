@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import sympy
 from sympy import Rational, exp, log, sqrt
 
 from proofs import statements as st
@@ -44,7 +43,10 @@ def _worst_adversary() -> Iterator[Step]:
 def _water_filling() -> Iterator[Step]:
     for q in (st.eta + _x, st.eta - _x):
         excess = _at(st.EXCESS, q=q)
-        yield "each excess is at least 0 and q − η, so their sum is at least 0 and 1 − Ση", at_least(excess) and at_least(excess, q - st.eta)
+        yield (
+            "each excess is at least 0 and q − η, so their sum is at least 0 and 1 − Ση",
+            at_least(excess) and at_least(excess, q - st.eta),
+        )
     yield "filling to η or less costs nothing", equal(_at(st.EXCESS, q=st.eta - _x), 0)
     yield "sharing out what is left costs just that", equal(ACTIONS * _at(st.EXCESS, q=st.eta + _x / ACTIONS), _x)
 
@@ -59,10 +61,17 @@ def _one_call() -> Iterator[Step]:
 def one_round_inequality(scale: Any, charge: Any) -> Iterator[Step]:
     """The inequality for every minimiser, by cases on the runner-up's gap. The scale must be at least 1."""
     yield "the noise scale is at least 1", at_least(scale, 1)
-    yield "an action that does not lead loses its q", equal(_at(st.EXCESS, q=_y, eta=_at(st.LEVEL, gap=_x, rival=0)), _y)
+    yield (
+        "an action that does not lead loses its q",
+        equal(_at(st.EXCESS, q=_y, eta=_at(st.LEVEL, gap=_x, rival=0)), _y),
+    )
     for gap in (scale * share("gap"), scale + _x):
         yield "no action's noise gain is negative", at_least(_at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
-    for where, gap in (("below 1", share("gap")), ("from 1 to s", 1 + (scale - 1) * share("gap")), ("past s", scale + _x)):
+    for where, gap in (
+        ("below 1", share("gap")),
+        ("from 1 to s", 1 + (scale - 1) * share("gap")),
+        ("past s", scale + _x),
+    ):
         level = settled(_at(st.LEVEL, gap=0, rival=gap))
         gains = _at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + _at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
         lead = (1 - GAMMA) * (level + _y) + GAMMA / ACTIONS  # A minimiser gives the leader at least its η.
@@ -74,15 +83,24 @@ def one_round_inequality(scale: Any, charge: Any) -> Iterator[Step]:
 def _least_charge() -> Iterator[Step]:
     lead = 1 - GAMMA + GAMMA / ACTIONS
     gains = _at(st.NOISE_GAIN, gap=0, rival=1, s=1) + _at(st.NOISE_GAIN, gap=1, rival=0, s=1)
-    yield "a clear leader needs all of the charge", equal(_at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, GAMMA * (ACTIONS - 1) / ACTIONS)
+    yield (
+        "a clear leader needs all of the charge",
+        equal(_at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, GAMMA * (ACTIONS - 1) / ACTIONS),
+    )
     scale = share("scale")
-    yield "a two-way tie gains only s, against a left side of 1", equal(2 * _at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale)
+    yield (
+        "a two-way tie gains only s, against a left side of 1",
+        equal(2 * _at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale),
+    )
 
 
 def _moment() -> Iterator[Step]:
     hit = st.gamma / st.K
     yield "one round's moment", equal(1 - hit + hit * (exp(st.a) + exp(-st.a)) / 2, _at(st.MOMENT, u=1 / hit))
-    yield "a·B(n)/u is the log of |Π| times the moment to the n", equal(st.a * st.RADEMACHER / st.u, st.L + st.n * log(st.MOMENT))
+    yield (
+        "a·B(n)/u is the log of |Π| times the moment to the n",
+        equal(st.a * st.RADEMACHER / st.u, st.L + st.n * log(st.MOMENT)),
+    )
 
 
 def _log_is_below_its_tangent() -> Step:
@@ -93,7 +111,10 @@ def _log_is_below_its_tangent() -> Step:
 def _theorem_6() -> Iterator[Step]:
     k, square, most = 1 + _x, 2 * share("square"), Rational(1, 6)
     yield _log_is_below_its_tangent()
-    yield "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2", at_least(most, square / ((2 * k + 1) * (2 * k + 2)))
+    yield (
+        "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2",
+        at_least(most, square / ((2 * k + 1) * (2 * k + 2))),
+    )
     yield "so cosh a − 1 ≤ a²", at_least(square, square / 2 / (1 - most))
     relaxed = st.RADEMACHER.subs(log(st.MOMENT), st.a**2 / st.u)
     chosen = {"a": sqrt(st.K * st.L / (st.gamma * st.n)), "u": st.K / st.gamma}
@@ -107,7 +128,10 @@ def _theorem_7() -> Iterator[Step]:
     yield "it is convex in γ", equal(st.THEOREM_7.diff(st.gamma, 2), 3 * sqrt(st.n * st.K * st.L / st.gamma**5))
     best = _at(st.THEOREM_7, gamma=st.PAPER_GAMMA)
     yield "its least value is (108·K·L·T²)^(1/3)", equal(best**3, 108 * st.K * st.L * st.n**2)
-    yield "the paper's γ meets the hypothesis whenever it is at most 1", equal(_at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA), st.n * st.PAPER_GAMMA**2 / 8)
+    yield (
+        "the paper's γ meets the hypothesis whenever it is at most 1",
+        equal(_at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA), st.n * st.PAPER_GAMMA**2 / 8),
+    )
 
 
 def _logged_regret() -> Iterator[Step]:

@@ -50,7 +50,10 @@ def listed_optimum(played, costs, force=None):
 def constrained_queries(draw, kinds=("max_leaves", "max_features", "min_leaf", "capacity", "parity")):
     """A query whose class has some of these constraints. Pool weights vary, and some are 0."""
     domain, costs = draw(queries(("tree:1", "tree:2", "list:2", "list:1x2")))
-    weights = [1, *draw(st.lists(st.sampled_from([1, 2, 0, 10**9 + 1]), min_size=len(costs) - 1, max_size=len(costs) - 1))]
+    weights = [
+        1,
+        *draw(st.lists(st.sampled_from([1, 2, 0, 10**9 + 1]), min_size=len(costs) - 1, max_size=len(costs) - 1)),
+    ]
     pool = domain.contexts[np.array(weights) > 0]
     shares, action = st.fractions(0, 1, max_denominator=5), st.integers(0, costs.shape[1] - 1)
     two_sided = [feature for feature, column in enumerate(pool.T) if column.any() and not column.all()]
@@ -59,10 +62,14 @@ def constrained_queries(draw, kinds=("max_leaves", "max_features", "min_leaf", "
         "max_features": st.integers(0, 2),
         "min_leaf": shares,
         "capacity": st.lists(st.builds(Capacity, action, shares), min_size=1, max_size=3).map(tuple),
-        "parity": st.tuples(st.builds(Parity, st.sampled_from(two_sided), action, shares)) if two_sided else st.just(()),
+        "parity": st.tuples(st.builds(Parity, st.sampled_from(two_sided), action, shares))
+        if two_sided
+        else st.just(()),
     }
     chosen = draw(st.lists(st.sampled_from(kinds), min_size=1, unique=True))
-    policy_class = replace(domain.policy_class, constraints=Constraints(**{kind: draw(options[kind]) for kind in chosen}))
+    policy_class = replace(
+        domain.policy_class, constraints=Constraints(**{kind: draw(options[kind]) for kind in chosen})
+    )
     return domain_of(policy_class, domain.contexts, costs.shape[1], weights), costs
 
 

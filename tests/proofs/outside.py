@@ -14,7 +14,11 @@ K = 3
 CONTEXTS = ["".join(bits) for bits in product("01", repeat=3)]
 WEIGHTS = [2, 3, 4, 4, 1, 1, 4, 4]
 STUMPS = np.array(
-    [[high if x[feature] == "1" else low for x in CONTEXTS] for feature in range(3) for low, high in product(range(K), repeat=2)]
+    [
+        [high if x[feature] == "1" else low for x in CONTEXTS]
+        for feature in range(3)
+        for low, high in product(range(K), repeat=2)
+    ]
 )
 
 

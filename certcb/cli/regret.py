@@ -1,0 +1,94 @@
+"""`certcb regret`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from certcb.cli import options
+from certcb.cli.figures import say_rules
+from certcb.cli.output import command_line, complain, explain, progress, say, say_json
+from certcb.cli.tables import ClassOptions, grouped
+from certcb.text import figure
+
+if TYPE_CHECKING:
+    from certcb.logs.interval import RegretInterval
+
+
+@grouped
+def command(
+    log: Annotated[Path, Argument(help="A table, an Open Bandit or Vowpal Wabbit log, or a transcript.")],
+    *,
+    action: Annotated[str | None, Option(metavar="COL", help="A table's column of actions played.")] = None,
+    cost: Annotated[str | None, Option(metavar="COL", help="Its column of costs.")] = None,
+    reward: Annotated[str | None, Option(metavar="COL", help="Its column of rewards, in place of --cost.")] = None,
+    propensity: Annotated[str | None, Option(metavar="COL", help="Its column of the played action's chance.")] = None,
+    actions: Annotated[str | None, Option(metavar="A,B|N", help="All the actions, if some were never played.")] = None,
+    cost_range: options.CostRange = None,
+    features: options.Features = None,
+    ignore: options.Ignore = None,
+    thresholds: options.Thresholds = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    chosen: ClassOptions,
+    oracle: Annotated[str | None, Option(metavar="NAME", help="By default dp, or milp under constraints.")] = None,
+    confidence: Annotated[float, Option(metavar="LEVEL", help="How often the interval must hold.")] = 0.95,
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for regret.json and report.html.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Bound the regret of any logged bandit against the best tree or list."""
+    from certcb.logs.interval import regret
+    from certcb.runs import stored
+
+    if out:
+        stored.check_new(out)
+    with progress() as advance:
+        interval = regret(
+            log,
+            policy=chosen.policy,
+            confidence=confidence,
+            oracle=oracle,
+            action=action,
+            cost=cost,
+            reward=reward,
+            propensity=propensity,
+            actions=actions,
+            cost_range=cost_range,
+            features=features,
+            ignore=ignore,
+            thresholds=thresholds,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            progress=advance,
+            **chosen.limits,
+        )
+    for note in interval.notes:
+        complain(f"note: {note}")
+    if out:
+        from certcb.pages.rebuild import report
+
+        out.mkdir(parents=True, exist_ok=True)
+        stored.save(out, "regret", interval.to_json() | stored.provenance(command_line()))
+        report(out)
+    if as_json:
+        say_json(interval.to_json())
+    else:
+        _summarise(interval)
+        if out:
+            say(f"The report is {out / 'report.html'}")
+
+
+def _summarise(found: "RegretInterval") -> None:
+    noun = "reward" if found.reward else "cost"
+    explain(
+        f"{found.data} ({found.log_format}): {found.rounds:,} rounds, {len(found.actions)} actions, {len(found.features)} features"
+    )
+    say(f"\nThe policy in {found.policy_class} with the best guaranteed {noun}:")
+    say_rules(found.rules)
+    say(f"\nThe learner's total {noun} was {figure(found.learner_total)}.")
+    say(f"The best policy's would have been from {figure(found.best_low, 'down')} to {figure(found.best_high, 'up')}.")
+    say(
+        f"Regret, with {100 * found.confidence:.10g}% confidence: from {figure(found.low, 'down')} to {figure(found.high, 'up')}"
+    )

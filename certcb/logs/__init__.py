@@ -1,0 +1,1 @@
+"""Any learner's log, and the regret interval that it supports."""
