@@ -93,4 +93,10 @@ def _method(
         from oracles.dp import warm_up
 
         warm_up()
-    return lambda domain, costs, limit: make_oracle(domain, oracle, solver=solver).solve(costs, time_limit=limit)
+
+    def build_and_solve(domain: Domain, costs: ExactCosts, limit: float | None) -> Answer:
+        started = perf_counter()
+        built = make_oracle(domain, oracle, solver=solver)
+        return built.solve(costs, time_limit=limit and max(limit - (perf_counter() - started), 1e-6))
+
+    return build_and_solve

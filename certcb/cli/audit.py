@@ -29,7 +29,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a run, anyone's transcript, or an optimality certificate."""
-    from certcb.runs.reaudit import reaudit
     from proofs.auditor import audit
     from proofs.transcript import Transcript
 
@@ -42,6 +41,8 @@ def command(
     in_place = path.is_dir() and rounds_file is None and os.access(path, os.W_OK)
     with progress() as advance:
         if in_place:
+            from certcb.pages.rebuild import reaudit
+
             result = reaudit(path, time_limit, advance)
         else:
             result = audit(path, rounds_file=rounds_file, time_limit=time_limit, progress=advance)

@@ -1,5 +1,8 @@
 """`certcb solve`."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -36,15 +39,16 @@ def command(
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     table = reading.read(data, bounded=reading.cost_range is not None)
-    solution = solve(
-        table,
-        policy=chosen.policy,
-        oracle=oracle,
-        solver=solver,
-        time_limit=time_limit,
-        certificate=certificate,
-        **chosen.limits,
-    )
+    with _stopping_at_once():
+        solution = solve(
+            table,
+            policy=chosen.policy,
+            oracle=oracle,
+            solver=solver,
+            time_limit=time_limit,
+            certificate=certificate,
+            **chosen.limits,
+        )
     if as_json:
         say_json(solution.to_json())
     else:
@@ -53,6 +57,16 @@ def command(
             optimal = solution.status == "optimal"
             say(f"Check the proof with: certcb audit {certificate}" if optimal else "No certificate was written.")
     finish(None if solution.status == "optimal" else "undecided")
+
+
+@contextmanager
+def _stopping_at_once() -> Iterator[None]:
+    """A solver can sit in native code for long, and there is nothing to save, so Ctrl-C ends the process."""
+    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:

@@ -59,7 +59,7 @@ class Scale:
 
     def complaint(self, values: Floats | None = None) -> str:
         """What to say after a number that is out of range."""
-        seen = "" if values is None else f" (these run from {values.min():g} to {values.max():g})"
+        seen = "" if values is None else f" (these run from {values.min():g} to {values.max() + 0:g})"
         span = f"[{float(self.low):g}, {float(self.high):g}]"
         return f"is outside the {self.noun} range {span}: give the whole possible range as --cost-range LO,HI{seen}"
 

@@ -99,7 +99,8 @@ class Sheet:
         """An error at the first row whose cell is among the `bad` ones. `problem` follows the cell's text."""
         row = int(bad[column.codes].argmax())
         cell = column.cells[column.codes[row]]
-        where = f"{self.name}, {self.unit} {self.lines[row]}, column {column.name!r}"
+        place = f"the {column.name[1:]}" if column.name.startswith("|") else f"column {column.name!r}"
+        where = f"{self.name}, {self.unit} {self.lines[row]}, {place}"
         return InputError(f"{where}: {shown(cell) if cell else 'an empty cell'} {problem}")
 
 

@@ -78,8 +78,8 @@ class _Menu:
         expected = self._first.offered or ()
         if len(offered) != len(expected) or (not event.described and offered != expected):
             raise InputError(
-                f"{self._name}, line {event.line}: the action set varies by round (this one offers "
-                f"{len(offered) or 'all'}, and line {self._first.line} offers {len(expected) or 'all'}, or others). A tree "
+                f"{self._name}, line {event.line}: the action set varies by round (it is not that of line "
+                f"{self._first.line}). A tree "
                 "or list may name an action that was not on offer, and has no cost there: split the log by action set"
             )
         self._positions.append(position)

@@ -15,6 +15,8 @@ from certcb.data import Table, penguins
 from certcb.guarantee import guarantee_in
 from certcb.learners import learner_named
 from certcb.learners.protocol import Learner, Setting
+from certcb.pages.rebuild import folder_page
+from certcb.pages.render import REPORT
 from certcb.player import as_recorded, chosen_gamma, header_for, settle
 from certcb.problem import Limits, build_domain
 from certcb.runs import folder as folders
@@ -106,6 +108,7 @@ def run(
             audit=audited,
         )
         stored.save(folder, "run", result.to_json() | stored.provenance(command))
+        folder_page(folder, folder / REPORT, progress)
     return result
 
 
@@ -156,6 +159,7 @@ class _Request:
 def _recall(game: Game, folder: Path, request: _Request, setting: Setting, progress: Progress) -> None:
     request.as_in(Transcript(folder), setting)  # Again, since another run may have begun before the lock was ours.
     folders.drop_torn_line(folder)
+    (folder / REPORT).unlink(missing_ok=True)  # It may be of fewer rounds.
     for record in Transcript(folder).rounds():
         game.recall(record)
         if not record.t % 1024:

@@ -62,7 +62,10 @@ def run(highs: Any, deadline: float, slow: bool) -> Any:
     spent = 0 if slow and len(highs.getLp().integrality_) else highs.getRunTime()
     highs.setOptionValue("time_limit", spent + max(deadline - perf_counter(), 1e-3))
     if not slow:
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:
+            # The thread count is global, and other code in this process may have set another.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
         return highs.getModelStatus()
     highs.HandleUserInterrupt = True
     thread = highs.startSolve()

@@ -57,7 +57,6 @@ class Admissibility:
         self._attack = Finding("admissibility_attack", "tested")
         self._findings = self._inequality, self._strategy, self._attack
         self._counts: Counter[str] = Counter()
-        self._least_slack: Fraction | None = None
         self._lost = False
         self.slack_lost = Fraction(0)
 
@@ -113,7 +112,6 @@ class Admissibility:
         gaps, q = tuple(Fraction(gap, self._unit) for gap, _ in state), tuple(chance for _, chance in state)
         left, right = one_round.sides(gaps, q, self._relaxation)
         slack = right - left
-        self._least_slack = slack if self._least_slack is None else min(slack, self._least_slack)
         inequality = attack = None
         if slack < -tolerance:
             reason = f"the worst costs give {brief(left)}, and the relaxation pays only {brief(right)}"
@@ -154,12 +152,11 @@ class Admissibility:
         if self._header.approximate_oracle:
             self._strategy.doubt(None, "the theorem needs an exact oracle, and this run declares an approximate one")
         states = f"{'the first' if self._attack.rounds < self._strategy.rounds else 'all'} {self._counts['states']}"
-        slack = "never negative" if not self._least_slack or self._least_slack < 0 else "always positive"
         return [
             self._declared(rounds),
-            self._inequality.check(f"the one-round inequality holds: its slack is {slack}{trusted}"),
+            self._inequality.check(f"the one-round inequality holds in every round{trusted}"),
             self._strategy.check(f"q is always a minimiser mixed with uniform{trusted}"),
-            self._attack.check(f"no costs broke the paper's definition in {states} distinct states"),
+            self._attack.check(f"no costs broke it in {states} distinct states"),
         ]
 
     def _declared(self, rounds: int) -> Check:

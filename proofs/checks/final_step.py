@@ -80,7 +80,7 @@ class FinalStep:
 
     def check(self) -> Check:
         """The result."""
-        return self._finding.check("the estimate is unbiased in every round, so it holds for every prefix")
+        return self._finding.check("it holds for every prefix: each estimate is unbiased")
 
 
 class Witness:

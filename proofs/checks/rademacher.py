@@ -86,6 +86,6 @@ class Rademacher:
         """The results."""
         trusted = f" (a floating-point solver was trusted for {self._by_solver:,} rounds)" if self._by_solver else ""
         return [
-            self._bound.check(f"B(n) at every round, and within Theorem 6 in the {self._with_theorem:,} it covers"),
+            self._bound.check(f"B(n) throughout; Theorem 6 covers {self._with_theorem:,} rounds"),
             self._test.check(f"no playout's supremum is too far above B(n){trusted}"),
         ]

@@ -1,0 +1,25 @@
+"""`certcb report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from certcb.cli import options
+from certcb.cli.output import progress, say, say_json
+
+
+def command(
+    path: Annotated[Path, Argument(help="A folder from run, regret, compare or hardness, or a transcript.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default, report.html in the folder.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Build a result's report again: one HTML file that needs no network."""
+    from certcb.pages.rebuild import report
+
+    with progress() as advance:
+        page = report(path, out=out, progress=advance)
+    if as_json:
+        say_json({"report": str(page)})
+    else:
+        say(f"The report is {page}")

@@ -1,0 +1,50 @@
+"""Plots as inline SVG, sized to stay legible on a phone."""
+
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+_STYLE: Any = {
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 10,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "certcb",
+    "text.parse_math": False,
+}
+
+
+def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup:
+    """The picture that `draw` makes on a pair of axes. `log` names those that are logarithmic."""
+    with matplotlib.rc_context(_STYLE):
+        picture = Figure(figsize=(4.8, 3.3), layout="constrained")
+        axes = picture.subplots()
+        for name in log:
+            getattr(axes, f"set_{name}scale")("log")
+        draw(axes)
+        axes.set(xlabel=x, ylabel=y)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_converter() is None:
+                axis.set_major_formatter(FuncFormatter(_tick))
+                axis.set_minor_formatter(NullFormatter())
+        if labels := axes.get_legend_handles_labels()[1]:
+            picture.legend(loc="outside upper center", ncols=2 if max(map(len, labels)) > 14 else 3, fontsize=9)
+        picture.savefig(
+            text := io.StringIO(), format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
+        )
+    return Markup(re.sub(r"^.*?(?=<svg)", "", text.getvalue(), flags=re.DOTALL))
+
+
+def _tick(value: float, _: int) -> str:
+    size, suffix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e3 else (1, "")
+    return f"{value / size:g}{suffix}"
