@@ -90,7 +90,6 @@ class Program:
         sense, limits = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
         self._bounds = np.where(sense > 0, -np.inf, limits), np.where(sense < 0, np.inf, limits)
         self._integer = np.array([variable.is_integer() for variable in columns])
-        self.limits = limits
         self._lp = new_highs(self.matrix, *self._bounds)
         self._costs, self._banned = np.zeros(len(columns)), np.zeros(len(columns), dtype=bool)
         self.size = {"rows": len(form.rows), "columns": len(columns), "nonzeros": self.matrix.nnz}

@@ -14,6 +14,7 @@ from oracles.arrays import Floats
 
 _STAKES = np.concatenate([sign * 8 / 1.5 ** np.arange(24) for sign in (1, -1)])
 _WINDOWS = 8
+_RECENT = 6
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Tally:
 class Watch:
     """Follows events from round to round, for a wrong rate and for draws that depend on earlier ones.
 
-    It counts each event over the whole run, within each eighth of it, and over four sets of rounds that the past
+    It counts each event over the whole run, within each eighth of it, and over six sets of rounds that the past
     picks. Reused draws show after a surplus, and draws that take turns show while they are behind.
     """
 
@@ -75,18 +76,20 @@ class Watch:
         ", in the latest stretch",
         ", just after a round with too many",
         ", just after a round with too few",
+        ", after too many in the last few rounds",
+        ", after too few in the last few rounds",
         ", while ahead of its rate",
         ", while behind its rate",
     )
 
     def __init__(self, events: Sequence[str], alpha: float, horizon: int) -> None:
-        shares = (0.5, 0.1 / _WINDOWS, 0.1, 0.1, 0.1, 0.1)
+        shares = (1 / 2, 1 / 8 / _WINDOWS, *[1 / 16] * 6)
         self._tallies = [
             Tally(len(events), alpha * share, [event + view for event in events].__getitem__)
             for view, share in zip(self._VIEWS, shares, strict=True)
         ]
         self._horizon, self._seen, self._window = horizon, 0, 0
-        self._last, self._surplus = np.zeros(len(events)), np.zeros(len(events))
+        self._surpluses = np.zeros((_RECENT + 1, len(events)))
 
     def add(self, trials: ArrayLike, hits: ArrayLike, chances: ArrayLike) -> Alarm | None:
         """Count a block of rounds × events. Events that are certain or impossible are left to the exact rules."""
@@ -94,10 +97,9 @@ class Watch:
         tried = np.asarray(trials, dtype=float) * ((chance > 0) & (chance < 1))
         tried, hit = np.broadcast_arrays(tried, np.asarray(hits, dtype=float) * (tried > 0))
         expected = tried * chance
-        residual = hit - expected
-        previous = np.vstack([self._last, residual[:-1]])
-        surplus = self._surplus + np.cumsum(previous, axis=0)
-        self._last, self._surplus = residual[-1], surplus[-1]
+        surpluses = np.vstack([self._surpluses, self._surpluses[-1] + np.cumsum(hit - expected, axis=0)])
+        self._surpluses, before = surpluses[-_RECENT - 1 :], surpluses[_RECENT:-1]
+        past = before - surpluses[_RECENT - 1 : -2], before - surpluses[: -_RECENT - 1], before
 
         window = min(self._seen * _WINDOWS // self._horizon, _WINDOWS - 1)
         if window != self._window:
@@ -106,7 +108,7 @@ class Watch:
 
         counts = np.stack([tried, hit, expected])
         whole = counts.sum(axis=1)
-        picked = [(counts * rounds).sum(axis=1) for rounds in (previous > 0, previous < 0, surplus > 0, surplus < 0)]
+        picked = [(counts * rounds).sum(axis=1) for surplus in past for rounds in (surplus > 0, surplus < 0)]
         return first(*(tally.add(*sums) for tally, sums in zip(self._tallies, [whole, whole, *picked], strict=True)))
 
 

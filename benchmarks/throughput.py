@@ -1,0 +1,39 @@
+"""Rounds per second of `lazy` with `dp`, against Vowpal Wabbit's --cb_explore in a Python loop on the same rows."""
+
+from bisect import bisect
+from itertools import accumulate
+from random import Random
+from time import perf_counter
+
+from vowpalwabbit import Workspace
+
+from benchmarks.harness import PENGUINS, Rows, command
+from certcb import read_table
+
+
+def _vowpal_rate(rounds: int) -> float:
+    table, random = read_table(PENGUINS[0], label="species"), Random(0)
+    lines = ["| " + " ".join(f"f{feature}" for feature in row.nonzero()[0]) for row in table.contexts]
+    costs, learner = table.values.tolist(), Workspace(f"--cb_explore {len(table.actions)} --quiet")
+    started = perf_counter()
+    for _ in range(rounds):
+        row = random.randrange(len(lines))
+        chances = learner.predict(lines[row])
+        action = min(bisect(list(accumulate(chances)), random.random()), len(chances) - 1)
+        learner.learn(f"{action + 1}:{costs[row][action]}:{chances[action]} {lines[row]}")
+    return rounds / (perf_counter() - started)
+
+
+def measure() -> Rows:
+    """Our loop writes its transcript as it goes. The whole command also starts Python and draws the report."""
+    for rounds in (100_000, 1_000_000):
+        done = command("run", *PENGUINS, "--learner", "lazy", "--oracle", "dp", "--no-audit", "--rounds", rounds)
+        rate, peer = rounds / done.json["play_seconds"], _vowpal_rate(rounds)
+        yield {
+            "rounds": f"{rounds:,}",
+            "µs a round": 1e6 / rate,
+            "Vowpal Wabbit, µs": 1e6 / peer,
+            "ratio": rate / peer,
+            "ratio for the whole command": rounds / done.seconds / peer,
+            "MB": done.megabytes,
+        }

@@ -1,0 +1,57 @@
+"""`dp` against STreeD, from rows in memory to an optimal tree, on one core and on two."""
+
+from functools import partial
+from itertools import product
+from statistics import geometric_mean
+
+import numba
+import numpy as np
+from pystreed import STreeDClassifier, STreeDInstanceCostSensitiveClassifier
+
+from benchmarks.harness import DATA, Rows, timed
+from certcb import read_table, solve
+from certcb.data import Table
+from oracles.dp import warm_up
+
+FILES = ("tic-tac-toe", "primary-tumor", "vote", "hepatitis", "kr-vs-kp", "german-credit")
+
+
+def _streed(table: Table, depth: int, signed: bool) -> tuple[float, float, float]:
+    """Its time to fit, its own reported time to solve, and its tree's total."""
+    rows, costs = table.contexts.astype(np.int32), table.values
+    kind = STreeDInstanceCostSensitiveClassifier if signed else STreeDClassifier
+    # Its cost-sensitive class clamps negative costs.
+    target = costs - costs.min(axis=1, keepdims=True) if signed else costs.argmin(axis=1).astype(np.int32)
+    seconds, model = timed(lambda: kind(max_depth=depth).fit(rows, target))
+    return seconds, model.fit_result.time(), costs[np.arange(len(rows)), model.predict(rows)].sum()
+
+
+def measure() -> Rows:
+    """Geometric means over the files of STreeD's time over ours."""
+    warm_up()
+    labelled = [read_table(DATA / f"{name}.csv", label="label") for name in FILES]
+    for signed, depth in product((False, True), (2, 3, 4)):
+        results = []
+        for table in labelled:
+            if signed:
+                noise = np.random.RandomState(0).choice([-2.0, 0.0, 2.0], table.values.shape)
+                table = Table(table.name, table.features, table.actions, table.contexts, noise, table.scale)
+            fit, inner, optimum = _streed(table, depth, signed)
+            ours = []
+            for threads in (1, 2):
+                numba.config.NUMBA_NUM_THREADS = threads
+                seconds, solution = timed(partial(solve, table, policy=f"tree:{depth}", oracle="dp"))
+                if solution.value != optimum:
+                    raise RuntimeError(f"{table.name}, depth {depth}: {solution.value} against STreeD's {optimum}")
+                ours.append(seconds)
+            results.append((fit, inner, *ours))
+        fit, inner, one, two = (geometric_mean(column) for column in zip(*results, strict=True))
+        yield {
+            "costs": "signed noise" if signed else "labels",
+            "depth": depth,
+            "STreeD fit, ms": 1000 * fit,
+            "ratio, one core": fit / one,
+            "ratio, two cores": fit / two,
+            "worst file, one core": min(row[0] / row[2] for row in results),
+            "against its inner solve alone, one core": inner / one,
+        }

@@ -1,0 +1,123 @@
+"""The textbook flow formulation, as a baseline: each row sends one unit from the root to the leaf that it reaches."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from oracles.domain import Domain
+from oracles.errors import TooLargeError
+from oracles.milp import trust
+from oracles.milp.highs import Program, deadline_in
+from oracles.oracle import Force, Found, Oracle
+from oracles.paths.graph import MAX_CHOICES
+from oracles.policies import Leaf, Tree, joined
+
+
+class FlowOracle(Oracle):
+    """Nodes are numbered as in a heap: 1 is the root, and node n's false and true sides are 2n and 2n + 1."""
+
+    def __init__(self, domain: Domain) -> None:
+        (rows, actions), policy_class = domain.shape, domain.policy_class
+        if (
+            2**policy_class.depth * rows * (2 * actions + policy_class.test_count(len(domain.features)))
+            > 10 * MAX_CHOICES
+        ):
+            raise TooLargeError(f"the flow model of {policy_class} is too large: lower the depth, or use fewer rows")
+        super().__init__(domain)
+        model = _flow_model(domain)
+        _add_side_constraints(model, domain)
+        self._columns = [
+            variable for part in (model.split, model.leaf, model.uses, model.exits) for variable in part.values()
+        ]
+        self._keys = [variable.index() for variable in self._columns]
+        self._splits, self._decisions = len(model.split), len(model.split) + len(model.leaf)
+        self._row, _, self._action = np.array(list(model.exits)).T
+        self._program = Program(model, self._columns)
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        first, deadline = len(self._columns) - len(self._row), deadline_in(time_limit)
+        costs, banned = (
+            np.pad(self.costs[self._row, self._action], (first, 0)),
+            np.zeros(len(self._columns), dtype=bool),
+        )
+        if force is not None:
+            banned[first:] = (self._row == force[0]) & (self._action != force[1])
+        outcome, policy = trust.accepted(
+            self,
+            lambda excluded: self._program.solve(costs, banned, deadline, excluded),
+            lambda chosen: self.domain.policy_of(self._subtree(1, chosen)),
+        )
+        return trust.found(self, outcome, policy, force)
+
+    def _subtree(self, node: int, chosen: list[int]) -> Tree:
+        column = next(column for column in chosen if column < self._decisions and self._keys[column][0] == node)
+        if column >= self._splits:
+            return Leaf(self._keys[column][1])
+        return joined(self._keys[column][1], self._subtree(2 * node, chosen), self._subtree(2 * node + 1, chosen))
+
+
+def _flow_model(domain: Domain) -> Any:
+    depth, outcomes, nodes, inner = domain.policy_class.depth, domain.outcomes(domain.contexts), [1], []
+    for node in nodes:
+        if domain.tests and node < 2**depth and (domain.policy_class.kind == "tree" or node == 1 or node % 2 == 0):
+            inner.append(node)
+            nodes += [2 * node, 2 * node + 1]
+    model = pyo.ConcreteModel("flow")
+    model.nodes, model.inner = pyo.Set(initialize=nodes), pyo.Set(initialize=inner)
+    model.rows, model.actions, model.tests = (pyo.RangeSet(0, size - 1) for size in (*domain.shape, len(domain.tests)))
+    model.split = pyo.Var(model.inner, model.tests, domain=pyo.Binary)
+    model.leaf = pyo.Var(model.nodes, model.actions, domain=pyo.Binary)
+    model.exits = pyo.Var(model.rows, model.nodes, model.actions, bounds=(0, 1))
+    model.cost = pyo.Objective(expr=0)
+
+    def splits(node: int, tests: Any) -> Any:
+        return sum(model.split[node, test] for test in tests) if node in inner else 0
+
+    def enters(row: int, node: int) -> Any:
+        below = enters(row, 2 * node) + enters(row, 2 * node + 1) if node in inner else 0
+        return sum(model.exits[row, node, :]) + below
+
+    def one_role(_: Any, node: int) -> Any:
+        return splits(node, model.tests) + sum(model.leaf[node, :]) == (
+            splits(node // 2, model.tests) if node > 1 else 1
+        )
+
+    def routed(_: Any, row: int, node: int) -> Any:
+        if node == 1:
+            return enters(row, 1) == 1
+        return enters(row, node) <= splits(node // 2, (outcomes[row] == node % 2).nonzero()[0].tolist())
+
+    model.one_role = pyo.Constraint(model.nodes, rule=one_role)
+    model.routed = pyo.Constraint(model.rows, model.nodes, rule=routed)
+    model.labelled = pyo.Constraint(model.exits.index_set(), rule=lambda m, r, n, a: m.exits[r, n, a] <= m.leaf[n, a])
+    return model
+
+
+def _add_side_constraints(model: Any, domain: Domain) -> None:
+    constraints, model.side = domain.policy_class.constraints, pyo.ConstraintList()
+    model.uses = pyo.Var(range(len(domain.features) if constraints.max_features is not None else 0), domain=pyo.Binary)
+
+    def share(nodes: Any, actions: Any, among: Any = True) -> Any:
+        weights = domain.weights * among
+        shares = (weights / weights.sum()).tolist()
+        return sum(
+            shares[row] * model.exits[row, node, action] for row, node, action in product(model.rows, nodes, actions)
+        )
+
+    if constraints.max_leaves is not None:
+        model.side.add(sum(model.leaf.values()) <= constraints.max_leaves)
+    if len(model.uses):
+        model.side.add(sum(model.uses.values()) <= constraints.max_features)
+        for (_, test), split in model.split.items():
+            for feature, _ in domain.tests[test]:
+                model.side.add(split <= model.uses[feature])
+    for node in model.nodes if constraints.min_leaf else ():
+        model.side.add(share([node], model.actions) >= float(constraints.min_leaf or 0) * sum(model.leaf[node, :]))
+    for capacity in constraints.capacity:
+        model.side.add(share(model.nodes, [capacity.action]) <= float(capacity.share))
+    for parity in constraints.parity:
+        side = domain.contexts[:, parity.feature]
+        gap = share(model.nodes, [parity.action], side) - share(model.nodes, [parity.action], ~side)
+        model.side.add((-float(parity.gap), gap, float(parity.gap)))
