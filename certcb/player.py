@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from certcb.adversaries import STOCHASTIC, Adversary
 from certcb.dice import Dice, Purpose
 from certcb.learners.horizon import default_horizon
 from certcb.learners.protocol import Context, Learner, Setting
@@ -12,6 +13,7 @@ from oracles.domain import Domain
 from oracles.factory import is_exact
 from oracles.numbers import whole
 from proofs.bounds import log_size
+from proofs.coverage import guarantee
 from proofs.transcript import Header, Number, Round, Vector
 from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration
 
@@ -43,6 +45,14 @@ def as_recorded(learner: type[Learner], setting: Setting, header: Header) -> Set
         return setting
     plan = learner.plan(setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), header.relaxation.gamma)
     return replace(setting, plan=plan)
+
+
+def is_covered(learner: type[Learner], setting: Setting, adversary: Adversary) -> bool:
+    """Whether the learner's bound holds against this adversary, with this oracle."""
+    suited = adversary == STOCHASTIC or not learner.needs_stochastic_costs
+    return bool(
+        setting.plan.bound and suited and is_exact(setting.oracle) and guarantee(adversary.kind, learner.playout)
+    )
 
 
 def header_for(learner: type[Learner], setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:

@@ -105,7 +105,7 @@ class ListingOracle(Oracle):
         changes = self._take_changes()
         if changes is None:
             self._totals.fill(0)
-            for context in self.costs.any(axis=1).nonzero()[0]:
+            for context in np.flatnonzero(self.costs.any(axis=1)).tolist():
                 self._totals += self.costs[context].take(self._played[context])
         for context, action, amount in changes or ():
             self._totals += amount * (self._played[context] == action)
@@ -113,7 +113,7 @@ class ListingOracle(Oracle):
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         totals = self._current()
-        among = np.arange(len(totals)) if force is None else (self._played[force[0]] == force[1]).nonzero()[0]
+        among = np.arange(len(totals)) if force is None else np.flatnonzero(self._played[force[0]] == force[1])
         if not len(among):
             return Found(None, None)
         best = among[totals[among].argmin()]

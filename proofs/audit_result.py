@@ -41,7 +41,7 @@ class AuditResult:
         cause = self.cause
         if cause is None:
             return (
-                f"The run followed the algorithm in all {self.rounds:,} rounds, so the bound holds for {self.guarantee}. "
+                f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}. "
                 "One run's regret may still exceed it."
             )
         where = f" at round {cause.first_failure:,}" if cause.first_failure else ""

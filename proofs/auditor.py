@@ -13,8 +13,9 @@ from oracles.referees import make_referee
 from proofs import bounds
 from proofs.audit_result import AuditResult
 from proofs.checks import admissibility, final_step, rademacher
-from proofs.checks.laws import Laws, guarantee
+from proofs.checks.laws import Laws
 from proofs.checks.playouts import Playouts
+from proofs.coverage import guarantee
 from proofs.progress import Progress, silent
 from proofs.relaxation import Relaxation
 from proofs.transcript import Transcript, Vector
@@ -70,7 +71,7 @@ def audit(
         float(log_policies),
         float(relaxation.gamma),
         bounds.regret_bound(header.rounds, len(header.domain.actions), log_policies, relaxation),
-        guarantee(header),
+        guarantee(header.adversary, header.playout),
         auditor.slack_lost,
         notes,
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import sympy
 from flint import arb
@@ -21,7 +22,7 @@ _roughly = sympy.lambdify((st.n, st.u, st.L, st.a), st.RADEMACHER, "math")
 _paper_gamma = sympy.lambdify((st.n, st.K, st.L), st.PAPER_GAMMA, "math")
 
 
-def ball(number: Fraction | int) -> arb:
+def ball(number: Any) -> arb:
     """A ball that holds a rational."""
     return arb(number.numerator) / number.denominator
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 from math import prod
 from operator import add, mul
@@ -43,7 +43,7 @@ class Game:
         return tuple(Fraction(amount * (policy[context] == action)) for policy in self.policies)
 
 
-def _plus(left: Totals, right: Totals) -> Totals:
+def plus(left: Totals, right: Totals) -> Totals:
     return tuple(map(add, left, right))
 
 
@@ -51,7 +51,7 @@ def _convolve(law: Law, steps: Iterable[tuple[Totals, Fraction]]) -> Law:
     result: Law = defaultdict(Fraction)
     for (totals, chance), (step, weight) in product(law.items(), steps):
         if weight:
-            result[_plus(totals, step)] += chance * weight
+            result[plus(totals, step)] += chance * weight
     return result
 
 
@@ -72,7 +72,7 @@ def playouts(game: Game, rounds: int) -> Law:
 def relaxation_value(game: Game, t: int, totals: Totals) -> Fraction:
     """Rel after `t` rounds, equation (4), with its full expectation."""
     left = game.rounds - t
-    least = sum(chance * min(_plus(totals, noise)) for noise, chance in playouts(game, left).items())
+    least = sum(chance * min(plus(totals, noise)) for noise, chance in playouts(game, left).items())
     return game.relaxation.charge * left - game.relaxation.unit(game.actions) * least
 
 
@@ -91,7 +91,7 @@ def _strategy(game: Game, query: Totals, context: int) -> list[Fraction]:
 @cache
 def _mean_strategy(game: Game, t: int, totals: Totals, context: int) -> list[Fraction]:
     plays = [
-        (chance, _strategy(game, _plus(totals, noise), context))
+        (chance, _strategy(game, plus(totals, noise), context))
         for noise, chance in playouts(game, game.rounds - t).items()
     ]
     return [sum((chance * q[action] for chance, q in plays), Fraction(0)) for action in range(game.actions)]
@@ -103,7 +103,7 @@ def equation_9(game: Game, t: int, totals: Totals) -> tuple[Fraction, Fraction]:
     left = Fraction(0)
     for x in game.contexts:
         gains = [
-            chance + (relaxation_value(game, t, _plus(totals, game.cell(x, action))) - unchanged) / unit
+            chance + (relaxation_value(game, t, plus(totals, game.cell(x, action))) - unchanged) / unit
             for action, chance in enumerate(_mean_strategy(game, t, totals, x))
         ]
         left += unchanged + max(sum(map(mul, gains, costs)) for costs in product((0, 1), repeat=game.actions))
@@ -114,7 +114,7 @@ def _estimates(game: Game, costs: Costs) -> list[tuple[Totals, Fraction]]:
     """The law of a round's estimate, in which q has cancelled."""
     rate = 1 / (game.relaxation.unit(game.actions) * len(game.contexts))
     kept = [(game.cell(x, action), rate * costs[x][action]) for x in game.contexts for action in range(game.actions)]
-    return [(game.start, 1 - sum(chance for _, chance in kept)), *kept]
+    return [(game.start, Fraction(1) - sum(chance for _, chance in kept)), *kept]
 
 
 def _mean_play(game: Game, t: int, law: Law) -> list[list[Fraction]]:
@@ -134,7 +134,7 @@ def _paid(play: Costs, costs: Costs) -> Fraction:
 
 
 def worst_regret(game: Game) -> Fraction:
-    """The largest expected regret over costs that depend on the round and its context. Corners suffice, by convexity."""
+    """The largest expected regret over costs that depend on the round and context. By convexity, corners do."""
     corners = list(product(product((0, 1), repeat=game.actions), repeat=len(game.contexts)))
 
     def worst(t: int, estimated: Law, paths: list[tuple[int, ...]]) -> Iterator[Fraction]:
@@ -167,11 +167,11 @@ def persistent_cost(game: Game, costs: Sequence[Costs]) -> Fraction:
     def onward(t: int, totals: Totals, future: tuple[Totals, ...]) -> Fraction:
         if t == game.rounds:
             return Fraction(0)
-        query, total = tuple(map(sum, zip(totals, *future, strict=True))), Fraction(0)
+        query, total = reduce(plus, future, totals), Fraction(0)
         for x in game.contexts:
             for action, chance in enumerate(_strategy(game, query, x)):
                 cost = costs[t][x][action]
-                keep, after = cost / (chance * unit), _plus(totals, game.cell(x, action))
+                keep, after = cost / (chance * unit), plus(totals, game.cell(x, action))
                 total += chance * (
                     cost + keep * onward(t + 1, after, future[1:]) + (1 - keep) * onward(t + 1, totals, future[1:])
                 )

@@ -45,7 +45,7 @@ def minimiser_sides(gaps: Numbers, q: Numbers, gamma: Fraction) -> tuple[Fractio
 def algorithm_2(gaps: Numbers) -> list[Fraction]:
     """The paper's q*. The levels of a real state add up to at most 1, so every one is filled."""
     filled = levels(gaps)
-    return [level + (1 - sum(filled)) / len(filled) for level in filled]
+    return [level + (1 - sum(filled, _ZERO)) / len(filled) for level in filled]
 
 
 def mixed(strategy: Numbers, gamma: Fraction) -> list[Fraction]:

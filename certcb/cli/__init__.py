@@ -6,6 +6,7 @@ from importlib import import_module
 import typer
 
 from certcb.cli.output import ARGUMENTS, complain
+from oracles.errors import InputError
 
 COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
 
@@ -20,19 +21,13 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
     for name in COMMANDS:
-        try:
-            app.command(name)(import_module(f"certcb.cli.{name}").command)
-        except ModuleNotFoundError:
-            continue
+        app.command(name)(import_module(f"certcb.cli.{name}").command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command, and turn bad input into a message and exit status 2."""
-    from oracles.errors import InputError
-
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
         build()(arguments, prog_name="certcb")

@@ -52,7 +52,7 @@ def command(
         bound = "" if result.bound is None else f"; the header's bound is {figure(result.bound)} for costs in [0, 1]"
         explain(f"{path}: {result.rounds:,} rounds{bound}")
         written = path / "audit.csv" if in_place and result.bound is not None else rounds_file
-        say_audit(result, written and f"Each round's sides and slack are in {written}")
+        say_audit(result, f"Each round's sides and slack are in {written}" if written else None)
     finish(result.verdict)
 
 

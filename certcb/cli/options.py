@@ -19,7 +19,10 @@ Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark, .
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook that has several.")]
 
 Policy = Annotated[str, Option(metavar="CLASS", help="tree:D, list:N or list:NxW.")]
-OracleName = Annotated[str, Option("--oracle", metavar="NAME", help="milp, or dp (faster; no side constraints).")]
+OracleName = Annotated[
+    str,
+    Option("--oracle", metavar="NAME", help="milp; dp (faster, unconstrained); or the inexact greedy and slack:DELTA."),
+]
 MaxLeaves = Annotated[int | None, Option(metavar="N", help="At most N leaves; a list has rules + 1.")]
 MaxFeatures = Annotated[int | None, Option(metavar="N", help="At most N distinct features in a policy.")]
 MinLeaf = Annotated[str | None, Option(metavar="SHARE", help="Each leaf gets at least this share of the rows.")]

@@ -83,12 +83,14 @@ def command(
 def _summarise(found: "RegretInterval") -> None:
     noun = "reward" if found.reward else "cost"
     explain(
-        f"{found.data} ({found.log_format}): {found.rounds:,} rounds, {len(found.actions)} actions, {len(found.features)} features"
+        f"{found.data} ({found.log_format}): {found.rounds:,} rounds, "
+        f"{len(found.actions)} actions, {len(found.features)} features"
     )
     say(f"\nThe policy in {found.policy_class} with the best guaranteed {noun}:")
     say_rules(found.rules)
     say(f"\nThe learner's total {noun} was {figure(found.learner_total)}.")
     say(f"The best policy's would have been from {figure(found.best_low, 'down')} to {figure(found.best_high, 'up')}.")
     say(
-        f"Regret, with {100 * found.confidence:.10g}% confidence: from {figure(found.low, 'down')} to {figure(found.high, 'up')}"
+        f"Regret, with {100 * found.confidence:.10g}% confidence: "
+        f"from {figure(found.low, 'down')} to {figure(found.high, 'up')}"
     )

@@ -95,6 +95,8 @@ def _summarise(result: "RunResult") -> None:
     say()
     say_figure("Regret", result.regret, f"in this run, where the learner's {total} was {figure(result.learner_total)}")
     say_guarantee(guarantee)
+    if guarantee.bound is not None and not result.bound_applies:
+        explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
     where = f"The transcript and report.html are in {result.folder}"
     if result.audit:
         say_audit(result.audit, where)

@@ -32,6 +32,10 @@ class TableOptions:
     decimal: options.Decimal = None
     sheet: options.Sheet = None
 
+    def read_if_named(self, data: "Path | None") -> "Table | None":
+        """The table in `data`, for a command that has other data of its own."""
+        return None if data is None and self == TableOptions() else self.read(data)
+
     def read(self, data: "Path | None", bounded: bool = True) -> "Table":
         """The table in `data`, or the built-in penguins if there is none. Its notes are printed."""
         from certcb.data import penguins, read_table
@@ -73,7 +77,8 @@ class ClassOptions:
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer each `TableOptions` or `ClassOptions` parameter of a command as the options in it."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for parameter in inspect.signature(command).parameters.values():
         if parameter.annotation in (TableOptions, ClassOptions):
             groups[parameter.name] = parameter.annotation

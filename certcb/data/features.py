@@ -34,7 +34,7 @@ def fit_encoder(
 def choose_features(
     numerals: Numerals, taken: Collection[Column], features: Names, ignore: Names, thresholds: int | None
 ) -> tuple[Encoder, Bits]:
-    """The features of the columns that are not `taken`, and their values. What it does is added to the sheet's notes."""
+    """The features of the columns that are not `taken`, and their values. It adds to the sheet's notes."""
     sheet = numerals.sheet
     asked, ignored = sheet.select(features), sheet.select(ignore)
     if leaked := [column.name for column in asked if column in taken]:
@@ -154,7 +154,7 @@ def _indicators(column: Column, sheet: Sheet) -> list[Feature]:
     if len(kept) > MAX_CATEGORIES:
         kept = sorted(sorted(kept, key=lambda key: -rows[key])[:MAX_CATEGORIES])
         sheet.notes.append(
-            f"The features are thinned: {name!r} has {len(usual):,} categories, and only the {MAX_CATEGORIES} commonest "
+            f"The features are thinned: {name!r} has {len(usual):,} categories, and the {MAX_CATEGORIES} commonest "
             "get one. To choose otherwise, give the table 0/1 columns of your own."
         )
     return [Feature(f"{name} = {usual[key]}" if key else f"{name} is empty", name, "equals", key) for key in kept]

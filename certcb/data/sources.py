@@ -30,7 +30,7 @@ def read_sheet(source: Any, wanted: Sequence[str] = (), encoding: str | None = N
             )
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return _frame("the DataFrame", source)
-    rows = list(source) if isinstance(source, Iterable) and not isinstance(source, Mapping) else [None]
+    rows: list[Any] = list(source) if isinstance(source, Iterable) and not isinstance(source, Mapping) else [None]
     if all(isinstance(row, Mapping) for row in rows):
         return _records("the sample", lambda: enumerate(rows, 1), "row")
     if not all(isinstance(row, Sequence | np.ndarray) and len(row) == len(rows[0]) for row in rows):

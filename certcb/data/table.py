@@ -1,5 +1,6 @@
 """A table with a cost for every action in every row."""
 
+import hashlib
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -34,6 +35,12 @@ class Table:
     values: Floats
     scale: Scale
     notes: tuple[str, ...] = ()
+
+    def digest(self) -> str:
+        """A checksum of the rows and their scale."""
+        # Adding 0 makes −0.0 the same bytes as 0.0.
+        values = (self.values + 0).astype("<f8").tobytes()
+        return hashlib.sha256(self.contexts.tobytes() + values + str(self.scale.to_json()).encode()).hexdigest()
 
 
 def read_table(

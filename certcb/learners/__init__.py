@@ -9,6 +9,11 @@ LEARNERS = {
     "paper": "paper:Paper",
     "tight": "tight:Tight",
     "lazy": "lazy:Lazy",
+    "bistro": "bistro:Bistro",
+    "bistro+": "bistro:BistroPlus",
+    "exp4": "exp4:Exp4",
+    "epoch-greedy": "epoch_greedy:EpochGreedy",
+    "vw": "vowpal_wabbit:VowpalWabbit",
 }
 
 

@@ -15,13 +15,11 @@ class CallLog:
     """
 
     count: int = 0
-    seconds: float = 0.0
     _bins: Counter[int] = field(default_factory=Counter)
 
     def record(self, seconds: float) -> None:
         """Count one call."""
         self.count += 1
-        self.seconds += seconds
         self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
 
     def histogram(self) -> list[tuple[float, float, int]]:

@@ -16,7 +16,7 @@ class Lazy(Tight):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._playout = self._sampler.persistent()
-        self._query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
+        self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
         self._digest = self._playout.digest
         self._changed = True
         self._answer: Answer | None = None
@@ -26,7 +26,7 @@ class Lazy(Tight):
         if self._changed or self._answer is None:
             # After a replay, the answer to a query that was already counted must be found again.
             self.calls.count -= not self._changed
-            self._answer, self._changed = self._query.best(), False
+            self._answer, self._changed = self.query.best(), False
         return self._following[action_of(self._answer, context)]
 
     def skip(self, t: int, context: Context) -> None:
@@ -38,7 +38,7 @@ class Lazy(Tight):
         code = self._playout.expire(t)
         if code is not None:
             row, action, sign = decode(code, self._actions)
-            self._query.add_noise(row, action, -sign * self._noise_scale)
+            self.query.add_noise(row, action, -sign * self._noise_scale)
             self._digest, self._changed = self._playout.digest, True
 
     def _keep(self, context: Context, action: int) -> None:

@@ -8,7 +8,7 @@ from certcb.dice import Dice, Purpose
 from certcb.learners.protocol import Context, Learner, Plan, Setting
 from certcb.learners.query import Query
 from certcb.learners.water_filling import mix_with_uniform, water_fill
-from proofs.bounds import regret_bound
+from proofs.bounds import log_size, regret_bound
 from proofs.relaxation import Relaxation
 from proofs.sampler import Sampler
 from proofs.transcript import Number, Vector
@@ -28,13 +28,13 @@ class OneHotLearner(Learner):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        relaxation = setting.plan.relaxation
-        if relaxation is None:
-            raise ValueError("the plan has no relaxation")
+        relaxation = self.relax(
+            setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), setting.plan.gamma
+        )
         self._gamma, self._noise_scale = relaxation.gamma, int(relaxation.noise_scale)
         self._actions = len(setting.domain.actions)
         self._unit = relaxation.unit(self._actions)
-        self._query = Query(setting, self.calls)
+        self.query = Query(setting, self.calls)
         self._sampler = Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
         self._coins = Dice(setting.seed, Purpose.COINS)
         self._digest = ""
@@ -59,7 +59,7 @@ class OneHotLearner(Learner):
         return f'{kept}{self._digest}"'
 
     def _keep(self, context: Context, action: int) -> None:
-        self._query.add_estimate(context, action, 1)
+        self.query.add_estimate(context, action, 1)
 
     def _coin_outcomes(self, q: Vector, action: int, cost: Number) -> tuple[float, str, str]:
         """The keep probability, and the transcript's keys up to the digest for each way the coin falls."""
@@ -73,4 +73,4 @@ class OneHotLearner(Learner):
     def _draw_playout(self, t: int) -> None:
         playout = self._sampler.fresh(t)
         self._digest = playout.digest()
-        self._query.set_noise(self._noise_scale * playout.table(self.setting.domain.shape))
+        self.query.set_noise(self._noise_scale * playout.table(self.setting.domain.shape))

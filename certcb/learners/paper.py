@@ -17,17 +17,12 @@ class Paper(OneHotLearner):
         return Relaxation.paper(gamma or paper_gamma(rounds, actions, log_policies))
 
     def distribution(self, t: int, context: Context) -> Vector:
-        row = self._query.row(context)
+        row = self.query.row(context)
         self._draw_playout(t)
-        unperturbed = self._query.value()
-        return self._strategy(tuple(self._value_with(row, action) - unperturbed for action in range(self._actions)))
-
-    def _value_with(self, row: int, action: int) -> int:
-        """ψ_i: the least total if this round's estimate were kept for `action`."""
-        self._query.add_noise(row, action, 1)
-        value = self._query.value()
-        self._query.add_noise(row, action, -1)
-        return value
+        unperturbed = self.query.value()
+        return self._strategy(
+            tuple(self.query.value_with(row, action, 1) - unperturbed for action in range(self._actions))
+        )
 
     def skip(self, t: int, context: Context) -> None:
         self.calls.count += self._actions + 1

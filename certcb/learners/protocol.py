@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 from certcb.learners.call_log import CallLog
 from oracles.arrays import Bits
 from oracles.domain import Domain
+from oracles.errors import InputError
 from proofs.relaxation import Relaxation
 from proofs.transcript import Number, Vector
 from proofs.transcript.values import to_bits
@@ -46,6 +47,12 @@ class Setting:
     solver: str | None = None
 
 
+def no_gamma(learner: str, gamma: Fraction | None) -> None:
+    """Refuse a γ that a learner would ignore."""
+    if gamma is not None:
+        raise InputError(f"the learner {learner} has no γ: leave out --gamma")
+
+
 class Learner(ABC):
     """Each round calls `distribution` and then `learn`. A recorded round is replayed by `skip` and then `learn`.
 
@@ -53,6 +60,7 @@ class Learner(ABC):
     """
 
     playout: ClassVar[str] = "fresh"
+    needs_stochastic_costs: ClassVar[bool] = False
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -67,8 +75,7 @@ class Learner(ABC):
     def distribution(self, t: int, context: Context) -> Vector:
         """The chance of each action in round `t`."""
 
-    @abstractmethod
-    def skip(self, t: int, context: Context) -> None:
+    def skip(self, t: int, context: Context) -> None:  # noqa: B027
         """Leave the state, and the count of calls, as `distribution` would, but without solving."""
 
     @abstractmethod

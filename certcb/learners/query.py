@@ -9,7 +9,10 @@ from certcb.learners.protocol import Context, Setting
 from oracles.arrays import Ints
 from oracles.domain import Domain
 from oracles.factory import make_oracle
-from oracles.oracle import Answer, Force, Oracle
+from oracles.oracle import Answer, Oracle
+
+FIXED_POINT = 2**16
+"""What 1 is, for a learner whose estimates are not whole."""
 
 
 class Query:
@@ -21,6 +24,11 @@ class Query:
         self._oracle = self._build(self._domain)
         self._estimates = np.zeros(self._domain.shape, dtype=np.int64)
         self._outside: dict[str, int] = {}
+
+    @property
+    def costs(self) -> Ints:
+        """The table held."""
+        return self._oracle.costs
 
     def _build(self, domain: Domain) -> Oracle:
         return make_oracle(domain, self._setting.oracle, solver=self._setting.solver)
@@ -55,18 +63,25 @@ class Query:
         self._estimates[row, action] += amount
         self._oracle.add(row, action, amount)
 
-    def best(self, force: Force | None = None) -> Answer:
-        """One oracle call. Only a forced one may come back with no policy."""
+    def best(self) -> Answer:
+        """One oracle call."""
         start = perf_counter()
-        answer = self._oracle.best(force)
+        answer = self._oracle.best()
         self._calls.record(perf_counter() - start)
-        if answer.policy is None and force is None:
+        if answer.policy is None:
             raise self._domain.empty_error()
         return answer
 
     def value(self) -> int:
         """One oracle call, for the least total alone."""
         return int(self.best().value or 0)
+
+    def value_with(self, row: int, action: int, amount: int) -> int:
+        """One oracle call, for what the least total would be with one cell raised."""
+        self.add_noise(row, action, amount)
+        value = self.value()
+        self.add_noise(row, action, -amount)
+        return value
 
 
 def action_of(answer: Answer, context: Context) -> int:

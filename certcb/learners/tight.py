@@ -26,7 +26,7 @@ class Tight(OneHotLearner):
 
     def distribution(self, t: int, context: Context) -> Vector:
         self._draw_playout(t)
-        return self._following[action_of(self._query.best(), context)]
+        return self._following[action_of(self.query.best(), context)]
 
     def skip(self, t: int, context: Context) -> None:
         self.calls.count += 1

@@ -51,7 +51,7 @@ def event_sheet(name: str, events: Iterable[Event]) -> tuple[Sheet, tuple[str, .
         sheet.notes.append(f"{skipped:,} examples have no label, or are marked to be skipped, and are left out.")
     if dropped:
         sheet.notes.append(
-            "The log has pdrop, so it is a sample of the traffic. The interval is for the logged rounds alone, and holds "
+            "The log has pdrop, so it is a sample. The interval is for the logged rounds alone, and holds "
             "if rounds were dropped without regard to their action or cost."
         )
     return sheet, *menu.resolve(sheet.notes)

@@ -104,9 +104,23 @@ def regret(
     low, high = ((paid - total) * float(scale.width) for total in (most, least))
     name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
     return RegretInterval(
-        *(low, high, confidence, rounds, scale.total(paid, rounds), best_low, best_high, scale.reward),
-        *(chosen, tuple(chosen.rules(domain.features, domain.actions)), domain.describe(), domain.log_size),
-        *(domain.features, domain.actions, name, read.format, read.notes + _warnings(read, least, most)),
+        low=low,
+        high=high,
+        confidence=confidence,
+        rounds=rounds,
+        learner_total=scale.total(paid, rounds),
+        best_low=best_low,
+        best_high=best_high,
+        reward=scale.reward,
+        policy=chosen,
+        rules=tuple(chosen.rules(domain.features, domain.actions)),
+        policy_class=domain.describe(),
+        log_policies=domain.log_size,
+        features=domain.features,
+        actions=domain.actions,
+        data=name,
+        log_format=read.format,
+        notes=read.notes + _warnings(read, least, most),
     )
 
 
@@ -143,7 +157,7 @@ def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
     reach = float(np.mean(1 / log.propensities.clip(1e-12)))
     if reach < 0.8 * len(log.actions) or log.propensities.min() < 0.01 / len(log.actions):
         notes.append(
-            f"The log has little exploration: its rounds gave a chance to about {min(reach, len(log.actions)):.1f} of the "
+            f"The log has little exploration: a round gave a chance to about {min(reach, len(log.actions)):.1f} of the "
             f"{len(log.actions)} actions, and its least propensity is {log.propensities.min():.2g}. Policies that play "
             "the others cannot be judged, which widens the interval but does not make it wrong."
         )
@@ -151,6 +165,6 @@ def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
         notes.append("The two bounds cross, which true propensities make unlikely: check how they were logged.")
     elif most - least > rounds / 2:
         notes.append(
-            "The interval is over half of all that is possible: it needs more rounds or exploration, or a smaller class."
+            "The interval is wide, over half its range: it needs more rounds or exploration, or a smaller class."
         )
     return tuple(notes)

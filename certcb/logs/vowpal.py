@@ -16,7 +16,7 @@ Outcome = tuple[int, float, float]
 
 
 class Event(NamedTuple):
-    """One round. `offered` has the actions' numbers, or if `described` their features. Only an `outcome` makes it usable."""
+    """One round. `offered` has the actions' numbers, or if `described` their features. It may lack an outcome."""
 
     line: int
     features: Features
@@ -110,7 +110,7 @@ def single_lines(text: Text) -> Iterator[Event]:
 
 
 def blocks(text: Text) -> Iterator[Event]:
-    """An optional `shared` line, then a line per action. The action played is the labelled line, whatever its number."""
+    """An optional `shared` line, then a line per action. The labelled line was played, whatever its number."""
     for filled, block in groupby(_numbered(text), key=lambda item: bool(item[1].strip())):
         if not filled:
             continue

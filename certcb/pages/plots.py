@@ -6,14 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 import matplotlib
+from cycler import cycler
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "font.size": 10,
@@ -32,9 +33,11 @@ def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup
         for name in log:
             getattr(axes, f"set_{name}scale")("log")
         draw(axes)
+        if "y" in log and axes.get_ylim()[1] < 30 * axes.get_ylim()[0]:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.set(xlabel=x, ylabel=y)
         for axis in (axes.xaxis, axes.yaxis):
-            if axis.get_converter() is None:
+            if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
                 axis.set_major_formatter(FuncFormatter(_tick))
                 axis.set_minor_formatter(NullFormatter())
         if labels := axes.get_legend_handles_labels()[1]:

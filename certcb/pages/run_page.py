@@ -22,7 +22,7 @@ def write_run_page(
     if score:
         plots["regret"] = run_plots.regret_plot(score["curve"], bound)
     if audit and audit.rounds and header.relaxation and rounds_file.exists():
-        plots |= run_plots.audit_plots(rounds_file, audit.rounds, audit.cause and audit.cause.first_failure)
+        plots |= run_plots.audit_plots(rounds_file, audit.rounds, audit.cause.first_failure if audit.cause else None)
     if run and run["oracle_times"]:
         plots["times"] = run_plots.times_plot(run["oracle_times"])
     return render(

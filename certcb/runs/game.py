@@ -39,7 +39,7 @@ class Game:
 
     def play(self) -> Iterator[str]:
         """Play the rounds that are left, giving each one's transcript line."""
-        player, rows, table_only = self._player, len(self._index), self._adversary is STOCHASTIC
+        player, rows, table_only = self._player, len(self._index), self._adversary == STOCHASTIC
         for t in range(self.rounds_played + 1, self._horizon + 1):
             row = int(self._rows.at(t) * rows)
             pooled = self._index[row]
@@ -70,8 +70,8 @@ class Game:
     def _ask_adversary(self, t: int, context: Context, costs: Vector, q: Vector) -> Vector:
         # Withholding what its kind may not see makes the header's claim true.
         kind = self._adversary.kind
-        past = (None, None) if kind == "oblivious" else (tuple(self._plays), self._last_action)
-        view = View(t, self._horizon, context.text, costs.values, *past, q.values if kind == "sees-q" else None)
+        plays, last = (None, None) if kind == "oblivious" else (tuple(self._plays), self._last_action)
+        view = View(t, self._horizon, context.text, costs.values, plays, last, q.values if kind == "sees-q" else None)
         chosen: Any = self._adversary.costs(view)
         try:
             if not hasattr(chosen, "__len__") or len(chosen) != len(self._plays):

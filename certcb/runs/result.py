@@ -15,7 +15,7 @@ class RunResult:
     """Totals, regret and bounds are in the table's own units. `policy` is the best in hindsight.
 
     `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
-    for spans of seconds. `audit` is None if there was none.
+    for spans of seconds. `bound_applies` is whether the bound covers this adversary and oracle.
     """
 
     folder: Path
@@ -38,6 +38,7 @@ class RunResult:
     play_seconds: float
     seconds: float
     notes: tuple[str, ...]
+    bound_applies: bool
     audit: AuditResult | None
 
     @property

@@ -17,7 +17,7 @@ from certcb.learners import learner_named
 from certcb.learners.protocol import Learner, Setting
 from certcb.pages.rebuild import folder_page
 from certcb.pages.render import REPORT
-from certcb.player import as_recorded, chosen_gamma, header_for, settle
+from certcb.player import as_recorded, chosen_gamma, header_for, is_covered, settle
 from certcb.problem import Limits, build_domain
 from certcb.runs import folder as folders
 from certcb.runs import stored
@@ -105,6 +105,7 @@ def run(
             play_seconds=play_seconds,
             seconds=perf_counter() - started,
             notes=table.notes,
+            bound_applies=is_covered(kind, setting, opponent),
             audit=audited,
         )
         stored.save(folder, "run", result.to_json() | stored.provenance(command))
@@ -124,10 +125,8 @@ class _Request:
 
     def header(self, setting: Setting) -> Header:
         gamma, table = chosen_gamma(self.gamma), self.table
-        # Adding 0 makes −0.0 the same bytes as 0.0.
-        data = hashlib.sha256(table.contexts.tobytes() + (table.values + 0).astype("<f8").tobytes()).hexdigest()
         settings = {
-            "data": data,
+            "data": table.digest(),
             "scale": table.scale.to_json(),
             "learner": self.learner,
             "oracle": setting.oracle,

@@ -19,15 +19,15 @@ ROUNDS_FILE = "audit.csv"
 _VERSION = 1
 
 
-def save(folder: Path, kind: str, data: dict[str, Any]) -> None:
-    """Write `<kind>.json`, bound to the folder's transcript, if it has one, as that now stands."""
+def save(folder: Path, kind: str, data: dict[str, Any], name: str | None = None) -> None:
+    """Write a JSON file named for its kind by default, bound to the folder's transcript, if it has one, as that now stands."""
     stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": _fingerprint(folder)}
-    write_text(folder / f"{kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
+    write_text(folder / f"{name or kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
 
 
-def load(folder: Path, kind: str) -> dict[str, Any] | None:
+def load(folder: Path, kind: str, name: str | None = None) -> dict[str, Any] | None:
     """What `save` wrote, or None if there is no such file or the transcript has changed since."""
-    path = folder / f"{kind}.json"
+    path = folder / f"{name or kind}.json"
     if not path.exists():
         return None
     try:
@@ -39,10 +39,10 @@ def load(folder: Path, kind: str) -> dict[str, Any] | None:
     return data if data.get("transcript_sha256") == _fingerprint(folder) else None
 
 
-def check_new(folder: Path) -> None:
+def check_new(folder: Path, problem: str = "is already in use") -> None:
     """Refuse a folder that has anything in it."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is already in use: choose a new or empty folder")
+        raise InputError(f"{folder} {problem}: choose a new or empty folder")
 
 
 def _fingerprint(folder: Path) -> str | None:

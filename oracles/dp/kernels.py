@@ -165,7 +165,7 @@ def depth_three(
             for old in range(1 if is_list else 2):
                 if previous != UNKNOWN and known[old, previous] != UNKNOWN:
                     most[side] = min(most[side], known[old, previous] + reach[side, 1 - old])
-        smaller = np.int64(2 * holding < len(rows))
+        smaller = 1 if 2 * holding < len(rows) else 0
         for turn in range(2):
             side = smaller ^ turn
             if most[0] + most[1] <= best or (known[0, test] != UNKNOWN and known[1, test] != UNKNOWN):

@@ -62,7 +62,7 @@ class DynamicOracle(Oracle):
             return Found(self.domain.policy_of(tree), dearest - saving + refund)
         deadline = perf_counter() + (math.inf if time_limit is None else time_limit)
         plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(self._depth)
-        policy = self.domain.policy_of(self._planned(plan, savings.any(axis=1).nonzero()[0], savings))
+        policy = self.domain.policy_of(self._planned(plan, np.flatnonzero(savings.any(axis=1)), savings))
         if timed_out:
             rivals = [policy] if force else [policy, greedy_policy(self.domain, costs)]
             return Found(min(rivals, key=self.total), self.floor(), timed_out=True)
@@ -73,7 +73,7 @@ class DynamicOracle(Oracle):
     def _two_levels(self, changes: list[Change] | None, bonus: list[Change]) -> tuple[Policy, int]:
         if changes is None:
             savings, self._dearest = _savings(self.costs)
-            kernels.sum_pairs(self._outcomes, savings.any(axis=1).nonzero()[0], savings, self._pairs)
+            kernels.sum_pairs(self._outcomes, np.flatnonzero(savings.any(axis=1)), savings, self._pairs)
         for context, action, amount in (changes or []) + bonus:
             kernels.add_cell(self._outcomes[context], self._pairs[action], -amount)
         saving, shape = self._solve_pairs()
@@ -132,7 +132,7 @@ def _distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
     cuts = columns.any(axis=1) & ~columns.all(axis=1)
     packed = np.packbits(columns ^ columns[:, :1] if either_way else columns, axis=1)
     first: dict[bytes, int] = {}
-    for test in cuts.nonzero()[0].tolist():
+    for test in np.flatnonzero(cuts).tolist():
         first.setdefault(packed[test].tobytes(), test)
     return list(first.values())
 

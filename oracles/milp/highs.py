@@ -42,7 +42,8 @@ def new_highs(matrix: csc_array, lower: Floats, upper: Floats) -> Any:
     """HiGHS, silent and on one thread, with these rows over columns in [0, 1]."""
     highs, program = highspy.Highs(), highspy.HighsLp()
     # Costs are integers, so only a gap of 0 will do. The default is 1e-4.
-    for option, value in {"output_flag": False, "threads": 1, "presolve": "off", "mip_rel_gap": 0.0}.items():
+    options: dict[str, Any] = {"output_flag": False, "threads": 1, "presolve": "off", "mip_rel_gap": 0.0}
+    for option, value in options.items():
         highs.setOptionValue(option, value)
     rows, columns = matrix.shape
     program.num_row_, program.num_col_, program.row_lower_, program.row_upper_ = rows, columns, lower, upper

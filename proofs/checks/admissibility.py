@@ -77,7 +77,7 @@ class Admissibility:
         if ruling.inequality or ruling.strategy or ruling.attack:
             for finding, fault in zip(self._findings, (ruling.inequality, ruling.strategy, ruling.attack), strict=True):
                 finding.record(record.t, fault)
-            self.slack_lost += max(0, -ruling.slack)
+            self.slack_lost += max(Fraction(0), -ruling.slack)
         return ruling.row
 
     def learn(self, record: Round, kept: bool | None) -> None:

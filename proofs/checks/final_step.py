@@ -72,10 +72,14 @@ class FinalStep:
             reason = f"the estimate was {'kept' if kept else 'dropped'}, though keep is {brief(keep.value)}"
             fault = fault or Fault(reason, estimate.value, keep.value * unit)
         # An action that was not drawn would have been kept with the unbiased chance, or with 1 if that is more.
-        bias = [min(0, chance * unit - c) for chance, c in zip(q.values, costs.values, strict=True)] if costs else []
+        bias = (
+            [min(Fraction(0), chance * unit - c) for chance, c in zip(q.values, costs.values, strict=True)]
+            if costs
+            else []
+        )
         if costs:
             bias[action] = mean - costs.values[action]
-        errors = Vector(Fraction(error) for error in bias).floats
+        errors = Vector(bias).floats
         return _Ruling(fault, kept, tuple((at, error) for at, error in enumerate(errors) if abs(error) > tolerance))
 
     def check(self) -> Check:
@@ -124,7 +128,7 @@ class Witness:
 
     def _split_costs(self, costs: Vector) -> tuple[int, dict[int, int], int]:
         """The dearest cost, what each cheaper action saves on it, and the most saved. Labels then touch one cell."""
-        scaled = [round(min(max(cost, 0), 1) * self._scale) for cost in costs.values]
+        scaled = [min(max(round(cost * self._scale), 0), self._scale) for cost in costs.values]
         dearest = max(scaled)
         savings = {action: cost - dearest for action, cost in enumerate(scaled) if cost != dearest}
         return dearest, savings, min(scaled) - dearest

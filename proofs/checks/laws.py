@@ -8,6 +8,7 @@ import numpy as np
 from oracles.domain import Domain
 from proofs.checks.finding import Fault, Finding
 from proofs.checks.playouts import Step
+from proofs.coverage import guarantee
 from proofs.laws import SHARE
 from proofs.laws.betting import Alarm, first
 from proofs.laws.draws import ActionLaw, Block, CoinLaw, ContextLaw, context_name
@@ -19,15 +20,6 @@ from proofs.verdict import Check, Verdict
 
 _BLOCK_CELLS = 200_000
 _EMPTY = Playout.of(np.zeros(0, dtype=np.int64))
-
-
-def guarantee(header: Header) -> str | None:
-    """What the bound is a bound on, against the declared adversary. None if the theorem does not cover it."""
-    if header.adversary == "oblivious":
-        return "the expected regret"
-    if header.adversary == "adaptive" and header.playout == "fresh":
-        return "the regret in expectation against each fixed policy"
-    return None
 
 
 class Laws:
@@ -47,7 +39,7 @@ class Laws:
         self._steps: list[Step] = []
         self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
         self._flush_at, self._entries = 16, 0
-        if not guarantee(header):
+        if not guarantee(header.adversary, header.playout):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
             self._findings["adversary"].doubt(None, f"the theorem does not cover an adversary that {against}")
 

@@ -51,7 +51,7 @@ class Tally:
     def add(self, trials: ArrayLike, hits: ArrayLike, expected: ArrayLike) -> Alarm | None:
         """Count more trials, and raise the alarm for the least likely event if it has passed the threshold."""
         for total, more in zip(self._counts, (trials, hits, expected), strict=True):
-            total += more
+            total += np.asarray(more)
         trials, hits, expected = self._counts
         # The chi-squared statistic bounds the log wealth, so it picks the few events worth working out.
         suspects = ((hits - expected) ** 2 * trials > self._threshold * expected * (trials - expected)).nonzero()[0]

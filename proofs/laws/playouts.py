@@ -114,12 +114,12 @@ class PlayoutLaw:
             self._more.add(trials, hits, chances),
             self._contexts.add(total, np.bincount(row, samples.counts, contexts), total * self._chances),
             self._cells.add(total, np.bincount(samples.codes, samples.counts, len(cell_chances)), total * cell_chances),
-            self._spread.add(*np.hstack([_near_mean(*main, width=width) for _, width in _SPREADS])),
+            self._spread.add(*np.hstack([_near_mean(width, *main) for _, width in _SPREADS])),
             self._poisson.add(samples.spans, size),
         )
 
 
-def _near_mean(trials: Floats, hits: Floats, chance: Floats, width: float) -> Floats:
+def _near_mean(width: float, trials: Floats, hits: Floats, chance: Floats) -> Floats:
     """Trials, hits and expected hits of "this binomial count is within `width` deviations of its mean", by column.
 
     A count that is fixed, balanced or shared between entries has the right mean and the wrong spread.

@@ -85,7 +85,7 @@ def _formula(pay: Charge) -> Any:
 def _distribution(strategy: Strategy, gaps: list[Fraction]) -> list[Fraction]:
     given = strategy(tuple(gaps))
     shares = [rational(share, "each of the strategy's chances") for share in given]
-    total = sum(shares)
+    total = sum(shares, Fraction(0))
     if len(shares) != len(gaps) or min(shares) < 0 or abs(total - 1) > 1e-9:
         raise InputError(
             f"for the gaps {[str(gap) for gap in gaps]}, the strategy gave no distribution: {shown(given)}"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 from typing import Any
 
@@ -71,7 +72,7 @@ def _water_filling(gaps: list[Fraction], strategy: list[Fraction], relaxation: R
 def _equation_9(played: Game, t: int, estimates: list[tuple[int, int]]) -> bool:
     t = min(t, played.rounds)
     cells = [played.cell(context, action) for context, action in estimates[: t - 1]]
-    left, right = game.equation_9(played, t, tuple(map(sum, zip(played.start, *cells, strict=True))))
+    left, right = game.equation_9(played, t, reduce(game.plus, cells, played.start))
     return left <= right
 
 

@@ -42,7 +42,7 @@ class Vector:
     """A number per action: a distribution, or costs. Make it from rationals, or from floats if it is inexact."""
 
     def __init__(self, values: Iterable[Fraction] | Iterable[float], inexact: bool = False) -> None:
-        self._given = tuple(values)
+        self._given: tuple[Any, ...] = tuple(values)
         self.floats: tuple[float, ...] = tuple(map(_float, self._given))
         self.inexact = inexact
 

@@ -1,0 +1,34 @@
+"""What `compare` and `hardness` share: their options for running, and how they end."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from certcb.cli.output import complain, say, say_json
+
+if TYPE_CHECKING:
+    from certcb.experiments.study import Study
+
+Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="By default, one in studies/. A stopped study goes on in it.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes to use; by default, one per core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
+
+
+def say_study(study: "Study", summarise: Callable[[Sequence[Any]], list[dict[str, Any]]], as_json: bool) -> None:
+    """Print a study's rows, or its summary table."""
+    if failed := [row for row in study.rows if row["status"] == "failed"]:
+        complain(
+            f"note: {len(failed):,} cells failed, and will be tried again next time. The first: {failed[0]['error']}"
+        )
+    if as_json:
+        say_json(study.rows)
+        return
+    table = summarise(study.rows)
+    lines = [list(table[0]), *([str(cell) for cell in row.values()] for row in table)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        say("  ".join(map(str.ljust, line, widths)).rstrip())
+    say(f"\nresults.csv and report.html are in {study.folder}")

@@ -1,0 +1,1 @@
+"""Studies: many independent cells, run in parallel and kept as they finish."""

@@ -1,0 +1,92 @@
+"""The queries of the hardness laboratory: generated ones, a real run's, and ones that encode set cover."""
+
+from collections import deque
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+
+from certcb.adversaries import STOCHASTIC
+from certcb.data import Table, penguins
+from certcb.experiments.study import Cell
+from certcb.learners.tight import Tight
+from certcb.player import settle
+from certcb.problem import build_domain
+from certcb.runs.game import Game
+from oracles.arrays import Bits, Ints
+from oracles.classes import PolicyClass
+from oracles.domain import Domain
+from oracles.errors import unknown
+from proofs.sampler import stream
+
+RUN_ROUNDS = 4000
+CONSTRAINTS = ("none", "max-leaves=N", "max-features=N", "min-leaf=SHARE", "parity=GAP")
+
+
+def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -> dict[str, Any]:
+    """A cell's side constraints. A capacity is on the first action, and parity on it and the first feature."""
+    name, _, value = cell["constraint"].partition("=")
+    if not any(known.partition("=")[0] == name for known in CONSTRAINTS) or (name == "none") != (not value):
+        raise unknown("constraint", cell["constraint"], CONSTRAINTS)
+    limits: dict[str, Any] = {"capacity": [f"{actions[0]}={cell['capacity']}"] if cell["capacity"] < 1 else []}
+    if name == "parity":
+        limits[name] = [f"{features[0]}:{actions[0]}={value}"]
+    elif value:
+        limits[name.replace("-", "_")] = int(value) if value.isdecimal() else value
+    return limits
+
+
+def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]:
+    """A cell's domain and costs, and the optimum if brute force gives it."""
+    known = None
+    if cell["family"] == "run":
+        table = table or penguins(thresholds=1)
+        contexts, costs, features, actions = table.contexts, None, table.features, table.actions
+    else:
+        random = stream(cell["seed"])
+        contexts, costs = _set_cover(random, cell) if cell["family"] == "set-cover" else _generated(random, cell)
+        features, actions = (
+            tuple(f"{kind}{at}" for at in range(size))
+            for kind, size in (("f", cell["feature_count"]), ("a", costs.shape[1]))
+        )
+    domain, index = build_domain(contexts, features, actions, cell["policy"], **limits_of(cell, features, actions))
+    if costs is None:
+        return domain, _from_run(table or penguins(), cell), None
+    if cell["family"] == "set-cover" and not domain.policy_class.constraints and domain.policy_class.width == 1:
+        known = least_uncovered(contexts[:-1], PolicyClass.parse(cell["policy"]).depth)
+    merged = np.zeros(domain.shape, dtype=np.int64)
+    np.add.at(merged, index, costs)
+    return domain, merged, known
+
+
+def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
+    """A row is a playout entry with chance `noise`, and otherwise is labelled by a planted tree."""
+    rows, actions = cell["rows"], cell["actions"]
+    contexts = random.rand(rows, cell["feature_count"]) < 0.5
+    labels = np.where(contexts[:, 0], 1 + contexts[:, -1], 0) % actions
+    entries = (random.randint(actions, size=rows)[:, None] == np.arange(actions)) * random.choice([-2, 2], (rows, 1))
+    return contexts, np.where(random.rand(rows, 1) < cell["noise"], entries, labels[:, None] != np.arange(actions))
+
+
+def _set_cover(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
+    """A row per element, which wants action 1, and a row in no set, which must have action 0.
+
+    The tests on that last row's path are the sets chosen, and each element in none of them costs 1.
+    """
+    elements = random.rand(cell["rows"], cell["feature_count"]) < 0.25
+    contexts = np.vstack([elements, np.zeros(cell["feature_count"], dtype=bool)])
+    return contexts, np.array([[1, 0]] * len(elements) + [[0, len(elements) + 1]])
+
+
+def least_uncovered(elements: Bits, sets: int) -> int:
+    """The fewest elements that so many of the sets leave uncovered, by brute force."""
+    choices = combinations(range(elements.shape[1]), min(sets, elements.shape[1]))
+    return min(int((~elements[:, list(chosen)].any(axis=1)).sum()) for chosen in choices)
+
+
+def _from_run(table: Table, cell: Cell) -> Ints:
+    """The query that `tight` holds when a share `elapsed` of a run is over."""
+    domain, index = build_domain(table.contexts, table.features, table.actions, cell["policy"])
+    learner = Tight(settle(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
+    deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
+    return learner.query.costs.copy()
