@@ -26,7 +26,7 @@ from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
 
 def planted_table(actions: int) -> Table:
-    """All 16 contexts of 4 features. A depth-2 tree gives the label in 9 rows of 10, and each action in turn the rest."""
+    """All 16 contexts of 4 features. A depth-2 tree labels 9 rows in 10, and each action in turn the rest."""
     contexts = np.array(list(product((False, True), repeat=4))).repeat(10 * actions, axis=0)
     leaf = np.where(contexts[:, 0], 2 + contexts[:, 1], contexts[:, 2])
     position = np.arange(len(contexts)) % (10 * actions)
@@ -54,7 +54,7 @@ def compare(
     command: str | None = None,
     **limits: Unpack[Limits],
 ) -> Study:
-    """Play every combination, with no audit. The arguments are those of `certcb compare`, and lists may be sequences."""
+    """Play every combination, with no audit. The arguments are those of `certcb compare`."""
     if table is not None and actions is not None:
         raise InputError("--actions is for the generated problem: a table has its own number of actions")
     sizes = (
@@ -75,7 +75,13 @@ def compare(
     if workers != 1 and scheduler is None:
         _check_portable(opponents)
 
-    axes = {"learner": names, "oracle": solvers, "adversary": list(opponents), "actions": sizes, "rounds": horizons}
+    axes: dict[str, list[Any]] = {
+        "learner": names,
+        "oracle": solvers,
+        "adversary": list(opponents),
+        "actions": sizes,
+        "rounds": horizons,
+    }
     axes["seed"] = list(range(first, first + whole(seeds, "--seeds", 1, 10_000)))
     cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     settings = {"data": sample.name, "sha256": table and table.digest(), "policy": domain.describe()}

@@ -1,7 +1,7 @@
 """What makes the oracle hard: one thing varies at a time, for the flow MILP, the path MILP and `dp`."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,16 +14,18 @@ from certcb.experiments.study import Cell, Study, Venue, conduct, counts, key_fo
 from oracles.certificates.prover import write_certificate
 from oracles.classes import PolicyClass
 from oracles.constraints import Constraints
+from oracles.domain import Domain
 from oracles.dp import DynamicOracle, warm_up
 from oracles.errors import InputError, unknown
 from oracles.milp import MilpOracle
 from oracles.milp.export import export as export_model
 from oracles.milp.flow import FlowOracle
 from oracles.numbers import share, whole
+from oracles.oracle import Oracle
 from oracles.scaling import ExactCosts
 from proofs.progress import Progress, silent
 
-METHODS = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
+METHODS: dict[str, Callable[[Domain], Oracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
 _BASE = {
     "policy": "tree:2",
     "feature_count": 6,
@@ -70,7 +72,7 @@ def hardness(
     command: str | None = None,
     **axes: Any,
 ) -> Study:
-    """The arguments are those of `certcb hardness`. An axis with one value holds it fixed, and one with more is swept."""
+    """The arguments are those of `certcb hardness`. An axis with one value is held fixed; one with more is swept."""
     given = {name: _axis(name, values) for name, values in axes.items() if values is not None}
     families = several(
         family or ("run" if table else "generated" if given else tuple(_AXES)),

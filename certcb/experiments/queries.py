@@ -14,9 +14,9 @@ from certcb.player import settle
 from certcb.problem import build_domain
 from certcb.runs.game import Game
 from oracles.arrays import Bits, Ints
-from oracles.classes import PolicyClass
 from oracles.domain import Domain
 from oracles.errors import unknown
+from oracles.scaling import ExactCosts
 from proofs.sampler import stream
 
 RUN_ROUNDS = 4000
@@ -38,25 +38,21 @@ def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -
 
 def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]:
     """A cell's domain and costs, and the optimum if brute force gives it."""
-    known = None
     if cell["family"] == "run":
         table = table or penguins(thresholds=1)
-        contexts, costs, features, actions = table.contexts, None, table.features, table.actions
-    else:
-        random = stream(cell["seed"])
-        contexts, costs = _set_cover(random, cell) if cell["family"] == "set-cover" else _generated(random, cell)
-        features, actions = (
-            tuple(f"{kind}{at}" for at in range(size))
-            for kind, size in (("f", cell["feature_count"]), ("a", costs.shape[1]))
-        )
-    domain, index = build_domain(contexts, features, actions, cell["policy"], **limits_of(cell, features, actions))
-    if costs is None:
-        return domain, _from_run(table or penguins(), cell), None
-    if cell["family"] == "set-cover" and not domain.policy_class.constraints and domain.policy_class.width == 1:
-        known = least_uncovered(contexts[:-1], PolicyClass.parse(cell["policy"]).depth)
-    merged = np.zeros(domain.shape, dtype=np.int64)
-    np.add.at(merged, index, costs)
-    return domain, merged, known
+        return _domain(cell, table.contexts, table.features, table.actions)[0], _from_run(table, cell), None
+    covering = cell["family"] == "set-cover"
+    contexts, costs = (_set_cover if covering else _generated)(stream(cell["seed"]), cell)
+    features = tuple(f"f{at}" for at in range(contexts.shape[1]))
+    domain, index = _domain(cell, contexts, features, tuple(f"a{at}" for at in range(costs.shape[1])))
+    policy_class = domain.policy_class
+    reduces = covering and not policy_class.constraints and policy_class.width == 1
+    known = least_uncovered(contexts[:-1], policy_class.depth) if reduces else None
+    return domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known
+
+
+def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tuple[str, ...]) -> tuple[Domain, Ints]:
+    return build_domain(contexts, features, actions, cell["policy"], **limits_of(cell, features, actions))
 
 
 def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:

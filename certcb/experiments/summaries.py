@@ -30,12 +30,13 @@ def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
 
 
 def exponent(rows: Sequence[Row], axis: str) -> tuple[float, float] | None:
-    """The slope of log regret on log `axis`, fitted for each seed. None unless the axis varies and regret is positive."""
+    """The slope of log regret on log `axis`, fitted for each seed. It needs two points, and positive regrets."""
     slopes = []
     for group in grouped_by(rows, "seed").values():
         if len({row[axis] for row in group}) < 2 or min(row["regret"] for row in group) <= 0:
             return None
-        slopes.append(np.polyfit(*np.log([(row[axis], row["regret"]) for row in group]).T, 1)[0])
+        sizes, regrets = np.log([(row[axis], row["regret"]) for row in group]).T
+        slopes.append(np.polyfit(sizes, regrets, 1)[0])
     return mean_and_margin(slopes)
 
 

@@ -75,4 +75,4 @@ class BistroPlus(Paper):
         return Plan(gamma, bound(gamma))
 
     def _draw_playout(self, t: int) -> None:
-        self._query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))
+        self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

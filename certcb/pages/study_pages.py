@@ -28,9 +28,7 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
             f"Regret against the best policy in {settings['policy']}, in {len(done):,} runs. They were not audited."
         )
         pictures = list(comparison_pictures(done))
-        caption = (
-            "Means over seeds, with 95% intervals. A bound is shown only where it covers the adversary and oracle."
-        )
+        caption = "Means over seeds, with 95% intervals. A bound is shown only where it applies."
         table = f"At {max(row['rounds'] for row in done):,} rounds", caption, summaries.regret_table(rows)
     else:
         heading = "What makes the oracle hard"

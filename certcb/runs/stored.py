@@ -20,7 +20,7 @@ _VERSION = 1
 
 
 def save(folder: Path, kind: str, data: dict[str, Any], name: str | None = None) -> None:
-    """Write a JSON file named for its kind by default, bound to the folder's transcript, if it has one, as that now stands."""
+    """Write a JSON file, by default named for its kind, and bound to any transcript in the folder."""
     stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": _fingerprint(folder)}
     write_text(folder / f"{name or kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
 
