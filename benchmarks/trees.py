@@ -1,5 +1,6 @@
 """`dp` against STreeD, from rows in memory to an optimal tree, on one core and on two."""
 
+from cProfile import Profile
 from functools import partial
 from itertools import product
 from statistics import geometric_mean
@@ -17,13 +18,18 @@ FILES = ("tic-tac-toe", "primary-tumor", "vote", "hepatitis", "kr-vs-kp", "germa
 
 
 def _streed(table: Table, depth: int, signed: bool) -> tuple[float, float, float]:
-    """Its time to fit, its own reported time to solve, and its tree's total."""
+    """Its time to fit, the part of that spent in C++, and its tree's total."""
     rows, costs = table.contexts.astype(np.int32), table.values
     kind = STreeDInstanceCostSensitiveClassifier if signed else STreeDClassifier
     # Its cost-sensitive class clamps negative costs.
     target = costs - costs.min(axis=1, keepdims=True) if signed else costs.argmin(axis=1).astype(np.int32)
     seconds, model = timed(lambda: kind(max_depth=depth).fit(rows, target))
-    return seconds, model.fit_result.time(), costs[np.arange(len(rows)), model.predict(rows)].sum()
+    inner = seconds
+    if seconds < 0.2:  # Beyond that, its Python wrapper's share is too small to matter.
+        with Profile() as profile:
+            kind(max_depth=depth).fit(rows, target)
+        inner = min(seconds, max(entry.inlinetime for entry in profile.getstats() if "_solve" in str(entry.code)))
+    return seconds, inner, costs[np.arange(len(rows)), model.predict(rows)].sum()
 
 
 def measure() -> Rows:
@@ -53,5 +59,5 @@ def measure() -> Rows:
             "ratio, one core": fit / one,
             "ratio, two cores": fit / two,
             "worst file, one core": min(row[0] / row[2] for row in results),
-            "against its inner solve alone, one core": inner / one,
+            "against its C++ part alone, one core": inner / one,
         }

@@ -69,7 +69,7 @@ def _set_cover(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
 
     The tests on that last row's path are the sets chosen, and each element in none of them costs 1.
     """
-    elements = random.rand(cell["rows"], cell["feature_count"]) < 0.25
+    elements = random.random_sample((int(cell["rows"]), int(cell["feature_count"]))) < 0.25
     contexts = np.vstack([elements, np.zeros(cell["feature_count"], dtype=bool)])
     return contexts, np.array([[1, 0]] * len(elements) + [[0, len(elements) + 1]])
 

@@ -24,9 +24,7 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     failures = [f"{len(group)} cells failed: {error}" for (error,), group in grouped_by(rows, "error").items() if error]
     if study["kind"] == "compare":
         heading = f"Learners compared on {settings['data']}"
-        summary = (
-            f"Regret against the best policy in {settings['policy']}, in {len(done):,} runs. They were not audited."
-        )
+        summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs."
         pictures = list(comparison_pictures(done))
         caption = "Means over seeds, with 95% intervals. A bound is shown only where it applies."
         table = f"At {max(row['rounds'] for row in done):,} rounds", caption, summaries.regret_table(rows)
