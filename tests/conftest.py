@@ -51,3 +51,23 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """A small file or folder of each stored format, as the first release wrote it."""
+    return Path(__file__).parent / "samples"
+
+
+@pytest.fixture
+def pets(tmp_path):
+    """A small table in which a depth-2 tree names every `pet`."""
+    rows = [
+        f"{weight + 0.5},{home},{indoor},{'fish' if home == 'café' else 'dog' if weight > 3 else 'cat'}\n"
+        for weight in (1, 2, 8, 20)
+        for home in ("café", "farm", "flat")
+        for indoor in (0, 1)
+    ]
+    path = tmp_path / "pets.csv"
+    path.write_text("weight,home,indoor,pet\n" + "".join(rows), encoding="utf-8")
+    return path

@@ -21,7 +21,7 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     """The page of a stored study."""
     rows, settings = study["rows"], study["settings"]
     done = [row for row in rows if row["status"] != "failed"]
-    failures = [f"{len(group)} cells failed: {error}" for (error,), group in grouped_by(rows, "error").items() if error]
+    failures = [f"{len(same)} cells failed: {why}" for (why,), same in grouped_by(rows, "error").items() if why]
     if study["kind"] == "compare":
         heading = f"Learners compared on {settings['data']}"
         summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs."
@@ -31,13 +31,13 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     else:
         heading = "What makes the oracle hard"
         summary = (
-            f"One thing varies at a time, over {len(done):,} solves. {sum(row['censored'] for row in done)} reached the "
+            f"One thing varies at a time, in {len(done):,} solves. {sum(row['censored'] for row in done)} reached the "
             f"limit of {settings['time_limit']:g} s: those are censored, which means that their time is unknown."
         )
         pictures = list(hardness_pictures(done, settings["time_limit"]))
         table = (
             "All points",
-            "Medians over seeds. The root gap is the optimum less the LP's bound.",
+            "Medians over seeds. The root gap is the optimum less the LP bound.",
             summaries.hardness_table(rows),
         )
     values = {"heading": heading, "summary": summary, "pictures": pictures, "tables": [table], "failures": failures}
