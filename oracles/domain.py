@@ -72,8 +72,10 @@ class Domain:
 
     def outcomes(self, contexts: Bits) -> Bits:
         """Whether each test holds on each of some contexts."""
-        if self.policy_class.kind == "tree" or not self.tests:
-            return contexts[:, : len(self.tests)]
+        if not self.policy_class.depth or not self.features:
+            return contexts[:, :0]
+        if self.policy_class.kind == "tree":
+            return contexts
         return np.column_stack([satisfied(contexts, test) for test in self.tests])
 
     def policy_of(self, tree: Tree) -> Policy:
@@ -110,7 +112,13 @@ class Domain:
 
 def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
     """The distinct rows in sorted order, and the index of each row among them."""
-    # The extra column keeps the keys non-empty when there are no features.
-    packed = np.ascontiguousarray(np.packbits(np.column_stack([rows, np.zeros(len(rows), dtype=bool)]), axis=1))
-    _, first, index = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    return np.ascontiguousarray(rows[first]), index.astype(np.int64)
+    # Rows sort far faster as a few 64-bit words than as bytes.
+    padded = np.zeros((len(rows), rows.shape[1] // 64 * 64 + 64), dtype=bool)
+    padded[:, : rows.shape[1]] = rows
+    words = np.packbits(padded).view(">u8").astype(np.uint64).reshape(len(rows), -1).T
+    order = words[0].argsort() if len(words) == 1 else np.lexsort(words[::-1])
+    ordered, first = words.take(order, axis=1), np.ones(len(rows), dtype=bool)
+    first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    index = np.empty(len(rows), dtype=np.int64)
+    index[order] = first.cumsum() - 1
+    return rows.take(order[first], axis=0), index

@@ -46,12 +46,13 @@ class ExactCosts:
     def merged(self, index: Ints, contexts: int) -> "ExactCosts":
         """The table in which row i has been added into row `index[i]`."""
         totals = np.zeros((contexts, self.numerators.shape[1]), dtype=self.numerators.dtype)
-        np.add.at(totals, index, self.numerators)
+        for total, column in zip(totals.T, self.numerators.T, strict=True):
+            np.add.at(total, index, column)
         return ExactCosts(totals, self.denominator)
 
     def total(self, actions: Ints) -> Fraction:
         """The cost of playing `actions[i]` in row i."""
-        return Fraction(int(self.numerators[np.arange(len(actions)), actions].sum()), self.denominator)
+        return Fraction(int(self.numerators.take(np.arange(0, self.numerators.size, self.numerators.shape[1]) + actions).sum()), self.denominator)
 
     def rounded_down(self) -> tuple[Ints, Fraction, Fraction]:
         """(table, step, offset) such that each policy costs at least offset + step × its total in the table.

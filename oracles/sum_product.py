@@ -52,7 +52,8 @@ class SumProduct:
 
 @compiled
 def _slots_holding(outcomes: Bits, children: Ints) -> Ints:
-    slots, filled, at = np.zeros(len(children), np.int64), 1, 0
+    slots, filled, at = np.empty(len(children), np.int64), 1, 0
+    slots[0] = 0
     while at < filled:
         if children[slots[at]]:
             for test in range(len(outcomes)):

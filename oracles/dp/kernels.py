@@ -57,6 +57,27 @@ def sum_pairs(outcomes: Bits, rows: Ints, savings: Ints, pairs: Ints) -> None:
 
 
 @compiled
+def cuts(outcomes: Bits, either_way: bool) -> Ints:
+    """Each test as a bit set over the rows: where it holds, or with `either_way` where it differs from row 0."""
+    words = np.zeros(((len(outcomes) + 63) // 64, outcomes.shape[1]), np.int64)
+    for row in range(len(outcomes)):
+        holds, first, target = outcomes[row], outcomes[0], words[row >> 6]
+        for test in range(len(holds)):
+            target[test] |= np.int64(holds[test] ^ (first[test] & either_way)) << (row & 63)
+    return words
+
+
+@compiled
+def with_last_test(outcomes: Bits, tests: Ints) -> Bits:
+    """The columns of some tests, and then of the one that always holds."""
+    chosen = np.ones((len(outcomes), len(tests) + 1), np.bool_)
+    for row in range(len(outcomes)):
+        for at in range(len(tests)):
+            chosen[row, at] = outcomes[row, np.uint64(tests[at])]
+    return chosen
+
+
+@compiled
 def add_cell(holds: Bits, sums: Ints, saving: int) -> None:
     """Add one row's saving to one action's pair sums."""
     for first in range(len(holds)):

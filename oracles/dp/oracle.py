@@ -32,11 +32,10 @@ class DynamicOracle(Oracle):
         self._is_list, self._depth = domain.policy_class.kind == "list", domain.policy_class.depth
         _check_size(domain)
         super().__init__(domain)
-        outcomes = domain.outcomes(domain.contexts)
+        outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
         self._tests = _distinct_tests(outcomes, either_way=not self._is_list)
         self._depth = min(self._depth, len(self._tests))
-        self._outcomes = np.ones((len(outcomes), len(self._tests) + 1), dtype=bool)
-        self._outcomes[:, :-1] = outcomes[:, self._tests]
+        self._outcomes = kernels.with_last_test(outcomes, np.array(self._tests, dtype=np.int64))
         count = self._outcomes.shape[1] if self._depth > 1 else 0
         self._pairs, self._work = (
             np.empty((len(domain.actions), count, count), np.int64),
@@ -73,7 +72,7 @@ class DynamicOracle(Oracle):
     def _two_levels(self, changes: list[Change] | None, bonus: list[Change]) -> tuple[Policy, int]:
         if changes is None:
             savings, self._dearest = _savings(self.costs)
-            kernels.sum_pairs(self._outcomes, np.flatnonzero(savings.any(axis=1)), savings, self._pairs)
+            kernels.sum_pairs(self._outcomes, np.arange(len(savings)), savings, self._pairs)
         for context, action, amount in (changes or []) + bonus:
             kernels.add_cell(self._outcomes[context], self._pairs[action], -amount)
         saving, shape = self._solve_pairs()
@@ -128,13 +127,12 @@ def _savings(costs: Ints) -> tuple[Ints, int]:
 
 def _distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
     """The first of each set of tests that cut the rows alike, without those that do not cut them."""
-    columns = np.ascontiguousarray(outcomes.T)
-    cuts = columns.any(axis=1) & ~columns.all(axis=1)
-    packed = np.packbits(columns ^ columns[:, :1] if either_way else columns, axis=1)
-    first: dict[bytes, int] = {}
-    for test in np.flatnonzero(cuts).tolist():
-        first.setdefault(packed[test].tobytes(), test)
-    return list(first.values())
+    words = np.ascontiguousarray(kernels.cuts(outcomes, either_way).T)
+    size, count = words.itemsize * words.shape[1], len(words)
+    first = dict(zip(words.view(f"V{size}").ravel().tolist()[::-1], reversed(range(count)), strict=True))
+    for constant in (0, (1 << len(outcomes)) - 1):
+        first.pop(constant.to_bytes(size, "little"), None)
+    return sorted(first.values())
 
 
 def _check_size(domain: Domain) -> None:

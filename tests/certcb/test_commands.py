@@ -95,7 +95,7 @@ def test_a_time_out_exits_3(cli, shared):
         ("run absent.csv --label pet", "absent.csv: no such file"),
         ("run pets.csv", "exactly one of --label"),
         ("run pets.csv --label pet --policy bush:2", "--policy must be"),
-        ("run pets.csv --label pet --policy tree:9", "too large"),
+        ("run --policy tree:9", "too large"),
         ("run pets.csv --costs weight,indoor", "line 2, column 'weight'"),
         ("run --rounds 0", "rounds must be"),
         ("run --gamma 2", "gamma must be"),
