@@ -1,5 +1,6 @@
 """The command line. Each command imports its heavy libraries when it runs, so that --help is quick."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -28,6 +29,8 @@ def build() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command, and turn bad input into a message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show γ, or a user's names.
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
         build()(arguments, prog_name="certcb")

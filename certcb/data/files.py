@@ -76,6 +76,9 @@ class Text:
     def _guess(self, block: bytes) -> str:
         from charset_normalizer import from_bytes
 
+        decoded = block.decode(errors="replace")
+        if 4 * (damaged := decoded.count("\ufffd")) < sum(not character.isascii() for character in decoded) - damaged:
+            return "utf-8"  # It is damaged in places, which `lines` will point to.
         # Western text has its accented letters among plain ones. Other scripts come in runs.
         sample = b"\n".join([line for line in block.splitlines() if not line.isascii()][:500])
         high = [byte > 127 for byte in sample]
@@ -106,7 +109,7 @@ class Text:
                 yield line.removesuffix("\x1a")
         except UnicodeError as error:
             raise InputError(
-                f"{self.name}, near line {max(number, 1)}: this is not {self._encoding}; give --encoding"
+                f"{self.name}, near line {max(number, 1)}: this is not {self._encoding}; mend it, or give --encoding"
             ) from error
         finally:
             if not stream.closed:

@@ -17,6 +17,9 @@ MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 500_000_000
 
+# Full-width letters and digits become plain ones, and invisible marks go.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
+
 Names = str | Sequence[str] | None
 """Column names, as a sequence or separated by commas."""
 
@@ -28,7 +31,7 @@ def cell_text(value: Any) -> str:
     ['a b', '2', '1', '', '']
     """
     if isinstance(value, str):
-        return " ".join(unicodedata.normalize("NFC", value).replace("\ufeff", "").replace("\u200b", "").split())
+        return " ".join((value if value.isascii() else unicodedata.normalize("NFC", value).translate(_PLAIN)).split())
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating):

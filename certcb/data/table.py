@@ -116,6 +116,11 @@ def action_codes(column: Column, numerals: Numerals) -> tuple[tuple[str, ...], I
     plain = numbers is not None and bool((np.abs(numbers) < 2**53).all())
     keys = numbers.tolist() if numbers is not None and plain else [cell.casefold() for cell in column.cells]
     usual, _ = spellings(column, keys, sheet.notes)
+    bare = {cell.strip(".,;:!'\"").casefold(): cell for cell in usual.values()}
+    if twins := [(cell, bare[cell.casefold()]) for cell in usual.values() if bare.get(cell.casefold(), cell) != cell]:
+        sheet.notes.append(
+            f"In {column.name!r}, {twins[0][0]!r} and {twins[0][1]!r} are taken to be different actions."
+        )
     order = {key: at for at, key in enumerate(usual)}
     names = tuple(cell_text(key) if plain else cell for key, cell in usual.items())
     return names, np.array([order[key] for key in keys])[column.codes]

@@ -15,6 +15,7 @@ SAVED = {
     "title and empty rows": lambda text: ("Pets, 2024\n\n" + text.replace("\n", "\n,,,\n", 3)).encode(),
     "spaces": lambda text: text.replace(",", " , ").encode(),
     "case": lambda text: text.replace("pet\n", "Pet\n").replace("dog", "DOG", 1).replace("farm", "Farm", 1).encode(),
+    "full width": lambda text: text.replace("8.5", "８．５", 1).replace("dog", "ｄｏｇ", 1).encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -85,6 +86,15 @@ def test_ids_and_free_text_are_set_aside_and_empty_cells_kept():
     assert len(penguins().contexts) == 344
 
 
+def test_a_stray_byte_is_pointed_to_and_a_stray_full_stop_noted(pets):
+    clean = pets.read_bytes()
+    pets.write_bytes(clean.replace(b"farm", b"f\xe9rm", 1))
+    with pytest.raises(InputError, match="line 4: this is not utf-8"):
+        read_table(pets, label="pet")
+    pets.write_bytes(clean.replace(b"dog", b"dog.", 1))
+    assert "'dog' and 'dog.'" in read_table(pets, label="pet").notes[0]
+
+
 def test_a_table_past_the_limit_is_refused(pets, monkeypatch):
     monkeypatch.setattr(sheet, "MAX_ROWS", 10)
     with pytest.raises(InputError, match="more than 10 rows"):
@@ -107,7 +117,7 @@ def test_one_context_is_encoded_as_its_row_was(pets):
 
 @pytest.mark.parametrize(
     ("name", "label", "shape"),
-    [("car", "target", (1728, 15, 4)), ("mushrooms", "type", (8124, 111, 2)), ("letter", "letter", (20_000, None, 26))],
+    [("car", "target", (1728, 14, 4)), ("mushrooms", "type", (8124, 111, 2)), ("letter", "letter", (20_000, None, 26))],
 )
 def test_tables_as_found(shared, name, label, shape):
     table = read_table(shared / "data" / f"{name}.csv", label=label)

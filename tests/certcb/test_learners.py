@@ -54,7 +54,8 @@ def test_lazy_solves_only_when_the_query_changes(table, tmp_path):
 def test_the_baselines_bounds_have_their_published_form():
     assert bound(10_000, 3, math.log(147_855), learner="exp4").bound == pytest.approx(845, abs=0.5)
     assert bound(10**8, 4, 8, learner="bistro").bound == pytest.approx(2 * math.sqrt(2 * 40_000 * 4e8))
-    ratio = bound(10**9, 27, 8, learner="bistro+").bound / bound(10**9, 27, 8).sharp
+    # Both at their best γ, which for the sharper bound is (2KL/T)^(1/3).
+    ratio = bound(10**12, 27, 8, learner="bistro+").bound / bound(10**12, 27, 8, gamma="7.56e-4").sharp
     assert ratio == pytest.approx(27 ** (1 / 3), rel=0.01)
 
 

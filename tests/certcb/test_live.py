@@ -89,7 +89,9 @@ def test_it_learns_inside_a_coba_experiment(sparse):
     coba = pytest.importorskip("coba")
     bits = np.random.RandomState(0).randint(2, size=(1500, 2)).tolist()
     contexts = [{key: 1 for key, bit in zip("ab", row, strict=True) if bit} for row in bits] if sparse else bits
-    environments = coba.Environments.from_supervised(contexts, ["xyz"[sum(row)] for row in bits], label_type="c")
+    environments = coba.Environments.from_supervised(
+        contexts, ["xyz"[sum(row)] for row in bits], label_type="c"
+    ).materialize()
     result = coba.Experiment(environments, [CobaLearner(contexts, 1500)]).run(quiet=True, processes=1)
     rewards = list(result.interactions["reward"])
     assert len(rewards) == 1500 and np.mean(rewards[-500:]) > 0.7

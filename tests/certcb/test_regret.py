@@ -56,7 +56,7 @@ def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
         )
         lines.append(f"{label} {features}\n")
         example = learner.parse(lines[-1])
-        (seen,) = example.get_label(vowpal.CBLabel).costs
+        (seen,) = example.get_label().costs
         parsed.append((seen.action - 1, seen.cost, seen.probability, rainy))
         learner.learn(example)
     (tmp_path / "log.vw").write_text("".join(lines))
