@@ -82,8 +82,8 @@ class LiveLearner:
         }
         self._start(header_for(kind, setting, adversary, settings), setting)
         if out is not None:
-            self._hold(Path(out))
             folders.check_usable(Path(out), resume=False, go_on="LiveLearner.load")
+            self._hold(Path(out))
             folders.begin(Path(out), self._header)
 
     def _start(self, header: Header, setting: Setting) -> None:

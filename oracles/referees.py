@@ -8,6 +8,9 @@ from oracles.factory import make_oracle
 from oracles.oracle import Evidence, Force, Found, Oracle
 from oracles.referee import Referee
 
+MAX_STEPS = 10**10
+"""A referee solves several times a round, so it takes on less than one `solve` does."""
+
 
 def make_referee(domain: Domain, time_limit: float) -> Referee:
     """The plain dynamic program or a listing if either fits, and otherwise a search for each question.
@@ -15,7 +18,12 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
     Under side constraints each search is proved until `time_limit` seconds are spent, and then trusted.
     """
     if not domain.policy_class.constraints:
-        return plain.PlainOracle(domain) if plain.fits(domain) else SearchingReferee(domain, 0)
+        if plain.fits(domain):
+            return plain.PlainOracle(domain)
+        from oracles.dp.oracle import check_size
+
+        check_size(domain, MAX_STEPS)
+        return SearchingReferee(domain, 0)
     if not listing.fits(domain):
         referee = SearchingReferee(domain, time_limit)
         referee.optimum()

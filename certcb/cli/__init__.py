@@ -23,7 +23,8 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for name in COMMANDS:
-        app.command(name)(import_module(f"certcb.cli.{name}").command)
+        command = import_module(f"certcb.cli.{name}").command
+        app.command(name, short_help=command.__doc__)(command)
     return app
 
 

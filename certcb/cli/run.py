@@ -87,9 +87,9 @@ def _summarise(result: "RunResult") -> None:
     rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
     explain(
         f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner} over {result.policy_class} "
-        f"(ln|Π| = {guarantee.log_policies:.1f}{rate}), with {result.oracle_calls:,} oracle calls, "
-        f"in {result.seconds:.1f} s"
+        f"(ln|Π| = {guarantee.log_policies:.1f}{rate})"
     )
+    say(f"{result.oracle_calls:,} oracle calls, and {result.seconds:.1f} s in all")
     say(f"\nThe best policy in hindsight, with a total {total} of {figure(result.best_total)}:")
     say_rules(result.rules)
     say()

@@ -58,9 +58,9 @@ def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tupl
 def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
     """A row is a playout entry with chance `noise`, and otherwise is labelled by a planted tree."""
     rows, actions = cell["rows"], cell["actions"]
-    contexts = np.asarray(random.rand(rows, cell["feature_count"]) < 0.5)
+    contexts = random.rand(rows, cell["feature_count"]) < 0.5
     labels = np.where(contexts[:, 0], 1 + contexts[:, -1], 0) % actions
-    entries = (random.randint(actions, size=rows)[:, None] == np.arange(actions)) * random.choice([-2, 2], (rows, 1))
+    entries = np.eye(actions, dtype=np.int64)[random.randint(actions, size=rows)] * random.choice([-2, 2], (rows, 1))
     return contexts, np.where(random.rand(rows, 1) < cell["noise"], entries, labels[:, None] != np.arange(actions))
 
 

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -83,11 +84,12 @@ def conduct(kind: str, settings: Cell, cells: Sequence[Cell], work: Callable[[Ce
         keys = [key_for(cell) for cell in cells]
         results = {key: saved["result"] for key in keys if (saved := stored.load(kept, "cell", key))}
         jobs = {key: partial(work, cell) for key, cell in zip(keys, cells, strict=True) if key not in results}
-        for key, result in run_jobs(jobs, workers, venue.scheduler):
-            results[key] = result
-            if result["status"] != "failed":
-                stored.save(kept, "cell", {"result": result}, key)
-            venue.progress("cells", len(results), len(keys))
+        with closing(run_jobs(jobs, workers, venue.scheduler)) as finished:
+            for key, result in finished:
+                results[key] = result
+                if result["status"] != "failed":
+                    stored.save(kept, "cell", {"result": result}, key)
+                venue.progress("cells", len(results), len(keys))
         columns = dict.fromkeys(name for key in keys for name in results[key] if name != "error") | {"error": None}
         rows = tuple(cell | columns | results[key] for key, cell in zip(keys, cells, strict=True))
         if all(row["status"] == "failed" for row in rows):

@@ -2,18 +2,18 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from multiprocessing import get_context, parent_process
+from multiprocessing import active_children, get_context, parent_process
 from threading import Thread
 from typing import Any
 
 from oracles.errors import InputError
 
 Job = Callable[[], dict[str, Any]]
-Results = Iterator[tuple[str, dict[str, Any]]]
+Results = Generator[tuple[str, dict[str, Any]], None, None]
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -55,7 +55,7 @@ def _surviving(waiting: dict[str, Job], workers: int) -> Results:
 
 
 def _in_pool(waiting: dict[str, Job], workers: int) -> Results:
-    pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker)
+    pool, others = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker), set(active_children())
     try:
         with _one_thread_each():
             keys = {pool.submit(attempt, job): key for key, job in waiting.items()}
@@ -64,7 +64,9 @@ def _in_pool(waiting: dict[str, Job], workers: int) -> Results:
             del waiting[keys[future]]
             yield keys[future], result
     finally:
-        pool.shutdown(wait=not waiting, cancel_futures=True)
+        for worker in set(active_children()) - others if waiting else ():
+            worker.terminate()  # The study was stopped, and a cell may take hours.
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -30,7 +30,7 @@ class DynamicOracle(Oracle):
         if domain.policy_class.constraints:
             raise InputError("--oracle dp takes no side constraints: use --oracle milp")
         self._is_list, self._depth = domain.policy_class.kind == "list", domain.policy_class.depth
-        _check_size(domain)
+        check_size(domain)
         super().__init__(domain)
         outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
         self._tests = _distinct_tests(outcomes, either_way=not self._is_list)
@@ -135,15 +135,16 @@ def _distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
     return sorted(first.values())
 
 
-def _check_size(domain: Domain) -> None:
+def check_size(domain: Domain, most_steps: int = MAX_STEPS) -> None:
+    """Refuse a class that is too large to search."""
     policy_class, (contexts, actions) = domain.policy_class, domain.shape
     tests = policy_class.test_count(len(domain.features)) if policy_class.depth else 0
     pairs = tests**2 * actions if policy_class.depth > 1 else 0
     steps = pairs * sum(math.comb(tests, level) * 2**level for level in range(policy_class.depth - 1))
-    if pairs > MAX_PAIRS or tests * contexts > 10 * MAX_PAIRS or steps > MAX_STEPS:
+    if pairs > MAX_PAIRS or tests * contexts > 10 * MAX_PAIRS or steps > most_steps:
         raise TooLargeError(
             f"{policy_class} over {len(domain.features):,} features is too large: about 10^{len(str(steps)) - 1} steps "
-            f"over {pairs:,} pair sums (the limits are {MAX_STEPS:.0e} and {MAX_PAIRS:.0e}). Lower the depth, length "
+            f"over {pairs:,} pair sums (the limits are {most_steps:.0e} and {MAX_PAIRS:.0e}). Lower the depth, length "
             "or width, or use fewer --features or --thresholds"
         )
 

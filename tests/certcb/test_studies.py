@@ -1,4 +1,5 @@
 import csv
+import multiprocessing
 import os
 import re
 import shutil
@@ -66,6 +67,13 @@ def test_a_job_that_kills_its_worker_fails_alone():
     jobs = {str(at): partial(os._exit, 1) if at == 1 else partial(dict, status="done") for at in range(5)}
     statuses = {key: result["status"] for key, result in run_jobs(jobs, 2, None)}
     assert statuses == {key: "failed" if key == "1" else "done" for key in jobs}
+
+
+def test_stopping_a_pool_does_not_wait_for_its_jobs():
+    results = run_jobs({"quick": dict, "endless": signal.pause, "queued": signal.pause}, 2, None)
+    assert next(results) == ("quick", {})
+    results.close()
+    assert not multiprocessing.active_children()
 
 
 def test_exponents_are_recovered():

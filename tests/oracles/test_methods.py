@@ -1,7 +1,10 @@
 """What sets each method apart: other solvers, time limits, the flow baseline, inexact oracles and weights."""
 
+import os
 import shutil
+import signal
 from dataclasses import replace
+from threading import Timer
 
 import numba
 import numpy as np
@@ -56,6 +59,23 @@ def test_a_time_out_gives_a_policy_and_a_true_bound(name, solver):
     assert (
         answer.status == "time_limit" and answer.bound <= make_oracle(domain, "dp").solve(costs).value <= answer.value
     )
+
+
+@pytest.mark.parametrize(("name", "problem"), [("dp", ("tree:6", 3000, 60)), ("milp", ("tree:3", 300, 25))])
+def test_ctrl_c_stops_a_long_solve(name, problem):
+    domain, costs = noisy(*problem, **({"capacity": "a0=0.1", "max_leaves": 7} if name == "milp" else {}))
+    oracle = make_oracle(domain, name)
+    before, timer = (
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+        Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)),
+    )
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            oracle.solve(costs, time_limit=60)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, before)
 
 
 def test_the_dynamic_program_finds_the_same_tree_on_any_number_of_threads(monkeypatch):

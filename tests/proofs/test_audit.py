@@ -155,6 +155,12 @@ def test_a_malformed_line_gets_its_number(edited, line, change):
         audit(edited(line, **change))
 
 
+def test_a_class_too_large_to_solve_every_round_is_refused(tmp_path):
+    header = HONEST[0] | {"features": list(range(24)), "pool": [{"x": "0" * 24, "weight": 1}]}
+    with pytest.raises(InputError, match=r"line 1: tree:10 over 24 features is too large"):
+        audit(outside.write(tmp_path / "large.jsonl", [header | {"policy": {"kind": "tree", "depth": 10}}]))
+
+
 def test_a_line_past_the_limit_is_refused(edited, monkeypatch):
     monkeypatch.setattr(reader, "MAX_LINE", 1000)
     with pytest.raises(InputError, match="line 4: a line may hold"):
