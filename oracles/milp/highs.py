@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from threading import Event
 from time import perf_counter
 from typing import Any
 
@@ -63,20 +65,26 @@ def run(highs: Any, deadline: float, slow: bool) -> Any:
     spent = 0 if slow and len(highs.getLp().integrality_) else highs.getRunTime()
     highs.setOptionValue("time_limit", spent + max(deadline - perf_counter(), 1e-3))
     if not slow:
-        if highs.run() == highspy.HighsStatus.kError:
-            # The thread count is global, and other code in this process may have set another.
-            highspy.Highs.resetGlobalScheduler(True)
-            highs.run()
-        return highs.getModelStatus()
-    highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
-    try:
-        while thread.is_alive():
-            thread.join(0.05)
-    finally:
-        highs.cancelSolve()
-        thread.join()
-        highs.HandleUserInterrupt = False
+        return _run_here(highs)
+    # highspy's own background solve takes a lock that all its instances share.
+    stopping, hooks = Event(), (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
+    for hook in hooks:
+        hook.subscribe(lambda event: event.interrupt(stopping.is_set()))
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(_run_here, highs).result()
+        finally:
+            stopping.set()
+            thread.shutdown()
+            for hook in hooks:
+                hook.clear()
+
+
+def _run_here(highs: Any) -> Any:
+    if highs.run() == highspy.HighsStatus.kError:
+        # The thread count is global, and other code in this process may have set another.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
     return highs.getModelStatus()
 
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Timer
 
@@ -13,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_oracle
+from oracles.listing import ListingOracle
 from oracles.milp.flow import FlowOracle
 from oracles.oracle import Found, Oracle
 from oracles.policies import Leaf, Split
@@ -76,6 +78,14 @@ def test_ctrl_c_stops_a_long_solve(name, problem):
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, before)
+
+
+def test_oracles_in_different_threads_can_branch_at_once():
+    domain, costs = noisy("tree:2", 40, 6, capacity="a0=0.1", max_leaves=3)
+    with ThreadPoolExecutor(3) as pool:
+        answers = list(pool.map(lambda _: make_oracle(domain).solve(costs), range(6)))
+    assert {answer.value for answer in answers} == {ListingOracle(domain).solve(costs).value}
+    assert answers[0].statistics["nodes"]
 
 
 def test_the_dynamic_program_finds_the_same_tree_on_any_number_of_threads(monkeypatch):
