@@ -4,10 +4,11 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
-from oracles.errors import InputError
+from oracles.domain import Domain
+from oracles.errors import InputError, TooLargeError
 from oracles.files import atomic
 from oracles.referees import make_referee
 from proofs import bounds
@@ -15,24 +16,18 @@ from proofs.audit_result import AuditResult
 from proofs.checks import admissibility, final_step, rademacher
 from proofs.checks.laws import Laws
 from proofs.checks.playouts import Playouts
+from proofs.checks.query import Query
 from proofs.coverage import guarantee
+from proofs.laws.block import Checked
 from proofs.progress import Progress, silent
 from proofs.relaxation import Relaxation
-from proofs.transcript import Transcript, Vector
+from proofs.rounding import Misses
+from proofs.survey import Survey, survey_of
+from proofs.transcript import Transcript
 from proofs.verdict import Check
 
 TIME_LIMIT = 300.0
 _TICK = 64
-_FINEST_COSTS = 2**50
-
-
-@dataclass(frozen=True)
-class _Survey:
-    """`scale` makes every cost whole, or nearly. It is None unless every round has all its costs."""
-
-    rounds: int
-    inexact: bool
-    scale: int | None
 
 
 def audit(
@@ -52,102 +47,105 @@ def audit(
     transcript = Transcript(path)
     if rounds_file and Path(rounds_file).resolve() == transcript.path.resolve():
         raise InputError(f"{rounds_file} is the transcript itself: name another file for the rounds")
-    header, survey = transcript.header, _survey(transcript, progress)
+    header, survey = transcript.header, survey_of(transcript, progress)
     log_policies, relaxation = bounds.log_size(header.domain.size), header.relaxation
-    notes = _notes(transcript, survey)
+    torn = transcript.torn_line
+    notes = [f"Line {torn:,}, the last, was cut off as it was written, and is left out."] if torn else []
+    if survey.rounds < header.rounds:
+        notes.append(f"The transcript has only {survey.rounds:,} of the {header.rounds:,} rounds in its header.")
     if relaxation is None:
         reason = "this learner plays no relaxation, so there is nothing to audit; `certcb regret` can measure it"
-        checks = (Check("relaxation", "undecided", "exact", reason),)
-        return AuditResult(checks, survey.rounds, header.rounds, float(log_policies), notes=notes)
-
+        checks: tuple[Check, ...] = (Check("relaxation", "undecided", "exact", reason),)
+        regret = _regret(transcript.domain(), survey)
+        return AuditResult(checks, survey.rounds, header.rounds, float(log_policies), notes=tuple(notes), regret=regret)
     auditor = _Auditor(transcript, relaxation, survey, time_limit)
     with ExitStack() as stack:
         target = stack.enter_context(atomic(Path(rounds_file))) if rounds_file else Path(os.devnull)
         stack.enter_context(target.open("w", encoding="utf-8")).writelines(auditor.rows(progress))
+    checks, misses = auditor.checks(), auditor.misses
+    bound = bounds.regret_bound(header.rounds, len(header.domain.actions), log_policies, relaxation)
+    if allowance := misses.allowance(header.rounds):
+        bound = bounds.above(bounds.ball(Fraction(bound) + allowance))
+        notes.append(
+            f"The transcript's numbers are rounded, and miss their identities by up to {float(misses.largest):.2g}. "
+            f"The worst effect of that, {float(allowance):.2g}, is added to the bound."
+        )
     return AuditResult(
-        auditor.checks(),
+        checks,
         survey.rounds,
         header.rounds,
         float(log_policies),
         float(relaxation.gamma),
-        bounds.regret_bound(header.rounds, len(header.domain.actions), log_policies, relaxation),
+        bound,
         guarantee(header.adversary, header.playout),
         auditor.slack_lost,
-        notes,
+        tuple(notes),
+        survey.regret.against(auditor.prefixes),
+        float(allowance),
     )
 
 
-def _survey(transcript: Transcript, progress: Progress) -> _Survey:
-    horizon = transcript.header.rounds
-    finest = _FINEST_COSTS // (horizon * len(transcript.header.domain.actions))
-    rounds, inexact, complete, scale = 0, transcript.header.inexact, True, 1
-    seen: set[Vector] = set()
-    for record in transcript.rounds():
-        rounds, inexact = record.t, inexact or record.inexact
-        if record.costs is None:
-            complete = False
-        elif scale < finest and record.costs not in seen:
-            if len(seen) < 4096:
-                seen.add(record.costs)
-            scale = min(finest, math.lcm(scale, *(cost.denominator for cost in record.costs.values)))
-        if not rounds % (16 * _TICK):
-            progress("reading", rounds, horizon)
-    progress("reading", horizon, horizon)
-    return _Survey(rounds, inexact, scale if complete else None)
-
-
-def _notes(transcript: Transcript, survey: _Survey) -> tuple[str, ...]:
-    notes = []
-    if transcript.torn_line:
-        notes.append(f"Line {transcript.torn_line:,}, the last, was cut off as it was written, and is left out.")
-    if survey.rounds < transcript.header.rounds:
-        notes.append(
-            f"The run was cut short: the verdict covers {survey.rounds:,} of its {transcript.header.rounds:,} rounds, "
-            "and the bound is that of the whole horizon."
-        )
-    if survey.inexact:
-        notes.append("The transcript has JSON floats, so identities that involve them were checked to 1e-9.")
-    return tuple(notes)
+def _regret(domain: Domain, survey: Survey) -> float | None:
+    try:
+        return survey.regret.against(make_referee(domain, 0)) if survey.regret.known else None
+    except TooLargeError:
+        return None
 
 
 class _Auditor:
-    def __init__(self, transcript: Transcript, relaxation: Relaxation, survey: _Survey, time_limit: float) -> None:
+    def __init__(self, transcript: Transcript, relaxation: Relaxation, survey: Survey, time_limit: float) -> None:
         header, domain = transcript.header, transcript.domain()
-        self._transcript, self._rounds = transcript, survey.rounds
+        self._transcript, self._rounds, self.misses = transcript, survey.rounds, Misses()
         try:
             # The queries that decide admissibility get most of the time.
-            queries, playouts, prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
+            queries, playouts, self.prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
         except InputError as error:
             raise type(error)(f"{transcript.path}, line 1: {error}") from error
-        witness = final_step.Witness(prefixes, survey.scale) if survey.scale else None
+        witness = final_step.Witness(self.prefixes, survey.scale) if survey.scale else None
         self._playouts = Playouts(header, relaxation, domain)
-        self._admissibility = admissibility.Admissibility(header, relaxation, queries)
-        self._final_step = final_step.FinalStep(relaxation, len(domain.actions), witness)
+        self._query = Query(relaxation, queries, header.playout == "persistent")
+        self._admissibility = admissibility.Admissibility(header, relaxation, self.misses)
+        self._final_step = final_step.FinalStep(header, relaxation, self.misses, witness, survey.coinless)
         self._rademacher = rademacher.Rademacher(header, relaxation, playouts)
-        self._laws = Laws(header, relaxation, domain)
+        self._laws = Laws(header, relaxation, domain, survey.rounds, self._query, self.misses)
 
     def rows(self, progress: Progress) -> Iterator[str]:
         yield f"t,{admissibility.COLUMNS},{final_step.COLUMNS},{rademacher.COLUMNS}\n"
+        query = self._query
         # A run that is still being played may have grown since the first pass.
         for t, record in zip(range(1, self._rounds + 1), self._transcript.rounds(), strict=False):
-            step = self._playouts.step(record)
-            one_round = self._admissibility.observe(record, step)
-            prefix, kept = self._final_step.observe(record)
-            self._admissibility.learn(record, kept)
-            self._laws.observe(record, step)
+            step, one_round, margin = self._playouts.step(record), admissibility.SKIPPED, math.nan
+            self._laws.begin(step)
+            if query.lost_at is None:
+                query.follow(step)
+                if step.known:
+                    standing = query.standing(record.context)
+                    one_round, margin = self._admissibility.observe(record, standing), standing.margin
+                else:
+                    self._admissibility.doubt(
+                        f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
+                    )
+            prefix, ruling = self._final_step.observe(record)
+            query.learn(t, record.context, record.action, ruling.kept)
+            self._laws.observe(Checked(record, ruling.keep, bool(ruling.kept), margin))
             yield f"{t},{one_round},{prefix},{self._rademacher.observe(t, step)}\n"
             if not t % _TICK:
                 progress("auditing", t, self._rounds)
 
     @property
     def slack_lost(self) -> float:
-        return Vector([self._admissibility.slack_lost]).floats[0]
+        return float(min(self._admissibility.slack_lost, Fraction(10**300)))
 
     def checks(self) -> tuple[Check, ...]:
+        if lost := self._query.lost_at:
+            self._admissibility.doubt(
+                f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
+            )
+        laws = self._laws.checks()  # First, since the last block may hold a rounded cost.
         return (
             *self._admissibility.checks(self._rounds),
             self._final_step.check(),
             *self._rademacher.checks(),
             self._playouts.check(),
-            *self._laws.checks(),
+            *laws,
         )

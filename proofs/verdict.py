@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 Verdict = Literal["certified", "refuted", "undecided"]
-Evidence = Literal["proved", "exact", "statistical", "tested", "solver"]
+Evidence = Literal["proved", "exact", "statistical", "tested", "solver", "numerical", "declared"]
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Check:
     """One named condition, and what was found.
 
     `rounds` is how many rounds it covered, and `first_failure` the first at which it failed. `detail` says what
-    held or why not. `left` and `right` are the two sides at the failure, as exact text.
+    held or why not. `left` and `right` are the two sides at the failure, as text that is exact unless it would be long.
     """
 
     name: str

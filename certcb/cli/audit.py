@@ -49,7 +49,7 @@ def command(
     if as_json:
         say_json(result.to_json())
     else:
-        bound = "" if result.bound is None else f"; the header's bound is {figure(result.bound)} for costs in [0, 1]"
+        bound = "" if result.bound is None else f"; the bound is {figure(result.bound)} for costs in [0, 1]"
         explain(f"{path}: {result.rounds:,} rounds{bound}")
         written = path / "audit.csv" if in_place and result.bound is not None else rounds_file
         say_audit(result, f"Each round's sides and slack are in {written}" if written else None)
@@ -65,7 +65,7 @@ def say_audit(result: "AuditResult", where: str | None) -> None:
         explain(sentence)
     if where:
         say(where)
-    say_verdict(result.verdict)
+    say_verdict(result.verdict, result.headline())
 
 
 def _certificate_in(path: Path) -> dict[str, Any] | None:

@@ -61,9 +61,9 @@ def say_checks(checks: "Iterable[Check]") -> None:
         explain(where + check.detail, f"  {check.status:<9}  {check.name:<{width}}  {check.evidence:<11}  ")
 
 
-def say_verdict(verdict: str) -> None:
+def say_verdict(verdict: str, headline: str | None = None) -> None:
     """Print the last line."""
-    typer.secho(f"Verdict: {verdict}", fg=_COLOUR[verdict], bold=True)
+    typer.secho(f"Verdict: {headline or verdict}", fg=_COLOUR[verdict], bold=True)
 
 
 def command_line() -> str:

@@ -1,11 +1,15 @@
 """What one check has found so far."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
 from proofs.verdict import Check, Evidence, Verdict
+
+_ADVICE = "That may be rounding, but is too coarse to certify: write fractions, or floats with all their digits"
+_LONGEST_EXACT = 40
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Finding:
     def record(self, t: int | None, fault: Fault | None) -> None:
         """Note a fault, if there is one, at round `t`."""
         if fault and (not self._failed or (self._failed.status, fault.status) == ("undecided", "refuted")):
-            left, right = (None if side is None else str(side) for side in (fault.left, fault.right))
+            left, right = _sides(fault)
             self._failed = Check(
                 self._name, fault.status, self.evidence, fault.reason, 0, t, left, right, fault.counterexample
             )
@@ -49,14 +53,51 @@ class Finding:
         return Check(self._name, "certified", self.evidence, success, self.rounds)
 
 
-def brief(number: Fraction) -> str:
+def missed(verdict: Verdict, reason: str, left: Fraction, right: Fraction) -> Fault | None:
+    """The fault of an identity that got this verdict by the rule on rounding. `reason` has a {} for each side."""
+    if verdict == "certified":
+        return None
+    return Fault(reason.format(*apart(left, right)) + (f". {_ADVICE}" * (verdict == "undecided")), left, right, verdict)
+
+
+def worst(faults: Iterable[Fault | None]) -> Fault | None:
+    """The first refutation, or failing that the first doubt."""
+    return min(filter(None, faults), key=lambda fault: fault.status != "refuted", default=None)
+
+
+def _sides(fault: Fault) -> tuple[str | None, str | None]:
+    left, right = (None if side is None else str(side) for side in (fault.left, fault.right))
+    if (
+        isinstance(fault.left, Fraction)
+        and isinstance(fault.right, Fraction)
+        and len(f"{left}{right}") > _LONGEST_EXACT
+    ):
+        return apart(fault.left, fault.right, 12)
+    return left, right
+
+
+def brief(number: Fraction, digits: int = 6) -> str:
     """A rational for a message: exact if that is short.
 
     >>> brief(Fraction(1, 12)), brief(Fraction(123456789, 10**10))
-    ('1/12', '0.0123456789')
+    ('1/12', '0.0123457')
     """
-    text = str(number)
-    return text if len(text) <= 13 else decimal(number)
+    if len(text := str(number)) <= 9:
+        return text
+    context = Context(digits)
+    rounded = context.normalize(context.divide(number.numerator, number.denominator))
+    return f"{rounded:f}" if -7 < rounded.adjusted() < digits else f"{rounded:g}"
+
+
+def apart(left: Fraction, right: Fraction, digits: int = 6) -> tuple[str, str]:
+    """Two rationals for a message, with as many digits as it takes to tell them apart.
+
+    >>> apart(1 + Fraction(1, 10**14), Fraction(1)), apart(Fraction(1, 3), Fraction("0.33333333"))
+    (('1.00000000000001', '1'), ('1/3', '0.33333333'))
+    """
+    while left != right and len({Context(digits).divide(*side.as_integer_ratio()) for side in (left, right)}) < 2:
+        digits += 1
+    return brief(left, digits), brief(right, digits)
 
 
 def decimal(number: Fraction) -> str:

@@ -6,16 +6,22 @@ A draw that is the learner's own refutes the run if it breaks its law. A broken 
 import numpy as np
 
 from oracles.domain import Domain
+from proofs.checks.final_step import outside_unit_range
 from proofs.checks.finding import Fault, Finding
 from proofs.checks.playouts import Step
+from proofs.checks.query import Query
 from proofs.coverage import guarantee
 from proofs.laws import SHARE
 from proofs.laws.betting import Alarm, first
-from proofs.laws.draws import ActionLaw, Block, CoinLaw, ContextLaw, context_name
-from proofs.laws.playouts import BlindCosts, PlayoutLaw, Samples
+from proofs.laws.block import Block, Checked, Circumstances, context_name
+from proofs.laws.draws import ActionLaw, CoinLaw, ContextLaw
+from proofs.laws.expiry import ExpiryLaw
+from proofs.laws.playouts import BlindCosts, PlayoutCells, PlayoutLaw, Samples
 from proofs.relaxation import Relaxation
+from proofs.rounding import Misses
 from proofs.sampler import Playout
-from proofs.transcript import Header, Round
+from proofs.transcript import Header
+from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 from proofs.verdict import Check, Verdict
 
 _BLOCK_CELLS = 200_000
@@ -23,86 +29,142 @@ _EMPTY = Playout.of(np.zeros(0, dtype=np.int64))
 
 
 class Laws:
-    """A persistent playout is one sample: it is tested whole in round 1, and then entry by entry as they expire."""
+    """Tests rounds 1 to `last`. A persistent playout is one sample: it is tested whole, and then as it expires."""
 
-    def __init__(self, header: Header, relaxation: Relaxation, domain: Domain) -> None:
-        self._header, self._domain = header, domain
-        horizon, gamma, self._fresh = header.rounds, float(relaxation.gamma), header.playout == "fresh"
-        self._whole = PlayoutLaw(domain, gamma, horizon, SHARE if self._fresh else SHARE / 2)
-        self._expiring = None if self._fresh else PlayoutLaw(domain, gamma, horizon, SHARE / 2, "expiring entries")
-        self._actions, self._coins = ActionLaw(domain, horizon), CoinLaw(domain, horizon)
+    def __init__(
+        self, header: Header, relaxation: Relaxation, domain: Domain, last: int, query: Query, misses: Misses
+    ) -> None:
+        self._header, self._domain, self._query, self._misses = header, domain, query, misses
+        horizon, fresh, self._gamma = header.rounds, header.playout == "fresh", float(relaxation.gamma)
+        self._whole = PlayoutLaw(domain, self._gamma, horizon, SHARE / 2 if fresh else SHARE / 4)
+        self._cells = PlayoutCells(domain, last if fresh else 1, SHARE / 2 if fresh else SHARE / 4)
+        self._expiring = None if fresh else PlayoutLaw(domain, self._gamma, horizon, SHARE / 4, "expiring entries")
+        self._expiry = None if fresh else ExpiryLaw(domain, horizon, query.noise, SHARE / 4)
+        self._circumstances = Circumstances(domain)
+        self._actions = ActionLaw(domain, horizon, self._circumstances.names, last)
+        self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
         self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
-        names = ("playout_law", "action_law", "coin_law", "context_law")
+        names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
         self._findings = {name: Finding(name, "statistical") for name in names}
-        self._findings["adversary"] = Finding("adversary", "statistical" if self._fresh else "exact")
-        self._rounds: list[Round] = []
+        self._rounds: list[Checked] = []
         self._steps: list[Step] = []
         self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
         self._flush_at, self._entries = 16, 0
+        self._declared = Finding("adversary", "declared")
         if not guarantee(header.adversary, header.playout):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
-            self._findings["adversary"].doubt(None, f"the theorem does not cover an adversary that {against}")
+            self._declared.doubt(None, f"the theorem does not cover an adversary that {against}")
 
-    def observe(self, record: Round, step: Step) -> None:
-        """Take a round."""
-        self._rounds.append(record)
+    def begin(self, step: Step) -> None:
+        """Take a round's playout, while the query is still that of the round before."""
         self._steps.append(step)
         if step.new is not None:
             self._entries += len(step.new.codes)
-        if record.t >= self._flush_at or self._entries > _BLOCK_CELLS:
+        if self._expiry is None:
+            return
+        if step.new is not None or not step.known:
+            self._expiry.restart(step.new if step.known else None)
+        elif step.expired is None:
+            self._expiry.stay()
+        elif self._query.lost_at:
+            self._expiry.expire(step.expired, None, None)
+        else:
+            self._expiry.expire(step.expired, self._query.leader(), self._query.quick_gaps)
+
+    def observe(self, checked: Checked) -> None:
+        """Take the rest of the round."""
+        self._rounds.append(checked)
+        if (t := checked.record.t) >= self._flush_at or self._entries > _BLOCK_CELLS:
             self._flush()
             # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
-            self._flush_at = record.t + min(max(16, record.t // 16), self._largest)
+            self._flush_at = t + min(max(16, t // 16), self._largest)
 
     def _flush(self) -> None:
         if not self._rounds:
             return
-        block, t = Block(self._rounds), self._rounds[-1].t
+        block, t = Block(self._rounds), self._rounds[-1].record.t
         self._check_ranges(block)
-        self._note("playout_law", t, self._test_playouts(block), "refuted", "the playouts break their law")
-        self._note("action_law", t, self._actions.add(block), "refuted", "the actions are not drawn from q")
-        self._note("coin_law", t, self._coins.add(block), "refuted", "the coins do not follow keep")
+        alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
+        lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
+        seen = self._circumstances.of(block, samples.count() > self._gamma * samples.spans, lean)
+        self._note("playout_law", t, alarm, "refuted", "the playouts break their law")
+        self._note("action_law", t, self._actions.add(block, seen), "refuted", "the actions are not drawn from q")
+        self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
         self._note("context_law", t, self._contexts.add(block), "undecided", "contexts are not i.i.d. from the pool")
         for name, finding in self._findings.items():
             finding.rounds += sum(step.known for step in self._steps) if name == "playout_law" else len(self._rounds)
         self._rounds, self._steps, self._entries = [], [], 0
 
     def _note(self, name: str, t: int, alarm: Alarm | None, status: Verdict, claim: str) -> None:
-        if alarm:
-            self._findings[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), float(alarm.expected), status))
+        if not alarm:
+            return
+        if self._misses.coarse and abs(alarm.hits - alarm.expected) <= 2 * float(UNDECIDED_MISS) * alarm.trials:
+            status, claim = "undecided", f"{claim}, or its numbers are rounded too coarsely to tell"
+        self._findings[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), round(alarm.expected, 1), status))
 
     def _check_ranges(self, block: Block) -> None:
         for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
             reason = f"{context_name(self._domain, block.context[index])} is not in the pool"
             self._findings["context_law"].doubt(int(block.t[index]), f"{reason}, and the theorem needs draws from it")
-        for index in (~block.bounded).nonzero()[0][:1]:
-            self._findings["adversary"].doubt(int(block.t[index]), "a cost is outside [0, 1], which the theorem needs")
+        for index in (~block.in_range).nonzero()[0]:
+            record = self._rounds[index].record
+            for cost in (record.cost, *(record.costs.numbers if record.costs else ())):
+                miss = outside_unit_range(cost.value)
+                if miss > CERTIFIED_MISS * cost.inexact:
+                    self._declared.evidence = "exact"
+                    self._declared.doubt(record.t, "a cost is outside [0, 1], which the theorem needs")
+                    return
+                self._misses.allow("cost_error", miss)
 
-    def _test_playouts(self, block: Block) -> Alarm | None:
-        known = np.array([step.known for step in self._steps])
-        spans = (self._header.rounds - block.t) * known
-        if self._expiring is None:
-            samples = Samples.of(spans, block.context, [step.new or _EMPTY for step in self._steps])
-            claim = "the costs follow this round's playout, as if the adversary saw q"
-            self._note("adversary", int(block.t[-1]), self._blind.add(samples, block), "undecided", claim)
-            return self._whole.add(samples)
+    def _spans(self, block: Block) -> np.ndarray:
+        return (self._header.rounds - block.t) * np.array([step.known for step in self._steps])
+
+    def _test_fresh(self, block: Block) -> tuple[Alarm | None, Samples]:
+        playouts = [step.new if step.new is not None else _EMPTY for step in self._steps]
+        samples, t = Samples.of(self._spans(block), block.context, playouts), int(block.t[-1])
+        claim = "the costs follow this round's playout, as if the adversary saw q"
+        self._note("adversary", t, self._blind.add(samples, block), "undecided", claim)
+        alarm = first(self._whole.add(samples), self._cells.add(samples, t))
+        if self._steps[-1].known and not self._query.lost_at:
+            self._cells.leader = self._query.leader()
+        return alarm, samples
+
+    def _test_persistent(self, block: Block) -> tuple[Alarm | None, Samples]:
         whole, opening = None, self._steps[0]
         if block.t[0] == 1 and opening.new and opening.known:
-            whole = self._whole.add(Samples.of(spans[:1], block.context[:1], [opening.new]))
+            sample = Samples.of(self._spans(block)[:1], block.context[:1], [opening.new])
+            whole = first(self._whole.add(sample), self._cells.add(sample, 1))
         codes = np.array([-1 if step.expired is None else step.expired for step in self._steps])
-        followed = known & np.array([step.new is None for step in self._steps])
+        followed = np.array([step.known and step.new is None for step in self._steps])
         owner = (followed & (codes >= 0)).nonzero()[0]
         expiring = Samples(followed.astype(np.int64), block.context, owner, codes[owner], np.ones_like(owner))
-        return first(whole, self._expiring.add(expiring))
+        by_law = self._expiring.add(expiring) if self._expiring else None
+        return first(whole, by_law, self._expiry.add(block) if self._expiry else None), expiring
 
     def checks(self) -> list[Check]:
-        """The results, once every round has been taken."""
+        """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
         self._flush()
-        successes = {
-            "playout_law": "counts, contexts, actions and signs fit their law",
-            "action_law": "the actions fit q",
-            "coin_law": "the kept estimates fit keep",
-            "context_law": "the contexts fit i.i.d. draws from the pool",
-            "adversary": f"declared {self._header.adversary}, which the theorem covers",
-        }
-        return [finding.check(successes[name]) for name, finding in self._findings.items()]
+        findings, random_playouts = self._findings, self._header.rounds > 1
+        expiry = ", and entries expire without regard to the leader" * (self._expiry is not None)
+        results = [
+            ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
+            ("action_law", True, "the actions fit q, under every policy in the class"),
+            ("coin_law", self._coins.tested, "the kept estimates fit keep, under every policy in the class"),
+            ("context_law", np.count_nonzero(self._domain.weights) > 1, "the contexts fit i.i.d. draws from the pool"),
+        ]
+        for name, tested, _ in results:
+            findings[name].evidence = "statistical" if tested else "exact"
+        nothing = "nothing was left to chance, so there was no draw to test"
+        return [
+            *(findings[name].check(held if tested else nothing) for name, tested, held in results),
+            self._adversary(),
+        ]
+
+    def _adversary(self) -> Check:
+        """No transcript can show what the costs did not depend on, so at best the header's word stands."""
+        tested = self._findings["adversary"].check("")
+        self._declared.rounds = tested.rounds
+        trials = self._blind.trials
+        test = f"{trials:,} playout entries show no sign that it saw q" if trials else "nothing here can test that"
+        declared = self._declared.check(f"the header says {self._header.adversary}, which the theorem covers; {test}")
+        return tested if tested.first_failure and declared.status == "certified" else declared

@@ -7,7 +7,7 @@ import numpy as np
 from oracles.arrays import Ints
 from oracles.domain import Domain
 from proofs.checks.finding import Fault, Finding
-from proofs.laws.draws import context_name
+from proofs.laws.block import context_name
 from proofs.relaxation import Relaxation
 from proofs.sampler import PersistentPlayout, Playout, Sampler, encode
 from proofs.transcript import Header, Round

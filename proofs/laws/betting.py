@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles.arrays import Floats
+from oracles.arrays import Floats, Ints
 
 _STAKES = np.concatenate([sign * 8 / 1.5 ** np.arange(24) for sign in (1, -1)])
 _WINDOWS = 8
@@ -52,16 +52,20 @@ class Tally:
         """Count more trials, and raise the alarm for the least likely event if it has passed the threshold."""
         for total, more in zip(self._counts, (trials, hits, expected), strict=True):
             total += np.asarray(more)
-        trials, hits, expected = self._counts
+        return self.alarm(self._counts, range(self._counts.shape[1]))
+
+    def alarm(self, counts: Floats, events: Sequence[int] | Ints) -> Alarm | None:
+        """The same for running counts of some of the events, which the caller keeps."""
+        trials, hits, expected = counts
         # The chi-squared statistic bounds the log wealth, so it picks the few events worth working out.
         suspects = ((hits - expected) ** 2 * trials > self._threshold * expected * (trials - expected)).nonzero()[0]
         if not len(suspects):
             return None
-        wealth = log_wealth(*self._counts[:, suspects])
+        wealth = log_wealth(*counts[:, suspects])
         worst = int(suspects[wealth.argmax()])
         if wealth.max() < self._threshold:
             return None
-        return Alarm(self._name(worst), hits[worst], expected[worst], trials[worst])
+        return Alarm(self._name(int(events[worst])), hits[worst], expected[worst], trials[worst])
 
 
 class Watch:

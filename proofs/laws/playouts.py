@@ -11,7 +11,9 @@ from oracles.arrays import Floats, Ints
 from oracles.domain import Domain
 from proofs.laws import SHARE
 from proofs.laws.betting import Alarm, Tally, Watch, first
-from proofs.laws.draws import Block, context_name, feature_rates
+from proofs.laws.block import Block, context_name
+from proofs.laws.class_wide import Checkpoints, ClassWideTest
+from proofs.laws.draws import feature_rates
 from proofs.sampler import Playout
 
 _SPREADS = (("within half a standard deviation of", 0.5), ("within 1.5 standard deviations of", 1.5))
@@ -66,6 +68,7 @@ class PlayoutLaw:
         more = [f"actions: {noun} for {name}" for name in names]
         more += [f"signs: positive {noun} among those for {name}" for name in names]
         more += [f"contexts: {noun} with {name}" for name in domain.features]
+        more += [f"signs: positive {noun} among those on the round's own context"]
         spreads = [f"{event}: playouts {near} their mean" for near, _ in _SPREADS for event in main]
         self._main, self._more = Watch(main, alpha / 4, horizon), Watch(more, alpha / 4, horizon)
         self._spread = Tally(len(spreads), alpha / 8, spreads.__getitem__)
@@ -87,7 +90,8 @@ class PlayoutLaw:
         signed = samples.count_by(kind, 2 * actions)
         size, positive = signed.sum(axis=1), signed[:, 1::2]
         by_action = signed[:, ::2] + positive
-        common = row == self._commonest
+        common, own = row == self._commonest, row == samples.current[samples.owner]
+        on_own = samples.count(own)
         on_common, in_cell = samples.count(common), samples.count(common & (kind < 2))
         columns = [
             (samples.spans, size, self._gamma),
@@ -97,16 +101,17 @@ class PlayoutLaw:
             (size, on_common, self._chances[self._commonest]),
             (on_common, in_cell, 1 / actions),
             (in_cell, samples.count(common & (kind == 1)), 1 / 2),
-            (size, samples.count(row == samples.current[samples.owner]), self._chances[samples.current]),
+            (size, on_own, self._chances[samples.current]),
         ]
         main = np.array([np.broadcast_arrays(*column) for column in columns], dtype=float).transpose(1, 2, 0)
 
         used, position = np.unique(row, return_inverse=True)
         by_context = csr_array((samples.counts, (samples.owner, position)), shape=(len(size), len(used)))
-        hits = np.hstack([by_action, positive, by_context @ self._domain.contexts[used]])
+        featured = by_context @ self._domain.contexts[used]
+        hits = np.column_stack([by_action, positive, featured, samples.count(own & (kind % 2 == 1))])
         trials = np.tile(size[:, None], hits.shape[1])
-        trials[:, actions : 2 * actions] = by_action
-        chances = np.concatenate([np.full(actions, 1 / actions), np.full(actions, 1 / 2), self._rates])
+        trials[:, actions : 2 * actions], trials[:, -1] = by_action, on_own
+        chances = np.concatenate([np.full(actions, 1 / actions), np.full(actions, 1 / 2), self._rates, [1 / 2]])
 
         total, cell_chances = size.sum(), np.repeat(self._chances / (2 * actions), 2 * actions)
         return first(
@@ -161,11 +166,47 @@ class _PoissonTest:
         return Alarm(event, self._squares, self._playouts, self._playouts)
 
 
+class PlayoutCells:
+    """No policy is favoured by the entries' actions and signs, and neither is the `leader` of earlier rounds."""
+
+    def __init__(self, domain: Domain, last: int, alpha: float) -> None:
+        events = [f"{which} for {name}" for which in ("entries", "positive entries") for name in domain.actions]
+        self._entries = np.zeros((*domain.shape, 2))
+        self._class_wide = ClassWideTest(domain, events, alpha / 2)
+        self._checkpoints = Checkpoints(last, self._class_wide.quick)
+        on_leader = [
+            "actions: entries on an earlier leader's cells",
+            "signs: positive entries on an earlier leader's cells",
+            "signs: positive entries off an earlier leader's cells",
+        ]
+        self._on_leader = Tally(len(on_leader), alpha / 2, on_leader.__getitem__)
+        self.leader: Ints | None = None
+
+    def add(self, samples: Samples, t: int) -> Alarm | None:
+        """Count the playouts up to round `t`."""
+        actions, alarm = self._entries.shape[1], None
+        self._entries += np.bincount(samples.codes, samples.counts, self._entries.size).reshape(self._entries.shape)
+        if self.leader is not None:
+            row, action = np.divmod(samples.codes >> 1, actions)
+            off, on = np.bincount(2 * (self.leader[row] == action) + samples.codes % 2, samples.counts, 4).reshape(2, 2)
+            trials = np.array([on.sum() + off.sum(), on.sum(), off.sum()])
+            alarm = self._on_leader.add(trials, [on.sum(), on[1], off[1]], trials / [actions, 2, 2])
+        return first(alarm, self._class_wide.alarm(self._counts()) if self._checkpoints.reached(t) else None)
+
+    def _counts(self) -> Floats:
+        by_action, actions = self._entries.sum(axis=2), self._entries.shape[1]
+        trials = np.hstack([np.tile(by_action.sum(axis=1, keepdims=True), actions), by_action])
+        chance = np.repeat([1 / actions, 1 / 2], actions)
+        hits = np.hstack([by_action, self._entries[:, :, 1]])
+        return np.stack([trials, hits, trials * chance, trials * chance * (1 - chance)])
+
+
 class BlindCosts:
     """A round's costs do not depend on its fresh playout, as they would if the adversary saw q."""
 
     def __init__(self) -> None:
         self._tally = Tally(1, SHARE, lambda _: "entries on the round's context that favour its dearer actions")
+        self.trials = 0
 
     def add(self, samples: Samples, block: Block) -> Alarm | None:
         """Count a block's playouts against its costs."""
@@ -173,4 +214,5 @@ class BlindCosts:
         dearer = np.sign((block.costs - block.costs.mean(axis=1, keepdims=True)).round(9))
         lean = dearer[samples.owner, kind // 2] * (1 - 2 * (kind % 2)) * (row == samples.current[samples.owner])
         trials = samples.count(lean != 0).sum()
+        self.trials += int(trials)
         return self._tally.add(trials, samples.count(lean > 0).sum(), trials / 2)

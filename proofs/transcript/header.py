@@ -14,7 +14,7 @@ from oracles.domain import Domain
 from oracles.errors import InputError, TooLargeError, shown, unknown
 from oracles.numbers import whole
 from proofs.relaxation import Relaxation
-from proofs.transcript.values import bit_string, parse_number, to_bits, to_strings
+from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number, to_bits, to_strings
 
 FORMAT, VERSION = "certcb-transcript", 1
 ADVERSARIES = ("oblivious", "adaptive", "sees-q")
@@ -32,7 +32,8 @@ MAX_PLAYOUT = 10_000_000
 MAX_SCALE = 10_000
 """The largest numerator and denominator of the noise scale, which keeps queries within the exact integers."""
 MIN_GAMMA = Fraction(1, 10**9)
-MAX_SEED = 2**63 - 1
+MAX_SEED = 2**64 - 1
+"""The largest seed that certcb plays with. It replays larger ones from other writers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Header:
     """What a run declares. `domain` holds the class and the pool, with equal contexts merged.
 
     `relaxation` is None for a learner that plays none. `listed` maps the pool as written to the domain's rows.
+    `rounded` has the keys of the relaxation whose numbers may have been rounded.
     """
 
     rounds: int
@@ -50,7 +52,7 @@ class Header:
     seed: int | None = None
     approximate_oracle: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
-    inexact: bool = False
+    rounded: frozenset[str] = frozenset()
     listed: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
@@ -111,7 +113,7 @@ class Header:
             contexts = to_bits(list(weights), len(features))
             policy_class = PolicyClass.from_json(data["policy"])
             domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
-            relaxation, playout, inexact = _relaxation(data["relaxation"])
+            relaxation, playout, rounded = _relaxation(data["relaxation"])
             # Other writers may use these keys for their own ends, so a value of another kind is ignored.
             seed, settings = data.get("seed"), data.get("settings")
             return cls(
@@ -120,10 +122,10 @@ class Header:
                 relaxation,
                 playout,
                 str(data["adversary"]),
-                seed if type(seed) is int and 0 <= seed <= MAX_SEED else None,
+                seed if type(seed) is int and seed >= 0 else None,
                 data.get("approximate_oracle") is True,
                 settings if isinstance(settings, dict) else {},
-                inexact,
+                rounded,
                 listed,
             )
         except KeyError as error:
@@ -163,20 +165,22 @@ def _pool(entries: Any, features: int) -> tuple[dict[str, int], tuple[int, ...]]
     return weights, tuple(rows[entry["x"]] for entry in entries)
 
 
-def _relaxation(data: Any) -> tuple[Relaxation | None, str, bool]:
+def _relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
     if data is None:
-        return None, "fresh", False
+        return None, "fresh", frozenset()
     if not isinstance(data, dict):
         raise InputError(f"relaxation must be an object, not {shown(data)}")
-    gamma, noise, charge = (parse_number(data[key], key) for key in ("gamma", "noise_scale", "charge"))
+    numbers = {key: parse_number(data[key], key) for key in ("gamma", "noise_scale", "charge")}
+    gamma, noise, charge = numbers.values()
+    # A float such as 1.3333334 can only mean 4/3.
     scale = noise.value.limit_denominator(MAX_SCALE)
-    # A float such as 1.3333333333333333 can only mean 4/3.
-    meant = float(scale) == noise.approximately if noise.inexact and scale <= MAX_SCALE else scale == noise.value
+    meant = abs(scale - noise.value) <= CERTIFIED_MISS * noise.inexact
     if not meant or not 0 <= scale.numerator <= MAX_SCALE:
         raise InputError(
             f"noise_scale must be a ratio of whole numbers up to {MAX_SCALE:,}, not {shown(data['noise_scale'])}"
         )
     if not 0 <= charge.value <= MAX_SCALE:
         raise InputError(f"charge must be from 0 to {MAX_SCALE:,}, not {shown(data['charge'])}")
-    relaxation = Relaxation(exploration(data["gamma"]), scale, charge.value)
-    return relaxation, str(data["playout"]), gamma.inexact or noise.inexact or charge.inexact
+    rate = Fraction(1) if gamma.inexact and 1 < gamma.value <= 1 + CERTIFIED_MISS else exploration(data["gamma"])
+    rounded = frozenset(key for key, number in numbers.items() if number.inexact)
+    return Relaxation(rate, scale, charge.value), str(data["playout"]), rounded

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import os
 import zlib
 from collections.abc import Generator, Iterator
@@ -36,7 +37,9 @@ class Transcript:
             raise InputError(f"{self.path}: {reason}")
         self.torn_line: int | None = None
         with closing(self._objects()) as objects:
-            number, data, _ = next(objects, (1, None, ""))
+            number, data, line = next(objects, (1, None, ""))
+        if isinstance(data, dict) and isinstance(data.get("seed"), float):
+            data["seed"] = _long_seed(line)
         try:
             self.header = Header.from_json(data)
         except InputError as error:
@@ -93,6 +96,14 @@ class Transcript:
             self.torn_line = number
             return
         raise InputError(f"{self.path}, line {number}, column {error.pos + 1}: not JSON ({error.msg})") from error
+
+
+def _long_seed(line: str) -> object:
+    """orjson turns an integer past 64 bits into a float, and NumPy's own seeds have 128."""
+    try:
+        return json.loads(line)["seed"]
+    except (ValueError, RecursionError):
+        return None
 
 
 def _open_text(path: Path, stack: ExitStack) -> IO[str]:

@@ -9,7 +9,7 @@ from oracles.arrays import Ints
 from oracles.errors import InputError, shown
 from oracles.numbers import whole
 from proofs.transcript.header import Header
-from proofs.transcript.values import Number, Vector, bit_string, parse_number, parse_vector
+from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string, parse_number, parse_vector
 
 _NOTHING = parse_number(0, "nothing")
 
@@ -18,6 +18,7 @@ class Round(NamedTuple):
     """One round as logged: well formed, but not yet checked.
 
     `context` is the row of `x`. `playout` has a (context row, action, sign) row per entry, if they are listed.
+    `keep` is None where there was no coin.
     """
 
     t: int
@@ -27,11 +28,16 @@ class Round(NamedTuple):
     action: int
     cost: Number
     costs: Vector | None
-    keep: Number
+    keep: Number | None
     estimate: Number
     playout: Ints | None
     digest: str | None
-    inexact: bool
+
+
+def is_importance_weight(estimate: Number, cost: Number, chance: Number) -> bool:
+    """Whether an estimate is cost/q, as it is for a learner that flips no coin."""
+    rounded = chance.inexact or cost.inexact or estimate.inexact
+    return abs(chance.value * estimate.value - cost.value) <= UNDECIDED_MISS * rounded
 
 
 def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], int]) -> Round:
@@ -51,17 +57,19 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         q, cost = parse_vector(data["q"], actions, "q"), parse_number(data["cost"], "cost")
         if costs is not None:
             costs = parse_vector(costs, actions, "costs")
-        keep, estimate, playout, digest = _NOTHING, _NOTHING, None, None
-        if header.relaxation:
-            keep, estimate = parse_number(data["keep"], "keep"), parse_number(data["estimate"], "estimate")
-            digest = data.get("digest")
-            if "playout" in data or header.seed is None or type(digest) is not str:
-                playout = _playout(data["playout"], header, row_of)
+        if not header.relaxation:
+            return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None)
+        keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
+        estimate, digest, playout = parse_number(data["estimate"], "estimate"), data.get("digest"), None
+        if "playout" in data or type(digest) is not str:
+            playout = _playout(data["playout"], header, row_of)
+        elif header.seed is None:
+            raise InputError("a digest in place of the playout needs the header's seed: a whole number, 0 or more")
     except KeyError as error:
         raise InputError(f"the round lacks the key {error}") from error
-    inexact = header.inexact or q.inexact or cost.inexact or keep.inexact or estimate.inexact
-    inexact = inexact or (costs is not None and costs.inexact)
-    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest, inexact)
+    if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
+        raise InputError("the round lacks a number for the key 'keep'")
+    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest)
 
 
 def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) -> Ints:

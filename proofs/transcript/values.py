@@ -3,6 +3,7 @@
 Runs repeat a few values a million times, so each is parsed once and then compared by identity.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,13 +17,18 @@ from oracles.arrays import Bits
 from oracles.errors import InputError, shown
 from oracles.numbers import rational
 
-FLOAT_TOLERANCE = Fraction(1, 10**9)
-"""Identities are checked to this where a writer used JSON floats."""
+CERTIFIED_MISS, UNDECIDED_MISS = Fraction(1, 10**6), Fraction(1, 10**3)
+"""How far numbers that may have been rounded can miss an identity, and still get each verdict."""
+
+ROUNDED_DIGITS = 6
+"""A decimal string with this many digits may have been rounded, as any JSON float may."""
+
+_DECIMAL = re.compile(r"\s*[+-]?0*(\d*)\.(\d*)(?:[eE].*)?\s*")
 
 
 @dataclass(frozen=True, eq=False)
 class Number:
-    """A rational, and whether it came as a JSON float."""
+    """A rational, and whether its writer may have rounded it."""
 
     value: Fraction
     inexact: bool = False
@@ -81,7 +87,8 @@ def parse_number(value: Any, key: str) -> Number:
 @lru_cache(maxsize=16_384)
 def _parse_number(text: bytes, key: str) -> Number:
     value = orjson.loads(text)
-    return Number(rational(value, key), isinstance(value, float))
+    number, digits = rational(value, key), _DECIMAL.fullmatch(value) if isinstance(value, str) else None
+    return Number(number, isinstance(value, float) or bool(digits and len(digits[1] + digits[2]) >= ROUNDED_DIGITS))
 
 
 def parse_vector(values: Any, length: int, key: str) -> Vector:

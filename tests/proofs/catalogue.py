@@ -46,7 +46,6 @@ wrong("estimates never stored", STRATEGY, remember=lambda self, action, estimate
 
 wrong("keep omits the propensity", "final_step", keep=lambda self, cost, chance: cost / self.unit)
 wrong("keep omits K", "final_step", keep=lambda self, cost, chance: min(1, self.gamma * cost / chance))
-wrong("plain importance weights", "final_step", estimate=lambda self, kept, cost, chance: cost / chance)
 wrong("estimate is 1/gamma", "final_step", estimate=lambda self, kept, cost, chance: kept / self.gamma)
 wrong("learns from rewards", "final_step", seen_cost=lambda self, action: 1 - self.costs[action])
 wrong("coin inverted", "final_step", flip=lambda self, keep: self.random.random() > keep)
@@ -172,6 +171,12 @@ def punish(self, q):
     return point(q.index(max(q)))
 
 
+def weighted(self, kept, cost, chance):
+    return cost / chance
+
+
+wrong("plain importance weights", "final_step", verdict="undecided", estimate=weighted)
+wrong("plain importance weights, always kept", "final_step", verdict="undecided", estimate=weighted, keep=lambda *_: 1)
 wrong("contexts drift", "context_law", verdict="undecided", draw_context=drifting)
 wrong("contexts taken in turn", "context_law", verdict="undecided", draw_context=in_turn)
 wrong("adversary sees q", "adversary", verdict="undecided", adversary="sees-q", draw_costs=punish)

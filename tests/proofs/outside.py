@@ -27,10 +27,10 @@ class Honest:
 
     gamma, noise_scale, charge = Fraction(1, 4), 2, Fraction(1, 4)
     playout, adversary = "fresh", "oblivious"
-    spell = str
+    rounds, spell = 1500, str
 
-    def __init__(self, rounds=1500, seed=0):
-        self.rounds, self.unit = rounds, K / self.gamma
+    def __init__(self, rounds=None, seed=0):
+        self.rounds, self.unit = rounds or self.rounds, K / self.gamma
         self.random, self.world = random.Random(seed), random.Random(f"world {seed}")
         self.estimates = np.zeros((len(CONTEXTS), K))
         self.t, self.x, self.entries, self.last_action = 0, 0, [], 0
@@ -43,7 +43,8 @@ class Honest:
         return [Fraction(self.world.randint(0, 2) + 2 * (action != good), 4) for action in range(K)]
 
     def draw_size(self):
-        return sum(self.random.random() < 0.25 for _ in range(self.rounds - self.t))
+        rate = float(self.gamma)
+        return sum(self.random.random() < rate for _ in range(self.rounds - self.t))
 
     def draw_entry(self):
         return [self.draw_entry_context(), self.draw_entry_action(), self.draw_sign()]
@@ -74,6 +75,9 @@ class Honest:
 
     def oracle(self, table):
         return self.totals(table).min()
+
+    def leader(self):
+        return STUMPS[self.totals(self.query()).argmin()]
 
     def levels(self):
         table = self.query()
@@ -126,7 +130,7 @@ class Honest:
         self.t += 1
         self.x = self.draw_context()
         self.entries = self.draw_playout()
-        q = self.mix(self.strategy())
+        self.q = q = self.mix(self.strategy())
         self.costs = self.draw_costs(q)
         self.last_action = action = self.draw_action(q)
         cost = self.seen_cost(action)
@@ -155,7 +159,7 @@ class HonestTight(Honest):
     noise_scale, charge = 1, Fraction(1, 6)
 
     def strategy(self):
-        leader = STUMPS[self.totals(self.query()).argmin(), self.x]
+        leader = self.leader()[self.x]
         return [Fraction(int(action == leader)) for action in range(K)]
 
 
@@ -165,7 +169,7 @@ class HonestLazy(HonestTight):
     playout = "persistent"
 
     def draw_schedule(self):
-        return [(t, self.draw_entry()) for t in range(2, self.rounds + 1) if self.random.random() < 0.25]
+        return [(t, self.draw_entry()) for t in range(2, self.rounds + 1) if self.random.random() < self.gamma]
 
     def draw_playout(self):
         if self.t == 1:
@@ -175,6 +179,24 @@ class HonestLazy(HonestTight):
 
 class HonestFloats(Honest):
     spell = float
+
+
+SPELLINGS = {
+    "float32": lambda number: float(np.float32(number)),
+    "short float32": lambda number: str(np.float32(number)),
+    "8 decimals": lambda number: round(float(number), 8),
+    "8 decimals as text": lambda number: f"{float(number):.8f}",
+    "6 decimals": lambda number: round(float(number), 6),
+    "7 digits": lambda number: f"{float(number):.6e}",
+    "str(float)": lambda number: str(float(number)),
+    "a hair over": lambda number: float(number) * (1 + 2**-52),
+}
+
+
+def spelled(base, spell, gamma=Fraction(2, 7)):
+    """The same learner at a γ that no decimal spells, and with its numbers written another way."""
+    charge = gamma if base.noise_scale == 2 else gamma * (K - 1) / K
+    return type("Spelled", (base,), {"spell": staticmethod(spell), "gamma": gamma, "charge": charge})
 
 
 class HonestRandomTies(Honest):

@@ -2,6 +2,7 @@ import copy
 import csv
 import gzip
 import json
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -183,3 +184,61 @@ def test_the_e_processes_keep_to_their_false_alarm_rate():
         alarms += any(watch.add(1, random.rand(20, 1) < block, block) for block in chances)
     assert alarms <= 20
     assert Tally(1, 1e-6, str).add(1000, 620, 500) and not Tally(1, 1e-6, str).add(1000, 560, 500)
+
+
+def without(key, lines):
+    return [{name: value for name, value in line.items() if name != key} for line in lines]
+
+
+@pytest.mark.parametrize("implementation", [outside.Honest, outside.HonestLazy])
+@pytest.mark.parametrize("hidden", [None, "costs"])
+def test_the_adversary_is_only_declared_and_the_conclusion_says_so(tmp_path, implementation, hidden):
+    result = audit(outside.write(tmp_path / "run.jsonl", without(hidden, implementation(rounds=60).lines())))
+    declared = [check for check in result.checks if check.evidence == "declared"]
+    assert result.verdict == "certified" and [check.name for check in declared] == ["adversary"]
+    assert ("nothing here can test" in declared[0].detail) == (bool(hidden) or implementation is outside.HonestLazy)
+    assert "Taken on trust: that the costs" in result.conclusion() and (result.regret is None) == bool(hidden)
+
+
+def test_a_law_with_nothing_left_to_chance_is_not_called_statistical(tmp_path):
+    free = type("Free", (outside.Honest,), {"draw_costs": lambda self, q: [Fraction(0)] * 3})
+    result = audit(outside.write(tmp_path / "run.jsonl", free(rounds=1).lines()))
+    evidence = {check.name: check.evidence for check in result.checks}
+    assert [evidence[name] for name in ("coin_law", "playout_law", "action_law")] == ["exact", "exact", "statistical"]
+
+
+@pytest.mark.parametrize("header", [{}, {"relaxation": None}])
+def test_the_runs_own_regret_is_that_of_the_listed_class(edited, header):
+    paid, totals = 0, 0
+    for line in HONEST[1:]:
+        costs = np.array([Fraction(cost) for cost in line["costs"]])
+        paid += costs @ [Fraction(chance) for chance in line["q"]]
+        totals += costs[outside.STUMPS[:, outside.CONTEXTS.index(line["x"])]]
+    result = audit(edited(**header))
+    assert result.regret == pytest.approx(float(paid - totals.min())) and not result.above_bound
+    assert f"own regret was {result.regret:.1f}" in result.conclusion()
+    assert result.vacuous == ("vacuous" in result.conclusion()) == (not header)
+
+
+def test_regret_above_the_bound_is_said(edited):
+    result = replace(audit(edited()), bound=5.0, regret=6.0)
+    assert result.verdict == "certified" and not result.vacuous and result.to_json()["above_bound"]
+    assert "6.0, is above the bound of 5.0" in result.conclusion()
+
+
+def test_a_run_cut_short_does_not_read_like_a_whole_one(cli, tmp_path):
+    outside.write(tmp_path / "short.jsonl", HONEST[:21])
+    done = cli("audit", "short.jsonl")
+    assert done.out.endswith("Verdict: certified for the first 20 of 60 rounds\n") and "All " not in done.out
+    assert cli("audit", "short.jsonl", "--json").json["complete"] is False
+    cli("report", "short.jsonl")
+    assert "<h1>Certified for the first 20 of 60 rounds</h1>" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("spell", [str, float, outside.SPELLINGS["float32"]])
+@pytest.mark.parametrize("keep", ["absent", "one", "as if"])
+def test_plain_importance_weights_are_not_covered(tmp_path, spell, keep):
+    steps = {"estimate": lambda self, kept, cost, chance: cost / chance} | {"one": {"keep": lambda *_: 1}}.get(keep, {})
+    lines = type("Weighted", (outside.spelled(outside.HonestTight, spell),), steps)(rounds=80).lines()
+    result = audit(outside.write(tmp_path / "run.jsonl", without("keep" if keep == "absent" else None, lines)))
+    assert result.verdict == "undecided" and "not covered" in result.conclusion()

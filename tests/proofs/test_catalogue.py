@@ -1,7 +1,7 @@
 import pytest
 
 from proofs.auditor import audit
-from tests.proofs import outside
+from tests.proofs import outside, selective  # noqa: F401 (it adds to the catalogue)
 from tests.proofs.catalogue import CATALOGUE
 
 # A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
@@ -27,4 +27,4 @@ def test_an_honest_implementation_is_certified(implementation, tmp_path):
     result = audit(outside.write(tmp_path / "honest.jsonl", implementation().lines()))
     assert result.verdict == "certified"
     assert {check.rounds for check in result.checks} == {1500}
-    assert any("1e-9" in note for note in result.notes) == (implementation is outside.HonestFloats)
+    assert any("rounded" in note for note in result.notes) == (implementation is outside.HonestFloats)
