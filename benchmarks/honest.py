@@ -2,18 +2,20 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import PENGUINS, Rows
-from certcb import read_table, run
+from certcb import audit, read_table, run
+from tests.proofs import outside
 
 LEARNERS = ("paper", "tight", "lazy")
 CLASSES = ("tree:1", "tree:2", "list:2", "list:1x2")
 
 
-def _one(learner: str, policy: str, rounds: int, seed: int, audit: bool) -> tuple[str | None, float, float]:
-    table, adversary = read_table(PENGUINS[0], label="species"), ("stochastic", "switch", "sleeper")[seed % 3 * audit]
+def _one(learner: str, policy: str, rounds: int, seed: int, checked: bool) -> tuple[str | None, float, float]:
+    table, adversary = read_table(PENGUINS[0], label="species"), ("stochastic", "switch", "sleeper")[seed % 3 * checked]
     with TemporaryDirectory() as out:
         result = run(
             table,
@@ -23,10 +25,19 @@ def _one(learner: str, policy: str, rounds: int, seed: int, audit: bool) -> tupl
             oracle="dp",
             adversary=adversary,
             seed=seed,
-            audit=audit,
+            audit=checked,
             out=out,
         )
     return result.verdict, result.regret, result.bound
+
+
+def _rounded(seed: int) -> str:
+    """The verdict on a separate implementation, which writes its numbers in one of the ways that lose digits."""
+    spellings = list(outside.SPELLINGS.values())
+    base = (outside.Honest, outside.HonestTight, outside.HonestLazy)[seed % 3]
+    lines = outside.spelled(base, spellings[seed % len(spellings)])(1000, seed).lines()
+    with TemporaryDirectory() as folder:
+        return audit(outside.write(Path(folder, "run.jsonl"), lines)).verdict
 
 
 def measure() -> Rows:
@@ -41,3 +52,6 @@ def measure() -> Rows:
                 "mean regret": mean(job.result()[1] for job in long),
                 "bound": long[0].result()[2],
             }
+        verdicts = list(pool.map(_rounded, range(48)))
+        certified = f"{verdicts.count('certified')} of {len(verdicts)}"
+        yield {"learner": "outside, rounded", "certified": certified, "mean regret": "", "bound": ""}

@@ -77,7 +77,7 @@ class Laws:
         if (t := checked.record.t) >= self._flush_at or self._entries > _BLOCK_CELLS:
             self._flush()
             # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
-            self._flush_at = t + min(max(16, t // 16), self._largest)
+            self._flush_at = t + min(max(16, t // 8), self._largest)
 
     def _flush(self) -> None:
         if not self._rounds:

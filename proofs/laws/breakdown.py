@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from oracles.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
@@ -29,9 +28,9 @@ class ByContext:
 
     def add(self, contexts: Ints, counts: Floats) -> Alarm | None:
         """Count some rounds, and test each context that they met."""
-        rows, position = np.unique(contexts, return_inverse=True)
-        grouping = csr_array((np.ones(len(position)), (position, np.arange(len(position)))))
-        self.counts[:, rows] += np.stack([grouping @ count for count in counts])
+        order = contexts.argsort()
+        rows, starts = np.unique(contexts[order], return_index=True)
+        self.counts[:, rows] += np.add.reduceat(counts[:, order], starts, axis=1)
         cells = (rows[:, None] * counts.shape[2] + np.arange(counts.shape[2])).ravel()
         return self._tally.alarm(self.counts[:3, rows].reshape(3, -1), cells)
 

@@ -89,9 +89,9 @@ class CoinLaw:
     def __init__(self, domain: Domain, horizon: int, circumstances: Sequence[str], last: int) -> None:
         levels = [f"estimates kept at a chance from {level:g} up" for level in _KEEP_LEVELS]
         each = [f"estimates kept for {name}" for name in (*domain.actions, "an explored action", "the leader")]
-        self._overall = Watch(["estimates kept"], SHARE / 4, horizon)
-        self._kinds = Watch([*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 4, horizon)
-        self._breakdown = Breakdown(domain, ["estimates kept", *each], circumstances, horizon, last, SHARE / 2)
+        self._overall = Watch(["estimates kept"], SHARE / 2, horizon)
+        self._kinds = Watch([*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 8, horizon)
+        self._breakdown = Breakdown(domain, ["estimates kept", *each], circumstances, horizon, last, 3 * SHARE / 8)
 
     @property
     def tested(self) -> bool:
