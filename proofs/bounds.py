@@ -19,6 +19,7 @@ _theorem6 = st.enclosed(st.THEOREM_6, st.n, st.K, st.L, st.gamma)
 _theorem7 = st.enclosed(st.THEOREM_7, st.n, st.K, st.L, st.gamma)
 _least_rounds = st.exactly(st.LEAST_ROUNDS, st.K, st.L, st.gamma)
 _roughly = sympy.lambdify((st.n, st.u, st.L, st.a), st.RADEMACHER, "math")
+_roughly_sharp = sympy.lambdify((st.n, st.u, st.L, st.a, st.s, st.charge), st.SHARP, "math")
 _paper_gamma = sympy.lambdify((st.n, st.K, st.L), st.PAPER_GAMMA, "math")
 
 
@@ -49,7 +50,7 @@ class RademacherLine:
 def rademacher_line(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> RademacherLine:
     """The line whose `a` is about the best for n = `rounds`."""
     unit = actions / gamma
-    a = Fraction(_best_a(rounds, float(unit), float(log_policies)))
+    a = Fraction(best_a(rounds, float(unit), float(log_policies)))
     intercept, slope = _intercept(ball(unit), ball(log_policies), ball(a)), _slope(ball(unit), ball(a))
     return RademacherLine(a, Fraction(above(intercept)), Fraction(above(slope)))
 
@@ -71,7 +72,7 @@ def theorem7(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction)
 def sharp_bound(rounds: int, actions: int, log_policies: Fraction, relaxation: Relaxation) -> float:
     """charge·T + s·B(T)."""
     unit = relaxation.unit(actions)
-    a = Fraction(_best_a(rounds, float(unit), float(log_policies)))
+    a = Fraction(best_a(rounds, float(unit), float(log_policies)))
     return above(_sharp(*map(ball, (rounds, unit, log_policies, a, relaxation.noise_scale, relaxation.charge))))
 
 
@@ -92,8 +93,9 @@ def tight_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
     """The γ that makes the sharper bound of `Relaxation.tight` least."""
 
     def bound(gamma: float) -> float:
-        unit, size = actions / gamma, float(log_policies)
-        return gamma * (actions - 1) / actions * rounds + _roughly(rounds, unit, size, _best_a(rounds, unit, size))
+        relaxation = Relaxation.tight(Fraction(gamma), actions)
+        size = rounds, float(relaxation.unit(actions)), float(log_policies)
+        return _roughly_sharp(*size, best_a(*size), float(relaxation.noise_scale), float(relaxation.charge))
 
     return short_rate(least_at(bound, 1e-6, 1))
 
@@ -107,7 +109,8 @@ def short_rate(rate: float) -> Fraction:
     return Fraction(f"{min(rate, 1):.4g}")
 
 
-def _best_a(rounds: int, unit: float, log_policies: float) -> float:
+def best_a(rounds: int, unit: float, log_policies: float) -> float:
+    """About the `a` that makes B(n) least."""
     return least_at(lambda a: _roughly(rounds, unit, log_policies, a), 1e-6, 200)
 
 

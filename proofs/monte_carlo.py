@@ -12,10 +12,13 @@ import numpy as np
 from oracles.errors import InputError
 from oracles.numbers import rational, whole
 from oracles.oracle import Oracle
+from proofs import statements as st
 from proofs.bounds import above, ball
 from proofs.progress import Progress
 from proofs.relaxation import Relaxation
 from proofs.sampler import Sampler
+
+_bound = st.enclosed(st.MONTE_CARLO, st.log_odds, st.n, st.u, st.gamma, st.s, st.charge, st.samples, st.total)
 
 
 def _check_request(samples: int, confidence: float) -> tuple[int, Fraction]:
@@ -46,7 +49,5 @@ def monte_carlo_bound(
             raise domain.empty_error()
         total -= int(lowest)
         progress("sampling", done + 1, samples)
-    log_odds = ball(1 / error).log()
-    deviation = (2 * ball(samples * rounds * relaxation.gamma) * log_odds).sqrt() + 4 * log_odds / 3
-    size = relaxation.noise_scale * relaxation.unit(len(domain.actions)) / samples
-    return above(ball(relaxation.charge * rounds) + ball(size) * (total + deviation))
+    rates = relaxation.unit(len(domain.actions)), relaxation.gamma, relaxation.noise_scale, relaxation.charge
+    return above(_bound(ball(1 / error).log(), *map(ball, (rounds, *rates, samples, total))))

@@ -1,6 +1,7 @@
 """`certcb prove`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -13,10 +14,12 @@ def command(
     noise_scale: Annotated[str, Option(metavar="S", help="Check the one-round inequality at this scale.")] = "2",
     as_json: options.Json = False,
 ) -> None:
-    """Prove the lemmas behind the guarantee, with no run."""
+    """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
+    from certcb.guarantee_check import guarantee_check
     from proofs.lemmas.chain import prove
 
     result = prove(noise_scale)
+    result = replace(result, checks=(*result.checks[:-1], guarantee_check(), result.checks[-1]))
     if as_json:
         say_json(result.to_json())
         finish(result.verdict)
@@ -32,11 +35,16 @@ def command(
 
 
 def _say_counterexample(found: Mapping[str, Any]) -> None:
-    gaps, q, levels, costs = (f"({', '.join(found[key])})" for key in ("gaps", "q", "eta", "costs"))
+    def listed(values: list[str]) -> str:
+        pairs = zip(values, found["counts"], strict=True)
+        return ", ".join(value if count == "1" else f"{value} for {int(count):,} actions" for value, count in pairs)
+
+    gaps, q, levels, costs = (f"({listed(found[key])})" for key in ("gaps", "q", "eta", "costs"))
     explain(
-        f"Counterexample, in units of K/γ: K = {len(found['q'])}, γ = {found['gamma']}, s = {found['noise_scale']} and "
-        f"charge {found['charge']}. The best totals with each action are V = {gaps}, so η = {levels} and q = {q}. "
-        f"The adversary picks the costs {costs}. With ψ_i(d) = min_j (V_j + d·[j = i]):"
+        f"Counterexample, in units of K/γ: K = {found['actions']}, γ = {found['gamma']}, "
+        f"s = {found['noise_scale']} and charge {found['charge']}. The best totals with each action are V = {gaps}, "
+        f"so η = {levels} and q = {q}. The adversary picks the costs {costs}. "
+        "With ψ_i(d) = min_j (V_j + d·[j = i]):"
     )
     say(f"    left  = Σ max(0, q_i − η_i) = {found['left']}")
     say(f"    right = charge − ½ Σ (ψ_i(+s) + ψ_i(−s)) = {found['right']}\n")

@@ -1,6 +1,5 @@
 """BISTRO (Rakhlin and Sridharan) and BISTRO+ (Syrgkanis, Luo, Krishnamurthy and Schapire): a sign on every action."""
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
@@ -10,8 +9,7 @@ from certcb.learners.paper import Paper
 from certcb.learners.protocol import Context, Learner, Plan, Setting
 from certcb.learners.query import FIXED_POINT, Query
 from oracles.arrays import Ints
-from proofs import bounds
-from proofs.relaxation import Relaxation
+from proofs import baseline_bounds
 from proofs.sampler import stream
 from proofs.transcript import Number, Vector
 
@@ -43,9 +41,8 @@ class Bistro(Learner):
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
-        complexity = math.sqrt(2 * rounds * log_policies)
-        gamma = gamma or bounds.short_rate(math.sqrt(2 * complexity * actions / rounds))
-        return Plan(gamma, 2 * complexity * actions / float(gamma) + rounds * float(gamma))
+        gamma = gamma or baseline_bounds.bistro_gamma(rounds, actions, log_policies)
+        return Plan(gamma, baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma))
 
     def distribution(self, t: int, context: Context) -> Vector:
         row = self._query.row(context)
@@ -68,11 +65,8 @@ class BistroPlus(Paper):
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
-        def bound(rate: Fraction) -> float:
-            return bounds.sharp_bound(rounds, 1, log_policies, Relaxation(rate, Fraction(2 * actions), rate))
-
-        gamma = gamma or bounds.short_rate(bounds.least_at(lambda rate: bound(Fraction(rate)), 1e-6, 1))
-        return Plan(gamma, bound(gamma))
+        gamma = gamma or baseline_bounds.bistro_plus_gamma(rounds, actions, log_policies)
+        return Plan(gamma, baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma))
 
     def _draw_playout(self, t: int) -> None:
         self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

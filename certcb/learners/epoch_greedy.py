@@ -6,6 +6,7 @@ from fractions import Fraction
 from certcb.learners.protocol import Context, Learner, Plan, Setting, no_gamma
 from certcb.learners.query import FIXED_POINT, Query, action_of
 from oracles.oracle import Answer
+from proofs.baseline_bounds import epoch_greedy_bound
 from proofs.transcript import Number, Vector
 
 
@@ -25,12 +26,8 @@ class EpochGreedy(Learner):
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
-        """After e uniform rounds, a greedy one loses sqrt(2KL/e) on average. Hindsight gains sqrt(TL/2) more."""
         no_gamma("epoch-greedy", gamma)
-        complexity = float(actions * log_policies)
-        epochs = 1 + min(rounds / 2, (1.5 * rounds * math.sqrt(complexity)) ** (2 / 3))
-        greedy = math.sqrt(2) * epochs + 2 * math.sqrt(2 * complexity * epochs)
-        return Plan(None, epochs + greedy + math.sqrt(rounds * log_policies / 2))
+        return Plan(None, epoch_greedy_bound(rounds, actions, log_policies))
 
     def distribution(self, t: int, context: Context) -> Vector:
         if t == self._explore_at:

@@ -11,6 +11,7 @@ from oracles.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
 from oracles.errors import TooLargeError
 from oracles.sum_product import SumProduct
+from proofs.baseline_bounds import exp4_bound
 from proofs.transcript import Number, Vector
 
 
@@ -26,7 +27,7 @@ class Exp4(Learner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
         no_gamma("exp4", gamma)
-        return Plan(None, math.sqrt(2 * rounds * actions * log_policies))
+        return Plan(None, exp4_bound(rounds, actions, log_policies))
 
     def distribution(self, t: int, context: Context) -> Vector:
         return Vector(self._weights.marginals(context).tolist(), inexact=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy
 
+from proofs import statements as st
 from proofs.verdict import Check
 
 Step = tuple[str, bool]
@@ -24,6 +25,11 @@ def share(name: str) -> Any:
     """Any number from 0 to 1."""
     part, rest = free(f"{name}_part {name}_rest")
     return part / (part + rest)
+
+
+def at(statement: Any, **values: Any) -> Any:
+    """A statement with values for its symbols, by name."""
+    return statement.subs({getattr(st, name): value for name, value in values.items()}, simultaneous=True)
 
 
 def settled(expression: Any) -> Any:

@@ -1,12 +1,26 @@
 """All the steps together."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from proofs.lemmas.audits import audit_checks
+from proofs.lemmas.baselines import baseline_lemmas
 from proofs.lemmas.custom import check_relaxation
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
-from proofs.lemmas.symbolic import symbolic_checks
+from proofs.lemmas.figures import figure_checks
+from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
 from proofs.verdict import Check, Verdict, overall
+
+STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
+    round_lemmas,
+    bound_lemmas,
+    baseline_lemmas,
+    tested_checks,
+    figure_checks,
+    audit_checks,
+)
+"""The checks that take no argument and give no table. Each stage can be run alone."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,7 @@ class ProofResult:
 
 
 def prove(noise_scale: object = 2) -> ProofResult:
-    """Check the general lemmas, and the one-round inequality at `noise_scale` with the paper's charge."""
+    """Check the lemmas, the reported figures and the audit, and last the one-round inequality at `noise_scale`."""
     chosen = check_relaxation(noise_scale)
     whole_game, rows = solved_game()
-    return ProofResult((*symbolic_checks(), *tested_checks(), whole_game, chosen), rows)
+    return ProofResult((*(check for stage in STAGES for check in stage()), whole_game, chosen), rows)

@@ -1,6 +1,6 @@
 """The same statements under Hypothesis, in rationals, and on whole games with their full expectations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
@@ -97,20 +97,18 @@ def tested(name: str, claim: str, cases: draw.SearchStrategy[Any], holds: Callab
     return Check(name, "refuted", "tested", f"it is false that {claim}", counterexample={"case": repr(found)})
 
 
-def tested_checks() -> list[Check]:
+def tested_checks() -> Iterator[Check]:
     """Every statement, on random small cases."""
     coins = draw.tuples(_SHARES, GAMMAS, draw.integers(2, 6), _SHARES)
     cells = draw.lists(draw.tuples(draw.integers(0, 1), draw.integers(0, 1)), max_size=2)
     histories = draw.tuples(_games(), draw.integers(1, 3), cells)
     sequences = draw.tuples(_games(), draw.lists(_SHARES, min_size=18, max_size=18))
-    return [
-        tested("final_step_examples", "keep is a probability, and unbiased", coins, _estimator, 100),
-        tested("admissibility_closed_form", "the closed form is the definition", _states(), _closed_form, 100),
-        tested("admissibility_examples", "Algorithm 2 minimises, and is admissible", _states(), _water_filling, 200),
-        tested("admissibility_equation_9", "equation (9) holds on small games", histories, _equation_9, 80),
-        tested("rademacher_examples", "the true mean ≤ B(n) ≤ Theorem 6", draw.tuples(_games()), _rademacher, 60),
-        tested("persistent_playout", "one playout costs what fresh ones do", sequences, _persistent, 15),
-    ]
+    yield tested("final_step_examples", "keep is a probability, and unbiased", coins, _estimator, 100)
+    yield tested("admissibility_closed_form", "the closed form is the definition", _states(), _closed_form, 100)
+    yield tested("admissibility_examples", "Algorithm 2 minimises, and is admissible", _states(), _water_filling, 200)
+    yield tested("admissibility_equation_9", "equation (9) holds on small games", histories, _equation_9, 80)
+    yield tested("rademacher_examples", "the true mean ≤ B(n) ≤ Theorem 6", draw.tuples(_games()), _rademacher, 60)
+    yield tested("persistent_playout", "one playout costs what fresh ones do", sequences, _persistent, 15)
 
 
 @dataclass(frozen=True)
@@ -131,11 +129,11 @@ def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
         played = Game(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
         values = game.relaxation_value(played, 0, played.start), game.worst_regret(played)
         rows.append(GameRow(rounds, relaxation.noise_scale, relaxation.charge, *values))
+    size, claim = bounds.log_size(3), "the worst regret ≤ Rel(∅) ≤ the reported bound"
     for row in rows:
-        if row.worst_regret > row.relaxation:
-            sides = {"left": str(row.worst_regret), "right": str(row.relaxation)}
-            detail = f"the worst regret is above Rel(∅) at T = {row.rounds}"
-            return Check("whole_game", "refuted", "exact", detail, left=sides["left"], right=sides["right"]), tuple(
-                rows
-            )
-    return Check("whole_game", "certified", "exact", "the worst regret is within Rel(∅) for T up to 3"), tuple(rows)
+        reported = bounds.regret_bound(row.rounds, 2, size, Relaxation(half, row.noise_scale, row.charge))
+        for left, right in ((row.worst_regret, row.relaxation), (row.relaxation, reported)):
+            if left > right:
+                detail = f"at T = {row.rounds} it is false that {claim}"
+                return Check("whole_game", "refuted", "exact", detail, left=str(left), right=str(right)), tuple(rows)
+    return Check("whole_game", "certified", "exact", f"{claim}, for T up to 3"), tuple(rows)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sympy import Rational, exp, log, sqrt
+from sympy import Rational, Symbol, exp, log, sqrt
 
 from proofs import statements as st
-from proofs.lemmas.algebra import Step, at_least, equal, free, proof, settled, share
+from proofs.lemmas.algebra import Step, at, at_least, equal, free, proof, settled, share
 from proofs.verdict import Check
 
 ACTIONS, GAMMA = 2 + free("more_actions"), 1 / (1 + free("less_gamma"))
@@ -14,18 +14,14 @@ _UNIT = ACTIONS / GAMMA
 _x, _y = free("x y")
 
 
-def _at(statement: Any, **values: Any) -> Any:
-    return statement.subs({getattr(st, name): value for name, value in values.items()}, simultaneous=True)
-
-
 def _keep_is_a_probability() -> Iterator[Step]:
-    keep = _at(st.KEEP, cost=share("cost"), q=GAMMA / ACTIONS + _x, u=_UNIT)
+    keep = at(st.KEEP, cost=share("cost"), q=GAMMA / ACTIONS + _x, u=_UNIT)
     yield "keep ≥ 0", at_least(keep)
     yield "keep ≤ 1 when q ≥ γ/K", at_least(1, keep)
 
 
 def _unbiased() -> Iterator[Step]:
-    yield "q·keep·u is the cost", equal(_at(st.ESTIMATE_MEAN, keep=st.KEEP), st.cost)
+    yield "q·keep·u is the cost", equal(at(st.ESTIMATE_MEAN, keep=st.KEEP), st.cost)
 
 
 def _worst_adversary() -> Iterator[Step]:
@@ -33,7 +29,7 @@ def _worst_adversary() -> Iterator[Step]:
     yield "an action's term is c·(q − η)", equal(gain, st.cost * (st.q - st.eta))
     yield "costs in [0, 1] give each estimate a chance in [0, γ/K]", equal(st.q * st.KEEP, st.cost / st.u)
     for side, q, best in (("above", st.eta + _x, 1), ("below", st.eta - _x, 0)):
-        excess = _at(st.EXCESS, q=q)
+        excess = at(st.EXCESS, q=q)
         yield f"no cost gains more than the excess, for q {side} η", at_least(excess, cost * (q - st.eta))
         yield f"a cost of {best} gains the excess, for q {side} η", equal(excess, best * (q - st.eta))
     by_definition = -_UNIT * GAMMA / (2 * ACTIONS) * (st.rise(st.s) + st.rise(-st.s))
@@ -42,20 +38,20 @@ def _worst_adversary() -> Iterator[Step]:
 
 def _water_filling() -> Iterator[Step]:
     for q in (st.eta + _x, st.eta - _x):
-        excess = _at(st.EXCESS, q=q)
+        excess = at(st.EXCESS, q=q)
         yield (
             "each excess is at least 0 and q − η, so their sum is at least 0 and 1 − Ση",
             at_least(excess) and at_least(excess, q - st.eta),
         )
-    yield "filling to η or less costs nothing", equal(_at(st.EXCESS, q=st.eta - _x), 0)
-    yield "sharing out what is left costs just that", equal(ACTIONS * _at(st.EXCESS, q=st.eta + _x / ACTIONS), _x)
+    yield "filling to η or less costs nothing", equal(at(st.EXCESS, q=st.eta - _x), 0)
+    yield "sharing out what is left costs just that", equal(ACTIONS * at(st.EXCESS, q=st.eta + _x / ACTIONS), _x)
 
 
 def _one_call() -> Iterator[Step]:
-    yield "every action but one optimal one has η = 0", equal(_at(st.LEVEL, gap=_x, rival=0), 0)
+    yield "every action but one optimal one has η = 0", equal(at(st.LEVEL, gap=_x, rival=0), 0)
     for rival in (share("gap"), 1 + _x):
-        level = settled(_at(st.LEVEL, gap=0, rival=rival))
-        yield "all the weight on an optimal action attains 1 − Ση", equal(_at(st.EXCESS, q=1, eta=level), 1 - level)
+        level = settled(at(st.LEVEL, gap=0, rival=rival))
+        yield "all the weight on an optimal action attains 1 − Ση", equal(at(st.EXCESS, q=1, eta=level), 1 - level)
 
 
 def one_round_inequality(scale: Any, charge: Any) -> Iterator[Step]:
@@ -63,40 +59,61 @@ def one_round_inequality(scale: Any, charge: Any) -> Iterator[Step]:
     yield "the noise scale is at least 1", at_least(scale, 1)
     yield (
         "an action that does not lead loses its q",
-        equal(_at(st.EXCESS, q=_y, eta=_at(st.LEVEL, gap=_x, rival=0)), _y),
+        equal(at(st.EXCESS, q=_y, eta=at(st.LEVEL, gap=_x, rival=0)), _y),
     )
     for gap in (scale * share("gap"), scale + _x):
-        yield "no action's noise gain is negative", at_least(_at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
+        yield "no action's noise gain is negative", at_least(at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
     for where, gap in (
         ("below 1", share("gap")),
         ("from 1 to s", 1 + (scale - 1) * share("gap")),
         ("past s", scale + _x),
     ):
-        level = settled(_at(st.LEVEL, gap=0, rival=gap))
-        gains = _at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + _at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
+        level = settled(at(st.LEVEL, gap=0, rival=gap))
+        gains = at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
         lead = (1 - GAMMA) * (level + _y) + GAMMA / ACTIONS  # A minimiser gives the leader at least its η.
         for branch in st.EXCESS.args:
-            left = _at(branch, q=lead, eta=level) + 1 - lead
+            left = at(branch, q=lead, eta=level) + 1 - lead
             yield f"left ≤ right when the runner-up's gap is {where}", at_least(charge + gains, left)
+
+
+def low_noise_inequality(scale: Any, charge: Any) -> Iterator[Step]:
+    """The inequality for Algorithm 2 alone, at a scale from 0 to 1, by cases on the runner-up's gap."""
+    yield "the noise scale is from 0 to 1", at_least(scale) and at_least(1, scale)
+    for where, gap in (
+        ("below s", scale * share("gap")),
+        ("from s to 1", scale + (1 - scale) * share("gap")),
+        ("past 1", 1 + _x),
+    ):
+        level = settled(at(st.LEVEL, gap=0, rival=gap))
+        gains = at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
+        yield "no action's noise gain is negative", at_least(at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
+        lead = (1 - GAMMA) * (level + (1 - level) / ACTIONS) + GAMMA / ACTIONS
+        for branch in st.EXCESS.args:
+            left = at(branch, q=lead, eta=level) + 1 - lead
+            yield f"left ≤ right when the runner-up's gap is {where}", at_least(charge + gains, left)
+
+
+def _least_from_scale_1() -> Any:
+    return settled(at(st.LEAST_CHARGE, s=1 + _x, gamma=GAMMA, K=ACTIONS))
 
 
 def _least_charge() -> Iterator[Step]:
     lead = 1 - GAMMA + GAMMA / ACTIONS
-    gains = _at(st.NOISE_GAIN, gap=0, rival=1, s=1) + _at(st.NOISE_GAIN, gap=1, rival=0, s=1)
+    gains = at(st.NOISE_GAIN, gap=0, rival=1, s=1) + at(st.NOISE_GAIN, gap=1, rival=0, s=1)
     yield (
         "a clear leader needs all of the charge",
-        equal(_at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, GAMMA * (ACTIONS - 1) / ACTIONS),
+        equal(at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, _least_from_scale_1()),
     )
     scale = share("scale")
     yield (
         "a two-way tie gains only s, against a left side of 1",
-        equal(2 * _at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale),
+        equal(2 * at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale),
     )
 
 
 def _moment() -> Iterator[Step]:
     hit = st.gamma / st.K
-    yield "one round's moment", equal(1 - hit + hit * (exp(st.a) + exp(-st.a)) / 2, _at(st.MOMENT, u=1 / hit))
+    yield "one round's moment", equal(1 - hit + hit * (exp(st.a) + exp(-st.a)) / 2, at(st.MOMENT, u=1 / hit))
     yield (
         "a·B(n)/u is the log of |Π| times the moment to the n",
         equal(st.a * st.RADEMACHER / st.u, st.L + st.n * log(st.MOMENT)),
@@ -119,18 +136,18 @@ def _theorem_6() -> Iterator[Step]:
     relaxed = st.RADEMACHER.subs(log(st.MOMENT), st.a**2 / st.u)
     chosen = {"a": sqrt(st.K * st.L / (st.gamma * st.n)), "u": st.K / st.gamma}
     yield "the hypothesis is a² < 2", equal(chosen["a"] ** 2, 2 * st.LEAST_ROUNDS / st.n)
-    yield "that a gives Theorem 6", equal(_at(relaxed, **chosen), st.THEOREM_6)
+    yield "that a gives Theorem 6", equal(at(relaxed, **chosen), st.THEOREM_6)
 
 
 def _theorem_7() -> Iterator[Step]:
     yield "it is γT and twice Theorem 6", equal(st.THEOREM_7, st.gamma * st.n + 2 * st.THEOREM_6)
-    yield "its slope is 0 at the paper's γ", equal(_at(st.THEOREM_7.diff(st.gamma), gamma=st.PAPER_GAMMA), 0)
+    yield "its slope is 0 at the paper's γ", equal(at(st.THEOREM_7.diff(st.gamma), gamma=st.PAPER_GAMMA), 0)
     yield "it is convex in γ", equal(st.THEOREM_7.diff(st.gamma, 2), 3 * sqrt(st.n * st.K * st.L / st.gamma**5))
-    best = _at(st.THEOREM_7, gamma=st.PAPER_GAMMA)
+    best = at(st.THEOREM_7, gamma=st.PAPER_GAMMA)
     yield "its least value is (108·K·L·T²)^(1/3)", equal(best**3, 108 * st.K * st.L * st.n**2)
     yield (
         "the paper's γ meets the hypothesis whenever it is at most 1",
-        equal(_at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA), st.n * st.PAPER_GAMMA**2 / 8),
+        equal(at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA), st.n * st.PAPER_GAMMA**2 / 8),
     )
 
 
@@ -139,20 +156,48 @@ def _logged_regret() -> Iterator[Step]:
     yield _log_is_below_its_tangent()
 
 
-def symbolic_checks() -> list[Check]:
-    """Every step that holds whatever the noise scale."""
-    least = GAMMA * (ACTIONS - 1) / ACTIONS
-    general = one_round_inequality(1 + free("more_noise"), least + free("more_charge"))
-    return [
-        proof("final_step_probability", "keep is a probability when q ≥ γ/K", _keep_is_a_probability()),
-        proof("final_step_unbiased", "the estimate is unbiased, so E[−min Σĉ] ≥ −min Σc", _unbiased()),
-        proof("admissibility_adversary", "the worst costs gain Σ max(0, q − η)", _worst_adversary()),
-        proof("admissibility_water_filling", "Algorithm 2 is a minimiser", _water_filling()),
-        proof("admissibility_one_call", "so is all the weight on any optimal policy's action", _one_call()),
-        proof("admissibility_inequality", "it holds for all s ≥ 1 and charges from γ(K − 1)/K", general),
-        proof("admissibility_least", "no smaller charge will do, and s < 1 needs a charge of 1 − s", _least_charge()),
-        proof("rademacher_moment", "the moment generating function, which gives B(n)", _moment()),
-        proof("rademacher_theorem_6", "Theorem 6 follows from B(n)", _theorem_6()),
-        proof("theorem_7", "its γ is the best, and gives (108·K·L)^(1/3)·T^(2/3)", _theorem_7()),
-        proof("logged_regret", "the regret interval's wealth is a supermartingale", _logged_regret()),
-    ]
+def _sharp() -> Iterator[Step]:
+    yield "with no charge and s = 1 it is B(n)", equal(at(st.SHARP, charge=0, s=1), st.RADEMACHER)
+    yield "each round pays the charge once", equal(st.SHARP - at(st.SHARP, charge=0), st.n * st.charge)
+    yield "the supremum scales with the noise", equal(at(st.SHARP, charge=0), st.s * st.RADEMACHER)
+    relaxed = st.SHARP.subs(log(st.MOMENT), st.a**2 / st.u)
+    papers = at(relaxed, s=2, charge=st.gamma, u=st.K / st.gamma, a=sqrt(st.K * st.L / (st.gamma * st.n)))
+    yield "Theorem 6's steps turn it into Theorem 7", equal(papers, st.THEOREM_7)
+    yield "B(n) is a line in n", equal(st.RADEMACHER, at(st.RADEMACHER, n=0) + st.n * st.RADEMACHER.diff(st.n))
+
+
+def _monte_carlo() -> Iterator[Step]:
+    # Freedman: a martingale with steps up to b and variance up to V passes d with chance exp(−d²/(2V + 2bd/3)).
+    variance, step, d = st.samples * st.n * st.gamma, 2, st.DEVIATION
+    spare = d**2 - st.log_odds * (2 * variance + 2 * step * d / 3)
+    square_roots = {name: Symbol(f"root_{name}", positive=True) ** 2 for name in ("n", "gamma", "log_odds")}
+    square_roots["samples"] = 2 * Symbol("root_samples", positive=True) ** 2
+    yield "the deviation is positive", at_least(at(d, **square_roots))
+    yield "Freedman's exponent at the deviation is at least ln(1/δ)", at_least(at(spare, **square_roots))
+    mean = Symbol("mean", positive=True)
+    yield (
+        "a total that is short by just the deviation gives Rel(∅)",
+        equal(at(st.MONTE_CARLO, total=st.samples * mean / st.u - d), st.charge * st.n + st.s * mean),
+    )
+
+
+def round_lemmas() -> Iterator[Check]:
+    """The steps about one round, whatever the noise scale."""
+    general = one_round_inequality(1 + free("more_noise"), _least_from_scale_1() + free("more_charge"))
+    yield proof("final_step_probability", "keep is a probability when q ≥ γ/K", _keep_is_a_probability())
+    yield proof("final_step_unbiased", "the estimate is unbiased, so E[−min Σĉ] ≥ −min Σc", _unbiased())
+    yield proof("admissibility_adversary", "the worst costs gain Σ max(0, q − η)", _worst_adversary())
+    yield proof("admissibility_water_filling", "Algorithm 2 is a minimiser", _water_filling())
+    yield proof("admissibility_one_call", "so is all the weight on any optimal policy's action", _one_call())
+    yield proof("admissibility_inequality", "it holds for all s ≥ 1 and charges from γ(K − 1)/K", general)
+    yield proof("admissibility_least", "no smaller charge will do, and s < 1 needs a charge of 1 − s", _least_charge())
+
+
+def bound_lemmas() -> Iterator[Check]:
+    """The steps from Rel(∅) to each bound on it."""
+    yield proof("rademacher_moment", "the moment generating function, which gives B(n)", _moment())
+    yield proof("rademacher_theorem_6", "Theorem 6 follows from B(n)", _theorem_6())
+    yield proof("sharp_bound", "charge·T + s·B(T) bounds Rel(∅), and gives Theorem 7", _sharp())
+    yield proof("theorem_7", "its γ is the best, and gives (108·K·L)^(1/3)·T^(2/3)", _theorem_7())
+    yield proof("monte_carlo", "its margin is enough for Freedman's inequality", _monte_carlo())
+    yield proof("logged_regret", "the regret interval's wealth is a supermartingale", _logged_regret())

@@ -8,8 +8,8 @@ import pytest
 import sympy
 
 import certcb
-from oracles import InputError, make_oracle
-from proofs import bounds, check_relaxation, game, one_round
+from oracles import make_oracle
+from proofs import bounds, game, one_round
 from proofs import statements as st
 from proofs.lemmas import algebra, examples, symbolic
 from proofs.monte_carlo import monte_carlo_bound
@@ -39,17 +39,17 @@ def test_half_the_least_noise_is_refuted_on_a_tie(cli):
         ("EXCESS", sympy.Max(0, st.q - st.eta / 2), {"admissibility_water_filling", "admissibility_one_call"}),
         ("NOISE_GAIN", st.NOISE_GAIN / 2, {"admissibility_inequality", "admissibility_least"}),
         ("MOMENT", sympy.cosh(st.a), {"rademacher_moment"}),
+        ("SHARP", st.s * st.RADEMACHER, {"sharp_bound"}),
+        ("SHARP", st.charge * st.n + st.RADEMACHER, {"sharp_bound"}),
+        ("DEVIATION", st.DEVIATION - st.log_odds, {"monte_carlo"}),
+        ("MONTE_CARLO", st.MONTE_CARLO - st.charge * st.n, {"monte_carlo"}),
         ("THEOREM_6", st.THEOREM_6 / 2, {"rademacher_theorem_6", "theorem_7"}),
     ],
 )
 def test_a_wrong_statement_is_not_proved(monkeypatch, name, wrong, failing):
     monkeypatch.setattr(st, name, wrong)
-    assert failing <= {check.name for check in symbolic.symbolic_checks() if check.status != "certified"}
-
-
-def test_a_wrong_logarithm_spoils_the_supermartingale(monkeypatch):
-    monkeypatch.setattr(symbolic, "log", lambda value: 2 * sympy.log(value))
-    assert symbolic.symbolic_checks()[-1].status == "undecided"
+    stage = symbolic.round_lemmas if name in ("KEEP", "EXCESS", "NOISE_GAIN") else symbolic.bound_lemmas
+    assert failing <= {check.name for check in stage() if check.status != "certified"}
 
 
 def test_a_sign_needs_a_decomposition():
@@ -73,30 +73,6 @@ def test_wrong_numbers_are_refuted_by_examples(monkeypatch):
 def test_equation_9_fails_with_no_noise():
     played = game.Game(((0, 0), (1, 1)), 2, Relaxation(F(1, 4), F(0), F(1, 4)), 1)
     assert game.equation_9(played, 1, played.start) == (1, F(1, 4))
-
-
-@pytest.mark.parametrize(
-    ("idea", "status", "evidence"),
-    [
-        (
-            {"noise_scale": "3/2", "charge": lambda gamma, actions: gamma * (actions - 1) / actions},
-            "certified",
-            "proved",
-        ),
-        ({"noise_scale": 1, "charge": lambda gamma, actions: gamma / 2}, "refuted", "exact"),
-        ({"noise_scale": "0.999"}, "refuted", "exact"),
-        ({"strategy": lambda gaps: [int(at == gaps.index(0)) for at in range(len(gaps))]}, "certified", "tested"),
-        ({"strategy": lambda gaps: [1 / len(gaps)] * len(gaps)}, "refuted", "exact"),
-    ],
-)
-def test_a_relaxation_of_ones_own(idea, status, evidence):
-    check = check_relaxation(**idea)
-    assert (check.status, check.evidence, bool(check.counterexample)) == (status, evidence, status == "refuted")
-
-
-def test_a_strategy_that_is_no_distribution_is_bad_input():
-    with pytest.raises(InputError, match="no distribution"):
-        check_relaxation(strategy=lambda gaps: [1] * len(gaps))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,163 @@
+"""The search for a state that breaks a caller's relaxation, out to large K and extreme γ."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from itertools import groupby, product
+from typing import Any
+
+from hypothesis import strategies as draw
+
+from oracles.errors import InputError, shown
+from oracles.numbers import rational
+from proofs import one_round
+from proofs import statements as st
+from proofs.lemmas.charges import Charge
+from proofs.lemmas.examples import GAMMAS, gap_lists
+from proofs.relaxation import Relaxation
+from proofs.search import counterexample
+
+Strategy = Callable[[tuple[Fraction, ...]], Sequence[Any]]
+Found = dict[str, Any] | None
+
+MOST_LISTED = 128
+"""With more actions than this, a counterexample lists equal ones once, and `counts` says how many there are."""
+MOST_FOR_STRATEGY = 1024
+_STRATEGY_ACTIONS = (*range(2, 13), 16, 32, 64, 101, 256, MOST_FOR_STRATEGY)
+_EXAMPLES, _SECONDS = 1000, 20
+_ZERO, _ONE = Fraction(0), Fraction(1)
+_ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
+_least_charge = st.exactly(st.LEAST_CHARGE, st.gamma, st.K, st.s)
+
+
+class Search:
+    """`missed` says why some of the search could not be made, if that is so."""
+
+    def __init__(self, scale: Fraction, charge: Charge) -> None:
+        self._scale, self._charge, self._far = scale, charge, max(scale, _ONE)
+        # A formula is cheap at any size. Another function, such as one with γ to the power K, may not be.
+        self.digits = 12 if charge.formula is None else 60
+        tiny = [Fraction(1, 10**power) for power in (*range(2, 12), *range(12, self.digits + 1, 12))]
+        gammas = [*_ROUND_GAMMAS, *(Fraction(part, 20) for part in range(1, 20)), *tiny, *(1 - x for x in tiny[:5])]
+        # A scale just under 1 fails only at a γ below its shortfall.
+        self._gammas = list(dict.fromkeys(gammas + [(1 - scale) / 2] * (scale < 1)))
+        self.missed: str | None = None
+
+    def against_charge(self, *, any_strategy: bool) -> Found:
+        """A state that breaks Algorithm 2 or, with `any_strategy`, even the best q*. Its K is small."""
+        deadline, passed = time.monotonic() + _SECONDS, 1
+        for actions in (*range(2, 1025), *(10**power for power in range(4, self.digits + 1))):
+            if time.monotonic() > deadline:
+                self.missed = f"the search ran out of time at K = {actions:,}"
+                break
+            for gamma in _ROUND_GAMMAS if 32 < actions < 1024 and actions % 100 else self._gammas:
+                if self._worst_state(gamma, actions, any_strategy):
+                    return self._fewest_actions(gamma, passed, actions, any_strategy)
+            passed = actions
+        return None
+
+    def _fewest_actions(self, gamma: Fraction, passed: int, failed: int, any_strategy: bool) -> Found:
+        while failed - passed > 1:
+            middle = (passed + failed) // 2
+            passed, failed = (passed, middle) if self._worst_state(gamma, middle, any_strategy) else (middle, failed)
+        return self._worst_state(gamma, failed, any_strategy)
+
+    def _paid(self, gamma: Fraction, actions: int) -> tuple[Fraction, Fraction] | None:
+        try:
+            return self._charge.at(gamma, actions)
+        except InputError:
+            raise
+        except (ArithmeticError, LookupError, ValueError) as error:
+            self.missed = self.missed or f"the charge raises {type(error).__name__} at γ = {gamma} and K = {actions:,}"
+            return None
+
+    def _worst_state(self, gamma: Fraction, actions: int, any_strategy: bool) -> Found:
+        """Three gaps of the runner-up decide every state, as in `inadmissible_state`. The rest are far behind."""
+        paid = self._paid(gamma, actions)
+        if paid is None or sum(paid) >= _least_charge(gamma, Fraction(actions), self._scale):
+            return None
+        for gap in (_ZERO, _ONE, self._scale):
+            lead = _ONE if any_strategy else min(gap, _ONE) + (1 - min(gap, _ONE)) / actions
+            rest = (1 - lead) / (actions - 1)
+            groups = [(_ZERO, lead, 1), (gap, rest, 1), (self._far, rest, actions - 2)]
+            if found := self._broken([group for group in groups if group[2]], gamma, *paid):
+                return found
+        return None
+
+    def _broken(
+        self, groups: list[tuple[Fraction, Fraction, int]], gamma: Fraction, charge: Fraction, doubt: Fraction
+    ) -> Found:
+        """The counterexample, if this is one. A group is a gap, each action's q*, and how many actions have them.
+
+        Only actions that are far behind may share a group: they have no η and no noise gain, so their q adds up.
+        """
+        gaps, shares, counts = zip(*groups, strict=True)
+        actions = sum(counts)
+        q = [(1 - gamma) * share + gamma / actions for share in shares]
+        totals = [chance * count for chance, count in zip(q, counts, strict=True)]
+        left, right = one_round.sides(gaps, totals, Relaxation(gamma, self._scale, charge))
+        if left <= right + doubt:
+            return None
+        levels = one_round.levels(gaps)
+        rows = [(*row, int(row[1] > row[2])) for row in zip(gaps, q, levels, strict=True)]
+        state = dict(zip(("gaps", "q", "eta", "costs", "counts"), _listed(rows, counts), strict=True))
+        given = {"gamma": gamma, "actions": actions, "noise_scale": self._scale, "charge": charge}
+        return one_round.spelled(**given, **state, left=left, right=right)
+
+    def against_strategy(self, strategy: Strategy) -> Found:
+        """A state that breaks the caller's own q*: first by Hypothesis at small K, and then on a grid."""
+
+        def broken(gaps: list[Fraction], gammas: list[Fraction]) -> Found:
+            return self._strategy_fails(strategy, gaps, gammas)
+
+        cases = draw.tuples(gap_lists(Fraction(1, self._scale.denominator), self._far + 1), GAMMAS.map(lambda x: [x]))
+        if case := counterexample(cases, lambda case: broken(*case) is not None, _EXAMPLES):
+            return broken(*case)
+        return next(filter(None, (broken(gaps, self._gammas) for gaps in self._states())), None)
+
+    def _states(self) -> Iterator[list[Fraction]]:
+        near = [_ZERO, Fraction(1, 1000), Fraction(1, 3), Fraction(1, 2), Fraction(999, 1000), _ONE, self._scale]
+        far = [self._far, self._far + Fraction(1, 2), 10 * self._far, 500 * self._far, 10**6 * self._far]
+        for actions in _STRATEGY_ACTIONS:
+            pairs = [*((gap, self._far) for gap in near), *((gap, gap) for gap in near + far), (_ZERO, far[-1])]
+            for (second, rest), place in product(dict.fromkeys(pairs), sorted({0, actions // 2, actions - 1})):
+                others = [second, *[rest] * (actions - 2)]
+                yield [*others[:place], _ZERO, *others[place:]]
+
+    def _strategy_fails(self, strategy: Strategy, gaps: list[Fraction], gammas: list[Fraction]) -> Found:
+        try:
+            shares = _distribution(strategy, gaps)
+        except (ArithmeticError, LookupError) as error:
+            where = f"at K = {len(gaps):,}, with gaps up to {max(gaps)}"
+            self.missed = self.missed or f"the strategy raises {type(error).__name__} {where}"
+            return None
+        groups = [(gap, share, 1) for gap, share in zip(gaps, shares, strict=True)]
+        # Only the leader has an η, so the left side is the larger of 1 − η and 1 − its q.
+        near = sorted(gaps)
+        near = near[: max(2, bisect_left(near, self._scale))]
+        _, gains = one_round.sides(near, [_ZERO] * len(near), Relaxation(_ONE, self._scale, _ZERO))
+        lead, level = shares[gaps.index(_ZERO)], one_round.levels(near[:2])[0]
+        for gamma in gammas:
+            paid = self._paid(gamma, len(gaps))
+            if paid and 1 - min(level, (1 - gamma) * lead + gamma / len(gaps)) > sum(paid) + gains:
+                return self._broken(groups, gamma, *paid)
+        return None
+
+
+def _listed(rows: list[tuple[Any, ...]], counts: Sequence[int]) -> Iterator[tuple[Any, ...]]:
+    """The rows' columns, and then their counts. Few actions get a row each, and of many, equal neighbours share one."""
+    if sum(counts) <= MOST_LISTED:
+        return zip(*((*row, 1) for row, count in zip(rows, counts, strict=True) for _ in range(count)), strict=True)
+    runs = groupby(zip(rows, counts, strict=True), key=lambda pair: pair[0])
+    return zip(*((*row, sum(count for _, count in run)) for row, run in runs), strict=True)
+
+
+def _distribution(strategy: Strategy, gaps: list[Fraction]) -> list[Fraction]:
+    given = strategy(tuple(gaps))
+    shares = [rational(share, "each of the strategy's chances") for share in given]
+    total = sum(shares, Fraction(0))
+    if len(shares) != len(gaps) or min(shares) < 0 or abs(total - 1) > 1e-9:
+        listed = shown([str(gap) for gap in gaps])
+        raise InputError(f"for the gaps {listed}, the strategy gave no distribution: {shown(given)}")
+    return shares if total == 1 else [share / total for share in shares]
