@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks mutants
 
 demo: .venv/installed
 	$(BIN)/certcb run
@@ -17,6 +17,9 @@ lint: .venv/installed-test
 
 benchmarks: .venv/installed-peers
 	$(BIN)/python -m benchmarks
+
+mutants: .venv/installed-mutants
+	$(BIN)/python -m mutation $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -87,7 +87,10 @@ def _final_step() -> Iterator[_Wrong]:
         "an estimate kept against a keep of 0": {"cost": "0", "costs": ["0", "0"], "keep": "0", "estimate": "4"},
         "an estimate dropped against a keep of 1": {"action": 0, "cost": "1", "costs": ["1", "0"], "keep": "1"},
     }
-    return (_Wrong(fault, _later(**changes), ("final_step",), 2) for fault, changes in faults.items())
+    for fault, changes in faults.items():
+        yield _Wrong(fault, _later(**changes), ("final_step",), 2)
+    text = _transcript(_FIRST | {"keep": "1", "estimate": "4/3"}, _LATER | {"keep": "1", "estimate": "2/3"})
+    yield _Wrong("plain importance weights", text, ("final_step",), status="undecided")
 
 
 def _playouts() -> Iterator[_Wrong]:

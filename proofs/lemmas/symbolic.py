@@ -105,6 +105,12 @@ def _least_charge() -> Iterator[Step]:
         equal(at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, _least_from_scale_1()),
     )
     scale = share("scale")
+    lead = (1 - GAMMA) * (scale + (1 - scale) / ACTIONS) + GAMMA / ACTIONS
+    stated = at(settled(at(st.LEAST_CHARGE, s=scale)), gamma=GAMMA, K=ACTIONS).args
+    yield (
+        "below s = 1, Algorithm 2 needs what a tie or a gap of s takes",
+        all(any(equal(branch, needed) for branch in stated) for needed in (1 - scale, 1 - lead)),
+    )
     yield (
         "a two-way tie gains only s, against a left side of 1",
         equal(2 * at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale),
