@@ -20,9 +20,16 @@ class Limits(TypedDict, total=False):
     parity: Iterable[str]
 
 
+def policy_class_of(
+    policy: str | PolicyClass, features: Sequence[str], actions: Sequence[str], **limits: Unpack[Limits]
+) -> PolicyClass:
+    """The class with its own side constraints, if it is an object that has some, and those in `limits` too."""
+    named = PolicyClass.parse(policy)
+    return replace(named, constraints=named.constraints & Constraints.parse(features, actions, **limits))
+
+
 def build_domain(
-    contexts: Bits, features: Sequence[str], actions: Sequence[str], policy: str, **limits: Unpack[Limits]
+    contexts: Bits, features: Sequence[str], actions: Sequence[str], policy: str | PolicyClass, **limits: Unpack[Limits]
 ) -> tuple[Domain, Ints]:
     """The domain whose pool is the rows of `contexts`, and each row's index in it."""
-    policy_class = replace(PolicyClass.parse(policy), constraints=Constraints.parse(features, actions, **limits))
-    return Domain.from_rows(policy_class, contexts, features, actions)
+    return Domain.from_rows(policy_class_of(policy, features, actions, **limits), contexts, features, actions)

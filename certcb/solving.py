@@ -82,7 +82,7 @@ def _method(
             raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"--certificate {path}: name a file in a folder that exists")
-        from oracles.certificates.prover import write_certificate
+        from oracles.milp.certify import write_certificate
 
         return partial(write_certificate, path)
     if oracle == "milp":

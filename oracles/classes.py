@@ -35,8 +35,10 @@ class PolicyClass:
         return f"{self.kind}:{self.depth}" + (f"x{self.width}" if self.width > 1 else "")
 
     @classmethod
-    def parse(cls, text: str) -> "PolicyClass":
-        """The class named `tree:D`, `list:N` or `list:NxW`."""
+    def parse(cls, text: "str | PolicyClass") -> "PolicyClass":
+        """The class named `tree:D`, `list:N` or `list:NxW`. A class itself is given back, with its constraints."""
+        if isinstance(text, PolicyClass):
+            return text
         match = re.fullmatch(r"tree:(\d{1,9})|list:(\d{1,9})(?:x(\d{1,9}))?", str(text).strip().lower())
         if not match:
             raise InputError(f"--policy must be tree:D, list:N or list:NxW, such as tree:2, not {shown(text)}")

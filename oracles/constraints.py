@@ -1,6 +1,6 @@
 """Side constraints that narrow a policy class. Shares are measured on the pool, in exact arithmetic."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -42,6 +42,15 @@ class Constraints:
 
     def __bool__(self) -> bool:
         return bool(self.to_json())
+
+    def __and__(self, other: "Constraints") -> "Constraints":
+        """The constraints of both."""
+
+        def stricter(name: str, pick: Callable[..., Any]) -> Any:
+            return pick((limit for each in (self, other) if (limit := getattr(each, name)) is not None), default=None)
+
+        limits = stricter("max_leaves", min), stricter("max_features", min), stricter("min_leaf", max)
+        return Constraints(*limits, (*self.capacity, *other.capacity), (*self.parity, *other.parity))
 
     def hold(self, policy: Policy, contexts: Bits, weights: Ints) -> bool:
         """Whether `policy` meets every constraint on the pool. This is their definition."""

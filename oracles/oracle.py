@@ -17,14 +17,11 @@ from oracles.policies import Policy
 from oracles.scaling import MAX_TOTAL, ExactCosts
 
 Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
-Evidence = Literal["exact", "solver"]
+Evidence = Literal["exact", "solver", "numerical"]
 Force = tuple[int, int]
 """(context, action): only the policies that play this action on this context."""
 Change = tuple[int, int, int]
 """(context, action, amount) added to the query."""
-
-# Costs with more digits than the integers hold are solved to this relative gap, as a floating-point solver would.
-_ROUNDING = Fraction(1, 10**9)
 
 
 @dataclass(frozen=True)
@@ -142,7 +139,9 @@ class Oracle(ABC):
             whole(force[1], "the forced action", 0, self.domain.shape[1] - 1)
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
-        exact = ExactCosts.of(costs)
+        return self._solve(ExactCosts.of(costs), force, time_limit)
+
+    def _solve(self, exact: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         table, step, offset = exact.rounded_down()
         self.load(table)
         answer = self.best(force, time_limit)
@@ -152,7 +151,5 @@ class Oracle(ABC):
         if answer.actions is None:
             return replace(answer, bound=bound)
         value = exact.total(answer.actions)
-        if answer.status == "optimal" and value > bound:
-            close = value - bound <= _ROUNDING * (value - offset) and exact.denominator > 1
-            answer = replace(answer, evidence="solver") if close else replace(answer, status="approximate")
-        return replace(answer, value=value, bound=bound)
+        status = "optimal" if value == bound else "approximate" if answer.status == "optimal" else answer.status
+        return replace(answer, status=status, value=value, bound=bound)

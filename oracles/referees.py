@@ -42,7 +42,7 @@ class SearchingReferee(Oracle):
         self._time_left = time_limit
         self._best: Found | None = None
         if time_limit:
-            from oracles.certificates.prover import Prover
+            from oracles.milp.prover import Prover
 
             self._prover = Prover(domain)
 
@@ -55,11 +55,11 @@ class SearchingReferee(Oracle):
         if changes != []:
             self._best = None
         if force is not None:
-            return self._solve(force)
-        self._best = self._best or self._solve(None)
+            return self._find(force)
+        self._best = self._best or self._find(None)
         return self._best
 
-    def _solve(self, force: Force | None) -> Found:
+    def _find(self, force: Force | None) -> Found:
         answer = self._oracle.best(force)
         if self._time_left > 0 and answer.evidence != "exact":
             started = perf_counter()

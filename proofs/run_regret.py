@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from oracles.oracle import Oracle
 from oracles.referee import Referee
 from proofs.transcript import Round, Vector
 from proofs.transcript.values import UNDECIDED_MISS
@@ -19,7 +20,7 @@ class RunRegret:
         self.known = True
         """Whether every round so far has all its costs, and they and q are in range."""
         self._waiting: Counter[tuple[int, Vector, Vector]] = Counter()
-        self._totals, self._paid = np.zeros((0, actions)), 0.0
+        self._totals, self.paid = np.zeros((0, actions)), 0.0
 
     def add(self, record: Round) -> None:
         """Count a round."""
@@ -41,16 +42,21 @@ class RunRegret:
             if max(rows) >= len(self._totals):
                 self._totals = np.pad(self._totals, ((0, max(rows) + 1 - len(self._totals)), (0, 0)))
             np.add.at(self._totals, rows, counts * costs)
-            self._paid += float((counts * q * costs).sum())
+            self.paid += float((counts * q * costs).sum())
 
-    def against(self, referee: Referee) -> float | None:
-        """The regret, or None if it is not known. The referee's query is replaced."""
+    def against(self, oracle: Referee | Oracle) -> float | None:
+        """The regret, or None if it is not known. The oracle's query is replaced."""
+        best = self.best_total(oracle)
+        return None if best is None else self.paid - best
+
+    def best_total(self, oracle: Referee | Oracle) -> float | None:
+        """The best policy's total cost, or None if it is not known."""
         self._add_up()
         if not self.known or not len(self._totals):
             return None
-        totals = np.pad(self._totals, ((0, len(referee.costs) - len(self._totals)), (0, 0)))
+        totals = np.pad(self._totals, ((0, len(oracle.costs) - len(self._totals)), (0, 0)))
         savings = totals - totals.max(axis=1, keepdims=True)
         scale = 1 if (savings == savings.round()).all() else _FINEST // int(1 - savings.sum())
-        referee.load((savings * scale).round().astype(np.int64))
-        actions = referee.best().actions
-        return None if actions is None else self._paid - float(np.take_along_axis(totals, actions[:, None], 1).sum())
+        oracle.load((savings * scale).round().astype(np.int64))
+        actions = oracle.best().actions
+        return None if actions is None else float(np.take_along_axis(totals, actions[:, None], 1).sum())

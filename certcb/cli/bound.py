@@ -37,7 +37,7 @@ def command(
         with progress() as advance:
             guarantee = bound_for(
                 reading.read(data),
-                policy=chosen.policy,
+                policy=chosen.policy or "tree:2",
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,

@@ -36,7 +36,7 @@ def command(
     with progress() as advance:
         study = compare(
             table,
-            policy=chosen.policy,
+            policy=chosen.policy or "tree:2",
             learners=learners,
             adversaries=adversaries,
             rounds=rounds,

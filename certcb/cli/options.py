@@ -18,7 +18,9 @@ Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encodin
 Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark, . or , where it is ambiguous.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook that has several.")]
 
-Policy = Annotated[str, Option(metavar="CLASS", help="tree:D, list:N or list:NxW.")]
+Policy = Annotated[
+    str | None, Option(metavar="CLASS", help="tree:D, list:N or list:NxW. By default tree:2, or a transcript's own.")
+]
 OracleName = Annotated[
     str,
     Option("--oracle", metavar="NAME", help="milp; dp (faster, unconstrained); or the inexact greedy and slack:DELTA."),

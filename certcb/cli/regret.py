@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from certcb.cli import options
 from certcb.cli.figures import say_rules
-from certcb.cli.output import command_line, complain, explain, progress, say, say_json
+from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.cli.tables import ClassOptions, grouped
 from certcb.text import figure
 
@@ -78,6 +78,7 @@ def command(
         _summarise(interval)
         if out:
             say(f"The report is {out / 'report.html'}")
+    finish(interval.verdict)
 
 
 def _summarise(found: "RegretInterval") -> None:
@@ -86,10 +87,21 @@ def _summarise(found: "RegretInterval") -> None:
         f"{found.data} ({found.log_format}): {found.rounds:,} rounds, "
         f"{len(found.actions)} actions, {len(found.features)} features"
     )
-    say(f"\nThe policy in {found.policy_class} with the best guaranteed {noun}:")
-    say_rules(found.rules)
+    if found.verdict is None:
+        say(f"\nThe policy in {found.policy_class} with the best guaranteed {noun}:")
+        say_rules(found.rules)
     say(f"\nThe learner's total {noun} was {figure(found.learner_total)}.")
+    if found.exact is not None and found.exact_logged is not None:
+        explain(
+            f"All costs are logged, so the regret is known exactly: {figure(found.exact_logged)}, or "
+            f"{figure(found.exact)} with each round's {noun} averaged over its q, as run counts it."
+        )
+    if found.verdict:
+        explain(f"Undecided: there is no interval. {found.reason}")
+        return
     say(f"The best policy's would have been from {figure(found.best_low, 'down')} to {figure(found.best_high, 'up')}.")
+    if found.set_aside:
+        explain(f"This holds only if {', '.join(found.set_aside)}, set aside above, came after the action.")
     say(
         f"Regret, with {100 * found.confidence:.10g}% confidence: "
         f"from {figure(found.low, 'down')} to {figure(found.high, 'up')}"

@@ -51,7 +51,7 @@ def command(
         with progress() as advance:
             result = run(
                 table,
-                policy=chosen.policy,
+                policy=chosen.policy or "tree:2",
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,

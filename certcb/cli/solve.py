@@ -18,6 +18,12 @@ from oracles.errors import InputError
 if TYPE_CHECKING:
     from certcb.solving import Solution
 
+_HOW = {
+    "exact": "shown in exact arithmetic",
+    "solver": "by a floating-point solver's word",
+    "numerical": "but for the costs' last digits",
+}
+
 
 @grouped
 def command(
@@ -42,7 +48,7 @@ def command(
     with _stopping_at_once():
         solution = solve(
             table,
-            policy=chosen.policy,
+            policy=chosen.policy or "tree:2",
             oracle=oracle,
             solver=solver,
             time_limit=time_limit,
@@ -76,8 +82,7 @@ def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
     if solution.value is not None:
         say(f"Total {total} over {rows:,} rows: {_total(solution.value)}")
     if solution.status == "optimal":
-        how = "shown in exact arithmetic" if solution.evidence == "exact" else "by a floating-point solver's word"
-        say(f"Status: optimal, {how}")
+        say(f"Status: optimal, {_HOW[solution.evidence]}")
         return
     why = "the time limit was reached" if solution.status == "time_limit" else "the gap is still open"
     bound = "" if solution.bound is None else f" No policy does better than {_total(solution.bound)}."

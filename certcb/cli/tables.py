@@ -56,7 +56,7 @@ class TableOptions:
 class ClassOptions:
     """A policy class and its side constraints."""
 
-    policy: options.Policy = "tree:2"
+    policy: options.Policy = None
     max_leaves: options.MaxLeaves = None
     max_features: options.MaxFeatures = None
     min_leaf: options.MinLeaf = None

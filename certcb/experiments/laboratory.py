@@ -11,13 +11,13 @@ from typing import Any
 from certcb.data import Table
 from certcb.experiments.queries import limits_of, query_of
 from certcb.experiments.study import Cell, Study, Venue, conduct, counts, key_for, several, write_csv
-from oracles.certificates.prover import write_certificate
 from oracles.classes import PolicyClass
 from oracles.constraints import Constraints
 from oracles.domain import Domain
 from oracles.dp import DynamicOracle, warm_up
 from oracles.errors import InputError, unknown
 from oracles.milp import MilpOracle
+from oracles.milp.certify import write_certificate
 from oracles.milp.export import export as export_model
 from oracles.milp.flow import FlowOracle
 from oracles.numbers import share, whole
@@ -113,7 +113,10 @@ def _known(what: str, names: Any, name: str) -> str:
 def _axis(name: str, values: Any) -> list[Any]:
     flag = "--" + _known("axis", _BASE, name).replace("_", "-")
     if name == "policy":
-        return several(values, flag, lambda text: str(PolicyClass.parse(text)))
+        classes = several(values, flag, PolicyClass.parse)
+        if any(each.constraints for each in classes):
+            raise InputError("hardness makes its own features and actions: give constraints as capacity or constraint")
+        return list(map(str, classes))
     if name == "constraint":
         texts, names = several(values, flag, str), ("f", "a")
         for text in texts:

@@ -1,33 +1,27 @@
-"""A confidence interval for the regret of any logged learner against the best policy in a class.
-
-For a fixed λ, Π (1 + λ·c·[π(x) = a]/p)·exp(−λ·c(π(x))) is a supermartingale. With a union bound over the class,
-one oracle call then bounds the best policy's cost from below, and the same with 1 − c bounds it from above.
-"""
+"""A confidence interval for the regret of any logged learner against the best policy in a class."""
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from certcb.data.sheet import Names
 from certcb.logs.log import Log
 from certcb.logs.reader import Layout, read_log
-from certcb.problem import Limits, build_domain
-from oracles.arrays import Floats, Ints
+from certcb.problem import Limits, build_domain, policy_class_of
 from oracles.classes import PolicyClass
+from oracles.constraints import Constraints
+from oracles.domain import Domain
 from oracles.errors import InputError, TooLargeError
-from oracles.factory import make_oracle
-from oracles.oracle import Answer, Oracle
+from oracles.factory import is_exact, make_oracle
 from oracles.policies import Policy
+from proofs.laws.propensities import screen
+from proofs.logged_regret import LoggedRounds, best_cost
 from proofs.progress import Progress, silent
 from proofs.transcript.header import MAX_CELLS
-
-_STAKES = [2.0**power for power in range(1, -15, -1)]
-_STEP = 2.0**-12
-_SAFETY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,6 +30,10 @@ class RegretInterval:
 
     That policy's total is from `best_low` to `best_high`. `policy` is the one with the best guaranteed total. All are
     in the log's own units.
+
+    If the propensities cannot be true, the `verdict` is undecided, `reason` says why, and the bounds are just those
+    that the range of the costs gives. `set_aside` are the columns that gave the action away. Where a transcript has
+    all costs, `exact` is the regret as `run` counts it, from Σ⟨q, c⟩, and `exact_logged` is the one in the interval.
     """
 
     low: float
@@ -55,6 +53,11 @@ class RegretInterval:
     data: str
     log_format: str
     notes: tuple[str, ...]
+    verdict: Literal["undecided"] | None = None
+    reason: str | None = None
+    set_aside: tuple[str, ...] = ()
+    exact: float | None = None
+    exact_logged: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The interval as `--json` prints it."""
@@ -64,7 +67,7 @@ class RegretInterval:
 def regret(
     log: Any,
     *,
-    policy: str = "tree:2",
+    policy: str | PolicyClass | None = None,
     confidence: float = 0.95,
     oracle: str | None = None,
     action: str | None = None,
@@ -83,23 +86,33 @@ def regret(
     **limits: Unpack[Limits],
 ) -> RegretInterval:
     """The interval for a log file or a DataFrame. The arguments are those of `certcb regret`."""
-    PolicyClass.parse(policy)
+    PolicyClass.parse(policy or "tree:2")
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
     layout = Layout(
         action, cost, reward, propensity, actions, cost_range, features, ignore, thresholds, encoding, decimal, sheet
     )
     read = read_log(log, layout)
-    domain, index = build_domain(read.contexts, read.features, read.actions, policy, **limits)
-    if math.prod(domain.shape) > MAX_CELLS:
-        raise TooLargeError(
-            f"the log has over {MAX_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
-        )
-    solver = make_oracle(domain, oracle or ("milp" if domain.policy_class.constraints else "dp"))
-    penalty = domain.log_size + math.log(2 * len(_STAKES) / (1 - confidence))
-    least, most, chosen = _best_cost(solver, index, read, penalty * (1 + _SAFETY), progress)
-
-    rounds, paid, scale = len(index), math.fsum(read.costs), read.scale
+    domain, logged = _problem(read, policy, limits)
+    found = screen(domain, logged, read.sources or read.features)
+    reason, leaks = found.flaw, found.leaks if read.sources else ()
+    if leaks:
+        read = _without(read, leaks)
+        try:
+            domain, logged = _problem(read, policy, limits)
+        except InputError as error:
+            raise InputError(f"{error}. {read.notes[-1]}") from error
+    elif found.leaks:
+        reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
+    oracle = oracle or ("milp" if domain.policy_class.constraints else "dp")
+    solver = make_oracle(domain, oracle)
+    least, most, chosen = best_cost(solver, logged, 1 - confidence, progress)
+    rounds, paid, scale = len(read.costs), math.fsum(read.costs), read.scale
+    if least > most and reason is None:
+        reason = "the lower bound on the best policy's cost is above the upper one"
+    least, most = (0, rounds) if reason else (least, most)
+    known = read.recorded.regret if read.recorded and is_exact(oracle) else None
+    best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
     low, high = ((paid - total) * float(scale.width) for total in (most, least))
     name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
@@ -120,35 +133,44 @@ def regret(
         actions=domain.actions,
         data=name,
         log_format=read.format,
-        notes=read.notes + _warnings(read, least, most),
+        notes=read.notes + (() if reason else _warnings(read, least, most)),
+        verdict="undecided" if reason else None,
+        reason=reason and f"The propensities cannot be true: {reason}.",
+        set_aside=leaks,
+        exact=None if known is None or best is None else (known.paid - best) * float(scale.width),
+        exact_logged=None if best is None else (paid - best) * float(scale.width),
     )
 
 
-def _best_cost(
-    oracle: Oracle, index: Ints, log: Log, penalty: float, progress: Progress
-) -> tuple[float, float, Policy]:
-    """Bounds on the best policy's total cost, and the policy behind the upper one."""
-    rounds, cells = len(index), index * len(log.actions) + log.played
-
-    def solve(values: Floats, stake: float, sign: int) -> Answer:
-        terms = (np.logaddexp(0, np.log(stake * values.clip(1e-300)) - np.log(log.propensities)) / stake) * (
-            1 - _SAFETY
+def _problem(log: Log, policy: str | PolicyClass | None, limits: Limits) -> tuple[Domain, LoggedRounds]:
+    if log.recorded is None:
+        domain, rows = build_domain(log.contexts, log.features, log.actions, policy or "tree:2", **limits)
+    else:
+        domain, rows = log.recorded.domain, log.recorded.rows
+        declared = domain.policy_class
+        asked = policy_class_of(policy or str(declared), log.features, log.actions, **limits)
+        constraints = Constraints.from_json(declared.constraints.to_json() | asked.constraints.to_json())
+        domain = replace(domain, policy_class=replace(asked, constraints=constraints))
+    if math.prod(domain.shape) > MAX_CELLS:
+        raise TooLargeError(
+            f"the log has over {MAX_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
         )
-        # Rounded down, which can only widen the interval.
-        table = np.floor(np.bincount(cells, terms, oracle.costs.size) / _STEP).astype(np.int64)
-        oracle.load(sign * table.reshape(oracle.costs.shape))
-        return oracle.best()
+    return domain, LoggedRounds(rows, log.played, log.propensities, log.costs)
 
-    lows, highs = [0.0], []
-    for done, stake in enumerate(_STAKES, 1):
-        cheapest, richest = solve(log.costs, stake, 1), solve(1 - log.costs, stake, -1)
-        if cheapest.bound is None or richest.value is None or richest.policy is None:
-            raise oracle.domain.empty_error()
-        lows.append(float(cheapest.bound) * _STEP - penalty / stake)
-        highs.append((rounds + float(richest.value) * _STEP + penalty / stake, richest.policy))
-        progress("solving", done, len(_STAKES))
-    most, chosen = min(highs, key=lambda pair: pair[0])
-    return max(lows), min(most, rounds), chosen
+
+def _without(log: Log, leaks: tuple[str, ...]) -> Log:
+    kept = [at for at, source in enumerate(log.sources or ()) if source not in leaks]
+    note = (
+        f"Set aside: {_listed(leaks)}, from which the action can be told better than its propensity allows. That is "
+        "right for a column that was filled in after the action. If it was known before, then the propensities are "
+        "false, and the interval does not hold."
+    )
+    features = tuple(log.features[at] for at in kept)
+    return replace(log, features=features, contexts=log.contexts[:, kept], notes=(*log.notes, note))
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return " and ".join(map(repr, names))
 
 
 def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
@@ -161,9 +183,7 @@ def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
             f"{len(log.actions)} actions, and its least propensity is {log.propensities.min():.2g}. Policies that play "
             "the others cannot be judged, which widens the interval but does not make it wrong."
         )
-    if least > most:
-        notes.append("The two bounds cross, which true propensities make unlikely: check how they were logged.")
-    elif most - least > rounds / 2:
+    if most - least > rounds / 2:
         notes.append(
             "The interval is wide, over half its range: it needs more rounds or exploration, or a smaller class."
         )

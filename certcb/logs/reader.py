@@ -18,11 +18,13 @@ from certcb.data.sheet import Column, Names, Sheet, cell_text, key_of
 from certcb.data.sources import binary_sheet, read_sheet, text_sheet
 from certcb.data.table import action_codes, check_actions, outcomes
 from certcb.logs import events, vowpal
-from certcb.logs.log import Log
+from certcb.logs.log import Log, Recorded
 from oracles.arrays import Ints
 from oracles.errors import InputError
+from proofs.run_regret import RunRegret
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
+from proofs.transcript.values import CERTIFIED_MISS
 
 _OPEN_BANDIT = ("item_id", "click", "propensity_score")
 _USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "propensity": ("propensity", "probability")}
@@ -129,9 +131,9 @@ def _log(
     check_actions(sheet.name, actions, 1)
     encoder, contexts = choose_features(numerals, taken, layout.features, layout.ignore, layout.thresholds)
     costs = (1 - costs if scale.reward else costs).clip(0, 1)
-    return Log(
-        kind, encoder.features, actions, contexts, played, chances[propensity.codes], costs, scale, tuple(sheet.notes)
-    )
+    sources = None if kind.startswith("Vowpal") else tuple(feature.column for feature in encoder.questions)
+    rounds = contexts, played, chances[propensity.codes], costs
+    return Log(kind, encoder.features, actions, *rounds, scale, tuple(sheet.notes), sources)
 
 
 def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
@@ -151,12 +153,14 @@ def _from_transcript(transcript: Transcript, layout: Layout) -> Log:
     if stray := [name for name, value in vars(layout).items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
     rows, played, chances, costs = array("q"), array("q"), array("d"), array("d")
+    regret, slack = RunRegret(transcript.header.domain.shape[1]), float(CERTIFIED_MISS)
     for record in transcript.rounds():
+        regret.add(record)
         chance, cost = record.q.floats[record.action], record.cost.approximately
-        if not 0 < chance <= 1 or not 0 <= cost <= 1:
+        if not 0 < chance <= 1 + slack or not -slack <= cost <= 1 + slack:
             raise InputError(
                 f"{transcript.path}, line {record.t + 1}: the propensity must be in (0, 1] and the cost in [0, 1], "
-                f"and they are {chance:g} and {cost:g}"
+                f"and they are {chance:.9g} and {cost:.9g}"
             )
         rows.append(record.context)
         played.append(record.action)
@@ -166,7 +170,6 @@ def _from_transcript(transcript: Transcript, layout: Layout) -> Log:
         raise InputError(f"{transcript.path}: there are no rounds")
     domain = transcript.domain()
     notes = (f"Line {transcript.torn_line:,} was cut off, and is left out.",) if transcript.torn_line else ()
-    rounds = domain.contexts[np.array(rows)], np.array(played), np.array(chances), np.array(costs)
-    return Log(
-        "certcb transcript", domain.features, domain.actions, *rounds, Scale.declared(transcript.header.settings), notes
-    )
+    recorded, scale = Recorded(domain, np.array(rows), regret), Scale.declared(transcript.header.settings)
+    rounds = domain.contexts[recorded.rows], np.array(played), np.array(chances).clip(0, 1), np.array(costs).clip(0, 1)
+    return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, notes, None, recorded)

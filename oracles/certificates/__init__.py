@@ -1,1 +1,1 @@
-"""Proofs of optimality. `prover` needs HiGHS; `document` and `checker` need integers only."""
+"""Proofs of optimality, and their checker, which needs integers only."""

@@ -27,11 +27,16 @@ def check_certificate(data: Any) -> Ruling:
     """Check a parsed certificate file. One that is malformed raises `InputError`."""
     certificate = Certificate.from_json(data)
     domain, flaw = certificate.domain, _flaw(certificate)
-    if not flaw and data.get("sha256") != digest(data):
-        flaw = "the data or the proof was changed after the certificate was written"
+    summed = data.get("sha256") is not None
+    if not flaw and summed and data["sha256"] != digest(data):
+        flaw = "the data, the names or the proof were changed after the certificate was written"
     if flaw:
         return Ruling(False, flaw, certificate.value, domain.describe(), ())
     reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
+    if not summed:
+        reason += ". It has no checksum, so its data and names are taken as they stand"
+    elif data["version"] == 1:
+        reason += ". Its checksum, of version 1, does not cover the names of features and actions"
     rules = tuple(certificate.policy.rules(domain.features, domain.actions))
     return Ruling(True, reason, certificate.value, domain.describe(), rules)
 

@@ -15,8 +15,9 @@ from oracles.numbers import rational, whole
 from oracles.policies import Policy, policy_from_json
 from oracles.scaling import ExactCosts
 
-FORMAT, VERSION = "certcb-certificate", 1
-_BOUND = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
+FORMAT, VERSION = "certcb-certificate", 2
+_PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
+_CHECKSUMMED = {1: _PROBLEM, 2: (*_PROBLEM, "version", "features", "actions", "policy", "value")}
 
 
 class Multipliers(NamedTuple):
@@ -63,8 +64,8 @@ class Certificate:
     @classmethod
     def from_json(cls, data: Any) -> "Certificate":
         """The certificate in a parsed file."""
-        if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (FORMAT, VERSION):
-            raise InputError(f"this release reads {FORMAT} files of version {VERSION}, and this is not one")
+        if not isinstance(data, dict) or data.get("format") != FORMAT or data.get("version") not in (1, VERSION):
+            raise InputError(f"this release reads {FORMAT} files up to version {VERSION}, and this is not one")
         try:
             features, actions = tuple(map(str, data["features"])), tuple(map(str, data["actions"]))
             contexts = np.array([[{"0": False, "1": True}[bit] for bit in row] for row in data["contexts"]], dtype=bool)
@@ -83,8 +84,10 @@ class Certificate:
 
 
 def digest(data: dict[str, Any]) -> str:
-    """A checksum of the problem and the proof, so that an edit shows even if the proof happens to survive it."""
-    return hashlib.sha256(json.dumps([data[key] for key in _BOUND], sort_keys=True).encode()).hexdigest()
+    """The file's checksum. It is there because some edits, such as to the names, leave the proof valid."""
+    return hashlib.sha256(
+        json.dumps([data[key] for key in _CHECKSUMMED[data["version"]]], sort_keys=True).encode()
+    ).hexdigest()
 
 
 def _spell(value: Fraction) -> float | str:

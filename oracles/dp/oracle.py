@@ -13,7 +13,8 @@ from oracles.domain import Domain
 from oracles.dp import kernels
 from oracles.dp.search import Plan, Search
 from oracles.errors import InputError, TooLargeError
-from oracles.oracle import Change, Force, Found, Oracle
+from oracles.exact import ExactOracle
+from oracles.oracle import Change, Force, Found
 from oracles.policies import Leaf, Policy, Tree, joined
 
 MAX_PAIRS = 100_000_000
@@ -23,7 +24,7 @@ MAX_STEPS = 10**14
 _Shape = tuple[int, tuple[int, int, int], tuple[int, int, int]]
 
 
-class DynamicOracle(Oracle):
+class DynamicOracle(ExactOracle):
     """Exact, with no solver. At depth 2 it keeps its pair sums, so a one-cell change costs nothing per row."""
 
     def __init__(self, domain: Domain) -> None:

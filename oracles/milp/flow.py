@@ -10,12 +10,12 @@ from oracles.domain import Domain
 from oracles.errors import TooLargeError
 from oracles.milp import trust
 from oracles.milp.highs import Program, deadline_in
-from oracles.oracle import Force, Found, Oracle
+from oracles.oracle import Force, Found
 from oracles.paths.graph import MAX_CHOICES
 from oracles.policies import Leaf, Tree, joined
 
 
-class FlowOracle(Oracle):
+class FlowOracle(trust.SolverOracle):
     """Nodes are numbered as in a heap: 1 is the root, and node n's false and true sides are 2n and 2n + 1."""
 
     def __init__(self, domain: Domain) -> None:

@@ -18,16 +18,27 @@ from oracles.arrays import Bits, Floats, Ints
 _STATUS = highspy.HighsModelStatus
 _QUICK_COLUMNS = 40_000
 INTEGRAL = 1e-6
+PRECISION = 1e-12
+"""HiGHS's bound is trusted to this share of the largest cost. It has been seen to err by 1e-14 of it."""
 
 
 @dataclass
 class Outcome:
-    """A solver's word: the columns at 1 if it has a solution, and its bound. Infeasible is a bound of infinity."""
+    """A solver's word: the columns at 1 if it has a solution, and its bound, which may be `error` too high.
+
+    Infeasible is a bound of infinity.
+    """
 
     chosen: list[int] | None = None
     bound: float = -math.inf
     timed_out: bool = False
     statistics: dict[str, float] = field(default_factory=dict)
+    error: float = 0.0
+
+
+def bound_error(costs: np.ndarray, bound: float, precision: float = PRECISION) -> float:
+    """How far a solver's bound may be off. Its tolerances are relative to the largest numbers that it meets."""
+    return 1e-3 + precision * max(float(np.abs(costs).max(initial=0)), abs(bound) if math.isfinite(bound) else 0)
 
 
 def cost_scale(costs: np.ndarray) -> int:
@@ -128,6 +139,7 @@ class Program:
                 outcome.chosen, self.duals = (values > 0.5).nonzero()[0].tolist(), np.array(solution.row_dual) * scale
         if outcome.chosen is None and outcome.bound < math.inf and not outcome.timed_out:
             self._branch(outcome, scale, deadline, excluded, start)
+        outcome.error = bound_error(costs, outcome.bound)
         return outcome
 
     def _update(self, costs: Floats, banned: Bits) -> None:

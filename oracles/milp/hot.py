@@ -9,12 +9,12 @@ from oracles.domain import Domain
 from oracles.milp import trust
 from oracles.milp.highs import Program, deadline_in
 from oracles.milp.path_model import PathModel
-from oracles.oracle import Change, Force, Found, Oracle
+from oracles.oracle import Change, Force, Found
 from oracles.paths.graph import PathGraph
 from oracles.paths.objective import Objective
 
 
-class MilpOracle(Oracle):
+class MilpOracle(trust.SolverOracle):
     """HiGHS on the path formulation. With no side constraints, its LP duals are checked in integers."""
 
     def __init__(self, domain: Domain) -> None:
@@ -34,7 +34,7 @@ class MilpOracle(Oracle):
         else:
             self._objective.apply(changes)
         result = self._carried_over(last, changes) if last and changes is not None and force is None else None
-        result = result or self._solve(force, deadline_in(time_limit))
+        result = result or self._run(force, deadline_in(time_limit))
         if force is None and result.policy and not result.timed_out:
             self._last = result
         return result
@@ -52,7 +52,7 @@ class MilpOracle(Oracle):
         saved = sum(min(amount, 0) for amount in net.values())
         return Found(last.policy, last.bound + saved, last.evidence, statistics=self._program.size)
 
-    def _solve(self, force: Force | None, deadline: float) -> Found:
+    def _run(self, force: Force | None, deadline: float) -> Found:
         costs, banned, by_region = self._objective.prices(force)
         outcome, policy = trust.accepted(
             self,

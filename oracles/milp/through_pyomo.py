@@ -3,11 +3,14 @@
 import logging
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from subprocess import TimeoutExpired
 from time import perf_counter
 from typing import Any
 
+import highspy
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
@@ -15,22 +18,25 @@ from pyomo.common.log import LoggingIntercept
 from oracles.domain import Domain
 from oracles.errors import InputError, shown
 from oracles.milp import trust
-from oracles.milp.highs import INTEGRAL, Outcome, cost_scale, deadline_in
+from oracles.milp.highs import INTEGRAL, PRECISION, Outcome, bound_error, cost_scale, deadline_in
 from oracles.milp.path_model import PathModel
-from oracles.oracle import Force, Found, Oracle
+from oracles.oracle import Force, Found
 from oracles.paths.graph import PathGraph
 from oracles.paths.objective import Objective
+from oracles.policies import Policy
 
 _ENDED = pyo.TerminationCondition
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "highs": {"mip_rel_gap": 0.0, "threads": 1, "presolve": "off"},
+    "highs": {"mip_rel_gap": 0.0, "threads": 1, "presolve": "off", "log_to_console": False},
     "cbc": {"ratioGap": 0},
     "gurobi": {"MIPGap": 0},
     "cplex": {"mipgap": 0},
 }
+_OTHERS_PRECISION = 1e-6
+"""GLPK stops within 1e-7 of its objective, and CBC prints eight digits."""
 
 
-class PyomoOracle(Oracle):
+class PyomoOracle(trust.SolverOracle):
     """`extend` may add constraints to the `PathModel`. Those are held to the solver's tolerance, not exactly."""
 
     def __init__(
@@ -61,11 +67,17 @@ class PyomoOracle(Oracle):
                 relaxed, outcome = outcome.bound, self._run(pyo.Binary, deadline)
                 outcome.bound = max(outcome.bound, relaxed)
             outcome.bound *= scale
+            outcome.error = bound_error(costs, outcome.bound, PRECISION if self._name == "highs" else _OTHERS_PRECISION)
             outcome.statistics = {"rows": len(path.flow) + len(path.side), "columns": len(path.columns)}
             return outcome
 
         outcome, policy = trust.accepted(self, solve, lambda chosen: self._graph.policy(chosen, by_region, tidy=known))
         return trust.found(self, outcome, policy, force, known)
+
+    def _exact_policy(
+        self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
+    ) -> Policy | None:
+        return None if self._graph.complete else super()._exact_policy(costs, guess, force, deadline)
 
     def _run(self, domain: Any, deadline: float) -> Outcome:
         model, left = self._path.model, deadline - perf_counter()
@@ -73,9 +85,11 @@ class PyomoOracle(Oracle):
             variable.domain, variable.value = domain, None
         # Solvers that are programs of their own take whole seconds.
         limit = None if left == math.inf else max(left, 1e-3) if self._name == "highs" else max(math.ceil(left), 1)
-        with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+        # A solver keeps its last time limit, and HiGHS counts it from its first solve. So a limit gets a new one.
+        solver = self._solver if limit is None else _solver_named(self._name)
+        with LoggingIntercept(None, "pyomo", logging.CRITICAL), _own_threads():
             try:
-                results = self._solver.solve(
+                results = solver.solve(
                     model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self._name, {})
                 )
             except (ApplicationError, TimeoutExpired) as error:
@@ -105,6 +119,16 @@ class PyomoOracle(Oracle):
         elif not outcome.timed_out:
             outcome.bound = pyo.value(model.cost, exception=False) or 0
         return outcome
+
+
+@contextmanager
+def _own_threads() -> Iterator[None]:
+    """HiGHS refuses to run with a thread count other than that of its last run, whoever made it."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def _solver_named(name: str) -> Any:

@@ -6,9 +6,23 @@ from collections.abc import Callable
 import numpy as np
 
 from oracles.approximate import greedy_policy
+from oracles.exact import ExactOracle
 from oracles.milp.highs import Outcome
+from oracles.milp.prover import Prover
 from oracles.oracle import Force, Found, Oracle
 from oracles.policies import Leaf, Policy
+
+
+class SolverOracle(ExactOracle):
+    """An oracle over a floating-point solver. Where that cannot tell policies apart, an exact proof takes over."""
+
+    def _exact_policy(
+        self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
+    ) -> Policy | None:
+        if not self.domain.policy_class.constraints:
+            return super()._exact_policy(costs, guess, force, deadline)
+        proof = Prover(self.domain).prove(costs, guess, deadline, force)
+        return proof.policy if proof else None
 
 
 def accepted(
@@ -34,13 +48,12 @@ def found(
     if outcome.timed_out and known_class:
         candidates += _simple_policies(oracle, force)
     totals = [oracle.total(candidate) for candidate in candidates]
-    # A solver's bound may be a rounding error off, to either side.
-    error = 1e-6 + 1e-9 * abs(outcome.bound)
-    bound = oracle.floor() if outcome.bound == -math.inf else math.ceil(outcome.bound - error)
+    bound = oracle.floor() if outcome.bound == -math.inf else math.ceil(outcome.bound - outcome.error)
     if not candidates:
         return Found(None, max(bound, oracle.floor()), "solver", outcome.timed_out, outcome.statistics)
     value = min(totals)
-    bound = value if value <= outcome.bound + error else max(bound, oracle.floor())
+    # A bound above a policy's own total shows that the solver was further off than it should be.
+    bound = oracle.floor() if bound > value else max(bound, oracle.floor())
     return Found(candidates[totals.index(value)], bound, "solver", outcome.timed_out, outcome.statistics)
 
 

@@ -6,24 +6,16 @@ context, or none, and adds up their λb − ψ. That sum ever passes ln(|Π|/α)
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from oracles import plain
 from oracles.arrays import Floats, Ints
-from oracles.constraints import Constraints
 from oracles.domain import Domain
-from oracles.errors import TooLargeError
-from oracles.factory import make_oracle
-from oracles.oracle import Oracle
 from oracles.policies import Policy, describe
+from proofs.laws.best_bet import BestBet
 from proofs.laws.betting import Alarm
 
 STAKES = tuple(3 / 2.2**step for step in range(14))
-_STEPS_PER_STAKE = 128
-_PLAIN_WORK = 10**8
 
 
 def log_growth(counts: Floats, stake: float) -> Floats:
@@ -37,37 +29,13 @@ def log_growth(counts: Floats, stake: float) -> Floats:
     return stake * hits - np.minimum(concave, stake * expected + variance * (math.expm1(abs(stake)) - abs(stake)))
 
 
-def _is_quick(domain: Domain) -> bool:
-    regions = (2 * domain.policy_class.test_count(len(domain.features))) ** domain.policy_class.depth
-    return plain.fits(domain) and regions * math.prod(domain.shape) < _PLAIN_WORK
-
-
 class ClassWideTest:
-    """`events` are the kinds of draw. Side constraints are dropped, which only adds policies to the test.
-
-    The oracle only suggests a policy, whose sum is worked out again. So a wrong oracle cannot raise a false alarm.
-    """
+    """`events` are the kinds of draw."""
 
     def __init__(self, domain: Domain, events: Sequence[str], alpha: float) -> None:
-        # With an action that tests nothing, one leaf's fault is not drowned by the others.
-        free = replace(domain.policy_class, constraints=Constraints())
-        self._domain = replace(domain, policy_class=free, actions=("nothing", *events))
-        # A fault that follows both the leader and one more feature needs two tests to show.
-        if free.depth < 2 and _is_quick(deeper := replace(self._domain, policy_class=replace(free, depth=2))):
-            self._domain = deeper
+        self._bets = BestBet(domain, events)
+        self._domain, self.quick = self._bets.domain, self._bets.quick
         self.threshold = self._domain.log_size + math.log(2 * len(STAKES) / alpha)
-        self.quick = _is_quick(self._domain)
-
-    @cached_property
-    def _oracle(self) -> Oracle:
-        domain = self._domain
-        while not self.quick:
-            try:
-                return make_oracle(domain, "dp")
-            except TooLargeError:
-                shallower = replace(domain.policy_class, depth=domain.policy_class.depth - 1)
-                domain = replace(domain, policy_class=shallower)
-        return plain.PlainOracle(domain)
 
     def alarm(self, counts: Floats) -> Alarm | None:
         """The alarm for the policy that the draws favour or shun most, if chance cannot explain it.
@@ -84,24 +52,14 @@ class ClassWideTest:
                 # Each policy's sum is concave in the stake and starts at 0, so a smaller stake's slope bounds it.
                 if slope * stake < self.threshold:
                     continue
-                growth = np.pad(log_growth(counts, sign * stake), ((0, 0), (1, 0)))
+                growth = log_growth(counts, sign * stake)
                 best = growth.max(axis=1, initial=0).sum()
                 if best >= self.threshold:
-                    policy = self._most_favoured(rows, growth, stake)
-                    gains = np.take_along_axis(growth, policy.predict(self._domain.contexts[rows])[:, None], 1)[:, 0]
+                    policy, gains = self._bets.find(rows, growth, stake)
                     if (best := gains.sum()) >= self.threshold:
                         return self._alarm_for(policy, rows, gains, counts)
                 slope = best / stake
         return None
-
-    def _most_favoured(self, rows: Ints, growth: Floats, stake: float) -> Policy:
-        table = np.zeros(self._domain.shape, dtype=np.int64)
-        table[rows] = (-growth * min(_STEPS_PER_STAKE / stake, 2**48 / np.abs(growth).sum())).round()
-        self._oracle.load(table)
-        answer = self._oracle.best()
-        if answer.policy is None:
-            raise RuntimeError(f"the oracle found no policy: {answer.status}")
-        return answer.policy
 
     def _alarm_for(self, policy: Policy, rows: Ints, gains: Floats, counts: Floats) -> Alarm:
         """Names the policy's worst leaf."""

@@ -15,12 +15,14 @@ def test_the_interval_covers_the_true_regret_and_says_something():
         log, truth = simulated_log(table, 8000, 0.5, seed, "tree:1")
         found = regret(log, policy="tree:1")
         assert found.low <= truth <= found.high and found.high - found.low < 2000
+        assert (found.verdict, found.set_aside) == (None, ())
 
 
-def test_false_propensities_move_it_off_the_truth():
+@pytest.mark.parametrize(("logged", "words"), [(0.05, "too often"), (0.25, "too often"), (0.4, "1/3"), (0.9, "1/2")])
+def test_false_propensities_leave_it_undecided(logged, words):
     log, truth = simulated_log(penguins(thresholds=1), 8000, 1, 0, "tree:1")
-    found = regret(log.assign(propensity=0.05), policy="tree:1")
-    assert not found.low <= truth <= found.high and any("cross" in note for note in found.notes)
+    found = regret(log.assign(propensity=logged), policy="tree:1")
+    assert found.verdict == "undecided" and words in found.reason and found.low <= truth <= found.high
 
 
 def test_rewards_in_other_units_give_the_same_interval_scaled():
@@ -108,6 +110,7 @@ def test_real_logs_give_an_interval(shared, cli, name, cost_range, rounds):
     path = shared / "logs" / name
     found = cli("regret", path, "--cost-range", cost_range, "--json").json
     assert found["rounds"] == (rounds or path.read_text().count("shared")) and found["low"] <= found["high"]
+    assert (found["verdict"], found["set_aside"]) == (None, [])
 
 
 @pytest.mark.parametrize(

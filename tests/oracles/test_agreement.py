@@ -84,7 +84,7 @@ def test_the_fast_oracles_agree_with_the_plain_one(policy, rows, size):
                 assert len({(answer.status, answer.value) for answer in answers}) == 1
 
 
-@pytest.mark.parametrize("kind", EXACT)
+@pytest.mark.parametrize("kind", [DynamicOracle, MilpOracle, PyomoOracle])
 def test_real_costs_are_rescored_exactly(kind):
     domain = domain_of("tree:1", [[0], [1], [1]], 2)
     answer = kind(domain).solve([[0.1, 0.2], [0.3, -0.1], [Fraction(1, 3), 0.7]])

@@ -10,7 +10,7 @@ from hypothesis import given
 
 from oracles import Constraints, InputError, PolicyClass, check_certificate
 from oracles.certificates.document import digest
-from oracles.certificates.prover import write_certificate
+from oracles.milp.certify import write_certificate
 from oracles.paths.duality import dual_bound
 from oracles.paths.rows import Row
 from oracles.scaling import ExactCosts
@@ -88,7 +88,7 @@ def test_a_multiplier_of_the_wrong_sign_proves_nothing():
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 2}, {"costs": [[0.5]]}, {"proof": [7]}, {"contexts": ["2"]}, {"weights": []}]
+    "change", [{"version": 3}, {"costs": [[0.5]]}, {"proof": [7]}, {"contexts": ["2"]}, {"weights": []}]
 )
 def test_a_malformed_certificate_is_bad_input(proof, change):
     with pytest.raises(InputError):
@@ -101,3 +101,23 @@ def test_checking_loads_no_solver(samples):
         "print(ruling.valid, {'highspy', 'pyomo', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, samples / "certificate-v1.json"]) == b"True set()\n"
+
+
+@pytest.fixture
+def named(samples):
+    return json.loads((samples / "certificate-v2.json").read_text())
+
+
+@pytest.mark.parametrize("key", ["actions", "features"])
+def test_changed_names_are_refused_and_an_old_checksum_does_not_vouch_for_them(named, proof, key):
+    assert check_certificate(named).valid and "checksum" not in check_certificate(named).reason
+    for version in (1, 2):
+        assert not check_certificate(named | {key: named[key][::-1], "version": version}).valid
+    assert "does not cover the names" in check_certificate(proof).reason
+
+
+def test_with_no_checksum_the_proof_decides(named):
+    del named["sha256"]
+    assert check_certificate(named).valid and "no checksum" in check_certificate(named).reason
+    worse_policy(named)
+    assert not check_certificate(named).valid

@@ -8,7 +8,7 @@ import pytest
 import certcb
 from certcb.dice import Dice, Purpose
 from proofs import audit
-from proofs.laws import FALSE_ALARM_RATE, betting, class_wide
+from proofs.laws import FALSE_ALARM_RATE, best_bet, betting
 from proofs.laws.breakdown import ByContext
 from proofs.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
 from tests.oracles.cases import behaviours, domain_of
@@ -35,7 +35,7 @@ def test_a_cells_growth_is_at_most_the_sum_over_its_draws_and_equal_at_one_chanc
 @pytest.mark.parametrize("quick", [True, False])
 @pytest.mark.parametrize("policy", ["tree:2", "list:2"])
 def test_the_alarm_is_that_of_trying_every_policy_at_every_stake(monkeypatch, policy, quick):
-    monkeypatch.setattr(class_wide, "_PLAIN_WORK", 10**8 * quick)
+    monkeypatch.setattr(best_bet, "_PLAIN_WORK", 10**8 * quick)
     random, contexts, outcomes = np.random.RandomState(0), np.array(list(product((0, 1), repeat=3))), set()
     test = ClassWideTest(domain_of(policy, contexts, 2), ["heads", "tails"], 0.01)
     played = behaviours(domain_of(policy, contexts, 3))

@@ -1,10 +1,7 @@
 """Branch and bound on HiGHS's LP, in which a leaf counts only once its multipliers have passed the exact check."""
 
-import json
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from time import perf_counter
 
 import highspy
@@ -13,12 +10,10 @@ from scipy.sparse import csc_array
 
 from oracles.arrays import Floats
 from oracles.certificates.checker import closes
-from oracles.certificates.document import Certificate, Multipliers, Node
+from oracles.certificates.document import Multipliers, Node
 from oracles.domain import Domain
-from oracles.files import write_text
-from oracles.milp import MilpOracle
-from oracles.milp.highs import INTEGRAL, cost_scale, deadline_in, new_highs, run
-from oracles.oracle import Answer, Force
+from oracles.milp.highs import INTEGRAL, cost_scale, new_highs, run
+from oracles.oracle import Force
 from oracles.paths.graph import ANY, PathGraph
 from oracles.paths.objective import Objective
 from oracles.paths.rows import column_count, flow_rows, side_rows
@@ -105,14 +100,16 @@ class Prover:
             _, has_ray, ray = self._lp.getDualRay()
             if has_ray and ray.any():
                 yield from (self._rounded(sign * ray / np.abs(ray).max(), 1, _PRECISION, True) for sign in (1, -1))
-            # HiGHS gives no ray where the bounds alone break one row.
-            for at, row in enumerate(self._rows):
-                if not fixed.keys().isdisjoint(row.terms):
-                    yield from (Multipliers({at: sign}, 1, True) for sign in (-1, 1))
         elif best is not None and self._lp.getObjectiveValue() > (best - 1) / scale - 1e-6:
             duals = np.array(self._lp.getSolution().row_dual)
             yield from (self._rounded(duals, scale, precision, False) for precision in (1, 2**10, _PRECISION))
             yield self._polished(self._rounded(duals, scale, _PRECISION, False), costs, fixed)
+        # HiGHS gives no ray where the bounds alone break one row, and may not notice if they break it by a hair.
+        if values is None or len(fixed) == len(costs):
+            yield Multipliers({}, 1, False)
+            for at, row in enumerate(self._rows):
+                if not fixed.keys().isdisjoint(row.terms):
+                    yield from (Multipliers({at: sign}, 1, True) for sign in (-1, 1))
 
     def _rounded(self, duals: Floats, scale: int, precision: int, ray: bool) -> Multipliers:
         largest, whole = max(self._scales), {}
@@ -149,19 +146,3 @@ class Prover:
             fractional = free & (np.minimum(values, 1 - values) > INTEGRAL)
             wanted = [fractional & (self._columns >= len(self._graph.choices)), fractional, free & (values > 0.5), free]
         return next((int(columns.argmax()) for columns in wanted if columns.any()), None)
-
-
-def write_certificate(path: Path, domain: Domain, costs: ExactCosts, time_limit: float | None = None) -> Answer:
-    """Solve, and write a proof if one is found in time."""
-    deadline, prover = deadline_in(time_limit), Prover(domain)
-    answer = MilpOracle(domain).solve(costs, time_limit=time_limit)
-    if answer.status in ("infeasible", "time_limit"):
-        return answer
-    proof = prover.prove(costs.numerators, answer.policy, deadline)
-    if proof is None or proof.policy is None:
-        return replace(answer, status="time_limit" if deadline < math.inf else "approximate")
-    actions = proof.policy.predict(domain.contexts)
-    value = costs.total(actions)
-    write_text(path, json.dumps(Certificate(domain, costs, value, proof.policy, proof.nodes).to_json()) + "\n")
-    statistics = {**answer.statistics, "certificate_nodes": len(proof.nodes), "certificate_bytes": path.stat().st_size}
-    return Answer("optimal", proof.policy, value, value, "exact", actions, statistics)
