@@ -9,6 +9,7 @@ from proofs.lemmas.baselines import baseline_lemmas
 from proofs.lemmas.custom import check_relaxation
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
 from proofs.lemmas.figures import figure_checks
+from proofs.lemmas.logged_regret import logged_regret_checks
 from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
 from proofs.verdict import Check, Verdict, overall
 
@@ -16,6 +17,7 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
     round_lemmas,
     bound_lemmas,
     baseline_lemmas,
+    logged_regret_checks,
     tested_checks,
     figure_checks,
     audit_checks,

@@ -5,25 +5,25 @@ from itertools import product
 
 import numpy as np
 from flint import arb
-from sympy import exp, expand_log, log
+from sympy import exp, expand_log
 
 from oracles.classes import PolicyClass
 from oracles.domain import Domain
 from oracles.plain import PlainOracle
 from proofs import logged_regret as logged
 from proofs import statements as st
-from proofs.lemmas.algebra import Step, at_least, equal, free, proof
+from proofs.lemmas.algebra import Step, equal, proof
+from proofs.lemmas.symbolic import log_is_below_its_tangent
 from proofs.verdict import Check
 
 _ROUNDING = 1e-3
 
 
 def _steps() -> Iterator[Step]:
-    stake, x = logged.stake, free("x")
+    stake = logged.stake
     mean = st.q * exp(expand_log(stake * logged.TERM)) + 1 - st.q
     yield "E exp(λ·term) is 1 + λc", equal(mean, 1 + stake * st.cost)
-    slack = x - log(1 + x)
-    yield "ln(1 + x) ≤ x", equal(slack.subs(x, 0), 0) and at_least(slack.diff(x))
+    yield log_is_below_its_tangent()
     union = 2 * logged.stakes * exp(st.L) * exp(-stake * logged.PENALTY)
     yield (
         "Markov's inequality, over both sides, each stake and each policy, adds up to the error",

@@ -5,6 +5,7 @@ from typing import Any
 
 from sympy import Rational, Symbol, exp, log, sqrt
 
+from proofs import rounding
 from proofs import statements as st
 from proofs.lemmas.algebra import Step, at, at_least, equal, free, proof, settled, share
 from proofs.verdict import Check
@@ -126,14 +127,15 @@ def _moment() -> Iterator[Step]:
     )
 
 
-def _log_is_below_its_tangent() -> Step:
+def log_is_below_its_tangent() -> Step:
+    """The one fact about logarithms that the bounds need."""
     slack = _x - log(1 + _x)
     return "ln(1 + x) ≤ x", equal(slack.subs(_x, 0), 0) and at_least(slack.diff(_x))
 
 
 def _theorem_6() -> Iterator[Step]:
     k, square, most = 1 + _x, 2 * share("square"), Rational(1, 6)
-    yield _log_is_below_its_tangent()
+    yield log_is_below_its_tangent()
     yield (
         "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2",
         at_least(most, square / ((2 * k + 1) * (2 * k + 2))),
@@ -157,9 +159,13 @@ def _theorem_7() -> Iterator[Step]:
     )
 
 
-def _logged_regret() -> Iterator[Step]:
-    yield "E[1 + λ·c·[π(x) = a]/p] is 1 + λc", equal(st.q * (1 + st.a * st.cost / st.q) + 1 - st.q, 1 + st.a * st.cost)
-    yield _log_is_below_its_tangent()
+def _rounding() -> Iterator[Step]:
+    distance, cost = share("distance"), share("cost")
+    shift, error = rounding.COST_SHIFT.subs(rounding.distance, distance), rounding.bias + rounding.cost_error
+    yield "no mean estimate is further above its cost", at_least(shift, (cost + error) / (1 - distance) - cost)
+    yield "or further below", at_least(shift, cost - (cost - error) / (1 + distance))
+    each_round = rounding.shortfall + rounding.distance * (1 + 2 * rounding.cost_error) + 3 * rounding.COST_SHIFT
+    yield "each round pays for its charge, its q, and three shifts", equal(rounding.ALLOWANCE, st.n * each_round)
 
 
 def _sharp() -> Iterator[Step]:
@@ -206,4 +212,4 @@ def bound_lemmas() -> Iterator[Check]:
     yield proof("sharp_bound", "charge·T + s·B(T) bounds Rel(∅), and gives Theorem 7", _sharp())
     yield proof("theorem_7", "its γ is the best, and gives (108·K·L)^(1/3)·T^(2/3)", _theorem_7())
     yield proof("monte_carlo", "its margin is enough for Freedman's inequality", _monte_carlo())
-    yield proof("logged_regret", "the regret interval's wealth is a supermartingale", _logged_regret())
+    yield proof("rounding", "what is added for rounded numbers covers the shift in the costs", _rounding())

@@ -7,6 +7,7 @@ import pytest
 from oracles import InputError
 from proofs import audit
 from proofs.checks.finding import apart
+from proofs.rounding import Misses
 from proofs.sampler import Sampler
 from proofs.transcript import Header
 from proofs.transcript.values import parse_number
@@ -117,6 +118,14 @@ def test_a_cost_a_hair_out_of_range(audited, cost, verdict):
     other = (EXACT[LED]["action"] + 1) % 3
     result = audited(EXACT, LED, costs=[cost if at == other else "1/2" for at in range(3)])
     assert result.verdict == verdict and (result.rounding > 0) == (verdict == "certified")
+
+
+def test_the_allowance_pays_for_the_worst_miss_of_each_kind_in_every_round():
+    misses = Misses()
+    for kind, miss in {"distance": 3, "bias": 50, "cost_error": 700, "shortfall": 9000}.items():
+        for share in (Fraction(1, 2), 1, 0):
+            misses.allow(kind, share * Fraction(miss, 10**15))
+    assert float(misses.allowance(10**15)) == pytest.approx(4 * 3 + 3 * 50 + 3 * 700 + 9000, abs=1e-6)
 
 
 def test_a_miss_is_never_two_equal_numbers():
