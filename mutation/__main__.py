@@ -27,7 +27,7 @@ def _options() -> argparse.Namespace:
     add = parser.add_argument
     add("files", nargs="*", default=_DEFAULT, help="folders, files or patterns, in which * also matches a /")
     add("--tests", nargs="+", default=["tests"], help="the tests that may kill a mutant (all of them)")
-    add("--budget", type=float, default=90, help="the most seconds of checks and tests for one mutant (90)")
+    add("--budget", type=float, default=60, help="the most seconds of tests for one mutant (60)")
     add("--jobs", type=int, default=os.cpu_count(), help="how many mutants to try at once (one a core)")
     add("--work", type=Path, default=ROOT / ".mutants", help="where the copies and results are kept (.mutants)")
     add("--report", action="store_true", help="print the results so far, and run nothing")
@@ -69,17 +69,18 @@ def _killers(sandbox: Sandbox, tests: list[str], saved: Path) -> list[Killer]:
 
 
 def _lineup(mutant: Mutant, killers: list[Killer], budget: float, favourite: str | None) -> list[Killer]:
-    """The killers that run the mutant's statement: the last one to succeed, and then the cheapest first."""
+    """The killers that run the mutant's statement: the last to succeed, then the stages and the tests, cheapest first."""
     if mutant.statement is None:
         able = [killer for killer in killers if is_stage(killer["name"]) or mutant.path in killer["lines"]]
     else:
         able = [one for one in killers if any(line in mutant.statement for line in one["lines"].get(mutant.path, ()))]
     lineup = []
-    for killer in sorted(able, key=lambda killer: (killer["name"] != favourite, killer["seconds"])):
-        if killer["seconds"] <= budget:
-            budget -= killer["seconds"]
+    for killer in sorted(able, key=lambda killer: (not is_stage(killer["name"]), killer["seconds"])):
+        cost = 0 if is_stage(killer["name"]) else killer["seconds"]
+        if cost <= budget:
+            budget -= cost
             lineup.append(killer)
-    return lineup
+    return sorted(lineup, key=lambda killer: killer["name"] != favourite)
 
 
 def _run(

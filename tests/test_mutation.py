@@ -21,7 +21,7 @@ def test_a_mutant_meets_the_killers_that_run_its_line_within_the_budget():
     rows = [("slow", 9, 7), ("quick", 1, 7), ("elsewhere", 0, 6), ("prove:all", 3, 7)]
     killers = [{"name": name, "seconds": seconds, "lines": {"a.py": [line]}} for name, seconds, line in rows]
     lineup = _lineup(mutants_of("a.py", SOURCE)[-1], killers, 5, None)
-    assert [killer["name"] for killer in lineup] == ["quick", "prove:all"]
+    assert [killer["name"] for killer in lineup] == ["prove:all", "quick"]
 
 
 def test_a_sandbox_runs_the_mutant_and_then_restores_the_file(tmp_path):
