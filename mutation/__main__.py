@@ -69,7 +69,7 @@ def _killers(sandbox: Sandbox, tests: list[str], saved: Path) -> list[Killer]:
 
 
 def _lineup(mutant: Mutant, killers: list[Killer], budget: float, favourite: str | None) -> list[Killer]:
-    """The killers that run the mutant's statement: the last to succeed, then the stages and the tests, cheapest first."""
+    """The killers that run its statement: the last to succeed, then the stages and the tests, cheapest first."""
     if mutant.statement is None:
         able = [killer for killer in killers if is_stage(killer["name"]) or mutant.path in killer["lines"]]
     else:

@@ -1,5 +1,6 @@
 import math
 from fractions import Fraction as F
+from types import SimpleNamespace
 
 import pytest
 
@@ -29,8 +30,16 @@ def test_a_monte_carlo_request_out_of_range_is_bad_input(wrong):
 
 def test_monte_carlo_counts_its_samples_from_one():
     calls = []
-    sampled(samples=1, progress=lambda *call: calls.append(call))
-    assert calls == [("sampling", 1, 1)]
+    for samples in (1, 2):
+        sampled(samples, progress=lambda *call: calls.append(call))
+    assert calls == [("sampling", 1, 1), ("sampling", 1, 2), ("sampling", 2, 2)]
+
+
+def test_monte_carlo_over_an_empty_class_is_bad_input():
+    oracle = PlainOracle(domain_of("tree:1", [[0], [1]], 2))
+    oracle.best = lambda: SimpleNamespace(bound=None)
+    with pytest.raises(InputError):
+        sampled(oracle=oracle)
 
 
 def test_theorem_7_is_kept_for_a_charge_that_is_gamma_as_a_float():
