@@ -14,6 +14,8 @@ from oracles.oracle import Force, Found
 from oracles.paths.graph import MAX_CHOICES
 from oracles.policies import Leaf, Tree, joined
 
+_SLACK = 1e-5  # Shares are floats here, and must not shut out a policy that just meets them. The exact test follows.
+
 
 class FlowOracle(trust.SolverOracle):
     """Nodes are numbered as in a heap: 1 is the root, and node n's false and true sides are 2n and 2n + 1."""
@@ -114,10 +116,12 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
             for feature, _ in domain.tests[test]:
                 model.side.add(split <= model.uses[feature])
     for node in model.nodes if constraints.min_leaf else ():
-        model.side.add(share([node], model.actions) >= float(constraints.min_leaf or 0) * sum(model.leaf[node, :]))
+        model.side.add(
+            share([node], model.actions) >= (float(constraints.min_leaf or 0) - _SLACK) * sum(model.leaf[node, :])
+        )
     for capacity in constraints.capacity:
-        model.side.add(share(model.nodes, [capacity.action]) <= float(capacity.share))
+        model.side.add(share(model.nodes, [capacity.action]) <= float(capacity.share) + _SLACK)
     for parity in constraints.parity:
         side = domain.contexts[:, parity.feature]
         gap = share(model.nodes, [parity.action], side) - share(model.nodes, [parity.action], ~side)
-        model.side.add((-float(parity.gap), gap, float(parity.gap)))
+        model.side.add((-float(parity.gap) - _SLACK, gap, float(parity.gap) + _SLACK))

@@ -51,7 +51,8 @@ class Objective:
             return Prices(costs, banned, totals.T)
         if force is not None:
             others = np.arange(len(totals))[:, None] != force[1]
-            totals = np.where(others & holding, np.iinfo(np.int64).max, totals)
+            totals = totals.copy()
+            totals[others & holding] = totals.max() + 1
         cheapest = totals.min(axis=0)
         costs[: len(graph.actions)] = cheapest[graph.ends[0]] + cheapest[graph.ends[1]]
         return Prices(costs, banned, totals.T)

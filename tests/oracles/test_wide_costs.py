@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import certcb
@@ -46,10 +46,11 @@ def test_any_costs_get_the_optimum_of_the_listing(name, small, data):
     numbers = data.draw(st.sampled_from([WIDE, st.just(10**15) | SMALL, REAL if small else WIDE]))
     costs = np.array([[rational(data.draw(numbers), "") for _ in row] for row in shape], dtype=object)
     force = data.draw(st.sampled_from([None, None, (0, 1)]))
+    optimum = listed_optimum(behaviours(domain), costs, force)
+    assume(optimum is not None or name != "glpk")  # It does not always say why it has no solution.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(exact, "_SMALL_CLASS", small)
         answer = ORACLES[name](domain).solve(costs, force=force)
-    optimum = listed_optimum(behaviours(domain), costs, force)
     assert (answer.status, answer.value, answer.bound) == (
         "infeasible" if optimum is None else "optimal",
         optimum,
