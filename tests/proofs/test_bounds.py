@@ -76,3 +76,8 @@ def test_the_header_needs_just_the_least_charge(scale, actions, any_strategy):
     )
     assert len(found["gaps"]) == len(found["q"]) == actions and sum(map(F, found["q"])) == 1
     assert F(found["left"]) - F(found["right"]) == F(1, 10**9)
+
+
+def test_the_attack_tries_a_cost_of_one_on_every_action():
+    short = Relaxation(F(1, 4), F(1, 2), F(499, 1000))
+    assert one_round.attack([F(0), F(0)], [F(1, 2), F(1, 2)], short)["costs"] == ["1", "1"]
