@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness import PENGUINS, Rows
 from certcb import audit, read_table, run
-from tests.proofs import outside
+from tests.proofs.auditing import outside
 
 LEARNERS = ("paper", "tight", "lazy")
 CLASSES = ("tree:1", "tree:2", "list:2", "list:1x2")

@@ -1,6 +1,6 @@
 """Bandits with an exact oracle and an audited bound. The names in `__all__` are public, and nothing else is."""
 
-from oracles.exports import on_demand
+from oracles._support.exports import on_demand
 
 __all__ = [
     "Adversary",
@@ -24,19 +24,19 @@ __all__ = [
 __getattr__ = on_demand(
     __name__,
     {
-        "certcb.adversaries": "Adversary",
-        "certcb.coba_adapter": "CobaLearner",
+        "certcb.simulation.adversaries": "Adversary",
+        "certcb.serving.coba_adapter": "CobaLearner",
         "certcb.data": "penguins read_table",
-        "certcb.experiments.comparison": "compare",
-        "certcb.experiments.laboratory": "hardness",
-        "certcb.guarantee": "bound bound_for",
-        "certcb.live": "LiveLearner",
-        "certcb.logs.interval": "regret",
-        "certcb.pages.rebuild": "report",
-        "certcb.runs.runner": "run",
-        "certcb.solving": "solve",
-        "oracles.errors": "InputError",
-        "proofs.auditor": "audit",
-        "proofs.lemmas.chain": "prove",
+        "certcb.studies.comparison": "compare",
+        "certcb.studies.hardness": "hardness",
+        "certcb.evaluation.guarantee": "bound bound_for",
+        "certcb.serving.live": "LiveLearner",
+        "certcb.evaluation.interval": "regret",
+        "certcb.workflows.reporting": "report",
+        "certcb.workflows.running": "run",
+        "certcb.workflows.solving": "solve",
+        "oracles._support.errors": "InputError",
+        "proofs.auditing.auditor": "audit",
+        "proofs.lemmas.prove": "prove",
     },
 )

@@ -18,7 +18,7 @@ from mutation.mutants import Mutant, mutants_of
 from mutation.sandbox import Sandbox, fingerprint, snapshot, stop, warm_up
 
 ROOT = Path(__file__).resolve().parents[1]
-_DEFAULT = ["proofs/*.py", "certcb/*guarantee.py"]
+_DEFAULT = ["proofs/*.py", "certcb/evaluation/guarantee.py"]
 _UNFINISHED = "unfinished"
 
 

@@ -1,6 +1,6 @@
 """Policy classes, and exact optimisation over them. The names in `__all__` are public, and nothing else is."""
 
-from oracles.exports import on_demand
+from oracles._support.exports import on_demand
 
 __all__ = [
     "Constraints",
@@ -17,12 +17,12 @@ __getattr__ = on_demand(
     __name__,
     {
         "oracles.certificates.checker": "check_certificate",
-        "oracles.classes": "PolicyClass",
-        "oracles.constraints": "Constraints",
+        "oracles.policies.classes": "PolicyClass",
+        "oracles.policies.constraints": "Constraints",
         "oracles.domain": "Domain",
-        "oracles.errors": "InputError",
-        "oracles.factory": "make_oracle",
+        "oracles._support.errors": "InputError",
+        "oracles.registry": "make_oracle",
         "oracles.milp": "PyomoOracle",
-        "oracles.policies": "policy_from_json",
+        "oracles.policies.base": "policy_from_json",
     },
 )

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from oracles.arrays import Bits, Ints
-from oracles.classes import PolicyClass
-from oracles.errors import InputError
-from oracles.policies import Condition, Policy, Tree, as_list, satisfied
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import InputError
+from oracles.policies.base import Condition, Policy, Tree, as_list, satisfied
+from oracles.policies.classes import PolicyClass
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from importlib import import_module
 import typer
 
 from certcb.cli.output import ARGUMENTS, complain
-from oracles.errors import InputError
+from oracles._support.errors import InputError
 
 COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
 

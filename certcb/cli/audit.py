@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.output import explain, finish, progress, say, say_checks, say_json, say_verdict
-from certcb.text import figure
-from oracles.errors import InputError
+from oracles._support.errors import InputError
 
 if TYPE_CHECKING:
-    from proofs.audit_result import AuditResult
+    from proofs.auditing.result import AuditResult
 
 _MAX_CERTIFICATE = 512 * 2**20
 
@@ -29,7 +29,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a run, anyone's transcript, or an optimality certificate."""
-    from proofs.auditor import audit
+    from proofs.auditing.auditor import audit
     from proofs.transcript import Transcript
 
     try:
@@ -41,7 +41,7 @@ def command(
     in_place = path.is_dir() and rounds_file is None and os.access(path, os.W_OK)
     with progress() as advance:
         if in_place:
-            from certcb.pages.rebuild import reaudit
+            from certcb.workflows.reporting import reaudit
 
             result = reaudit(path, time_limit, advance)
         else:
@@ -82,7 +82,7 @@ def _certificate_in(path: Path) -> dict[str, Any] | None:
 
 def _check_certificate(data: dict[str, Any], path: Path, as_json: bool) -> None:
     from oracles.certificates.checker import check_certificate
-    from proofs.verdict import Check
+    from proofs.theory.verdict import Check
 
     try:
         ruling = check_certificate(data)

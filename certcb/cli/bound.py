@@ -9,7 +9,7 @@ from certcb.cli import options
 from certcb.cli.figures import say_guarantee
 from certcb.cli.output import progress, say, say_json
 from certcb.cli.tables import ClassOptions, TableOptions, grouped
-from oracles.errors import InputError
+from oracles._support.errors import InputError
 
 
 @grouped
@@ -31,7 +31,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Give γ, the regret bound, and the horizon at which it says something."""
-    from certcb.guarantee import bound, bound_for
+    from certcb.evaluation.guarantee import bound, bound_for
 
     if data is not None and actions is None and log_policies is None:
         with progress() as advance:

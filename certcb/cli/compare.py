@@ -29,8 +29,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare learners over adversaries, horizons, numbers of actions and seeds."""
-    from certcb.experiments.comparison import compare
-    from certcb.experiments.summaries import regret_table
+    from certcb.evaluation.summaries import regret_table
+    from certcb.studies.comparison import compare
 
     table = reading.read_if_named(data)
     with progress() as advance:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from certcb._support.text import figure
 from certcb.cli.output import explain, say
-from certcb.text import figure
 
 if TYPE_CHECKING:
-    from certcb.guarantee import Guarantee
+    from certcb.evaluation.guarantee import Guarantee
 
 
 def say_rules(rules: Iterable[str]) -> None:

@@ -36,8 +36,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find what makes the oracle hard. An option with one value holds it fixed; one with several is swept."""
-    from certcb.experiments.laboratory import hardness
-    from certcb.experiments.summaries import hardness_table
+    from certcb.evaluation.summaries import hardness_table
+    from certcb.studies.hardness import hardness
 
     table = reading.read_if_named(data)
     with progress() as advance:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from certcb.text import for_terminal
+from certcb._support.text import for_terminal
 
 if TYPE_CHECKING:
-    from proofs.verdict import Check
+    from proofs.theory.verdict import Check
 
 ARGUMENTS: list[str] = []
 """The arguments that `main` was given."""

@@ -15,8 +15,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
-    from certcb.guarantee_check import guarantee_check
-    from proofs.lemmas.chain import prove
+    from certcb.evaluation.guarantee_check import guarantee_check
+    from proofs.lemmas.prove import prove
 
     result = prove(noise_scale)
     result = replace(result, checks=(*result.checks[:-1], guarantee_check(), result.checks[-1]))

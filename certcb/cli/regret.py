@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.cli.tables import ClassOptions, grouped
-from certcb.text import figure
 
 if TYPE_CHECKING:
-    from certcb.logs.interval import RegretInterval
+    from certcb.evaluation.interval import RegretInterval
 
 
 @grouped
@@ -38,8 +38,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Bound the regret of any logged bandit against the best tree or list."""
-    from certcb.logs.interval import regret
-    from certcb.runs import stored
+    from certcb.evaluation.interval import regret
+    from certcb.storage import stored
 
     if out:
         stored.check_new(out)
@@ -67,7 +67,7 @@ def command(
     for note in interval.notes:
         complain(f"note: {note}")
     if out:
-        from certcb.pages.rebuild import report
+        from certcb.workflows.reporting import report
 
         out.mkdir(parents=True, exist_ok=True)
         stored.save(out, "regret", interval.to_json() | stored.provenance(command_line()))

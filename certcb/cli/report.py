@@ -15,7 +15,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a result's report again: one HTML file that needs no network."""
-    from certcb.pages.rebuild import report
+    from certcb.workflows.reporting import report
 
     with progress() as advance:
         page = report(path, out=out, progress=advance)

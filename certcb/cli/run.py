@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_rules
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.cli.tables import ClassOptions, TableOptions, grouped
-from certcb.text import figure
 
 if TYPE_CHECKING:
-    from certcb.runs.result import RunResult
+    from certcb.workflows.run_result import RunResult
 
 _GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
 
@@ -44,7 +44,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Play a learner on a table, record the run, and certify every round."""
-    from certcb.runs.runner import run
+    from certcb.workflows.running import run
 
     table = reading.read(data)
     try:

@@ -13,10 +13,10 @@ from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.output import explain, finish, say, say_json
 from certcb.cli.tables import ClassOptions, TableOptions, grouped
-from oracles.errors import InputError
+from oracles._support.errors import InputError
 
 if TYPE_CHECKING:
-    from certcb.solving import Solution
+    from certcb.workflows.solving import Solution
 
 _HOW = {
     "exact": "shown in exact arithmetic",
@@ -40,7 +40,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find the best policy for a table: one oracle call."""
-    from certcb.solving import solve
+    from certcb.workflows.solving import solve
 
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")

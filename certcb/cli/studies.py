@@ -9,7 +9,7 @@ from typer import Option
 from certcb.cli.output import complain, say, say_json
 
 if TYPE_CHECKING:
-    from certcb.experiments.study import Study
+    from certcb.studies.study import Study
 
 Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="By default, one in studies/. A stopped study goes on in it.")]

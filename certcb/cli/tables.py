@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from certcb.cli import options
 from certcb.cli.output import complain
-from oracles.errors import InputError
+from oracles._support.errors import InputError
 
 if TYPE_CHECKING:
     from pathlib import Path
 
     from certcb.data import Table
-    from certcb.problem import Limits
+    from certcb.data.problem import Limits
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from certcb.data.formats.sources import flattened
 from certcb.data.numerals import MISSING, number
 from certcb.data.sheet import cell_text, key_of
-from certcb.data.sources import flattened
-from oracles.arrays import Bits
-from oracles.errors import InputError, shown
+from oracles._support.arrays import Bits
+from oracles._support.errors import InputError, shown
 
 
 class Feature(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from certcb.data.encoder import Encoder, Feature, category
+from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Names, Sheet, cell_text
-from certcb.data.sources import read_sheet
-from oracles.arrays import Bits, Floats
-from oracles.errors import InputError, TooLargeError
-from oracles.numbers import whole
+from oracles._support.arrays import Bits, Floats
+from oracles._support.errors import InputError, TooLargeError
+from oracles._support.validation import whole
 
 MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from certcb.data.sheet import Column, Sheet
-from oracles.arrays import Floats
-from oracles.errors import InputError
+from oracles._support.arrays import Floats
+from oracles._support.errors import InputError
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 _NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from certcb.data.sheet import cell_text
-from oracles.arrays import Bits, Floats
-from oracles.errors import InputError, shown
-from oracles.numbers import rational
+from oracles._support.arrays import Bits, Floats
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import rational
 
 
 @dataclass(frozen=True)

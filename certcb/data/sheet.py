@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from oracles.arrays import Ints
-from oracles.errors import InputError, TooLargeError, shown, unknown
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError, TooLargeError, shown, unknown
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000

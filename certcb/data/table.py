@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from certcb.data.features import choose_features, spellings
+from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
 from certcb.data.scale import Scale
 from certcb.data.sheet import Column, Names, cell_text
-from certcb.data.sources import read_sheet
-from oracles.arrays import Bits, Floats, Ints
-from oracles.errors import InputError, TooLargeError
+from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.errors import InputError, TooLargeError
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from fractions import Fraction
 
-from certcb.learners.protocol import Learner
+from certcb.learners.base import Learner
 
 
 def horizon_needed(learner: type[Learner], actions: int, log_policies: Fraction) -> int | None:

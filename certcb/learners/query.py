@@ -4,12 +4,12 @@ from time import perf_counter
 
 import numpy as np
 
+from certcb.learners.base import Context, Setting
 from certcb.learners.call_log import CallLog
-from certcb.learners.protocol import Context, Setting
-from oracles.arrays import Ints
+from oracles._support.arrays import Ints
+from oracles.base import Answer, Oracle
 from oracles.domain import Domain
-from oracles.factory import make_oracle
-from oracles.oracle import Answer, Oracle
+from oracles.registry import make_oracle
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""

@@ -6,10 +6,10 @@ from fractions import Fraction
 from typing import Any
 
 from oracles.certificates.document import Certificate, Multipliers, Node, digest
-from oracles.paths.duality import dual_bound
-from oracles.paths.graph import PathGraph
-from oracles.paths.objective import Objective
-from oracles.paths.rows import Row, flow_rows, side_rows
+from oracles.formulation.duality import dual_bound
+from oracles.formulation.graph import PathGraph
+from oracles.formulation.objective import Objective
+from oracles.formulation.rows import Row, flow_rows, side_rows
 
 
 @dataclass(frozen=True)

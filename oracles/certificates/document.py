@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles.classes import PolicyClass
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import rational, whole
+from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.errors import InputError, shown
-from oracles.numbers import rational, whole
-from oracles.policies import Policy, policy_from_json
-from oracles.scaling import ExactCosts
+from oracles.policies.base import Policy, policy_from_json
+from oracles.policies.classes import PolicyClass
 
 FORMAT, VERSION = "certcb-certificate", 2
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")

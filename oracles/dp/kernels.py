@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from numba.extending import intrinsic
 
-from oracles.arrays import Bits, Ints
+from oracles._support.arrays import Bits, Ints
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 UNKNOWN = -1

@@ -6,16 +6,16 @@ from time import perf_counter
 
 import numpy as np
 
-from oracles.approximate import greedy_policy
-from oracles.arrays import Bits, Ints
-from oracles.classes import PolicyClass
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import InputError, TooLargeError
+from oracles.base import Change, Force, Found
 from oracles.domain import Domain
 from oracles.dp import kernels
 from oracles.dp.search import Plan, Search
-from oracles.errors import InputError, TooLargeError
-from oracles.exact import ExactOracle
-from oracles.oracle import Change, Force, Found
-from oracles.policies import Leaf, Policy, Tree, joined
+from oracles.formulation.exact import ExactOracle
+from oracles.heuristics.greedy import greedy_policy
+from oracles.policies.base import Leaf, Policy, Tree, joined
+from oracles.policies.classes import PolicyClass
 
 MAX_PAIRS = 100_000_000
 """The most tests² × actions, and a tenth of the most tests × rows."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from oracles.arrays import Bits, Ints
+from oracles._support.arrays import Bits, Ints
 from oracles.dp import kernels
 
 Cell = frozenset[tuple[int, int]]

@@ -5,14 +5,14 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from oracles._support.files import write_text
+from oracles.base import Answer
 from oracles.certificates.document import Certificate
+from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.files import write_text
 from oracles.milp.highs import deadline_in
-from oracles.milp.hot import MilpOracle
 from oracles.milp.prover import Prover
-from oracles.oracle import Answer
-from oracles.scaling import ExactCosts
+from oracles.milp.warm_oracle import MilpOracle
 
 
 def write_certificate(path: Path, domain: Domain, costs: ExactCosts, time_limit: float | None = None) -> Answer:

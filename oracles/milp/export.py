@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from oracles.arrays import Ints
+from oracles._support.arrays import Ints
+from oracles._support.files import atomic
 from oracles.domain import Domain
-from oracles.files import atomic
+from oracles.formulation.graph import PathGraph
+from oracles.formulation.objective import Objective
 from oracles.milp.path_model import PathModel
-from oracles.paths.graph import PathGraph
-from oracles.paths.objective import Objective
 
 
 def export(domain: Domain, costs: Ints, stem: Path) -> None:

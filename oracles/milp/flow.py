@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from oracles._support.errors import TooLargeError
+from oracles.base import Force, Found
 from oracles.domain import Domain
-from oracles.errors import TooLargeError
-from oracles.milp import trust
+from oracles.formulation.graph import MAX_CHOICES
+from oracles.milp import verify
 from oracles.milp.highs import Program, deadline_in
-from oracles.oracle import Force, Found
-from oracles.paths.graph import MAX_CHOICES
-from oracles.policies import Leaf, Tree, joined
+from oracles.policies.base import Leaf, Tree, joined
 
 _SLACK = 1e-5  # Shares are floats here, and must not shut out a policy that just meets them. The exact test follows.
 
 
-class FlowOracle(trust.SolverOracle):
+class FlowOracle(verify.SolverOracle):
     """Nodes are numbered as in a heap: 1 is the root, and node n's false and true sides are 2n and 2n + 1."""
 
     def __init__(self, domain: Domain) -> None:
@@ -46,12 +46,12 @@ class FlowOracle(trust.SolverOracle):
         )
         if force is not None:
             banned[first:] = (self._row == force[0]) & (self._action != force[1])
-        outcome, policy = trust.accepted(
+        outcome, policy = verify.accepted(
             self,
             lambda excluded: self._program.solve(costs, banned, deadline, excluded),
             lambda chosen: self.domain.policy_of(self._subtree(1, chosen)),
         )
-        return trust.found(self, outcome, policy, force)
+        return verify.found(self, outcome, policy, force)
 
     def _subtree(self, node: int, chosen: list[int]) -> Tree:
         column = next(column for column in chosen if column < self._decisions and self._keys[column][0] == node)

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csc_array
 
-from oracles.arrays import Bits, Floats, Ints
+from oracles._support.arrays import Bits, Floats, Ints
 
 _STATUS = highspy.HighsModelStatus
 _QUICK_COLUMNS = 40_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from oracles.paths.graph import ANY, PathGraph
-from oracles.paths.rows import Row, column_count, flow_rows, side_rows, weight_playing
+from oracles.formulation.graph import ANY, PathGraph
+from oracles.formulation.rows import Row, column_count, flow_rows, side_rows, weight_playing
 
 
 class PathModel:

@@ -8,17 +8,17 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array
 
-from oracles.arrays import Floats
+from oracles._support.arrays import Floats
+from oracles.base import Force
 from oracles.certificates.checker import closes
 from oracles.certificates.document import Multipliers, Node
+from oracles.costs import ExactCosts
 from oracles.domain import Domain
+from oracles.formulation.graph import ANY, PathGraph
+from oracles.formulation.objective import Objective
+from oracles.formulation.rows import column_count, flow_rows, side_rows
 from oracles.milp.highs import INTEGRAL, cost_scale, new_highs, run
-from oracles.oracle import Force
-from oracles.paths.graph import ANY, PathGraph
-from oracles.paths.objective import Objective
-from oracles.paths.rows import column_count, flow_rows, side_rows
-from oracles.policies import Policy
-from oracles.scaling import ExactCosts
+from oracles.policies.base import Policy
 
 _STATUS = highspy.HighsModelStatus
 _PRECISION = 2**24

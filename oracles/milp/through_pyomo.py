@@ -15,15 +15,15 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
+from oracles._support.errors import InputError, shown
+from oracles.base import Force, Found
 from oracles.domain import Domain
-from oracles.errors import InputError, shown
-from oracles.milp import trust
+from oracles.formulation.graph import PathGraph
+from oracles.formulation.objective import Objective
+from oracles.milp import verify
 from oracles.milp.highs import INTEGRAL, PRECISION, Outcome, bound_error, cost_scale, deadline_in
 from oracles.milp.path_model import PathModel
-from oracles.oracle import Force, Found
-from oracles.paths.graph import PathGraph
-from oracles.paths.objective import Objective
-from oracles.policies import Policy
+from oracles.policies.base import Policy
 
 _ENDED = pyo.TerminationCondition
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -36,7 +36,7 @@ _OTHERS_PRECISION = 1e-6
 """GLPK stops within 1e-7 of its objective, and CBC prints eight digits."""
 
 
-class PyomoOracle(trust.SolverOracle):
+class PyomoOracle(verify.SolverOracle):
     """`extend` may add constraints to the `PathModel`. Those are held to the solver's tolerance, not exactly."""
 
     def __init__(
@@ -71,8 +71,8 @@ class PyomoOracle(trust.SolverOracle):
             outcome.statistics = {"rows": len(path.flow) + len(path.side), "columns": len(path.columns)}
             return outcome
 
-        outcome, policy = trust.accepted(self, solve, lambda chosen: self._graph.policy(chosen, by_region, tidy=known))
-        return trust.found(self, outcome, policy, force, known)
+        outcome, policy = verify.accepted(self, solve, lambda chosen: self._graph.policy(chosen, by_region, tidy=known))
+        return verify.found(self, outcome, policy, force, known)
 
     def _exact_policy(
         self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float

@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy
 
-from proofs import statements as st
-from proofs.verdict import Check
+from proofs.theory import statements as st
+from proofs.theory.verdict import Check
 
 Step = tuple[str, bool]
 """A claim in words, and whether it was shown."""

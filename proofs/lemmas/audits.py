@@ -11,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from proofs import auditor
-from proofs.audit_result import AuditResult
+from proofs.auditing import auditor
+from proofs.auditing.result import AuditResult
 from proofs.lemmas import reference
 from proofs.lemmas.figures import Mismatch, compared, mismatch
-from proofs.verdict import Check, Verdict
+from proofs.theory.verdict import Check, Verdict
 
 Line = dict[str, Any]
 

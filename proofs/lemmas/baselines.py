@@ -8,9 +8,9 @@ from typing import Any
 
 from sympy import Rational, Symbol, exp, log, sqrt
 
-from proofs import statements as st
 from proofs.lemmas.algebra import Step, at, at_least, equal, proof
-from proofs.verdict import Check
+from proofs.theory import statements as st
+from proofs.theory.verdict import Check
 
 
 def _least_over_rates(over: Any, times: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 import sympy
 
-from oracles.numbers import rational
-from proofs import statements as st
+from oracles._support.validation import rational
+from proofs.theory import statements as st
 
 ROUNDING = Fraction(1, 10**12)
 """How far a float that a caller's function gives may be from what the caller meant."""

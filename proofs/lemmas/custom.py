@@ -5,13 +5,13 @@ from typing import Any
 
 import sympy
 
-from oracles.errors import InputError, shown
-from oracles.numbers import rational
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import rational
 from proofs.lemmas.algebra import at, proof
 from proofs.lemmas.charges import Charge
 from proofs.lemmas.refutation import MOST_FOR_STRATEGY, Search, Strategy
 from proofs.lemmas.symbolic import ACTIONS, GAMMA, low_noise_inequality, one_round_inequality
-from proofs.verdict import Check
+from proofs.theory.verdict import Check
 
 _NAME = "admissibility_relaxation"
 

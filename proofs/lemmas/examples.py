@@ -9,12 +9,12 @@ from typing import Any
 
 from hypothesis import strategies as draw
 
-from proofs import bounds, game, one_round
-from proofs import statements as st
-from proofs.game import Game
-from proofs.relaxation import Relaxation
-from proofs.search import counterexample
-from proofs.verdict import Check
+from proofs.theory import bounds, one_round, small_game
+from proofs.theory import statements as st
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.search import counterexample
+from proofs.theory.small_game import Game
+from proofs.theory.verdict import Check
 
 GAMMAS = draw.sampled_from(
     [Fraction(1, 4), Fraction(1, 2), Fraction(1, 10), Fraction(1, 100), Fraction(9, 10), Fraction(1)]
@@ -72,21 +72,21 @@ def _water_filling(gaps: list[Fraction], strategy: list[Fraction], relaxation: R
 def _equation_9(played: Game, t: int, estimates: list[tuple[int, int]]) -> bool:
     t = min(t, played.rounds)
     cells = [played.cell(context, action) for context, action in estimates[: t - 1]]
-    left, right = game.equation_9(played, t, reduce(game.plus, cells, played.start))
+    left, right = small_game.equation_9(played, t, reduce(small_game.plus, cells, played.start))
     return left <= right
 
 
 def _rademacher(played: Game) -> bool:
     bare = replace(played.relaxation, noise_scale=Fraction(1), charge=Fraction(0))
     size = played.rounds, played.actions, bounds.log_size(len(played.policies))
-    truth = game.relaxation_value(replace(played, relaxation=bare), 0, played.start)
+    truth = small_game.relaxation_value(replace(played, relaxation=bare), 0, played.start)
     sharp, printed = bounds.sharp_bound(*size, bare), bounds.theorem6(*size[1:], bare.gamma)(played.rounds)
     return truth <= sharp and (printed is None or sharp <= printed)
 
 
 def _persistent(played: Game, values: list[Fraction]) -> bool:
     costs = [[values[6 * t + 3 * x :][: played.actions] for x in played.contexts] for t in range(played.rounds)]
-    return game.fresh_cost(played, costs) == game.persistent_cost(played, costs)
+    return small_game.fresh_cost(played, costs) == small_game.persistent_cost(played, costs)
 
 
 def tested(name: str, claim: str, cases: draw.SearchStrategy[Any], holds: Callable[..., bool], examples: int) -> Check:
@@ -127,7 +127,7 @@ def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
     half, rows = Fraction(1, 2), []
     for relaxation, rounds in product((Relaxation.paper(half), Relaxation.tight(half, 2)), (1, 2, 3)):
         played = Game(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
-        values = game.relaxation_value(played, 0, played.start), game.worst_regret(played)
+        values = small_game.relaxation_value(played, 0, played.start), small_game.worst_regret(played)
         rows.append(GameRow(rounds, relaxation.noise_scale, relaxation.charge, *values))
     size, claim = bounds.log_size(3), "the worst regret ≤ Rel(∅) ≤ the reported bound"
     for row in rows:

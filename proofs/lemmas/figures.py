@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from oracles.classes import PolicyClass
+from oracles._support.progress import silent
 from oracles.domain import Domain
-from oracles.plain import PlainOracle
-from proofs import baseline_bounds, bounds, game
+from oracles.policies.classes import PolicyClass
+from oracles.reference.plain import PlainOracle
+from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.lemmas import reference
-from proofs.monte_carlo import monte_carlo_bound
-from proofs.progress import silent
-from proofs.relaxation import Relaxation
-from proofs.sampler import Sampler, stream
-from proofs.verdict import Check
+from proofs.theory import baseline_bounds, bounds, small_game
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Check
+from proofs.transcript.sampler import Sampler, stream
 
 Mismatch = str | None
 """What is wrong with a figure, if anything is."""
@@ -148,8 +148,8 @@ def _monte_carlo() -> Iterator[Mismatch]:
     entry = reference.real(relaxation.noise_scale * actions / relaxation.gamma)
     yield mismatch("the Monte Carlo bound", figure, reference.real(relaxation.charge * rounds) + entry * mean)
 
-    played = game.Game(tuple(product(range(actions), repeat=2)), actions, relaxation, rounds)
-    exact = game.relaxation_value(played, 0, played.start)
+    played = small_game.Game(tuple(product(range(actions), repeat=2)), actions, relaxation, rounds)
+    exact = small_game.relaxation_value(played, 0, played.start)
     yield None if exact <= figure else f"the Monte Carlo bound is {figure}, below the exact Rel(∅) = {exact}"
 
 

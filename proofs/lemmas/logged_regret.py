@@ -7,14 +7,14 @@ import numpy as np
 from flint import arb
 from sympy import exp, expand_log
 
-from oracles.classes import PolicyClass
 from oracles.domain import Domain
-from oracles.plain import PlainOracle
-from proofs import logged_regret as logged
-from proofs import statements as st
+from oracles.policies.classes import PolicyClass
+from oracles.reference.plain import PlainOracle
+from proofs.estimates import logged_regret as logged
 from proofs.lemmas.algebra import Step, equal, proof
 from proofs.lemmas.symbolic import log_is_below_its_tangent
-from proofs.verdict import Check
+from proofs.theory import statements as st
+from proofs.theory.verdict import Check
 
 _ROUNDING = 1e-3
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from hypothesis import strategies as draw
 
-from oracles.errors import InputError, shown
-from oracles.numbers import rational
-from proofs import one_round
-from proofs import statements as st
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import rational
 from proofs.lemmas.charges import Charge
 from proofs.lemmas.examples import GAMMAS, gap_lists
-from proofs.relaxation import Relaxation
-from proofs.search import counterexample
+from proofs.theory import one_round
+from proofs.theory import statements as st
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.search import counterexample
 
 Strategy = Callable[[tuple[Fraction, ...]], Sequence[Any]]
 Found = dict[str, Any] | None

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from oracles.classes import PolicyClass
+from oracles._support.errors import InputError, TooLargeError, shown, unknown
+from oracles._support.validation import whole
 from oracles.domain import Domain
-from oracles.errors import InputError, TooLargeError, shown, unknown
-from oracles.numbers import whole
-from proofs.relaxation import Relaxation
+from oracles.policies.classes import PolicyClass
+from proofs.theory.relaxation import Relaxation
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number, to_bits, to_strings
 
 FORMAT, VERSION = "certcb-transcript", 1

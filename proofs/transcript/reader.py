@@ -13,8 +13,8 @@ from typing import IO, Any
 
 import orjson
 
+from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
-from oracles.errors import InputError, TooLargeError
 from proofs.transcript.header import MAX_CELLS, Header
 from proofs.transcript.rounds import ContextRows, Round, parse_round
 from proofs.transcript.values import to_bits

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles.arrays import Ints
-from oracles.errors import InputError, shown
-from oracles.numbers import whole
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import whole
 from proofs.transcript.header import Header
 from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string, parse_number, parse_vector
 

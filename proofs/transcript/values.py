@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from oracles.arrays import Bits
-from oracles.errors import InputError, shown
-from oracles.numbers import rational
+from oracles._support.arrays import Bits
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import rational
 
 CERTIFIED_MISS, UNDECIDED_MISS = Fraction(1, 10**6), Fraction(1, 10**3)
 """How far numbers that may have been rounded can miss an identity, and still get each verdict."""

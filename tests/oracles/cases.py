@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from oracles.classes import PolicyClass
-from oracles.constraints import Capacity, Constraints, Parity
 from oracles.domain import Domain
+from oracles.policies.classes import PolicyClass
+from oracles.policies.constraints import Capacity, Constraints, Parity
 
 SMALL_CLASSES = ("tree:0", "tree:1", "tree:2", "list:0", "list:1", "list:2", "list:1x2")
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oracles._support.errors import InputError, TooLargeError
 from oracles.dp import DynamicOracle
-from oracles.errors import InputError, TooLargeError
-from oracles.listing import ListingOracle
 from oracles.milp import MilpOracle, PyomoOracle
-from oracles.plain import PlainOracle
-from oracles.referees import SearchingReferee
+from oracles.reference.listing import ListingOracle
+from oracles.reference.plain import PlainOracle
+from oracles.reference.selection import SearchingReferee
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 EXACT = [PlainOracle, DynamicOracle, MilpOracle, PyomoOracle]

@@ -14,12 +14,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_oracle
-from oracles.listing import ListingOracle
+from oracles.base import Found, Oracle
+from oracles.dp.weights import SumProduct
 from oracles.milp.flow import FlowOracle
-from oracles.oracle import Found, Oracle
-from oracles.policies import Leaf, Split
-from oracles.referees import SearchingReferee
-from oracles.sum_product import SumProduct
+from oracles.policies.base import Leaf, Split
+from oracles.reference.listing import ListingOracle
+from oracles.reference.selection import SearchingReferee
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 

@@ -1,0 +1,1 @@
+"""Any learner's log of actions, propensities and costs."""

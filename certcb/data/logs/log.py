@@ -1,0 +1,38 @@
+"""What every log format is read into."""
+
+from dataclasses import dataclass
+
+from certcb.data.scale import Scale
+from oracles._support.arrays import Bits, Floats, Ints
+from oracles.domain import Domain
+from proofs.estimates.run_regret import RunRegret
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """What a transcript adds: its class and pool, each round's row in them, and any full costs."""
+
+    domain: Domain
+    rows: Ints
+    regret: RunRegret
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """For each round: its context, the action played, that action's propensity, and its cost in [0, 1].
+
+    `sources` names the column behind each feature, for a table, whose columns may have been filled in after the action.
+    Only a transcript has `recorded`.
+    """
+
+    format: str
+    features: tuple[str, ...]
+    actions: tuple[str, ...]
+    contexts: Bits
+    played: Ints
+    propensities: Floats
+    costs: Floats
+    scale: Scale
+    notes: tuple[str, ...]
+    sources: tuple[str, ...] | None = None
+    recorded: Recorded | None = None

@@ -1,0 +1,98 @@
+"""Means over seeds and fitted exponents, with 95% intervals from Student's t."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from certcb._support.text import figure
+
+Row = dict[str, Any]
+
+
+def grouped_by(rows: Iterable[Row], *names: str) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows with each combination of values, in the order met."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[name] for name in names)].append(row)
+    return groups
+
+
+def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
+    """The mean over the first axis, and half the width of its interval, which is NaN for one sample."""
+    values = np.asarray(samples, dtype=float)
+    if len(values) < 2:
+        return values[0], values[0] * np.nan
+    return values.mean(axis=0), stdtrit(len(values) - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def exponent(rows: Sequence[Row], axis: str) -> tuple[float, float] | None:
+    """The slope of log regret on log `axis`, fitted for each seed. It needs two points, and positive regrets."""
+    slopes = []
+    for group in grouped_by(rows, "seed").values():
+        if len({row[axis] for row in group}) < 2 or min(row["regret"] for row in group) <= 0:
+            return None
+        sizes, regrets = np.log([(row[axis], row["regret"]) for row in group]).T
+        slopes.append(np.polyfit(sizes, regrets, 1)[0])
+    return mean_and_margin(slopes)
+
+
+def regret_table(rows: Sequence[Row]) -> list[Row]:
+    """For each learner, adversary and K: the regret at the longest horizon, and its exponents."""
+    done = [row for row in rows if row["status"] == "done"]
+    horizon, table = max(row["rounds"] for row in done), []
+    across_actions = grouped_by((row for row in done if row["rounds"] == horizon), "adversary", "learner", "oracle")
+    groups = grouped_by(done, "adversary", "actions", "learner", "oracle")
+    for (adversary, actions, learner, oracle), group in sorted(groups.items(), key=lambda item: item[0][:2]):
+        if longest := [row for row in group if row["rounds"] == horizon]:
+            regret, margin = mean_and_margin([row["regret"] for row in longest])
+            fits = exponent(group, "rounds"), exponent(across_actions[adversary, learner, oracle], "actions")
+            table.append(
+                {
+                    "adversary": adversary,
+                    "K": actions,
+                    "learner": name_of(longest[0]),
+                    "regret": figure(regret) + ("" if np.isnan(margin) else f" ± {figure(float(f'{margin:.2g}'))}"),
+                    "bound": figure(longest[0]["bound"]) if longest[0]["bound_applies"] else "none",
+                    "exponent in T": _spelled(fits[0]),
+                    "exponent in K": _spelled(fits[1]),
+                    "oracle calls": f"{np.mean([row['oracle_calls'] for row in longest]):,.0f}",
+                    "seconds": f"{np.mean([row['seconds'] for row in longest]):.2f}",
+                }
+            )
+    return table
+
+
+def name_of(row: Row) -> str:
+    """A row's learner, with its oracle unless that is `dp`."""
+    return row["learner"] if row["oracle"] == "dp" else f"{row['learner']} ({row['oracle']})"
+
+
+def _spelled(fit: tuple[float, float] | None) -> str:
+    return "–" if fit is None else f"{fit[0]:.2f}" + ("" if np.isnan(fit[1]) else f" ± {fit[1]:.2f}")
+
+
+def median_seconds(rows: Sequence[Row]) -> float:
+    """The median time, which is infinite if the time-outs reach the middle."""
+    return float(np.median([np.inf if row["censored"] else row["seconds"] for row in rows]))
+
+
+def hardness_table(rows: Sequence[Row]) -> list[Row]:
+    """For each point of each sweep and each method: medians over the seeds."""
+    table = []
+    for (family, sweep), swept in grouped_by(
+        (row for row in rows if row["status"] != "failed"), "family", "sweep"
+    ).items():
+        for (value, method), group in grouped_by(swept, sweep, "method").items():
+            seconds, timed_out = median_seconds(group), sum(row["censored"] for row in group)
+            line = {"family": family, "varied": f"{sweep} {value}", "method": method}
+            line["ms"] = "censored" if np.isinf(seconds) else figure(float(f"{1000 * seconds:.2g}"))
+            line["time-outs"] = f"{timed_out} of {len(group)}"
+            for name in ("model_columns", "root_gap", "nodes", "iterations", "certificate_bytes"):
+                known = [row[name] for row in group if row[name] is not None]
+                line[name.removeprefix("model_").replace("_", " ")] = figure(float(np.median(known))) if known else "–"
+            table.append(line)
+    return table

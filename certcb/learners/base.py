@@ -1,0 +1,83 @@
+"""What every learner is given, and what it must do."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import ClassVar, NamedTuple
+
+from certcb.learners.call_log import CallLog
+from oracles._support.arrays import Bits
+from oracles._support.errors import InputError
+from oracles.domain import Domain
+from proofs.theory.relaxation import Relaxation
+from proofs.transcript import Number, Vector
+from proofs.transcript.values import to_bits
+
+
+class Context(NamedTuple):
+    """A context's bit string, and its row in the pool. Only a live learner meets one whose row is None."""
+
+    text: str
+    row: int | None
+
+    @property
+    def bits(self) -> Bits:
+        """The context as a table of one row."""
+        return to_bits([self.text], len(self.text))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a learner settles before play. `relaxation` is None unless its runs can be audited."""
+
+    gamma: Fraction | None
+    bound: float | None
+    relaxation: Relaxation | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """All that a learner knows before round 1."""
+
+    domain: Domain
+    rounds: int
+    plan: Plan
+    seed: int
+    oracle: str
+    solver: str | None = None
+
+
+def no_gamma(learner: str, gamma: Fraction | None) -> None:
+    """Refuse a γ that a learner would ignore."""
+    if gamma is not None:
+        raise InputError(f"the learner {learner} has no γ: leave out --gamma")
+
+
+class Learner(ABC):
+    """Each round calls `distribution` and then `learn`. A recorded round is replayed by `skip` and then `learn`.
+
+    So a learner's state must follow from its seed and its rounds: that is how runs resume and learners reload.
+    """
+
+    playout: ClassVar[str] = "fresh"
+    needs_stochastic_costs: ClassVar[bool] = False
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.calls = CallLog()
+
+    @classmethod
+    @abstractmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        """The learner's γ, unless one is given, and its regret bound."""
+
+    @abstractmethod
+    def distribution(self, t: int, context: Context) -> Vector:
+        """The chance of each action in round `t`."""
+
+    def skip(self, t: int, context: Context) -> None:  # noqa: B027
+        """Leave the state, and the count of calls, as `distribution` would, but without solving."""
+
+    @abstractmethod
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+        """Take the cost of the action drawn. Gives any JSON keys of its own for the round, each after a comma."""

@@ -1,0 +1,1 @@
+"""Other people's learners, to compare with."""

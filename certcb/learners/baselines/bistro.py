@@ -1,0 +1,72 @@
+"""BISTRO (Rakhlin and Sridharan) and BISTRO+ (Syrgkanis, Luo, Krishnamurthy and Schapire): a sign on every action."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import accumulate
+
+from certcb.learners.base import Context, Learner, Plan, Setting
+from certcb.learners.query import FIXED_POINT, Query
+from certcb.learners.randomness import Purpose
+from certcb.learners.relaxation.paper import Paper
+from oracles._support.arrays import Ints
+from proofs.theory import baseline_bounds
+from proofs.transcript import Number, Vector
+from proofs.transcript.sampler import stream
+
+
+def dense_signs(setting: Setting, t: int, rate: float) -> Ints:
+    """The summed signs by context and action, when each round after `t` has them with chance `rate`."""
+    random, weights = stream(setting.seed, Purpose.NOISE, t), setting.domain.weights
+    rounds = random.multinomial(random.binomial(setting.rounds - t, rate), weights / weights.sum())[:, None]
+    return 2 * random.binomial(rounds, 0.5, setting.domain.shape) - rounds
+
+
+def level_off(values: Sequence[float]) -> list[float]:
+    """The distribution q that makes max(q_j − values_j) least.
+
+    >>> level_off([0.5, 0.0, -2.0])
+    [0.75, 0.25, 0.0]
+    """
+    level = min((1 - total) / count for count, total in enumerate(accumulate(sorted(values, reverse=True)), 1))
+    return [max(value + level, 0.0) for value in values]
+
+
+class Bistro(Learner):
+    """Its γ is K times the floor g on each action's probability."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._actions, self._query = len(setting.domain.actions), Query(setting, self.calls)
+        self._gamma = float(setting.plan.gamma or 1)
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        gamma = gamma or baseline_bounds.bistro_gamma(rounds, actions, log_policies)
+        return Plan(gamma, baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma))
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        row = self._query.row(context)
+        self._query.set_noise(2 * FIXED_POINT * dense_signs(self.setting, t, 1))
+        values = [self._query.value_with(row, action, FIXED_POINT) for action in range(self._actions)]
+        strategy = level_off([(value - max(values)) / FIXED_POINT for value in values])
+        return Vector([(1 - self._gamma) * share + self._gamma / self._actions for share in strategy], inexact=True)
+
+    def skip(self, t: int, context: Context) -> None:
+        self.calls.count += self._actions
+
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+        estimate = self._gamma / self._actions * cost.approximately / q.floats[action]
+        self._query.add_estimate(context, action, round(estimate * FIXED_POINT))
+        return ""
+
+
+class BistroPlus(Paper):
+    """A policy meets noise with chance γ, not γ/K, so its B(T) is K times that of one action at the same γ."""
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        gamma = gamma or baseline_bounds.bistro_plus_gamma(rounds, actions, log_policies)
+        return Plan(gamma, baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma))
+
+    def _draw_playout(self, t: int) -> None:
+        self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

@@ -1,0 +1,43 @@
+"""Epoch-Greedy (Langford and Zhang): one uniform round, and then some greedy ones, over and over."""
+
+import math
+from fractions import Fraction
+
+from certcb.learners.base import Context, Learner, Plan, Setting, no_gamma
+from certcb.learners.query import FIXED_POINT, Query, action_of
+from oracles.base import Answer
+from proofs.theory.baseline_bounds import epoch_greedy_bound
+from proofs.transcript import Number, Vector
+
+
+class EpochGreedy(Learner):
+    """Epoch e has ⌈sqrt(e/(KL))⌉ greedy rounds, in which it follows the best policy on the uniform rounds so far."""
+
+    needs_stochastic_costs = True
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        actions = range(len(setting.domain.actions))
+        self._query, self._complexity = Query(setting, self.calls), len(actions) * setting.domain.log_size
+        self._uniform = Vector(Fraction(1, len(actions)) for _ in actions)
+        self._greedy = [Vector(Fraction(action == leader) for action in actions) for leader in actions]
+        self._epoch, self._explore_at = 0, 1
+        self._answer: Answer | None = None
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        no_gamma("epoch-greedy", gamma)
+        return Plan(None, epoch_greedy_bound(rounds, actions, log_policies))
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        if t == self._explore_at:
+            return self._uniform
+        self._answer = self._answer or self._query.best()
+        return self._greedy[action_of(self._answer, context)]
+
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+        if t == self._explore_at:
+            self._query.add_estimate(context, action, round(cost.value * FIXED_POINT))
+            self._epoch, self._answer = self._epoch + 1, None
+            self._explore_at += 1 + math.ceil(math.sqrt(self._epoch / self._complexity))
+        return ""

@@ -1,0 +1,43 @@
+"""Vowpal Wabbit's --cb_explore at its defaults, as a peer. It fits linear models, whatever the policy class."""
+
+from fractions import Fraction
+from importlib.util import find_spec
+
+from certcb.learners.base import Context, Learner, Plan, Setting, no_gamma
+from oracles._support.errors import InputError
+from proofs.transcript import Number, Vector
+
+
+def installed() -> bool:
+    """Whether the vowpalwabbit package is there."""
+    return find_spec("vowpalwabbit") is not None
+
+
+class VowpalWabbit(Learner):
+    """It has no regret bound against the class."""
+
+    def __init__(self, setting: Setting) -> None:
+        from vowpalwabbit import Workspace
+
+        super().__init__(setting)
+        self._workspace = Workspace(f"--cb_explore {len(setting.domain.actions)} --quiet")
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        if not installed():
+            raise InputError("the learner vw needs the vowpalwabbit package: pip install vowpalwabbit")
+        no_gamma("vw", gamma)
+        return Plan(None, None)
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        chances = self._workspace.predict(_example(context))
+        total = sum(chances)
+        return Vector([chance / total for chance in chances], inexact=True)
+
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+        self._workspace.learn(f"{action + 1}:{cost.approximately}:{q.floats[action]} {_example(context)}")
+        return ""
+
+
+def _example(context: Context) -> str:
+    return "| " + " ".join(f"f{feature}" for feature, bit in enumerate(context.text) if bit == "1")

@@ -1,0 +1,1 @@
+"""The paper's algorithm, and the learners that are derived from it."""

@@ -1,0 +1,46 @@
+"""`tight` with one playout for the whole run, so that most rounds need no oracle call."""
+
+from certcb.learners.base import Context, Setting
+from certcb.learners.query import action_of
+from certcb.learners.relaxation.tight import Tight
+from oracles.base import Answer
+from proofs.transcript import Vector
+from proofs.transcript.sampler import decode
+
+
+class Lazy(Tight):
+    """Solves only after an estimate is kept or a playout entry expires. Its bound needs costs fixed before play."""
+
+    playout = "persistent"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._playout = self._sampler.persistent()
+        self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
+        self._digest = self._playout.digest
+        self._changed = True
+        self._answer: Answer | None = None
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        self._expire(t)
+        if self._changed or self._answer is None:
+            # After a replay, the answer to a query that was already counted must be found again.
+            self.calls.count -= not self._changed
+            self._answer, self._changed = self.query.best(), False
+        return self._following[action_of(self._answer, context)]
+
+    def skip(self, t: int, context: Context) -> None:
+        self._expire(t)
+        self.calls.count += self._changed
+        self._answer, self._changed = None, False
+
+    def _expire(self, t: int) -> None:
+        code = self._playout.expire(t)
+        if code is not None:
+            row, action, sign = decode(code, self._actions)
+            self.query.add_noise(row, action, -sign * self._noise_scale)
+            self._digest, self._changed = self._playout.digest, True
+
+    def _keep(self, context: Context, action: int) -> None:
+        super()._keep(context, action)
+        self._changed = True

@@ -1,0 +1,76 @@
+"""What the learners with one-hot playouts share: the query in units of K/γ, and the discretised estimator."""
+
+from abc import abstractmethod
+from fractions import Fraction
+from functools import lru_cache
+
+from certcb.learners.base import Context, Learner, Plan, Setting
+from certcb.learners.query import Query
+from certcb.learners.randomness import Dice, Purpose
+from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fill
+from proofs.theory.bounds import log_size, regret_bound
+from proofs.theory.relaxation import Relaxation
+from proofs.transcript import Number, Vector
+from proofs.transcript.sampler import Sampler
+
+
+def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fraction:
+    """The chance of keeping a round's estimate that makes it unbiased, equation (3).
+
+    >>> keep_probability(Fraction(1, 2), Fraction(5, 6), unit=Fraction(12))
+    Fraction(1, 20)
+    """
+    return cost / (propensity * unit)
+
+
+class OneHotLearner(Learner):
+    """Algorithm 1, but for how q is found."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        relaxation = self.relax(
+            setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), setting.plan.gamma
+        )
+        self._gamma, self._noise_scale = relaxation.gamma, int(relaxation.noise_scale)
+        self._actions = len(setting.domain.actions)
+        self._unit = relaxation.unit(self._actions)
+        self.query = Query(setting, self.calls)
+        self._sampler = Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
+        self._coins = Dice(setting.seed, Purpose.COINS)
+        self._digest = ""
+        self._strategy = lru_cache(maxsize=4096)(self._mixed)
+        self._outcomes = lru_cache(maxsize=16_384)(self._coin_outcomes)
+
+    @classmethod
+    @abstractmethod
+    def relax(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Relaxation:
+        """The relaxation that the learner plays."""
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        relaxation = cls.relax(rounds, actions, log_policies, gamma)
+        return Plan(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
+
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+        keep, dropped, kept = self._outcomes(q, action, cost)
+        if self._coins.at(t) >= keep:
+            return f'{dropped}{self._digest}"'
+        self._keep(context, action)
+        return f'{kept}{self._digest}"'
+
+    def _keep(self, context: Context, action: int) -> None:
+        self.query.add_estimate(context, action, 1)
+
+    def _coin_outcomes(self, q: Vector, action: int, cost: Number) -> tuple[float, str, str]:
+        """The keep probability, and the transcript's keys up to the digest for each way the coin falls."""
+        keep = keep_probability(cost.value, q.values[action], self._unit)
+        dropped, kept = (f',"keep":"{keep}","estimate":"{estimate}","digest":"' for estimate in (0, self._unit))
+        return float(keep), dropped, kept
+
+    def _mixed(self, levels: tuple[int, ...]) -> Vector:
+        return Vector(mix_with_uniform(water_fill(levels), self._gamma))
+
+    def _draw_playout(self, t: int) -> None:
+        playout = self._sampler.fresh(t)
+        self._digest = playout.digest()
+        self.query.set_noise(self._noise_scale * playout.table(self.setting.domain.shape))

@@ -1,0 +1,58 @@
+"""From a caller's choices to a learner's setting, and to the header of its transcript."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from certcb.learners.base import Learner, Setting
+from certcb.learners.horizon import default_horizon
+from oracles._support.validation import whole
+from oracles.domain import Domain
+from oracles.registry import is_exact
+from proofs.theory.bounds import log_size
+from proofs.transcript import Header
+from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration
+
+
+def settle(
+    learner: type[Learner],
+    domain: Domain,
+    rounds: int | None,
+    gamma: object,
+    seed: int,
+    oracle: str,
+    solver: str | None = None,
+) -> Setting:
+    """Check a caller's choices, and let the learner plan."""
+    size = len(domain.actions), log_size(domain.size)
+    rounds = whole(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
+    plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), whole(seed, "the seed", 0, MAX_SEED)
+    return Setting(domain, rounds, plan, seed, oracle, solver)
+
+
+def chosen_gamma(gamma: object) -> Fraction | None:
+    """The γ that a caller gave, if any."""
+    return None if gamma is None else exploration(gamma)
+
+
+def as_recorded(learner: type[Learner], setting: Setting, header: Header) -> Setting:
+    """The setting with the γ that a stored run was played at, whatever this release would choose."""
+    if header.relaxation is None:
+        return setting
+    plan = learner.plan(setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), header.relaxation.gamma)
+    return replace(setting, plan=plan)
+
+
+def header_for(learner: type[Learner], setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:
+    """The header of the transcript that a `Player` will write."""
+    return Header(
+        setting.rounds,
+        setting.domain,
+        setting.plan.relaxation,
+        learner.playout,
+        adversary,
+        setting.seed,
+        not is_exact(setting.oracle),
+        settings,
+    )

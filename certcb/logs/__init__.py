@@ -1,1 +1,0 @@
-"""Any learner's log, and the regret interval that it supports."""

@@ -1,0 +1,64 @@
+"""The plots of a run. Rounds are drawn in stretches, so a page does not grow with the horizon."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from certcb.reports.plots import COLOURS, plot
+
+_STRETCHES = 300
+_COLUMNS = ("t", "admissibility_slack", "rademacher_supremum", "rademacher_bound", "theorem6")
+
+
+def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup:
+    """Regret so far, under the bound for the whole horizon."""
+
+    def draw(axes: Any) -> None:
+        axes.plot(*zip((0, 0), *curve, strict=True), label="regret so far")
+        if bound is not None:
+            axes.axhline(bound, color=COLOURS[1], linestyle="--", label="bound for the whole run")
+
+    return plot(draw, "round", "regret")
+
+
+def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
+    """How long the oracle's calls took."""
+    low, high, calls = np.array(histogram).T
+
+    def draw(axes: Any) -> None:
+        axes.bar(1000 * low, calls, 1000 * (high - low), align="edge")
+        axes.set_xlim(10 ** np.floor(np.log10(1000 * low[0])), 10 ** np.ceil(np.log10(1001 * high[-1])))
+        axes.set_ylim(0.5, max(10, 2 * calls.max()))
+
+    return plot(draw, "milliseconds", "oracle calls", log="xy")
+
+
+def audit_plots(rounds_file: Path, rounds: int, failure: int | None) -> dict[str, Markup]:
+    """The slack, and the playouts' suprema. Each stretch shows its least and its most, so no bad round is hidden."""
+    import pandas
+
+    parts = []
+    for chunk in pandas.read_csv(rounds_file, usecols=list(_COLUMNS), dtype=float, chunksize=200_000):
+        parts.append(chunk.groupby((chunk["t"] - 1) * _STRETCHES // rounds).agg(["min", "max"]))
+    grouped = pandas.concat(parts).groupby(level=0)
+    least, most = grouped.min().xs("min", axis=1, level=1), grouped.max().xs("max", axis=1, level=1)
+
+    def band(axes: Any, column: str, label: str) -> None:
+        axes.fill_between(most["t"], least[column], most[column], color=COLOURS[0], alpha=0.35, label=label)
+        if failure:
+            axes.axvline(failure, color="#b00020", linestyle=":", label=f"round {failure:,}")
+
+    def slack(axes: Any) -> None:
+        band(axes, "admissibility_slack", "range of slack")
+        axes.plot(most["t"], least["admissibility_slack"], linewidth=1.2, label="least slack")
+        axes.axhline(0, color=COLOURS[1], linestyle="--", linewidth=1, label="0: must not go below")
+
+    def playouts(axes: Any) -> None:
+        band(axes, "rademacher_supremum", "playouts' suprema")
+        axes.plot(most["t"], most["rademacher_bound"], color=COLOURS[1], label="B(n)")
+        axes.plot(most["t"], most["theorem6"], color=COLOURS[2], linestyle="--", label="Theorem 6")
+
+    return {"slack": plot(slack, "round", "right − left"), "playouts": plot(playouts, "round", "supremum")}

@@ -1,1 +1,0 @@
-"""A run on a table: its game, its folder and its result."""

@@ -1,0 +1,1 @@
+"""Learners for other programs to call."""

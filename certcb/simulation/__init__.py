@@ -1,0 +1,1 @@
+"""A learner against an adversary, and its score."""

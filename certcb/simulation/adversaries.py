@@ -1,0 +1,92 @@
+"""Adversaries: rules that turn a table's own costs into each round's costs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+from oracles._support.errors import unknown
+from proofs.transcript.header import ADVERSARIES as KINDS
+
+
+class View(NamedTuple):
+    """What an adversary may see in round `t` of `rounds`. All that its kind does not allow is None.
+
+    `costs` are those of the row drawn, scaled to [0, 1]. `plays` counts each action's draws before this round.
+    """
+
+    t: int
+    rounds: int
+    context: str
+    costs: tuple[Fraction, ...]
+    plays: tuple[int, ...] | None
+    last_action: int | None
+    q: tuple[Fraction, ...] | None
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """`costs` gives a number in [0, 1] for each action. It must depend on its view alone, so that runs repeat.
+
+    `kind` is what it may see: `oblivious` (the round and its row), `adaptive` (past actions too) or `sees-q`.
+    """
+
+    name: str
+    kind: Literal["oblivious", "adaptive", "sees-q"]
+    costs: Callable[[View], Sequence[Any]]
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise unknown("kind of adversary", self.kind, KINDS)
+
+
+def _stochastic(view: View) -> Sequence[Fraction]:
+    return view.costs
+
+
+def _switch(view: View) -> Sequence[Fraction]:
+    """Costs move to the next action after 1/8 of the run, and again after 3/8: each stretch outweighs the past."""
+    shift = ((8 * view.t > view.rounds) + (8 * view.t > 3 * view.rounds)) % len(view.costs)
+    return view.costs[-shift:] + view.costs[:-shift]
+
+
+def _sleeper(view: View) -> Sequence[Fraction | int]:
+    """The first action is the worst by 1/2 or more for a quarter of the run, and then the best by as much."""
+    asleep = 4 * view.t <= view.rounds
+    return (int(asleep), *((cost + (not asleep)) / 2 for cost in view.costs[1:]))
+
+
+def _adaptive(view: View) -> Sequence[Fraction]:
+    """Half the row's cost, plus half the action's draws so far as a share, in tenths, of the most drawn one's."""
+    plays = view.plays or ()
+    most = max(1, *plays)
+    return [(cost + Fraction(10 * count // most, 10)) / 2 for cost, count in zip(view.costs, plays, strict=True)]
+
+
+def _sees_q(view: View) -> Sequence[int]:
+    """This round's likeliest action costs 1, and the others nothing."""
+    q = view.q or ()
+    leader = q.index(max(q))
+    return [int(action == leader) for action in range(len(q))]
+
+
+STOCHASTIC = Adversary("stochastic", "oblivious", _stochastic)
+ADVERSARIES = {
+    adversary.name: adversary
+    for adversary in (
+        STOCHASTIC,
+        Adversary("switch", "oblivious", _switch),
+        Adversary("sleeper", "oblivious", _sleeper),
+        Adversary("adaptive", "adaptive", _adaptive),
+        Adversary("sees-q", "sees-q", _sees_q),
+    )
+}
+
+
+def adversary_named(adversary: str | Adversary) -> Adversary:
+    """A built-in adversary, or the caller's own."""
+    if isinstance(adversary, Adversary):
+        return adversary
+    if adversary not in ADVERSARIES:
+        raise unknown("adversary", adversary, ADVERSARIES)
+    return ADVERSARIES[adversary]

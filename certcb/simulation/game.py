@@ -1,0 +1,81 @@
+"""A learner against an adversary, on rows drawn i.i.d. from a table."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+from certcb.data import Table
+from certcb.learners.base import Context, Learner
+from certcb.learners.randomness import Dice, Purpose
+from certcb.simulation.adversaries import STOCHASTIC, Adversary, View
+from certcb.simulation.player import Player
+from certcb.simulation.scorecard import Scorecard
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError, shown
+from oracles._support.validation import share
+from proofs.transcript import Round, Vector
+from proofs.transcript.values import to_strings
+
+
+class Game:
+    """`index` gives each of the table's rows its row in the learner's domain."""
+
+    def __init__(self, table: Table, index: Ints, learner: Learner, adversary: Adversary) -> None:
+        setting = learner.setting
+        self.rounds_played = 0
+        self.scorecard = Scorecard(setting.domain, setting.rounds)
+        self._table, self._adversary, self._horizon = table, adversary, setting.rounds
+        self._player, self._rows = Player(learner), Dice(setting.seed, Purpose.ROWS)
+        self._index: list[int] = index.tolist()
+        self._contexts = [Context(text, row) for row, text in enumerate(to_strings(setting.domain.contexts))]
+        self._plays = [0] * len(table.actions)
+        self._last_action: int | None = None
+        self._row_costs = lru_cache(maxsize=32_768)(self._costs_in_row)
+        self._scaled = lru_cache(maxsize=4096)(lambda values: Vector(map(table.scale.cost, values)))
+        self._checked = lru_cache(maxsize=4096)(lambda costs: Vector(share(cost, "each cost") for cost in costs))
+        # A table read for `solve` may hold any number.
+        for extreme in (table.values.min(), table.values.max()):
+            table.scale.cost(extreme)
+
+    def play(self) -> Iterator[str]:
+        """Play the rounds that are left, giving each one's transcript line."""
+        player, rows, table_only = self._player, len(self._index), self._adversary == STOCHASTIC
+        for t in range(self.rounds_played + 1, self._horizon + 1):
+            row = int(self._rows.at(t) * rows)
+            pooled = self._index[row]
+            context, costs = self._contexts[pooled], self._row_costs(row)
+            q, action = player.choose(t, context)
+            if not table_only:
+                costs = self._ask_adversary(t, context, costs, q)
+            line = player.finish(t, context, q, action, costs.numbers[action], costs)
+            self._count(pooled, q, action, costs)
+            yield line
+
+    def recall(self, record: Round) -> None:
+        """Take the next round from the run's own transcript."""
+        if record.costs is None or record.context != self._index[int(self._rows.at(record.t) * len(self._index))]:
+            raise InputError(f"round {record.t:,} of the transcript is not the one that these settings play")
+        self._player.recall(record)
+        self._count(record.context, record.q, record.action, record.costs)
+
+    def _count(self, context: int, q: Vector, action: int, costs: Vector) -> None:
+        self.scorecard.add(context, q, costs)
+        self._plays[action] += 1
+        self._last_action = action
+        self.rounds_played += 1
+
+    def _costs_in_row(self, row: int) -> Vector:
+        return self._scaled(tuple(self._table.values[row].tolist()))
+
+    def _ask_adversary(self, t: int, context: Context, costs: Vector, q: Vector) -> Vector:
+        # Withholding what its kind may not see makes the header's claim true.
+        kind = self._adversary.kind
+        plays, last = (None, None) if kind == "oblivious" else (tuple(self._plays), self._last_action)
+        view = View(t, self._horizon, context.text, costs.values, plays, last, q.values if kind == "sees-q" else None)
+        chosen: Any = self._adversary.costs(view)
+        try:
+            if not hasattr(chosen, "__len__") or len(chosen) != len(self._plays):
+                raise InputError(f"it must give {len(self._plays)} costs, one per action, not {shown(chosen)}")
+            return self._checked(tuple(chosen))
+        except (InputError, TypeError) as error:
+            raise InputError(f"adversary {self._adversary.name!r}, round {t:,}: {error}") from error

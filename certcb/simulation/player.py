@@ -1,0 +1,46 @@
+"""A learner at play: draws its actions, and spells each round as a transcript line."""
+
+from certcb.learners.base import Context, Learner, Setting
+from certcb.learners.randomness import Dice, Purpose
+from certcb.simulation.adversaries import STOCHASTIC, Adversary
+from oracles.registry import is_exact
+from proofs.theory.coverage import guarantee
+from proofs.transcript import Number, Round, Vector
+
+
+def is_covered(learner: type[Learner], setting: Setting, adversary: Adversary) -> bool:
+    """Whether the learner's bound holds against this adversary, with this oracle."""
+    suited = adversary == STOCHASTIC or not learner.needs_stochastic_costs
+    return bool(
+        setting.plan.bound and suited and is_exact(setting.oracle) and guarantee(adversary.kind, learner.playout)
+    )
+
+
+class Player:
+    """Takes a learner through its rounds."""
+
+    def __init__(self, learner: Learner) -> None:
+        self.learner = learner
+        self._dice = Dice(learner.setting.seed, Purpose.ACTIONS)
+
+    def choose(self, t: int, context: Context) -> tuple[Vector, int]:
+        """Round `t`'s distribution, and the action drawn from it."""
+        q, ticket = self.learner.distribution(t, context), self._dice.at(t)
+        for action, chance in enumerate(q.floats):
+            ticket -= chance
+            if ticket < 0:
+                return q, action
+        return q, q.floats.index(max(q.floats))  # Rounding left the total a hair below 1.
+
+    def finish(self, t: int, context: Context, q: Vector, action: int, cost: Number, costs: Vector | None) -> str:
+        """Give the learner its cost, and return the round's line."""
+        own = self.learner.learn(t, context, q, action, cost)
+        known = f',"costs":{costs.json}' if costs else ""
+        return f'{{"t":{t},"x":"{context.text}","q":{q.json},"action":{action},"cost":{cost.json}{known}{own}}}\n'
+
+    def recall(self, record: Round) -> None:
+        """Go through a recorded round again, with no oracle call."""
+        in_pool = record.context < len(self.learner.setting.domain.contexts)
+        context = Context(record.x, record.context if in_pool else None)
+        self.learner.skip(record.t, context)
+        self.learner.learn(record.t, context, record.q, record.action, record.cost)

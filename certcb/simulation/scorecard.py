@@ -1,0 +1,74 @@
+"""The paper's regret as a run goes on: Σ⟨q, c⟩ less the cost of the best policy in hindsight."""
+
+from dataclasses import dataclass
+from operator import mul
+
+import numpy as np
+
+from oracles.domain import Domain
+from oracles.policies.base import Policy
+from oracles.reference.selection import make_referee
+from proofs.transcript import Vector
+
+_CHECKPOINTS = 50
+_BATCH_CELLS = 50_000
+
+
+@dataclass(frozen=True)
+class Score:
+    """Total costs, on the scale of [0, 1] a round. `curve` is the regret so far at each of some rounds."""
+
+    rounds: int
+    paid: float
+    best: float
+    policy: Policy
+    curve: tuple[tuple[int, float], ...]
+
+    @property
+    def regret(self) -> float:
+        """What the learner paid beyond the best policy."""
+        return self.paid - self.best
+
+
+class Scorecard:
+    """Adds up rounds in memory that does not grow with them."""
+
+    def __init__(self, domain: Domain, horizon: int) -> None:
+        self._referee = make_referee(domain, 0)
+        self._totals = np.zeros(domain.shape)
+        self._horizon, self._stride = horizon, max(1, horizon // _CHECKPOINTS)
+        self._batch = max(1, _BATCH_CELLS // domain.shape[1])
+        self._rows: list[int] = []
+        self._costs: list[tuple[float, ...]] = []
+        self._curve: dict[int, float] = {}
+        self._rounds, self._paid = 0, 0.0
+
+    def add(self, context: int, q: Vector, costs: Vector) -> None:
+        """Count the next round."""
+        self._paid += sum(map(mul, q.floats, costs.floats))
+        self._rows.append(context)
+        self._costs.append(costs.floats)
+        self._rounds += 1
+        if not self._rounds % self._stride:
+            self.score()
+        elif len(self._rows) >= self._batch:
+            self._add_up()
+
+    def _add_up(self) -> None:
+        if self._rows:
+            np.add.at(self._totals, self._rows, self._costs)
+        self._rows, self._costs = [], []
+
+    def score(self) -> Score:
+        """The score of the rounds so far."""
+        self._add_up()
+        # Savings on the dearest action rank policies as costs do, and with labels most of them are 0.
+        savings = self._totals - self._totals.max(axis=1, keepdims=True)
+        scale = 1 if (savings == savings.round()).all() else 2**44 // self._horizon
+        self._referee.load((savings * scale).round().astype(np.int64))
+        answer = self._referee.best()
+        if answer.policy is None or answer.actions is None:
+            raise RuntimeError(f"the referee found no policy: {answer.status}")
+        best = float(np.take_along_axis(self._totals, answer.actions[:, None], axis=1).sum())
+        self._curve[self._rounds] = self._paid - best
+        return Score(self._rounds, self._paid, best, answer.policy, tuple(self._curve.items()))

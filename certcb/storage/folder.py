@@ -1,0 +1,99 @@
+"""A run's folder: one writer at a time, and a transcript that only ever grows by whole lines."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import orjson
+from filelock import FileLock, Timeout
+
+from oracles._support.errors import InputError, TooLargeError
+from oracles._support.files import write_text
+from proofs.transcript import FILE_NAME, Header
+from proofs.transcript.reader import MAX_LINE
+
+_LOCK = ".lock"
+_LEFTOVERS = ".partial-"
+
+
+def default_folder(stem: str, resume: bool) -> Path:
+    """A new folder under `runs/`, or with `resume` the latest one of this name."""
+    latest = Path("runs", stem)
+    for number in count(1):
+        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        if not folder.exists():
+            return latest if resume else folder
+        latest = folder
+    raise AssertionError("unreachable")
+
+
+def check_usable(folder: Path, resume: bool, go_on: str = "--resume") -> bool:
+    """Refuse a folder that a run would spoil. Gives whether it has a transcript to go on from."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a run needs a folder")
+    names = {path.name for path in folder.iterdir()} if folder.exists() else set()
+    if FILE_NAME in names and not resume:
+        raise InputError(f"{folder} already holds a run: choose another folder, or go on with it by {go_on}")
+    if FILE_NAME not in names and any(name != _LOCK and not name.startswith(_LEFTOVERS) for name in names):
+        raise InputError(f"{folder} is not empty and holds no run: choose a new or empty folder")
+    return FILE_NAME in names
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder. The system lets go of it if the process is killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout as error:
+        raise InputError(f"{folder} is in use by another run: wait for it, or choose another folder") from error
+    try:
+        for leftover in folder.glob(f"{_LEFTOVERS}*"):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def header_line(header: Header) -> str:
+    """The transcript's first line."""
+    line = orjson.dumps(header.to_json()).decode() + "\n"
+    if len(line) > MAX_LINE:
+        raise TooLargeError(f"the distinct rows need over {MAX_LINE >> 20} MiB in a header: use fewer rows or features")
+    return line
+
+
+def begin(folder: Path, header: Header) -> None:
+    """Start the transcript."""
+    write_text(folder / FILE_NAME, header_line(header))
+
+
+def drop_torn_line(folder: Path) -> None:
+    """Cut the transcript back to its last whole line."""
+    with (folder / FILE_NAME).open("rb+") as file:
+        end = file.seek(0, os.SEEK_END)
+        while end:
+            start = file.seek(max(0, end - 65_536))
+            newline = file.read(end - start).rfind(b"\n")
+            if newline >= 0:
+                file.truncate(start + newline + 1)
+                return
+            end = start
+        file.seek(0, os.SEEK_END)
+        file.write(b"\n")  # Only the header is there.
+
+
+def append(folder: Path, lines: Iterable[str]) -> None:
+    """Add whole lines to the transcript, or on a full disk none of them."""
+    path, data = folder / FILE_NAME, memoryview("".join(lines).encode())
+    with path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError as error:
+            file.truncate(size)
+            raise OSError(error.errno, error.strerror, str(path)) from error

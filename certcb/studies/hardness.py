@@ -1,0 +1,187 @@
+"""What makes the oracle hard: one thing varies at a time, for the flow MILP, the path MILP and `dp`."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+from certcb.data import Table
+from certcb.studies.queries import limits_of, query_of
+from certcb.studies.study import Cell, Study, Venue, conduct, counts, key_for, several, write_csv
+from oracles._support.errors import InputError, unknown
+from oracles._support.progress import Progress, silent
+from oracles._support.validation import share, whole
+from oracles.base import Oracle
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+from oracles.dp import DynamicOracle, warm_up
+from oracles.milp import MilpOracle
+from oracles.milp.certify import write_certificate
+from oracles.milp.export import export as export_model
+from oracles.milp.flow import FlowOracle
+from oracles.policies.classes import PolicyClass
+from oracles.policies.constraints import Constraints
+
+METHODS: dict[str, Callable[[Domain], Oracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
+_BASE = {
+    "policy": "tree:2",
+    "feature_count": 6,
+    "rows": 32,
+    "actions": 3,
+    "noise": 1.0,
+    "elapsed": 0.5,
+    "capacity": 1.0,
+    "constraint": "none",
+}
+_SHARED = ("policy", "capacity", "constraint")
+_AXES = {
+    "generated": (*_SHARED, "feature_count", "rows", "actions", "noise"),
+    "run": (*_SHARED, "elapsed"),
+    "set-cover": (*_SHARED, "feature_count", "rows"),
+}
+_SWEEPS: dict[str, dict[str, list[Any]]] = {
+    "generated": {
+        "policy": ["tree:1", "list:2", "tree:2", "list:3", "tree:3"],
+        "feature_count": [4, 6, 12],
+        "rows": [16, 32, 64],
+        "actions": [2, 3, 6],
+        "noise": [0.0, 0.5, 1.0],
+        "capacity": [0.1, 0.2, 0.4, 1.0],
+        "constraint": ["none", "max-leaves=3", "max-features=2", "min-leaf=0.2", "parity=0.05"],
+    },
+    "run": {"elapsed": [0.0, 0.5, 1.0]},
+    "set-cover": {"feature_count": [6, 12, 24]},
+}
+
+
+def hardness(
+    table: Table | None = None,
+    *,
+    family: Any = None,
+    methods: Any = tuple(METHODS),
+    seeds: int = 2,
+    time_limit: float = 3.0,
+    export: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    command: str | None = None,
+    **axes: Any,
+) -> Study:
+    """The arguments are those of `certcb hardness`. An axis with one value is held fixed; one with more is swept."""
+    given = {name: _axis(name, values) for name, values in axes.items() if values is not None}
+    families = several(
+        family or ("run" if table else "generated" if given else tuple(_AXES)),
+        "--family",
+        partial(_known, "family", _AXES),
+    )
+    solvers = several(methods, "--methods", partial(_known, "method", METHODS))
+    if stray := [name for name in given if not any(name in _AXES[each] for each in families)]:
+        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to the family {', '.join(families)}")
+    if table and "run" not in families:
+        raise InputError("a table gives the queries of a real run, so it needs --family run")
+    if not 0 < time_limit < 1e9:
+        raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit}")
+    cells = [
+        instance | {"seed": seed, "method": method}
+        for each in families
+        for instance in _instances(each, given, table is not None)
+        for seed in range(whole(seeds, "--seeds", 1, 10_000))
+        for method in solvers
+        if method != "dp" or (instance["capacity"], instance["constraint"]) == (1, "none")
+    ]
+    if not cells:
+        raise InputError("dp takes no side constraints: add path or flow to --methods")
+    settings = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
+    venue = Venue(out, workers, scheduler, command, progress)
+    study = conduct("hardness", settings, cells, partial(_measure, table, time_limit), venue)
+    if export:
+        _export(study, table)
+    return study
+
+
+def _known(what: str, names: Any, name: str) -> str:
+    if name not in names:
+        raise unknown(what, name, names)
+    return name
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    flag = "--" + _known("axis", _BASE, name).replace("_", "-")
+    if name == "policy":
+        classes = several(values, flag, PolicyClass.parse)
+        if any(each.constraints for each in classes):
+            raise InputError("hardness makes its own features and actions: give constraints as capacity or constraint")
+        return list(map(str, classes))
+    if name == "constraint":
+        texts, names = several(values, flag, str), ("f", "a")
+        for text in texts:
+            Constraints.parse(names, names, **limits_of({"constraint": text, "capacity": 1}, names, names))
+        return texts
+    if name in ("noise", "elapsed", "capacity"):
+        return several(values, flag, lambda value: float(share(value, flag)))
+    return counts(values, flag, 2, 100_000 if name == "rows" else 1000)
+
+
+def _instances(family: str, given: dict[str, list[Any]], own_table: bool) -> Iterator[Cell]:
+    mine = {name: values for name, values in given.items() if name in _AXES[family]}
+    base = {name: value if name in _AXES[family] else None for name, value in _BASE.items()}
+    base |= {"policy": "list:3"} if family == "set-cover" else {}
+    base |= {name: values[0] for name, values in mine.items() if len(values) == 1}
+    swept = {name: values for name, values in mine.items() if len(values) > 1}
+    if not swept and (not mine or own_table):
+        swept = {name: values for name, values in _SWEEPS[family].items() if name not in mine}
+    for name, values in (swept or {"policy": [base["policy"]]}).items():
+        yield from ({"family": family, "sweep": name, **base, name: value} for value in values)
+
+
+def _measure(table: Table | None, time_limit: float, cell: Cell) -> Cell:
+    domain, costs, known = query_of(cell, table)
+    if cell["method"] == "dp":
+        warm_up()
+    started = perf_counter()
+    oracle = METHODS[cell["method"]](domain)
+    built = perf_counter()
+    answer = oracle.solve(costs, time_limit=time_limit)
+    seconds, statistics = perf_counter() - built, answer.statistics
+    value = int(answer.value) if answer.status == "optimal" and answer.value is not None else None
+    if None not in (value, known) and value != known:
+        raise RuntimeError(f"the optimum is {known} by brute force, and the oracle gave {value}")
+    censored, root = answer.status == "time_limit", statistics.get("root_bound")
+    certificate = None
+    if cell["method"] == "path" and value is not None:
+        with TemporaryDirectory() as scratch:
+            proved = write_certificate(Path(scratch, "proof.json"), domain, ExactCosts(costs), 10 * time_limit)
+        certificate = proved.statistics.get("certificate_bytes")
+    # What a solver had reached when its time ran out depends on the machine, so it is not recorded.
+    return {
+        "status": answer.status,
+        "censored": censored,
+        "value": value,
+        "brute_force": known,
+        "contexts": len(domain.contexts),
+        **{f"model_{name}": statistics.get(name) for name in ("columns", "rows", "nonzeros")},
+        "root_gap": None if value is None or root is None else round(value - root, 6) + 0.0,
+        "nodes": None if censored else statistics.get("nodes"),
+        "iterations": None if censored else statistics.get("iterations"),
+        "certificate_bytes": certificate,
+        "build_seconds": built - started,
+        "seconds": None if censored else seconds,
+    }
+
+
+def _export(study: Study, table: Table | None) -> None:
+    folder, instances = study.folder / "instances", {}
+    folder.mkdir(exist_ok=True)
+    for row in study.rows:
+        if row.get("value") is not None:
+            instance = {name: row[name] for name in ("family", *_BASE, "seed")}
+            instances[key_for(instance)] = instance | {"optimum": row["value"]}
+    for key, instance in instances.items():
+        export_model(*query_of(instance, table)[:2], folder / key)
+    if instances:
+        write_csv(folder / "optima.csv", [{"file": f"{key}.mps"} | instance for key, instance in instances.items()])

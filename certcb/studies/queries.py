@@ -1,0 +1,88 @@
+"""The queries of the hardness laboratory: generated ones, a real run's, and ones that encode set cover."""
+
+from collections import deque
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+
+from certcb.data import Table, penguins
+from certcb.data.problem import build_domain
+from certcb.learners.relaxation.tight import Tight
+from certcb.learners.setting import settle
+from certcb.simulation.adversaries import STOCHASTIC
+from certcb.simulation.game import Game
+from certcb.studies.study import Cell
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import unknown
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+from proofs.transcript.sampler import stream
+
+RUN_ROUNDS = 4000
+CONSTRAINTS = ("none", "max-leaves=N", "max-features=N", "min-leaf=SHARE", "parity=GAP")
+
+
+def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -> dict[str, Any]:
+    """A cell's side constraints. A capacity is on the first action, and parity on it and the first feature."""
+    name, _, value = cell["constraint"].partition("=")
+    if not any(known.partition("=")[0] == name for known in CONSTRAINTS) or (name == "none") != (not value):
+        raise unknown("constraint", cell["constraint"], CONSTRAINTS)
+    limits: dict[str, Any] = {"capacity": [f"{actions[0]}={cell['capacity']}"] if cell["capacity"] < 1 else []}
+    if name == "parity":
+        limits[name] = [f"{features[0]}:{actions[0]}={value}"]
+    elif value:
+        limits[name.replace("-", "_")] = int(value) if value.isdecimal() else value
+    return limits
+
+
+def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]:
+    """A cell's domain and costs, and the optimum if brute force gives it."""
+    if cell["family"] == "run":
+        table = table or penguins(thresholds=1)
+        return _domain(cell, table.contexts, table.features, table.actions)[0], _from_run(table, cell), None
+    covering = cell["family"] == "set-cover"
+    contexts, costs = (_set_cover if covering else _generated)(stream(cell["seed"]), cell)
+    features = tuple(f"f{at}" for at in range(contexts.shape[1]))
+    domain, index = _domain(cell, contexts, features, tuple(f"a{at}" for at in range(costs.shape[1])))
+    policy_class = domain.policy_class
+    reduces = covering and not policy_class.constraints and policy_class.width == 1
+    known = least_uncovered(contexts[:-1], policy_class.depth) if reduces else None
+    return domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known
+
+
+def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tuple[str, ...]) -> tuple[Domain, Ints]:
+    return build_domain(contexts, features, actions, cell["policy"], **limits_of(cell, features, actions))
+
+
+def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
+    """A row is a playout entry with chance `noise`, and otherwise is labelled by a planted tree."""
+    rows, actions = cell["rows"], cell["actions"]
+    contexts = random.rand(rows, cell["feature_count"]) < 0.5
+    labels = np.where(contexts[:, 0], 1 + contexts[:, -1], 0) % actions
+    entries = np.eye(actions, dtype=np.int64)[random.randint(actions, size=rows)] * random.choice([-2, 2], (rows, 1))
+    return contexts, np.where(random.rand(rows, 1) < cell["noise"], entries, labels[:, None] != np.arange(actions))
+
+
+def _set_cover(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
+    """A row per element, which wants action 1, and a row in no set, which must have action 0.
+
+    The tests on that last row's path are the sets chosen, and each element in none of them costs 1.
+    """
+    elements = random.random_sample((int(cell["rows"]), int(cell["feature_count"]))) < 0.25
+    contexts = np.vstack([elements, np.zeros(cell["feature_count"], dtype=bool)])
+    return contexts, np.array([[1, 0]] * len(elements) + [[0, len(elements) + 1]])
+
+
+def least_uncovered(elements: Bits, sets: int) -> int:
+    """The fewest elements that so many of the sets leave uncovered, by brute force."""
+    choices = combinations(range(elements.shape[1]), min(sets, elements.shape[1]))
+    return min(int((~elements[:, list(chosen)].any(axis=1)).sum()) for chosen in choices)
+
+
+def _from_run(table: Table, cell: Cell) -> Ints:
+    """The query that `tight` holds when a share `elapsed` of a run is over."""
+    domain, index = build_domain(table.contexts, table.features, table.actions, cell["policy"])
+    learner = Tight(settle(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
+    deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
+    return learner.query.costs.copy()

@@ -1,0 +1,1 @@
+"""The jobs that a command does from start to end: run, solve and report."""

@@ -1,0 +1,66 @@
+"""What a run comes to."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from certcb.evaluation.guarantee import Guarantee
+from oracles.policies.base import Policy
+from proofs.auditing.result import AuditResult
+from proofs.theory.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """Totals, regret and bounds are in the table's own units. `policy` is the best in hindsight.
+
+    `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
+    for spans of seconds. `bound_applies` is whether the bound covers this adversary and oracle.
+    """
+
+    folder: Path
+    data: str
+    policy_class: str
+    oracle: str
+    adversary: str
+    seed: int
+    guarantee: Guarantee
+    regret: float
+    learner_total: float
+    best_total: float
+    reward: bool
+    policy: Policy
+    rules: tuple[str, ...]
+    curve: tuple[tuple[int, float], ...]
+    oracle_calls: int
+    oracle_times: tuple[tuple[float, float, int], ...]
+    resumed_rounds: int
+    play_seconds: float
+    seconds: float
+    notes: tuple[str, ...]
+    bound_applies: bool
+    audit: AuditResult | None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """The audit's verdict, if there was an audit."""
+        return self.audit.verdict if self.audit else None
+
+    @property
+    def bound(self) -> float | None:
+        """The learner's bound on its expected regret."""
+        return self.guarantee.bound
+
+    def to_json(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        audit = self.audit.to_json() if self.audit else {}
+        return {
+            "verdict": self.verdict,
+            **self.guarantee.to_json(),
+            **{name: value for name, value in vars(self).items() if name not in ("guarantee", "audit")},
+            "folder": str(self.folder),
+            "policy": self.policy.to_json(),
+            "checks": audit.get("checks", []),
+            "guarantee": audit.get("guarantee"),
+            "slack_lost": audit.get("slack_lost"),
+        }

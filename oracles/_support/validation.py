@@ -1,0 +1,47 @@
+"""Strict reading of whole and rational numbers from arguments and JSON."""
+
+import math
+import re
+from fractions import Fraction
+from numbers import Integral, Rational, Real
+
+from oracles._support.errors import InputError, shown
+
+# Bounded digits and exponent: Fraction("1e999999999") would take for ever.
+_NUMBER = re.compile(r"[+-]?(\d{1,400}/\d{1,400}|(\d{1,400}(\.\d{0,400})?|\.\d{1,400})([eE][+-]?\d{1,3})?)")
+
+
+def rational(value: object, what: str) -> Fraction:
+    """`value` exactly. A float means its shortest decimal, which is what a person typed.
+
+    >>> rational("1/12", "gamma"), rational(0.37, "cost")
+    (Fraction(1, 12), Fraction(37, 100))
+    """
+    if isinstance(value, str):
+        if _NUMBER.fullmatch(value.strip()) and not re.search(r"/0+\s*$", value):
+            return Fraction(value)
+    elif isinstance(value, bool):
+        pass
+    elif isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    elif isinstance(value, Real) and math.isfinite(value):
+        return Fraction(repr(float(value)))
+    raise InputError(f"{what} must be a number such as 0.25 or 1/4, not {shown(value)}")
+
+
+def whole(value: object, what: str, low: int = 0, high: int | None = None) -> int:
+    """`value` as an integer from `low` to `high`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
+    span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+    raise InputError(f"{what} must be a whole number {span}, not {shown(value)}")
+
+
+def share(value: object, what: str) -> Fraction:
+    """`value` as a rational from 0 to 1."""
+    number = rational(value, what)
+    if not 0 <= number <= 1:
+        raise InputError(f"{what} must be from 0 to 1, not {shown(value)}")
+    return number

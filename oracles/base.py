@@ -1,0 +1,155 @@
+"""What every oracle shares: the query that it holds, and answers that are rescored before they are given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError
+from oracles._support.validation import whole
+from oracles.costs import MAX_TOTAL, ExactCosts
+from oracles.domain import Domain
+from oracles.policies.base import Policy
+
+Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
+Evidence = Literal["exact", "solver", "numerical"]
+Force = tuple[int, int]
+"""(context, action): only the policies that play this action on this context."""
+Change = tuple[int, int, int]
+"""(context, action, amount) added to the query."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a search reports: its best policy, and a lower bound on the optimum (None: no policy exists)."""
+
+    policy: Policy | None
+    bound: int | None
+    evidence: Evidence = "exact"
+    timed_out: bool = False
+    statistics: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """An oracle's answer. `value` is the policy's own total, and `evidence` is for `bound`, a lower bound.
+
+    `actions` is the policy's action on each context. With no policy, it and `value` are None.
+    """
+
+    status: Status
+    policy: Policy | None
+    value: int | Fraction | None
+    bound: int | Fraction | None
+    evidence: Evidence
+    actions: Ints | None
+    statistics: Mapping[str, float]
+
+
+class Oracle(ABC):
+    """Minimises a table of signed costs over a domain's class. Build one, and ask it many times.
+
+    `solve` takes any real costs. A hot loop keeps integers in the oracle with `load` and `add`, and asks `best`.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self.costs: Ints = np.zeros(domain.shape, dtype=np.int64)
+        self._changes: list[Change] | None = None
+        self._magnitude = 0
+        self._row_starts = np.arange(domain.shape[0]) * domain.shape[1]
+        self._checked: tuple[Policy, Ints] | None = None
+
+    @abstractmethod
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        """Minimise `self.costs`."""
+
+    def total(self, policy: Policy) -> int:
+        """What a member of the class costs in the query held."""
+        return int(self.costs.take(self._row_starts + self._actions_of(policy)).sum())
+
+    def floor(self) -> int:
+        """The lower bound that needs no search: the cheapest action on every context."""
+        return int(self.costs.min(axis=1).sum())
+
+    def _take_changes(self) -> list[Change] | None:
+        """What `add` changed since the last call, or None if the whole table must be read again."""
+        changes, self._changes = self._changes, []
+        return changes
+
+    def load(self, costs: Ints) -> None:
+        """Replace the query with a table of integers."""
+        if costs.shape != self.costs.shape or costs.dtype.kind not in "iu":
+            raise InputError(f"costs must be integers of shape {self.costs.shape}, not {costs.dtype} {costs.shape}")
+        sizes = np.abs(costs, dtype=float)
+        magnitude = sizes.sum()
+        self._guard(int(magnitude if magnitude <= MAX_TOTAL else sizes.max(axis=1).sum()))
+        self.costs[:] = costs
+        self._changes = None
+
+    def add(self, context: int, action: int, amount: int) -> None:
+        """Add an integer to one cell of the query."""
+        self._guard(self._magnitude + abs(amount))
+        self.costs[context, action] += amount
+        if self._changes is not None:
+            self._changes.append((context, action, amount))
+            if len(self._changes) > len(self.costs):
+                self._changes = None
+
+    def _guard(self, magnitude: int) -> None:
+        if magnitude > MAX_TOTAL:
+            raise InputError(f"integer costs may total 2^52 in size, not {magnitude:.3g}: use solve(), which scales")
+        self._magnitude = magnitude
+
+    def best(self, force: Force | None = None, time_limit: float | None = None) -> Answer:
+        """The best policy for the query held. Only a closed gap is `optimal`."""
+        found = self._search(force, time_limit)
+        unfinished: Status = "time_limit" if found.timed_out else "approximate"
+        if found.policy is None:
+            status: Status = "infeasible" if found.bound is None and not found.timed_out else unfinished
+            return Answer(status, None, None, found.bound, found.evidence, None, found.statistics)
+        actions = self._actions_of(found.policy)
+        value = self.total(found.policy)
+        if found.bound is None or found.bound > value or (force and actions[force[0]] != force[1]):
+            raise RuntimeError(f"{type(self).__name__} contradicts itself: {found} rescored to {value}")
+        status = "optimal" if found.bound == value else unfinished
+        return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics)
+
+    def _actions_of(self, policy: Policy) -> Ints:
+        if self._checked is None or (self._checked[0] is not policy and self._checked[0] != policy):
+            policy_class = self.domain.policy_class
+            if not (self.domain.admits(policy) if policy_class.constraints else policy_class.has_shape(policy)):
+                raise RuntimeError(f"{type(self).__name__} found a policy outside {self.domain.describe()}")
+            actions = policy.predict(self.domain.contexts)
+            actions.flags.writeable = False
+            self._checked = policy, actions
+        return self._checked[1]
+
+    def solve(
+        self, costs: ArrayLike | ExactCosts, *, force: Force | None = None, time_limit: float | None = None
+    ) -> Answer:
+        """The best policy for `costs` (contexts × actions), which may be signed, and integer or real."""
+        if force is not None:
+            whole(force[0], "the forced context", 0, self.domain.shape[0] - 1)
+            whole(force[1], "the forced action", 0, self.domain.shape[1] - 1)
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+        return self._solve(ExactCosts.of(costs), force, time_limit)
+
+    def _solve(self, exact: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
+        table, step, offset = exact.rounded_down()
+        self.load(table)
+        answer = self.best(force, time_limit)
+        if answer.bound is None:
+            return answer
+        bound = offset + step * answer.bound
+        if answer.actions is None:
+            return replace(answer, bound=bound)
+        value = exact.total(answer.actions)
+        status = "optimal" if value == bound else "approximate" if answer.status == "optimal" else answer.status
+        return replace(answer, status=status, value=value, bound=bound)

@@ -1,0 +1,113 @@
+"""Closes the gap that rounding leaves, where costs have more digits or a wider range than a search can hold."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from time import perf_counter
+
+import numpy as np
+
+from oracles._support.errors import TooLargeError
+from oracles.base import Answer, Force, Oracle
+from oracles.costs import MAX_TOTAL, ExactCosts
+from oracles.formulation.graph import ANY, PathGraph
+from oracles.formulation.objective import Objective
+from oracles.policies.base import Policy
+
+PROOF_SECONDS = 60.0
+"""How long a solve with no time limit seeks an exact proof, before it says that the gap is open."""
+
+_SMALL_CLASS = 200_000
+
+
+class ExactOracle(Oracle):
+    """An oracle whose `solve` is meant to be optimal for any costs."""
+
+    def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
+        deadline = math.inf if time_limit is None else perf_counter() + time_limit
+        answer = super()._solve(costs, force, time_limit)
+        if answer.status != "approximate" or answer.actions is None:
+            return answer
+        lowest = costs.numerators.astype(object).min(axis=1, keepdims=True)
+        excess, offset = costs.numerators - lowest, Fraction(int(lowest.sum()), costs.denominator)
+        # Costs that a known policy avoids altogether can be cut to just over its total, which changes no optimum.
+        while answer.status == "approximate" and answer.actions is not None:
+            ceiling = int(ExactCosts(excess).total(answer.actions)) + 1
+            if 4 * ceiling > excess.max():
+                break
+            excess = np.minimum(excess, ceiling)
+            answer = self._again(answer, costs, ExactCosts(excess, costs.denominator), offset, force, deadline)
+        small = self.domain.size <= _SMALL_CLASS
+        if answer.status == "approximate" and not small and _negligible(answer, excess, costs.denominator):
+            return replace(answer, status="optimal", evidence="solver" if answer.evidence == "solver" else "numerical")
+        if answer.status == "approximate" and answer.actions is not None and not small:
+            # Measured from this policy's own costs, rounding down favours its rivals. If it still wins, it is optimal.
+            own = np.take_along_axis(excess, answer.actions[:, None], axis=1)
+            total = offset + Fraction(int(own.sum()), costs.denominator)
+            answer = self._again(answer, costs, _rounded_down(excess - own, costs.denominator), total, force, deadline)
+        return self._proved(answer, costs, excess, force, deadline) if answer.status == "approximate" else answer
+
+    def _again(
+        self, last: Answer, costs: ExactCosts, lower: ExactCosts, offset: Fraction, force: Force | None, deadline: float
+    ) -> Answer:
+        """The better policy and bound, after a solve of costs that with `offset` are nowhere above the real ones."""
+        left = None if deadline == math.inf else max(deadline - perf_counter(), 1e-6)
+        new = super()._solve(lower, force, left)
+        if (bound := last.bound) is None or last.value is None or new.bound is None:
+            return last
+        if new.actions is not None and (value := costs.total(new.actions)) < last.value:
+            last = replace(last, policy=new.policy, actions=new.actions, value=value)
+        if new.bound + offset > bound:
+            last = replace(last, bound=new.bound + offset, evidence=new.evidence)
+        closed = last.bound == last.value
+        return replace(
+            last, status="optimal" if closed else "time_limit" if new.status == "time_limit" else last.status
+        )
+
+    def _proved(
+        self, answer: Answer, costs: ExactCosts, excess: np.ndarray, force: Force | None, deadline: float
+    ) -> Answer:
+        try:
+            policy = self._exact_policy(excess, answer.policy, force, min(deadline, perf_counter() + PROOF_SECONDS))
+        except TooLargeError:
+            policy = None
+        if policy is None:
+            if _negligible(answer, excess, costs.denominator):
+                return replace(answer, status="optimal", evidence="solver")
+            return replace(answer, status="time_limit") if perf_counter() > deadline else answer
+        actions = self._actions_of(policy)
+        value = costs.total(actions)
+        return Answer("optimal", policy, value, value, "exact", actions, answer.statistics)
+
+    def _exact_policy(
+        self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
+    ) -> Policy | None:
+        """An optimum for Python's unbounded integers, or None if there is no way to one in time."""
+        if self.domain.policy_class.constraints:
+            return None
+        graph = PathGraph(self.domain)
+        if force is not None:
+            costs = costs.copy()
+            costs[force] -= costs.sum() + 1
+        prices, _, by_region = Objective(graph, costs).prices()
+        best: dict[int, tuple[int, list[int]]] = {ANY: (0, [])}
+        # Cells are listed after those that lead to them.
+        for column, choice in reversed(list(enumerate(graph.choices))):
+            (left, before), (right, after) = (best[cell] for cell in choice.onward)
+            if choice.cell not in best or prices[column] + left + right <= best[choice.cell][0]:
+                best[choice.cell] = prices[column] + left + right, [column, *before, *after]
+        return graph.policy(best[0][1], by_region)
+
+
+def _rounded_down(table: np.ndarray, denominator: int) -> ExactCosts:
+    """Costs that an oracle holds with no more rounding, and whose zeros stay zeros."""
+    step = int(np.abs(table).sum()) // (MAX_TOTAL // 4) + 1
+    return ExactCosts(table // step * step, denominator)
+
+
+def _negligible(answer: Answer, excess: np.ndarray, denominator: int) -> bool:
+    """Whether the gap is only the last digits of real costs: far below both their usual and their least difference."""
+    differences = np.sort(excess[excess > 0].astype(float))
+    if denominator == 1 or answer.value is None or answer.bound is None or not len(differences):
+        return False
+    return (answer.value - answer.bound) * denominator <= min(1e-6 * np.median(differences), 1e-3 * differences[0])

@@ -1,0 +1,161 @@
+"""The cells of the path formulation, and the choices that can be made in each."""
+
+from collections.abc import Iterable, Iterator
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits
+from oracles._support.errors import TooLargeError
+from oracles.domain import Domain
+from oracles.policies.base import Leaf, Policy, Split, Tree, joined
+
+MAX_CHOICES = 750_000
+MAX_MEMBERSHIPS = 1_000_000_000
+"""The most cells × contexts."""
+
+ANY = -1
+"""As an action: the cheapest one. As a test: none, so a leaf. As a cell or region: none."""
+
+
+class Choice(NamedTuple):
+    """Split `cell` on `test`, or make it a leaf with `action`.
+
+    Each of the two sides either leads `onward` to a cell, or `ends` as a leaf over a region of the contexts.
+    """
+
+    cell: int
+    test: int
+    action: int
+    onward: tuple[int, int]
+    ends: tuple[int, int]
+
+
+def check_size(domain: Domain, by_action: bool) -> None:
+    """Refuse a class that is too large to model, before any of it is built."""
+    policy_class = domain.policy_class
+    tests, sides = policy_class.test_count(len(domain.features)), 2 if policy_class.kind == "tree" else 1
+    cells = sum(comb(tests, level) * sides**level for level in range(policy_class.depth))
+    choices = cells * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
+    if choices > MAX_CHOICES or max(cells, 2 * tests * bool(cells)) * len(domain.contexts) > MAX_MEMBERSHIPS:
+        size = f"{choices:,}" if choices < 10**15 else f"10^{len(str(choices)) - 1}"
+        other = "" if policy_class.constraints else ", or try --oracle dp"
+        raise TooLargeError(
+            f"{policy_class} over {len(domain.features):,} features and {len(domain.contexts):,} distinct rows is too "
+            f"large to model: up to {size} variables (the limit is {MAX_CHOICES:,}, and {MAX_MEMBERSHIPS:.0e} cells × "
+            f"rows). Lower the depth, length or width, use fewer --features or --thresholds{other}"
+        )
+
+
+class PathGraph:
+    """A cell is a set of contexts at a depth, so paths that cut out the same contexts meet, and none is empty.
+
+    Region `row·(2·tests + 1) + slot` is the part of a splittable cell on one side of a test, or in the last slot all
+    of it. Unless `by_action`, a leaf plays its cheapest action, and the last leaves are folded into their splits.
+    `complete` keeps what a constraint that is not known here might tell apart.
+    """
+
+    def __init__(self, domain: Domain, complete: bool = False) -> None:
+        constraints = domain.policy_class.constraints
+        self.domain, self.complete = domain, complete
+        self.by_action = complete or bool(constraints.capacity or constraints.parity)
+        check_size(domain, self.by_action)
+        outcomes = domain.outcomes(domain.contexts)
+        self.sides: Bits = np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])
+        self._tests = [_as_integer(column) for column in outcomes.T]
+        self.choices: list[Choice] = []
+        # Each cell is (depth, contexts, region). Those that cannot split take their region from a parent.
+        self._cells = [(0, (1 << len(outcomes)) - 1, ANY)]
+        self._index: dict[tuple[int, int], int] = {}
+        masks: list[int] = []
+        for cell, (depth, mask, region) in enumerate(self._cells):
+            if region == ANY:
+                region = (len(masks) + 1) * self.sides.shape[1] - 1
+                masks.append(mask)
+                self.choices += self._splits(cell, depth, mask, region + 1 - self.sides.shape[1])
+            actions = range(len(domain.actions)) if self.by_action else (ANY,)
+            self.choices += [Choice(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
+        self.cell_count = len(self._cells)
+        self.members: Bits = np.array([_as_bits(mask, len(outcomes)) for mask in masks])
+        self._cells, self._index = [], {}
+        if constraints.min_leaf:
+            least, weights = constraints.min_leaf * int(domain.weights.sum()), self.region_sums(domain.weights)
+            heavy = [*(weights >= -(-least.numerator // least.denominator)).tolist(), True]
+            self.choices = [choice for choice in self.choices if heavy[choice.ends[0]] and heavy[choice.ends[1]]]
+        self.ends = np.array([choice.ends for choice in self.choices], dtype=np.int64).reshape(-1, 2).T.copy()
+        self.actions = np.array([choice.action for choice in self.choices], dtype=np.int64)
+
+    def _splits(self, cell: int, depth: int, mask: int, first_region: int) -> Iterator[Choice]:
+        policy_class = self.domain.policy_class
+        distinct = self.complete or policy_class.constraints.max_features is not None
+        last = depth + 1 == policy_class.depth
+        seen = {0, mask}
+        for test, holds in enumerate(self._tests):
+            parts = mask & ~holds, mask & holds
+            if parts[1] in seen:
+                continue
+            if not distinct:
+                seen.update(parts if last or policy_class.kind == "tree" else parts[1:])
+            onward, ends = [ANY, ANY], [ANY, ANY]
+            for side, part in enumerate(parts):
+                region = first_region + side * len(self._tests) + test
+                if not last and not (side and policy_class.kind == "list"):
+                    onward[side] = self._cell(depth + 1, part, ANY)
+                elif self.by_action:
+                    onward[side] = self._cell(policy_class.depth, part, region)
+                else:
+                    ends[side] = region
+            yield Choice(cell, test, ANY, (onward[0], onward[1]), (ends[0], ends[1]))
+
+    def _cell(self, depth: int, mask: int, region: int) -> int:
+        index = self._index.setdefault((depth, mask), len(self._cells))
+        if index == len(self._cells):
+            self._cells.append((depth, mask, region))
+        return index
+
+    def region_sums(self, values: np.ndarray) -> np.ndarray:
+        """The exact sum of an integer per context over each region."""
+        if values.dtype == object:
+            if not any(abs(value) >> 24 for value in values):
+                return self.region_sums(values.astype(np.int64)).astype(object)
+            return (self.region_sums(values >> 24) << 24) + self.region_sums((values & (2**24 - 1)).astype(np.int64))
+        sums, used = np.zeros((len(self.members), self.sides.shape[1])), values.nonzero()[0]
+        step = max(1, 4_000_000 // max(sums.shape))
+        for start in range(0, len(used), step):
+            rows = used[start : start + step]
+            # Sums of integers below 2^53 are exact in floats, and only floats get a fast product.
+            sums += (self.members[:, rows] * values[rows].astype(float)) @ self.sides[rows].astype(float)
+        return sums.astype(np.int64).ravel()
+
+    def regions_with(self, context: int) -> Bits:
+        """Which regions hold a context."""
+        return (self.members[:, context, None] & self.sides[context]).ravel()
+
+    def policy(self, chosen: Iterable[int], cheapest: "np.ndarray | None", tidy: bool = True) -> Policy:
+        """The policy that makes these choices. `cheapest` is a table of regions × actions to pick `ANY` by."""
+        made = {self.choices[index].cell: self.choices[index] for index in chosen if index < len(self.choices)}
+
+        def leaf(region: int, action: int) -> Leaf:
+            return Leaf(action if cheapest is None or action != ANY else int(cheapest[region].argmin()))
+
+        def subtree(cell: int) -> Tree:
+            choice = made[cell]
+            if choice.test == ANY:
+                return leaf(choice.ends[0], choice.action)
+            sides = [
+                leaf(end, ANY) if cell == ANY else subtree(cell)
+                for cell, end in zip(choice.onward, choice.ends, strict=True)
+            ]
+            return (joined if tidy else Split)(choice.test, *sides)
+
+        return self.domain.policy_of(subtree(0))
+
+
+def _as_integer(bits: Bits) -> int:
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
+def _as_bits(mask: int, length: int) -> Bits:
+    data = np.frombuffer(mask.to_bytes((length + 7) // 8, "little"), dtype=np.uint8)
+    return np.unpackbits(data, count=length, bitorder="little").astype(bool)

@@ -1,0 +1,1 @@
+"""Oracles that are not exact, for measuring what that does to regret. Their bounds are still true."""

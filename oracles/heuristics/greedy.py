@@ -1,0 +1,46 @@
+"""A tree or list that is grown from the top."""
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import InputError, TooLargeError
+from oracles.base import Force, Found, Oracle
+from oracles.domain import Domain
+from oracles.policies.base import Leaf, Policy, Tree, joined
+
+_MAX_OUTCOMES = 100_000_000
+
+
+def greedy_policy(domain: Domain, costs: Ints) -> Policy:
+    """Top down, each node takes the test that would be best if both its sides were leaves."""
+    used = costs.any(axis=1)
+    outcomes, table = domain.outcomes(domain.contexts[used]), costs[used].astype(float)
+
+    def grow(rows: Bits, depth: int) -> Tree:
+        total = table[rows].sum(axis=0)
+        useful = outcomes[rows].any(axis=0) & ~outcomes[rows].all(axis=0) if depth else np.zeros(0, dtype=bool)
+        if not useful.any():
+            return Leaf(int(total.argmin()))
+        holding = outcomes[rows].T @ table[rows]
+        test = int(np.where(useful, holding.min(axis=1) + (total - holding).min(axis=1), np.inf).argmin())
+        onward = depth - 1 if domain.policy_class.kind == "tree" else 0
+        return joined(test, grow(rows & ~outcomes[:, test], depth - 1), grow(rows & outcomes[:, test], onward))
+
+    return domain.policy_of(grow(np.ones(len(table), dtype=bool), domain.policy_class.depth))
+
+
+class GreedyOracle(Oracle):
+    """The usual way to grow a tree, with no promise of how good it is."""
+
+    def __init__(self, domain: Domain) -> None:
+        if domain.policy_class.constraints:
+            raise InputError("--oracle greedy takes no side constraints: use --oracle milp")
+        if domain.policy_class.test_count(len(domain.features)) * len(domain.contexts) > _MAX_OUTCOMES:
+            raise TooLargeError(f"{domain.describe()} has over {_MAX_OUTCOMES:,} tests × rows: lower its width")
+        super().__init__(domain)
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        costs = self.costs.copy()
+        if force is not None:
+            costs[force] -= 2 * self._magnitude + 1
+        return Found(greedy_policy(self.domain, costs), self.floor())

@@ -1,0 +1,28 @@
+"""An oracle that is deliberately a little off."""
+
+import numpy as np
+
+from oracles.base import Force, Found, Oracle
+from oracles.domain import Domain
+from oracles.registry import make_oracle
+
+
+class SlackOracle(Oracle):
+    """Within `delta` of optimal, and it uses that slack: it differs from an optimum on as much of the pool as pays."""
+
+    def __init__(self, domain: Domain, delta: int) -> None:
+        super().__init__(domain)
+        self._delta, self._exact = delta, make_oracle(domain, "milp" if domain.policy_class.constraints else "dp")
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        self._exact.load(self.costs)
+        best = self._exact.best(force, time_limit)
+        policy, weights = best.policy, self.domain.weights
+        if best.actions is not None and self._delta and best.status == "optimal":
+            # Agreeing with the optimum on the whole pool costs delta, so no policy gains more by differing.
+            nudged = self.costs * float(weights.sum())
+            nudged[np.arange(len(weights)), best.actions] += float(self._delta) * weights
+            policy = self._exact.solve(nudged, force=force, time_limit=time_limit).policy or policy
+        return Found(
+            policy, None if best.bound is None else int(best.bound), best.evidence, best.status == "time_limit"
+        )

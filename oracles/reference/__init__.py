@@ -1,0 +1,1 @@
+"""The slow, independent solvers on which audits rest."""

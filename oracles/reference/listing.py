@@ -1,0 +1,132 @@
+"""An exact search with no solver, for a constrained class small enough to list by what its members do."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles.base import Evidence, Force, Found, Oracle
+from oracles.domain import Domain
+from oracles.policies.base import Leaf, Policy, Split, Tree
+
+MAX_MEMBERS = 2_000_000
+MAX_ENTRIES = 200_000_000
+"""The most members × contexts."""
+
+
+class Listing(NamedTuple):
+    """One policy for each distinct behaviour in a class, and its action on each context (contexts × policies)."""
+
+    trees: list[Tree]
+    played: np.ndarray
+
+
+class _Subtrees(NamedTuple):
+    """Each one's action on each context (0 outside its region), its number of leaves, and its features as bits."""
+
+    trees: list[Tree]
+    played: np.ndarray
+    leaves: Ints
+    features: np.ndarray
+
+
+_LISTINGS: WeakKeyDictionary[Domain, Listing] = WeakKeyDictionary()
+
+
+def fits(domain: Domain) -> bool:
+    """Whether the class is small enough."""
+    return domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES
+
+
+def listing(domain: Domain) -> Listing:
+    """The class's behaviours on the domain's contexts. An audit's referees share it."""
+    if domain not in _LISTINGS:
+        everything = np.ones(len(domain.contexts), dtype=bool)
+        trees, played, _, _ = _subtrees(domain, domain.outcomes(domain.contexts), everything, domain.policy_class.depth)
+        first: dict[bytes, int] = {}
+        for index in _within_shares(domain, played).nonzero()[0].tolist():
+            first.setdefault(played[index].tobytes(), index)
+        kept = list(first.values())
+        _LISTINGS[domain] = Listing([trees[index] for index in kept], np.ascontiguousarray(played[kept].T))
+    return _LISTINGS[domain]
+
+
+def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtrees:
+    constraints = domain.policy_class.constraints
+    heavy = int(domain.weights[rows].sum()) >= (constraints.min_leaf or 0) * int(domain.weights.sum())
+    actions = np.arange(len(domain.actions) if heavy else 0, dtype=np.int16)
+    trees: list[Tree] = [Leaf(action) for action in actions.tolist()]
+    parts = [(actions[:, None] * rows, np.ones(len(actions), dtype=np.int64), np.zeros(len(actions), dtype=object))]
+    for test, holds in enumerate(outcomes.T if depth and heavy else ()):
+        # A split with an empty side does nothing that its other side does not do with less.
+        if (rows & holds).any() and (rows & ~holds).any():
+            no = _subtrees(domain, outcomes, rows & ~holds, depth - 1)
+            yes = _subtrees(domain, outcomes, rows & holds, depth - 1 if domain.policy_class.kind == "tree" else 0)
+            leaves = no.leaves[:, None] + yes.leaves
+            features = no.features[:, None] | yes.features | sum(1 << feature for feature, _ in domain.tests[test])
+            allowed = leaves <= (constraints.max_leaves or np.inf)
+            if constraints.max_features is not None:
+                allowed &= np.frompyfunc(int.bit_count, 1, 1)(features) <= constraints.max_features
+            left, right = allowed.nonzero()
+            trees += [
+                Split(test, no.trees[i], yes.trees[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)
+            ]
+            parts.append((no.played[left] + yes.played[right], leaves[allowed], features[allowed]))
+    return _Subtrees(trees, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _within_shares(domain: Domain, played: np.ndarray) -> Bits:
+    constraints, allowed = domain.policy_class.constraints, np.ones(len(played), dtype=bool)
+
+    def weight(action: int, rows: Bits | bool) -> tuple[np.ndarray, int]:
+        weights = domain.weights * rows
+        return np.einsum("ij,j->i", played == action, weights).astype(object), int(weights.sum())
+
+    for capacity in constraints.capacity:
+        taken, total = weight(capacity.action, True)
+        allowed &= taken <= capacity.share * total // 1
+    for parity in constraints.parity:
+        side = domain.contexts[:, parity.feature]
+        (one, ones), (zero, zeros) = weight(parity.action, side), weight(parity.action, ~side)
+        allowed &= abs(one * zeros - zero * ones) <= parity.gap * ones * zeros // 1
+    return allowed
+
+
+class ListingOracle(Oracle):
+    """Keeps the total of every behaviour."""
+
+    def __init__(self, domain: Domain) -> None:
+        super().__init__(domain)
+        self._trees, self._played = listing(domain)
+        self._totals = np.zeros(len(self._trees), dtype=np.int64)
+
+    def _current(self) -> Ints:
+        changes = self._take_changes()
+        if changes is None:
+            self._totals.fill(0)
+            for context in np.flatnonzero(self.costs.any(axis=1)).tolist():
+                self._totals += self.costs[context].take(self._played[context])
+        for context, action, amount in changes or ():
+            self._totals += amount * (self._played[context] == action)
+        return self._totals
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        totals = self._current()
+        among = np.arange(len(totals)) if force is None else np.flatnonzero(self._played[force[0]] == force[1])
+        if not len(among):
+            return Found(None, None)
+        best = among[totals[among].argmin()]
+        policy: Policy = self.domain.policy_of(self._trees[best])
+        return Found(policy, int(totals[best]))
+
+    def optimum(self) -> tuple[int, Evidence]:
+        """The least total of any policy."""
+        return int(self._current().min()), "exact"
+
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+        """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
+        excess = self._current() - self._totals.min()
+        near, gaps = (excess < cap).nonzero()[0], np.full(len(self.domain.actions), cap)
+        np.minimum.at(gaps, self._played[context, near], excess[near])
+        return tuple(gaps.tolist()), "exact"

@@ -1,0 +1,24 @@
+"""What an audit asks of an oracle that it can rely on."""
+
+from typing import Protocol
+
+from oracles._support.arrays import Ints
+from oracles.base import Answer, Evidence
+
+
+class Referee(Protocol):
+    """An `Oracle` that also says how far each action is from being optimal on a context."""
+
+    costs: Ints
+
+    def load(self, costs: Ints) -> None: ...
+
+    def add(self, context: int, action: int, amount: int) -> None: ...
+
+    def best(self) -> Answer: ...
+
+    def optimum(self) -> tuple[int, Evidence]:
+        """The least total, where the policy is not needed."""
+
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+        """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""

@@ -1,0 +1,151 @@
+"""The audit of a transcript: one pass to see that it is well formed, and one to check every round."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from pathlib import Path
+
+from oracles._support.errors import InputError, TooLargeError
+from oracles._support.files import atomic
+from oracles._support.progress import Progress, silent
+from oracles.domain import Domain
+from oracles.reference.selection import make_referee
+from proofs.auditing.checks import admissibility, final_step, rademacher
+from proofs.auditing.checks.laws import Laws
+from proofs.auditing.checks.playout_form import Playouts
+from proofs.auditing.checks.query import Query
+from proofs.auditing.laws.block import Checked
+from proofs.auditing.result import AuditResult
+from proofs.auditing.rounding import Misses
+from proofs.auditing.survey import Survey, survey_of
+from proofs.theory import bounds
+from proofs.theory.coverage import guarantee
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Check
+from proofs.transcript import Transcript
+
+TIME_LIMIT = 300.0
+_TICK = 64
+
+
+def audit(
+    path: str | os.PathLike[str],
+    *,
+    rounds_file: str | os.PathLike[str] | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress = silent,
+) -> AuditResult:
+    """Check a transcript, or the one in a run folder, trusting no logged value.
+
+    `rounds_file` gets each round's sides and slack as CSV. A constrained class that is too large to list is solved
+    with a proof for `time_limit` seconds, and after that by a solver that is trusted.
+    """
+    if not time_limit >= 0:
+        raise InputError(f"the time limit must be 0 or more seconds, not {time_limit}")
+    transcript = Transcript(path)
+    if rounds_file and Path(rounds_file).resolve() == transcript.path.resolve():
+        raise InputError(f"{rounds_file} is the transcript itself: name another file for the rounds")
+    header, survey = transcript.header, survey_of(transcript, progress)
+    log_policies, relaxation = bounds.log_size(header.domain.size), header.relaxation
+    torn = transcript.torn_line
+    notes = [f"Line {torn:,}, the last, was cut off as it was written, and is left out."] if torn else []
+    if survey.rounds < header.rounds:
+        notes.append(f"The transcript has only {survey.rounds:,} of the {header.rounds:,} rounds in its header.")
+    if relaxation is None:
+        reason = "this learner plays no relaxation, so there is nothing to audit; `certcb regret` can measure it"
+        checks: tuple[Check, ...] = (Check("relaxation", "undecided", "exact", reason),)
+        regret = _regret(transcript.domain(), survey)
+        return AuditResult(checks, survey.rounds, header.rounds, float(log_policies), notes=tuple(notes), regret=regret)
+    auditor = _Auditor(transcript, relaxation, survey, time_limit)
+    with ExitStack() as stack:
+        target = stack.enter_context(atomic(Path(rounds_file))) if rounds_file else Path(os.devnull)
+        stack.enter_context(target.open("w", encoding="utf-8")).writelines(auditor.rows(progress))
+    checks, misses = auditor.checks(), auditor.misses
+    bound = bounds.regret_bound(header.rounds, len(header.domain.actions), log_policies, relaxation)
+    if allowance := misses.allowance(header.rounds):
+        bound = bounds.above(bounds.ball(Fraction(bound) + allowance))
+        notes.append(
+            f"The transcript's numbers are rounded, and miss their identities by up to {float(misses.largest):.2g}. "
+            f"The worst effect of that, {float(allowance):.2g}, is added to the bound."
+        )
+    return AuditResult(
+        checks,
+        survey.rounds,
+        header.rounds,
+        float(log_policies),
+        float(relaxation.gamma),
+        bound,
+        guarantee(header.adversary, header.playout),
+        auditor.slack_lost,
+        tuple(notes),
+        survey.regret.against(auditor.prefixes),
+        float(allowance),
+    )
+
+
+def _regret(domain: Domain, survey: Survey) -> float | None:
+    try:
+        return survey.regret.against(make_referee(domain, 0)) if survey.regret.known else None
+    except TooLargeError:
+        return None
+
+
+class _Auditor:
+    def __init__(self, transcript: Transcript, relaxation: Relaxation, survey: Survey, time_limit: float) -> None:
+        header, domain = transcript.header, transcript.domain()
+        self._transcript, self._rounds, self.misses = transcript, survey.rounds, Misses()
+        try:
+            # The queries that decide admissibility get most of the time.
+            queries, playouts, self.prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
+        except InputError as error:
+            raise type(error)(f"{transcript.path}, line 1: {error}") from error
+        witness = final_step.Witness(self.prefixes, survey.scale) if survey.scale else None
+        self._playouts = Playouts(header, relaxation, domain)
+        self._query = Query(relaxation, queries, header.playout == "persistent")
+        self._admissibility = admissibility.Admissibility(header, relaxation, self.misses)
+        self._final_step = final_step.FinalStep(header, relaxation, self.misses, witness, survey.coinless)
+        self._rademacher = rademacher.Rademacher(header, relaxation, playouts)
+        self._laws = Laws(header, relaxation, domain, survey.rounds, self._query, self.misses)
+
+    def rows(self, progress: Progress) -> Iterator[str]:
+        yield f"t,{admissibility.COLUMNS},{final_step.COLUMNS},{rademacher.COLUMNS}\n"
+        query = self._query
+        # A run that is still being played may have grown since the first pass.
+        for t, record in zip(range(1, self._rounds + 1), self._transcript.rounds(), strict=False):
+            step, one_round, margin = self._playouts.step(record), admissibility.SKIPPED, math.nan
+            self._laws.begin(step)
+            if query.lost_at is None:
+                query.follow(step)
+                if step.known:
+                    standing = query.standing(record.context)
+                    one_round, margin = self._admissibility.observe(record, standing), standing.margin
+                else:
+                    self._admissibility.doubt(
+                        f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
+                    )
+            prefix, ruling = self._final_step.observe(record)
+            query.learn(t, record.context, record.action, ruling.kept)
+            self._laws.observe(Checked(record, ruling.keep, bool(ruling.kept), margin))
+            yield f"{t},{one_round},{prefix},{self._rademacher.observe(t, step)}\n"
+            if not t % _TICK:
+                progress("auditing", t, self._rounds)
+
+    @property
+    def slack_lost(self) -> float:
+        return float(min(self._admissibility.slack_lost, Fraction(10**300)))
+
+    def checks(self) -> tuple[Check, ...]:
+        if lost := self._query.lost_at:
+            self._admissibility.doubt(
+                f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
+            )
+        laws = self._laws.checks()  # First, since the last block may hold a rounded cost.
+        return (
+            *self._admissibility.checks(self._rounds),
+            self._final_step.check(),
+            *self._rademacher.checks(),
+            self._playouts.check(),
+            *laws,
+        )

@@ -1,0 +1,200 @@
+"""The final-step condition, equation (2), for every prefix: E[−min Σ ĉ] ≥ −min Σ c.
+
+It follows from a floor under q, an unbiased keep probability, and an estimate in {0, K/γ}. Where all costs are
+known, the prefix's best policy is its witness. The realised −min Σ ĉ proves nothing, so it is never used.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from oracles.reference.protocol import Referee
+from proofs.auditing.checks.admissibility import unplayable
+from proofs.auditing.checks.recorder import Fault, Finding, apart, brief, missed, worst
+from proofs.auditing.rounding import Misses
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.statements import estimate_mean
+from proofs.theory.verdict import Check, Verdict
+from proofs.transcript import Header, Number, Round, Vector
+from proofs.transcript.rounds import is_importance_weight
+from proofs.transcript.values import CERTIFIED_MISS
+
+COLUMNS = "final_step_left,final_step_right,final_step_slack"
+
+_NO_COIN = Fault(
+    "the estimate is the plain importance weight cost/q, with no coin. That is unbiased and not a mistake, but it is "
+    "not covered: the theorem needs estimates of 0 or K/γ",
+    status="undecided",
+)
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """`kept` is None for an estimate that is neither 0 nor K/γ, and `keep` is 0 where no coin can be tested.
+
+    `bias` is E ĉ − c for each action, where that is not 0.
+    """
+
+    fault: Fault | None
+    kept: bool | None
+    keep: float = 0.0
+    bias: tuple[tuple[int, float], ...] = ()
+
+
+class FinalStep:
+    """Checks each round's estimator. Without a `witness`, the two sides are not reported.
+
+    `coinless` says that every estimate in the run is a plain importance weight, so that `keep` means nothing.
+    """
+
+    def __init__(
+        self, header: Header, relaxation: Relaxation, misses: Misses, witness: "Witness | None", coinless: bool
+    ) -> None:
+        self._gamma, self._unit = (
+            Number(relaxation.gamma, "gamma" in header.rounded),
+            relaxation.unit(header.domain.shape[1]),
+        )
+        self._misses, self._witness, self._coinless = misses, witness, coinless
+        self._rule = lru_cache(maxsize=65_536)(self._rule_on)
+        self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
+        self._finding = Finding("final_step", "exact")
+
+    def observe(self, record: Round) -> tuple[str, Ruling]:
+        """Check a round. Gives its sides and slack as CSV cells, and what became of its estimate."""
+        ruling = self._rule(record.q, record.action, record.cost, record.costs, record.keep, record.estimate)
+        self._finding.rounds += 1
+        if ruling.fault:
+            self._finding.record(record.t, ruling.fault)
+        if self._witness is None or record.costs is None:
+            return ",,", ruling
+        return self._witness.sides(record.t, record.context, record.costs, ruling.bias), ruling
+
+    def _rule_on(
+        self, q: Vector, action: int, cost: Number, costs: Vector | None, keep: Number | None, estimate: Number
+    ) -> Ruling:
+        kept, off_grid = self._read_estimate(estimate)
+        faults = [self._unplayable(q), self._other_cost(cost, costs, action)]
+        weighted = off_grid and is_importance_weight(estimate, cost, q.numbers[action])
+        if keep is None or weighted or self._coinless:
+            return Ruling(worst([*faults, _NO_COIN]), None if off_grid else kept)
+        mean = estimate_mean(q.values[action], keep.value, self._unit)
+        faults += [off_grid, self._outside_range(cost) or self._biased(q, action, cost, keep, mean)]
+        if kept is not None and (keep.value <= 0 if kept else keep.value >= 1):
+            reason = f"the estimate was {'kept' if kept else 'dropped'}, though keep is {brief(keep.value)}"
+            # A tiny chance may have been rounded to 0.
+            status: Verdict = "undecided" if kept and keep.inexact and cost.value > 0 else "refuted"
+            faults.append(Fault(reason, estimate.value, keep.value * self._unit, status))
+        return Ruling(
+            worst(faults), kept, keep.approximately * (kept is not None), self._biases(q, action, costs, mean)
+        )
+
+    def _read_estimate(self, estimate: Number) -> tuple[bool | None, Fault | None]:
+        """Whether the estimate was kept. Its exact size has no effect, since the audit's own query holds K/γ."""
+        kept = 2 * estimate.value > self._unit
+        due = self._unit * kept
+        sources = (
+            (estimate, 1 / self._unit),
+            (Number(self._gamma.value, self._gamma.inexact and kept), 1 / self._gamma.value),
+        )
+        verdict = self._misses.rule(abs(estimate.value - due) / (due or 1), *sources)
+        reason = "the estimate is {}, and must be " + (
+            "0 or K/γ = {}" if kept else f"K/γ = {brief(self._unit)} or {{}}"
+        )
+        return None if verdict == "refuted" else kept, missed(verdict, reason, estimate.value, due)
+
+    def _other_cost(self, cost: Number, costs: Vector | None, action: int) -> Fault | None:
+        if costs is None or costs.values[action] == cost.value:
+            return None
+        listed = costs.numbers[action]
+        verdict = self._misses.rule(miss := abs(listed.value - cost.value), (cost, 1), (listed, 1))
+        if verdict == "certified":
+            self._misses.allow("cost_error", miss + outside_unit_range(cost.value))
+        return missed(verdict, "the cost seen is {}, but the action drawn costs {}", cost.value, listed.value)
+
+    def _outside_range(self, cost: Number) -> Fault | None:
+        miss = outside_unit_range(cost.value)
+        if miss > CERTIFIED_MISS * cost.inexact:
+            seen, _ = apart(cost.value, Fraction(cost.value > 0))
+            return Fault(f"the cost is {seen}, and the theorem needs costs from 0 to 1", status="undecided")
+        self._misses.allow("cost_error", miss)
+        return None
+
+    def _biased(self, q: Vector, action: int, cost: Number, keep: Number, mean: Fraction) -> Fault | None:
+        chance, unit = q.numbers[action], self._unit
+        verdict = self._misses.rule(
+            miss := abs(mean - cost.value),
+            (chance, abs(keep.value) * unit),
+            (keep, abs(chance.value) * unit),
+            (cost, 1),
+            (self._gamma, abs(mean) / self._gamma.value),
+        )
+        if verdict == "certified" and (q.inexact or miss or self._gamma.inexact) and not self._unplayable(q):
+            # A q a hair below its floor would need a coin that is more than certain.
+            self._misses.allow("bias", miss + max(Fraction(0), 1 - unit * min(q.values)))
+        return missed(verdict, "the estimate is biased: q·keep·K/γ is {}, and the cost is {}", mean, cost.value)
+
+    def _biases(self, q: Vector, action: int, costs: Vector | None, mean: Fraction) -> tuple[tuple[int, float], ...]:
+        if costs is None:
+            return ()
+        # An action that was not drawn would have been kept with the unbiased chance, or with 1 if that is more.
+        bias = [min(Fraction(0), chance * self._unit - c) for chance, c in zip(q.values, costs.values, strict=True)]
+        bias[action] = mean - costs.values[action]
+        return tuple((at, error) for at, error in enumerate(Vector(bias).floats) if abs(error) > 1e-12)
+
+    def check(self) -> Check:
+        """The result."""
+        self._finding.evidence = "numerical" if self._misses.seen("bias", "cost_error") else "exact"
+        return self._finding.check("it holds for every prefix: each estimate is unbiased")
+
+
+def outside_unit_range(cost: Fraction) -> Fraction:
+    """How far a cost is from [0, 1]."""
+    return max(Fraction(0), -cost, cost - 1)
+
+
+class Witness:
+    """The best policy π* of each prefix, with −Σ E ĉ(π*) and −Σ c(π*). Costs are whole multiples of 1/`scale`."""
+
+    def __init__(self, referee: Referee, scale: int) -> None:
+        self._referee, self._scale = referee, scale
+        self._split = lru_cache(maxsize=4096)(self._split_costs)
+        self._biases: defaultdict[tuple[int, int], float] = defaultdict(float)
+        self._actions: list[int] = [0] * len(referee.costs)
+        self._offset = self._value = self._next_solve = 0
+        self._bias, self._stale = 0.0, True
+
+    def sides(self, t: int, context: int, costs: Vector, bias: tuple[tuple[int, float], ...]) -> str:
+        """Add a round to the prefix, and give the sides and slack as CSV cells."""
+        dearest, savings, best = self._split(costs)
+        self._offset += dearest
+        for action, saving in savings.items():
+            self._referee.add(context, action, saving)
+        played = self._actions[context]
+        for action, error in bias:
+            self._biases[context, action] += error
+            self._bias += error * (action == played)
+        saving = savings.get(played, 0)
+        self._value += saving
+        # A best policy that takes the round's cheapest action is still a best policy.
+        self._stale = self._stale or saving != best
+        if self._stale and t >= self._next_solve:
+            self._solve(t)
+        right = 0 - (self._value + self._offset) / self._scale
+        return f"{right - self._bias:.12g},{right:.12g},{0 - self._bias:.12g}"
+
+    def _solve(self, t: int) -> None:
+        answer = self._referee.best()
+        if answer.actions is None or answer.value is None:
+            raise RuntimeError(f"the referee found no policy: {answer.status}")
+        self._actions, self._value, self._stale = answer.actions.tolist(), int(answer.value), False
+        self._bias = sum(error for (row, action), error in self._biases.items() if self._actions[row] == action)
+        # Any policy is a sound witness, so one from a slow solver is renewed only now and then.
+        self._next_solve = t + t // 8 if answer.evidence == "solver" else 0
+
+    def _split_costs(self, costs: Vector) -> tuple[int, dict[int, int], int]:
+        """The dearest cost, what each cheaper action saves on it, and the most saved. Labels then touch one cell."""
+        scaled = [min(max(round(cost * self._scale), 0), self._scale) for cost in costs.values]
+        dearest = max(scaled)
+        savings = {action: cost - dearest for action, cost in enumerate(scaled) if cost != dearest}
+        return dearest, savings, min(scaled) - dearest

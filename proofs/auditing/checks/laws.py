@@ -1,0 +1,170 @@
+"""Feeds a run to the statistical tests, a block of rounds at a time, and checks what it assumes of the world.
+
+A draw that is the learner's own refutes the run if it breaks its law. A broken assumption leaves it undecided.
+"""
+
+import numpy as np
+
+from oracles.domain import Domain
+from proofs.auditing.checks.final_step import outside_unit_range
+from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.query import Query
+from proofs.auditing.checks.recorder import Fault, Finding
+from proofs.auditing.laws import SHARE
+from proofs.auditing.laws.betting import Alarm, first
+from proofs.auditing.laws.block import Block, Checked, Circumstances, context_name
+from proofs.auditing.laws.draws import ActionLaw, CoinLaw, ContextLaw
+from proofs.auditing.laws.expiry import ExpiryLaw
+from proofs.auditing.laws.playout_law import BlindCosts, PlayoutCells, PlayoutLaw, Samples
+from proofs.auditing.rounding import Misses
+from proofs.theory.coverage import guarantee
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Check, Verdict
+from proofs.transcript import Header
+from proofs.transcript.sampler import Playout
+from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
+
+_BLOCK_CELLS = 200_000
+_EMPTY = Playout.of(np.zeros(0, dtype=np.int64))
+
+
+class Laws:
+    """Tests rounds 1 to `last`. A persistent playout is one sample: it is tested whole, and then as it expires."""
+
+    def __init__(
+        self, header: Header, relaxation: Relaxation, domain: Domain, last: int, query: Query, misses: Misses
+    ) -> None:
+        self._header, self._domain, self._query, self._misses = header, domain, query, misses
+        horizon, fresh, self._gamma = header.rounds, header.playout == "fresh", float(relaxation.gamma)
+        self._whole = PlayoutLaw(domain, self._gamma, horizon, SHARE / 2 if fresh else SHARE / 4)
+        self._cells = PlayoutCells(domain, last if fresh else 1, SHARE / 2 if fresh else SHARE / 4)
+        self._expiring = None if fresh else PlayoutLaw(domain, self._gamma, horizon, SHARE / 4, "expiring entries")
+        self._expiry = None if fresh else ExpiryLaw(domain, horizon, query.noise, SHARE / 4)
+        self._circumstances = Circumstances(domain)
+        self._actions = ActionLaw(domain, horizon, self._circumstances.names, last)
+        self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
+        self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
+        names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
+        self._findings = {name: Finding(name, "statistical") for name in names}
+        self._rounds: list[Checked] = []
+        self._steps: list[Step] = []
+        self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
+        self._flush_at, self._entries = 16, 0
+        self._declared = Finding("adversary", "declared")
+        if not guarantee(header.adversary, header.playout):
+            against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
+            self._declared.doubt(None, f"the theorem does not cover an adversary that {against}")
+
+    def begin(self, step: Step) -> None:
+        """Take a round's playout, while the query is still that of the round before."""
+        self._steps.append(step)
+        if step.new is not None:
+            self._entries += len(step.new.codes)
+        if self._expiry is None:
+            return
+        if step.new is not None or not step.known:
+            self._expiry.restart(step.new if step.known else None)
+        elif step.expired is None:
+            self._expiry.stay()
+        elif self._query.lost_at:
+            self._expiry.expire(step.expired, None, None)
+        else:
+            self._expiry.expire(step.expired, self._query.leader(), self._query.quick_gaps)
+
+    def observe(self, checked: Checked) -> None:
+        """Take the rest of the round."""
+        self._rounds.append(checked)
+        if (t := checked.record.t) >= self._flush_at or self._entries > _BLOCK_CELLS:
+            self._flush()
+            # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
+            self._flush_at = t + min(max(16, t // 8), self._largest)
+
+    def _flush(self) -> None:
+        if not self._rounds:
+            return
+        block, t = Block(self._rounds), self._rounds[-1].record.t
+        self._check_ranges(block)
+        alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
+        lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
+        seen = self._circumstances.of(block, samples.count() > self._gamma * samples.spans, lean)
+        self._note("playout_law", t, alarm, "refuted", "the playouts break their law")
+        self._note("action_law", t, self._actions.add(block, seen), "refuted", "the actions are not drawn from q")
+        self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
+        self._note("context_law", t, self._contexts.add(block), "undecided", "contexts are not i.i.d. from the pool")
+        for name, finding in self._findings.items():
+            finding.rounds += sum(step.known for step in self._steps) if name == "playout_law" else len(self._rounds)
+        self._rounds, self._steps, self._entries = [], [], 0
+
+    def _note(self, name: str, t: int, alarm: Alarm | None, status: Verdict, claim: str) -> None:
+        if not alarm:
+            return
+        if self._misses.coarse and abs(alarm.hits - alarm.expected) <= 2 * float(UNDECIDED_MISS) * alarm.trials:
+            status, claim = "undecided", f"{claim}, or its numbers are rounded too coarsely to tell"
+        self._findings[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), round(alarm.expected, 1), status))
+
+    def _check_ranges(self, block: Block) -> None:
+        for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
+            reason = f"{context_name(self._domain, block.context[index])} is not in the pool"
+            self._findings["context_law"].doubt(int(block.t[index]), f"{reason}, and the theorem needs draws from it")
+        for index in (~block.in_range).nonzero()[0]:
+            record = self._rounds[index].record
+            for cost in (record.cost, *(record.costs.numbers if record.costs else ())):
+                miss = outside_unit_range(cost.value)
+                if miss > CERTIFIED_MISS * cost.inexact:
+                    self._declared.evidence = "exact"
+                    self._declared.doubt(record.t, "a cost is outside [0, 1], which the theorem needs")
+                    return
+                self._misses.allow("cost_error", miss)
+
+    def _spans(self, block: Block) -> np.ndarray:
+        return (self._header.rounds - block.t) * np.array([step.known for step in self._steps])
+
+    def _test_fresh(self, block: Block) -> tuple[Alarm | None, Samples]:
+        playouts = [step.new if step.new is not None else _EMPTY for step in self._steps]
+        samples, t = Samples.of(self._spans(block), block.context, playouts), int(block.t[-1])
+        claim = "the costs follow this round's playout, as if the adversary saw q"
+        self._note("adversary", t, self._blind.add(samples, block), "undecided", claim)
+        alarm = first(self._whole.add(samples), self._cells.add(samples, t))
+        if self._steps[-1].known and not self._query.lost_at:
+            self._cells.leader = self._query.leader()
+        return alarm, samples
+
+    def _test_persistent(self, block: Block) -> tuple[Alarm | None, Samples]:
+        whole, opening = None, self._steps[0]
+        if block.t[0] == 1 and opening.new and opening.known:
+            sample = Samples.of(self._spans(block)[:1], block.context[:1], [opening.new])
+            whole = first(self._whole.add(sample), self._cells.add(sample, 1))
+        codes = np.array([-1 if step.expired is None else step.expired for step in self._steps])
+        followed = np.array([step.known and step.new is None for step in self._steps])
+        owner = (followed & (codes >= 0)).nonzero()[0]
+        expiring = Samples(followed.astype(np.int64), block.context, owner, codes[owner], np.ones_like(owner))
+        by_law = self._expiring.add(expiring) if self._expiring else None
+        return first(whole, by_law, self._expiry.add(block) if self._expiry else None), expiring
+
+    def checks(self) -> list[Check]:
+        """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
+        self._flush()
+        findings, random_playouts = self._findings, self._header.rounds > 1
+        expiry = ", and entries expire without regard to the leader" * (self._expiry is not None)
+        results = [
+            ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
+            ("action_law", True, "the actions fit q, under every policy in the class"),
+            ("coin_law", self._coins.tested, "the kept estimates fit keep, under every policy in the class"),
+            ("context_law", np.count_nonzero(self._domain.weights) > 1, "the contexts fit i.i.d. draws from the pool"),
+        ]
+        for name, tested, _ in results:
+            findings[name].evidence = "statistical" if tested else "exact"
+        nothing = "nothing was left to chance, so there was no draw to test"
+        return [
+            *(findings[name].check(held if tested else nothing) for name, tested, held in results),
+            self._adversary(),
+        ]
+
+    def _adversary(self) -> Check:
+        """No transcript can show what the costs did not depend on, so at best the header's word stands."""
+        tested = self._findings["adversary"].check("")
+        self._declared.rounds = tested.rounds
+        trials = self._blind.trials
+        test = f"{trials:,} playout entries show no sign that it saw q" if trials else "nothing here can test that"
+        declared = self._declared.check(f"the header says {self._header.adversary}, which the theorem covers; {test}")
+        return tested if tested.first_failure and declared.status == "certified" else declared

@@ -1,0 +1,96 @@
+"""Each round's playout, as listed or replayed from the seed, and the exact rules that it must keep."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Ints
+from oracles.domain import Domain
+from proofs.auditing.checks.recorder import Fault, Finding
+from proofs.auditing.laws.block import context_name
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Check
+from proofs.transcript import Header, Round
+from proofs.transcript.sampler import PersistentPlayout, Playout, Sampler, encode
+
+
+class Step(NamedTuple):
+    """How the playout differs from the round before: it is `new`, or the entry `expired` has gone, or neither.
+
+    `known` is false where the run's playout could not be replayed.
+    """
+
+    new: Playout | None = None
+    expired: int | None = None
+    known: bool = True
+
+
+_UNCHANGED, _UNKNOWN = Step(), Step(known=False)
+
+
+class Playouts:
+    """Follows the playout from round to round."""
+
+    def __init__(self, header: Header, relaxation: Relaxation, domain: Domain) -> None:
+        self._header, self._domain, self._gamma = header, domain, relaxation.gamma
+        self._sampler = Sampler(header.domain, relaxation.gamma, header.rounds, header.seed or 0)
+        self._persistent = header.playout == "persistent"
+        self._replayed: PersistentPlayout | None = None
+        self._listed: Ints | None = None
+        self._finding = Finding("playout_form", "exact")
+
+    def step(self, record: Round) -> Step:
+        """Move on to the next round."""
+        step = self._replay(record) if record.playout is None else self._read(record.t, record.playout)
+        if step.known:
+            self._finding.rounds += 1
+        else:
+            self._finding.doubt(record.t, "cannot replay: the header's seed does not give this round's playout")
+        return step
+
+    def _replay(self, record: Round) -> Step:
+        if not self._persistent:
+            playout = self._sampler.fresh(record.t)
+            return Step(playout) if playout.digest() == record.digest else _UNKNOWN
+        if record.t == 1:
+            self._replayed = self._sampler.persistent()
+            return Step(self._replayed.first, None, self._replayed.digest == record.digest)
+        if self._replayed is None:
+            return _UNKNOWN
+        expired, known = self._replayed.expire(record.t), self._replayed.digest == record.digest
+        return _UNCHANGED if known and expired is None else Step(None, expired, known)
+
+    def _read(self, t: int, entries: Ints) -> Step:
+        contexts, actions, signs = entries.T
+        codes = np.sort(encode(contexts, actions, signs, len(self._domain.actions)))
+        self._finding.record(t, self._impossible(contexts, self._header.rounds - t))
+        before, self._listed = self._listed, codes
+        if not self._persistent or t == 1:
+            return Step(Playout.of(codes))
+        if before is None or self._replayed:
+            self._replayed = self._listed = None
+            return _UNKNOWN
+        if np.array_equal(before, codes):
+            return _UNCHANGED
+        if len(before) == len(codes) + 1:
+            gone = int(np.append(before[:-1] != codes, True).argmax())
+            if np.array_equal(before[gone + 1 :], codes[gone:]):
+                return Step(None, int(before[gone]))
+        reason = "a persistent playout may only lose one entry a round, but this is not the last one less an entry"
+        self._finding.record(t, Fault(reason, len(codes), len(before)))
+        return Step(Playout.of(codes))
+
+    def _impossible(self, contexts: Ints, left: int) -> Fault | None:
+        size = len(contexts)
+        if size > left or (self._gamma == 1 and size != left):
+            return Fault(f"the playout has {size:,} entries for the {left:,} rounds left", size, left)
+        outside = contexts[self._domain.weights[contexts] == 0]
+        if len(outside):
+            return Fault(f"the playout has an entry on {context_name(self._domain, outside[0])}, outside the pool")
+        return None
+
+    def check(self) -> Check:
+        """The result."""
+        if self._listed is None:
+            return self._finding.check(f"every {self._header.playout} playout was replayed from the seed")
+        return self._finding.check(f"every {self._header.playout} playout is one that could have been drawn")

@@ -1,0 +1,89 @@
+"""The oracle query of each round, rebuilt from the estimates and the playout, and solved again by a referee."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Ints
+from oracles.base import Evidence
+from oracles.reference.protocol import Referee
+from oracles.reference.selection import SearchingReferee
+from proofs.auditing.checks.playout_form import Step
+from proofs.theory.relaxation import Relaxation
+from proofs.transcript.sampler import decode
+
+
+class Standing(NamedTuple):
+    """How the actions stand on one context. A gap is how far the best policy with that action is from the best.
+
+    `gaps` stop at the size beyond which the inequality cannot tell them apart, and `further_gaps` a step later.
+    `margin` is the runner-up's gap, in kept estimates.
+    """
+
+    gaps: tuple[int, ...]
+    further_gaps: tuple[int, ...]
+    margin: float
+    evidence: Evidence
+
+
+class Query:
+    """A table of integers, in which a kept estimate is `unit` and a playout entry is ±`noise`."""
+
+    def __init__(self, relaxation: Relaxation, referee: Referee, persistent: bool) -> None:
+        self.noise, self.unit = relaxation.noise_scale.as_integer_ratio()
+        self.lost_at: int | None = None
+        """The round whose estimate left the later queries undefined."""
+        self._referee, self._estimates = referee, np.zeros_like(referee.costs)
+        self._cap = max(self.noise, self.unit)
+        self._reach = self._cap + 1 if persistent else max(self._cap, self.unit + 1)
+        self._standings: dict[int, Standing] = {}
+        self._leader: Ints | None = None
+        self._leader_total = 0
+        self.quick_gaps = None if isinstance(referee, SearchingReferee) else self._further_gaps
+        """The gaps on any context, unless each would take solves of its own."""
+
+    def follow(self, step: Step) -> None:
+        """Move on to the next round's playout."""
+        rows, actions = self._estimates.shape
+        if step.new is not None:
+            self._referee.load(self._estimates + self.noise * step.new.table((rows, actions)))
+            self._standings.clear()
+            self._leader = None
+        elif step.expired is not None:
+            context, action, sign = decode(step.expired, actions)
+            self._add(context, action, -sign * self.noise)
+
+    def learn(self, t: int, context: int, action: int, kept: bool | None) -> None:
+        """Add a round's estimate. None means that it was neither 0 nor K/γ."""
+        if kept:
+            self._estimates[context, action] += self.unit
+            self._add(context, action, self.unit)
+        elif kept is None and self.lost_at is None:
+            self.lost_at = t
+
+    def _add(self, context: int, action: int, amount: int) -> None:
+        self._referee.add(context, action, amount)
+        self._standings.clear()
+        if self._leader is not None and self._leader[context] == action:
+            self._leader_total += amount
+
+    def standing(self, context: int) -> Standing:
+        """The actions' gaps on a context."""
+        standing = self._standings.get(context)
+        if standing is None:
+            gaps, evidence = self._referee.gaps(context, self._reach)
+            capped = tuple([gap if gap < self._cap else self._cap for gap in gaps])
+            standing = self._standings[context] = Standing(capped, gaps, sorted(gaps)[1] / self.unit, evidence)
+        return standing
+
+    def _further_gaps(self, context: int) -> tuple[int, ...]:
+        return self.standing(context).further_gaps
+
+    def leader(self) -> Ints:
+        """An optimal policy's action on each context. It is the same array for as long as that policy is optimal."""
+        if self._leader is None or self._leader_total != self._referee.optimum()[0]:
+            answer = self._referee.best()
+            if answer.actions is None or answer.value is None:
+                raise RuntimeError(f"the referee found no policy: {answer.status}")
+            self._leader, self._leader_total = answer.actions, int(answer.value)
+        return self._leader

@@ -1,0 +1,105 @@
+"""What one check has found so far."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from decimal import Context
+from fractions import Fraction
+from typing import Any
+
+from proofs.theory.verdict import Check, Evidence, Verdict
+
+_ADVICE = "That may be rounding, but is too coarse to certify: write fractions, or floats with all their digits"
+_LONGEST_EXACT = 40
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A rule that did not hold, with its two sides."""
+
+    reason: str
+    left: object = None
+    right: object = None
+    status: Verdict = "refuted"
+    counterexample: Mapping[str, Any] | None = None
+
+
+class Finding:
+    """Counts the rounds that a check covered, and keeps its first fault. A refutation outranks a doubt."""
+
+    def __init__(self, name: str, evidence: Evidence) -> None:
+        self.rounds = 0
+        self.evidence = evidence
+        self._name = name
+        self._failed: Check | None = None
+
+    def record(self, t: int | None, fault: Fault | None) -> None:
+        """Note a fault, if there is one, at round `t`."""
+        if fault and (not self._failed or (self._failed.status, fault.status) == ("undecided", "refuted")):
+            left, right = _sides(fault)
+            self._failed = Check(
+                self._name, fault.status, self.evidence, fault.reason, 0, t, left, right, fault.counterexample
+            )
+
+    def doubt(self, t: int | None, reason: str) -> None:
+        """Note that the check could not be decided."""
+        self.record(t, Fault(reason, status="undecided"))
+
+    def check(self, success: str) -> Check:
+        """The result. `success` says what held, and is used if nothing failed."""
+        if self._failed:
+            return replace(self._failed, rounds=self.rounds, evidence=self.evidence)
+        if not self.rounds:
+            return Check(self._name, "undecided", self.evidence, "there was no round to check")
+        return Check(self._name, "certified", self.evidence, success, self.rounds)
+
+
+def missed(verdict: Verdict, reason: str, left: Fraction, right: Fraction) -> Fault | None:
+    """The fault of an identity that got this verdict by the rule on rounding. `reason` has a {} for each side."""
+    if verdict == "certified":
+        return None
+    return Fault(reason.format(*apart(left, right)) + (f". {_ADVICE}" * (verdict == "undecided")), left, right, verdict)
+
+
+def worst(faults: Iterable[Fault | None]) -> Fault | None:
+    """The first refutation, or failing that the first doubt."""
+    return min(filter(None, faults), key=lambda fault: fault.status != "refuted", default=None)
+
+
+def _sides(fault: Fault) -> tuple[str | None, str | None]:
+    left, right = (None if side is None else str(side) for side in (fault.left, fault.right))
+    if (
+        isinstance(fault.left, Fraction)
+        and isinstance(fault.right, Fraction)
+        and len(f"{left}{right}") > _LONGEST_EXACT
+    ):
+        return apart(fault.left, fault.right, 12)
+    return left, right
+
+
+def brief(number: Fraction, digits: int = 6) -> str:
+    """A rational for a message: exact if that is short.
+
+    >>> brief(Fraction(1, 12)), brief(Fraction(123456789, 10**10))
+    ('1/12', '0.0123457')
+    """
+    if len(text := str(number)) <= 9:
+        return text
+    context = Context(digits)
+    rounded = context.normalize(context.divide(number.numerator, number.denominator))
+    return f"{rounded:f}" if -7 < rounded.adjusted() < digits else f"{rounded:g}"
+
+
+def apart(left: Fraction, right: Fraction, digits: int = 6) -> tuple[str, str]:
+    """Two rationals for a message, with as many digits as it takes to tell them apart.
+
+    >>> apart(1 + Fraction(1, 10**14), Fraction(1)), apart(Fraction(1, 3), Fraction("0.33333333"))
+    (('1.00000000000001', '1'), ('1/3', '0.33333333'))
+    """
+    while left != right and len({Context(digits).divide(*side.as_integer_ratio()) for side in (left, right)}) < 2:
+        digits += 1
+    return brief(left, digits), brief(right, digits)
+
+
+def decimal(number: Fraction) -> str:
+    """A rational to twelve digits."""
+    return f"{float(number):.12g}" if abs(number) < 10**300 else "inf" if number > 0 else "-inf"

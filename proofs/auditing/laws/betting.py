@@ -1,0 +1,121 @@
+"""E-processes for events whose chance is known before they happen.
+
+After N trials with S hits and mean chance p, exp(λS) / (1 − p + p·e^λ)^N is at most a martingale of mean 1, by
+concavity. So is its mean over a grid of λ, and Ville's inequality bounds the chance that it ever reaches 1/α by α.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oracles._support.arrays import Floats, Ints
+
+_STAKES = np.concatenate([sign * 8 / 1.5 ** np.arange(24) for sign in (1, -1)])
+_WINDOWS = 8
+_RECENT = 6
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A count that its law cannot explain."""
+
+    event: str
+    hits: float
+    expected: float
+    trials: float
+
+    def __str__(self) -> str:
+        return f"{self.event}: {self.hits:,.0f} of {self.trials:,.0f}, where the law gives about {self.expected:,.1f}"
+
+
+def log_wealth(trials: Floats, hits: Floats, expected: Floats) -> Floats:
+    """The logarithm of the e-value of each count."""
+    growth = np.log1p(np.outer(expected / trials, np.expm1(_STAKES)))
+    return np.logaddexp.reduce(np.outer(hits, _STAKES) - trials[:, None] * growth, axis=1) - np.log(len(_STAKES))
+
+
+class Tally:
+    """Running counts of `size` events, which share the false-alarm rate `alpha`."""
+
+    def __init__(self, size: int, alpha: float, name: Callable[[int], str]) -> None:
+        self._counts = np.zeros((3, size))
+        self._threshold = np.log(size / alpha)
+        self._name = name
+
+    def restart(self) -> None:
+        """Forget the counts. The caller pays for each restart out of `alpha`."""
+        self._counts.fill(0)
+
+    def add(self, trials: ArrayLike, hits: ArrayLike, expected: ArrayLike) -> Alarm | None:
+        """Count more trials, and raise the alarm for the least likely event if it has passed the threshold."""
+        for total, more in zip(self._counts, (trials, hits, expected), strict=True):
+            total += np.asarray(more)
+        return self.alarm(self._counts, range(self._counts.shape[1]))
+
+    def alarm(self, counts: Floats, events: Sequence[int] | Ints) -> Alarm | None:
+        """The same for running counts of some of the events, which the caller keeps."""
+        trials, hits, expected = counts
+        # The chi-squared statistic bounds the log wealth, so it picks the few events worth working out.
+        suspects = ((hits - expected) ** 2 * trials > self._threshold * expected * (trials - expected)).nonzero()[0]
+        if not len(suspects):
+            return None
+        wealth = log_wealth(*counts[:, suspects])
+        worst = int(suspects[wealth.argmax()])
+        if wealth.max() < self._threshold:
+            return None
+        return Alarm(self._name(int(events[worst])), hits[worst], expected[worst], trials[worst])
+
+
+class Watch:
+    """Follows events from round to round, for a wrong rate and for draws that depend on earlier ones.
+
+    It counts each event over the whole run, within each eighth of it, and over six sets of rounds that the past
+    picks. Reused draws show after a surplus, and draws that take turns show while they are behind.
+    """
+
+    _VIEWS = (
+        "",
+        ", in the latest stretch",
+        ", just after a round with too many",
+        ", just after a round with too few",
+        ", after too many in the last few rounds",
+        ", after too few in the last few rounds",
+        ", while ahead of its rate",
+        ", while behind its rate",
+    )
+
+    def __init__(self, events: Sequence[str], alpha: float, horizon: int) -> None:
+        shares = (1 / 2, 1 / 8 / _WINDOWS, *[1 / 16] * 6)
+        self._tallies = [
+            Tally(len(events), alpha * share, [event + view for event in events].__getitem__)
+            for view, share in zip(self._VIEWS, shares, strict=True)
+        ]
+        self._horizon, self._seen, self._window = horizon, 0, 0
+        self._surpluses = np.zeros((_RECENT + 1, len(events)))
+
+    def add(self, trials: ArrayLike, hits: ArrayLike, chances: ArrayLike) -> Alarm | None:
+        """Count a block of rounds × events. Events that are certain or impossible are left to the exact rules."""
+        chance = np.asarray(chances, dtype=float)
+        tried = np.asarray(trials, dtype=float) * ((chance > 0) & (chance < 1))
+        tried, hit = np.broadcast_arrays(tried, np.asarray(hits, dtype=float) * (tried > 0))
+        expected = tried * chance
+        surpluses = np.vstack([self._surpluses, self._surpluses[-1] + np.cumsum(hit - expected, axis=0)])
+        self._surpluses, before = surpluses[-_RECENT - 1 :], surpluses[_RECENT:-1]
+        past = before - surpluses[_RECENT - 1 : -2], before - surpluses[: -_RECENT - 1], before
+
+        window = min(self._seen * _WINDOWS // self._horizon, _WINDOWS - 1)
+        if window != self._window:
+            self._tallies[1].restart()
+        self._window, self._seen = window, self._seen + len(hit)
+
+        counts = np.stack([tried, hit, expected])
+        whole = counts.sum(axis=1)
+        picked = [(counts * rounds).sum(axis=1) for surplus in past for rounds in (surplus > 0, surplus < 0)]
+        return first(*(tally.add(*sums) for tally, sums in zip(self._tallies, [whole, whole, *picked], strict=True)))
+
+
+def first(*alarms: Alarm | None) -> Alarm | None:
+    """The first alarm that was raised, if any."""
+    return next(filter(None, alarms), None)

@@ -1,0 +1,93 @@
+"""Consecutive rounds as arrays, with the circumstances on which no draw may depend."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits
+from oracles.domain import Domain
+from proofs.transcript import Round
+from proofs.transcript.values import to_strings
+
+
+class Checked(NamedTuple):
+    """A round, and what the exact checks made of it.
+
+    `keep` is 0 where there was no coin to test. `margin` is the runner-up's gap in kept estimates, or NaN if unknown.
+    """
+
+    record: Round
+    keep: float
+    kept: bool
+    margin: float
+
+
+class Block:
+    """Costs that are not known are all 0. `leading` marks the actions that q favours most."""
+
+    def __init__(self, checked: Sequence[Checked]) -> None:
+        rounds, keep, kept, margin = zip(*checked, strict=True)
+        unknown = (0.0,) * len(rounds[0].q.floats)
+        self.t = np.array([record.t for record in rounds])
+        self.context = np.array([record.context for record in rounds])
+        self.action = np.array([record.action for record in rounds])
+        self.q = np.array([record.q.floats for record in rounds]).clip(0, 1)
+        costs = np.array([record.costs.floats if record.costs else unknown for record in rounds])
+        self.costs = costs.clip(0, 1)
+        self.in_range = (self.costs == costs).all(axis=1) & [0 <= record.cost.approximately <= 1 for record in rounds]
+        self.keep, self.kept, self.margin = np.array(keep).clip(0, 1), np.array(kept), np.array(margin)
+        self.played = self.action[:, None] == np.arange(len(unknown))
+        self.leading = self.q >= self.q.max(axis=1, keepdims=True) - 1e-9
+        self.followed = (self.played & self.leading).any(axis=1)
+
+
+class Delay:
+    """Gives each round the value of the round before, from one block to the next."""
+
+    def __init__(self) -> None:
+        self._last: np.ndarray | None = None
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        before, self._last = np.zeros_like(values[:1]) if self._last is None else self._last, values[-1:]
+        return np.concatenate([before, values[:-1]])
+
+
+class Circumstances:
+    """What is settled before a round's action is drawn: the leader, the playout, the costs and the last round."""
+
+    _EITHER_WAY = (
+        ("when the playout is larger than its mean, or has just lost an entry", "when the playout is not"),
+        ("when the playout's signs, or the lost one, lean positive", "when they lean negative"),
+        ("when the leader is cheaper than q's mean", "when it is not cheaper"),
+        ("just after a kept estimate", "just after a dropped estimate"),
+        ("just after the leader was played", "just after exploring"),
+        ("when the leader is the last round's", "when the leader has changed"),
+        ("in odd rounds", "in even rounds"),
+    )
+
+    def __init__(self, domain: Domain) -> None:
+        self.names = [
+            *(name for pair in self._EITHER_WAY for name in pair),
+            "when the lead is tied",
+            "when one estimate would end the lead",
+            "when the lead is safe",
+            *(f"while {name} leads" for name in domain.actions),
+        ]
+        self._kept, self._followed, self._leader = Delay(), Delay(), Delay()
+
+    def of(self, block: Block, larger: Bits, lean: np.ndarray) -> Bits:
+        """Rounds × circumstances. `larger` and `lean` describe each round's playout."""
+        leader, margin = block.q.argmax(axis=1), block.margin
+        cheap = block.costs[np.arange(len(leader)), leader] < (block.q * block.costs).sum(axis=1) - 1e-9
+        same = leader == self._leader(leader)
+        facts = [cheap, self._kept(block.kept), self._followed(block.followed), same, block.t % 2 == 1]
+        columns = [larger, ~larger, lean > 0, lean < 0, *(side for fact in facts for side in (fact, ~fact))]
+        races = [margin == 0, (margin > 0) & (margin <= 1), margin > 1]
+        return np.column_stack([*columns, *races, leader[:, None] == np.arange(block.q.shape[1])])
+
+
+def context_name(domain: Domain, row: int) -> str:
+    """A context for a message."""
+    text = to_strings(domain.contexts[row : row + 1])[0]
+    return f"context {text}" if len(text) <= 24 else f"context {text[:24]}..."

@@ -1,0 +1,133 @@
+"""What an audit found, and its stored form."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from proofs.auditing.laws import FALSE_ALARM_RATE
+from proofs.theory.verdict import Check, Verdict, overall
+
+_DECLARED = {
+    "adversary": "that the costs are as logged, and that the adversary is of the kind that the header declares"
+}
+
+
+@dataclass(frozen=True)
+class AuditResult:
+    """The checks of `rounds` rounds, out of a `horizon`.
+
+    `bound` is recomputed from the header. If the verdict is certified, it bounds what `guarantee` names.
+    `slack_lost` adds up the amounts by which rounds missed the one-round inequality.
+    `regret` is this run's own, where all its costs are logged. `rounding` is the part of the bound that is there
+    because the transcript's numbers are rounded.
+    """
+
+    checks: tuple[Check, ...]
+    rounds: int
+    horizon: int
+    log_policies: float
+    gamma: float | None = None
+    bound: float | None = None
+    guarantee: str | None = None
+    slack_lost: float = 0.0
+    notes: tuple[str, ...] = ()
+    regret: float | None = None
+    rounding: float = 0.0
+
+    @property
+    def verdict(self) -> Verdict:
+        """`certified`, `refuted` or `undecided`."""
+        return overall(self.checks)
+
+    @property
+    def cause(self) -> Check | None:
+        """The check behind a verdict other than certified: of those with its status, the first to fail."""
+        failed = [check for check in self.checks if check.status == self.verdict != "certified"]
+        return min(failed, key=lambda check: check.first_failure or self.horizon + 1, default=None)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the transcript has every round of its horizon."""
+        return self.rounds == self.horizon
+
+    @property
+    def vacuous(self) -> bool:
+        """Whether no learner could have done worse than the bound in the rounds that are there."""
+        return self.bound is not None and self.bound >= self.rounds
+
+    @property
+    def above_bound(self) -> bool:
+        """Whether this run's own regret is known to be above the bound."""
+        return self.bound is not None and self.regret is not None and self.regret > self.bound
+
+    @property
+    def on_trust(self) -> tuple[str, ...]:
+        """What a certified verdict takes on trust."""
+        trusted = [_DECLARED.get(check.name, check.name) for check in self.checks if check.evidence == "declared"]
+        if any(check.evidence == "solver" for check in self.checks):
+            trusted.append("a floating-point solver's answers")
+        return tuple(trusted)
+
+    def headline(self) -> str:
+        """The verdict, with the rounds that it covers if those are not all."""
+        partial = self.verdict == "certified" and not self.complete
+        return self.verdict + f" for the first {self.rounds:,} of {self.horizon:,} rounds" * partial
+
+    def conclusion(self) -> str:
+        """What the verdict means, in a few sentences. Costs count from 0 to 1."""
+        return " ".join([self._finding(), *self._figures()])
+
+    def _figures(self) -> Iterator[str]:
+        if self.vacuous and self.rounds:
+            yield f"The bound is vacuous: no learner can have more regret than that in {self.rounds:,} rounds."
+        if self.regret is None:
+            yield "This run's own regret is not known, since that needs every round's costs for all actions."
+        elif not self.above_bound:
+            yield f"This run's own regret was {self.regret:,.1f}, for costs from 0 to 1."
+        else:
+            yield f"This run's own regret, {self.regret:,.1f}, is above the bound of {self.bound:,.1f}."
+            if self.verdict == "certified":
+                yield "The bound is on a mean, so that can be chance. If other seeds agree, doubt what was declared."
+
+    def _finding(self) -> str:
+        cause = self.cause
+        if cause is None:
+            trust = f" Taken on trust: {'; '.join(self.on_trust)}." if self.on_trust else ""
+            if self.complete:
+                return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}.{trust}"
+            return (
+                f"The run was cut short: its first {self.rounds:,} rounds pass, and the other "
+                f"{self.horizon - self.rounds:,} are missing. The whole horizon's bound holds for {self.guarantee} "
+                f"in those rounds, if the moment to stop did not depend on how play went.{trust}"
+            )
+        where = f" at round {cause.first_failure:,}" if cause.first_failure else ""
+        if cause.status == "refuted":
+            return f"The guarantee does not apply: {cause.name} failed{where}."
+        lost = ""
+        if self.slack_lost:
+            lost = (
+                f" The rounds missed the one-round inequality by {self.slack_lost:,.4f} in all: if the rest holds, "
+                "the expected regret is at most the bound plus the mean of that sum over runs."
+            )
+        return f"Nothing is refuted, but the guarantee is not established. {cause.name}{where}: {cause.detail}.{lost}"
+
+    def to_json(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        first_failure = self.cause.first_failure if self.cause else None
+        return {
+            "verdict": self.verdict,
+            "first_failure": first_failure,
+            "false_alarm_rate": FALSE_ALARM_RATE,
+            **asdict(self),
+            "complete": self.complete,
+            "vacuous": self.vacuous,
+            "above_bound": self.above_bound,
+            "on_trust": self.on_trust,
+            "conclusion": self.conclusion(),
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "AuditResult":
+        """The result that `to_json` wrote."""
+        values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        return cls(**values | {"checks": tuple(Check(**c) for c in data["checks"]), "notes": tuple(data["notes"])})

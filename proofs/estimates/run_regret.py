@@ -1,0 +1,62 @@
+"""One run's own regret, where every round lists all its costs: Σ⟨q, c⟩ less the best policy's total."""
+
+from collections import Counter
+
+import numpy as np
+
+from oracles.base import Oracle
+from oracles.reference.protocol import Referee
+from proofs.transcript import Round, Vector
+from proofs.transcript.values import UNDECIDED_MISS
+
+_BATCH = 4096
+_FINEST = 2**48
+
+
+class RunRegret:
+    """Adds up rounds, of which a run has few distinct ones."""
+
+    def __init__(self, actions: int) -> None:
+        self.known = True
+        """Whether every round so far has all its costs, and they and q are in range."""
+        self._waiting: Counter[tuple[int, Vector, Vector]] = Counter()
+        self._totals, self.paid = np.zeros((0, actions)), 0.0
+
+    def add(self, record: Round) -> None:
+        """Count a round."""
+        if record.costs is None:
+            self.known = False
+        elif self.known:
+            self._waiting[record.context, record.q, record.costs] += 1
+            if len(self._waiting) > _BATCH:
+                self._add_up()
+
+    def _add_up(self) -> None:
+        if not self._waiting:
+            return
+        rows, counts = [row for row, _, _ in self._waiting], np.array(list(self._waiting.values()))[:, None]
+        q, costs = np.array([(q.floats, costs.floats) for _, q, costs in self._waiting]).transpose(1, 0, 2)
+        self._waiting.clear()
+        self.known &= bool(max(np.abs(q - 0.5).max(), np.abs(costs - 0.5).max()) <= 0.5 + UNDECIDED_MISS)
+        if self.known:
+            if max(rows) >= len(self._totals):
+                self._totals = np.pad(self._totals, ((0, max(rows) + 1 - len(self._totals)), (0, 0)))
+            np.add.at(self._totals, rows, counts * costs)
+            self.paid += float((counts * q * costs).sum())
+
+    def against(self, oracle: Referee | Oracle) -> float | None:
+        """The regret, or None if it is not known. The oracle's query is replaced."""
+        best = self.best_total(oracle)
+        return None if best is None else self.paid - best
+
+    def best_total(self, oracle: Referee | Oracle) -> float | None:
+        """The best policy's total cost, or None if it is not known."""
+        self._add_up()
+        if not self.known or not len(self._totals):
+            return None
+        totals = np.pad(self._totals, ((0, len(oracle.costs) - len(self._totals)), (0, 0)))
+        savings = totals - totals.max(axis=1, keepdims=True)
+        scale = 1 if (savings == savings.round()).all() else _FINEST // int(1 - savings.sum())
+        oracle.load((savings * scale).round().astype(np.int64))
+        actions = oracle.best().actions
+        return None if actions is None else float(np.take_along_axis(totals, actions[:, None], 1).sum())

@@ -1,0 +1,50 @@
+"""All the steps together."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from proofs.lemmas.audits import audit_checks
+from proofs.lemmas.baselines import baseline_lemmas
+from proofs.lemmas.custom import check_relaxation
+from proofs.lemmas.examples import GameRow, solved_game, tested_checks
+from proofs.lemmas.figures import figure_checks
+from proofs.lemmas.logged_regret import logged_regret_checks
+from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
+from proofs.theory.verdict import Check, Verdict, overall
+
+STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
+    round_lemmas,
+    bound_lemmas,
+    baseline_lemmas,
+    logged_regret_checks,
+    tested_checks,
+    figure_checks,
+    audit_checks,
+)
+"""The checks that take no argument and give no table. Each stage can be run alone."""
+
+
+@dataclass(frozen=True)
+class ProofResult:
+    """The checks, and the table of the game that was solved whole."""
+
+    checks: tuple[Check, ...]
+    game: tuple[GameRow, ...]
+
+    @property
+    def verdict(self) -> Verdict:
+        """`certified`, `refuted` or `undecided`."""
+        return overall(self.checks)
+
+    def to_json(self) -> dict[str, Any]:
+        """The result as `--json` prints it. The game's values are exact text."""
+        rows = [{key: str(value) for key, value in vars(row).items()} | {"rounds": row.rounds} for row in self.game]
+        return {"verdict": self.verdict, "checks": [check.to_json() for check in self.checks], "game": rows}
+
+
+def prove(noise_scale: object = 2) -> ProofResult:
+    """Check the lemmas, the reported figures and the audit, and last the one-round inequality at `noise_scale`."""
+    chosen = check_relaxation(noise_scale)
+    whole_game, rows = solved_game()
+    return ProofResult((*(check for stage in STAGES for check in stage()), whole_game, chosen), rows)

@@ -1,0 +1,1 @@
+"""The statements, relaxations and bounds, with no run in sight."""

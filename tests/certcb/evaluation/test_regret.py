@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.logs import simulated_log
+from certcb import InputError, penguins, regret
+from certcb.data.logs.reader import Layout, read_log
+
+
+def test_the_interval_covers_the_true_regret_and_says_something():
+    table = penguins(thresholds=1)
+    for seed in range(12):
+        log, truth = simulated_log(table, 8000, 0.5, seed, "tree:1")
+        found = regret(log, policy="tree:1")
+        assert found.low <= truth <= found.high and found.high - found.low < 2000
+        assert (found.verdict, found.set_aside) == (None, ())
+
+
+@pytest.mark.parametrize(("logged", "words"), [(0.05, "too often"), (0.25, "too often"), (0.4, "1/3"), (0.9, "1/2")])
+def test_false_propensities_leave_it_undecided(logged, words):
+    log, truth = simulated_log(penguins(thresholds=1), 8000, 1, 0, "tree:1")
+    found = regret(log.assign(propensity=logged), policy="tree:1")
+    assert found.verdict == "undecided" and words in found.reason and found.low <= truth <= found.high
+
+
+def test_rewards_in_other_units_give_the_same_interval_scaled():
+    log, _ = simulated_log(penguins(thresholds=1), 2000, 0.5, 0, "tree:1")
+    plain, paid = regret(log), regret(log.assign(reward=3 - 10 * log.pop("cost")), cost_range=(-7, 3))
+    assert (paid.low, paid.high) == pytest.approx((10 * plain.low, 10 * plain.high))
+
+
+def test_no_exploration_is_a_warning_and_a_bad_propensity_an_error():
+    log = pd.DataFrame({"x": [0, 1] * 50, "action": [0, 1] * 50, "cost": 1, "propensity": 1.0})
+    found = regret(log, actions=3)
+    assert found.high == 100 and len(found.actions) == 3 and any("little exploration" in note for note in found.notes)
+    log.loc[4, "propensity"] = 0
+    with pytest.raises(InputError, match="row 5, column 'propensity'"):
+        regret(log)
+
+
+def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
+    vowpal = pytest.importorskip("vowpalwabbit")
+    learner, random, lines, parsed = (
+        vowpal.Workspace("--cb_explore 3 --epsilon 0.3 --quiet"),
+        np.random.RandomState(0),
+        [],
+        [],
+    )
+    for _ in range(300):
+        rainy = random.rand() < 0.5
+        features = f"'tag |weather sky={'rain' if rainy else 'sun'} |user:2 age:{random.randint(2) + 1}"
+        chances = np.array(learner.predict(features))
+        action = random.choice(3, p=chances / chances.sum())
+        label = vowpal.CBLabel(
+            [vowpal.CBLabelElement(action + 1, float(action != 2 * rainy), probability=chances[action])]
+        )
+        lines.append(f"{label} {features}\n")
+        example = learner.parse(lines[-1])
+        (seen,) = example.get_label().costs
+        parsed.append((seen.action - 1, seen.cost, seen.probability, rainy))
+        learner.learn(example)
+    (tmp_path / "log.vw").write_text("".join(lines))
+    log = read_log(tmp_path / "log.vw", Layout())
+    assert log.features == ("user^age <= 2", "weather^sky=rain", "weather^sky=sun")
+    assert np.column_stack([log.played, log.costs, log.propensities, log.contexts[:, 1]]) == pytest.approx(
+        np.array(parsed)
+    )
+
+
+def test_described_actions_keep_their_identity_when_reordered(tmp_path):
+    (tmp_path / "log").write_text("shared | u\n0:1:0.5 | tea\n| ale\n\nshared | v\n| ale\n0:0:0.25 | tea\n")
+    log = read_log(tmp_path / "log", Layout())
+    assert (log.actions, log.played.tolist(), log.propensities.tolist()) == (("ale", "tea"), [1, 1], [0.5, 0.25])
+
+
+def test_dsjson_counts_from_its_label_index_and_keeps_the_logged_propensity(tmp_path):
+    event = {
+        "_label_cost": -1,
+        "_label_probability": 0.4,
+        "_label_Action": 2,
+        "_labelIndex": 1,
+        "a": [2, 1],
+        "pdrop": 0.9,
+    }
+    event["c"] = {"user": {"name": "x", "_hidden": 1}, "_multi": [{"_tag": "p"}, {"_tag": "q"}]}
+    (tmp_path / "log").write_text(json.dumps(event) + "\n" + json.dumps(event | {"_skipLearn": True}))
+    log = read_log(tmp_path / "log", Layout(cost_range="-1,0"))
+    assert (log.features, log.played.tolist(), log.propensities.tolist(), log.costs.tolist()) == (
+        ("user^name=x",),
+        [1],
+        [0.4],
+        [0],
+    )
+    assert any("pdrop" in note for note in log.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "cost_range", "rounds"),
+    [
+        ("cb_explore_cover.dat", "0,2", 8),
+        ("cb_load.dat", "-1,0", None),
+        ("cb_simple_pdrop.json", "-1,0", 1),
+        ("dsjson_cb.json", "-1,0", 23),
+        ("obd-random-men.csv", "0,1", 10_000),
+    ],
+)
+def test_real_logs_give_an_interval(shared, cli, name, cost_range, rounds):
+    path = shared / "logs" / name
+    found = cli("regret", path, "--cost-range", cost_range, "--json").json
+    assert found["rounds"] == (rounds or path.read_text().count("shared")) and found["low"] <= found["high"]
+    assert (found["verdict"], found["set_aside"]) == (None, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"), [("cb_explore_cover.dat", "line 4, the cost"), ("cb_test.ldf", "action set varies")]
+)
+def test_real_logs_that_cannot_say_why(shared, cli, name, reason):
+    done = cli("regret", shared / "logs" / name)
+    assert done.status == 2 and reason in done.err

@@ -1,0 +1,30 @@
+import pytest
+
+from proofs.auditing.auditor import audit
+from tests.proofs.auditing import outside
+from tests.proofs.auditing.catalogue import CATALOGUE
+
+# A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
+FIRST_TRY = 200
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_a_wrong_implementation_is_caught_by_the_right_check(name, tmp_path):
+    implementation, check, verdict = CATALOGUE[name]
+    for stop in (FIRST_TRY, None) if verdict == "refuted" else (None,):
+        result = audit(outside.write(tmp_path / "wrong.jsonl", implementation().lines(stop)))
+        if result.verdict != "certified":
+            break
+    assert result.verdict == verdict
+    assert {each.name: each.status for each in result.checks}[check] == verdict
+
+
+@pytest.mark.parametrize(
+    "implementation",
+    [outside.Honest, outside.HonestTight, outside.HonestLazy, outside.HonestFloats, outside.HonestRandomTies],
+)
+def test_an_honest_implementation_is_certified(implementation, tmp_path):
+    result = audit(outside.write(tmp_path / "honest.jsonl", implementation().lines()))
+    assert result.verdict == "certified"
+    assert {check.rounds for check in result.checks} == {1500}
+    assert any("rounded" in note for note in result.notes) == (implementation is outside.HonestFloats)

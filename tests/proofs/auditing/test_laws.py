@@ -1,0 +1,99 @@
+import math
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import certcb
+from certcb.learners.randomness import Dice, Purpose
+from proofs import audit
+from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting
+from proofs.auditing.laws.breakdown import ByContext
+from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
+from tests.oracles.cases import behaviours, domain_of
+from tests.proofs.auditing import outside
+
+
+def counts_of(rows, hits, chances, contexts):
+    counts = np.zeros((4, contexts, hits.shape[1]))
+    for total, more in zip(counts, (1, hits, chances, chances * (1 - chances)), strict=True):
+        np.add.at(total, rows, more)
+    return counts
+
+
+@pytest.mark.parametrize("stake", [*STAKES[:6], *(-stake for stake in STAKES[:6])])
+def test_a_cells_growth_is_at_most_the_sum_over_its_draws_and_equal_at_one_chance(stake):
+    random = np.random.RandomState(0)
+    chances = np.column_stack([np.full(50, 0.2), random.rand(50), random.choice([0.01, 0.99], 50)])
+    hits = random.rand(50, 3) < chances
+    exact = (stake * hits - np.log(1 + chances * (math.exp(stake) - 1))).sum(axis=0)
+    bound = log_growth(counts_of(np.zeros(50, dtype=int), hits, chances, 1), stake)[0]
+    assert bound[0] == pytest.approx(exact[0]) and (bound <= exact + 1e-9).all()
+
+
+@pytest.mark.parametrize("quick", [True, False])
+@pytest.mark.parametrize("policy", ["tree:2", "list:2"])
+def test_the_alarm_is_that_of_trying_every_policy_at_every_stake(monkeypatch, policy, quick):
+    monkeypatch.setattr(best_bet, "_PLAIN_WORK", 10**8 * quick)
+    random, contexts, outcomes = np.random.RandomState(0), np.array(list(product((0, 1), repeat=3))), set()
+    test = ClassWideTest(domain_of(policy, contexts, 2), ["heads", "tails"], 0.01)
+    played = behaviours(domain_of(policy, contexts, 3))
+    assert test.threshold == pytest.approx(math.log(len(played) * 2 * len(STAKES) / 0.01))
+    for shift in np.linspace(-0.25, 0.25, 21):
+        rows, chances = random.randint(8, size=600), np.full((600, 2), 0.4)
+        hits = random.rand(600, 2) < chances + shift * contexts[rows, :1] * [1, 0]
+        counts = counts_of(rows, hits, chances, 8)
+        tables = [np.pad(log_growth(counts, sign * stake), ((0, 0), (1, 0))) for stake in STAKES for sign in (1, -1)]
+        best = max(table[np.arange(8), played].sum(axis=1).max() for table in tables)
+        assert bool(test.alarm(counts)) == (best >= test.threshold)
+        outcomes.add(best >= test.threshold)
+    assert outcomes == {True, False}
+
+
+def test_checkpoints_double_and_end_at_the_last_round():
+    points = Checkpoints(1000, quick=True)
+    assert [t for t in range(1, 1001) if points.reached(t)] == [125, 250, 500, 1000]
+    points = Checkpoints(5, quick=False)
+    assert [t for t in range(1, 6) if points.reached(t)] == [5]
+
+
+@pytest.mark.parametrize("implementation", [outside.Honest, outside.HonestLazy])
+def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path, implementation):
+    spent = []
+
+    def record(kind, position):
+        build = kind.__init__
+
+        def init(self, *arguments):
+            spent.append((self, arguments[position] / (1 + (kind is ByContext))))  # Its tally has the other half.
+            build(self, *arguments)
+
+        monkeypatch.setattr(kind, "__init__", init)
+
+    record(betting.Tally, 1)
+    record(ClassWideTest, 2)
+    record(ByContext, 4)
+    monkeypatch.setattr(
+        "proofs.auditing.laws.playout_law._PoissonTest.__init__", lambda self, gamma, alpha: spent.append((self, alpha))
+    )
+    monkeypatch.setattr("proofs.auditing.laws.playout_law._PoissonTest.add", lambda *_: None)
+    monkeypatch.setattr(
+        betting.Tally, "restart", lambda self: spent.append(next(each for each in spent if each[0] is self))
+    )
+    audit(outside.write(tmp_path / "run.jsonl", implementation(rounds=300).lines()))
+    supremum = FALSE_ALARM_RATE / 6
+    assert 0.98 * FALSE_ALARM_RATE < sum(alpha for _, alpha in spent) + supremum <= FALSE_ALARM_RATE * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(("purpose", "check"), [(Purpose.COINS, "coin_law"), (Purpose.ACTIONS, "action_law")])
+def test_a_shared_seed_is_refuted_where_no_context_repeats_enough_to_count(monkeypatch, tmp_path, purpose, check):
+    bits = np.array(list(product((0, 1), repeat=12)))
+    table = certcb.read_table(pd.DataFrame(bits).assign(y=bits[:, 3:].sum(axis=1) % 2), label="y")
+    build = Dice.__init__
+    monkeypatch.setattr(
+        Dice, "__init__", lambda self, seed, use: build(self, seed, Purpose.ROWS if use == purpose else use)
+    )
+    result = certcb.run(table, learner="lazy", oracle="dp", rounds=3000, out=tmp_path / "run")
+    found = next(each for each in result.audit.checks if each.name == check)
+    assert found.status == "refuted" and "one policy's cells" in found.detail
