@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 
 Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
-Evidence = Literal["exact", "solver", "numerical"]
+BoundEvidence = Literal["exact", "solver", "numerical"]
 Force = tuple[int, int]
 """(context, action): only the policies that play this action on this context."""
 Change = tuple[int, int, int]
@@ -30,7 +30,7 @@ class Found:
 
     policy: Policy | None
     bound: int | None
-    evidence: Evidence = "exact"
+    evidence: BoundEvidence = "exact"
     timed_out: bool = False
     statistics: Mapping[str, float] = field(default_factory=dict)
 
@@ -46,12 +46,12 @@ class Answer:
     policy: Policy | None
     value: int | Fraction | None
     bound: int | Fraction | None
-    evidence: Evidence
+    evidence: BoundEvidence
     actions: Ints | None
     statistics: Mapping[str, float]
 
 
-class Oracle(ABC):
+class BaseOracle(ABC):
     """Minimises a table of signed costs over a domain's class. Build one, and ask it many times.
 
     `solve` takes any real costs. A hot loop keeps integers in the oracle with `load` and `add`, and asks `best`.
@@ -135,8 +135,8 @@ class Oracle(ABC):
     ) -> Answer:
         """The best policy for `costs` (contexts × actions), which may be signed, and integer or real."""
         if force is not None:
-            whole(force[0], "the forced context", 0, self.domain.shape[0] - 1)
-            whole(force[1], "the forced action", 0, self.domain.shape[1] - 1)
+            require_int(force[0], "the forced context", 0, self.domain.shape[0] - 1)
+            require_int(force[1], "the forced action", 0, self.domain.shape[1] - 1)
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
         return self._solve(ExactCosts.of(costs), force, time_limit)

@@ -2,19 +2,19 @@
 
 import re
 
-from oracles._support.errors import InputError, unknown
-from oracles.base import Oracle
+from oracles._support.errors import InputError, unknown_name_error
+from oracles.base import BaseOracle
 from oracles.domain import Domain
 
 
 def is_exact(name: str) -> bool:
     """Whether the oracle of this name always finds an optimum. An unknown name is an error."""
     if name not in ("milp", "dp", "greedy") and not re.fullmatch(r"slack:\d{1,9}", str(name)):
-        raise unknown("oracle", name, ("milp", "dp", "greedy", "slack:DELTA"))
+        raise unknown_name_error("oracle", name, ("milp", "dp", "greedy", "slack:DELTA"))
     return name in ("milp", "dp")
 
 
-def make_oracle(domain: Domain, name: str = "milp", *, solver: str | None = None) -> Oracle:
+def make_oracle(domain: Domain, name: str = "milp", *, solver: str | None = None) -> BaseOracle:
     """The oracle `milp`, `dp`, `greedy` or `slack:DELTA`. `solver` hands the MILP to one of Pyomo's solvers."""
     exact = is_exact(name)
     if name == "milp":

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from certcb.data import Table
-    from certcb.data.problem import Limits
+    from certcb.data.problem import ConstraintOptions
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class ClassOptions:
     parity: options.Parity = None
 
     @property
-    def limits(self) -> "Limits":
+    def limits(self) -> "ConstraintOptions":
         """The side constraints, as the Python API takes them."""
         return {
             "max_leaves": self.max_leaves,

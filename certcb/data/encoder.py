@@ -11,7 +11,7 @@ from certcb.data.formats.sources import flattened
 from certcb.data.numerals import MISSING, number
 from certcb.data.sheet import cell_text, key_of
 from oracles._support.arrays import Bits
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 
 
 class Feature(NamedTuple):
@@ -73,7 +73,7 @@ class Encoder:
         cells = np.array(list(context) if isinstance(context, np.ndarray) and context.ndim else context, dtype=object)
         if cells.shape not in ((len(self.columns),), (1, len(self.columns))):
             raise InputError(
-                f"a context must be a dict, a row, or {len(self.columns)} values in order, not {shown(context)}"
+                f"a context must be a dict, a row, or {len(self.columns)} values in order, not {short_repr(context)}"
             )
         return dict(zip(map(key_of, self.columns), cells.ravel(), strict=True))
 
@@ -91,6 +91,6 @@ def _number(cell: str, feature: Feature) -> float:
     value = {"inf": math.inf, "-inf": -math.inf}.get(cell, number(cell))
     if value is None or (feature.kind == "flag" and value not in (0, 1) and not math.isnan(value)):
         raise InputError(
-            f"{feature.column!r} must be {'0 or 1' if feature.kind == 'flag' else 'a number'}, not {shown(cell)}"
+            f"{feature.column!r} must be {'0 or 1' if feature.kind == 'flag' else 'a number'}, not {short_repr(cell)}"
         )
     return value

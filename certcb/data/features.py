@@ -13,7 +13,7 @@ from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Names, Sheet, cell_text
 from oracles._support.arrays import Bits, Floats
 from oracles._support.errors import InputError, TooLargeError
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 
 MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000
@@ -48,7 +48,7 @@ def choose_features(
                 numbers[column] = _numbers(column, numerals)
     to_cut = sum(values is not None and not _is_flag(values) for values in numbers.values())
     most = min(max(_THRESHOLD_BUDGET // max(to_cut, 1), _FEWEST_THRESHOLDS), _MOST_THRESHOLDS)
-    most = most if thresholds is None else whole(thresholds, "--thresholds", 1)
+    most = most if thresholds is None else require_int(thresholds, "--thresholds", 1)
 
     chosen: list[tuple[Feature, Column, np.ndarray]] = []
     thinned: list[str] = []

@@ -10,7 +10,7 @@ from oracles.policies.classes import PolicyClass
 from oracles.policies.constraints import Constraints
 
 
-class Limits(TypedDict, total=False):
+class ConstraintOptions(TypedDict, total=False):
     """Side constraints, spelled as on the command line."""
 
     max_leaves: int | None
@@ -21,7 +21,7 @@ class Limits(TypedDict, total=False):
 
 
 def policy_class_of(
-    policy: str | PolicyClass, features: Sequence[str], actions: Sequence[str], **limits: Unpack[Limits]
+    policy: str | PolicyClass, features: Sequence[str], actions: Sequence[str], **limits: Unpack[ConstraintOptions]
 ) -> PolicyClass:
     """The class with its own side constraints, if it is an object that has some, and those in `limits` too."""
     named = PolicyClass.parse(policy)
@@ -29,7 +29,11 @@ def policy_class_of(
 
 
 def build_domain(
-    contexts: Bits, features: Sequence[str], actions: Sequence[str], policy: str | PolicyClass, **limits: Unpack[Limits]
+    contexts: Bits,
+    features: Sequence[str],
+    actions: Sequence[str],
+    policy: str | PolicyClass,
+    **limits: Unpack[ConstraintOptions],
 ) -> tuple[Domain, Ints]:
     """The domain whose pool is the rows of `contexts`, and each row's index in it."""
     return Domain.from_rows(policy_class_of(policy, features, actions, **limits), contexts, features, actions)

@@ -9,7 +9,7 @@ import numpy as np
 
 from certcb.data.sheet import cell_text
 from oracles._support.arrays import Bits, Floats
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 
 
@@ -26,10 +26,10 @@ class Scale:
         """The scale of a pair, or of the text "LO,HI". With None, it is 0 to 1."""
         ends = (0, 1) if cost_range is None else cost_range.split(",") if isinstance(cost_range, str) else cost_range
         if not hasattr(ends, "__len__") or len(ends) != 2:
-            raise InputError(f"--cost-range must be LO,HI, such as -1,0, not {shown(cost_range)}")
+            raise InputError(f"--cost-range must be LO,HI, such as -1,0, not {short_repr(cost_range)}")
         low, high = (rational(end, "each end of --cost-range") for end in ends)
         if not -1e100 < low < high < 1e100:
-            raise InputError(f"--cost-range must run from low to high, within ±1e100, not {shown(cost_range)}")
+            raise InputError(f"--cost-range must run from low to high, within ±1e100, not {short_repr(cost_range)}")
         return cls(low, high, reward)
 
     @property

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, TooLargeError, shown, unknown
+from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
-MAX_CELLS = 500_000_000
+MAX_SHEET_CELLS = 500_000_000
 
 # Full-width letters and digits become plain ones, and invisible marks go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
@@ -83,7 +83,9 @@ class Sheet:
         exact = [column for column in self.columns if column.name == name]
         alike = exact or [column for column in self.columns if key_of(column.name) == key_of(str(name))]
         if len(alike) != 1:
-            raise InputError(f"{self.name}: {unknown('column', name, (column.name for column in self.columns))}")
+            raise InputError(
+                f"{self.name}: {unknown_name_error('column', name, (column.name for column in self.columns))}"
+            )
         return alike[0]
 
     def select(self, names: Names) -> list[Column]:
@@ -95,7 +97,7 @@ class Sheet:
                 names, parts = [*names, ",".join(parts[:size])], parts[size:]
         chosen = [self.column(name) for name in names or ()]
         if len(set(chosen)) < len(chosen):
-            raise InputError(f"a column is named twice in {shown(names)}")
+            raise InputError(f"a column is named twice in {short_repr(names)}")
         return chosen
 
     def error(self, column: Column, bad: np.ndarray, problem: str) -> InputError:
@@ -104,7 +106,7 @@ class Sheet:
         cell = column.cells[column.codes[row]]
         place = f"the {column.name[1:]}" if column.name.startswith("|") else f"column {column.name!r}"
         where = f"{self.name}, {self.unit} {self.lines[row]}, {place}"
-        return InputError(f"{where}: {shown(cell) if cell else 'an empty cell'} {problem}")
+        return InputError(f"{where}: {short_repr(cell) if cell else 'an empty cell'} {problem}")
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
@@ -112,7 +114,7 @@ def check_size(name: str, rows: int, columns: int) -> None:
     for size, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
+        (rows * columns, MAX_SHEET_CELLS, "cells"),
     ):
         if size > limit:
             raise TooLargeError(f"{name} has more than {limit:,} {what}, which is the limit")

@@ -4,15 +4,15 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack
 
-from certcb.data.problem import Limits, build_domain
+from certcb.data.problem import ConstraintOptions, build_domain
 from certcb.learners.base import Plan, Setting
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import learner_named
-from certcb.learners.setting import chosen_gamma, settle
+from certcb.learners.setting import build_setting, chosen_gamma
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import rational, whole
+from oracles._support.validation import rational, require_int
 from oracles.registry import make_oracle
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.theory import bounds
@@ -60,11 +60,11 @@ def bound(
     rounds: int | None, actions: int, log_policies: float | Fraction, *, learner: str = "paper", gamma: object = None
 ) -> Guarantee:
     """The guarantee for a horizon, a number of actions and L = ln|Π|. With no horizon, `run`'s is used."""
-    kind, actions = learner_named(learner), whole(actions, "the number of actions", 2, 10**9)
+    kind, actions = learner_named(learner), require_int(actions, "the number of actions", 2, 10**9)
     size = rational(log_policies, "log-policies")
     if not 0 < size <= 10**9:
         raise InputError(f"log-policies is ln|Π|, and must be above 0 and at most 1e9, not {log_policies}")
-    rounds = whole(default_horizon(kind, actions, size) if rounds is None else rounds, "rounds", 1, _MOST)
+    rounds = require_int(default_horizon(kind, actions, size) if rounds is None else rounds, "rounds", 1, _MOST)
     plan = kind.plan(rounds, actions, size, chosen_gamma(gamma))
     return _guarantee(learner, plan, rounds, actions, size)
 
@@ -114,10 +114,10 @@ def bound_for(
     monte_carlo: int | None = None,
     confidence: float = 0.99,
     progress: Progress = silent,
-    **limits: Unpack[Limits],
+    **limits: Unpack[ConstraintOptions],
 ) -> Guarantee:
     """The guarantee that `run` would have on a table, in its units. `monte_carlo` is a number of samples."""
     domain, _ = build_domain(table.contexts, table.features, table.actions, policy, **limits)
-    setting = settle(learner_named(learner), domain, rounds, gamma, seed, oracle)
+    setting = build_setting(learner_named(learner), domain, rounds, gamma, seed, oracle)
     guarantee = guarantee_in(learner, setting, monte_carlo, confidence, progress)
     return guarantee.scaled(float(table.scale.width))

@@ -9,8 +9,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from certcb.data.logs.log import Log
-from certcb.data.logs.reader import Layout, read_log
-from certcb.data.problem import Limits, build_domain, policy_class_of
+from certcb.data.logs.reader import LogOptions, read_log
+from certcb.data.problem import ConstraintOptions, build_domain, policy_class_of
 from certcb.data.sheet import Names
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.progress import Progress, silent
@@ -21,7 +21,7 @@ from oracles.policies.constraints import Constraints
 from oracles.registry import is_exact, make_oracle
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
-from proofs.transcript.header import MAX_CELLS
+from proofs.transcript.header import MAX_QUERY_CELLS
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,16 @@ def regret(
     decimal: str | None = None,
     sheet: str | None = None,
     progress: Progress = silent,
-    **limits: Unpack[Limits],
+    **limits: Unpack[ConstraintOptions],
 ) -> RegretInterval:
     """The interval for a log file or a DataFrame. The arguments are those of `certcb regret`."""
     PolicyClass.parse(policy or "tree:2")
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
-    layout = Layout(
+    options = LogOptions(
         action, cost, reward, propensity, actions, cost_range, features, ignore, thresholds, encoding, decimal, sheet
     )
-    read = read_log(log, layout)
+    read = read_log(log, options)
     domain, logged = _problem(read, policy, limits)
     found = screen(domain, logged, read.sources or read.features)
     reason, leaks = found.flaw, found.leaks if read.sources else ()
@@ -142,7 +142,7 @@ def regret(
     )
 
 
-def _problem(log: Log, policy: str | PolicyClass | None, limits: Limits) -> tuple[Domain, LoggedRounds]:
+def _problem(log: Log, policy: str | PolicyClass | None, limits: ConstraintOptions) -> tuple[Domain, LoggedRounds]:
     if log.recorded is None:
         domain, rows = build_domain(log.contexts, log.features, log.actions, policy or "tree:2", **limits)
     else:
@@ -151,9 +151,9 @@ def _problem(log: Log, policy: str | PolicyClass | None, limits: Limits) -> tupl
         asked = policy_class_of(policy or str(declared), log.features, log.actions, **limits)
         constraints = Constraints.from_json(declared.constraints.to_json() | asked.constraints.to_json())
         domain = replace(domain, policy_class=replace(asked, constraints=constraints))
-    if math.prod(domain.shape) > MAX_CELLS:
+    if math.prod(domain.shape) > MAX_QUERY_CELLS:
         raise TooLargeError(
-            f"the log has over {MAX_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
+            f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
         )
     return domain, LoggedRounds(rows, log.played, log.propensities, log.costs)
 

@@ -53,7 +53,7 @@ def no_gamma(learner: str, gamma: Fraction | None) -> None:
         raise InputError(f"the learner {learner} has no γ: leave out --gamma")
 
 
-class Learner(ABC):
+class BaseLearner(ABC):
     """Each round calls `distribution` and then `learn`. A recorded round is replayed by `skip` and then `learn`.
 
     So a learner's state must follow from its seed and its rounds: that is how runs resume and learners reload.

@@ -4,10 +4,10 @@ import math
 from bisect import bisect_left
 from fractions import Fraction
 
-from certcb.learners.base import Learner
+from certcb.learners.base import BaseLearner
 
 
-def horizon_needed(learner: type[Learner], actions: int, log_policies: Fraction) -> int | None:
+def horizon_needed(learner: type[BaseLearner], actions: int, log_policies: Fraction) -> int | None:
     """The fewest rounds at which the learner's bound is below the number of rounds."""
 
     def informative(rounds: int) -> bool:
@@ -18,7 +18,7 @@ def horizon_needed(learner: type[Learner], actions: int, log_policies: Fraction)
     return enough and bisect_left(range(enough), True, enough // 4, key=informative)
 
 
-def default_horizon(learner: type[Learner], actions: int, log_policies: Fraction) -> int:
+def default_horizon(learner: type[BaseLearner], actions: int, log_policies: Fraction) -> int:
     """A round number of rounds, a quarter or so past where the bound starts to say something, and at least 5,000."""
     needed = horizon_needed(learner, actions, log_policies) or 0
     return max(5, math.ceil(needed * 1.25 / 1000)) * 1000

@@ -7,7 +7,7 @@ import numpy as np
 from certcb.learners.base import Context, Setting
 from certcb.learners.call_log import CallLog
 from oracles._support.arrays import Ints
-from oracles.base import Answer, Oracle
+from oracles.base import Answer, BaseOracle
 from oracles.domain import Domain
 from oracles.registry import make_oracle
 
@@ -30,7 +30,7 @@ class Query:
         """The table held."""
         return self._oracle.costs
 
-    def _build(self, domain: Domain) -> Oracle:
+    def _build(self, domain: Domain) -> BaseOracle:
         return make_oracle(domain, self._setting.oracle, solver=self._setting.solver)
 
     def row(self, context: Context) -> int:

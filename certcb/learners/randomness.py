@@ -17,7 +17,7 @@ class Purpose(IntEnum):
     MONTE_CARLO = 7
 
 
-class Dice:
+class RoundRandom:
     """Drawn a block at a time for speed, and by round so that a run can resume anywhere."""
 
     def __init__(self, seed: int, purpose: Purpose) -> None:

@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from certcb.learners.base import Learner
-from oracles._support.errors import unknown
+from certcb.learners.base import BaseLearner
+from oracles._support.errors import unknown_name_error
 
 LEARNERS = {
     "paper": "relaxation.paper:Paper",
@@ -17,9 +17,9 @@ LEARNERS = {
 }
 
 
-def learner_named(name: str) -> type[Learner]:
+def learner_named(name: str) -> type[BaseLearner]:
     """The class behind a name. It is imported only now, since some need Numba."""
     if name not in LEARNERS:
-        raise unknown("learner", name, LEARNERS)
+        raise unknown_name_error("learner", name, LEARNERS)
     module, _, attribute = LEARNERS[name].partition(":")
     return getattr(import_module(f"certcb.learners.{module}"), attribute)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from certcb.learners.base import Learner, Setting
+from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.horizon import default_horizon
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.registry import is_exact
 from proofs.theory.bounds import log_size
@@ -15,8 +15,8 @@ from proofs.transcript import Header
 from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration
 
 
-def settle(
-    learner: type[Learner],
+def build_setting(
+    learner: type[BaseLearner],
     domain: Domain,
     rounds: int | None,
     gamma: object,
@@ -26,8 +26,8 @@ def settle(
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
     size = len(domain.actions), log_size(domain.size)
-    rounds = whole(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
-    plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), whole(seed, "the seed", 0, MAX_SEED)
+    rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
+    plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
     return Setting(domain, rounds, plan, seed, oracle, solver)
 
 
@@ -36,7 +36,7 @@ def chosen_gamma(gamma: object) -> Fraction | None:
     return None if gamma is None else exploration(gamma)
 
 
-def as_recorded(learner: type[Learner], setting: Setting, header: Header) -> Setting:
+def as_recorded(learner: type[BaseLearner], setting: Setting, header: Header) -> Setting:
     """The setting with the γ that a stored run was played at, whatever this release would choose."""
     if header.relaxation is None:
         return setting
@@ -44,7 +44,7 @@ def as_recorded(learner: type[Learner], setting: Setting, header: Header) -> Set
     return replace(setting, plan=plan)
 
 
-def header_for(learner: type[Learner], setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:
+def header_for(learner: type[BaseLearner], setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:
     """The header of the transcript that a `Player` will write."""
     return Header(
         setting.rounds,

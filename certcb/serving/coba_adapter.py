@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from certcb.serving.live import LiveLearner
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 
 
 class CobaLearner:
@@ -36,7 +36,7 @@ class CobaLearner:
             self.live = LiveLearner(sample, range(len(actions or ())), self._rounds, rewards=True, **self._options)
             self._actions = list(actions)
         if len(actions) != len(self._actions) or any(action not in actions for action in self._actions):
-            raise InputError(f"certcb needs the same actions in every round, and now they are {shown(actions)}")
+            raise InputError(f"certcb needs the same actions in every round, and now they are {short_repr(actions)}")
         index, probability = self.live.choose(self._row(_plain(context)))
         self._chosen = actions[actions.index(self._actions[index])]
         return self._chosen, probability

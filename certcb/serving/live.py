@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, Unpack
 
 from certcb.data import Encoder, Scale, fit_encoder
-from certcb.data.problem import Limits, build_domain
+from certcb.data.problem import ConstraintOptions, build_domain
 from certcb.learners.base import Context, Setting
 from certcb.learners.registry import learner_named
-from certcb.learners.setting import as_recorded, header_for, settle
+from certcb.learners.setting import as_recorded, build_setting, header_for
 from certcb.simulation.player import Player
 from certcb.storage import folder as folders
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles._support.files import atomic
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 from proofs.transcript import FILE_NAME, Header, Number, Transcript, Vector
 from proofs.transcript.values import bit_string, parse_vector, to_strings
 
@@ -67,13 +67,13 @@ class LiveLearner:
         ignore: Sequence[str] | None = None,
         thresholds: int | None = None,
         out: str | os.PathLike[str] | None = None,
-        **limits: Unpack[Limits],
+        **limits: Unpack[ConstraintOptions],
     ) -> None:
         names, kind = _checked_actions(actions), learner_named(learner)
         encoder, contexts, notes = fit_encoder(sample, features=features, ignore=ignore, thresholds=thresholds)
         domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], policy, **limits)
         oracle = oracle or ("milp" if domain.policy_class.constraints else "dp")
-        setting = settle(kind, domain, rounds, gamma, secrets.randbits(53) if seed is None else seed, oracle)
+        setting = build_setting(kind, domain, rounds, gamma, secrets.randbits(53) if seed is None else seed, oracle)
         settings = {
             "learner": learner,
             "oracle": oracle,
@@ -183,8 +183,8 @@ class LiveLearner:
             raise InputError(f"{path} is not a saved live learner of version {_VERSION}")
         header = replace(transcript.header, settings=settings)
         try:
-            kind, seed = learner_named(settings["learner"]), whole(header.seed, "the seed")
-            setting = settle(kind, header.domain, header.rounds, settings["gamma"], seed, settings["oracle"])
+            kind, seed = learner_named(settings["learner"]), require_int(header.seed, "the seed")
+            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, settings["oracle"])
             learner._start(header, as_recorded(kind, setting, header))
             learner._replay(transcript, Path(path))
             if pending and pending["t"] == learner._played + 1:
@@ -208,7 +208,7 @@ class LiveLearner:
         context = self._context(bit_string(pending["x"], len(self._encoder.features), "the open choice's x"))
         self._player.learner.skip(self._played + 1, context)
         q = parse_vector(pending["q"], actions, "the open choice's q")
-        self._pending = _Pending(context, q, whole(pending["action"], "the open choice's action", 0, actions - 1))
+        self._pending = _Pending(context, q, require_int(pending["action"], "the open choice's action", 0, actions - 1))
 
     def close(self) -> None:
         """Let go of the folder."""
@@ -231,5 +231,5 @@ def _checked_actions(actions: Iterable[Any]) -> list[str | int]:
         or not all(isinstance(name, str | int) for name in names)
         or len(set(map(str, names))) < len(names)
     ):
-        raise InputError(f"actions must be two or more distinct strings or integers, not {shown(actions)}")
+        raise InputError(f"actions must be two or more distinct strings or integers, not {short_repr(actions)}")
     return names

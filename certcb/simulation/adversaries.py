@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from oracles._support.errors import unknown
+from oracles._support.errors import unknown_name_error
 from proofs.transcript.header import ADVERSARIES as KINDS
 
 
@@ -37,7 +37,7 @@ class Adversary:
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
-            raise unknown("kind of adversary", self.kind, KINDS)
+            raise unknown_name_error("kind of adversary", self.kind, KINDS)
 
 
 def _stochastic(view: View) -> Sequence[Fraction]:
@@ -88,5 +88,5 @@ def adversary_named(adversary: str | Adversary) -> Adversary:
     if isinstance(adversary, Adversary):
         return adversary
     if adversary not in ADVERSARIES:
-        raise unknown("adversary", adversary, ADVERSARIES)
+        raise unknown_name_error("adversary", adversary, ADVERSARIES)
     return ADVERSARIES[adversary]

@@ -5,14 +5,14 @@ from functools import lru_cache
 from typing import Any
 
 from certcb.data import Table
-from certcb.learners.base import Context, Learner
-from certcb.learners.randomness import Dice, Purpose
+from certcb.learners.base import BaseLearner, Context
+from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, View
 from certcb.simulation.player import Player
 from certcb.simulation.scorecard import Scorecard
 from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, shown
-from oracles._support.validation import share
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import require_share
 from proofs.transcript import Round, Vector
 from proofs.transcript.values import to_strings
 
@@ -20,19 +20,21 @@ from proofs.transcript.values import to_strings
 class Game:
     """`index` gives each of the table's rows its row in the learner's domain."""
 
-    def __init__(self, table: Table, index: Ints, learner: Learner, adversary: Adversary) -> None:
+    def __init__(self, table: Table, index: Ints, learner: BaseLearner, adversary: Adversary) -> None:
         setting = learner.setting
         self.rounds_played = 0
         self.scorecard = Scorecard(setting.domain, setting.rounds)
         self._table, self._adversary, self._horizon = table, adversary, setting.rounds
-        self._player, self._rows = Player(learner), Dice(setting.seed, Purpose.ROWS)
+        self._player, self._rows = Player(learner), RoundRandom(setting.seed, Purpose.ROWS)
         self._index: list[int] = index.tolist()
         self._contexts = [Context(text, row) for row, text in enumerate(to_strings(setting.domain.contexts))]
         self._plays = [0] * len(table.actions)
         self._last_action: int | None = None
         self._row_costs = lru_cache(maxsize=32_768)(self._costs_in_row)
         self._scaled = lru_cache(maxsize=4096)(lambda values: Vector(map(table.scale.cost, values)))
-        self._checked = lru_cache(maxsize=4096)(lambda costs: Vector(share(cost, "each cost") for cost in costs))
+        self._checked = lru_cache(maxsize=4096)(
+            lambda costs: Vector(require_share(cost, "each cost") for cost in costs)
+        )
         # A table read for `solve` may hold any number.
         for extreme in (table.values.min(), table.values.max()):
             table.scale.cost(extreme)
@@ -75,7 +77,7 @@ class Game:
         chosen: Any = self._adversary.costs(view)
         try:
             if not hasattr(chosen, "__len__") or len(chosen) != len(self._plays):
-                raise InputError(f"it must give {len(self._plays)} costs, one per action, not {shown(chosen)}")
+                raise InputError(f"it must give {len(self._plays)} costs, one per action, not {short_repr(chosen)}")
             return self._checked(tuple(chosen))
         except (InputError, TypeError) as error:
             raise InputError(f"adversary {self._adversary.name!r}, round {t:,}: {error}") from error

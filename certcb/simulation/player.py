@@ -1,14 +1,14 @@
 """A learner at play: draws its actions, and spells each round as a transcript line."""
 
-from certcb.learners.base import Context, Learner, Setting
-from certcb.learners.randomness import Dice, Purpose
+from certcb.learners.base import BaseLearner, Context, Setting
+from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary
 from oracles.registry import is_exact
 from proofs.theory.coverage import guarantee
 from proofs.transcript import Number, Round, Vector
 
 
-def is_covered(learner: type[Learner], setting: Setting, adversary: Adversary) -> bool:
+def is_covered(learner: type[BaseLearner], setting: Setting, adversary: Adversary) -> bool:
     """Whether the learner's bound holds against this adversary, with this oracle."""
     suited = adversary == STOCHASTIC or not learner.needs_stochastic_costs
     return bool(
@@ -19,13 +19,13 @@ def is_covered(learner: type[Learner], setting: Setting, adversary: Adversary) -
 class Player:
     """Takes a learner through its rounds."""
 
-    def __init__(self, learner: Learner) -> None:
+    def __init__(self, learner: BaseLearner) -> None:
         self.learner = learner
-        self._dice = Dice(learner.setting.seed, Purpose.ACTIONS)
+        self._random = RoundRandom(learner.setting.seed, Purpose.ACTIONS)
 
     def choose(self, t: int, context: Context) -> tuple[Vector, int]:
         """Round `t`'s distribution, and the action drawn from it."""
-        q, ticket = self.learner.distribution(t, context), self._dice.at(t)
+        q, ticket = self.learner.distribution(t, context), self._random.at(t)
         for action, chance in enumerate(q.floats):
             ticket -= chance
             if ticket < 0:

@@ -12,17 +12,17 @@ from typing import Any, Unpack
 import numpy as np
 
 from certcb.data import Scale, Table
-from certcb.data.problem import Limits, build_domain
+from certcb.data.problem import ConstraintOptions, build_domain
 from certcb.learners.baselines import vowpal_wabbit
 from certcb.learners.registry import LEARNERS, learner_named
-from certcb.learners.setting import settle
+from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
-from certcb.studies.study import Cell, Study, Venue, conduct, counts, several
+from certcb.studies.study import Cell, ExecutionOptions, Study, counts, run_study, several
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 from oracles.registry import is_exact
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
@@ -54,7 +54,7 @@ def compare(
     scheduler: str | None = None,
     progress: Progress = silent,
     command: str | None = None,
-    **limits: Unpack[Limits],
+    **limits: Unpack[ConstraintOptions],
 ) -> Study:
     """Play every combination, with no audit. The arguments are those of `certcb compare`."""
     if table is not None and actions is not None:
@@ -67,13 +67,13 @@ def compare(
     available = [name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed()]
     names = several(available if learners is None else learners, "--learners", str)
     opponents = {each.name: each for each in several(adversaries, "--adversaries", adversary_named)}
-    horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), whole(seed, "--seed", 0, MAX_SEED // 2)
+    horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
     sample = table or planted_table(min(sizes))
     domain, _ = build_domain(sample.contexts, sample.features, sample.actions, policy, **limits)
     solvers = several(oracles or ("milp" if domain.policy_class.constraints else "dp"), "--oracles", str)
     for name, solver in product(names, solvers):
         is_exact(solver)
-        settle(learner_named(name), domain, max(horizons), None, first, solver)
+        build_setting(learner_named(name), domain, max(horizons), None, first, solver)
     if workers != 1 and scheduler is None:
         _check_portable(opponents)
 
@@ -84,11 +84,11 @@ def compare(
         "actions": sizes,
         "rounds": horizons,
     }
-    axes["seed"] = list(range(first, first + whole(seeds, "--seeds", 1, 10_000)))
+    axes["seed"] = list(range(first, first + require_int(seeds, "--seeds", 1, 10_000)))
     cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     settings = {"data": sample.name, "sha256": table and table.digest(), "policy": domain.describe()}
     work = partial(_play, table, policy, limits, opponents)
-    return conduct("compare", settings, cells, work, Venue(out, workers, scheduler, command, progress))
+    return run_study("compare", settings, cells, work, ExecutionOptions(out, workers, scheduler, command, progress))
 
 
 def _check_portable(adversaries: Mapping[str, Adversary]) -> None:
@@ -100,11 +100,13 @@ def _check_portable(adversaries: Mapping[str, Adversary]) -> None:
         ) from error
 
 
-def _play(table: Table | None, policy: str, limits: Limits, adversaries: Mapping[str, Adversary], cell: Cell) -> Cell:
+def _play(
+    table: Table | None, policy: str, limits: ConstraintOptions, adversaries: Mapping[str, Adversary], cell: Cell
+) -> Cell:
     table, kind = table or planted_table(cell["actions"]), learner_named(cell["learner"])
     domain, index = build_domain(table.contexts, table.features, table.actions, policy, **limits)
     setting, adversary = (
-        settle(kind, domain, cell["rounds"], None, cell["seed"], cell["oracle"]),
+        build_setting(kind, domain, cell["rounds"], None, cell["seed"], cell["oracle"]),
         adversaries[cell["adversary"]],
     )
     game, plan, width = Game(table, index, learner := kind(setting), adversary), setting.plan, float(table.scale.width)

@@ -10,11 +10,11 @@ from typing import Any
 
 from certcb.data import Table
 from certcb.studies.queries import limits_of, query_of
-from certcb.studies.study import Cell, Study, Venue, conduct, counts, key_for, several, write_csv
-from oracles._support.errors import InputError, unknown
+from certcb.studies.study import Cell, ExecutionOptions, Study, counts, key_for, run_study, several, write_csv
+from oracles._support.errors import InputError, unknown_name_error
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import share, whole
-from oracles.base import Oracle
+from oracles._support.validation import require_int, require_share
+from oracles.base import BaseOracle
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.dp import DynamicOracle, warm_up
@@ -25,7 +25,7 @@ from oracles.milp.flow import FlowOracle
 from oracles.policies.classes import PolicyClass
 from oracles.policies.constraints import Constraints
 
-METHODS: dict[str, Callable[[Domain], Oracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
+METHODS: dict[str, Callable[[Domain], BaseOracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
 _BASE = {
     "policy": "tree:2",
     "feature_count": 6,
@@ -90,15 +90,15 @@ def hardness(
         instance | {"seed": seed, "method": method}
         for each in families
         for instance in _instances(each, given, table is not None)
-        for seed in range(whole(seeds, "--seeds", 1, 10_000))
+        for seed in range(require_int(seeds, "--seeds", 1, 10_000))
         for method in solvers
         if method != "dp" or (instance["capacity"], instance["constraint"]) == (1, "none")
     ]
     if not cells:
         raise InputError("dp takes no side constraints: add path or flow to --methods")
     settings = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
-    venue = Venue(out, workers, scheduler, command, progress)
-    study = conduct("hardness", settings, cells, partial(_measure, table, time_limit), venue)
+    execution = ExecutionOptions(out, workers, scheduler, command, progress)
+    study = run_study("hardness", settings, cells, partial(_measure, table, time_limit), execution)
     if export:
         _export(study, table)
     return study
@@ -106,7 +106,7 @@ def hardness(
 
 def _known(what: str, names: Any, name: str) -> str:
     if name not in names:
-        raise unknown(what, name, names)
+        raise unknown_name_error(what, name, names)
     return name
 
 
@@ -123,7 +123,7 @@ def _axis(name: str, values: Any) -> list[Any]:
             Constraints.parse(names, names, **limits_of({"constraint": text, "capacity": 1}, names, names))
         return texts
     if name in ("noise", "elapsed", "capacity"):
-        return several(values, flag, lambda value: float(share(value, flag)))
+        return several(values, flag, lambda value: float(require_share(value, flag)))
     return counts(values, flag, 2, 100_000 if name == "rows" else 1000)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.learners.relaxation.tight import Tight
-from certcb.learners.setting import settle
+from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import STOCHASTIC
 from certcb.simulation.game import Game
 from certcb.studies.study import Cell
 from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import unknown
+from oracles._support.errors import unknown_name_error
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from proofs.transcript.sampler import stream
@@ -27,7 +27,7 @@ def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -
     """A cell's side constraints. A capacity is on the first action, and parity on it and the first feature."""
     name, _, value = cell["constraint"].partition("=")
     if not any(known.partition("=")[0] == name for known in CONSTRAINTS) or (name == "none") != (not value):
-        raise unknown("constraint", cell["constraint"], CONSTRAINTS)
+        raise unknown_name_error("constraint", cell["constraint"], CONSTRAINTS)
     limits: dict[str, Any] = {"capacity": [f"{actions[0]}={cell['capacity']}"] if cell["capacity"] < 1 else []}
     if name == "parity":
         limits[name] = [f"{features[0]}:{actions[0]}={value}"]
@@ -83,6 +83,6 @@ def least_uncovered(elements: Bits, sets: int) -> int:
 def _from_run(table: Table, cell: Cell) -> Ints:
     """The query that `tight` holds when a share `elapsed` of a run is over."""
     domain, index = build_domain(table.contexts, table.features, table.actions, cell["policy"])
-    learner = Tight(settle(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
+    learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
     deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
     return learner.query.costs.copy()

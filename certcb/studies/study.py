@@ -16,14 +16,14 @@ from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.studies.workers import run_jobs
 from certcb.workflows.reporting import report
-from oracles._support.errors import InputError, TooLargeError, shown
+from oracles._support.errors import InputError, TooLargeError, short_repr
 from oracles._support.files import atomic
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import whole
+from oracles._support.validation import require_int
 
 Cell = dict[str, Any]
 Value = TypeVar("Value")
-MAX_CELLS = 100_000
+MAX_STUDY_CELLS = 100_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Venue:
+class ExecutionOptions:
     """Where a study is run and kept."""
 
     out: str | os.PathLike[str] | None = None
@@ -53,7 +53,7 @@ def several(values: object, what: str, read: Callable[[Any], Value]) -> list[Val
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{what} must be numbers separated by commas, not {shown(values)}") from error
+        raise InputError(f"{what} must be numbers separated by commas, not {short_repr(values)}") from error
     if not listed:
         raise InputError(f"{what} needs at least one value")
     return list(dict.fromkeys(listed))
@@ -61,7 +61,9 @@ def several(values: object, what: str, read: Callable[[Any], Value]) -> list[Val
 
 def counts(values: object, what: str, low: int, high: int) -> list[int]:
     """An axis of whole numbers."""
-    return several(values, what, lambda value: whole(int(value) if isinstance(value, str) else value, what, low, high))
+    return several(
+        values, what, lambda value: require_int(int(value) if isinstance(value, str) else value, what, low, high)
+    )
 
 
 def key_for(value: object) -> str:
@@ -69,13 +71,15 @@ def key_for(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def conduct(kind: str, settings: Cell, cells: Sequence[Cell], work: Callable[[Cell], Cell], venue: Venue) -> Study:
+def run_study(
+    kind: str, settings: Cell, cells: Sequence[Cell], work: Callable[[Cell], Cell], execution: ExecutionOptions
+) -> Study:
     """Run the cells that the folder lacks. `settings` is all else that their results depend on."""
-    if len(cells) > MAX_CELLS:
-        raise TooLargeError(f"the study has {len(cells):,} cells, and the limit is {MAX_CELLS:,}")
-    workers = whole(os.cpu_count() or 1 if venue.workers is None else venue.workers, "--workers", 1, 1024)
+    if len(cells) > MAX_STUDY_CELLS:
+        raise TooLargeError(f"the study has {len(cells):,} cells, and the limit is {MAX_STUDY_CELLS:,}")
+    workers = require_int(os.cpu_count() or 1 if execution.workers is None else execution.workers, "--workers", 1, 1024)
     identity = key_for([kind, settings, cells])
-    folder = Path("studies", f"{kind}-{identity[:6]}") if venue.out is None else Path(venue.out)
+    folder = Path("studies", f"{kind}-{identity[:6]}") if execution.out is None else Path(execution.out)
     kept = folder / f"cells-{identity}"
     if not kept.is_dir():
         stored.check_new(folder, "is already in use, and not by a study with these settings")
@@ -84,19 +88,19 @@ def conduct(kind: str, settings: Cell, cells: Sequence[Cell], work: Callable[[Ce
         keys = [key_for(cell) for cell in cells]
         results = {key: saved["result"] for key in keys if (saved := stored.load(kept, "cell", key))}
         jobs = {key: partial(work, cell) for key, cell in zip(keys, cells, strict=True) if key not in results}
-        with closing(run_jobs(jobs, workers, venue.scheduler)) as finished:
+        with closing(run_jobs(jobs, workers, execution.scheduler)) as finished:
             for key, result in finished:
                 results[key] = result
                 if result["status"] != "failed":
                     stored.save(kept, "cell", {"result": result}, key)
-                venue.progress("cells", len(results), len(keys))
+                execution.progress("cells", len(results), len(keys))
         columns = dict.fromkeys(name for key in keys for name in results[key] if name != "error") | {"error": None}
         rows = tuple(cell | columns | results[key] for key, cell in zip(keys, cells, strict=True))
         if all(row["status"] == "failed" for row in rows):
             raise InputError(f"every cell failed. The first: {rows[0]['error']}")
         write_csv(folder / "results.csv", [{name: row[name] for name in row if name != "curve"} for row in rows])
         stored.save(
-            folder, "study", {"kind": kind, "settings": settings, "rows": rows} | stored.provenance(venue.command)
+            folder, "study", {"kind": kind, "settings": settings, "rows": rows} | stored.provenance(execution.command)
         )
         report(folder)
     return Study(folder, rows)

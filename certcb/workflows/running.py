@@ -11,11 +11,11 @@ from typing import Unpack
 import orjson
 
 from certcb.data import Table, penguins
-from certcb.data.problem import Limits, build_domain
+from certcb.data.problem import ConstraintOptions, build_domain
 from certcb.evaluation.guarantee import guarantee_in
-from certcb.learners.base import Learner, Setting
+from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.registry import learner_named
-from certcb.learners.setting import as_recorded, chosen_gamma, header_for, settle
+from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
 from certcb.reports.render import REPORT
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
@@ -49,7 +49,7 @@ def run(
     confidence: float = 0.99,
     progress: Progress = silent,
     command: str | None = None,
-    **limits: Unpack[Limits],
+    **limits: Unpack[ConstraintOptions],
 ) -> RunResult:
     """Play a learner on rows drawn from `table`, the Palmer penguins by default, and leave a folder `out`.
 
@@ -62,7 +62,7 @@ def run(
         raise InputError(f"run takes the Table that read_table gives, not a {type(table).__name__}")
     kind, opponent = learner_named(learner), adversary_named(adversary)
     domain, index = build_domain(table.contexts, table.features, table.actions, policy, **limits)
-    setting = settle(kind, domain, rounds, gamma, seed, oracle, solver)
+    setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
     request = _Request(table, learner, kind, opponent, gamma)
 
     folder = Path(out) if out is not None else folders.default_folder(request.folder_name(setting), resume)
@@ -120,7 +120,7 @@ class _Request:
 
     table: Table
     learner: str
-    kind: type[Learner]
+    kind: type[BaseLearner]
     adversary: Adversary
     gamma: object
 

@@ -10,9 +10,9 @@ from time import perf_counter
 from typing import Any, Unpack
 
 from certcb.data import Table
-from certcb.data.problem import Limits, build_domain
+from certcb.data.problem import ConstraintOptions, build_domain
 from oracles._support.errors import InputError
-from oracles.base import Answer, Evidence, Status
+from oracles.base import Answer, BoundEvidence, Status
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.policies.base import Policy
@@ -28,7 +28,7 @@ class Solution:
     """
 
     status: Status
-    evidence: Evidence
+    evidence: BoundEvidence
     value: Fraction | None
     bound: Fraction | None
     policy: Policy | None
@@ -52,7 +52,7 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
-    **limits: Unpack[Limits],
+    **limits: Unpack[ConstraintOptions],
 ) -> Solution:
     """The best policy for a table. `certificate` names a file for a proof that `certcb audit` can check."""
     if time_limit is not None and not time_limit > 0:

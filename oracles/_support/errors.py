@@ -12,10 +12,10 @@ class TooLargeError(InputError):
     """A stated limit would be passed. The message gives the size, the limit and what to lower."""
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name_error(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with a suggestion where one is close.
 
-    >>> print(unknown("oracle", "mlp", ["milp", "dp"]))
+    >>> print(unknown_name_error("oracle", "mlp", ["milp", "dp"]))
     unknown oracle 'mlp'. Did you mean 'milp'? The choices are: milp, dp
     """
     names = list(known)
@@ -26,7 +26,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r}.{hint} The choices are: {listed}")
 
 
-def shown(value: object) -> str:
+def short_repr(value: object) -> str:
     """A value for a message, cut short so that a huge one cannot flood the screen."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

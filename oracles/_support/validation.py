@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 from numbers import Integral, Rational, Real
 
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 
 # Bounded digits and exponent: Fraction("1e999999999") would take for ever.
 _NUMBER = re.compile(r"[+-]?(\d{1,400}/\d{1,400}|(\d{1,400}(\.\d{0,400})?|\.\d{1,400})([eE][+-]?\d{1,3})?)")
@@ -26,22 +26,22 @@ def rational(value: object, what: str) -> Fraction:
         return Fraction(int(value.numerator), int(value.denominator))
     elif isinstance(value, Real) and math.isfinite(value):
         return Fraction(repr(float(value)))
-    raise InputError(f"{what} must be a number such as 0.25 or 1/4, not {shown(value)}")
+    raise InputError(f"{what} must be a number such as 0.25 or 1/4, not {short_repr(value)}")
 
 
-def whole(value: object, what: str, low: int = 0, high: int | None = None) -> int:
+def require_int(value: object, what: str, low: int = 0, high: int | None = None) -> int:
     """`value` as an integer from `low` to `high`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if low <= number and (high is None or number <= high):
             return number
     span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
-    raise InputError(f"{what} must be a whole number {span}, not {shown(value)}")
+    raise InputError(f"{what} must be a whole number {span}, not {short_repr(value)}")
 
 
-def share(value: object, what: str) -> Fraction:
+def require_share(value: object, what: str) -> Fraction:
     """`value` as a rational from 0 to 1."""
     number = rational(value, what)
     if not 0 <= number <= 1:
-        raise InputError(f"{what} must be from 0 to 1, not {shown(value)}")
+        raise InputError(f"{what} must be from 0 to 1, not {short_repr(value)}")
     return number

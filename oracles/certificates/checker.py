@@ -13,7 +13,7 @@ from oracles.formulation.rows import Row, flow_rows, side_rows
 
 
 @dataclass(frozen=True)
-class Ruling:
+class CertificateCheck:
     """Whether the certificate proves its `value`, and why. `rules` is its policy, if it does."""
 
     valid: bool
@@ -23,7 +23,7 @@ class Ruling:
     rules: tuple[str, ...]
 
 
-def check_certificate(data: Any) -> Ruling:
+def check_certificate(data: Any) -> CertificateCheck:
     """Check a parsed certificate file. One that is malformed raises `InputError`."""
     certificate = Certificate.from_json(data)
     domain, flaw = certificate.domain, _flaw(certificate)
@@ -31,14 +31,14 @@ def check_certificate(data: Any) -> Ruling:
     if not flaw and summed and data["sha256"] != digest(data):
         flaw = "the data, the names or the proof were changed after the certificate was written"
     if flaw:
-        return Ruling(False, flaw, certificate.value, domain.describe(), ())
+        return CertificateCheck(False, flaw, certificate.value, domain.describe(), ())
     reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
     if not summed:
         reason += ". It has no checksum, so its data and names are taken as they stand"
     elif data["version"] == 1:
         reason += ". Its checksum, of version 1, does not cover the names of features and actions"
     rules = tuple(certificate.policy.rules(domain.features, domain.actions))
-    return Ruling(True, reason, certificate.value, domain.describe(), rules)
+    return CertificateCheck(True, reason, certificate.value, domain.describe(), rules)
 
 
 def _flaw(certificate: Certificate) -> str | None:

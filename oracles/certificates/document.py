@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.errors import InputError, shown
-from oracles._support.validation import rational, whole
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import rational, require_int
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.policies.base import Policy, policy_from_json
@@ -69,18 +69,20 @@ class Certificate:
         try:
             features, actions = tuple(map(str, data["features"])), tuple(map(str, data["actions"]))
             contexts = np.array([[{"0": False, "1": True}[bit] for bit in row] for row in data["contexts"]], dtype=bool)
-            weights = np.array([whole(weight, "a weight", 0, 2**52 // len(contexts)) for weight in data["weights"]])
+            weights = np.array(
+                [require_int(weight, "a weight", 0, 2**52 // len(contexts)) for weight in data["weights"]]
+            )
             domain = Domain(PolicyClass.from_json(data["policy_class"]), contexts, weights, features, actions)
             costs = np.array([[_integer(cost) for cost in row] for row in data["costs"]], dtype=object)
             if costs.shape != domain.shape:
                 raise InputError("costs must have a row per context and a column per action")
-            exact = ExactCosts(costs, whole(data["denominator"], "the denominator", 1))
+            exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
             proof = [_node(node) for node in data["proof"]]
             return cls(domain, exact, rational(data["value"], "value"), policy_from_json(data["policy"]), proof)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
-            raise InputError(f"the certificate is malformed, at {shown(error)}") from error
+            raise InputError(f"the certificate is malformed, at {short_repr(error)}") from error
 
 
 def digest(data: dict[str, Any]) -> str:
@@ -96,7 +98,7 @@ def _spell(value: Fraction) -> float | str:
 
 def _integer(value: Any) -> int:
     if type(value) is not int:
-        raise InputError(f"costs and multipliers must be integers, not {shown(value)}")
+        raise InputError(f"costs and multipliers must be integers, not {short_repr(value)}")
     return value
 
 
@@ -111,6 +113,6 @@ def _node_json(node: Node) -> dict[str, Any]:
 
 def _node(data: Any) -> Node:
     if "branch" in data:
-        return whole(data["branch"], "a branch's column")
-    duals = {whole(row, "a row"): _integer(dual) for row, dual in data["ray" if "ray" in data else "duals"]}
-    return Multipliers(duals, whole(data["denominator"], "a leaf's denominator", 1), "ray" in data)
+        return require_int(data["branch"], "a branch's column")
+    duals = {require_int(row, "a row"): _integer(dual) for row, dual in data["ray" if "ray" in data else "duals"]}
+    return Multipliers(duals, require_int(data["denominator"], "a leaf's denominator", 1), "ray" in data)

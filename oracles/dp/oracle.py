@@ -11,7 +11,7 @@ from oracles._support.errors import InputError, TooLargeError
 from oracles.base import Change, Force, Found
 from oracles.domain import Domain
 from oracles.dp import kernels
-from oracles.dp.search import Plan, Search
+from oracles.dp.search import Search, UpperLevels
 from oracles.formulation.exact import ExactOracle
 from oracles.heuristics.greedy import greedy_policy
 from oracles.policies.base import Leaf, Policy, Tree, joined
@@ -107,7 +107,7 @@ class DynamicOracle(ExactOracle):
             totals[test]
         )
 
-    def _planned(self, plan: Plan, rows: Ints, savings: Ints) -> Tree:
+    def _planned(self, plan: UpperLevels, rows: Ints, savings: Ints) -> Tree:
         totals = savings[rows].sum(axis=0)
         if plan.saving == totals.max():
             return Leaf(int(totals.argmax()))

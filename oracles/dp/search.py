@@ -19,15 +19,15 @@ _THREAD_WORK = 4_000_000
 _CACHE_ENTRIES = 50_000_000
 
 
-class Plan(NamedTuple):
+class UpperLevels(NamedTuple):
     """A saving, and the tests above the last two levels that reach it. With no test, two levels are enough."""
 
     saving: int
     test: int | None = None
-    sides: tuple["Plan", ...] = ()
+    sides: tuple["UpperLevels", ...] = ()
 
 
-_TWO_LEVELS = Plan(kernels.UNKNOWN)
+_TWO_LEVELS = UpperLevels(kernels.UNKNOWN)
 
 
 class _OutOfTime(Exception):
@@ -40,10 +40,10 @@ class Search:
     def __init__(self, outcomes: Bits, savings: Ints, is_list: bool, deadline: float) -> None:
         self._outcomes, self._savings, self._is_list, self._deadline = outcomes, savings, is_list, deadline
         self._spans, self._count = savings.max(axis=1), outcomes.shape[1] - 1
-        self._plans: dict[tuple[Cell, int], Plan] = {}
+        self._plans: dict[tuple[Cell, int], UpperLevels] = {}
         self._grandchildren: dict[Cell, Ints] = {}
 
-    def run(self, depth: int) -> tuple[Plan, bool]:
+    def run(self, depth: int) -> tuple[UpperLevels, bool]:
         """The best plan found, and whether time ran out."""
         rows, best = self._spans.nonzero()[0], _TWO_LEVELS
         threads = numba.config.NUMBA_NUM_THREADS if self._work(rows) * self._count ** (depth - 2) > _THREAD_WORK else 1
@@ -61,22 +61,22 @@ class Search:
     def _work(self, rows: Ints) -> int:
         return self._count**2 * (len(rows) // 64 + 4 * self._savings.shape[1])
 
-    def _best(self, cell: Cell, rows: Ints, depth: int) -> Plan:
+    def _best(self, cell: Cell, rows: Ints, depth: int) -> UpperLevels:
         if (cell, depth) not in self._plans:
             # With no test left that splits the rows, they are a leaf.
-            leaf = Plan(int(self._savings[rows].sum(axis=0).max()))
+            leaf = UpperLevels(int(self._savings[rows].sum(axis=0).max()))
             self._plans[cell, depth] = [leaf, *self._improvements(cell, rows, depth)][-1] if depth else leaf
         return self._plans[cell, depth]
 
     def _improvements(
         self, cell: Cell, rows: Ints, depth: int, each: Callable[..., Any] = map, parts: int = 1
-    ) -> Iterator[Plan]:
+    ) -> Iterator[UpperLevels]:
         """Better and better plans for a cell, of which the last is the best."""
         best, most = kernels.UNKNOWN, int(self._spans[rows].sum())
         if depth == 3:
             known = self._known(cell)
             parts = max(parts, self._work(rows) * self._count // _SLICE_WORK)
-            plans: Iterable[Plan] = each(
+            plans: Iterable[UpperLevels] = each(
                 lambda tests: self._three_levels(rows, tests, known), np.array_split(np.arange(self._count), parts)
             )
         else:
@@ -94,14 +94,14 @@ class Search:
         if perf_counter() > self._deadline:
             raise _OutOfTime
 
-    def _three_levels(self, rows: Ints, tests: Ints, known: Ints) -> Plan:
+    def _three_levels(self, rows: Ints, tests: Ints, known: Ints) -> UpperLevels:
         self._check_clock()
         saving, test = kernels.depth_three(
             self._outcomes, rows, self._savings, self._spans, self._is_list, tests, known
         )
-        return Plan(saving, test, (_TWO_LEVELS, _TWO_LEVELS))
+        return UpperLevels(saving, test, (_TWO_LEVELS, _TWO_LEVELS))
 
-    def _split(self, cell: Cell, rows: Ints, depth: int, test: int, to_beat: int) -> Plan:
+    def _split(self, cell: Cell, rows: Ints, depth: int, test: int, to_beat: int) -> UpperLevels:
         self._check_clock()
         holds = self._outcomes[rows, test]
         parts, sides = (rows[~holds], rows[holds]), [_TWO_LEVELS, _TWO_LEVELS]
@@ -114,7 +114,7 @@ class Search:
                 return _TWO_LEVELS
             sides[side] = self._best(cell | {(side, test)}, parts[side], 0 if side and self._is_list else depth - 1)
             most[side] = sides[side].saving
-        return Plan(sum(most), test, tuple(sides))
+        return UpperLevels(sum(most), test, tuple(sides))
 
     def _known(self, cell: Cell) -> Ints:
         """The two-level savings below a cell that were met by way of the same tests in another order."""

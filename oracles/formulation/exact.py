@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from oracles._support.errors import TooLargeError
-from oracles.base import Answer, Force, Oracle
+from oracles.base import Answer, BaseOracle, Force
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
@@ -20,7 +20,7 @@ PROOF_SECONDS = 60.0
 _SMALL_CLASS = 200_000
 
 
-class ExactOracle(Oracle):
+class ExactOracle(BaseOracle):
     """An oracle whose `solve` is meant to be optimal for any costs."""
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:

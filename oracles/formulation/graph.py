@@ -19,7 +19,7 @@ ANY = -1
 """As an action: the cheapest one. As a test: none, so a leaf. As a cell or region: none."""
 
 
-class Choice(NamedTuple):
+class Decision(NamedTuple):
     """Split `cell` on `test`, or make it a leaf with `action`.
 
     Each of the two sides either leads `onward` to a cell, or `ends` as a leaf over a region of the contexts.
@@ -64,7 +64,7 @@ class PathGraph:
         outcomes = domain.outcomes(domain.contexts)
         self.sides: Bits = np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])
         self._tests = [_as_integer(column) for column in outcomes.T]
-        self.choices: list[Choice] = []
+        self.choices: list[Decision] = []
         # Each cell is (depth, contexts, region). Those that cannot split take their region from a parent.
         self._cells = [(0, (1 << len(outcomes)) - 1, ANY)]
         self._index: dict[tuple[int, int], int] = {}
@@ -75,7 +75,7 @@ class PathGraph:
                 masks.append(mask)
                 self.choices += self._splits(cell, depth, mask, region + 1 - self.sides.shape[1])
             actions = range(len(domain.actions)) if self.by_action else (ANY,)
-            self.choices += [Choice(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
+            self.choices += [Decision(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
         self.cell_count = len(self._cells)
         self.members: Bits = np.array([_as_bits(mask, len(outcomes)) for mask in masks])
         self._cells, self._index = [], {}
@@ -86,7 +86,7 @@ class PathGraph:
         self.ends = np.array([choice.ends for choice in self.choices], dtype=np.int64).reshape(-1, 2).T.copy()
         self.actions = np.array([choice.action for choice in self.choices], dtype=np.int64)
 
-    def _splits(self, cell: int, depth: int, mask: int, first_region: int) -> Iterator[Choice]:
+    def _splits(self, cell: int, depth: int, mask: int, first_region: int) -> Iterator[Decision]:
         policy_class = self.domain.policy_class
         distinct = self.complete or policy_class.constraints.max_features is not None
         last = depth + 1 == policy_class.depth
@@ -106,7 +106,7 @@ class PathGraph:
                     onward[side] = self._cell(policy_class.depth, part, region)
                 else:
                     ends[side] = region
-            yield Choice(cell, test, ANY, (onward[0], onward[1]), (ends[0], ends[1]))
+            yield Decision(cell, test, ANY, (onward[0], onward[1]), (ends[0], ends[1]))
 
     def _cell(self, depth: int, mask: int, region: int) -> int:
         index = self._index.setdefault((depth, mask), len(self._cells))

@@ -4,7 +4,7 @@ import numpy as np
 
 from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import InputError, TooLargeError
-from oracles.base import Force, Found, Oracle
+from oracles.base import BaseOracle, Force, Found
 from oracles.domain import Domain
 from oracles.policies.base import Leaf, Policy, Tree, joined
 
@@ -29,7 +29,7 @@ def greedy_policy(domain: Domain, costs: Ints) -> Policy:
     return domain.policy_of(grow(np.ones(len(table), dtype=bool), domain.policy_class.depth))
 
 
-class GreedyOracle(Oracle):
+class GreedyOracle(BaseOracle):
     """The usual way to grow a tree, with no promise of how good it is."""
 
     def __init__(self, domain: Domain) -> None:

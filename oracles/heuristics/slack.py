@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from oracles.base import Force, Found, Oracle
+from oracles.base import BaseOracle, Force, Found
 from oracles.domain import Domain
 from oracles.registry import make_oracle
 
 
-class SlackOracle(Oracle):
+class SlackOracle(BaseOracle):
     """Within `delta` of optimal, and it uses that slack: it differs from an optimum on as much of the pool as pays."""
 
     def __init__(self, domain: Domain, delta: int) -> None:

@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles.base import Force, Found
 from oracles.domain import Domain
 from oracles.formulation.graph import PathGraph
@@ -136,5 +136,7 @@ def _solver_named(name: str) -> Any:
         # Pyomo would run a name that it does not know as a program.
         solver = pyo.SolverFactory(name) if re.fullmatch(r"\w+", name) and name in pyo.SolverFactory else None
         if solver is None or not solver.available(exception_flag=False):
-            raise InputError(f"Pyomo has no working solver named {shown(name)} here: try highs, or install cbc or glpk")
+            raise InputError(
+                f"Pyomo has no working solver named {short_repr(name)} here: try highs, or install cbc or glpk"
+            )
     return solver

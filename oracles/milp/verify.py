@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracles.base import Force, Found, Oracle
+from oracles.base import BaseOracle, Force, Found
 from oracles.formulation.exact import ExactOracle
 from oracles.heuristics.greedy import greedy_policy
 from oracles.milp.highs import Outcome
@@ -26,7 +26,7 @@ class SolverOracle(ExactOracle):
 
 
 def accepted(
-    oracle: Oracle, solve: Callable[[list[list[int]]], Outcome], decode: Callable[[list[int]], Policy]
+    oracle: BaseOracle, solve: Callable[[list[list[int]]], Outcome], decode: Callable[[list[int]], Policy]
 ) -> tuple[Outcome, Policy | None]:
     """Solve until the policy meets the side constraints exactly, ruling out each that a tolerance let in."""
     excluded: list[list[int]] = []
@@ -39,7 +39,7 @@ def accepted(
 
 
 def found(
-    oracle: Oracle, outcome: Outcome, policy: Policy | None, force: Force | None, known_class: bool = True
+    oracle: BaseOracle, outcome: Outcome, policy: Policy | None, force: Force | None, known_class: bool = True
 ) -> Found:
     """What a search reports. After a time-out, a simple policy stands in if it is better than the solver's."""
     if outcome.bound == math.inf:
@@ -57,7 +57,7 @@ def found(
     return Found(candidates[totals.index(value)], bound, "solver", outcome.timed_out, outcome.statistics)
 
 
-def _simple_policies(oracle: Oracle, force: Force | None) -> list[Policy]:
+def _simple_policies(oracle: BaseOracle, force: Force | None) -> list[Policy]:
     domain = oracle.domain
     constants = (domain.policy_of(Leaf(int(action))) for action in np.argsort(oracle.costs.sum(axis=0)))
     return [

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError, shown
-from oracles._support.validation import whole
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import require_int
 
 Condition = tuple[int, bool]
 """A literal: a feature's index, and the value that it must have."""
@@ -170,24 +170,24 @@ def policy_from_json(data: Any) -> Policy:
         if "rules" not in data:
             return _tree(data)
         steps = tuple(
-            Rule(tuple(map(_condition, rule["conditions"])), whole(rule["action"], "a rule's action"))
+            Rule(tuple(map(_condition, rule["conditions"])), require_int(rule["action"], "a rule's action"))
             for rule in data["rules"]
         )
-        return DecisionList(steps, whole(data["default"], "the default action"))
+        return DecisionList(steps, require_int(data["default"], "the default action"))
     except (KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"not a tree or a list of rules: {shown(data)}") from error
+        raise InputError(f"not a tree or a list of rules: {short_repr(data)}") from error
 
 
 def _tree(data: Any) -> Tree:
     if "feature" not in data:
-        return Leaf(whole(data["action"], "a leaf's action"))
-    return Split(whole(data["feature"], "a split's feature"), _tree(data["if_false"]), _tree(data["if_true"]))
+        return Leaf(require_int(data["action"], "a leaf's action"))
+    return Split(require_int(data["feature"], "a split's feature"), _tree(data["if_false"]), _tree(data["if_true"]))
 
 
 def _condition(pair: Any) -> Condition:
     if len(pair) != 2 or not isinstance(pair[1], bool):
-        raise InputError(f"a condition must be [feature, true or false], not {shown(pair)}")
-    return whole(pair[0], "a condition's feature"), pair[1]
+        raise InputError(f"a condition must be [feature, true or false], not {short_repr(pair)}")
+    return require_int(pair[0], "a condition's feature"), pair[1]
 
 
 def joined(test: int, if_false: Tree, if_true: Tree) -> Tree:

@@ -7,8 +7,8 @@ from itertools import combinations, product
 from math import comb
 from typing import Any, Literal
 
-from oracles._support.errors import InputError, TooLargeError, shown
-from oracles._support.validation import whole
+from oracles._support.errors import InputError, TooLargeError, short_repr
+from oracles._support.validation import require_int
 from oracles.policies.base import Condition, DecisionList, Leaf, Policy, Rule, Split, Tree
 from oracles.policies.constraints import Constraints
 
@@ -26,8 +26,8 @@ class PolicyClass:
     constraints: Constraints = field(default_factory=Constraints)
 
     def __post_init__(self) -> None:
-        whole(self.depth, "a tree's depth" if self.kind == "tree" else "a list's length")
-        whole(self.width, "a list's width", 1)
+        require_int(self.depth, "a tree's depth" if self.kind == "tree" else "a list's length")
+        require_int(self.width, "a list's width", 1)
         if max(self.depth, self.width) > MAX_DEPTH:
             raise TooLargeError(f"{self} is too large: lower its depth, length or width to {MAX_DEPTH} or less")
 
@@ -41,7 +41,7 @@ class PolicyClass:
             return text
         match = re.fullmatch(r"tree:(\d{1,9})|list:(\d{1,9})(?:x(\d{1,9}))?", str(text).strip().lower())
         if not match:
-            raise InputError(f"--policy must be tree:D, list:N or list:NxW, such as tree:2, not {shown(text)}")
+            raise InputError(f"--policy must be tree:D, list:N or list:NxW, such as tree:2, not {short_repr(text)}")
         depth, length, width = match.groups()
         return cls("tree", int(depth)) if depth else cls("list", int(length), int(width or 1))
 
@@ -108,11 +108,11 @@ class PolicyClass:
         """The class that `to_json` wrote."""
         kind = data.get("kind") if isinstance(data, dict) else None
         if kind == "tree":
-            return cls("tree", whole(data.get("depth"), "policy.depth"), 1, Constraints.from_json(data))
+            return cls("tree", require_int(data.get("depth"), "policy.depth"), 1, Constraints.from_json(data))
         if kind == "list":
-            length, width = whole(data.get("length"), "policy.length"), data.get("width", 1)
+            length, width = require_int(data.get("length"), "policy.length"), data.get("width", 1)
             return cls("list", length, width, Constraints.from_json(data))
-        raise InputError(f'policy must be an object whose kind is "tree" or "list", not {shown(data)}')
+        raise InputError(f'policy must be an object whose kind is "tree" or "list", not {short_repr(data)}')
 
 
 def _depth(tree: Policy) -> int:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError, shown, unknown
-from oracles._support.validation import share, whole
+from oracles._support.errors import InputError, short_repr, unknown_name_error
+from oracles._support.validation import require_int, require_share
 from oracles.policies.base import Policy
 
 
@@ -100,14 +100,16 @@ class Constraints:
         leaves, features, smallest = (data.get(key) for key in ("max_leaves", "max_features", "min_leaf"))
         try:
             capacity = tuple(
-                Capacity(whole(c["action"], "a capacity's action"), share(c["share"], "a capacity's share"))
+                Capacity(
+                    require_int(c["action"], "a capacity's action"), require_share(c["share"], "a capacity's share")
+                )
                 for c in data.get("capacity") or ()
             )
             parity = tuple(
                 Parity(
-                    whole(p["feature"], "a parity's feature"),
-                    whole(p["action"], "a parity's action"),
-                    share(p["gap"], "a parity's gap"),
+                    require_int(p["feature"], "a parity's feature"),
+                    require_int(p["action"], "a parity's action"),
+                    require_share(p["gap"], "a parity's gap"),
                 )
                 for p in data.get("parity") or ()
             )
@@ -116,9 +118,9 @@ class Constraints:
                 "capacity must be a list of {action, share}, and parity a list of {feature, action, gap}"
             ) from error
         return cls(
-            None if leaves is None else whole(leaves, "max-leaves", 1),
-            None if features is None else whole(features, "max-features"),
-            None if smallest is None else share(smallest, "min-leaf"),
+            None if leaves is None else require_int(leaves, "max-leaves", 1),
+            None if features is None else require_int(features, "max-features"),
+            None if smallest is None else require_share(smallest, "min-leaf"),
             capacity,
             parity,
         )
@@ -158,7 +160,7 @@ def _several(texts: Iterable[str]) -> Iterable[str]:
 def _capacity(text: str, actions: Sequence[str]) -> dict[str, Any]:
     name, equals, limit = text.rpartition("=")
     if not equals:
-        raise InputError(f"--capacity must be ACTION=SHARE, such as {actions[0]}=0.3, not {shown(text)}")
+        raise InputError(f"--capacity must be ACTION=SHARE, such as {actions[0]}=0.3, not {short_repr(text)}")
     return {"action": _index("action", name, actions), "share": limit}
 
 
@@ -166,7 +168,7 @@ def _parity(text: str, features: Sequence[str], actions: Sequence[str]) -> dict[
     names, equals, gap = text.rpartition("=")
     cuts = [(names[:at], names[at + 1 :]) for at, character in enumerate(names) if character == ":"]
     if not equals or not cuts:
-        raise InputError(f"--parity must be FEATURE:ACTION=GAP, not {shown(text)}")
+        raise InputError(f"--parity must be FEATURE:ACTION=GAP, not {short_repr(text)}")
     # Names may hold colons of their own, so take the cut that names a feature.
     feature, action = next((cut for cut in cuts if cut[0].strip() in features), cuts[-1])
     return {
@@ -181,5 +183,5 @@ def _index(what: str, name: str, names: Sequence[str]) -> int:
         return names.index(name)
     alike = [index for index, known in enumerate(names) if known.casefold() == name.strip().casefold()]
     if len(alike) != 1:
-        raise unknown(what, name, names)
+        raise unknown_name_error(what, name, names)
     return alike[0]

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
-from oracles.base import Evidence, Force, Found, Oracle
+from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
 from oracles.policies.base import Leaf, Policy, Split, Tree
 
@@ -93,7 +93,7 @@ def _within_shares(domain: Domain, played: np.ndarray) -> Bits:
     return allowed
 
 
-class ListingOracle(Oracle):
+class ListingOracle(BaseOracle):
     """Keeps the total of every behaviour."""
 
     def __init__(self, domain: Domain) -> None:
@@ -120,11 +120,11 @@ class ListingOracle(Oracle):
         policy: Policy = self.domain.policy_of(self._trees[best])
         return Found(policy, int(totals[best]))
 
-    def optimum(self) -> tuple[int, Evidence]:
+    def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""
         return int(self._current().min()), "exact"
 
-    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         excess = self._current() - self._totals.min()
         near, gaps = (excess < cap).nonzero()[0], np.full(len(self.domain.actions), cap)

@@ -10,7 +10,7 @@ import numpy as np
 
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, TooLargeError
-from oracles.base import Evidence, Force, Found, Oracle
+from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
 from oracles.policies.base import Leaf, Policy, Split, Tree
 
@@ -40,7 +40,7 @@ class _Solution:
     near: dict[int, tuple[Ints, Ints]] = field(default_factory=dict)
 
 
-class PlainOracle(Oracle):
+class PlainOracle(BaseOracle):
     """The slow, obvious oracle for classes with no side constraints. Audits rest on it."""
 
     def __init__(self, domain: Domain) -> None:
@@ -61,11 +61,11 @@ class PlainOracle(Oracle):
         self._totals = [np.zeros((actions, self._branches**level, 2 * count), dtype=np.int64) for level in levels]
         self._solution: _Solution | None = None
 
-    def optimum(self) -> tuple[int, Evidence]:
+    def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""
         return self._solved().optimum, "exact"
 
-    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         solution = self._solved()
         if cap not in solution.near:

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from oracles._support.arrays import Ints
-from oracles.base import Answer, Evidence
+from oracles.base import Answer, BoundEvidence
 
 
 class Referee(Protocol):
@@ -17,8 +17,8 @@ class Referee(Protocol):
 
     def best(self) -> Answer: ...
 
-    def optimum(self) -> tuple[int, Evidence]:
+    def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total, where the policy is not needed."""
 
-    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""

@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from oracles.base import Evidence, Force, Found, Oracle
+from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
 from oracles.reference import listing, plain
 from oracles.reference.protocol import Referee
@@ -33,7 +33,7 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
     return listing.ListingOracle(domain)
 
 
-class SearchingReferee(Oracle):
+class SearchingReferee(BaseOracle):
     """Finds each action's gap by forcing it."""
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
@@ -69,14 +69,14 @@ class SearchingReferee(Oracle):
                 return Found(proof.policy, proof.value)
         return Found(answer.policy, None if answer.value is None else int(answer.value), answer.evidence)
 
-    def optimum(self) -> tuple[int, Evidence]:
+    def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""
         found = self._search(None, None)
         if found.bound is None:
             raise self.domain.empty_error()
         return found.bound, found.evidence
 
-    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], Evidence]:
+    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         (optimum, _), best = self.optimum(), self._search(None, None)
         leader = best.policy and self._actions_of(best.policy)[context]

@@ -15,7 +15,7 @@ from oracles.reference.selection import make_referee
 from proofs.auditing.checks import admissibility, final_step, rademacher
 from proofs.auditing.checks.laws import Laws
 from proofs.auditing.checks.playout_form import Playouts
-from proofs.auditing.checks.query import Query
+from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.laws.block import Checked
 from proofs.auditing.result import AuditResult
 from proofs.auditing.rounding import Misses
@@ -65,7 +65,7 @@ def audit(
     checks, misses = auditor.checks(), auditor.misses
     bound = bounds.regret_bound(header.rounds, len(header.domain.actions), log_policies, relaxation)
     if allowance := misses.allowance(header.rounds):
-        bound = bounds.above(bounds.ball(Fraction(bound) + allowance))
+        bound = bounds.above(bounds.to_interval(Fraction(bound) + allowance))
         notes.append(
             f"The transcript's numbers are rounded, and miss their identities by up to {float(misses.largest):.2g}. "
             f"The worst effect of that, {float(allowance):.2g}, is added to the bound."
@@ -103,7 +103,7 @@ class _Auditor:
             raise type(error)(f"{transcript.path}, line 1: {error}") from error
         witness = final_step.Witness(self.prefixes, survey.scale) if survey.scale else None
         self._playouts = Playouts(header, relaxation, domain)
-        self._query = Query(relaxation, queries, header.playout == "persistent")
+        self._query = RebuiltQuery(relaxation, queries, header.playout == "persistent")
         self._admissibility = admissibility.Admissibility(header, relaxation, self.misses)
         self._final_step = final_step.FinalStep(header, relaxation, self.misses, witness, survey.coinless)
         self._rademacher = rademacher.Rademacher(header, relaxation, playouts)
@@ -122,7 +122,7 @@ class _Auditor:
                     standing = query.standing(record.context)
                     one_round, margin = self._admissibility.observe(record, standing), standing.margin
                 else:
-                    self._admissibility.doubt(
+                    self._admissibility.mark_undecided(
                         f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
                     )
             prefix, ruling = self._final_step.observe(record)
@@ -138,7 +138,7 @@ class _Auditor:
 
     def checks(self) -> tuple[Check, ...]:
         if lost := self._query.lost_at:
-            self._admissibility.doubt(
+            self._admissibility.mark_undecided(
                 f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
             )
         laws = self._laws.checks()  # First, since the last block may hold a rounded cost.

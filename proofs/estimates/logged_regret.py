@@ -12,7 +12,7 @@ import sympy
 
 from oracles._support.arrays import Floats, Ints
 from oracles._support.progress import Progress, silent
-from oracles.base import Answer, Oracle
+from oracles.base import Answer, BaseOracle
 from oracles.policies.base import Policy
 from proofs.theory import statements as st
 
@@ -53,7 +53,7 @@ class BestCost(NamedTuple):
     policy: Policy
 
 
-def best_cost(oracle: Oracle, log: LoggedRounds, chance_of_error: float, progress: Progress = silent) -> BestCost:
+def best_cost(oracle: BaseOracle, log: LoggedRounds, chance_of_error: float, progress: Progress = silent) -> BestCost:
     """Bounds that both hold, except with this chance."""
     rounds, cells = len(log.rows), log.rows * oracle.costs.shape[1] + log.played
     propensities = log.propensities.clip(_LEAST_PROPENSITY)

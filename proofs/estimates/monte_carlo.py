@@ -11,10 +11,10 @@ import numpy as np
 
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress
-from oracles._support.validation import rational, whole
-from oracles.base import Oracle
+from oracles._support.validation import rational, require_int
+from oracles.base import BaseOracle
 from proofs.theory import statements as st
-from proofs.theory.bounds import above, ball
+from proofs.theory.bounds import above, to_interval
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import Sampler
 
@@ -26,11 +26,11 @@ def _check_request(samples: int, confidence: float) -> tuple[int, Fraction]:
     error = 1 - rational(confidence, "the confidence")
     if not 0 < error < 1:
         raise InputError(f"the confidence must be between 0 and 1, such as 0.99, not {confidence}")
-    return whole(samples, "the number of Monte Carlo samples", 1), error
+    return require_int(samples, "the number of Monte Carlo samples", 1), error
 
 
 def monte_carlo_bound(
-    oracle: Oracle,
+    oracle: BaseOracle,
     rounds: int,
     relaxation: Relaxation,
     random: np.random.RandomState,
@@ -50,4 +50,4 @@ def monte_carlo_bound(
         total -= int(lowest)
         progress("sampling", done + 1, samples)
     rates = relaxation.unit(len(domain.actions)), relaxation.gamma, relaxation.noise_scale, relaxation.charge
-    return above(_bound(ball(1 / error).log(), *map(ball, (rounds, *rates, samples, total))))
+    return above(_bound(to_interval(1 / error).log(), *map(to_interval, (rounds, *rates, samples, total))))

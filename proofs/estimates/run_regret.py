@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from oracles.base import Oracle
+from oracles.base import BaseOracle
 from oracles.reference.protocol import Referee
 from proofs.transcript import Round, Vector
 from proofs.transcript.values import UNDECIDED_MISS
@@ -44,12 +44,12 @@ class RunRegret:
             np.add.at(self._totals, rows, counts * costs)
             self.paid += float((counts * q * costs).sum())
 
-    def against(self, oracle: Referee | Oracle) -> float | None:
+    def against(self, oracle: Referee | BaseOracle) -> float | None:
         """The regret, or None if it is not known. The oracle's query is replaced."""
         best = self.best_total(oracle)
         return None if best is None else self.paid - best
 
-    def best_total(self, oracle: Referee | Oracle) -> float | None:
+    def best_total(self, oracle: Referee | BaseOracle) -> float | None:
         """The best policy's total cost, or None if it is not known."""
         self._add_up()
         if not self.known or not len(self._totals):

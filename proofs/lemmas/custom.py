@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 from proofs.lemmas.algebra import at, proof
 from proofs.lemmas.charges import Charge
@@ -25,7 +25,7 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
     """
     scale = rational(noise_scale, "the noise scale")
     if not 0 <= scale <= 10**6:
-        raise InputError(f"the noise scale must be from 0 to a million, not {shown(noise_scale)}")
+        raise InputError(f"the noise scale must be from 0 to a million, not {short_repr(noise_scale)}")
     pay = Charge(charge)
     search = Search(scale, pay)
     if strategy and (found := search.against_strategy(strategy)):

@@ -13,7 +13,7 @@ from proofs.theory import bounds, one_round, small_game
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.search import counterexample
-from proofs.theory.small_game import Game
+from proofs.theory.small_game import SmallGame
 from proofs.theory.verdict import Check
 
 GAMMAS = draw.sampled_from(
@@ -43,11 +43,11 @@ def _relaxation(pick: draw.DrawFn, actions: int) -> Relaxation:
 
 
 @draw.composite
-def _games(pick: draw.DrawFn) -> Game:
+def _games(pick: draw.DrawFn) -> SmallGame:
     actions = pick(draw.integers(2, 3))
     every = list(product(range(actions), repeat=2))
     policies = pick(draw.lists(draw.sampled_from(every), min_size=2, max_size=4, unique=True))
-    return Game(tuple(policies), actions, _relaxation(pick, actions), pick(draw.integers(1, 3)))
+    return SmallGame(tuple(policies), actions, _relaxation(pick, actions), pick(draw.integers(1, 3)))
 
 
 def _estimator(cost: Fraction, gamma: Fraction, actions: int, lead: Fraction) -> bool:
@@ -69,14 +69,14 @@ def _water_filling(gaps: list[Fraction], strategy: list[Fraction], relaxation: R
     return filled[0] == filled[1] <= other[0] and left <= right
 
 
-def _equation_9(played: Game, t: int, estimates: list[tuple[int, int]]) -> bool:
+def _equation_9(played: SmallGame, t: int, estimates: list[tuple[int, int]]) -> bool:
     t = min(t, played.rounds)
     cells = [played.cell(context, action) for context, action in estimates[: t - 1]]
     left, right = small_game.equation_9(played, t, reduce(small_game.plus, cells, played.start))
     return left <= right
 
 
-def _rademacher(played: Game) -> bool:
+def _rademacher(played: SmallGame) -> bool:
     bare = replace(played.relaxation, noise_scale=Fraction(1), charge=Fraction(0))
     size = played.rounds, played.actions, bounds.log_size(len(played.policies))
     truth = small_game.relaxation_value(replace(played, relaxation=bare), 0, played.start)
@@ -84,7 +84,7 @@ def _rademacher(played: Game) -> bool:
     return truth <= sharp and (printed is None or sharp <= printed)
 
 
-def _persistent(played: Game, values: list[Fraction]) -> bool:
+def _persistent(played: SmallGame, values: list[Fraction]) -> bool:
     costs = [[values[6 * t + 3 * x :][: played.actions] for x in played.contexts] for t in range(played.rounds)]
     return small_game.fresh_cost(played, costs) == small_game.persistent_cost(played, costs)
 
@@ -126,7 +126,7 @@ def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
     """Two actions, two contexts, three policies and γ = 1/2, against every oblivious adversary."""
     half, rows = Fraction(1, 2), []
     for relaxation, rounds in product((Relaxation.paper(half), Relaxation.tight(half, 2)), (1, 2, 3)):
-        played = Game(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
+        played = SmallGame(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
         values = small_game.relaxation_value(played, 0, played.start), small_game.worst_regret(played)
         rows.append(GameRow(rounds, relaxation.noise_scale, relaxation.charge, *values))
     size, claim = bounds.log_size(3), "the worst regret ≤ Rel(∅) ≤ the reported bound"

@@ -67,7 +67,7 @@ def _cases() -> Iterator[tuple[int, int, Fraction, Fraction]]:
 
 def _rounding() -> Iterator[Mismatch]:
     for number in (Fraction(1, 3), Fraction(2**60 + 1), Fraction(10**30 + 1, 7)):
-        yield mismatch(f"{number} rounded up", bounds.above(bounds.ball(number)), reference.real(number))
+        yield mismatch(f"{number} rounded up", bounds.above(bounds.to_interval(number)), reference.real(number))
     yield mismatch("the top of the ball 1 ± 1/2", bounds.above(arb(1, 0.5)), 1.5)
     yield mismatch("the top of an exact ball", bounds.above(arb(2**60 + 1)), 2**60 + 1)
     for size in (2, 3, 10, 147_855, 10**400):
@@ -148,7 +148,7 @@ def _monte_carlo() -> Iterator[Mismatch]:
     entry = reference.real(relaxation.noise_scale * actions / relaxation.gamma)
     yield mismatch("the Monte Carlo bound", figure, reference.real(relaxation.charge * rounds) + entry * mean)
 
-    played = small_game.Game(tuple(product(range(actions), repeat=2)), actions, relaxation, rounds)
+    played = small_game.SmallGame(tuple(product(range(actions), repeat=2)), actions, relaxation, rounds)
     exact = small_game.relaxation_value(played, 0, played.start)
     yield None if exact <= figure else f"the Monte Carlo bound is {figure}, below the exact Rel(∅) = {exact}"
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from hypothesis import strategies as draw
 
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 from proofs.lemmas.charges import Charge
 from proofs.lemmas.examples import GAMMAS, gap_lists
@@ -158,6 +158,6 @@ def _distribution(strategy: Strategy, gaps: list[Fraction]) -> list[Fraction]:
     shares = [rational(share, "each of the strategy's chances") for share in given]
     total = sum(shares, Fraction(0))
     if len(shares) != len(gaps) or min(shares) < 0 or abs(total - 1) > 1e-9:
-        listed = shown([str(gap) for gap in gaps])
-        raise InputError(f"for the gaps {listed}, the strategy gave no distribution: {shown(given)}")
+        listed = short_repr([str(gap) for gap in gaps])
+        raise InputError(f"for the gaps {listed}, the strategy gave no distribution: {short_repr(given)}")
     return shares if total == 1 else [share / total for share in shares]

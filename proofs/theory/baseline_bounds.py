@@ -5,7 +5,7 @@ from fractions import Fraction
 import sympy
 
 from proofs.theory import statements as st
-from proofs.theory.bounds import above, ball, best_a, least_at, short_rate
+from proofs.theory.bounds import above, best_a, least_at, short_rate, to_interval
 
 _SIZE = st.n, st.K, st.L
 _exp4 = st.enclosed(st.EXP4, *_SIZE)
@@ -17,12 +17,12 @@ _epoch_greedy = [st.enclosed(st.EPOCH_GREEDY.subs(st.epochs, limit), *_SIZE) for
 
 def exp4_bound(rounds: int, actions: int, log_policies: Fraction) -> float:
     """Exp4's bound, at the rate sqrt(2L/(TK))."""
-    return above(_exp4(*map(ball, (rounds, actions, log_policies))))
+    return above(_exp4(*map(to_interval, (rounds, actions, log_policies))))
 
 
 def bistro_bound(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> float:
     """BISTRO's bound, where γ is K times the floor on each action's probability."""
-    return above(_bistro(*map(ball, (rounds, actions, log_policies, gamma))))
+    return above(_bistro(*map(to_interval, (rounds, actions, log_policies, gamma))))
 
 
 def bistro_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
@@ -33,7 +33,7 @@ def bistro_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
 def bistro_plus_bound(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> float:
     """BISTRO+'s bound. A policy meets its noise with chance γ, so the best `a` is that of B(n) at u = 1/γ."""
     a = Fraction(best_a(rounds, float(1 / gamma), float(log_policies)))
-    return above(_bistro_plus(*map(ball, (rounds, actions, log_policies, gamma, a))))
+    return above(_bistro_plus(*map(to_interval, (rounds, actions, log_policies, gamma, a))))
 
 
 def bistro_plus_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
@@ -43,4 +43,4 @@ def bistro_plus_gamma(rounds: int, actions: int, log_policies: Fraction) -> Frac
 
 def epoch_greedy_bound(rounds: int, actions: int, log_policies: Fraction) -> float:
     """Epoch-Greedy's bound for i.i.d. costs, at the better of the two limits on its epochs."""
-    return min(above(bound(*map(ball, (rounds, actions, log_policies)))) for bound in _epoch_greedy)
+    return min(above(bound(*map(to_interval, (rounds, actions, log_policies)))) for bound in _epoch_greedy)

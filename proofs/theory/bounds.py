@@ -23,7 +23,7 @@ _roughly_sharp = sympy.lambdify((st.n, st.u, st.L, st.a, st.s, st.charge), st.SH
 _paper_gamma = sympy.lambdify((st.n, st.K, st.L), st.PAPER_GAMMA, "math")
 
 
-def ball(number: Any) -> arb:
+def to_interval(number: Any) -> arb:
     """A ball that holds a rational."""
     return arb(number.numerator) / number.denominator
 
@@ -51,14 +51,17 @@ def rademacher_line(rounds: int, actions: int, log_policies: Fraction, gamma: Fr
     """The line whose `a` is about the best for n = `rounds`."""
     unit = actions / gamma
     a = Fraction(best_a(rounds, float(unit), float(log_policies)))
-    intercept, slope = _intercept(ball(unit), ball(log_policies), ball(a)), _slope(ball(unit), ball(a))
+    intercept, slope = (
+        _intercept(to_interval(unit), to_interval(log_policies), to_interval(a)),
+        _slope(to_interval(unit), to_interval(a)),
+    )
     return RademacherLine(a, Fraction(above(intercept)), Fraction(above(slope)))
 
 
 def theorem6(actions: int, log_policies: Fraction, gamma: Fraction) -> Callable[[int], float | None]:
     """Theorem 6's bound as a function of n, which gives None where the theorem's hypothesis fails."""
     fewest = math.floor(_least_rounds(actions, log_policies, gamma))
-    fixed = arb(actions), ball(log_policies), ball(gamma)
+    fixed = arb(actions), to_interval(log_policies), to_interval(gamma)
     return lambda rounds: above(_theorem6(arb(rounds), *fixed)) if rounds > fewest else None
 
 
@@ -66,14 +69,14 @@ def theorem7(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction)
     """Theorem 7's bound, or None where its hypothesis fails."""
     if rounds <= _least_rounds(actions, log_policies, gamma):
         return None
-    return above(_theorem7(*map(ball, (rounds, actions, log_policies, gamma))))
+    return above(_theorem7(*map(to_interval, (rounds, actions, log_policies, gamma))))
 
 
 def sharp_bound(rounds: int, actions: int, log_policies: Fraction, relaxation: Relaxation) -> float:
     """charge·T + s·B(T)."""
     unit = relaxation.unit(actions)
     a = Fraction(best_a(rounds, float(unit), float(log_policies)))
-    return above(_sharp(*map(ball, (rounds, unit, log_policies, a, relaxation.noise_scale, relaxation.charge))))
+    return above(_sharp(*map(to_interval, (rounds, unit, log_policies, a, relaxation.noise_scale, relaxation.charge))))
 
 
 def regret_bound(rounds: int, actions: int, log_policies: Fraction, relaxation: Relaxation) -> float:

@@ -20,7 +20,7 @@ Costs = Sequence[Sequence[Fraction | int]]
 
 
 @dataclass(frozen=True)
-class Game:
+class SmallGame:
     """Equally likely contexts. A policy is its action on each. The learner plays Algorithm 2."""
 
     policies: tuple[tuple[int, ...], ...]
@@ -55,7 +55,7 @@ def _convolve(law: Law, steps: Iterable[tuple[Totals, Fraction]]) -> Law:
     return result
 
 
-def _entries(game: Game) -> list[tuple[Totals, Fraction]]:
+def _entries(game: SmallGame) -> list[tuple[Totals, Fraction]]:
     gamma, scale = game.relaxation.gamma, game.relaxation.noise_scale
     cells = [
         game.cell(x, action, sign * scale) for x in game.contexts for action in range(game.actions) for sign in (1, -1)
@@ -64,19 +64,19 @@ def _entries(game: Game) -> list[tuple[Totals, Fraction]]:
 
 
 @cache
-def playouts(game: Game, rounds: int) -> Law:
+def playouts(game: SmallGame, rounds: int) -> Law:
     """The law of the noise of so many rounds."""
     return _convolve(playouts(game, rounds - 1), _entries(game)) if rounds else {game.start: Fraction(1)}
 
 
-def relaxation_value(game: Game, t: int, totals: Totals) -> Fraction:
+def relaxation_value(game: SmallGame, t: int, totals: Totals) -> Fraction:
     """Rel after `t` rounds, equation (4), with its full expectation."""
     left = game.rounds - t
     least = sum(chance * min(plus(totals, noise)) for noise, chance in playouts(game, left).items())
     return game.relaxation.charge * left - game.relaxation.unit(game.actions) * least
 
 
-def _strategy(game: Game, query: Totals, context: int) -> list[Fraction]:
+def _strategy(game: SmallGame, query: Totals, context: int) -> list[Fraction]:
     best = min(query)
     gaps = [
         min(
@@ -89,7 +89,7 @@ def _strategy(game: Game, query: Totals, context: int) -> list[Fraction]:
 
 
 @cache
-def _mean_strategy(game: Game, t: int, totals: Totals, context: int) -> list[Fraction]:
+def _mean_strategy(game: SmallGame, t: int, totals: Totals, context: int) -> list[Fraction]:
     plays = [
         (chance, _strategy(game, plus(totals, noise), context))
         for noise, chance in playouts(game, game.rounds - t).items()
@@ -97,7 +97,7 @@ def _mean_strategy(game: Game, t: int, totals: Totals, context: int) -> list[Fra
     return [sum((chance * q[action] for chance, q in plays), Fraction(0)) for action in range(game.actions)]
 
 
-def equation_9(game: Game, t: int, totals: Totals) -> tuple[Fraction, Fraction]:
+def equation_9(game: SmallGame, t: int, totals: Totals) -> tuple[Fraction, Fraction]:
     """Both sides of equation (9) in round `t`. The left is linear in the costs, so corners give its supremum."""
     unit, unchanged = game.relaxation.unit(game.actions), relaxation_value(game, t, totals)
     left = Fraction(0)
@@ -110,14 +110,14 @@ def equation_9(game: Game, t: int, totals: Totals) -> tuple[Fraction, Fraction]:
     return left / len(game.contexts), relaxation_value(game, t - 1, totals)
 
 
-def _estimates(game: Game, costs: Costs) -> list[tuple[Totals, Fraction]]:
+def _estimates(game: SmallGame, costs: Costs) -> list[tuple[Totals, Fraction]]:
     """The law of a round's estimate, in which q has cancelled."""
     rate = 1 / (game.relaxation.unit(game.actions) * len(game.contexts))
     kept = [(game.cell(x, action), rate * costs[x][action]) for x in game.contexts for action in range(game.actions)]
     return [(game.start, Fraction(1) - sum(chance for _, chance in kept)), *kept]
 
 
-def _mean_play(game: Game, t: int, law: Law) -> list[list[Fraction]]:
+def _mean_play(game: SmallGame, t: int, law: Law) -> list[list[Fraction]]:
     """The chance of each context and action in round `t`."""
     return [
         [
@@ -133,7 +133,7 @@ def _paid(play: Costs, costs: Costs) -> Fraction:
     return sum((sum(map(mul, *rows)) for rows in zip(play, costs, strict=True)), Fraction(0))
 
 
-def worst_regret(game: Game) -> Fraction:
+def worst_regret(game: SmallGame) -> Fraction:
     """The largest expected regret over costs that depend on the round and context. By convexity, corners do."""
     corners = list(product(product((0, 1), repeat=game.actions), repeat=len(game.contexts)))
 
@@ -150,7 +150,7 @@ def worst_regret(game: Game) -> Fraction:
     return max(worst(1, {game.start: Fraction(1)}, [(0,) * len(game.policies)]))
 
 
-def fresh_cost(game: Game, costs: Sequence[Costs]) -> Fraction:
+def fresh_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
     """The learner's expected cost with a fresh playout each round."""
     total, law = Fraction(0), {game.start: Fraction(1)}
     for t, table in enumerate(costs, 1):
@@ -159,7 +159,7 @@ def fresh_cost(game: Game, costs: Sequence[Costs]) -> Fraction:
     return total
 
 
-def persistent_cost(game: Game, costs: Sequence[Costs]) -> Fraction:
+def persistent_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
     """The same with one playout for the whole game, by following every playout, context, action and coin."""
     unit = game.relaxation.unit(game.actions)
 

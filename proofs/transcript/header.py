@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.errors import InputError, TooLargeError, shown, unknown
-from oracles._support.validation import whole
+from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
+from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
 from proofs.theory.relaxation import Relaxation
@@ -24,7 +24,7 @@ MAX_ROUNDS = 100_000_000
 MAX_ACTIONS = 1_000
 MAX_FEATURES = 10_000
 MAX_POOL = 1_000_000
-MAX_CELLS = 20_000_000
+MAX_QUERY_CELLS = 20_000_000
 """The most contexts × actions."""
 MAX_WEIGHT = 10**15
 MAX_PLAYOUT = 10_000_000
@@ -56,18 +56,18 @@ class Header:
     listed: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        whole(self.rounds, "rounds", 1, MAX_ROUNDS)
+        require_int(self.rounds, "rounds", 1, MAX_ROUNDS)
         contexts, actions = self.domain.shape
         if actions < 2:
             raise InputError(f"a bandit needs at least 2 actions, and {self.domain.actions[0]!r} is the only one")
         _at_most(actions, MAX_ACTIONS, "actions")
         _at_most(len(self.domain.features), MAX_FEATURES, "features")
         _at_most(contexts, MAX_POOL, "contexts in the pool")
-        _at_most(contexts * actions, MAX_CELLS, "contexts × actions")
+        _at_most(contexts * actions, MAX_QUERY_CELLS, "contexts × actions")
         if self.adversary not in ADVERSARIES:
-            raise unknown("adversary", self.adversary, ADVERSARIES)
+            raise unknown_name_error("adversary", self.adversary, ADVERSARIES)
         if self.playout not in PLAYOUTS:
-            raise unknown("playout", self.playout, PLAYOUTS)
+            raise unknown_name_error("playout", self.playout, PLAYOUTS)
         if self.relaxation:
             _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
 
@@ -106,7 +106,9 @@ class Header:
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f'not a transcript: its first line must be an object with "format": "{FORMAT}"')
         if type(data.get("version")) is not int or data["version"] != VERSION:
-            raise InputError(f"this release reads transcripts of version {VERSION}, not {shown(data.get('version'))}")
+            raise InputError(
+                f"this release reads transcripts of version {VERSION}, not {short_repr(data.get('version'))}"
+            )
         try:
             actions, features = _names(data, "actions", MAX_ACTIONS), _names(data, "features", MAX_FEATURES)
             weights, listed = _pool(data["pool"], len(features))
@@ -136,7 +138,7 @@ def exploration(value: object) -> Fraction:
     """`value`, if it can be γ."""
     gamma = parse_number(str(value) if isinstance(value, Fraction) else value, "gamma").value
     if not MIN_GAMMA <= gamma <= 1:
-        raise InputError(f"gamma must be above 0 (at least 1e-9) and at most 1, not {shown(value)}")
+        raise InputError(f"gamma must be above 0 (at least 1e-9) and at most 1, not {short_repr(value)}")
     return gamma
 
 
@@ -148,19 +150,19 @@ def _at_most(count: int, limit: int, what: str) -> None:
 def _names(data: dict[str, Any], key: str, limit: int) -> tuple[str, ...]:
     names = data[key]
     if not isinstance(names, list) or not all(type(name) in (str, int) for name in names):
-        raise InputError(f"{key} must be a list of names, not {shown(names)}")
+        raise InputError(f"{key} must be a list of names, not {short_repr(names)}")
     _at_most(len(names), limit, key)
     return tuple(map(str, names))
 
 
 def _pool(entries: Any, features: int) -> tuple[dict[str, int], tuple[int, ...]]:
     if not isinstance(entries, list) or not entries or not all(isinstance(entry, dict) for entry in entries):
-        raise InputError(f'pool must be a list of {{"x", "weight"}} objects, not {shown(entries)}')
+        raise InputError(f'pool must be a list of {{"x", "weight"}} objects, not {short_repr(entries)}')
     _at_most(len(entries), MAX_POOL, "contexts in the pool")
     weights: Counter[str] = Counter()
     for entry in entries:
-        weights[bit_string(entry["x"], features, "a pool entry's x")] += whole(entry["weight"], "a pool weight")
-    whole(weights.total(), "the pool's total weight", 1, MAX_WEIGHT)
+        weights[bit_string(entry["x"], features, "a pool entry's x")] += require_int(entry["weight"], "a pool weight")
+    require_int(weights.total(), "the pool's total weight", 1, MAX_WEIGHT)
     rows = {text: row for row, text in enumerate(weights)}
     return weights, tuple(rows[entry["x"]] for entry in entries)
 
@@ -169,7 +171,7 @@ def _relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
     if data is None:
         return None, "fresh", frozenset()
     if not isinstance(data, dict):
-        raise InputError(f"relaxation must be an object, not {shown(data)}")
+        raise InputError(f"relaxation must be an object, not {short_repr(data)}")
     numbers = {key: parse_number(data[key], key) for key in ("gamma", "noise_scale", "charge")}
     gamma, noise, charge = numbers.values()
     # A float such as 1.3333334 can only mean 4/3.
@@ -177,10 +179,10 @@ def _relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
     meant = abs(scale - noise.value) <= CERTIFIED_MISS * noise.inexact
     if not meant or not 0 <= scale.numerator <= MAX_SCALE:
         raise InputError(
-            f"noise_scale must be a ratio of whole numbers up to {MAX_SCALE:,}, not {shown(data['noise_scale'])}"
+            f"noise_scale must be a ratio of whole numbers up to {MAX_SCALE:,}, not {short_repr(data['noise_scale'])}"
         )
     if not 0 <= charge.value <= MAX_SCALE:
-        raise InputError(f"charge must be from 0 to {MAX_SCALE:,}, not {shown(data['charge'])}")
+        raise InputError(f"charge must be from 0 to {MAX_SCALE:,}, not {short_repr(data['charge'])}")
     rate = Fraction(1) if gamma.inexact and 1 < gamma.value <= 1 + CERTIFIED_MISS else exploration(data["gamma"])
     rounded = frozenset(key for key, number in numbers.items() if number.inexact)
     return Relaxation(rate, scale, charge.value), str(data["playout"]), rounded

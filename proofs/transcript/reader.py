@@ -15,7 +15,7 @@ import orjson
 
 from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
-from proofs.transcript.header import MAX_CELLS, Header
+from proofs.transcript.header import MAX_QUERY_CELLS, Header
 from proofs.transcript.rounds import ContextRows, Round, parse_round
 from proofs.transcript.values import to_bits
 
@@ -62,8 +62,8 @@ class Transcript:
     def domain(self) -> Domain:
         """The header's domain, with the contexts outside the pool that `rounds()` has met."""
         pool, outside = self.header.domain, self._contexts.outside
-        if (pool.shape[0] + len(outside)) * pool.shape[1] > MAX_CELLS:
-            raise TooLargeError(f"{self.path}: its contexts × actions are more than {MAX_CELLS:,}")
+        if (pool.shape[0] + len(outside)) * pool.shape[1] > MAX_QUERY_CELLS:
+            raise TooLargeError(f"{self.path}: its contexts × actions are more than {MAX_QUERY_CELLS:,}")
         return pool.extended(to_bits(outside, len(pool.features))) if outside else pool
 
     def _at(self, number: int, error: InputError) -> InputError:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, shown
-from oracles._support.validation import whole
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import require_int
 from proofs.transcript.header import Header
 from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string, parse_number, parse_vector
 
@@ -43,17 +43,17 @@ def is_importance_weight(estimate: Number, cost: Number, chance: Number) -> bool
 def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], int]) -> Round:
     """Round `t` from its parsed line. `row_of(bit string, key)` numbers contexts, the pool's first."""
     if type(data) is not dict:
-        raise InputError(f"a round must be a JSON object, not {shown(data)}")
+        raise InputError(f"a round must be a JSON object, not {short_repr(data)}")
     actions = len(header.domain.actions)
     try:
         if type(data["t"]) is not int or data["t"] != t:
-            raise InputError(f"t must be {t}, since rounds run in order from 1, not {shown(data['t'])}")
+            raise InputError(f"t must be {t}, since rounds run in order from 1, not {short_repr(data['t'])}")
         if t > header.rounds:
             raise InputError(f"round {t} is past the header's {header.rounds} rounds")
         x, action, costs = data["x"], data["action"], data.get("costs")
         context = row_of(x, "x")
         if type(action) is not int or not 0 <= action < actions:
-            whole(action, "action", 0, actions - 1)
+            require_int(action, "action", 0, actions - 1)
         q, cost = parse_vector(data["q"], actions, "q"), parse_number(data["cost"], "cost")
         if costs is not None:
             costs = parse_vector(costs, actions, "costs")
@@ -74,23 +74,25 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
 
 def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) -> Ints:
     if type(entries) is not list:
-        raise InputError(f"playout must be a list of [context, action, sign] entries, not {shown(entries)}")
+        raise InputError(f"playout must be a list of [context, action, sign] entries, not {short_repr(entries)}")
     listed, actions = header.listed, len(header.domain.actions)
     flat: list[int] = []
     for entry in entries:
         if type(entry) is not list or len(entry) != 3:
-            raise InputError(f"a playout entry must be [pool index or bit string, action, sign], not {shown(entry)}")
+            raise InputError(
+                f"a playout entry must be [pool index or bit string, action, sign], not {short_repr(entry)}"
+            )
         where, action, sign = entry
         if type(where) is int and 0 <= where < len(listed):
             row = listed[where]
         elif type(where) is str:
             row = row_of(where, "a playout entry's context")
         else:
-            row = whole(where, "a playout entry's pool index", 0, len(listed) - 1)
+            row = require_int(where, "a playout entry's pool index", 0, len(listed) - 1)
         if type(action) is not int or not 0 <= action < actions:
-            whole(action, "a playout entry's action", 0, actions - 1)
+            require_int(action, "a playout entry's action", 0, actions - 1)
         if type(sign) is bool or sign not in (1, -1):
-            raise InputError(f"a playout entry's sign must be 1 or -1, not {shown(sign)}")
+            raise InputError(f"a playout entry's sign must be 1 or -1, not {short_repr(sign)}")
         flat += row, action, sign
     return np.array(flat, dtype=np.int64).reshape(-1, 3)
 

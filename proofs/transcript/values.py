@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from oracles._support.arrays import Bits
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 
 CERTIFIED_MISS, UNDECIDED_MISS = Fraction(1, 10**6), Fraction(1, 10**3)
@@ -94,7 +94,7 @@ def _parse_number(text: bytes, key: str) -> Number:
 def parse_vector(values: Any, length: int, key: str) -> Vector:
     """The vector that a JSON list spells."""
     if type(values) is not list or len(values) != length:
-        raise InputError(f"{key} must be a list of {length} numbers, one per action, not {shown(values)}")
+        raise InputError(f"{key} must be a list of {length} numbers, one per action, not {short_repr(values)}")
     return _parse_vector(orjson.dumps(values), key)
 
 
@@ -107,7 +107,7 @@ def _parse_vector(text: bytes, key: str) -> Vector:
 def bit_string(value: Any, features: int, key: str) -> str:
     """`value`, if it is a context."""
     if type(value) is not str or len(value) != features or value.strip("01"):
-        raise InputError(f"{key} must be a string of {features} characters, each 0 or 1, not {shown(value)}")
+        raise InputError(f"{key} must be a string of {features} characters, each 0 or 1, not {short_repr(value)}")
     return value
 
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_oracle
-from oracles.base import Found, Oracle
+from oracles.base import BaseOracle, Found
 from oracles.dp.weights import SumProduct
 from oracles.milp.flow import FlowOracle
 from oracles.policies.base import Leaf, Split
@@ -114,7 +114,7 @@ def test_a_referee_with_no_time_for_proofs_says_solver():
 def test_a_backend_that_lies_is_caught_by_rescoring(found):
     domain, costs = noisy("tree:0", 3, 1)
     with pytest.raises(RuntimeError):
-        type("Liar", (Oracle,), {"_search": lambda *_: found})(domain).solve(costs)
+        type("Liar", (BaseOracle,), {"_search": lambda *_: found})(domain).solve(costs)
 
 
 @given(queries(), st.integers(0, 6))

@@ -16,7 +16,7 @@ import orjson
 from certcb.data.formats.delimited import read_delimited, read_grid
 from certcb.data.formats.files import MAX_BYTES, Text, unpacked
 from certcb.data.sheet import Column, Sheet, cell_text, check_size, gather, tidied
-from oracles._support.errors import InputError, TooLargeError, shown, unknown
+from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 
 Records = Callable[[], Iterable[tuple[int, Any]]]
 
@@ -34,7 +34,9 @@ def read_sheet(source: Any, wanted: Sequence[str] = (), encoding: str | None = N
     if all(isinstance(row, Mapping) for row in rows):
         return _records("the sample", lambda: enumerate(rows, 1), "row")
     if not all(isinstance(row, Sequence | np.ndarray) and len(row) == len(rows[0]) for row in rows):
-        raise InputError(f"a table must be a file, a DataFrame, a list of dicts or equal rows, not {shown(source)}")
+        raise InputError(
+            f"a table must be a file, a DataFrame, a list of dicts or equal rows, not {short_repr(source)}"
+        )
     return gather("the sample", [f"x{at}" for at in range(len(rows[0]))], enumerate(rows, 1), "row")
 
 
@@ -88,7 +90,7 @@ def _records(name: str, records: Records, unit: str) -> Sheet:
     def flat() -> Iterator[tuple[int, dict[str, Any]]]:
         for number, record in records():
             if not isinstance(record, Mapping):
-                raise InputError(f"{name}, {unit} {number}: each record must be an object, not {shown(record)}")
+                raise InputError(f"{name}, {unit} {number}: each record must be an object, not {short_repr(record)}")
             yield number, dict(flattened(record))
 
     keys: dict[str, str] = {}
@@ -148,7 +150,7 @@ def _workbook(name: str, file: IO[bytes], wanted: Sequence[str], chosen: str | N
             filled = [page for page in book.worksheets if any(c is not None for c in chain.from_iterable(page.values))]
             pages = {page.title: page for page in filled if chosen or page.sheet_state == "visible"}
             if chosen is not None and chosen not in pages:
-                raise InputError(f"{name}: {unknown('sheet', chosen, pages)}")
+                raise InputError(f"{name}: {unknown_name_error('sheet', chosen, pages)}")
             grids = {title: enumerate(page.values, 1) for title, page in pages.items() if chosen in (None, title)}
             if len(grids) > 1:
                 raise InputError(f"{name} has several sheets with data ({', '.join(grids)}): choose one with --sheet")

@@ -32,7 +32,7 @@ _VOWPAL_LINE = re.compile(r"\s*(shared|\d+(:[^\s|,;]+)*)?(\s[^|,;]*)?\|")
 
 
 @dataclass(frozen=True)
-class Layout:
+class LogOptions:
     """What the caller says of a log. `actions` is the whole action set, by its names or its size."""
 
     action: str | None = None
@@ -49,21 +49,21 @@ class Layout:
     sheet: str | None = None
 
 
-def read_log(source: Any, layout: Layout) -> Log:
+def read_log(source: Any, options: LogOptions) -> Log:
     """A table, an Open Bandit Dataset file, a Vowpal Wabbit log, or a transcript or its folder."""
-    named = [name for name in (layout.action, layout.cost, layout.reward, layout.propensity) if name is not None]
+    named = [name for name in (options.action, options.cost, options.reward, options.propensity) if name is not None]
     if not isinstance(source, str | os.PathLike):
-        return _from_table(read_sheet(source), layout)
+        return _from_table(read_sheet(source), options)
     if Path(source).is_dir():
-        return _from_transcript(Transcript(source), layout)
+        return _from_transcript(Transcript(source), options)
     with unpacked(Path(source)) as file:
         wanted = named or [*_OPEN_BANDIT, *(name for names in _USUAL.values() for name in names)]
-        if sheet := binary_sheet(str(source), file, wanted, layout.sheet):
-            return _from_table(sheet, layout)
-        text = Text(str(source), file, layout.encoding)
+        if sheet := binary_sheet(str(source), file, wanted, options.sheet):
+            return _from_table(sheet, options)
+        text = Text(str(source), file, options.encoding)
         start = [line for line in islice(text.lines(), 50) if line.strip() and not line.startswith("#")] or [""]
         if start[0].lstrip().startswith("{") and f'"{FORMAT}"' in start[0]:
-            return _from_transcript(Transcript(source), layout)
+            return _from_transcript(Transcript(source), options)
         if not named and any(line.lstrip().startswith("{") and '"_multi"' in line for line in start):
             kind, stream = "Vowpal Wabbit DSJSON", vowpal.decisions(text)
         elif not named and _VOWPAL_LINE.match(start[0]):
@@ -71,14 +71,14 @@ def read_log(source: Any, layout: Layout) -> Log:
             kind = f"Vowpal Wabbit {'multi-line' if blocks else 'text'}"
             stream = vowpal.blocks(text) if blocks else vowpal.single_lines(text)
         else:
-            return _from_table(text_sheet(text, wanted), layout)
+            return _from_table(text_sheet(text, wanted), options)
         sheet, actions, played = events.event_sheet(text.name, stream)
     sheet.notes += text.notes
-    numerals, scale = Numerals(sheet), Scale.of(layout.cost_range, reward=False)
-    return _log(kind, numerals, actions, played, sheet.columns[:2], scale, layout, stated=kind != "Vowpal Wabbit text")
+    numerals, scale = Numerals(sheet), Scale.of(options.cost_range, reward=False)
+    return _log(kind, numerals, actions, played, sheet.columns[:2], scale, options, stated=kind != "Vowpal Wabbit text")
 
 
-def _from_table(sheet: Sheet, layout: Layout) -> Log:
+def _from_table(sheet: Sheet, options: LogOptions) -> Log:
     present, kind = {key_of(column.name): column for column in sheet.columns}, "table"
     usual, extra = dict(_USUAL), []
     if all(name in present for name in _OPEN_BANDIT):
@@ -89,9 +89,9 @@ def _from_table(sheet: Sheet, layout: Layout) -> Log:
         extra = [present[name] for name in ("timestamp", "unnamed:_0") if name in present]
 
     def find(role: str) -> Column | None:
-        if (name := getattr(layout, role)) is not None:
+        if (name := getattr(options, role)) is not None:
             return sheet.column(name)
-        if role in ("cost", "reward") and (layout.cost or layout.reward):
+        if role in ("cost", "reward") and (options.cost or options.reward):
             return None
         return next((present[name] for name in usual.get(role, ()) if name in present), None)
 
@@ -102,8 +102,8 @@ def _from_table(sheet: Sheet, layout: Layout) -> Log:
             f"{sheet.name} was read as a table: name three columns with --action, one of --cost and --reward, and "
             f"--propensity. It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}"
         )
-    numerals, scale = Numerals(sheet, layout.decimal), Scale.of(layout.cost_range, reward is not None)
-    return _log(kind, numerals, *action_codes(action, numerals), [outcome, propensity, action, *extra], scale, layout)
+    numerals, scale = Numerals(sheet, options.decimal), Scale.of(options.cost_range, reward is not None)
+    return _log(kind, numerals, *action_codes(action, numerals), [outcome, propensity, action, *extra], scale, options)
 
 
 def _log(
@@ -113,7 +113,7 @@ def _log(
     played: Ints,
     taken: list[Column],
     scale: Scale,
-    layout: Layout,
+    options: LogOptions,
     stated: bool = False,
 ) -> Log:
     """`taken` starts with the outcome and the propensity. `stated` is whether the log lists its whole action set."""
@@ -122,14 +122,14 @@ def _log(
     if ((chances <= 0) | (chances > 1)).any():
         raise sheet.error(propensity, (chances <= 0) | (chances > 1), "is not a propensity, which must be in (0, 1]")
     costs = (outcomes(outcome, numerals, scale) - float(scale.low)) / float(scale.width)
-    if layout.actions is not None:
-        actions = _with_unplayed(actions, layout.actions)
+    if options.actions is not None:
+        actions = _with_unplayed(actions, options.actions)
     elif not stated:
         sheet.notes.append(
             f"The action set is taken to be the {len(actions)} in the log. If there were more, give --actions."
         )
     check_actions(sheet.name, actions, 1)
-    encoder, contexts = choose_features(numerals, taken, layout.features, layout.ignore, layout.thresholds)
+    encoder, contexts = choose_features(numerals, taken, options.features, options.ignore, options.thresholds)
     costs = (1 - costs if scale.reward else costs).clip(0, 1)
     sources = None if kind.startswith("Vowpal") else tuple(feature.column for feature in encoder.questions)
     rounds = contexts, played, chances[propensity.codes], costs
@@ -149,8 +149,8 @@ def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
     return (*seen, *names.values())
 
 
-def _from_transcript(transcript: Transcript, layout: Layout) -> Log:
-    if stray := [name for name, value in vars(layout).items() if value is not None]:
+def _from_transcript(transcript: Transcript, options: LogOptions) -> Log:
+    if stray := [name for name, value in vars(options).items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
     rows, played, chances, costs = array("q"), array("q"), array("d"), array("d")
     regret, slack = RunRegret(transcript.header.domain.shape[1]), float(CERTIFIED_MISS)

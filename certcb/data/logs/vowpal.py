@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from certcb.data.formats.files import Text
 from certcb.data.formats.sources import json_lines
-from oracles._support.errors import InputError, shown
+from oracles._support.errors import InputError, short_repr
 
 Features = dict[str, float]
 Outcome = tuple[int, float, float]
@@ -71,7 +71,7 @@ def _outcome(name: str, line: _Line) -> Outcome | None:
     numbers = [_number(part) for part in chosen[0][1:]] if len(chosen) == 1 else [None, None]
     if numbers[0] is None or numbers[1] is None or not re.fullmatch(r"[0-9]{1,9}", chosen[0][0]):
         raise InputError(
-            f"{name}, line {line.number}: {shown(' '.join(line.labels))} is not one action:cost:probability"
+            f"{name}, line {line.number}: {short_repr(' '.join(line.labels))} is not one action:cost:probability"
         )
     return int(chosen[0][0]) - 1, numbers[0], numbers[1]
 

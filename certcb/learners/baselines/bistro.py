@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
-from certcb.learners.base import Context, Learner, Plan, Setting
+from certcb.learners.base import BaseLearner, Context, Plan, Setting
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
 from certcb.learners.relaxation.paper import Paper
@@ -31,7 +31,7 @@ def level_off(values: Sequence[float]) -> list[float]:
     return [max(value + level, 0.0) for value in values]
 
 
-class Bistro(Learner):
+class Bistro(BaseLearner):
     """Its γ is K times the floor g on each action's probability."""
 
     def __init__(self, setting: Setting) -> None:

@@ -3,14 +3,14 @@
 import math
 from fractions import Fraction
 
-from certcb.learners.base import Context, Learner, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
 from certcb.learners.query import FIXED_POINT, Query, action_of
 from oracles.base import Answer
 from proofs.theory.baseline_bounds import epoch_greedy_bound
 from proofs.transcript import Number, Vector
 
 
-class EpochGreedy(Learner):
+class EpochGreedy(BaseLearner):
     """Epoch e has ⌈sqrt(e/(KL))⌉ greedy rounds, in which it follows the best policy on the uniform rounds so far."""
 
     needs_stochastic_costs = True

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from certcb.learners.base import Context, Learner, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
 from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
@@ -15,7 +15,7 @@ from proofs.theory.baseline_bounds import exp4_bound
 from proofs.transcript import Number, Vector
 
 
-class Exp4(Learner):
+class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
     def __init__(self, setting: Setting) -> None:

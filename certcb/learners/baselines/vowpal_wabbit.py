@@ -3,7 +3,7 @@
 from fractions import Fraction
 from importlib.util import find_spec
 
-from certcb.learners.base import Context, Learner, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
 from oracles._support.errors import InputError
 from proofs.transcript import Number, Vector
 
@@ -13,7 +13,7 @@ def installed() -> bool:
     return find_spec("vowpalwabbit") is not None
 
 
-class VowpalWabbit(Learner):
+class VowpalWabbit(BaseLearner):
     """It has no regret bound against the class."""
 
     def __init__(self, setting: Setting) -> None:

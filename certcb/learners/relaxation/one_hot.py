@@ -4,9 +4,9 @@ from abc import abstractmethod
 from fractions import Fraction
 from functools import lru_cache
 
-from certcb.learners.base import Context, Learner, Plan, Setting
+from certcb.learners.base import BaseLearner, Context, Plan, Setting
 from certcb.learners.query import Query
-from certcb.learners.randomness import Dice, Purpose
+from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fill
 from proofs.theory.bounds import log_size, regret_bound
 from proofs.theory.relaxation import Relaxation
@@ -23,7 +23,7 @@ def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fr
     return cost / (propensity * unit)
 
 
-class OneHotLearner(Learner):
+class OneHotLearner(BaseLearner):
     """Algorithm 1, but for how q is found."""
 
     def __init__(self, setting: Setting) -> None:
@@ -36,7 +36,7 @@ class OneHotLearner(Learner):
         self._unit = relaxation.unit(self._actions)
         self.query = Query(setting, self.calls)
         self._sampler = Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
-        self._coins = Dice(setting.seed, Purpose.COINS)
+        self._coins = RoundRandom(setting.seed, Purpose.COINS)
         self._digest = ""
         self._strategy = lru_cache(maxsize=4096)(self._mixed)
         self._outcomes = lru_cache(maxsize=16_384)(self._coin_outcomes)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from proofs.auditing.checks.query import Standing
-from proofs.auditing.checks.recorder import Fault, Finding, apart, brief, decimal, missed, worst
+from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, decimal, missed, worst
 from proofs.auditing.rounding import Misses, Source
 from proofs.theory import one_round
 from proofs.theory.relaxation import Relaxation
@@ -45,10 +45,10 @@ class Admissibility:
         self._charge = Number(relaxation.charge, "charge" in header.rounded)
         self._rule = lru_cache(maxsize=65_536)(self._rule_on_round)
         self._rule_on = lru_cache(maxsize=65_536)(self._rule_on_state)
-        self._inequality = Finding("admissibility_inequality", "exact")
-        self._strategy = Finding("admissibility_strategy", "exact")
-        self._attack = Finding("admissibility_attack", "tested")
-        self._findings = self._inequality, self._strategy, self._attack
+        self._inequality = CheckRecorder("admissibility_inequality", "exact")
+        self._strategy = CheckRecorder("admissibility_strategy", "exact")
+        self._attack = CheckRecorder("admissibility_attack", "tested")
+        self._recorders = self._inequality, self._strategy, self._attack
         self._counts: Counter[str] = Counter()
         self.slack_lost = Fraction(0)
 
@@ -58,15 +58,17 @@ class Admissibility:
         self._counts[standing.evidence] += 1
         self._attack.rounds += ruling.attacked
         if ruling.inequality or ruling.strategy or ruling.attack:
-            for finding, fault in zip(self._findings, (ruling.inequality, ruling.strategy, ruling.attack), strict=True):
-                finding.record(record.t, fault)
+            for recorder, fault in zip(
+                self._recorders, (ruling.inequality, ruling.strategy, ruling.attack), strict=True
+            ):
+                recorder.record(record.t, fault)
             self.slack_lost += max(Fraction(0), -ruling.slack)
         return ruling.row
 
-    def doubt(self, reason: str) -> None:
+    def mark_undecided(self, reason: str) -> None:
         """Note that some rounds could not be checked."""
-        for finding in self._findings:
-            finding.doubt(None, reason)
+        for recorder in self._recorders:
+            recorder.mark_undecided(None, reason)
 
     def _rule_on_round(self, gaps: tuple[int, ...], q: Vector) -> _Ruling:
         return self._rule_on(tuple(sorted(zip(gaps, q.values, strict=True))), q.inexact)
@@ -118,14 +120,16 @@ class Admissibility:
         """The results, once `rounds` rounds have been read."""
         declared, by_solver = self._declared(rounds), self._counts["solver"]
         trusted = f" (a floating-point solver was trusted for {by_solver:,} rounds)" if by_solver else ""
-        for finding, rounded in (
+        for recorder, rounded in (
             (self._inequality, self._misses.seen("distance", "shortfall")),
             (self._strategy, self._misses.seen("distance")),
         ):
-            finding.rounds = self._counts["exact"] + by_solver
-            finding.evidence = "solver" if by_solver else "numerical" if rounded else "exact"
+            recorder.rounds = self._counts["exact"] + by_solver
+            recorder.evidence = "solver" if by_solver else "numerical" if rounded else "exact"
         if self._header.approximate_oracle:
-            self._strategy.doubt(None, "the theorem needs an exact oracle, and this run declares an approximate one")
+            self._strategy.mark_undecided(
+                None, "the theorem needs an exact oracle, and this run declares an approximate one"
+            )
         states = f"{'the first' if self._attack.rounds < self._strategy.rounds else 'all'} {self._counts['states']}"
         return [
             declared,
@@ -136,8 +140,8 @@ class Admissibility:
 
     def _declared(self, rounds: int) -> Check:
         """The header's relaxation must be admissible in every state, and not just in those that happened."""
-        finding, relaxation = Finding("admissibility_header", "exact"), self._relaxation
-        finding.rounds = rounds
+        recorder, relaxation = CheckRecorder("admissibility_header", "exact"), self._relaxation
+        recorder.rounds = rounds
         pair = f"noise scale {brief(relaxation.noise_scale)} and charge {brief(relaxation.charge)}"
         for hopeless, claim in ((True, "not admissible"), (False, "admissible for only some minimisers")):
             # Each state that fails raises the charge, so the last is the one that falls furthest short.
@@ -150,11 +154,11 @@ class Admissibility:
                 reason = f"{pair} are {claim} at this γ and K: in some state {{}} > {{}}"
                 if fault := missed(verdict, reason, left, right):
                     status = fault.status if hopeless else "undecided"
-                    finding.record(None, replace(fault, status=status, counterexample=found | {"right": str(right)}))
+                    recorder.record(None, replace(fault, status=status, counterexample=found | {"right": str(right)}))
                 else:
                     self._misses.allow("shortfall", left - right)
-                    finding.evidence = "numerical"
-        return finding.check(f"{pair} are admissible")
+                    recorder.evidence = "numerical"
+        return recorder.check(f"{pair} are admissible")
 
 
 def unplayable(q: Vector, gamma: Number, misses: Misses) -> Fault | None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from oracles.reference.protocol import Referee
 from proofs.auditing.checks.admissibility import unplayable
-from proofs.auditing.checks.recorder import Fault, Finding, apart, brief, missed, worst
+from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.statements import estimate_mean
@@ -58,14 +58,14 @@ class FinalStep:
         self._misses, self._witness, self._coinless = misses, witness, coinless
         self._rule = lru_cache(maxsize=65_536)(self._rule_on)
         self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
-        self._finding = Finding("final_step", "exact")
+        self._recorder = CheckRecorder("final_step", "exact")
 
     def observe(self, record: Round) -> tuple[str, Ruling]:
         """Check a round. Gives its sides and slack as CSV cells, and what became of its estimate."""
         ruling = self._rule(record.q, record.action, record.cost, record.costs, record.keep, record.estimate)
-        self._finding.rounds += 1
+        self._recorder.rounds += 1
         if ruling.fault:
-            self._finding.record(record.t, ruling.fault)
+            self._recorder.record(record.t, ruling.fault)
         if self._witness is None or record.costs is None:
             return ",,", ruling
         return self._witness.sides(record.t, record.context, record.costs, ruling.bias), ruling
@@ -144,8 +144,8 @@ class FinalStep:
 
     def check(self) -> Check:
         """The result."""
-        self._finding.evidence = "numerical" if self._misses.seen("bias", "cost_error") else "exact"
-        return self._finding.check("it holds for every prefix: each estimate is unbiased")
+        self._recorder.evidence = "numerical" if self._misses.seen("bias", "cost_error") else "exact"
+        return self._recorder.check("it holds for every prefix: each estimate is unbiased")
 
 
 def outside_unit_range(cost: Fraction) -> Fraction:

@@ -8,8 +8,8 @@ import numpy as np
 from oracles.domain import Domain
 from proofs.auditing.checks.final_step import outside_unit_range
 from proofs.auditing.checks.playout_form import Step
-from proofs.auditing.checks.query import Query
-from proofs.auditing.checks.recorder import Fault, Finding
+from proofs.auditing.checks.query import RebuiltQuery
+from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, first
 from proofs.auditing.laws.block import Block, Checked, Circumstances, context_name
@@ -32,7 +32,7 @@ class Laws:
     """Tests rounds 1 to `last`. A persistent playout is one sample: it is tested whole, and then as it expires."""
 
     def __init__(
-        self, header: Header, relaxation: Relaxation, domain: Domain, last: int, query: Query, misses: Misses
+        self, header: Header, relaxation: Relaxation, domain: Domain, last: int, query: RebuiltQuery, misses: Misses
     ) -> None:
         self._header, self._domain, self._query, self._misses = header, domain, query, misses
         horizon, fresh, self._gamma = header.rounds, header.playout == "fresh", float(relaxation.gamma)
@@ -45,15 +45,15 @@ class Laws:
         self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
         self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
         names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
-        self._findings = {name: Finding(name, "statistical") for name in names}
+        self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
         self._rounds: list[Checked] = []
         self._steps: list[Step] = []
         self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
         self._flush_at, self._entries = 16, 0
-        self._declared = Finding("adversary", "declared")
+        self._declared = CheckRecorder("adversary", "declared")
         if not guarantee(header.adversary, header.playout):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
-            self._declared.doubt(None, f"the theorem does not cover an adversary that {against}")
+            self._declared.mark_undecided(None, f"the theorem does not cover an adversary that {against}")
 
     def begin(self, step: Step) -> None:
         """Take a round's playout, while the query is still that of the round before."""
@@ -91,8 +91,8 @@ class Laws:
         self._note("action_law", t, self._actions.add(block, seen), "refuted", "the actions are not drawn from q")
         self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
         self._note("context_law", t, self._contexts.add(block), "undecided", "contexts are not i.i.d. from the pool")
-        for name, finding in self._findings.items():
-            finding.rounds += sum(step.known for step in self._steps) if name == "playout_law" else len(self._rounds)
+        for name, recorder in self._recorders.items():
+            recorder.rounds += sum(step.known for step in self._steps) if name == "playout_law" else len(self._rounds)
         self._rounds, self._steps, self._entries = [], [], 0
 
     def _note(self, name: str, t: int, alarm: Alarm | None, status: Verdict, claim: str) -> None:
@@ -100,19 +100,21 @@ class Laws:
             return
         if self._misses.coarse and abs(alarm.hits - alarm.expected) <= 2 * float(UNDECIDED_MISS) * alarm.trials:
             status, claim = "undecided", f"{claim}, or its numbers are rounded too coarsely to tell"
-        self._findings[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), round(alarm.expected, 1), status))
+        self._recorders[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), round(alarm.expected, 1), status))
 
     def _check_ranges(self, block: Block) -> None:
         for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
             reason = f"{context_name(self._domain, block.context[index])} is not in the pool"
-            self._findings["context_law"].doubt(int(block.t[index]), f"{reason}, and the theorem needs draws from it")
+            self._recorders["context_law"].mark_undecided(
+                int(block.t[index]), f"{reason}, and the theorem needs draws from it"
+            )
         for index in (~block.in_range).nonzero()[0]:
             record = self._rounds[index].record
             for cost in (record.cost, *(record.costs.numbers if record.costs else ())):
                 miss = outside_unit_range(cost.value)
                 if miss > CERTIFIED_MISS * cost.inexact:
                     self._declared.evidence = "exact"
-                    self._declared.doubt(record.t, "a cost is outside [0, 1], which the theorem needs")
+                    self._declared.mark_undecided(record.t, "a cost is outside [0, 1], which the theorem needs")
                     return
                 self._misses.allow("cost_error", miss)
 
@@ -144,7 +146,7 @@ class Laws:
     def checks(self) -> list[Check]:
         """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
         self._flush()
-        findings, random_playouts = self._findings, self._header.rounds > 1
+        recorders, random_playouts = self._recorders, self._header.rounds > 1
         expiry = ", and entries expire without regard to the leader" * (self._expiry is not None)
         results = [
             ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
@@ -153,16 +155,16 @@ class Laws:
             ("context_law", np.count_nonzero(self._domain.weights) > 1, "the contexts fit i.i.d. draws from the pool"),
         ]
         for name, tested, _ in results:
-            findings[name].evidence = "statistical" if tested else "exact"
+            recorders[name].evidence = "statistical" if tested else "exact"
         nothing = "nothing was left to chance, so there was no draw to test"
         return [
-            *(findings[name].check(held if tested else nothing) for name, tested, held in results),
+            *(recorders[name].check(held if tested else nothing) for name, tested, held in results),
             self._adversary(),
         ]
 
     def _adversary(self) -> Check:
         """No transcript can show what the costs did not depend on, so at best the header's word stands."""
-        tested = self._findings["adversary"].check("")
+        tested = self._recorders["adversary"].check("")
         self._declared.rounds = tested.rounds
         trials = self._blind.trials
         test = f"{trials:,} playout entries show no sign that it saw q" if trials else "nothing here can test that"

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracles._support.arrays import Ints
 from oracles.domain import Domain
-from proofs.auditing.checks.recorder import Fault, Finding
+from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws.block import context_name
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.verdict import Check
@@ -37,15 +37,17 @@ class Playouts:
         self._persistent = header.playout == "persistent"
         self._replayed: PersistentPlayout | None = None
         self._listed: Ints | None = None
-        self._finding = Finding("playout_form", "exact")
+        self._recorder = CheckRecorder("playout_form", "exact")
 
     def step(self, record: Round) -> Step:
         """Move on to the next round."""
         step = self._replay(record) if record.playout is None else self._read(record.t, record.playout)
         if step.known:
-            self._finding.rounds += 1
+            self._recorder.rounds += 1
         else:
-            self._finding.doubt(record.t, "cannot replay: the header's seed does not give this round's playout")
+            self._recorder.mark_undecided(
+                record.t, "cannot replay: the header's seed does not give this round's playout"
+            )
         return step
 
     def _replay(self, record: Round) -> Step:
@@ -63,7 +65,7 @@ class Playouts:
     def _read(self, t: int, entries: Ints) -> Step:
         contexts, actions, signs = entries.T
         codes = np.sort(encode(contexts, actions, signs, len(self._domain.actions)))
-        self._finding.record(t, self._impossible(contexts, self._header.rounds - t))
+        self._recorder.record(t, self._impossible(contexts, self._header.rounds - t))
         before, self._listed = self._listed, codes
         if not self._persistent or t == 1:
             return Step(Playout.of(codes))
@@ -77,7 +79,7 @@ class Playouts:
             if np.array_equal(before[gone + 1 :], codes[gone:]):
                 return Step(None, int(before[gone]))
         reason = "a persistent playout may only lose one entry a round, but this is not the last one less an entry"
-        self._finding.record(t, Fault(reason, len(codes), len(before)))
+        self._recorder.record(t, Fault(reason, len(codes), len(before)))
         return Step(Playout.of(codes))
 
     def _impossible(self, contexts: Ints, left: int) -> Fault | None:
@@ -92,5 +94,5 @@ class Playouts:
     def check(self) -> Check:
         """The result."""
         if self._listed is None:
-            return self._finding.check(f"every {self._header.playout} playout was replayed from the seed")
-        return self._finding.check(f"every {self._header.playout} playout is one that could have been drawn")
+            return self._recorder.check(f"every {self._header.playout} playout was replayed from the seed")
+        return self._recorder.check(f"every {self._header.playout} playout is one that could have been drawn")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracles._support.arrays import Ints
-from oracles.base import Evidence
+from oracles.base import BoundEvidence
 from oracles.reference.protocol import Referee
 from oracles.reference.selection import SearchingReferee
 from proofs.auditing.checks.playout_form import Step
@@ -23,10 +23,10 @@ class Standing(NamedTuple):
     gaps: tuple[int, ...]
     further_gaps: tuple[int, ...]
     margin: float
-    evidence: Evidence
+    evidence: BoundEvidence
 
 
-class Query:
+class RebuiltQuery:
     """A table of integers, in which a kept estimate is `unit` and a playout entry is ±`noise`."""
 
     def __init__(self, relaxation: Relaxation, referee: Referee, persistent: bool) -> None:

@@ -8,7 +8,7 @@ import math
 
 from oracles.reference.protocol import Referee
 from proofs.auditing.checks.playout_form import Step
-from proofs.auditing.checks.recorder import Fault, Finding
+from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
 from proofs.theory import bounds
 from proofs.theory.relaxation import Relaxation
@@ -31,7 +31,10 @@ class Rademacher:
         self._log_policies, self._unit = bounds.log_size(header.domain.size), relaxation.unit(self._actions)
         self._theorem6 = bounds.theorem6(self._actions, self._log_policies, self._gamma)
         self._threshold = bounds.log_size(math.ceil(header.rounds / SHARE))
-        self._bound, self._test = Finding("rademacher_bound", "exact"), Finding("rademacher_supremum", "statistical")
+        self._bound, self._test = (
+            CheckRecorder("rademacher_bound", "exact"),
+            CheckRecorder("rademacher_supremum", "statistical"),
+        )
         # In fixed point and rounded toward safety, so that a round needs integers only.
         self._intercept = self._slope = self._margin = 0
         self._step_size = math.floor(self._unit * _ONE)
@@ -55,7 +58,9 @@ class Rademacher:
 
         self._follow(step)
         if not step.known:
-            self._test.doubt(None, f"rounds whose playout cannot be replayed were not checked, from round {t:,}")
+            self._test.mark_undecided(
+                None, f"rounds whose playout cannot be replayed were not checked, from round {t:,}"
+            )
             return f",{sharp:.10g},,{printed}"
         realised = self._supremum * self._step_size
         self._test.rounds += 1

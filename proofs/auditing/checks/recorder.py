@@ -23,7 +23,7 @@ class Fault:
     counterexample: Mapping[str, Any] | None = None
 
 
-class Finding:
+class CheckRecorder:
     """Counts the rounds that a check covered, and keeps its first fault. A refutation outranks a doubt."""
 
     def __init__(self, name: str, evidence: Evidence) -> None:
@@ -40,7 +40,7 @@ class Finding:
                 self._name, fault.status, self.evidence, fault.reason, 0, t, left, right, fault.counterexample
             )
 
-    def doubt(self, t: int | None, reason: str) -> None:
+    def mark_undecided(self, t: int | None, reason: str) -> None:
         """Note that the check could not be decided."""
         self.record(t, Fault(reason, status="undecided"))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from oracles._support.arrays import Floats, Ints
 from oracles._support.errors import TooLargeError
-from oracles.base import Oracle
+from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.constraints import Constraints
@@ -36,7 +36,7 @@ class BestBet:
         self.quick = _is_quick(self.domain)
 
     @cached_property
-    def _oracle(self) -> Oracle:
+    def _oracle(self) -> BaseOracle:
         domain = self.domain
         while not self.quick:
             try:

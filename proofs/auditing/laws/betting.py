@@ -68,7 +68,7 @@ class Tally:
         return Alarm(self._name(int(events[worst])), hits[worst], expected[worst], trials[worst])
 
 
-class Watch:
+class SequentialTest:
     """Follows events from round to round, for a wrong rate and for draws that depend on earlier ones.
 
     It counts each event over the whole run, within each eighth of it, and over six sets of rounds that the past

@@ -7,7 +7,7 @@ import numpy as np
 from oracles._support.arrays import Bits
 from oracles.domain import Domain
 from proofs.auditing.laws import SHARE
-from proofs.auditing.laws.betting import Alarm, Tally, Watch, first
+from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, Delay, context_name
 from proofs.auditing.laws.breakdown import Breakdown
 
@@ -23,7 +23,10 @@ class ContextLaw:
         self._rates = feature_rates(domain)
         events = [f"rounds with {name}" for name in domain.features] + ["rounds that repeat the last context"]
         after = [f"{event}, just after {past}" for past in ("a kept estimate", "exploring") for event in events]
-        self._watch, self._after = Watch(events, SHARE / 2, horizon), Tally(len(after), SHARE / 4, after.__getitem__)
+        self._over_time, self._after = (
+            SequentialTest(events, SHARE / 2, horizon),
+            Tally(len(after), SHARE / 4, after.__getitem__),
+        )
         self._tally = Tally(len(domain.contexts), SHARE / 4, lambda row: f"rounds with {context_name(domain, row)}")
         self._last, self._past = Delay(), Delay()
 
@@ -36,7 +39,7 @@ class ContextLaw:
         past = self._past(np.column_stack([block.kept, ~block.followed])).T.astype(float)
         counts = np.stack(np.broadcast_arrays(1, hits, chances)) * ((chances > 0) & (chances < 1))
         return first(
-            self._watch.add(1, hits, chances),
+            self._over_time.add(1, hits, chances),
             self._tally.add(rounds, seen, rounds * self._chances),
             self._after.add(*(past @ counts).reshape(3, -1)),
         )
@@ -58,7 +61,10 @@ class ActionLaw:
             "draws that repeat the last action",
         ]
         each = [f"draws of {name}{when}" for when in ("", " while q favours it", " while q does not") for name in names]
-        self._overall, self._each = Watch(overall, SHARE / 4, horizon), Watch(each, SHARE / 4, horizon)
+        self._overall, self._each = (
+            SequentialTest(overall, SHARE / 4, horizon),
+            SequentialTest(each, SHARE / 4, horizon),
+        )
         # Exploring varies far less than following the leader, so it shows more when it is counted apart.
         self._apart = [*range(len(names)), *range(2 * len(names), len(each) * (len(names) <= _FEW_ACTIONS))]
         events = [*(each[at] for at in self._apart), "draws of the leader"]
@@ -89,8 +95,10 @@ class CoinLaw:
     def __init__(self, domain: Domain, horizon: int, circumstances: Sequence[str], last: int) -> None:
         levels = [f"estimates kept at a chance from {level:g} up" for level in _KEEP_LEVELS]
         each = [f"estimates kept for {name}" for name in (*domain.actions, "an explored action", "the leader")]
-        self._overall = Watch(["estimates kept"], SHARE / 2, horizon)
-        self._kinds = Watch([*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 8, horizon)
+        self._overall = SequentialTest(["estimates kept"], SHARE / 2, horizon)
+        self._kinds = SequentialTest(
+            [*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 8, horizon
+        )
         self._breakdown = Breakdown(domain, ["estimates kept", *each], circumstances, horizon, last, 3 * SHARE / 8)
 
     @property

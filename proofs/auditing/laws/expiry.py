@@ -13,7 +13,7 @@ import numpy as np
 
 from oracles._support.arrays import Ints
 from oracles.domain import Domain
-from proofs.auditing.laws.betting import Alarm, Tally, Watch, first
+from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, Delay
 from proofs.transcript.sampler import Playout, decode
 
@@ -38,7 +38,7 @@ class ExpiryLaw:
 
     def __init__(self, domain: Domain, horizon: int, noise: int, alpha: float) -> None:
         self._domain, self._horizon, self._noise = domain, horizon, noise
-        self._which = Watch([*_EFFECTS, *_UPSETS], 3 * alpha / 4, horizon)
+        self._which = SequentialTest([*_EFFECTS, *_UPSETS], 3 * alpha / 4, horizon)
         moments = [
             "overall",
             "just after a kept estimate",

@@ -10,7 +10,7 @@ from scipy.special import betaincc, gammaln
 from oracles._support.arrays import Floats, Ints
 from oracles.domain import Domain
 from proofs.auditing.laws import SHARE
-from proofs.auditing.laws.betting import Alarm, Tally, Watch, first
+from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, context_name
 from proofs.auditing.laws.class_wide import Checkpoints, ClassWideTest
 from proofs.auditing.laws.draws import feature_rates
@@ -70,7 +70,7 @@ class PlayoutLaw:
         more += [f"contexts: {noun} with {name}" for name in domain.features]
         more += [f"signs: positive {noun} among those on the round's own context"]
         spreads = [f"{event}: playouts {near} their mean" for near, _ in _SPREADS for event in main]
-        self._main, self._more = Watch(main, alpha / 4, horizon), Watch(more, alpha / 4, horizon)
+        self._main, self._more = SequentialTest(main, alpha / 4, horizon), SequentialTest(more, alpha / 4, horizon)
         self._spread = Tally(len(spreads), alpha / 8, spreads.__getitem__)
         self._contexts = Tally(
             len(self._chances), alpha / 8, lambda row: f"contexts: {noun} on {context_name(domain, row)}"

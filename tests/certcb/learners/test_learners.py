@@ -9,7 +9,7 @@ import pytest
 from certcb import Adversary, InputError, bound, read_table, run
 from certcb.data.problem import build_domain
 from certcb.learners.baselines.bistro import Bistro, dense_signs
-from certcb.learners.setting import settle
+from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import ADVERSARIES, View
 from tests.oracles.cases import behaviours
 
@@ -61,7 +61,7 @@ def test_the_baselines_bounds_have_their_published_form():
 
 def test_dense_playouts_have_a_sign_on_every_action(table):
     domain, _ = build_domain(table.contexts, table.features, table.actions, "tree:1")
-    setting = settle(Bistro, domain, 2000, None, 0, "dp")
+    setting = build_setting(Bistro, domain, 2000, None, 0, "dp")
     totals = np.array([dense_signs(setting, t, 0.25).sum(axis=0) / math.sqrt(2000 - t) for t in range(1, 1500)])
     assert np.cov(totals.T) == pytest.approx(0.25 * np.eye(3), abs=0.04)
 

@@ -10,7 +10,7 @@ import pytest
 
 from oracles import InputError
 from proofs import audit
-from proofs.auditing.laws.betting import Tally, Watch
+from proofs.auditing.laws.betting import SequentialTest, Tally
 from proofs.theory import bounds, one_round
 from proofs.transcript import reader
 from tests.proofs.auditing import outside
@@ -181,7 +181,7 @@ def test_stored_seeds_still_replay_and_a_wrong_digest_is_undecided(samples, tmp_
 def test_the_e_processes_keep_to_their_false_alarm_rate():
     random, alarms = np.random.RandomState(0), 0
     for _ in range(200):
-        watch, chances = Watch(["heads"], 0.1, 400), random.rand(20, 20, 1)
+        watch, chances = SequentialTest(["heads"], 0.1, 400), random.rand(20, 20, 1)
         alarms += any(watch.add(1, random.rand(20, 1) < block, block) for block in chances)
     assert alarms <= 20
     assert Tally(1, 1e-6, str).add(1000, 620, 500) and not Tally(1, 1e-6, str).add(1000, 560, 500)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import certcb
-from certcb.learners.randomness import Dice, Purpose
+from certcb.learners.randomness import Purpose, RoundRandom
 from proofs import audit
 from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting
 from proofs.auditing.laws.breakdown import ByContext
@@ -90,9 +90,9 @@ def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_p
 def test_a_shared_seed_is_refuted_where_no_context_repeats_enough_to_count(monkeypatch, tmp_path, purpose, check):
     bits = np.array(list(product((0, 1), repeat=12)))
     table = certcb.read_table(pd.DataFrame(bits).assign(y=bits[:, 3:].sum(axis=1) % 2), label="y")
-    build = Dice.__init__
+    build = RoundRandom.__init__
     monkeypatch.setattr(
-        Dice, "__init__", lambda self, seed, use: build(self, seed, Purpose.ROWS if use == purpose else use)
+        RoundRandom, "__init__", lambda self, seed, use: build(self, seed, Purpose.ROWS if use == purpose else use)
     )
     result = certcb.run(table, learner="lazy", oracle="dp", rounds=3000, out=tmp_path / "run")
     found = next(each for each in result.audit.checks if each.name == check)

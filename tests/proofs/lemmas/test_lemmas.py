@@ -71,7 +71,7 @@ def test_wrong_numbers_are_refuted_by_examples(monkeypatch):
 
 
 def test_equation_9_fails_with_no_noise():
-    played = small_game.Game(((0, 0), (1, 1)), 2, Relaxation(F(1, 4), F(0), F(1, 4)), 1)
+    played = small_game.SmallGame(((0, 0), (1, 1)), 2, Relaxation(F(1, 4), F(0), F(1, 4)), 1)
     assert small_game.equation_9(played, 1, played.start) == (1, F(1, 4))
 
 
@@ -110,7 +110,7 @@ def test_theorem_6_is_withheld_where_it_is_false():
 
 
 def test_the_monte_carlo_bound_is_above_the_exact_value_and_near_it():
-    played = small_game.Game(tuple(product((0, 1), repeat=2)), 2, Relaxation.tight(F(1, 2), 2), 3)
+    played = small_game.SmallGame(tuple(product((0, 1), repeat=2)), 2, Relaxation.tight(F(1, 2), 2), 3)
     oracle, exact = (
         make_oracle(domain_of("tree:1", [[0], [1]], 2), "dp"),
         small_game.relaxation_value(played, 0, played.start),

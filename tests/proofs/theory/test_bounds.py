@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from certcb.learners.baselines.exp4 import Exp4
-from certcb.learners.setting import settle
+from certcb.learners.setting import build_setting
 from oracles import InputError
 from oracles.reference.plain import PlainOracle
 from proofs.estimates.monte_carlo import monte_carlo_bound
@@ -49,7 +49,7 @@ def test_theorem_7_is_kept_for_a_charge_that_is_gamma_as_a_float():
 
 def test_exp4_plays_the_rate_that_its_bound_is_for():
     domain = domain_of("tree:1", [[0], [1]], 2)
-    setting = settle(Exp4, domain, 1000, None, 0, "dp")
+    setting = build_setting(Exp4, domain, 1000, None, 0, "dp")
     rate = Exp4(setting)._rate
     assert math.log(6) / rate + rate * 2 * 1000 / 2 == pytest.approx(setting.plan.bound)
 
