@@ -1,12 +1,41 @@
-"""Bandits with an exact oracle and an audited bound. The names in `__all__` are public, and nothing else is."""
+"""Contextual bandits with an exact oracle and an audited regret bound.
+
+Start with `read_table`, and then `run` a learner or `solve` for the best policy. `audit` checks any transcript, and
+`regret` measures any log. `LiveLearner` plays inside your own program.
+
+The names in `__all__` are public, and nothing else is.
+"""
+
+from typing import TYPE_CHECKING
 
 from oracles._support.exports import on_demand
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Adversary",
+    "AuditResult",
+    "Check",
+    "Choice",
     "CobaLearner",
+    "Constraint",
+    "Guarantee",
     "InputError",
+    "Learner",
     "LiveLearner",
+    "Oracle",
+    "Policy",
+    "PolicyKind",
+    "PolicyTable",
+    "Pool",
+    "Problem",
+    "ProofResult",
+    "RegretInterval",
+    "RunResult",
+    "Solution",
+    "Study",
+    "Table",
+    "TranscriptWriter",
     "audit",
     "bound",
     "bound_for",
@@ -21,22 +50,31 @@ __all__ = [
     "solve",
 ]
 
-__getattr__ = on_demand(
-    __name__,
-    {
-        "certcb.simulation.adversaries": "Adversary",
-        "certcb.serving.coba_adapter": "CobaLearner",
-        "certcb.data": "penguins read_table",
-        "certcb.studies.comparison": "compare",
-        "certcb.studies.hardness": "hardness",
-        "certcb.evaluation.guarantee": "bound bound_for",
-        "certcb.serving.live": "LiveLearner",
-        "certcb.evaluation.interval": "regret",
-        "certcb.workflows.reporting": "report",
-        "certcb.workflows.running": "run",
-        "certcb.workflows.solving": "solve",
-        "oracles._support.errors": "InputError",
-        "proofs.auditing.auditor": "audit",
-        "proofs.lemmas.prove": "prove",
-    },
-)
+if TYPE_CHECKING:
+    from certcb.data.table import Table, penguins, read_table
+    from certcb.evaluation.guarantee import Guarantee, bound, bound_for
+    from certcb.evaluation.interval import RegretInterval, regret
+    from certcb.learners.plugin import Learner, Problem
+    from certcb.serving.coba_adapter import CobaLearner
+    from certcb.serving.live import Choice, LiveLearner
+    from certcb.simulation.adversaries import Adversary
+    from certcb.studies.comparison import compare
+    from certcb.studies.hardness import hardness
+    from certcb.studies.study import Study
+    from certcb.workflows.reporting import report
+    from certcb.workflows.run_result import RunResult
+    from certcb.workflows.running import run
+    from certcb.workflows.solving import Solution, solve
+    from oracles._support.errors import InputError
+    from oracles.plugin import Oracle
+    from oracles.policies.base import Policy
+    from oracles.policies.constraints.base import Constraint, Pool
+    from oracles.policies.kinds import PolicyKind
+    from oracles.policies.tables import PolicyTable
+    from proofs.auditing.auditor import audit
+    from proofs.auditing.result import AuditResult
+    from proofs.lemmas.prove import ProofResult, prove
+    from proofs.theory.verdict import Check
+    from proofs.transcript.writer import TranscriptWriter
+else:
+    __getattr__, __dir__ = on_demand(__name__)

@@ -1,8 +1,14 @@
-"""Policy classes, and exact optimisation over them. The names in `__all__` are public, and nothing else is."""
+"""Policy classes, and exact optimisation over them.
+
+The names in `__all__` are public, and nothing else is.
+"""
+
+from typing import TYPE_CHECKING
 
 from oracles._support.exports import on_demand
 
 __all__ = [
+    "Answer",
     "Constraints",
     "Domain",
     "InputError",
@@ -13,16 +19,14 @@ __all__ = [
     "policy_from_json",
 ]
 
-__getattr__ = on_demand(
-    __name__,
-    {
-        "oracles.certificates.checker": "check_certificate",
-        "oracles.policies.classes": "PolicyClass",
-        "oracles.policies.constraints": "Constraints",
-        "oracles.domain": "Domain",
-        "oracles._support.errors": "InputError",
-        "oracles.registry": "make_oracle",
-        "oracles.milp": "PyomoOracle",
-        "oracles.policies.base": "policy_from_json",
-    },
-)
+if TYPE_CHECKING:
+    from oracles._support.errors import InputError
+    from oracles.base import Answer
+    from oracles.certificates.checker import check_certificate
+    from oracles.domain import Domain
+    from oracles.milp import PyomoOracle
+    from oracles.policies.classes import PolicyClass, policy_from_json
+    from oracles.policies.constraints.collection import Constraints
+    from oracles.registry import make_oracle
+else:
+    __getattr__, __dir__ = on_demand(__name__)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles._support.arrays import Ints
+from oracles._support.display import Displayed
 from oracles._support.errors import InputError
 from oracles._support.validation import require_int
 from oracles.costs import MAX_TOTAL, ExactCosts
@@ -17,7 +18,7 @@ from oracles.domain import Domain
 from oracles.policies.base import Policy
 
 Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
-BoundEvidence = Literal["exact", "solver", "numerical"]
+BoundEvidence = Literal["exact", "solver", "numerical", "declared"]
 Force = tuple[int, int]
 """(context, action): only the policies that play this action on this context."""
 Change = tuple[int, int, int]
@@ -35,8 +36,8 @@ class Found:
     statistics: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer(Displayed):
     """An oracle's answer. `value` is the policy's own total, and `evidence` is for `bound`, a lower bound.
 
     `actions` is the policy's action on each context. With no policy, it and `value` are None.
@@ -49,6 +50,9 @@ class Answer:
     evidence: BoundEvidence
     actions: Ints | None
     statistics: Mapping[str, float]
+
+    def _main_fields(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("status", "value", "bound", "evidence")}
 
 
 class BaseOracle(ABC):

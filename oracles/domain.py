@@ -7,17 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
+from oracles._support.arrays import Bits, Ints, distinct_rows
 from oracles._support.errors import InputError
-from oracles.policies.base import Condition, Policy, Tree, as_list, satisfied
+from oracles.policies.base import Condition, Policy, satisfied
 from oracles.policies.classes import PolicyClass
+from oracles.policies.constraints.base import Pool
+from oracles.policies.tables import Table
+from oracles.policies.trees import Tree
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     """A policy class over given contexts. A query is a table of costs with one row per context.
 
-    `weights` is the pool, on which shares are measured. A context of weight 0 may be queried but is not in it.
+    Args:
+        policy_class: The class, with its side constraints.
+        contexts: Booleans, as rows × features.
+        weights: The pool, on which shares are measured. A context of weight 0 may be queried but is not in it.
+        features: The features' names.
+        actions: The actions' names.
     """
 
     policy_class: PolicyClass
@@ -31,24 +39,48 @@ class Domain:
             raise InputError("contexts must be a boolean array, with a row per weight and a column per feature")
         if not self.actions or not self.weights.any() or self.weights.min() < 0:
             raise InputError("a domain needs an action, no negative weight, and a positive one")
-        constraints = self.policy_class.constraints
-        named = [limit.action for limit in constraints.capacity] + [limit.action for limit in constraints.parity]
-        if any(action >= len(self.actions) for action in named):
-            raise InputError(f"a constraint names action {max(named)}, but there are only {len(self.actions)}")
-        for parity in constraints.parity:
-            if parity.feature >= len(self.features):
-                raise InputError(f"a parity names feature {parity.feature}, but there are {len(self.features)}")
-            if len(np.unique(self.contexts[self.weights > 0, parity.feature])) < 2:
-                name = self.features[parity.feature]
-                raise InputError(f"--parity needs both sides of {name!r}, but it is the same in every row")
+        constraints, family = self.policy_class.constraints, self.policy_class.stored
+        if constraints.own:
+            raise InputError("constraints of your own must first be worked out: make the domain with Domain.from_rows")
+        for constraint in constraints:
+            constraint.validate(self.pool)
+        if isinstance(family, Table):
+            if not np.array_equal(family.contexts, self.contexts):
+                raise InputError("a table of policies is known only on its own pool, and this context is not in it")
+            if family.played.max() >= len(self.actions) or any(each.structural for each in constraints):
+                raise InputError("a table's policies must play the actions that there are, and have no leaves to limit")
 
     @classmethod
     def from_rows(
-        cls, policy_class: PolicyClass, rows: Bits, features: Sequence[str], actions: Sequence[str]
+        cls,
+        policy_class: PolicyClass,
+        rows: Bits,
+        features: Sequence[str],
+        actions: Sequence[str],
+        weights: Ints | None = None,
     ) -> tuple["Domain", Ints]:
         """The domain whose pool is `rows`, with equal rows merged, and each row's index in it."""
         contexts, index = distinct_rows(rows)
-        return cls(policy_class, contexts, np.bincount(index), tuple(features), tuple(actions)), index
+        totals = np.bincount(index, weights).astype(np.int64, copy=False)
+        pool = Pool(contexts, totals, tuple(features), tuple(actions))
+        return cls(policy_class.on(pool, index), contexts, totals, pool.features, pool.actions), index
+
+    @cached_property
+    def pool(self) -> Pool:
+        """The domain without its class."""
+        return Pool(self.contexts, self.weights, self.features, self.actions)
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the class is a list of policies, and not trees or lists of rules."""
+        return self.policy_class.kind == "table"
+
+    @property
+    def regions(self) -> int:
+        """How many sets of contexts the paths of tests can cut out, if each order of the tests counts."""
+        tests = self.policy_class.test_count(len(self.features))
+        branches = 2 * tests if self.policy_class.kind == "tree" else tests
+        return sum(branches**level * 2 * tests for level in range(self.policy_class.depth))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,7 +112,7 @@ class Domain:
 
     def policy_of(self, tree: Tree) -> Policy:
         """The policy that a tree over `tests` stands for."""
-        return tree if self.policy_class.kind == "tree" else as_list(tree, self.tests)
+        return self.policy_class.branching.policy_of(tree, self.tests)
 
     def admits(self, policy: Policy) -> bool:
         """Whether `policy` is in the class, side constraints included."""
@@ -88,7 +120,7 @@ class Domain:
             self.policy_class.has_shape(policy)
             and all(feature < len(self.features) for feature in policy.features_used())
             and all(action < len(self.actions) for _, action in policy.leaves(self.contexts[:0]))
-            and self.policy_class.constraints.hold(policy, self.contexts, self.weights)
+            and all(constraint.allows(policy, self.pool) for constraint in self.policy_class.constraints)
         )
 
     def members(self) -> Iterator[Policy]:
@@ -108,17 +140,3 @@ class Domain:
     def empty_error(self) -> InputError:
         """The error for constraints that no policy meets."""
         return InputError(f"no policy meets all of {self.describe()}: loosen or drop a constraint")
-
-
-def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
-    """The distinct rows in sorted order, and the index of each row among them."""
-    # Rows sort far faster as a few 64-bit words than as bytes.
-    padded = np.zeros((len(rows), rows.shape[1] // 64 * 64 + 64), dtype=bool)
-    padded[:, : rows.shape[1]] = rows
-    words = np.packbits(padded).view(">u8").astype(np.uint64).reshape(len(rows), -1).T
-    order = words[0].argsort() if len(words) == 1 else np.lexsort(words[::-1])
-    ordered, first = words.take(order, axis=1), np.ones(len(rows), dtype=bool)
-    first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
-    index = np.empty(len(rows), dtype=np.int64)
-    index[order] = first.cumsum() - 1
-    return rows.take(order[first], axis=0), index

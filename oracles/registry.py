@@ -1,33 +1,76 @@
 """Oracles by name. Each is imported when asked for, since Pyomo and Numba are slow to load."""
 
 import re
+from dataclasses import dataclass
 
+from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError, unknown_name_error
+from oracles._support.plugins import is_reference, name_of, subclass_of
 from oracles.base import BaseOracle
 from oracles.domain import Domain
+from oracles.plugin import Oracle, PluggedOracle
+from oracles.policies.tables import Table
+
+OracleLike = str | type[Oracle]
 
 
-def is_exact(name: str) -> bool:
-    """Whether the oracle of this name always finds an optimum. An unknown name is an error."""
-    if name not in ("milp", "dp", "greedy") and not re.fullmatch(r"slack:\d{1,9}", str(name)):
-        raise unknown_name_error("oracle", name, ("milp", "dp", "greedy", "slack:DELTA"))
-    return name in ("milp", "dp")
+@dataclass(frozen=True)
+class OracleChoice:
+    """Which oracle to build. `own` is a user's class, and `solver` one of Pyomo's."""
+
+    name: str
+    solver: str | None = None
+    own: type[Oracle] | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether it always finds an optimum, or says that it does."""
+        return bool(self.own.exact) if self.own else self.name in ("milp", "dp")
+
+    def build(self, domain: Domain) -> BaseOracle:
+        """The oracle for a domain."""
+        if self.own:
+            return PluggedOracle(domain, self.own, self.name)
+        if self.name.startswith("slack:"):
+            from oracles.heuristics.slack import SlackOracle
+
+            return SlackOracle(choose_oracle(None, domain).build(domain), int(self.name.partition(":")[2]))
+        if self.exact and isinstance(table := domain.policy_class.family, Table):
+            from oracles.scan import ScanOracle
+
+            return ScanOracle(domain, table)
+        if self.name == "milp":
+            from oracles.milp import MilpOracle, PyomoOracle
+
+            return MilpOracle(domain) if self.solver is None else PyomoOracle(domain, self.solver)
+        if self.name == "dp":
+            from oracles.dp import DynamicOracle
+
+            return DynamicOracle(domain)
+        from oracles.heuristics.greedy import GreedyOracle
+
+        return GreedyOracle(domain)
 
 
-def make_oracle(domain: Domain, name: str = "milp", *, solver: str | None = None) -> BaseOracle:
-    """The oracle `milp`, `dp`, `greedy` or `slack:DELTA`. `solver` hands the MILP to one of Pyomo's solvers."""
-    exact = is_exact(name)
-    if name == "milp":
-        from oracles.milp import MilpOracle, PyomoOracle
-
-        return MilpOracle(domain) if solver is None else PyomoOracle(domain, solver)
-    if solver is not None:
+def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:
+    """The oracle that a caller named. With None it is the fastest exact one: `dp`, or `milp` under constraints."""
+    if given is None:
+        given = "milp" if solver or domain is None or domain.policy_class.constraints else "dp"
+    if solver is not None and given != "milp":
         raise InputError("--solver applies to --oracle milp only")
-    if exact:
-        from oracles.dp import DynamicOracle
+    if isinstance(given, str) and (given in ("milp", "dp", "greedy") or re.fullmatch(r"slack:\d{1,9}", given)):
+        return OracleChoice(given, solver)
+    if isinstance(given, str) and (not is_reference(given) or given.startswith("slack:")):
+        raise unknown_name_error("oracle", given, ("milp", "dp", "greedy", "slack:DELTA", "module:Name"))
+    return OracleChoice(name_of(given), None, subclass_of(Oracle, given))
 
-        return DynamicOracle(domain)
-    from oracles.heuristics.greedy import GreedyOracle
-    from oracles.heuristics.slack import SlackOracle
 
-    return GreedyOracle(domain) if name == "greedy" else SlackOracle(domain, int(name.partition(":")[2]))
+def make_oracle(domain: Domain, name: OracleLike = DEFAULT_ORACLE, *, solver: str | None = None) -> BaseOracle:
+    """An oracle, whose `solve(costs)` gives the best policy for a table of contexts × actions.
+
+    Args:
+        domain: The class and the contexts.
+        name: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` as a class or as `module:Name`.
+        solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+    """
+    return choose_oracle(name, domain, solver).build(domain)

@@ -1,10 +1,17 @@
-"""The transcript format, and all that checks it. The names in `__all__` are public, and nothing else is."""
+"""The transcript format, and all that checks it.
+
+The names in `__all__` are public, and nothing else is.
+"""
+
+from typing import TYPE_CHECKING
 
 from oracles._support.exports import on_demand
 
 __all__ = ["audit", "check_relaxation", "prove"]
 
-__getattr__ = on_demand(
-    __name__,
-    {"proofs.auditing.auditor": "audit", "proofs.lemmas.prove": "prove", "proofs.lemmas.custom": "check_relaxation"},
-)
+if TYPE_CHECKING:
+    from proofs.auditing.auditor import audit
+    from proofs.lemmas.custom import check_relaxation
+    from proofs.lemmas.prove import prove
+else:
+    __getattr__, __dir__ = on_demand(__name__)

@@ -14,23 +14,40 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_what_it_points_to_exists(page, cli, tmp_path):
-    shutil.copy(penguins_file(), tmp_path / "penguins.csv")
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+def run_examples(text, cli):
+    """Run a page's blocks in order, and give their number."""
+    shutil.copy(penguins_file(), "penguins.csv")
+    names, blocks = {}, re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    for language, code in blocks:
         if language == "python":
             exec(code, names)
         for line in code.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
             assert (program, cli(*arguments).status) == ("certcb", 0), line
+    return len(blocks)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_what_it_points_to_exists(page, cli):
+    run_examples(text := page.read_text(encoding="utf-8"), cli)
     for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
         assert (page.parent / link).exists(), link
     for path in re.findall(r"`((?:certcb|oracles|proofs|tests|examples|benchmarks)/[\w/.]+)`", text):
         assert (ROOT / path).exists(), path
 
 
-@pytest.mark.parametrize(("name", "words"), [("own_relaxation", "refuted"), ("custom_constraint", "Chinstrap")])
-def test_an_example_runs(name, words, capsys):
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert words in capsys.readouterr().out
+EXAMPLES = {
+    "custom_constraint": "Chinstrap",
+    "own_class": "\ncertified .* for 0, 1 or 2",
+    "own_learner": "Broken: __main__:Greedy\n",
+    "own_oracle": "tree:1 certified \ntree:2 refuted",
+    "own_relaxation": "refuted",
+    "own_transcript": "verdict='certified'",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_an_example_runs(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(EXAMPLES[path.stem], capsys.readouterr().out)

@@ -3,28 +3,46 @@
 import io
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from certcb.cli.output import ARGUMENTS, complain
+import certcb
+from certcb.cli.groups import SectionedCommand
+from certcb.cli.output import ARGUMENTS, complain, say
 from oracles._support.errors import InputError
 
 COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
 
 
+def _say_version(asked: bool) -> None:
+    if asked:
+        say(f"certcb {certcb.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the release.", callback=_say_version)] = False,
+) -> None:
+    pass
+
+
 def build() -> typer.Typer:
-    """The application: each module named in COMMANDS has a function `command`."""
+    """The application: each module named in COMMANDS has a function `command`, and an `EXAMPLE`."""
     app = typer.Typer(
         help="Contextual bandits over trees and lists, with an exact oracle and an audited regret guarantee.",
-        epilog="Exit status: 0 done or certified, 1 refuted, 2 bad input or usage, 3 undecided.",
+        epilog="To see it work, give just: certcb run\n\n"
+        "Exit status: 0 done or certified, 1 refuted, 2 bad input or usage, 3 undecided.",
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
+    app.callback()(_options)
     for name in COMMANDS:
-        command = import_module(f"certcb.cli.{name}").command
-        app.command(name, short_help=command.__doc__)(command)
+        module = import_module(f"certcb.cli.{name}")
+        example = f"\b\nExample:\n  {module.EXAMPLE}"
+        app.command(name, cls=SectionedCommand, short_help=module.command.__doc__, epilog=example)(module.command)
     return app
 
 

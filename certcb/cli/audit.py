@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _MAX_CERTIFICATE = 512 * 2**20
 
+EXAMPLE = "certcb audit transcript.jsonl"
+
 
 def command(
     path: Annotated[Path, Argument(help="A run folder, a transcript, or a certificate from solve.")],

@@ -5,11 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_guarantee
+from certcb.cli.groups import grouped, read
 from certcb.cli.output import progress, say, say_json
-from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
+
+EXAMPLE = "certcb bound --rounds 10000 --actions 3 --log-policies 12"
 
 
 @grouped
@@ -26,7 +30,7 @@ def command(
     monte_carlo: options.MonteCarlo = False,
     samples: options.Samples = 1000,
     confidence: options.Confidence = 0.99,
-    oracle: options.OracleName = "milp",
+    oracle: options.OracleName = DEFAULT_ORACLE,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -36,8 +40,7 @@ def command(
     if data is not None and actions is None and log_policies is None:
         with progress() as advance:
             guarantee = bound_for(
-                reading.read(data),
-                policy=chosen.policy or "tree:2",
+                read(data, reading),
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,
@@ -46,11 +49,11 @@ def command(
                 monte_carlo=samples if monte_carlo else None,
                 confidence=confidence,
                 progress=advance,
-                **chosen.limits,
+                **chosen,
             )
     elif data is not None or actions is None or log_policies is None:
         raise InputError("give either --actions and --log-policies, or a table with its --policy")
-    elif monte_carlo or (reading, chosen) != (TableOptions(), ClassOptions()):
+    elif monte_carlo or reading or chosen:
         raise InputError(
             "--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies"
         )

@@ -5,38 +5,39 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from certcb._support.options import CompareOptions, TableOptions
 from certcb.cli import options, studies
-from certcb.cli.output import command_line, progress
-from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from certcb.cli.groups import grouped, read_if_named
+from certcb.cli.output import command_line, explain, finish, progress
+
+EXAMPLE = "certcb compare --learners lazy,exp4 --rounds 1000,2000"
 
 
 @grouped
 def command(
     data: Annotated[Path | None, Argument(help="A table. By default, a generated one for each K.")] = None,
     *,
-    learners: Annotated[str | None, Option(metavar="A,B", help="By default all, with vw if it is installed.")] = None,
+    learners: Annotated[
+        str | None, Option(metavar="A,B", help="Names or module:Name. By default, all the built-in ones.")
+    ] = None,
     adversaries: Annotated[str, Option(metavar="A,B", help="Any of run's adversaries.")] = "stochastic,switch",
     rounds: Annotated[str, Option(metavar="T,T", help="The horizons.")] = "1000,2000,4000",
     actions: Annotated[str | None, Option(metavar="K,K", help="For the generated table; by default 2,4.")] = None,
-    oracles: Annotated[str | None, Option(metavar="A,B", help="Any of dp, milp, greedy and slack:DELTA.")] = None,
-    seeds: studies.Seeds = 3,
+    oracles: Annotated[str | None, Option(metavar="A,B", help="Any of run's oracles.")] = None,
+    seeds: options.Seeds = 3,
     seed: Annotated[int, Option(help="The first seed.")] = 0,
+    chosen: CompareOptions,
     reading: TableOptions,
-    chosen: ClassOptions,
-    out: studies.Out = None,
-    workers: studies.Workers = None,
-    scheduler: studies.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compare learners over adversaries, horizons, numbers of actions and seeds."""
-    from certcb.evaluation.summaries import regret_table
+    """Compare learners over adversaries, horizons and seeds, and test the bounds that they claim."""
+    from certcb.evaluation.summaries import claim_sentences, regret_table
     from certcb.studies.comparison import compare
 
-    table = reading.read_if_named(data)
+    table = read_if_named(data, reading)
     with progress() as advance:
         study = compare(
             table,
-            policy=chosen.policy or "tree:2",
             learners=learners,
             adversaries=adversaries,
             rounds=rounds,
@@ -44,11 +45,11 @@ def command(
             oracles=oracles,
             seeds=seeds,
             seed=seed,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
             progress=advance,
             command=command_line(),
-            **chosen.limits,
+            **chosen,
         )
     studies.say_study(study, regret_table, as_json)
+    for sentence in () if as_json else claim_sentences(study.rows):
+        explain(sentence)
+    finish("refuted" if study.broken else None)

@@ -26,16 +26,19 @@ def say_guarantee(guarantee: "Guarantee") -> None:
     if guarantee.bound is None:
         say(f"  The learner {guarantee.learner} has no regret bound here.")
         return
-    own = {guarantee.theorem7: ", by Theorem 7", guarantee.sharp: ", by the sharper bound charge·T + s·B(T)"}
-    say_figure("Bound", guarantee.bound, f"on the expected regret{own.get(guarantee.bound, '')}")
+    own = {guarantee.theorem7: ", by the paper's Theorem 7", guarantee.sharp: ", by certcb's sharper analysis"}
+    source = (
+        ", as the learner claims; certcb compare can test that" if guarantee.claimed else own.get(guarantee.bound, "")
+    )
+    say_figure("Bound", guarantee.bound, f"on the expected regret{source}")
     if guarantee.theorem7 not in (None, guarantee.bound):
         say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ")
     if guarantee.sharp not in (None, guarantee.bound):
-        say_figure("Sharper", guarantee.sharp or 0, "charge·T + s·B(T), which holds for the same learner")
+        say_figure("Sharper", guarantee.sharp or 0, "a tighter analysis of the same learner")
     if guarantee.monte_carlo is not None and guarantee.confidence is not None:
         meaning = f"for this class and these contexts, with {100 * guarantee.confidence:.10g}% confidence"
         say_figure("Monte Carlo", guarantee.monte_carlo, meaning)
     if guarantee.vacuous:
         needed = guarantee.horizon_needed
-        mend = f"From {needed:,} rounds on, at the default γ, it is below that." if needed else ""
+        mend = f"With the default γ, it says something from {needed:,} rounds on." if needed else ""
         explain(f"The bound is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")

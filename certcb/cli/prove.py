@@ -9,6 +9,8 @@ from typer import Option
 from certcb.cli import options
 from certcb.cli.output import explain, finish, say, say_checks, say_json, say_verdict
 
+EXAMPLE = "certcb prove --noise-scale 1"
+
 
 def command(
     noise_scale: Annotated[str, Option(metavar="S", help="Check the one-round inequality at this scale.")] = "2",

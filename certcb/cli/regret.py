@@ -5,33 +5,24 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from certcb._support.options import RegretOptions
 from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
+from certcb.cli.groups import grouped
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
-from certcb.cli.tables import ClassOptions, grouped
 
 if TYPE_CHECKING:
     from certcb.evaluation.interval import RegretInterval
+
+EXAMPLE = "certcb regret log.csv --action arm --reward click --propensity p"
 
 
 @grouped
 def command(
     log: Annotated[Path, Argument(help="A table, an Open Bandit or Vowpal Wabbit log, or a transcript.")],
     *,
-    action: Annotated[str | None, Option(metavar="COL", help="A table's column of actions played.")] = None,
-    cost: Annotated[str | None, Option(metavar="COL", help="Its column of costs.")] = None,
-    reward: Annotated[str | None, Option(metavar="COL", help="Its column of rewards, in place of --cost.")] = None,
-    propensity: Annotated[str | None, Option(metavar="COL", help="Its column of the played action's chance.")] = None,
-    actions: Annotated[str | None, Option(metavar="A,B|N", help="All the actions, if some were never played.")] = None,
-    cost_range: options.CostRange = None,
-    features: options.Features = None,
-    ignore: options.Ignore = None,
-    thresholds: options.Thresholds = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    chosen: ClassOptions,
+    chosen: RegretOptions,
     oracle: Annotated[str | None, Option(metavar="NAME", help="By default dp, or milp under constraints.")] = None,
     confidence: Annotated[float, Option(metavar="LEVEL", help="How often the interval must hold.")] = 0.95,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for regret.json and report.html.")] = None,
@@ -46,23 +37,10 @@ def command(
     with progress() as advance:
         interval = regret(
             log,
-            policy=chosen.policy,
             confidence=confidence,
             oracle=oracle,
-            action=action,
-            cost=cost,
-            reward=reward,
-            propensity=propensity,
-            actions=actions,
-            cost_range=cost_range,
-            features=features,
-            ignore=ignore,
-            thresholds=thresholds,
-            encoding=encoding,
-            decimal=decimal,
-            sheet=sheet,
             progress=advance,
-            **chosen.limits,
+            **chosen,
         )
     for note in interval.notes:
         complain(f"note: {note}")
@@ -70,7 +48,7 @@ def command(
         from certcb.workflows.reporting import report
 
         out.mkdir(parents=True, exist_ok=True)
-        stored.save(out, "regret", interval.to_json() | stored.provenance(command_line()))
+        stored.Results(out).save("regret", interval.to_json() | stored.provenance(command_line()))
         report(out)
     if as_json:
         say_json(interval.to_json())

@@ -8,6 +8,8 @@ from typer import Argument, Option
 from certcb.cli import options
 from certcb.cli.output import progress, say, say_json
 
+EXAMPLE = "certcb report runs/first"
+
 
 def command(
     path: Annotated[Path, Argument(help="A folder from run, regret, compare or hardness, or a transcript.")],

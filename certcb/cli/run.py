@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from certcb._support.options import ClassOptions, TableOptions
 from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_rules
+from certcb.cli.groups import grouped, read
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
-from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from oracles._support.defaults import DEFAULT_ORACLE
 
 if TYPE_CHECKING:
     from certcb.workflows.run_result import RunResult
 
 _GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
+
+EXAMPLE = "certcb run penguins.csv --label species --learner lazy --rounds 5000"
 
 
 @grouped
@@ -28,11 +32,14 @@ def command(
     chosen: ClassOptions,
     rounds: options.Rounds = None,
     learner: options.LearnerName = "paper",
-    oracle: options.OracleName = "milp",
+    oracle: options.OracleName = DEFAULT_ORACLE,
     solver: options.Solver = None,
     gamma: options.Gamma = None,
     adversary: Annotated[
-        str, Option(metavar="NAME", help="stochastic (the table's costs), switch, sleeper, adaptive or sees-q.")
+        str,
+        options.option(
+            options.PLAY, "NAME", "stochastic (the table's costs), switch, sleeper, adaptive, sees-q or module:Name."
+        ),
     ] = "stochastic",
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(metavar="DIR", help="The run's folder. By default, a new one in runs/.")] = None,
@@ -46,12 +53,11 @@ def command(
     """Play a learner on a table, record the run, and certify every round."""
     from certcb.workflows.running import run
 
-    table = reading.read(data)
+    table = read(data, reading)
     try:
         with progress() as advance:
             result = run(
                 table,
-                policy=chosen.policy or "tree:2",
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,
@@ -66,7 +72,7 @@ def command(
                 confidence=confidence,
                 progress=advance,
                 command=command_line(),
-                **chosen.limits,
+                **chosen,
             )
     except KeyboardInterrupt:
         complain(f"Stopped. {_GO_ON}")

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_rules
+from certcb.cli.groups import grouped, read
 from certcb.cli.output import explain, finish, say, say_json
-from certcb.cli.tables import ClassOptions, TableOptions, grouped
+from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,8 +23,11 @@ if TYPE_CHECKING:
 _HOW = {
     "exact": "shown in exact arithmetic",
     "solver": "by a floating-point solver's word",
+    "declared": "by the word of your own oracle, which nothing here has checked",
     "numerical": "but for the costs' last digits",
 }
+
+EXAMPLE = "certcb solve penguins.csv --label species --policy list:2"
 
 
 @grouped
@@ -31,7 +36,7 @@ def command(
     *,
     reading: TableOptions,
     chosen: ClassOptions,
-    oracle: options.OracleName = "milp",
+    oracle: options.OracleName = DEFAULT_ORACLE,
     solver: options.Solver = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Stop with the best policy so far and a true bound.")
@@ -44,16 +49,15 @@ def command(
 
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
-    table = reading.read(data, bounded=reading.cost_range is not None)
+    table = read(data, reading, bounded="cost_range" in reading)
     with _stopping_at_once():
         solution = solve(
             table,
-            policy=chosen.policy or "tree:2",
             oracle=oracle,
             solver=solver,
             time_limit=time_limit,
             certificate=certificate,
-            **chosen.limits,
+            **chosen,
         )
     if as_json:
         say_json(solution.to_json())

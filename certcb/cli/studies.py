@@ -1,20 +1,12 @@
-"""What `compare` and `hardness` share: their options for running, and how they end."""
+"""How `compare` and `hardness` end."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+from typing import TYPE_CHECKING, Any
 
 from certcb.cli.output import complain, say, say_json
 
 if TYPE_CHECKING:
     from certcb.studies.study import Study
-
-Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="By default, one in studies/. A stopped study goes on in it.")]
-Workers = Annotated[int | None, Option(metavar="N", help="Processes to use; by default, one per core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
 
 
 def say_study(study: "Study", summarise: Callable[[Sequence[Any]], list[dict[str, Any]]], as_json: bool) -> None:

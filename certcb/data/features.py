@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from certcb._support.options import FeatureOptions
 from certcb.data.encoder import Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
-from certcb.data.sheet import Column, Names, Sheet, cell_text
+from certcb.data.sheet import Column, Sheet, cell_text
 from oracles._support.arrays import Bits, Floats
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.validation import require_int
@@ -23,20 +24,16 @@ _THRESHOLD_BUDGET, _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 64, 3, 32
 _ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|index|uuid|key|row|timestamp)|no\.?|#|unnamed: \d+)|.*[a-z](Id|ID)")
 
 
-def fit_encoder(
-    sample: Any, *, features: Names = None, ignore: Names = None, thresholds: int | None = None
-) -> tuple[Encoder, Bits, tuple[str, ...]]:
+def fit_encoder(sample: Any, options: FeatureOptions) -> tuple[Encoder, Bits, tuple[str, ...]]:
     """The encoder for a sample of contexts, the sample's features, and notes on what was done to it."""
     sheet = read_sheet(sample)
-    return *choose_features(Numerals(sheet), (), features, ignore, thresholds), tuple(sheet.notes)
+    return *choose_features(Numerals(sheet), (), options), tuple(sheet.notes)
 
 
-def choose_features(
-    numerals: Numerals, taken: Collection[Column], features: Names, ignore: Names, thresholds: int | None
-) -> tuple[Encoder, Bits]:
+def choose_features(numerals: Numerals, taken: Collection[Column], options: FeatureOptions) -> tuple[Encoder, Bits]:
     """The features of the columns that are not `taken`, and their values. It adds to the sheet's notes."""
-    sheet = numerals.sheet
-    asked, ignored = sheet.select(features), sheet.select(ignore)
+    sheet, features, thresholds = numerals.sheet, options.get("features"), options.get("thresholds")
+    asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
     if leaked := [column.name for column in asked if column in taken]:
         raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of --features too")
     numbers: dict[Column, Floats | None] = {}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from certcb._support.options import Names
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 
@@ -19,9 +20,6 @@ MAX_SHEET_CELLS = 500_000_000
 
 # Full-width letters and digits become plain ones, and invisible marks go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
-
-Names = str | Sequence[str] | None
-"""Column names, as a sequence or separated by commas."""
 
 
 def cell_text(value: Any) -> str:

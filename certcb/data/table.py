@@ -4,25 +4,28 @@ import hashlib
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from certcb._support.options import TableOptions
 from certcb.data.features import choose_features, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
 from certcb.data.scale import Scale
-from certcb.data.sheet import Column, Names, cell_text
+from certcb.data.sheet import Column, cell_text
 from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
+from oracles._support.keywords import checks_keywords
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000
 """The most rows × actions."""
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Displayed):
     """`contexts` is rows × features, and `values` is rows × actions, in the units of `scale`.
 
     `notes` say what reading the table assumed, thinned or set aside.
@@ -36,32 +39,34 @@ class Table:
     scale: Scale
     notes: tuple[str, ...] = ()
 
+    def _details(self) -> tuple[str, ...]:
+        return self.notes
+
     def digest(self) -> str:
         """A checksum of the rows and their scale."""
         # Adding 0 makes −0.0 the same bytes as 0.0.
         values = (self.values + 0).astype("<f8").tobytes()
         return hashlib.sha256(self.contexts.tobytes() + values + str(self.scale.to_json()).encode()).hexdigest()
 
+    def _main_fields(self) -> dict[str, object]:
+        return {
+            "name": self.name,
+            "rows": len(self.contexts),
+            "features": len(self.features),
+            "actions": len(self.actions),
+        }
 
-def read_table(
-    source: Any,
-    *,
-    label: str | None = None,
-    costs: Names = None,
-    rewards: Names = None,
-    cost_range: Any = None,
-    features: Names = None,
-    ignore: Names = None,
-    thresholds: int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    bounded: bool = True,
-) -> Table:
-    """Read a file or a DataFrame. Give one of `label` (a wrong action costs 1), `costs` or `rewards`.
 
-    Costs or rewards must lie in `cost_range`, 0 to 1 by default, unless `bounded` is false, which suits `solve`.
+@checks_keywords
+def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOptions]) -> Table:
+    """Read a table that has every action's cost. Give exactly one of `label`, `costs` and `rewards`.
+
+    Args:
+        source: A file, a DataFrame, or a list of dicts.
+        bounded: Whether costs must lie in `cost_range`. `solve` does not need that.
     """
+    label, costs, rewards = options.get("label"), options.get("costs"), options.get("rewards")
+    cost_range = options.get("cost_range")
     given = [names for names in (label, costs, rewards) if names is not None]
     if len(given) != 1:
         raise InputError("name the outcome with exactly one of --label COL, --costs A,B,C and --rewards A,B,C")
@@ -74,10 +79,10 @@ def read_table(
             str(name)
             for name in (wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted)
         ],
-        encoding,
-        sheet,
+        options.get("encoding"),
+        options.get("sheet"),
     )
-    numerals = Numerals(grid, decimal)
+    numerals = Numerals(grid, options.get("decimal"))
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
     actions, right = action_codes(taken[0], numerals) if label is not None else (tuple(c.name for c in taken), None)
     check_actions(grid.name, actions, len(grid.lines))
@@ -85,8 +90,18 @@ def read_table(
         values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
     else:
         values = (right[:, None] != np.arange(len(actions))).astype(float)
-    encoder, contexts = choose_features(numerals, taken, features, ignore, thresholds)
+    encoder, contexts = choose_features(numerals, taken, options)
     return Table(Path(grid.name).name, encoder.features, actions, contexts, values, scale, tuple(grid.notes))
+
+
+def require_table(given: object, function: str) -> Table:
+    """`given`, if it is a table. Otherwise the error says how to make one."""
+    if isinstance(given, Table):
+        return given
+    raise InputError(
+        f"{function} takes a Table, not a {type(given).__name__}. Make one first, and name its outcome: "
+        f"certcb.{function}(certcb.read_table(data, label='COLUMN'))"
+    )
 
 
 def check_actions(name: str, actions: tuple[str, ...], rows: int) -> None:
@@ -145,5 +160,9 @@ def penguins_file() -> Path:
 
 
 def penguins(thresholds: int | None = 3) -> Table:
-    """The Palmer penguins (Gorman, Horst and Hill): name the species from measurements, island and sex."""
+    """The Palmer penguins (Gorman, Horst and Hill): name the species from measurements, island and sex.
+
+    Args:
+        thresholds: The most thresholds at which to cut each measurement.
+    """
     return read_table(penguins_file(), label="species", ignore="year", thresholds=thresholds)

@@ -8,24 +8,25 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from certcb._support.options import ClassOptions, LogOptions, RegretOptions
 from certcb.data.logs.log import Log
-from certcb.data.logs.reader import LogOptions, read_log
-from certcb.data.problem import ConstraintOptions, build_domain, policy_class_of
-from certcb.data.sheet import Names
+from certcb.data.logs.reader import read_log
+from certcb.data.problem import build_domain, policy_class_of
+from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
+from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints import Constraints
-from oracles.registry import is_exact, make_oracle
+from oracles.registry import OracleLike, choose_oracle
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 from proofs.transcript.header import MAX_QUERY_CELLS
 
 
-@dataclass(frozen=True)
-class RegretInterval:
+@dataclass(frozen=True, repr=False)
+class RegretInterval(Displayed):
     """With this `confidence`, the learner's logged total is from `low` to `high` worse than the best policy's.
 
     That policy's total is from `best_low` to `best_high`. `policy` is the one with the best guaranteed total. All are
@@ -63,55 +64,55 @@ class RegretInterval:
         """The interval as `--json` prints it."""
         return vars(self) | {"policy": self.policy.to_json()}
 
+    def _main_fields(self) -> dict[str, object]:
+        return {
+            name: getattr(self, name)
+            for name in ("verdict", "low", "high", "confidence", "rounds", "policy_class", "exact")
+        }
 
+
+@checks_keywords
 def regret(
     log: Any,
     *,
-    policy: str | PolicyClass | None = None,
     confidence: float = 0.95,
-    oracle: str | None = None,
-    action: str | None = None,
-    cost: str | None = None,
-    reward: str | None = None,
-    propensity: str | None = None,
-    actions: Names | int = None,
-    cost_range: Any = None,
-    features: Names = None,
-    ignore: Names = None,
-    thresholds: int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    oracle: OracleLike | None = None,
     progress: Progress = silent,
-    **limits: Unpack[ConstraintOptions],
+    **options: Unpack[RegretOptions],
 ) -> RegretInterval:
-    """The interval for a log file or a DataFrame. The arguments are those of `certcb regret`."""
-    PolicyClass.parse(policy or "tree:2")
+    """An interval for the regret of whatever learner wrote a log, against the best policy in a class.
+
+    Args:
+        log: A DataFrame, a table file, an Open Bandit or Vowpal Wabbit log, a transcript, or a run folder.
+        confidence: How often the interval must hold.
+        oracle: By default `dp`, or `milp` under side constraints.
+        progress: A function of (stage, done, total), which is called now and then.
+    """
+    PolicyClass.parse(options.get("policy"))
+    if choose_oracle(oracle).own:
+        raise InputError("the interval rests on the oracle's lower bound, so it needs one of certcb's own oracles")
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
-    options = LogOptions(
-        action, cost, reward, propensity, actions, cost_range, features, ignore, thresholds, encoding, decimal, sheet
-    )
-    read = read_log(log, options)
-    domain, logged = _problem(read, policy, limits)
+    read = read_log(log, only(LogOptions, options))
+    domain, logged = _problem(read, options)
     found = screen(domain, logged, read.sources or read.features)
     reason, leaks = found.flaw, found.leaks if read.sources else ()
     if leaks:
         read = _without(read, leaks)
         try:
-            domain, logged = _problem(read, policy, limits)
+            domain, logged = _problem(read, options)
         except InputError as error:
             raise InputError(f"{error}. {read.notes[-1]}") from error
     elif found.leaks:
         reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
-    oracle = oracle or ("milp" if domain.policy_class.constraints else "dp")
-    solver = make_oracle(domain, oracle)
+    choice = choose_oracle(oracle, domain)
+    solver = choice.build(domain)
     least, most, chosen = best_cost(solver, logged, 1 - confidence, progress)
     rounds, paid, scale = len(read.costs), math.fsum(read.costs), read.scale
     if least > most and reason is None:
         reason = "the lower bound on the best policy's cost is above the upper one"
     least, most = (0, rounds) if reason else (least, most)
-    known = read.recorded.regret if read.recorded and is_exact(oracle) else None
+    known = read.recorded.regret if read.recorded and choice.exact else None
     best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
     low, high = ((paid - total) * float(scale.width) for total in (most, least))
@@ -142,15 +143,15 @@ def regret(
     )
 
 
-def _problem(log: Log, policy: str | PolicyClass | None, limits: ConstraintOptions) -> tuple[Domain, LoggedRounds]:
+def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     if log.recorded is None:
-        domain, rows = build_domain(log.contexts, log.features, log.actions, policy or "tree:2", **limits)
+        domain, rows = build_domain(log.contexts, log.features, log.actions, options)
     else:
         domain, rows = log.recorded.domain, log.recorded.rows
-        declared = domain.policy_class
-        asked = policy_class_of(policy or str(declared), log.features, log.actions, **limits)
-        constraints = Constraints.from_json(declared.constraints.to_json() | asked.constraints.to_json())
-        domain = replace(domain, policy_class=replace(asked, constraints=constraints))
+        declared, asked = domain.policy_class, policy_class_of(options, log.features, log.actions)
+        kind = declared if options.get("policy") is None else asked
+        both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
+        domain = replace(domain, policy_class=both.on(domain.pool, rows))
     if math.prod(domain.shape) > MAX_QUERY_CELLS:
         raise TooLargeError(
             f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"

@@ -57,6 +57,7 @@ def regret_table(rows: Sequence[Row]) -> list[Row]:
                     "learner": name_of(longest[0]),
                     "regret": figure(regret) + ("" if np.isnan(margin) else f" ± {figure(float(f'{margin:.2g}'))}"),
                     "bound": figure(longest[0]["bound"]) if longest[0]["bound_applies"] else "none",
+                    "claim": longest[0].get("claim") or "–",
                     "exponent in T": _spelled(fits[0]),
                     "exponent in K": _spelled(fits[1]),
                     "oracle calls": f"{np.mean([row['oracle_calls'] for row in longest]):,.0f}",
@@ -64,6 +65,24 @@ def regret_table(rows: Sequence[Row]) -> list[Row]:
                 }
             )
     return table
+
+
+def claim_sentences(rows: Sequence[Row]) -> list[str]:
+    """What to say of each learner whose bound its runs break, or put in doubt."""
+    sentences = []
+    for (learner,), mine in grouped_by(rows, "learner").items():
+        suspect = [row for row in mine if row.get("claim") in ("broken", "doubtful")]
+        if row := max(suspect, key=lambda row: row["regret_low"] - row["bound"], default=None):
+            where = f"against {row['adversary']}, with K = {row['actions']} and T = {row['rounds']:,}"
+            low, bound = figure(row["regret_low"], "down"), figure(row["bound"], "up")
+            sentences.append(
+                f"The bound of {learner} is broken: {where}, its expected regret is at least {low} with 95% "
+                f"confidence, and it claims {bound}."
+                if row["claim"] == "broken"
+                else f"The bound of {learner} is in doubt: {where}, its mean regret is above the {bound} that it "
+                "claims. That may be chance with so few runs: give more --seeds."
+            )
+    return sentences
 
 
 def name_of(row: Row) -> str:

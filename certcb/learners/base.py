@@ -6,12 +6,13 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from certcb.learners.call_log import CallLog
-from oracles._support.arrays import Bits
+from oracles._support.arrays import Bits, to_bits
 from oracles._support.errors import InputError
 from oracles.domain import Domain
+from oracles.registry import OracleChoice
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript import Number, Vector
-from proofs.transcript.values import to_bits
+from proofs.transcript.lines import Coin
 
 
 class Context(NamedTuple):
@@ -43,8 +44,7 @@ class Setting:
     rounds: int
     plan: Plan
     seed: int
-    oracle: str
-    solver: str | None = None
+    oracle: OracleChoice
 
 
 def no_gamma(learner: str, gamma: Fraction | None) -> None:
@@ -59,12 +59,17 @@ class BaseLearner(ABC):
     So a learner's state must follow from its seed and its rounds: that is how runs resume and learners reload.
     """
 
+    name: ClassVar[str]
     playout: ClassVar[str] = "fresh"
     needs_stochastic_costs: ClassVar[bool] = False
+    claims_only: ClassVar[bool] = False
+    """Whether its bound is only a user's claim."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.calls = CallLog()
+        self.digest = ""
+        """The checksum of the round's playout, for a learner that has one."""
 
     @classmethod
     @abstractmethod
@@ -79,5 +84,5 @@ class BaseLearner(ABC):
         """Leave the state, and the count of calls, as `distribution` would, but without solving."""
 
     @abstractmethod
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
-        """Take the cost of the action drawn. Gives any JSON keys of its own for the round, each after a comma."""
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> Coin | None:
+        """Take the cost of the action drawn. Gives the coin, for a learner whose audit needs it."""

@@ -1,6 +1,7 @@
 """A learner's oracle, with the query that it holds: the estimates so far, plus noise."""
 
 from time import perf_counter
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from certcb.learners.call_log import CallLog
 from oracles._support.arrays import Ints
 from oracles.base import Answer, BaseOracle
 from oracles.domain import Domain
-from oracles.registry import make_oracle
+from oracles.policies.base import Policy
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
@@ -31,7 +32,7 @@ class Query:
         return self._oracle.costs
 
     def _build(self, domain: Domain) -> BaseOracle:
-        return make_oracle(domain, self._setting.oracle, solver=self._setting.solver)
+        return self._setting.oracle.build(domain)
 
     def row(self, context: Context) -> int:
         """The context's row. A new context rebuilds the oracle, so ask only for one that must carry a cost."""
@@ -71,6 +72,10 @@ class Query:
         if answer.policy is None:
             raise self._domain.empty_error()
         return answer
+
+    def best_policy(self) -> Policy:
+        """One oracle call, for the policy alone."""
+        return cast(Policy, self.best().policy)
 
     def value(self) -> int:
         """One oracle call, for the least total alone."""

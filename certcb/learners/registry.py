@@ -3,7 +3,11 @@
 from importlib import import_module
 
 from certcb.learners.base import BaseLearner
+from certcb.learners.plugin import Learner, plugged
 from oracles._support.errors import unknown_name_error
+from oracles._support.plugins import is_reference, name_of, subclass_of
+
+LearnerLike = str | type[Learner]
 
 LEARNERS = {
     "paper": "relaxation.paper:Paper",
@@ -15,11 +19,15 @@ LEARNERS = {
     "epoch-greedy": "baselines.epoch_greedy:EpochGreedy",
     "vw": "baselines.vowpal_wabbit:VowpalWabbit",
 }
+"""To add a learner, write its class and give it a line here."""
 
 
-def learner_named(name: str) -> type[BaseLearner]:
-    """The class behind a name. It is imported only now, since some need Numba."""
-    if name not in LEARNERS:
-        raise unknown_name_error("learner", name, LEARNERS)
-    module, _, attribute = LEARNERS[name].partition(":")
-    return getattr(import_module(f"certcb.learners.{module}"), attribute)
+def learner_named(given: LearnerLike) -> type[BaseLearner]:
+    """The kind of learner that a caller named. A built-in one is imported only now, since some need Numba."""
+    if not isinstance(given, str) or is_reference(given):
+        return plugged(subclass_of(Learner, given), name_of(given))
+    if given not in LEARNERS:
+        raise unknown_name_error("learner", given, [*LEARNERS, "module:Name"])
+    module, _, attribute = LEARNERS[given].partition(":")
+    kind = getattr(import_module(f"certcb.learners.{module}"), attribute)
+    return plugged(kind, given) if issubclass(kind, Learner) else kind

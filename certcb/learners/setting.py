@@ -9,7 +9,7 @@ from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.horizon import default_horizon
 from oracles._support.validation import require_int
 from oracles.domain import Domain
-from oracles.registry import is_exact
+from oracles.registry import OracleLike, choose_oracle
 from proofs.theory.bounds import log_size
 from proofs.transcript import Header
 from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration
@@ -21,14 +21,14 @@ def build_setting(
     rounds: int | None,
     gamma: object,
     seed: int,
-    oracle: str,
+    oracle: OracleLike | None,
     solver: str | None = None,
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
-    return Setting(domain, rounds, plan, seed, oracle, solver)
+    return Setting(domain, rounds, plan, seed, choose_oracle(oracle, domain, solver))
 
 
 def chosen_gamma(gamma: object) -> Fraction | None:
@@ -53,6 +53,6 @@ def header_for(learner: type[BaseLearner], setting: Setting, adversary: str, set
         learner.playout,
         adversary,
         setting.seed,
-        not is_exact(setting.oracle),
+        not setting.oracle.exact,
         settings,
     )

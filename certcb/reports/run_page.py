@@ -6,17 +6,21 @@ from typing import Any
 from certcb.data.scale import Scale
 from certcb.reports import run_plots
 from certcb.reports.render import render
-from certcb.simulation.scorecard import Scorecard
 from proofs.auditing.result import AuditResult
-from proofs.transcript import Transcript
+from proofs.transcript import Header
 
 
 def write_run_page(
-    page: Path, transcript: Transcript, run: dict[str, Any] | None, audit: AuditResult | None, rounds_file: Path
+    page: Path,
+    header: Header,
+    title: str,
+    run: dict[str, Any] | None,
+    score: dict[str, Any] | None,
+    audit: AuditResult | None,
+    rounds_file: Path,
 ) -> Path:
-    """`run` is the stored summary. Without it, the regret is worked out from the transcript, if that has all costs."""
-    header, width = transcript.header, float(Scale.declared(transcript.header.settings).width)
-    score = run or _rescored(transcript, width)
+    """`run` is the stored summary, and `score` has the regret, its curve and the best policy, where those are known."""
+    width = float(Scale.declared(header.settings).width)
     bound = audit.bound * width if audit and audit.bound is not None else run["bound"] if run else None
     plots = {}
     if score:
@@ -28,7 +32,7 @@ def write_run_page(
     return render(
         "run.html",
         page,
-        title=run["data"] if run else transcript.path.name,
+        title=title,
         header=header,
         run=run,
         score=score,
@@ -37,18 +41,3 @@ def write_run_page(
         vacuous=bound is not None and bound >= header.rounds * width,
         plots=plots,
     )
-
-
-def _rescored(transcript: Transcript, width: float) -> dict[str, Any] | None:
-    scorable = [
-        record.costs is not None and max(map(abs, record.q.floats + record.costs.floats)) <= 1
-        for record in transcript.rounds()
-    ]
-    if not scorable or not all(scorable):
-        return None
-    scorecard = Scorecard(transcript.domain(), len(scorable))
-    for record in transcript.rounds():
-        scorecard.add(record.context, record.q, record.costs or record.q)
-    score = scorecard.score()
-    curve = [(t, regret * width) for t, regret in score.curve]
-    return {"regret": score.regret * width, "curve": curve, "policy": score.policy.to_json()}

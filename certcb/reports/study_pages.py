@@ -24,9 +24,11 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     failures = [f"{len(same)} cells failed: {why}" for (why,), same in grouped_by(rows, "error").items() if why]
     if study["kind"] == "compare":
         heading = f"Learners compared on {settings['data']}"
-        summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs."
+        summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs. "
+        summary += " ".join(summaries.claim_sentences(rows))
         pictures = list(comparison_pictures(done))
-        caption = "Means over seeds, with 95% intervals. A bound is shown only where it applies."
+        caption = "Means over seeds, with 95% intervals. A bound is shown only where it applies. "
+        caption += "Its claim is broken if a 95% lower limit on the expected regret is above it."
         table = f"At {max(row['rounds'] for row in done):,} rounds", caption, summaries.regret_table(rows)
     else:
         heading = "What makes the oracle hard"
@@ -101,7 +103,7 @@ def hardness_pictures(rows: Sequence[Row], time_limit: float) -> Iterator[Pictur
 def _times(rows: Sequence[Row], sweep: str, time_limit: float, axes: Any) -> None:
     values = list(dict.fromkeys(row[sweep] for row in rows))
     for (method,), group in grouped_by(rows, "method").items():
-        points, colour = grouped_by(group, sweep), _METHOD_COLOURS[method]
+        points, colour = grouped_by(group, sweep), _METHOD_COLOURS.get(method, COLOURS[3])
         medians = [1000 * summaries.median_seconds(same) for same in points.values()]
         axes.plot([values.index(value) for (value,) in points], medians, color=colour, label=method)
         for row in group:

@@ -4,21 +4,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from certcb.serving.live import LiveLearner
+from oracles._support.defaults import DEFAULT_POLICY
 from oracles._support.errors import InputError, short_repr
 
 
 class CobaLearner:
-    """A coba learner. `sample` holds contexts as the environment gives them, and `options` are `LiveLearner`'s.
+    """A learner for coba's experiments.
 
     It takes its actions from the first round, and they must be the same in every later one, in any order. coba's
     feedback is a reward, from 0 to 1 unless `cost_range` says otherwise.
+
+    Args:
+        sample: Contexts as the environment gives them, which fix the features.
+        rounds: The horizon T.
+        seed: The same seed repeats the same choices.
+        options: Any other keywords of `LiveLearner`.
     """
 
     def __init__(self, sample: Iterable[Any], rounds: int, *, seed: int = 1, **options: Any) -> None:
         self._sample = [_plain(context) for context in sample]
         # coba's sparse contexts leave out the features that are 0.
         self._zeros = dict.fromkeys((key for row in self._sample if isinstance(row, dict) for key in row), 0)
-        self._rounds, self._options = rounds, {"policy": "tree:2", "learner": "tight", "seed": seed, **options}
+        self._rounds, self._options = rounds, {"policy": DEFAULT_POLICY, "learner": "tight", "seed": seed, **options}
         self._actions: list[Any] = []
         self._chosen: Any = None
         # coba copies a learner for each environment, so the oracle is not built until play starts.

@@ -2,27 +2,34 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self, Unpack
 
+from certcb._support.options import LiveOptions, Range, Rate
 from certcb.data import Encoder, Scale, fit_encoder
-from certcb.data.problem import ConstraintOptions, build_domain
-from certcb.learners.base import Context, Setting
-from certcb.learners.registry import learner_named
+from certcb.data.problem import build_domain
+from certcb.learners.base import BaseLearner, Context
+from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import as_recorded, build_setting, header_for
 from certcb.simulation.player import Player
 from certcb.storage import folder as folders
+from oracles._support.arrays import to_strings
 from oracles._support.errors import InputError, short_repr
 from oracles._support.files import atomic
+from oracles._support.keywords import checks_keywords
+from oracles._support.plugins import PluginError
 from oracles._support.validation import require_int
+from oracles.registry import OracleLike
 from proofs.transcript import FILE_NAME, Header, Number, Transcript, Vector
-from proofs.transcript.values import bit_string, parse_vector, to_strings
+from proofs.transcript.lines import header_line
+from proofs.transcript.values import bit_string, parse_vector
 
 _VERSION = 1
 
@@ -41,55 +48,60 @@ class _Pending(NamedTuple):
 
 
 class LiveLearner:
-    """Plays for `rounds` rounds on contexts like those in `sample` (a DataFrame, a file, dicts or an array).
+    """A learner for a service: `choose` an action for each context, and then `learn` what it cost."""
 
-    `actions` are strings or integers. Costs lie in `cost_range`, which is 0 to 1 by default. With `rewards`, higher
-    is better. `adversary` is what the transcript declares of the costs. With `out`, each round is added to a
-    transcript in that folder as it ends; without, the history is kept in memory until `save`. The default oracle is
-    `dp`, or `milp` under side constraints. An instance is not safe to share between threads.
-    """
-
+    @checks_keywords
     def __init__(
         self,
         sample: Any,
         actions: Iterable[str | int],
-        rounds: int,
+        rounds: int | None,
         *,
-        policy: str = "tree:2",
-        learner: str = "tight",
-        oracle: str | None = None,
-        gamma: object = None,
+        learner: LearnerLike = "tight",
+        oracle: OracleLike | None = None,
+        gamma: Rate = None,
         seed: int | None = None,
-        cost_range: Sequence[float] | None = None,
+        cost_range: Range = None,
         rewards: bool = False,
         adversary: str = "oblivious",
-        features: Sequence[str] | None = None,
-        ignore: Sequence[str] | None = None,
-        thresholds: int | None = None,
         out: str | os.PathLike[str] | None = None,
-        **limits: Unpack[ConstraintOptions],
+        **options: Unpack[LiveOptions],
     ) -> None:
+        """Start a new learner.
+
+        Args:
+            sample: Contexts like those to come, as a DataFrame, a file, dicts or an array. They fix the features.
+            actions: The actions, as strings or integers.
+            rounds: The horizon T.
+            learner: A learner's name, or your own `Learner` class.
+            oracle: By default `dp`, or `milp` under side constraints.
+            gamma: The exploration rate. By default it is the one that makes the bound least.
+            seed: The same seed repeats the same choices. By default one is drawn.
+            cost_range: The least and the most that a cost or reward can be. By default they are 0 and 1.
+            rewards: Whether higher is better.
+            adversary: What the costs may depend on: `oblivious`, or `adaptive` if they react to past actions.
+            out: A folder to which each round is written. Without one, the history is in memory until `save`.
+        """
         names, kind = _checked_actions(actions), learner_named(learner)
-        encoder, contexts, notes = fit_encoder(sample, features=features, ignore=ignore, thresholds=thresholds)
-        domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], policy, **limits)
-        oracle = oracle or ("milp" if domain.policy_class.constraints else "dp")
+        encoder, contexts, notes = fit_encoder(sample, options)
+        domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
         setting = build_setting(kind, domain, rounds, gamma, secrets.randbits(53) if seed is None else seed, oracle)
         settings = {
-            "learner": learner,
-            "oracle": oracle,
+            "learner": kind.name,
+            "oracle": setting.oracle.name,
             "gamma": None if gamma is None else str(setting.plan.gamma),
             "scale": Scale.of(cost_range, rewards).to_json(),
             "live": {"version": _VERSION, "actions": names, "encoder": encoder.to_json(), "notes": list(notes)},
         }
-        self._start(header_for(kind, setting, adversary, settings), setting)
+        self._start(header_for(kind, setting, adversary, settings), kind(setting))
         if out is not None:
             folders.check_usable(Path(out), resume=False, go_on="LiveLearner.load")
             self._hold(Path(out))
             folders.begin(Path(out), self._header)
 
-    def _start(self, header: Header, setting: Setting) -> None:
+    def _start(self, header: Header, learner: BaseLearner) -> None:
         settings = header.settings
-        self._header, self._player = header, Player(learner_named(settings["learner"])(setting))
+        self._header, self._player = header, Player(learner)
         self._encoder, self._scale = Encoder.from_json(settings["live"]["encoder"]), Scale.from_json(settings["scale"])
         self._played = 0
         self._pending: _Pending | None = None
@@ -134,9 +146,21 @@ class LiveLearner:
         if self._played == self._header.rounds:
             raise InputError(f"all {self._played:,} rounds are played, and the bound ends here: start a new learner")
         seen = self._context(to_strings(self._encoder.encode(context)[None])[0])
-        q, action = self._player.choose(self._played + 1, seen)
+        if seen.row is None and self._header.domain.is_table:
+            raise InputError(
+                "a table's policies are known only on the sample, which has no context with these features"
+            )
+        with self._naming_the_round():
+            q, action = self._player.choose(self._played + 1, seen)
         self._pending = _Pending(seen, q, action)
         return Choice(self.actions[action], q.floats[action])
+
+    @contextmanager
+    def _naming_the_round(self) -> Iterator[None]:
+        try:
+            yield
+        except PluginError as error:
+            raise PluginError(f"round {self._played + 1:,}: {error}") from error.__cause__
 
     def _context(self, text: str) -> Context:
         return Context(text, self._header.pool.get(text))
@@ -146,7 +170,8 @@ class LiveLearner:
         if self._pending is None or self._closed:
             raise InputError("there is no choice to learn from: call choose first")
         scaled = Number(self._scale.cost(cost))
-        self._lines.append(self._player.finish(self._played + 1, *self._pending, scaled, None))
+        with self._naming_the_round():
+            self._lines.append(self._player.finish(self._played + 1, *self._pending, scaled, None))
         self._played, self._pending = self._played + 1, None
         self._flush()
 
@@ -166,7 +191,7 @@ class LiveLearner:
             pending = {"t": self._played + 1, "x": context.text, "q": json.loads(q.json), "action": action}
             settings = {**settings, "pending": pending}
         with atomic(Path(path)) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-            file.write(folders.header_line(replace(self._header, settings=settings)))
+            file.write(header_line(replace(self._header, settings=settings)))
             if self._folder:
                 with (self._folder / FILE_NAME).open(encoding="utf-8") as history:
                     history.readline()
@@ -174,24 +199,33 @@ class LiveLearner:
             file.writelines(self._lines)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The learner in a file from `save`, or in a folder given as `out`, where it then goes on writing."""
-        transcript, learner = Transcript(path), cls.__new__(cls)
+    def load(
+        cls, path: str | os.PathLike[str], *, learner: LearnerLike | None = None, oracle: OracleLike | None = None
+    ) -> Self:
+        """Open a saved learner, which then goes on where it stopped.
+
+        Args:
+            path: A file from `save`, or a folder that was given as `out`, to which it goes on writing.
+            learner: Your own `Learner` class, if it played one. A stored file never makes certcb import code.
+            oracle: Your own `Oracle` class, if it used one.
+        """
+        transcript, loaded = Transcript(path), cls.__new__(cls)
         settings = dict(transcript.header.settings)
         pending, live = settings.pop("pending", None), settings.get("live")
         if not isinstance(live, dict) or live.get("version") != _VERSION:
             raise InputError(f"{path} is not a saved live learner of version {_VERSION}")
         header = replace(transcript.header, settings=settings)
         try:
-            kind, seed = learner_named(settings["learner"]), require_int(header.seed, "the seed")
-            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, settings["oracle"])
-            learner._start(header, as_recorded(kind, setting, header))
-            learner._replay(transcript, Path(path))
-            if pending and pending["t"] == learner._played + 1:
-                learner._reopen(pending)
+            kind, seed = learner_named(_handed_back("learner", settings, learner)), require_int(header.seed, "the seed")
+            solver = _handed_back("oracle", settings, oracle)
+            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, solver)
+            loaded._start(header, kind(as_recorded(kind, setting, header)))
+            loaded._replay(transcript, Path(path))
+            if pending and pending["t"] == loaded._played + 1:
+                loaded._reopen(pending)
         except (KeyError, TypeError) as error:
             raise InputError(f"{path}: the saved learner is damaged, at {error}") from error
-        return learner
+        return loaded
 
     def _replay(self, transcript: Transcript, path: Path) -> None:
         if path.is_dir():
@@ -210,6 +244,9 @@ class LiveLearner:
         q = parse_vector(pending["q"], actions, "the open choice's q")
         self._pending = _Pending(context, q, require_int(pending["action"], "the open choice's action", 0, actions - 1))
 
+    def __repr__(self) -> str:
+        return f"LiveLearner({self._player.learner.name!r}, {self._header.domain.describe()!r}, played={self._played})"
+
     def close(self) -> None:
         """Let go of the folder."""
         self._flush()
@@ -221,6 +258,18 @@ class LiveLearner:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _handed_back(role: str, settings: Mapping[str, Any], given: Any) -> Any:
+    """A built-in name is taken from the file. A user's own code must come from the caller."""
+    name = str(settings[role])
+    if ":" not in name or re.fullmatch(r"slack:\d+", name):
+        if given not in (None, name):
+            raise InputError(f"this learner was saved with the {role} {name}, and cannot go on with another")
+        return name
+    if given is None:
+        raise InputError(f"it was saved with your own {role}, {short_repr(name)}: pass that class to load as {role}=")
+    return given
 
 
 def _checked_actions(actions: Iterable[Any]) -> list[str | int]:

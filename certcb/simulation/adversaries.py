@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from oracles._support.errors import unknown_name_error
+from oracles._support.plugins import instance_of, is_reference
 from proofs.transcript.header import ADVERSARIES as KINDS
 
 
@@ -26,9 +27,13 @@ class View(NamedTuple):
 
 @dataclass(frozen=True)
 class Adversary:
-    """`costs` gives a number in [0, 1] for each action. It must depend on its view alone, so that runs repeat.
+    """A rule for each round's costs.
 
-    `kind` is what it may see: `oblivious` (the round and its row), `adaptive` (past actions too) or `sees-q`.
+    Args:
+        name: What results call it.
+        kind: What it may see: `oblivious` (the round and its row), `adaptive` (past actions too) or `sees-q`.
+        costs: A function from a view of the round to a number from 0 to 1 for each action. It must depend on its view
+            alone, so that runs repeat.
     """
 
     name: str
@@ -87,6 +92,8 @@ def adversary_named(adversary: str | Adversary) -> Adversary:
     """A built-in adversary, or the caller's own."""
     if isinstance(adversary, Adversary):
         return adversary
+    if not isinstance(adversary, str) or is_reference(adversary):
+        return instance_of(Adversary, adversary)
     if adversary not in ADVERSARIES:
         raise unknown_name_error("adversary", adversary, ADVERSARIES)
     return ADVERSARIES[adversary]

@@ -10,11 +10,11 @@ from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, View
 from certcb.simulation.player import Player
 from certcb.simulation.scorecard import Scorecard
-from oracles._support.arrays import Ints
+from oracles._support.arrays import Ints, to_strings
 from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import PluginError, blamed
 from oracles._support.validation import require_share
 from proofs.transcript import Round, Vector
-from proofs.transcript.values import to_strings
 
 
 class Game:
@@ -41,6 +41,12 @@ class Game:
 
     def play(self) -> Iterator[str]:
         """Play the rounds that are left, giving each one's transcript line."""
+        try:
+            yield from self._rounds()
+        except PluginError as error:
+            raise PluginError(f"round {self.rounds_played + 1:,}: {error}") from error.__cause__
+
+    def _rounds(self) -> Iterator[str]:
         player, rows, table_only = self._player, len(self._index), self._adversary == STOCHASTIC
         for t in range(self.rounds_played + 1, self._horizon + 1):
             row = int(self._rows.at(t) * rows)
@@ -74,7 +80,8 @@ class Game:
         kind = self._adversary.kind
         plays, last = (None, None) if kind == "oblivious" else (tuple(self._plays), self._last_action)
         view = View(t, self._horizon, context.text, costs.values, plays, last, q.values if kind == "sees-q" else None)
-        chosen: Any = self._adversary.costs(view)
+        with blamed(f"the adversary {self._adversary.name}"):
+            chosen: Any = self._adversary.costs(view)
         try:
             if not hasattr(chosen, "__len__") or len(chosen) != len(self._plays):
                 raise InputError(f"it must give {len(self._plays)} costs, one per action, not {short_repr(chosen)}")

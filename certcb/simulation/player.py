@@ -1,18 +1,22 @@
-"""A learner at play: draws its actions, and spells each round as a transcript line."""
+"""A learner at play: draws its actions, and records each round."""
 
 from certcb.learners.base import BaseLearner, Context, Setting
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary
-from oracles.registry import is_exact
 from proofs.theory.coverage import guarantee
 from proofs.transcript import Number, Round, Vector
+from proofs.transcript.lines import round_line
 
 
 def is_covered(learner: type[BaseLearner], setting: Setting, adversary: Adversary) -> bool:
     """Whether the learner's bound holds against this adversary, with this oracle."""
     suited = adversary == STOCHASTIC or not learner.needs_stochastic_costs
+    suited &= adversary.kind == "oblivious" or not learner.claims_only
     return bool(
-        setting.plan.bound and suited and is_exact(setting.oracle) and guarantee(adversary.kind, learner.playout)
+        setting.plan.bound is not None
+        and suited
+        and setting.oracle.exact
+        and guarantee(adversary.kind, learner.playout)
     )
 
 
@@ -34,9 +38,8 @@ class Player:
 
     def finish(self, t: int, context: Context, q: Vector, action: int, cost: Number, costs: Vector | None) -> str:
         """Give the learner its cost, and return the round's line."""
-        own = self.learner.learn(t, context, q, action, cost)
-        known = f',"costs":{costs.json}' if costs else ""
-        return f'{{"t":{t},"x":"{context.text}","q":{q.json},"action":{action},"cost":{cost.json}{known}{own}}}\n'
+        coin = self.learner.learn(t, context, q, action, cost)
+        return round_line(t, context.text, q, action, cost, costs, coin, self.learner.digest)
 
     def recall(self, record: Round) -> None:
         """Go through a recorded round again, with no oracle call."""

@@ -16,13 +16,17 @@ _BATCH_CELLS = 50_000
 
 @dataclass(frozen=True)
 class Score:
-    """Total costs, on the scale of [0, 1] a round. `curve` is the regret so far at each of some rounds."""
+    """Total costs, on the scale of [0, 1] a round. `curve` is the regret so far at each of some rounds.
+
+    `cheapest` is the total of each round's cheapest action.
+    """
 
     rounds: int
     paid: float
     best: float
     policy: Policy
     curve: tuple[tuple[int, float], ...]
+    cheapest: float
 
     @property
     def regret(self) -> float:
@@ -41,7 +45,7 @@ class Scorecard:
         self._rows: list[int] = []
         self._costs: list[tuple[float, ...]] = []
         self._curve: dict[int, float] = {}
-        self._rounds, self._paid = 0, 0.0
+        self._rounds, self._paid, self._cheapest = 0, 0.0, 0.0
 
     def add(self, context: int, q: Vector, costs: Vector) -> None:
         """Count the next round."""
@@ -56,7 +60,8 @@ class Scorecard:
 
     def _add_up(self) -> None:
         if self._rows:
-            np.add.at(self._totals, self._rows, self._costs)
+            np.add.at(self._totals, self._rows, costs := np.array(self._costs))
+            self._cheapest += float(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum())
         self._rows, self._costs = [], []
 
     def score(self) -> Score:
@@ -71,4 +76,4 @@ class Scorecard:
             raise RuntimeError(f"the referee found no policy: {answer.status}")
         best = float(np.take_along_axis(self._totals, answer.actions[:, None], axis=1).sum())
         self._curve[self._rounds] = self._paid - best
-        return Score(self._rounds, self._paid, best, answer.policy, tuple(self._curve.items()))
+        return Score(self._rounds, self._paid, best, answer.policy, tuple(self._curve.items()), self._cheapest)

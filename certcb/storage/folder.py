@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-import orjson
 from filelock import FileLock, Timeout
 
-from oracles._support.errors import InputError, TooLargeError
+from oracles._support.errors import InputError
 from oracles._support.files import write_text
 from proofs.transcript import FILE_NAME, Header
-from proofs.transcript.reader import MAX_LINE
+from proofs.transcript.lines import header_line
 
 _LOCK = ".lock"
 _LEFTOVERS = ".partial-"
@@ -56,14 +55,6 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def header_line(header: Header) -> str:
-    """The transcript's first line."""
-    line = orjson.dumps(header.to_json()).decode() + "\n"
-    if len(line) > MAX_LINE:
-        raise TooLargeError(f"the distinct rows need over {MAX_LINE >> 20} MiB in a header: use fewer rows or features")
-    return line
 
 
 def begin(folder: Path, header: Header) -> None:

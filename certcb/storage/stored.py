@@ -3,6 +3,8 @@
 import hashlib
 import json
 import platform
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,37 +17,44 @@ ROUNDS_FILE = "audit.csv"
 _VERSION = 1
 
 
-def save(folder: Path, kind: str, data: dict[str, Any], name: str | None = None) -> None:
-    """Write a JSON file, by default named for its kind, and bound to any transcript in the folder."""
-    stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": _fingerprint(folder)}
-    write_text(folder / f"{name or kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
+@dataclass(frozen=True)
+class Results:
+    """The results in a folder. Each is bound to any transcript there, which must not change while this is in use."""
 
+    folder: Path
 
-def load(folder: Path, kind: str, name: str | None = None) -> dict[str, Any] | None:
-    """What `save` wrote, or None if there is no such file or the transcript has changed since."""
-    path = folder / f"{name or kind}.json"
-    if not path.exists():
-        return None
-    try:
-        data = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise InputError(f"{path}: not JSON ({error})") from error
-    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (f"certcb-{kind}", _VERSION):
-        raise InputError(f"{path}: this release reads certcb-{kind} files of version {_VERSION}, and this is not one")
-    return data if data.get("transcript_sha256") == _fingerprint(folder) else None
+    @cached_property
+    def _fingerprint(self) -> str | None:
+        if not (self.folder / FILE_NAME).exists():
+            return None
+        with (self.folder / FILE_NAME).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def save(self, kind: str, data: dict[str, Any], name: str | None = None) -> None:
+        """Write a JSON file, by default named for its kind."""
+        stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": self._fingerprint}
+        write_text(self.folder / f"{name or kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
+
+    def load(self, kind: str, name: str | None = None) -> dict[str, Any] | None:
+        """What `save` wrote, or None if there is no such file or the transcript has changed since."""
+        path = self.folder / f"{name or kind}.json"
+        if not path.exists():
+            return None
+        try:
+            data = json.loads(path.read_bytes())
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: not JSON ({error})") from error
+        if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (f"certcb-{kind}", _VERSION):
+            raise InputError(
+                f"{path}: this release reads certcb-{kind} files of version {_VERSION}, and this is not one"
+            )
+        return data if data.get("transcript_sha256") == self._fingerprint else None
 
 
 def check_new(folder: Path, problem: str = "is already in use") -> None:
     """Refuse a folder that has anything in it."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} {problem}: choose a new or empty folder")
-
-
-def _fingerprint(folder: Path) -> str | None:
-    if not (folder / FILE_NAME).exists():
-        return None
-    with (folder / FILE_NAME).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def provenance(command: str | None) -> dict[str, Any]:

@@ -1,9 +1,7 @@
 """Learners × adversaries × horizons × actions × seeds."""
 
-import os
-import pickle
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import product
 from time import perf_counter
@@ -11,19 +9,24 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from certcb._support.options import ClassOptions, CompareOptions
 from certcb.data import Scale, Table
-from certcb.data.problem import ConstraintOptions, build_domain
+from certcb.data.problem import build_domain
+from certcb.data.table import require_table
+from certcb.evaluation.claims import with_claims
 from certcb.learners.baselines import vowpal_wabbit
-from certcb.learners.registry import LEARNERS, learner_named
+from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
-from certcb.studies.study import Cell, ExecutionOptions, Study, counts, run_study, several
+from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from oracles._support.errors import InputError
+from oracles._support.keywords import checks_keywords, only
+from oracles._support.plugins import name_of
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_int
-from oracles.registry import is_exact
+from oracles.registry import OracleLike, choose_oracle
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
 
@@ -38,25 +41,36 @@ def planted_table(actions: int) -> Table:
     return Table("a planted tree", ("f0", "f1", "f2", "f3"), names, contexts, costs, Scale())
 
 
+@checks_keywords
 def compare(
     table: Table | None = None,
     *,
-    policy: str = "tree:2",
-    learners: Any = None,
-    adversaries: Any = ("stochastic", "switch"),
-    rounds: Any = (1000, 2000, 4000),
-    actions: Any = None,
-    oracles: Any = None,
+    learners: LearnerLike | Iterable[LearnerLike] | None = None,
+    adversaries: str | Adversary | Iterable[str | Adversary] = ("stochastic", "switch"),
+    rounds: int | str | Iterable[int] = (1000, 2000, 4000),
+    actions: int | str | Iterable[int] | None = None,
+    oracles: OracleLike | Iterable[OracleLike] | None = None,
     seeds: int = 3,
     seed: int = 0,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
     progress: Progress = silent,
     command: str | None = None,
-    **limits: Unpack[ConstraintOptions],
+    **options: Unpack[CompareOptions],
 ) -> Study:
-    """Play every combination, with no audit. The arguments are those of `certcb compare`."""
+    """Play every combination of learners, adversaries, horizons and seeds, and test each learner's bound.
+
+    Args:
+        table: What `read_table` gives. By default a table is generated for each number of actions.
+        learners: Names, or your own `Learner` classes. By default they are all the built-in ones.
+        adversaries: Names, or `Adversary` objects.
+        rounds: The horizons.
+        actions: The numbers of actions for the generated tables. By default they are 2 and 4.
+        oracles: Names, or your own `Oracle` classes. By default it is `dp`, or `milp` under side constraints.
+        seeds: How many seeds each combination gets. More seeds give the test of a bound more power.
+        seed: The first seed.
+        progress: A function of (stage, done, total), which is called now and then.
+        command: What the report should give as the way to repeat the study.
+    """
+    table = None if table is None else require_table(table, "compare")
     if table is not None and actions is not None:
         raise InputError("--actions is for the generated problem: a table has its own number of actions")
     sizes = (
@@ -65,21 +79,21 @@ def compare(
         else counts((2, 4) if actions is None else actions, "--actions", 2, MAX_ACTIONS // 4)
     )
     available = [name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed()]
-    names = several(available if learners is None else learners, "--learners", str)
+    players = {name_of(each): each for each in several(available if learners is None else learners, "--learners")}
     opponents = {each.name: each for each in several(adversaries, "--adversaries", adversary_named)}
     horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
     sample = table or planted_table(min(sizes))
-    domain, _ = build_domain(sample.contexts, sample.features, sample.actions, policy, **limits)
-    solvers = several(oracles or ("milp" if domain.policy_class.constraints else "dp"), "--oracles", str)
-    for name, solver in product(names, solvers):
-        is_exact(solver)
-        build_setting(learner_named(name), domain, max(horizons), None, first, solver)
-    if workers != 1 and scheduler is None:
-        _check_portable(opponents)
-
+    chosen: ClassOptions = only(ClassOptions, options)
+    domain, _ = build_domain(sample.contexts, sample.features, sample.actions, chosen)
+    solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
+    kinds = [learner_named(each) for each in players.values()]
+    for kind, solver in product(kinds, solvers.values()):
+        build_setting(kind, domain, max(horizons), None, first, solver)
+    work = partial(_play, table, chosen, players, solvers, opponents)
+    check_portable(work, options)
     axes: dict[str, list[Any]] = {
-        "learner": names,
-        "oracle": solvers,
+        "learner": list(players),
+        "oracle": list(solvers),
         "adversary": list(opponents),
         "actions": sizes,
         "rounds": horizons,
@@ -87,28 +101,28 @@ def compare(
     axes["seed"] = list(range(first, first + require_int(seeds, "--seeds", 1, 10_000)))
     cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     settings = {"data": sample.name, "sha256": table and table.digest(), "policy": domain.describe()}
-    work = partial(_play, table, policy, limits, opponents)
-    return run_study("compare", settings, cells, work, ExecutionOptions(out, workers, scheduler, command, progress))
-
-
-def _check_portable(adversaries: Mapping[str, Adversary]) -> None:
-    try:
-        pickle.dumps(adversaries)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            "worker processes need an adversary's function at a module's top level; or use workers=1"
-        ) from error
+    own = [getattr(kind, "own", None) for kind in kinds] + [choose_oracle(each).own for each in solvers.values()]
+    if code := source_digest(filter(None, own)):
+        settings["code"] = code
+    if domain.is_table or domain.policy_class.constraints.budgets:
+        settings["class"] = key_for(domain.policy_class.to_json())
+    fixed = [name for name, adversary in opponents.items() if adversary.kind == "oblivious"]
+    judge = partial(with_claims, oblivious=fixed, width=float(sample.scale.width))
+    return run_study("compare", settings, cells, work, options, progress, command, judge)
 
 
 def _play(
-    table: Table | None, policy: str, limits: ConstraintOptions, adversaries: Mapping[str, Adversary], cell: Cell
+    table: Table | None,
+    chosen: ClassOptions,
+    learners: Mapping[str, LearnerLike],
+    oracles: Mapping[str, OracleLike | None],
+    adversaries: Mapping[str, Adversary],
+    cell: Cell,
 ) -> Cell:
-    table, kind = table or planted_table(cell["actions"]), learner_named(cell["learner"])
-    domain, index = build_domain(table.contexts, table.features, table.actions, policy, **limits)
-    setting, adversary = (
-        build_setting(kind, domain, cell["rounds"], None, cell["seed"], cell["oracle"]),
-        adversaries[cell["adversary"]],
-    )
+    table, kind = table or planted_table(cell["actions"]), learner_named(learners[cell["learner"]])
+    domain, index = build_domain(table.contexts, table.features, table.actions, chosen)
+    setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], oracles[cell["oracle"]])
+    adversary = adversaries[cell["adversary"]]
     game, plan, width = Game(table, index, learner := kind(setting), adversary), setting.plan, float(table.scale.width)
     started = perf_counter()
     deque(game.play(), maxlen=0)
@@ -116,6 +130,7 @@ def _play(
     return {
         "status": "done",
         "regret": score.regret * width,
+        "best_excess": (score.best - score.cheapest) * width,
         "bound": plan.bound and plan.bound * width,
         "bound_applies": is_covered(kind, setting, adversary),
         "gamma": plan.gamma and float(plan.gamma),

@@ -1,17 +1,30 @@
 """What makes the oracle hard: one thing varies at a time, for the flow MILP, the path MILP and `dp`."""
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
-from typing import Any
+from typing import Any, Unpack
 
+from certcb._support.options import HardnessOptions, SweepOptions
 from certcb.data import Table
+from certcb.data.table import require_table
 from certcb.studies.queries import limits_of, query_of
-from certcb.studies.study import Cell, ExecutionOptions, Study, counts, key_for, run_study, several, write_csv
+from certcb.studies.study import (
+    Cell,
+    Study,
+    check_portable,
+    counts,
+    key_for,
+    run_study,
+    several,
+    source_digest,
+    write_csv,
+)
 from oracles._support.errors import InputError, unknown_name_error
+from oracles._support.keywords import checks_keywords, only
+from oracles._support.plugins import is_reference, name_of
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_int, require_share
 from oracles.base import BaseOracle
@@ -23,7 +36,8 @@ from oracles.milp.certify import write_certificate
 from oracles.milp.export import export as export_model
 from oracles.milp.flow import FlowOracle
 from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints import Constraints
+from oracles.policies.constraints.collection import Constraints
+from oracles.registry import OracleLike, choose_oracle
 
 METHODS: dict[str, Callable[[Domain], BaseOracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
 _BASE = {
@@ -57,29 +71,41 @@ _SWEEPS: dict[str, dict[str, list[Any]]] = {
 }
 
 
+@checks_keywords
 def hardness(
     table: Table | None = None,
     *,
-    family: Any = None,
-    methods: Any = tuple(METHODS),
+    family: str | Iterable[str] | None = None,
+    methods: OracleLike | Iterable[OracleLike] = tuple(METHODS),
     seeds: int = 2,
     time_limit: float = 3.0,
     export: bool = False,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
     progress: Progress = silent,
     command: str | None = None,
-    **axes: Any,
+    **options: Unpack[HardnessOptions],
 ) -> Study:
-    """The arguments are those of `certcb hardness`. An axis with one value is held fixed; one with more is swept."""
-    given = {name: _axis(name, values) for name, values in axes.items() if values is not None}
+    """Time the oracles as one thing varies. An axis with one value is held fixed, and one with several is swept.
+
+    Args:
+        table: What `read_table` gives, to take the queries from a real run on it.
+        family: Where the queries come from: any of `generated`, `run` and `set-cover`.
+        methods: Any of `flow`, `path` and `dp`, and your own `Oracle` classes.
+        seeds: How many queries each point gets.
+        time_limit: The seconds after which a solve counts as timed out.
+        export: Whether to write each solved instance as MPS and LP, with its optimum.
+        progress: A function of (stage, done, total), which is called now and then.
+        command: What the report should give as the way to repeat the study.
+    """
+    table = None if table is None else require_table(table, "hardness")
+    given = {name: _axis(name, values) for name, values in only(SweepOptions, options).items() if values is not None}
     families = several(
         family or ("run" if table else "generated" if given else tuple(_AXES)),
         "--family",
         partial(_known, "family", _AXES),
     )
-    solvers = several(methods, "--methods", partial(_known, "method", METHODS))
+    solvers = {name_of(method): method for method in several(methods, "--methods", _method)}
+    own = [choose_oracle(method).own for name, method in solvers.items() if name not in METHODS]
+    check_portable(solvers, options)
     if stray := [name for name in given if not any(name in _AXES[each] for each in families)]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to the family {', '.join(families)}")
     if table and "run" not in families:
@@ -96,9 +122,12 @@ def hardness(
     ]
     if not cells:
         raise InputError("dp takes no side constraints: add path or flow to --methods")
-    settings = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
-    execution = ExecutionOptions(out, workers, scheduler, command, progress)
-    study = run_study("hardness", settings, cells, partial(_measure, table, time_limit), execution)
+    settings: Cell = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
+    if own:
+        settings["code"] = source_digest(own)
+    study = run_study(
+        "hardness", settings, cells, partial(_measure, table, time_limit, solvers), options, progress, command
+    )
     if export:
         _export(study, table)
     return study
@@ -110,12 +139,20 @@ def _known(what: str, names: Any, name: str) -> str:
     return name
 
 
+def _method(given: OracleLike) -> OracleLike:
+    return (
+        _known("method", [*METHODS, "module:Name"], given)
+        if isinstance(given, str) and not is_reference(given)
+        else given
+    )
+
+
 def _axis(name: str, values: Any) -> list[Any]:
     flag = "--" + _known("axis", _BASE, name).replace("_", "-")
     if name == "policy":
         classes = several(values, flag, PolicyClass.parse)
-        if any(each.constraints for each in classes):
-            raise InputError("hardness makes its own features and actions: give constraints as capacity or constraint")
+        if any(each.constraints or each.source for each in classes):
+            raise InputError("hardness takes plain trees and lists: give constraints as capacity or constraint")
         return list(map(str, classes))
     if name == "constraint":
         texts, names = several(values, flag, str), ("f", "a")
@@ -139,18 +176,19 @@ def _instances(family: str, given: dict[str, list[Any]], own_table: bool) -> Ite
         yield from ({"family": family, "sweep": name, **base, name: value} for value in values)
 
 
-def _measure(table: Table | None, time_limit: float, cell: Cell) -> Cell:
+def _measure(table: Table | None, time_limit: float, methods: Mapping[str, OracleLike], cell: Cell) -> Cell:
     domain, costs, known = query_of(cell, table)
     if cell["method"] == "dp":
         warm_up()
     started = perf_counter()
-    oracle = METHODS[cell["method"]](domain)
+    oracle = (METHODS.get(cell["method"]) or choose_oracle(methods[cell["method"]]).build)(domain)
     built = perf_counter()
     answer = oracle.solve(costs, time_limit=time_limit)
     seconds, statistics = perf_counter() - built, answer.statistics
     value = int(answer.value) if answer.status == "optimal" and answer.value is not None else None
-    if None not in (value, known) and value != known:
-        raise RuntimeError(f"the optimum is {known} by brute force, and the oracle gave {value}")
+    optimum = known if cell["method"] in METHODS else choose_oracle(None, domain).build(domain).solve(costs).value
+    if None not in (value, optimum) and value != optimum:
+        raise InputError(f"the optimum is {optimum}, and the oracle {cell['method']} gave {value} as optimal")
     censored, root = answer.status == "time_limit", statistics.get("root_bound")
     certificate = None
     if cell["method"] == "path" and value is not None:
@@ -163,6 +201,7 @@ def _measure(table: Table | None, time_limit: float, cell: Cell) -> Cell:
         "censored": censored,
         "value": value,
         "brute_force": known,
+        "excess": None if optimum is None or answer.value is None else int(answer.value - optimum),
         "contexts": len(domain.contexts),
         **{f"model_{name}": statistics.get(name) for name in ("columns", "rows", "nonzeros")},
         "root_gap": None if value is None or root is None else round(value - root, 6) + 0.0,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from certcb._support.options import ClassOptions
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.learners.relaxation.tight import Tight
@@ -15,6 +16,7 @@ from certcb.simulation.game import Game
 from certcb.studies.study import Cell
 from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import unknown_name_error
+from oracles._support.keywords import only
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from proofs.transcript.sampler import stream
@@ -52,7 +54,9 @@ def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]
 
 
 def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tuple[str, ...]) -> tuple[Domain, Ints]:
-    return build_domain(contexts, features, actions, cell["policy"], **limits_of(cell, features, actions))
+    return build_domain(
+        contexts, features, actions, only(ClassOptions, limits_of(cell, features, actions) | {"policy": cell["policy"]})
+    )
 
 
 def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
@@ -82,7 +86,7 @@ def least_uncovered(elements: Bits, sets: int) -> int:
 
 def _from_run(table: Table, cell: Cell) -> Ints:
     """The query that `tight` holds when a share `elapsed` of a run is over."""
-    domain, index = build_domain(table.contexts, table.features, table.actions, cell["policy"])
+    domain, index = build_domain(table.contexts, table.features, table.actions, {"policy": cell["policy"]})
     learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
     deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
     return learner.query.costs.copy()

@@ -2,50 +2,56 @@
 
 import csv
 import hashlib
+import inspect
 import json
 import os
+import pickle
+import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from certcb._support.options import ExecutionOptions
 from certcb._support.text import for_spreadsheet
+from certcb.evaluation.summaries import claim_sentences
+from certcb.reports.render import REPORT
+from certcb.reports.study_pages import write_study_page
 from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.studies.workers import run_jobs
-from certcb.workflows.reporting import report
+from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError, short_repr
 from oracles._support.files import atomic
-from oracles._support.progress import Progress, silent
+from oracles._support.progress import Progress
 from oracles._support.validation import require_int
 
 Cell = dict[str, Any]
-Value = TypeVar("Value")
 MAX_STUDY_CELLS = 100_000
 
 
-@dataclass(frozen=True)
-class Study:
+@dataclass(frozen=True, repr=False)
+class Study(Displayed):
     """A row per cell, and the folder with `results.csv` and `report.html`."""
 
     folder: Path
     rows: tuple[Cell, ...]
 
+    @property
+    def broken(self) -> tuple[str, ...]:
+        """The learners whose bounds the runs of `compare` break."""
+        return tuple(dict.fromkeys(row["learner"] for row in self.rows if row.get("claim") == "broken"))
 
-@dataclass(frozen=True)
-class ExecutionOptions:
-    """Where a study is run and kept."""
+    def _details(self) -> list[str]:
+        return claim_sentences(self.rows) if "learner" in self.rows[0] else []
 
-    out: str | os.PathLike[str] | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    command: str | None = None
-    progress: Progress = silent
+    def _main_fields(self) -> dict[str, object]:
+        return {"folder": self.folder, "rows": len(self.rows)}
 
 
-def several(values: object, what: str, read: Callable[[Any], Value]) -> list[Value]:
+def several(values: object, what: str, read: Callable[[Any], Any] = lambda value: value) -> list[Any]:
     """An axis's distinct values, from a sequence, one value, or text with commas."""
     given = [part.strip() for part in values.split(",")] if isinstance(values, str) else values
     try:
@@ -57,6 +63,28 @@ def several(values: object, what: str, read: Callable[[Any], Value]) -> list[Val
     if not listed:
         raise InputError(f"{what} needs at least one value")
     return list(dict.fromkeys(listed))
+
+
+def check_portable(things: object, execution: ExecutionOptions) -> None:
+    """Refuse a user's code that worker processes could not import."""
+    try:
+        if execution.get("workers") != 1 and execution.get("scheduler") is None:
+            pickle.dumps(things)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            "worker processes need your own functions and classes at a module's top level; or use workers=1"
+        ) from error
+
+
+def source_digest(plugins: Iterable[object]) -> str | None:
+    """A checksum of the files that hold a user's classes, so that a study does not reuse the cells of older code."""
+    texts = []
+    for plugin in plugins:
+        with suppress(OSError, TypeError):
+            texts.append(inspect.getsource(inspect.getmodule(plugin) or plugin))  # type: ignore[arg-type]
+            continue
+        texts.append(secrets.token_hex())  # Code with no file, as in a notebook, may have changed at any time.
+    return key_for(texts) if texts else None
 
 
 def counts(values: object, what: str, low: int, high: int) -> list[int]:
@@ -72,37 +100,47 @@ def key_for(value: object) -> str:
 
 
 def run_study(
-    kind: str, settings: Cell, cells: Sequence[Cell], work: Callable[[Cell], Cell], execution: ExecutionOptions
+    kind: str,
+    settings: Cell,
+    cells: Sequence[Cell],
+    work: Callable[[Cell], Cell],
+    execution: ExecutionOptions,
+    progress: Progress,
+    command: str | None,
+    judge: Callable[[Sequence[Cell]], Sequence[Cell]] = tuple,
 ) -> Study:
-    """Run the cells that the folder lacks. `settings` is all else that their results depend on."""
+    """Run the cells that the folder lacks.
+
+    `settings` is all else that their results depend on. `judge` may add columns that depend on several cells.
+    """
+    out, workers = execution.get("out"), execution.get("workers")
     if len(cells) > MAX_STUDY_CELLS:
         raise TooLargeError(f"the study has {len(cells):,} cells, and the limit is {MAX_STUDY_CELLS:,}")
-    workers = require_int(os.cpu_count() or 1 if execution.workers is None else execution.workers, "--workers", 1, 1024)
+    workers = require_int(os.cpu_count() or 1 if workers is None else workers, "--workers", 1, 1024)
     identity = key_for([kind, settings, cells])
-    folder = Path("studies", f"{kind}-{identity[:6]}") if execution.out is None else Path(execution.out)
+    folder = Path("studies", f"{kind}-{identity[:6]}") if out is None else Path(out)
     kept = folder / f"cells-{identity}"
     if not kept.is_dir():
         stored.check_new(folder, "is already in use, and not by a study with these settings")
     kept.mkdir(parents=True, exist_ok=True)
     with folders.locked(folder):
         keys = [key_for(cell) for cell in cells]
-        results = {key: saved["result"] for key in keys if (saved := stored.load(kept, "cell", key))}
+        results = {key: saved["result"] for key in keys if (saved := stored.Results(kept).load("cell", key))}
         jobs = {key: partial(work, cell) for key, cell in zip(keys, cells, strict=True) if key not in results}
-        with closing(run_jobs(jobs, workers, execution.scheduler)) as finished:
+        with closing(run_jobs(jobs, workers, execution.get("scheduler"))) as finished:
             for key, result in finished:
                 results[key] = result
                 if result["status"] != "failed":
-                    stored.save(kept, "cell", {"result": result}, key)
-                execution.progress("cells", len(results), len(keys))
+                    stored.Results(kept).save("cell", {"result": result}, key)
+                progress("cells", len(results), len(keys))
         columns = dict.fromkeys(name for key in keys for name in results[key] if name != "error") | {"error": None}
-        rows = tuple(cell | columns | results[key] for key, cell in zip(keys, cells, strict=True))
+        rows = tuple(judge([cell | columns | results[key] for key, cell in zip(keys, cells, strict=True)]))
         if all(row["status"] == "failed" for row in rows):
             raise InputError(f"every cell failed. The first: {rows[0]['error']}")
         write_csv(folder / "results.csv", [{name: row[name] for name in row if name != "curve"} for row in rows])
-        stored.save(
-            folder, "study", {"kind": kind, "settings": settings, "rows": rows} | stored.provenance(execution.command)
-        )
-        report(folder)
+        study = {"kind": kind, "settings": settings, "rows": rows} | stored.provenance(command)
+        stored.Results(folder).save("study", study)
+        write_study_page(folder / REPORT, study)
     return Study(folder, rows)
 
 

@@ -1,28 +1,36 @@
-"""Builds the report of whatever a path holds."""
+"""Builds the report of whatever a path holds, and audits it first if that is needed."""
 
 import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from jinja2 import UndefinedError
 
+from certcb.data.scale import Scale
 from certcb.reports.render import REPORT, render
 from certcb.reports.run_page import write_run_page
+from certcb.simulation.scorecard import Scorecard
 from certcb.storage import folder as folders
-from certcb.storage import stored
+from certcb.storage.stored import ROUNDS_FILE, Results
 from oracles._support.errors import InputError
+from oracles._support.keywords import checks_keywords
 from oracles._support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT, audit
 from proofs.auditing.result import AuditResult
 from proofs.transcript import FILE_NAME, Transcript
 
 
+@checks_keywords
 def report(
     path: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, progress: Progress = silent
 ) -> Path:
-    """Write the report of a folder from `run`, `regret`, `compare` or `hardness`, or of a transcript file.
+    """Write a result's report again, and give the report's path.
 
-    It goes to `out`, and by default to `report.html` in the folder, or in the current one for a transcript file.
+    Args:
+        path: A folder from `run`, `regret`, `compare` or `hardness`, or a transcript file.
+        out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
+        progress: A function of (stage, done, total), which is called now and then.
     """
     source = Path(path)
     page = Path(out) if out is not None else source / REPORT if source.is_dir() else Path(REPORT)
@@ -33,17 +41,16 @@ def report(
         if out is None and page.exists():
             raise InputError(f"{page} exists already: name the report with --out")
         with TemporaryDirectory() as scratch:
-            rounds_file = Path(scratch, stored.ROUNDS_FILE)
-            return write_run_page(
-                page, transcript, None, audit(source, rounds_file=rounds_file, progress=progress), rounds_file
-            )
+            rounds_file = Path(scratch, ROUNDS_FILE)
+            return _page(page, transcript, None, audit(source, rounds_file=rounds_file, progress=progress), rounds_file)
+    results = Results(source)
     try:
         if (source / FILE_NAME).exists():
             with folders.locked(source):
-                return folder_page(source, page, progress)
-        if interval := stored.load(source, "regret"):
+                return _folder_page(results, page, progress)
+        if interval := results.load("regret"):
             return render("regret.html", page, title=interval["data"], found=interval)
-        if study := stored.load(source, "study"):
+        if study := results.load("study"):
             from certcb.reports.study_pages import write_study_page
 
             return write_study_page(page, study)
@@ -52,28 +59,48 @@ def report(
     raise InputError(f"{source} holds no {FILE_NAME}, regret.json or study.json to report on")
 
 
-def folder_page(folder: Path, page: Path, progress: Progress) -> Path:
-    """The report of a run folder that the caller holds. A transcript that has changed is audited again."""
-    run, checked = stored.load(folder, "run"), stored.load(folder, "audit")
-    result = AuditResult.from_json(checked) if checked else None
-    if result is None and (run is None or run["verdict"] is not None):
-        result = audit_folder(folder, progress=progress)
-    return write_run_page(page, Transcript(folder), run, result, folder / stored.ROUNDS_FILE)
+def audit_folder(results: Results, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> AuditResult:
+    """Audit a run folder that the caller holds, and leave the result and each round's sides in it."""
+    result = audit(results.folder, rounds_file=results.folder / ROUNDS_FILE, time_limit=time_limit, progress=progress)
+    results.save("audit", result.to_json())
+    return result
 
 
 def reaudit(folder: Path, time_limit: float, progress: Progress) -> AuditResult:
     """Audit a run folder again, and leave no report in it with an older verdict."""
     with folders.locked(folder):
-        result = audit_folder(folder, time_limit, progress)
+        result = audit_folder(results := Results(folder), time_limit, progress)
         if (folder / REPORT).exists():
-            folder_page(folder, folder / REPORT, progress)
+            _folder_page(results, folder / REPORT, progress)
     return result
 
 
-def audit_folder(
-    folder: str | os.PathLike[str], time_limit: float = TIME_LIMIT, progress: Progress = silent
-) -> AuditResult:
-    """Audit a run folder that the caller holds, and leave the result and each round's sides in it."""
-    result = audit(folder, rounds_file=Path(folder, stored.ROUNDS_FILE), time_limit=time_limit, progress=progress)
-    stored.save(Path(folder), "audit", result.to_json())
-    return result
+def _folder_page(results: Results, page: Path, progress: Progress) -> Path:
+    """A transcript that has changed is audited again, and so is one that an earlier release found no fault in."""
+    run, checked = results.load("run"), results.load("audit")
+    result = AuditResult.from_json(checked) if checked and "on_trust" in checked else None
+    if result is None and (run is None or run["verdict"] is not None or checked):
+        result = audit_folder(results, progress=progress)
+    return _page(page, Transcript(results.folder), run, result, results.folder / ROUNDS_FILE)
+
+
+def _page(
+    page: Path, transcript: Transcript, run: dict[str, Any] | None, result: AuditResult | None, rounds_file: Path
+) -> Path:
+    score = run or (_rescored(transcript, result.rounds) if result and result.regret is not None else None)
+    return write_run_page(
+        page, transcript.header, run["data"] if run else transcript.path.name, run, score, result, rounds_file
+    )
+
+
+def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
+    """The regret of a transcript that has all its costs, but no stored summary."""
+    records = transcript.rounds
+    for _ in records():  # The domain knows the contexts outside the pool only once it has met them.
+        pass
+    scorecard, width = Scorecard(transcript.domain(), rounds), float(Scale.declared(transcript.header.settings).width)
+    for _, record in zip(range(rounds), records(), strict=False):
+        scorecard.add(record.context, record.q, record.costs or record.q)
+    score = scorecard.score()
+    curve = [(t, regret * width) for t, regret in score.curve]
+    return {"regret": score.regret * width, "curve": curve, "policy": score.policy.to_json()}

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from certcb.evaluation.guarantee import Guarantee
+from oracles._support.display import Displayed
 from oracles.policies.base import Policy
 from proofs.auditing.result import AuditResult
 from proofs.theory.verdict import Verdict
 
 
-@dataclass(frozen=True)
-class RunResult:
+@dataclass(frozen=True, repr=False)
+class RunResult(Displayed):
     """Totals, regret and bounds are in the table's own units. `policy` is the best in hindsight.
 
     `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
@@ -63,4 +64,14 @@ class RunResult:
             "checks": audit.get("checks", []),
             "guarantee": audit.get("guarantee"),
             "slack_lost": audit.get("slack_lost"),
+        }
+
+    def _main_fields(self) -> dict[str, object]:
+        return {
+            "verdict": self.verdict,
+            "learner": self.guarantee.learner,
+            "rounds": self.guarantee.rounds,
+            "regret": self.regret,
+            "bound": self.bound,
+            "folder": self.folder,
         }

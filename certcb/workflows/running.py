@@ -10,36 +10,44 @@ from typing import Unpack
 
 import orjson
 
+from certcb._support.options import ClassOptions, Rate
 from certcb.data import Table, penguins
-from certcb.data.problem import ConstraintOptions, build_domain
+from certcb.data.problem import build_domain
+from certcb.data.table import require_table
 from certcb.evaluation.guarantee import guarantee_in
 from certcb.learners.base import BaseLearner, Setting
-from certcb.learners.registry import learner_named
+from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
 from certcb.reports.render import REPORT
+from certcb.reports.run_page import write_run_page
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
 from certcb.storage import folder as folders
 from certcb.storage import stored
-from certcb.workflows.reporting import audit_folder, folder_page
+from certcb.workflows.reporting import audit_folder
 from certcb.workflows.run_result import RunResult
+from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
+from oracles._support.keywords import checks_keywords
+from oracles._support.plugins import PluginError
 from oracles._support.progress import Progress, silent
+from oracles.registry import OracleLike
 from proofs.transcript import Header, Transcript
+from proofs.transcript.lines import header_line
 
 _FLUSH_SECONDS = 0.1
 
 
+@checks_keywords
 def run(
     table: Table | None = None,
     *,
-    policy: str = "tree:2",
     rounds: int | None = None,
-    learner: str = "paper",
-    oracle: str = "milp",
+    learner: LearnerLike = "paper",
+    oracle: OracleLike = DEFAULT_ORACLE,
     solver: str | None = None,
-    gamma: object = None,
+    gamma: Rate = None,
     adversary: str | Adversary = "stochastic",
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -49,30 +57,41 @@ def run(
     confidence: float = 0.99,
     progress: Progress = silent,
     command: str | None = None,
-    **limits: Unpack[ConstraintOptions],
+    **options: Unpack[ClassOptions],
 ) -> RunResult:
-    """Play a learner on rows drawn from `table`, the Palmer penguins by default, and leave a folder `out`.
+    """Play a learner on rows drawn from a table, record and audit every round, and leave a report.
 
-    The arguments are those of `certcb run`. `monte_carlo` is a number of samples, and `command` is what the report
-    gives as the way to repeat the run.
+    Args:
+        table: What `read_table` gives. By default it is the Palmer penguins.
+        rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
+        learner: A learner's name, such as `paper`, `tight` or `lazy`, or your own `Learner` class.
+        oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
+        solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+        gamma: The exploration rate. By default it is the one that makes the bound least.
+        adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, or an `Adversary`.
+        seed: The same seed repeats the same run.
+        out: A new or empty folder for the transcript and the report. By default it is a new one in `runs/`.
+        audit: Whether to check the run.
+        resume: Whether to go on from the last whole round of a stopped run in `out`.
+        monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
+        confidence: The confidence of that bound.
+        progress: A function of (stage, done, total), which is called now and then.
+        command: What the report should give as the way to repeat the run.
     """
     started = perf_counter()
-    table = penguins() if table is None else table
-    if not isinstance(table, Table):
-        raise InputError(f"run takes the Table that read_table gives, not a {type(table).__name__}")
+    table = penguins() if table is None else require_table(table, "run")
     kind, opponent = learner_named(learner), adversary_named(adversary)
-    domain, index = build_domain(table.contexts, table.features, table.actions, policy, **limits)
+    domain, index = build_domain(table.contexts, table.features, table.actions, options)
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
-    request = _Request(table, learner, kind, opponent, gamma)
-
+    request = _Request(table, kind, opponent, gamma)
     folder = Path(out) if out is not None else folders.default_folder(request.folder_name(setting), resume)
     if folders.check_usable(folder, resume):
         setting = request.as_in(Transcript(folder), setting)
     # All that can be refused is built before the folder is.
-    header = request.header(setting)
+    header_line(header := request.header(setting))
     player = kind(setting)
     game = Game(table, index, player, opponent)
-    guarantee = guarantee_in(learner, setting, monte_carlo, confidence, progress)
+    guarantee = guarantee_in(kind, setting, monte_carlo, confidence, progress)
 
     with folders.locked(folder):
         if folders.check_usable(folder, resume):
@@ -80,16 +99,22 @@ def run(
         else:
             folders.begin(folder, header)
         resumed_rounds, play_started = game.rounds_played, perf_counter()
-        _play(game, folder, setting.rounds, progress)
+        try:
+            _play(game, folder, setting.rounds, progress)
+        except PluginError as error:
+            raise PluginError(
+                f"{error}. The {game.rounds_played:,} rounds before it are kept in {folder}"
+            ) from error.__cause__
         score, play_seconds = game.scorecard.score(), perf_counter() - play_started
-        audited = audit_folder(folder, progress=progress) if audit and header.relaxation else None
+        results = stored.Results(folder)
+        audited = audit_folder(results, progress=progress) if audit and header.relaxation else None
 
         scale, width = table.scale, float(table.scale.width)
         result = RunResult(
             folder=folder,
             data=table.name,
             policy_class=domain.describe(),
-            oracle=oracle,
+            oracle=setting.oracle.name,
             adversary=opponent.name,
             seed=setting.seed,
             guarantee=guarantee.scaled(width),
@@ -109,8 +134,8 @@ def run(
             bound_applies=is_covered(kind, setting, opponent),
             audit=audited,
         )
-        stored.save(folder, "run", result.to_json() | stored.provenance(command))
-        folder_page(folder, folder / REPORT, progress)
+        results.save("run", summary := result.to_json() | stored.provenance(command))
+        write_run_page(folder / REPORT, header, table.name, summary, summary, audited, folder / stored.ROUNDS_FILE)
     return result
 
 
@@ -119,7 +144,6 @@ class _Request:
     """What the caller asked for, beyond the learner's setting. A run resumes only if all of it is the same."""
 
     table: Table
-    learner: str
     kind: type[BaseLearner]
     adversary: Adversary
     gamma: object
@@ -129,9 +153,9 @@ class _Request:
         settings = {
             "data": table.digest(),
             "scale": table.scale.to_json(),
-            "learner": self.learner,
-            "oracle": setting.oracle,
-            "solver": setting.solver,
+            "learner": self.kind.name,
+            "oracle": setting.oracle.name,
+            "solver": setting.oracle.solver,
             "adversary": self.adversary.name,
             "gamma": gamma and str(gamma),
         }
@@ -139,13 +163,13 @@ class _Request:
 
     def folder_name(self, setting: Setting) -> str:
         stem = re.sub(r"[^A-Za-z0-9]+", "-", self.table.name.partition(".")[0]).strip("-")[:30] or "table"
-        return f"{stem}-{hashlib.sha256(folders.header_line(self.header(setting)).encode()).hexdigest()[:6]}"
+        return f"{stem}-{hashlib.sha256(header_line(self.header(setting)).encode()).hexdigest()[:6]}"
 
     def as_in(self, transcript: Transcript, setting: Setting) -> Setting:
         """The setting to resume with, if the transcript is of this same run."""
         recorded = transcript.header
         setting = as_recorded(self.kind, setting, recorded)
-        ours, theirs = (orjson.loads(folders.header_line(header)) for header in (self.header(setting), recorded))
+        ours, theirs = (orjson.loads(header_line(header)) for header in (self.header(setting), recorded))
         for keys in (ours, theirs):
             keys.update({f"--{name}": value for name, value in keys.pop("settings").items()})
         if different := [key.strip("-") for key in theirs | ours if ours.get(key) != theirs.get(key)]:

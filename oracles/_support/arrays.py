@@ -1,4 +1,6 @@
-"""Names for the array types in signatures."""
+"""The array types in signatures, and contexts as rows of booleans."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,31 @@ from numpy.typing import NDArray
 Bits = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+
+def to_bits(strings: Sequence[str], features: int) -> Bits:
+    """Bit strings as rows of booleans."""
+    return (np.frombuffer("".join(strings).encode(), dtype=np.uint8) == ord("1")).reshape(len(strings), features)
+
+
+def to_strings(contexts: Bits) -> list[str]:
+    """Rows of booleans as bit strings.
+
+    >>> to_strings(to_bits(["01", "11"], 2))
+    ['01', '11']
+    """
+    return [row.tobytes().decode() for row in contexts.astype(np.uint8) + np.uint8(ord("0"))]
+
+
+def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
+    """The distinct rows in sorted order, and the index of each row among them."""
+    # Rows sort far faster as a few 64-bit words than as bytes.
+    padded = np.zeros((len(rows), rows.shape[1] // 64 * 64 + 64), dtype=bool)
+    padded[:, : rows.shape[1]] = rows
+    words = np.packbits(padded).view(">u8").astype(np.uint64).reshape(len(rows), -1).T
+    order = words[0].argsort() if len(words) == 1 else np.lexsort(words[::-1])
+    ordered, first = words.take(order, axis=1), np.ones(len(rows), dtype=bool)
+    first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    index = np.empty(len(rows), dtype=np.int64)
+    index[order] = first.cumsum() - 1
+    return rows.take(order[first], axis=0), index

@@ -24,7 +24,11 @@ class CertificateCheck:
 
 
 def check_certificate(data: Any) -> CertificateCheck:
-    """Check a parsed certificate file. One that is malformed raises `InputError`."""
+    """Check a certificate, in integers and with no solver. One that is malformed raises `InputError`.
+
+    Args:
+        data: The file's parsed JSON.
+    """
     certificate = Certificate.from_json(data)
     domain, flaw = certificate.domain, _flaw(certificate)
     summed = data.get("sha256") is not None

@@ -12,8 +12,8 @@ from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational, require_int
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.policies.base import Policy, policy_from_json
-from oracles.policies.classes import PolicyClass
+from oracles.policies.base import Policy
+from oracles.policies.classes import PolicyClass, policy_from_json
 
 FORMAT, VERSION = "certcb-certificate", 2
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")

@@ -14,8 +14,9 @@ from oracles.dp import kernels
 from oracles.dp.search import Search, UpperLevels
 from oracles.formulation.exact import ExactOracle
 from oracles.heuristics.greedy import greedy_policy
-from oracles.policies.base import Leaf, Policy, Tree, joined
+from oracles.policies.base import Policy
 from oracles.policies.classes import PolicyClass
+from oracles.policies.trees import Leaf, Tree, joined
 
 MAX_PAIRS = 100_000_000
 """The most tests² × actions, and a tenth of the most tests × rows."""

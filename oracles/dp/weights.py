@@ -10,7 +10,8 @@ from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
 from oracles.dp.kernels import compiled
-from oracles.reference import plain
+
+MAX_WEIGHTS = 12_000_000
 
 
 class SumProduct:
@@ -19,9 +20,9 @@ class SumProduct:
     def __init__(self, domain: Domain) -> None:
         if domain.policy_class.constraints:
             raise InputError("the sum-product recursion takes no side constraints")
-        if not plain.fits(domain):
+        if domain.regions * len(domain.actions) > MAX_WEIGHTS:
             raise TooLargeError(
-                f"{domain.describe()} needs over {plain.MAX_ENTRIES:,} weights: lower its depth, or use tight"
+                f"{domain.describe()} needs over {MAX_WEIGHTS:,} weights: lower its depth, or use tight"
             )
         self._tests = len(domain.tests)
         branches = 2 * self._tests if domain.policy_class.kind == "tree" else self._tests

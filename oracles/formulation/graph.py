@@ -9,7 +9,8 @@ import numpy as np
 from oracles._support.arrays import Bits
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
-from oracles.policies.base import Leaf, Policy, Split, Tree, joined
+from oracles.policies.base import Policy
+from oracles.policies.trees import Leaf, Split, Tree, joined
 
 MAX_CHOICES = 750_000
 MAX_MEMBERSHIPS = 1_000_000_000
@@ -59,7 +60,7 @@ class PathGraph:
     def __init__(self, domain: Domain, complete: bool = False) -> None:
         constraints = domain.policy_class.constraints
         self.domain, self.complete = domain, complete
-        self.by_action = complete or bool(constraints.capacity or constraints.parity)
+        self.by_action = complete or constraints.linear
         check_size(domain, self.by_action)
         outcomes = domain.outcomes(domain.contexts)
         self.sides: Bits = np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])

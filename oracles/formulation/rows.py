@@ -1,11 +1,11 @@
 """The rows of the path formulation, in integers. Columns are the choices, and then "uses feature f"."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from oracles._support.arrays import Ints
+import numpy as np
+
 from oracles.formulation.graph import ANY, PathGraph
 
 
@@ -43,7 +43,7 @@ def flow_rows(graph: PathGraph) -> list[Row]:
 def side_rows(graph: PathGraph) -> Iterator[Row]:
     """The side constraints. `min_leaf` needs no row: the graph has no choice that breaks it."""
     domain = graph.domain
-    constraints, weights = domain.policy_class.constraints, domain.weights
+    constraints = domain.policy_class.constraints
     if constraints.max_leaves is not None:
         leaves = (graph.ends != ANY).sum(axis=0)
         yield Row(
@@ -51,22 +51,14 @@ def side_rows(graph: PathGraph) -> Iterator[Row]:
         )
     if constraints.max_features is not None:
         yield from _feature_rows(graph, constraints.max_features)
-    for index, capacity in enumerate(constraints.capacity):
-        limit = math.floor(capacity.share * int(weights.sum()))
-        yield Row(f"capacity_{index}", weight_playing(graph, capacity.action, weights), limit)
-    for index, parity in enumerate(constraints.parity):
-        sides = weights * domain.contexts[:, parity.feature], weights * ~domain.contexts[:, parity.feature]
-        totals, played = (
-            [int(side.sum()) for side in sides],
-            [weight_playing(graph, parity.action, side) for side in sides],
-        )
-        terms = {c: played[0].get(c, 0) * totals[1] - played[1].get(c, 0) * totals[0] for c in played[0] | played[1]}
-        for name, sign in (("above", 1), ("below", -1)):
-            signed = {column: sign * term for column, term in terms.items() if term}
-            yield Row(f"parity_{index}_{name}", signed, math.floor(parity.gap * totals[0] * totals[1]))
+    for row in constraints.rows(domain.pool):
+        terms: dict[int, int] = {}
+        for action, usage in zip(row.actions, row.usage.T, strict=True):
+            terms |= weight_playing(graph, action, usage)
+        yield Row(row.name, terms, row.limit)
 
 
-def weight_playing(graph: PathGraph, action: int, weights: Ints) -> dict[int, int]:
+def weight_playing(graph: PathGraph, action: int, weights: np.ndarray) -> dict[int, int]:
     """For each leaf with this action, the weight of its contexts."""
     columns = (graph.actions == action).nonzero()[0]
     sums = graph.region_sums(weights)[graph.ends[0, columns]]

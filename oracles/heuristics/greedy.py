@@ -6,7 +6,8 @@ from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, Force, Found
 from oracles.domain import Domain
-from oracles.policies.base import Leaf, Policy, Tree, joined
+from oracles.policies.base import Policy
+from oracles.policies.trees import Leaf, Tree, joined
 
 _MAX_OUTCOMES = 100_000_000
 

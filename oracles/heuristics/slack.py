@@ -3,16 +3,14 @@
 import numpy as np
 
 from oracles.base import BaseOracle, Force, Found
-from oracles.domain import Domain
-from oracles.registry import make_oracle
 
 
 class SlackOracle(BaseOracle):
     """Within `delta` of optimal, and it uses that slack: it differs from an optimum on as much of the pool as pays."""
 
-    def __init__(self, domain: Domain, delta: int) -> None:
-        super().__init__(domain)
-        self._delta, self._exact = delta, make_oracle(domain, "milp" if domain.policy_class.constraints else "dp")
+    def __init__(self, exact: BaseOracle, delta: int) -> None:
+        super().__init__(exact.domain)
+        self._delta, self._exact = delta, exact
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         self._exact.load(self.costs)

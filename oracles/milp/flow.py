@@ -12,7 +12,7 @@ from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES
 from oracles.milp import verify
 from oracles.milp.highs import Program, deadline_in
-from oracles.policies.base import Leaf, Tree, joined
+from oracles.policies.trees import Leaf, Tree, joined
 
 _SLACK = 1e-5  # Shares are floats here, and must not shut out a policy that just meets them. The exact test follows.
 
@@ -101,12 +101,9 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
     constraints, model.side = domain.policy_class.constraints, pyo.ConstraintList()
     model.uses = pyo.Var(range(len(domain.features) if constraints.max_features is not None else 0), domain=pyo.Binary)
 
-    def share(nodes: Any, actions: Any, among: Any = True) -> Any:
-        weights = domain.weights * among
-        shares = (weights / weights.sum()).tolist()
-        return sum(
-            shares[row] * model.exits[row, node, action] for row, node, action in product(model.rows, nodes, actions)
-        )
+    def share(node: int) -> Any:
+        shares = (domain.weights / domain.weights.sum()).tolist()
+        return sum(shares[row] * model.exits[row, node, action] for row, action in product(model.rows, model.actions))
 
     if constraints.max_leaves is not None:
         model.side.add(sum(model.leaf.values()) <= constraints.max_leaves)
@@ -116,12 +113,12 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
             for feature, _ in domain.tests[test]:
                 model.side.add(split <= model.uses[feature])
     for node in model.nodes if constraints.min_leaf else ():
-        model.side.add(
-            share([node], model.actions) >= (float(constraints.min_leaf or 0) - _SLACK) * sum(model.leaf[node, :])
+        model.side.add(share(node) >= (float(constraints.min_leaf or 0) - _SLACK) * sum(model.leaf[node, :]))
+    for row in constraints.rows(domain.pool):
+        scale = max(1, np.abs(row.usage).sum())
+        used = (
+            usage / scale * model.exits[context, node, action]
+            for action, column in zip(row.actions, row.usage.T, strict=True)
+            for (context, usage), node in product(enumerate(column), model.nodes)
         )
-    for capacity in constraints.capacity:
-        model.side.add(share(model.nodes, [capacity.action]) <= float(capacity.share) + _SLACK)
-    for parity in constraints.parity:
-        side = domain.contexts[:, parity.feature]
-        gap = share(model.nodes, [parity.action], side) - share(model.nodes, [parity.action], ~side)
-        model.side.add((-float(parity.gap) - _SLACK, gap, float(parity.gap) + _SLACK))
+        model.side.add(sum(used) + 0 * model.leaf[1, 0] <= row.limit / scale + _SLACK)

@@ -31,7 +31,7 @@ class PathModel:
 
     def _relation(self, row: Row) -> Any:
         if not row.terms:
-            return pyo.Constraint.Skip  # No limit is negative, and the root always has a leaf.
+            return pyo.Constraint.Skip if row.limit >= 0 else self.columns[0] <= -1
         scale = row.scale
         total = self._sum((column, coefficient / scale) for column, coefficient in row.terms.items())
         return total == row.limit if row.equal else total <= row.limit / scale

@@ -37,7 +37,13 @@ _OTHERS_PRECISION = 1e-6
 
 
 class PyomoOracle(verify.SolverOracle):
-    """`extend` may add constraints to the `PathModel`. Those are held to the solver's tolerance, not exactly."""
+    """The path model, solved through Pyomo.
+
+    Args:
+        domain: The class of trees or lists, and the contexts.
+        solver: The name of any of Pyomo's solvers that is installed.
+        extend: A function that adds constraints to the `PathModel`. Those hold to the solver's tolerance, not exactly.
+    """
 
     def __init__(
         self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None

@@ -10,7 +10,8 @@ from oracles.formulation.exact import ExactOracle
 from oracles.heuristics.greedy import greedy_policy
 from oracles.milp.highs import Outcome
 from oracles.milp.prover import Prover
-from oracles.policies.base import Leaf, Policy
+from oracles.policies.base import Policy
+from oracles.policies.trees import Leaf
 
 
 class SolverOracle(ExactOracle):

@@ -1,49 +1,116 @@
-"""Policy classes: their names, sizes and members."""
+"""A policy class: a kind of policy, and the side constraints that narrow it."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import combinations, product
-from math import comb
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
 
-from oracles._support.errors import InputError, TooLargeError, short_repr
-from oracles._support.validation import require_int
-from oracles.policies.base import Condition, DecisionList, Leaf, Policy, Rule, Split, Tree
-from oracles.policies.constraints import Constraints
+from oracles._support.arrays import Bits, Ints
+from oracles._support.defaults import DEFAULT_POLICY
+from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import instance_of, is_reference, load
+from oracles.policies.base import Condition, Policy
+from oracles.policies.constraints.base import Pool
+from oracles.policies.constraints.collection import Constraints
+from oracles.policies.kinds import Branching, PolicyKind, StoredKind
+from oracles.policies.lists import Lists, list_from_json
+from oracles.policies.tables import PolicyTable, Table, listed, table_policy_from_json
+from oracles.policies.trees import Trees, tree_from_json
 
-MAX_DEPTH = 12
-MAX_LISTED = 2_000_000
+KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": Table}
+"""The kinds that have a name. To add one, write a `PolicyKind` and give it a line here."""
+
+ClassLike: TypeAlias = "str | PolicyClass | PolicyKind | type[PolicyKind] | Iterable[Any]"
 
 
 @dataclass(frozen=True)
 class PolicyClass:
-    """Trees of at most `depth` tests on a path, or lists of at most `depth` rules of `width` literals."""
+    """A class of policies. `PolicyClass.parse` is the usual way to make one.
 
-    kind: Literal["tree", "list"]
-    depth: int
+    Args:
+        kind: `tree` or `list`. It is `table` for any other.
+        depth: The most tests on a tree's path, or the most rules in a list.
+        width: The most literals in a list's rule.
+        constraints: The side constraints.
+        source: What lists the policies, if they are not trees or lists.
+    """
+
+    kind: str
+    depth: int = 0
     width: int = 1
     constraints: Constraints = field(default_factory=Constraints)
+    source: PolicyKind | None = None
 
     def __post_init__(self) -> None:
-        require_int(self.depth, "a tree's depth" if self.kind == "tree" else "a list's length")
-        require_int(self.width, "a list's width", 1)
-        if max(self.depth, self.width) > MAX_DEPTH:
-            raise TooLargeError(f"{self} is too large: lower its depth, length or width to {MAX_DEPTH} or less")
+        self.family  # noqa: B018 (building it checks the depth and width)
+
+    @cached_property
+    def family(self) -> PolicyKind:
+        """The class with no side constraints."""
+        kind = KINDS.get(self.kind)
+        if self.source is None and not (kind and issubclass(kind, Branching)):
+            raise InputError(f"a class's kind must be 'tree' or 'list', not {short_repr(self.kind)}")
+        return self.source or kind(self.depth, self.width)  # type: ignore[misc, call-arg]
+
+    @cached_property
+    def stored(self) -> StoredKind:
+        """The same, once it is in the form that oracles solve."""
+        if not isinstance(self.family, StoredKind):
+            raise InputError(f"{self} must first be listed on a pool: make the domain with Domain.from_rows")
+        return self.family
+
+    @cached_property
+    def branching(self) -> Branching:
+        """The same, for a method that needs trees or lists."""
+        if not isinstance(self.family, Branching):
+            raise InputError(f"this needs a class of trees or lists, and {self} is a table of policies")
+        return self.family
 
     def __str__(self) -> str:
-        return f"{self.kind}:{self.depth}" + (f"x{self.width}" if self.width > 1 else "")
+        return str(self.family)
 
     @classmethod
-    def parse(cls, text: "str | PolicyClass") -> "PolicyClass":
-        """The class named `tree:D`, `list:N` or `list:NxW`. A class itself is given back, with its constraints."""
+    def parse(cls, text: "ClassLike | None") -> "PolicyClass":
+        """The class named `tree:D`, `list:N`, `list:NxW` or `module:Name`, or given as an object or as policies."""
         if isinstance(text, PolicyClass):
             return text
-        match = re.fullmatch(r"tree:(\d{1,9})|list:(\d{1,9})(?:x(\d{1,9}))?", str(text).strip().lower())
-        if not match:
-            raise InputError(f"--policy must be tree:D, list:N or list:NxW, such as tree:2, not {short_repr(text)}")
-        depth, length, width = match.groups()
-        return cls("tree", int(depth)) if depth else cls("list", int(length), int(width or 1))
+        if text is None or isinstance(text, str):
+            return cls._named(DEFAULT_POLICY if text is None else text.strip())
+        if isinstance(text, Iterable):
+            return cls._of(PolicyTable(text))
+        return cls._of(instance_of(PolicyKind, text))
+
+    @classmethod
+    def _named(cls, text: str) -> "PolicyClass":
+        name, _, limits = text.lower().partition(":")
+        kind = KINDS.get(name)
+        if kind is None and is_reference(text):
+            return cls.parse(load(text))
+        if kind and issubclass(kind, Branching) and (family := kind.parse(limits)):
+            return cls._of(family)
+        if kind and not issubclass(kind, StoredKind) and not limits:
+            return cls._of(kind())
+        raise InputError(f"--policy must be tree:D, list:N, list:NxW or module:Name, not {short_repr(text)}")
+
+    @classmethod
+    def _of(cls, family: PolicyKind) -> "PolicyClass":
+        return (
+            cls(family.name, family.depth, family.width)
+            if isinstance(family, Branching)
+            else cls("table", source=family)
+        )
+
+    def on(self, pool: Pool, index: Ints) -> "PolicyClass":
+        """The class with all of a user's code worked out on a pool, so that a file can hold it."""
+        if isinstance(self.family, StoredKind) and not self.constraints.own:
+            return self
+        stored, rules = self.constraints.on(pool)
+        if isinstance(self.family, StoredKind) and not rules:
+            return replace(self, constraints=stored)
+        rules += [each for each in stored if each.structural]
+        table = listed(self.family, pool, index, (lambda p: all(r.checked(p, pool) for r in rules)) if rules else None)
+        linear = Constraints.of(each for each in stored if not each.structural)
+        return PolicyClass("table", constraints=linear, source=table)
 
     def size(self, features: int, actions: int) -> int:
         """An upper bound on |Π|: the number of ways to write a member, constraints aside.
@@ -51,69 +118,53 @@ class PolicyClass:
         >>> PolicyClass.parse("tree:2").size(features=12, actions=3)
         147855
         """
-        tests, count = self.test_count(features), actions
-        for _ in range(self.depth):
-            count = actions + tests * count * (count if self.kind == "tree" else actions)
-        return count
+        return self.stored.size(features, actions)
 
     def test_count(self, features: int) -> int:
         """The length of `tests`."""
-        if self.kind == "tree":
-            return features
-        return sum(comb(features, size) * 2**size for size in range(1, self.width + 1))
+        return self.branching.test_count(features)
 
     def tests(self, features: int) -> list[tuple[Condition, ...]]:
         """What one node may ask: a feature in a tree, a conjunction in a list."""
-        if self.kind == "tree":
-            return [((feature, True),) for feature in range(features)]
-        return [
-            tuple(zip(chosen, values, strict=True))
-            for size in range(1, self.width + 1)
-            for chosen in combinations(range(features), size)
-            for values in product((True, False), repeat=size)
-        ]
+        return self.branching.tests(features)
 
     def members(self, features: int, actions: int) -> Iterator[Policy]:
         """All `size` members, constraints aside: `Domain.members` applies those."""
-        if self.size(features, actions) > MAX_LISTED:
-            raise TooLargeError(f"{self} over {features} features has more than {MAX_LISTED:,} members to list")
-        if self.kind == "tree":
-            leaves: list[Tree] = [Leaf(action) for action in range(actions)]
-            trees = leaves
-            for _ in range(self.depth):
-                trees = leaves + [Split(*parts) for parts in product(range(features), trees, trees)]
-            return iter(trees)
-        rules = [Rule(*parts) for parts in product(self.tests(features), range(actions))]
-        return (
-            DecisionList(steps, default)
-            for length in range(self.depth + 1)
-            for steps in product(rules, repeat=length)
-            for default in range(actions)
-        )
+        return self.stored.policies([""] * features, [""] * actions)
 
     def has_shape(self, policy: Policy) -> bool:
         """Whether `policy` is of this kind, and within the depth and width."""
-        if isinstance(policy, DecisionList):
-            narrow = all(1 <= len(rule.conditions) <= self.width for rule in policy.steps)
-            return self.kind == "list" and len(policy.steps) <= self.depth and narrow
-        return self.kind == "tree" and _depth(policy) <= self.depth
+        return self.stored.contains(policy)
 
     def to_json(self) -> dict[str, Any]:
         """The `policy` object of a transcript's header."""
-        shape = {"depth": self.depth} if self.kind == "tree" else {"length": self.depth, "width": self.width}
-        return {"kind": self.kind, **shape, **self.constraints.to_json()}
+        return {"kind": self.kind, **self.stored.to_json(), **self.constraints.to_json()}
 
     @classmethod
-    def from_json(cls, data: Any) -> "PolicyClass":
-        """The class that `to_json` wrote."""
-        kind = data.get("kind") if isinstance(data, dict) else None
-        if kind == "tree":
-            return cls("tree", require_int(data.get("depth"), "policy.depth"), 1, Constraints.from_json(data))
-        if kind == "list":
-            length, width = require_int(data.get("length"), "policy.length"), data.get("width", 1)
-            return cls("list", length, width, Constraints.from_json(data))
-        raise InputError(f'policy must be an object whose kind is "tree" or "list", not {short_repr(data)}')
+    def from_json(cls, data: Any, contexts: Bits | None = None) -> "PolicyClass":
+        """The class that `to_json` wrote. A table needs the `contexts` of its pool."""
+        kind = KINDS.get(str(data.get("kind"))) if isinstance(data, dict) else None
+        if kind is None or not issubclass(kind, StoredKind):
+            raise InputError(
+                f'policy must be an object whose kind is "tree", "list" or "table", not {short_repr(data)}'
+            )
+        return replace(cls._of(kind.from_json(data, contexts)), constraints=Constraints.from_json(data))
 
 
-def _depth(tree: Policy) -> int:
-    return 1 + max(_depth(tree.if_false), _depth(tree.if_true)) if isinstance(tree, Split) else 0
+def policy_from_json(data: Any) -> Policy:
+    """The policy that `Policy.to_json` wrote.
+
+    Args:
+        data: A leaf `{"action": 1}`, a split `{"feature": 0, "if_false": ..., "if_true": ...}`, a list
+            `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, or a policy of a table.
+    """
+    try:
+        if not isinstance(data, Mapping):
+            raise TypeError("not an object")
+        return (list_from_json if "rules" in data else table_policy_from_json if "plays" in data else tree_from_json)(
+            data
+        )
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"not a tree or a list of rules: {short_repr(data)}") from error

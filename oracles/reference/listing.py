@@ -1,5 +1,6 @@
 """An exact search with no solver, for a constrained class small enough to list by what its members do."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -8,7 +9,9 @@ import numpy as np
 from oracles._support.arrays import Bits, Ints
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
-from oracles.policies.base import Leaf, Policy, Split, Tree
+from oracles.policies.base import Policy
+from oracles.policies.tables import Table
+from oracles.policies.trees import Leaf, Split, Tree
 
 MAX_MEMBERS = 2_000_000
 MAX_ENTRIES = 200_000_000
@@ -18,7 +21,7 @@ MAX_ENTRIES = 200_000_000
 class Listing(NamedTuple):
     """One policy for each distinct behaviour in a class, and its action on each context (contexts × policies)."""
 
-    trees: list[Tree]
+    policy: Callable[[int], Policy]
     played: np.ndarray
 
 
@@ -36,20 +39,27 @@ _LISTINGS: WeakKeyDictionary[Domain, Listing] = WeakKeyDictionary()
 
 def fits(domain: Domain) -> bool:
     """Whether the class is small enough."""
-    return domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES
+    return domain.is_table or (domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES)
 
 
 def listing(domain: Domain) -> Listing:
     """The class's behaviours on the domain's contexts. An audit's referees share it."""
     if domain not in _LISTINGS:
-        everything = np.ones(len(domain.contexts), dtype=bool)
-        trees, played, _, _ = _subtrees(domain, domain.outcomes(domain.contexts), everything, domain.policy_class.depth)
+        member, played = _members(domain)
         first: dict[bytes, int] = {}
         for index in _within_shares(domain, played).nonzero()[0].tolist():
             first.setdefault(played[index].tobytes(), index)
         kept = list(first.values())
-        _LISTINGS[domain] = Listing([trees[index] for index in kept], np.ascontiguousarray(played[kept].T))
+        _LISTINGS[domain] = Listing(lambda at: member(kept[at]), np.ascontiguousarray(played[kept].T))
     return _LISTINGS[domain]
+
+
+def _members(domain: Domain) -> tuple[Callable[[int], Policy], np.ndarray]:
+    if isinstance(table := domain.policy_class.family, Table):
+        return table.member, table.played
+    everything, family, tests = np.ones(len(domain.contexts), dtype=bool), domain.policy_class.branching, domain.tests
+    trees, played, _, _ = _subtrees(domain, domain.outcomes(domain.contexts), everything, family.depth)
+    return lambda at: family.policy_of(trees[at], tests), played
 
 
 def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtrees:
@@ -77,19 +87,13 @@ def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtre
 
 
 def _within_shares(domain: Domain, played: np.ndarray) -> Bits:
-    constraints, allowed = domain.policy_class.constraints, np.ones(len(played), dtype=bool)
-
-    def weight(action: int, rows: Bits | bool) -> tuple[np.ndarray, int]:
-        weights = domain.weights * rows
-        return np.einsum("ij,j->i", played == action, weights).astype(object), int(weights.sum())
-
-    for capacity in constraints.capacity:
-        taken, total = weight(capacity.action, True)
-        allowed &= taken <= capacity.share * total // 1
-    for parity in constraints.parity:
-        side = domain.contexts[:, parity.feature]
-        (one, ones), (zero, zeros) = weight(parity.action, side), weight(parity.action, ~side)
-        allowed &= abs(one * zeros - zero * ones) <= parity.gap * ones * zeros // 1
+    allowed = np.ones(len(played), dtype=bool)
+    for row in domain.policy_class.constraints.rows(domain.pool):
+        usage = row.usage.astype(np.int64) if np.abs(row.usage).sum() < 2**62 else row.usage
+        used = sum(
+            np.einsum("ij,j->i", played == action, column) for action, column in zip(row.actions, usage.T, strict=True)
+        )
+        allowed &= np.asarray(used, dtype=object) <= row.limit
     return allowed
 
 
@@ -98,8 +102,8 @@ class ListingOracle(BaseOracle):
 
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain)
-        self._trees, self._played = listing(domain)
-        self._totals = np.zeros(len(self._trees), dtype=np.int64)
+        self._policy, self._played = listing(domain)
+        self._totals = np.zeros(self._played.shape[1], dtype=np.int64)
 
     def _current(self) -> Ints:
         changes = self._take_changes()
@@ -117,8 +121,7 @@ class ListingOracle(BaseOracle):
         if not len(among):
             return Found(None, None)
         best = among[totals[among].argmin()]
-        policy: Policy = self.domain.policy_of(self._trees[best])
-        return Found(policy, int(totals[best]))
+        return Found(self._policy(int(best)), int(totals[best]))
 
     def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""

@@ -12,7 +12,8 @@ from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
-from oracles.policies.base import Leaf, Policy, Split, Tree
+from oracles.policies.base import Policy
+from oracles.policies.trees import Leaf, Split, Tree
 
 MAX_ENTRIES = 12_000_000
 """The most regions × actions that it will hold."""
@@ -22,10 +23,7 @@ _CHUNK = 2_000_000
 
 def fits(domain: Domain) -> bool:
     """Whether the regions of the domain's class, constraints aside, are few enough to hold."""
-    policy_class = domain.policy_class
-    tests = policy_class.test_count(len(domain.features))
-    branches = 2 * tests if policy_class.kind == "tree" else tests
-    regions = sum(branches**level * 2 * tests for level in range(policy_class.depth))
+    regions, tests = domain.regions, domain.policy_class.test_count(len(domain.features))
     contexts, actions = domain.shape
     return regions * actions <= MAX_ENTRIES and (not regions or 2 * tests * contexts <= _MAX_SIDES)
 

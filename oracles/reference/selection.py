@@ -6,7 +6,7 @@ from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.domain import Domain
 from oracles.reference import listing, plain
 from oracles.reference.protocol import Referee
-from oracles.registry import make_oracle
+from oracles.registry import choose_oracle
 
 MAX_STEPS = 10**10
 """A referee solves several times a round, so it takes on less than one `solve` does."""
@@ -17,7 +17,7 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
 
     Under side constraints each search is proved until `time_limit` seconds are spent, and then trusted.
     """
-    if not domain.policy_class.constraints:
+    if not domain.policy_class.constraints and not domain.is_table:
         if plain.fits(domain):
             return plain.PlainOracle(domain)
         from oracles.dp.oracle import check_size
@@ -28,7 +28,7 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
         referee = SearchingReferee(domain, time_limit)
         referee.optimum()
         return referee
-    if not listing.listing(domain).trees:
+    if not listing.listing(domain).played.size:
         raise domain.empty_error()
     return listing.ListingOracle(domain)
 
@@ -38,7 +38,7 @@ class SearchingReferee(BaseOracle):
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain)
-        self._oracle = make_oracle(domain, "milp" if domain.policy_class.constraints else "dp")
+        self._oracle = choose_oracle(None, domain).build(domain)
         self._time_left = time_limit
         self._best: Found | None = None
         if time_limit:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.files import atomic
+from oracles._support.keywords import checks_keywords
 from oracles._support.progress import Progress, silent
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
@@ -19,6 +20,7 @@ from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.laws.block import Checked
 from proofs.auditing.result import AuditResult
 from proofs.auditing.rounding import Misses
+from proofs.auditing.rounds_file import HEADER, row
 from proofs.auditing.survey import Survey, survey_of
 from proofs.theory import bounds
 from proofs.theory.coverage import guarantee
@@ -30,6 +32,7 @@ TIME_LIMIT = 300.0
 _TICK = 64
 
 
+@checks_keywords
 def audit(
     path: str | os.PathLike[str],
     *,
@@ -39,9 +42,15 @@ def audit(
 ) -> AuditResult:
     """Check a transcript, or the one in a run folder, trusting no logged value.
 
-    `rounds_file` gets each round's sides and slack as CSV. A constrained class that is too large to list is solved
-    with a proof for `time_limit` seconds, and after that by a solver that is trusted.
+    Args:
+        path: A transcript file, or a run folder.
+        rounds_file: A CSV file to write with each round's sides and slack.
+        time_limit: For a constrained class that is too large to list, the seconds to spend on proofs of optimality.
+            After that a floating-point solver is trusted.
+        progress: A function of (stage, done, total), which is called now and then.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"audit takes the path of a transcript or a run folder, not a {type(path).__name__}")
     if not time_limit >= 0:
         raise InputError(f"the time limit must be 0 or more seconds, not {time_limit}")
     transcript = Transcript(path)
@@ -54,7 +63,7 @@ def audit(
     if survey.rounds < header.rounds:
         notes.append(f"The transcript has only {survey.rounds:,} of the {header.rounds:,} rounds in its header.")
     if relaxation is None:
-        reason = "this learner plays no relaxation, so there is nothing to audit; `certcb regret` can measure it"
+        reason = "the header names no relaxation, so there is no bound to check. `certcb regret` can measure this run"
         checks: tuple[Check, ...] = (Check("relaxation", "undecided", "exact", reason),)
         regret = _regret(transcript.domain(), survey)
         return AuditResult(checks, survey.rounds, header.rounds, float(log_policies), notes=tuple(notes), regret=regret)
@@ -110,11 +119,11 @@ class _Auditor:
         self._laws = Laws(header, relaxation, domain, survey.rounds, self._query, self.misses)
 
     def rows(self, progress: Progress) -> Iterator[str]:
-        yield f"t,{admissibility.COLUMNS},{final_step.COLUMNS},{rademacher.COLUMNS}\n"
+        yield HEADER
         query = self._query
         # A run that is still being played may have grown since the first pass.
         for t, record in zip(range(1, self._rounds + 1), self._transcript.rounds(), strict=False):
-            step, one_round, margin = self._playouts.step(record), admissibility.SKIPPED, math.nan
+            step, one_round, margin = self._playouts.step(record), None, math.nan
             self._laws.begin(step)
             if query.lost_at is None:
                 query.follow(step)
@@ -128,7 +137,7 @@ class _Auditor:
             prefix, ruling = self._final_step.observe(record)
             query.learn(t, record.context, record.action, ruling.kept)
             self._laws.observe(Checked(record, ruling.keep, bool(ruling.kept), margin))
-            yield f"{t},{one_round},{prefix},{self._rademacher.observe(t, step)}\n"
+            yield row(t, one_round, prefix, self._rademacher.observe(t, step))
             if not t % _TICK:
                 progress("auditing", t, self._rounds)
 

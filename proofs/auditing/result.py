@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
+from textwrap import wrap
 from typing import Any
 
+from oracles._support.display import Displayed
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.theory.verdict import Check, Verdict, overall
 
@@ -12,8 +14,8 @@ _DECLARED = {
 }
 
 
-@dataclass(frozen=True)
-class AuditResult:
+@dataclass(frozen=True, repr=False)
+class AuditResult(Displayed):
     """The checks of `rounds` rounds, out of a `horizon`.
 
     `bound` is recomputed from the header. If the verdict is certified, it bounds what `guarantee` names.
@@ -102,14 +104,30 @@ class AuditResult:
             )
         where = f" at round {cause.first_failure:,}" if cause.first_failure else ""
         if cause.status == "refuted":
-            return f"The guarantee does not apply: {cause.name} failed{where}."
+            return f"The guarantee does not apply, because the check {cause.name} failed{where}."
         lost = ""
         if self.slack_lost:
             lost = (
                 f" The rounds missed the one-round inequality by {self.slack_lost:,.4f} in all: if the rest holds, "
                 "the expected regret is at most the bound plus the mean of that sum over runs."
             )
-        return f"Nothing is refuted, but the guarantee is not established. {cause.name}{where}: {cause.detail}.{lost}"
+        return f"Undecided{where}: {cause.detail}. Nothing is refuted, but the guarantee is not established.{lost}"
+
+    def _main_fields(self) -> dict[str, object]:
+        cause = self.cause and self.cause.name
+        return {
+            "verdict": self.headline(),
+            "cause": cause,
+            "rounds": self.rounds,
+            "bound": self.bound,
+            "regret": self.regret,
+        }
+
+    def _details(self) -> list[str]:
+        return [
+            *(f"{check.status} ({check.evidence}): {check.name}" for check in self.checks),
+            *wrap(self.conclusion(), 90),
+        ]
 
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

@@ -19,9 +19,13 @@ _NAME = "admissibility_relaxation"
 def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: Strategy | None = None) -> Check:
     """Whether the one-round inequality holds for every γ and K.
 
-    `charge` is a number or a function of (γ, K), and γ by default. `strategy` maps the actions' gaps to q*, which is
-    then mixed with uniform; by default it is Algorithm 2. Nothing is certified unless the scale and the charge are
-    proved admissible for Algorithm 2. A strategy of the caller's own is then `tested`.
+    Nothing is certified unless the scale and the charge are proved admissible for Algorithm 2. A strategy of your own
+    is then `tested`.
+
+    Args:
+        noise_scale: The size of a playout entry, in units of K/γ.
+        charge: What the relaxation pays a round, as a number or a function of (γ, K). By default it is γ.
+        strategy: A function from the actions' gaps to q*, which is mixed with uniform. By default it is Algorithm 2.
     """
     scale = rational(noise_scale, "the noise scale")
     if not 0 <= scale <= 10**6:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from oracles._support.display import Displayed
 from proofs.lemmas.audits import audit_checks
 from proofs.lemmas.baselines import baseline_lemmas
 from proofs.lemmas.custom import check_relaxation
@@ -25,8 +26,8 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
 """The checks that take no argument and give no table. Each stage can be run alone."""
 
 
-@dataclass(frozen=True)
-class ProofResult:
+@dataclass(frozen=True, repr=False)
+class ProofResult(Displayed):
     """The checks, and the table of the game that was solved whole."""
 
     checks: tuple[Check, ...]
@@ -37,6 +38,12 @@ class ProofResult:
         """`certified`, `refuted` or `undecided`."""
         return overall(self.checks)
 
+    def _main_fields(self) -> dict[str, object]:
+        return {"verdict": self.verdict, "checks": len(self.checks)}
+
+    def _details(self) -> list[str]:
+        return [f"{check.status} ({check.evidence}): {check.name}" for check in self.checks]
+
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it. The game's values are exact text."""
         rows = [{key: str(value) for key, value in vars(row).items()} | {"rounds": row.rounds} for row in self.game]
@@ -44,7 +51,11 @@ class ProofResult:
 
 
 def prove(noise_scale: object = 2) -> ProofResult:
-    """Check the lemmas, the reported figures and the audit, and last the one-round inequality at `noise_scale`."""
+    """Check the lemmas, the reported figures and the audit, and last the one-round inequality.
+
+    Args:
+        noise_scale: The size of a playout entry, in units of K/γ, at which to check the inequality.
+    """
     chosen = check_relaxation(noise_scale)
     whole_game, rows = solved_game()
     return ProofResult((*(check for stage in STAGES for check in stage()), whole_game, chosen), rows)

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from oracles._support.display import Displayed
+
 Verdict = Literal["certified", "refuted", "undecided"]
 Evidence = Literal["proved", "exact", "statistical", "tested", "solver", "numerical", "declared"]
 
 
-@dataclass(frozen=True)
-class Check:
+@dataclass(frozen=True, repr=False)
+class Check(Displayed):
     """One named condition, and what was found.
 
     `rounds` is how many rounds it covered, and `first_failure` the first at which it failed. `detail` says what
@@ -25,6 +27,9 @@ class Check:
     left: str | None = None
     right: str | None = None
     counterexample: Mapping[str, Any] | None = None
+
+    def _main_fields(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("name", "status", "evidence", "first_failure", "detail")}
 
     def to_json(self) -> dict[str, Any]:
         """The check as `--json` prints it."""

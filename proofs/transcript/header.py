@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from oracles._support.arrays import to_bits, to_strings
 from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
 from proofs.theory.relaxation import Relaxation
-from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number, to_bits, to_strings
+from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
 
-FORMAT, VERSION = "certcb-transcript", 1
+FORMAT, VERSION = "certcb-transcript", 2
 ADVERSARIES = ("oblivious", "adaptive", "sees-q")
 PLAYOUTS = ("fresh", "persistent")
 
@@ -76,18 +77,21 @@ class Header:
         """The row of each context, by its bit string."""
         return {text: row for row, text in enumerate(to_strings(self.domain.contexts))}
 
+    @property
+    def version(self) -> int:
+        """The first version of the format that can hold this run."""
+        return 2 if self.domain.is_table or self.domain.policy_class.constraints.budgets else 1
+
     def to_json(self) -> dict[str, Any]:
         """The header line's object."""
         relaxation = self.relaxation and {
-            "gamma": str(self.relaxation.gamma),
-            "noise_scale": str(self.relaxation.noise_scale),
-            "charge": str(self.relaxation.charge),
+            **{key: (float if key in self.rounded else str)(value) for key, value in vars(self.relaxation).items()},
             "playout": self.playout,
         }
         weights = self.domain.weights.tolist()
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": self.version,
             "rounds": self.rounds,
             "actions": list(self.domain.actions),
             "features": list(self.domain.features),
@@ -105,17 +109,17 @@ class Header:
         """The header that a parsed first line declares."""
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f'not a transcript: its first line must be an object with "format": "{FORMAT}"')
-        if type(data.get("version")) is not int or data["version"] != VERSION:
+        if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
             raise InputError(
-                f"this release reads transcripts of version {VERSION}, not {short_repr(data.get('version'))}"
+                f"this release reads transcripts up to version {VERSION}, not {short_repr(data.get('version'))}"
             )
         try:
             actions, features = _names(data, "actions", MAX_ACTIONS), _names(data, "features", MAX_FEATURES)
             weights, listed = _pool(data["pool"], len(features))
             contexts = to_bits(list(weights), len(features))
-            policy_class = PolicyClass.from_json(data["policy"])
+            policy_class = PolicyClass.from_json(data["policy"], contexts[list(listed)])
             domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
-            relaxation, playout, rounded = _relaxation(data["relaxation"])
+            relaxation, playout, rounded = read_relaxation(data["relaxation"])
             # Other writers may use these keys for their own ends, so a value of another kind is ignored.
             seed, settings = data.get("seed"), data.get("settings")
             return cls(
@@ -167,7 +171,8 @@ def _pool(entries: Any, features: int) -> tuple[dict[str, int], tuple[int, ...]]
     return weights, tuple(rows[entry["x"]] for entry in entries)
 
 
-def _relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
+def read_relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
+    """A header's relaxation, its kind of playout, and the keys whose numbers may have been rounded."""
     if data is None:
         return None, "fresh", frozenset()
     if not isinstance(data, dict):

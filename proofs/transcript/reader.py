@@ -13,11 +13,11 @@ from typing import IO, Any
 
 import orjson
 
+from oracles._support.arrays import to_bits
 from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
 from proofs.transcript.header import MAX_QUERY_CELLS, Header
 from proofs.transcript.rounds import ContextRows, Round, parse_round
-from proofs.transcript.values import to_bits
 
 FILE_NAME = "transcript.jsonl"
 MAX_LINE = 64 * 2**20

@@ -102,13 +102,16 @@ class ContextRows:
 
     def __init__(self, header: Header) -> None:
         self._features = len(header.domain.features)
-        self._rows = dict(header.pool)
+        self._rows, self._closed = dict(header.pool), header.domain.is_table
         self.outside: list[str] = []
 
     def row_of(self, text: Any, key: str) -> int:
         """The row of a bit string. `key` names it in the error if it is none."""
         row = self._rows.get(text) if type(text) is str else None
         if row is None:
-            row = self._rows[bit_string(text, self._features, key)] = len(self._rows)
+            bit_string(text, self._features, key)
+            if self._closed:
+                raise InputError(f"{key} is {short_repr(text)}, and a table's policies are known only on the pool")
+            row = self._rows[text] = len(self._rows)
             self.outside.append(text)
         return row

@@ -4,16 +4,14 @@ Runs repeat a few values a million times, so each is parsed once and then compar
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
-import numpy as np
 import orjson
 
-from oracles._support.arrays import Bits
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 
@@ -109,17 +107,3 @@ def bit_string(value: Any, features: int, key: str) -> str:
     if type(value) is not str or len(value) != features or value.strip("01"):
         raise InputError(f"{key} must be a string of {features} characters, each 0 or 1, not {short_repr(value)}")
     return value
-
-
-def to_bits(strings: Sequence[str], features: int) -> Bits:
-    """Bit strings as rows of booleans."""
-    return (np.frombuffer("".join(strings).encode(), dtype=np.uint8) == ord("1")).reshape(len(strings), features)
-
-
-def to_strings(contexts: Bits) -> list[str]:
-    """Rows of booleans as bit strings.
-
-    >>> to_strings(to_bits(["01", "11"], 2))
-    ['01', '11']
-    """
-    return [row.tobytes().decode() for row in contexts.astype(np.uint8) + np.uint8(ord("0"))]

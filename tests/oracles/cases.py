@@ -8,7 +8,8 @@ from hypothesis.extra.numpy import arrays
 
 from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints import Capacity, Constraints, Parity
+from oracles.policies.constraints.collection import Constraints
+from oracles.policies.constraints.shares import Capacity, Parity
 
 SMALL_CLASSES = ("tree:0", "tree:1", "tree:2", "list:0", "list:1", "list:2", "list:1x2")
 

@@ -17,7 +17,7 @@ from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_orac
 from oracles.base import BaseOracle, Found
 from oracles.dp.weights import SumProduct
 from oracles.milp.flow import FlowOracle
-from oracles.policies.base import Leaf, Split
+from oracles.policies.trees import Leaf, Split
 from oracles.reference.listing import ListingOracle
 from oracles.reference.selection import SearchingReferee
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries

@@ -3,13 +3,13 @@
 import os
 import re
 from array import array
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from certcb._support.options import LogOptions
 from certcb.data.features import choose_features
 from certcb.data.formats.files import Text, unpacked
 from certcb.data.formats.sources import binary_sheet, read_sheet, text_sheet
@@ -17,7 +17,7 @@ from certcb.data.logs import events, vowpal
 from certcb.data.logs.log import Log, Recorded
 from certcb.data.numerals import Numerals
 from certcb.data.scale import Scale
-from certcb.data.sheet import Column, Names, Sheet, cell_text, key_of
+from certcb.data.sheet import Column, Sheet, cell_text, key_of
 from certcb.data.table import action_codes, check_actions, outcomes
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError
@@ -31,36 +31,22 @@ _USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "prop
 _VOWPAL_LINE = re.compile(r"\s*(shared|\d+(:[^\s|,;]+)*)?(\s[^|,;]*)?\|")
 
 
-@dataclass(frozen=True)
-class LogOptions:
-    """What the caller says of a log. `actions` is the whole action set, by its names or its size."""
-
-    action: str | None = None
-    cost: str | None = None
-    reward: str | None = None
-    propensity: str | None = None
-    actions: Names | int = None
-    cost_range: Any = None
-    features: Names = None
-    ignore: Names = None
-    thresholds: int | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-
 def read_log(source: Any, options: LogOptions) -> Log:
     """A table, an Open Bandit Dataset file, a Vowpal Wabbit log, or a transcript or its folder."""
-    named = [name for name in (options.action, options.cost, options.reward, options.propensity) if name is not None]
+    named = [
+        name
+        for name in (options.get("action"), options.get("cost"), options.get("reward"), options.get("propensity"))
+        if name is not None
+    ]
     if not isinstance(source, str | os.PathLike):
         return _from_table(read_sheet(source), options)
     if Path(source).is_dir():
         return _from_transcript(Transcript(source), options)
     with unpacked(Path(source)) as file:
         wanted = named or [*_OPEN_BANDIT, *(name for names in _USUAL.values() for name in names)]
-        if sheet := binary_sheet(str(source), file, wanted, options.sheet):
+        if sheet := binary_sheet(str(source), file, wanted, options.get("sheet")):
             return _from_table(sheet, options)
-        text = Text(str(source), file, options.encoding)
+        text = Text(str(source), file, options.get("encoding"))
         start = [line for line in islice(text.lines(), 50) if line.strip() and not line.startswith("#")] or [""]
         if start[0].lstrip().startswith("{") and f'"{FORMAT}"' in start[0]:
             return _from_transcript(Transcript(source), options)
@@ -74,7 +60,7 @@ def read_log(source: Any, options: LogOptions) -> Log:
             return _from_table(text_sheet(text, wanted), options)
         sheet, actions, played = events.event_sheet(text.name, stream)
     sheet.notes += text.notes
-    numerals, scale = Numerals(sheet), Scale.of(options.cost_range, reward=False)
+    numerals, scale = Numerals(sheet), Scale.of(options.get("cost_range"), reward=False)
     return _log(kind, numerals, actions, played, sheet.columns[:2], scale, options, stated=kind != "Vowpal Wabbit text")
 
 
@@ -89,9 +75,9 @@ def _from_table(sheet: Sheet, options: LogOptions) -> Log:
         extra = [present[name] for name in ("timestamp", "unnamed:_0") if name in present]
 
     def find(role: str) -> Column | None:
-        if (name := getattr(options, role)) is not None:
-            return sheet.column(name)
-        if role in ("cost", "reward") and (options.cost or options.reward):
+        if (name := options.get(role)) is not None:
+            return sheet.column(str(name))
+        if role in ("cost", "reward") and (options.get("cost") or options.get("reward")):
             return None
         return next((present[name] for name in usual.get(role, ()) if name in present), None)
 
@@ -102,7 +88,7 @@ def _from_table(sheet: Sheet, options: LogOptions) -> Log:
             f"{sheet.name} was read as a table: name three columns with --action, one of --cost and --reward, and "
             f"--propensity. It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}"
         )
-    numerals, scale = Numerals(sheet, options.decimal), Scale.of(options.cost_range, reward is not None)
+    numerals, scale = Numerals(sheet, options.get("decimal")), Scale.of(options.get("cost_range"), reward is not None)
     return _log(kind, numerals, *action_codes(action, numerals), [outcome, propensity, action, *extra], scale, options)
 
 
@@ -122,14 +108,14 @@ def _log(
     if ((chances <= 0) | (chances > 1)).any():
         raise sheet.error(propensity, (chances <= 0) | (chances > 1), "is not a propensity, which must be in (0, 1]")
     costs = (outcomes(outcome, numerals, scale) - float(scale.low)) / float(scale.width)
-    if options.actions is not None:
-        actions = _with_unplayed(actions, options.actions)
+    if options.get("actions") is not None:
+        actions = _with_unplayed(actions, options.get("actions"))
     elif not stated:
         sheet.notes.append(
             f"The action set is taken to be the {len(actions)} in the log. If there were more, give --actions."
         )
     check_actions(sheet.name, actions, 1)
-    encoder, contexts = choose_features(numerals, taken, options.features, options.ignore, options.thresholds)
+    encoder, contexts = choose_features(numerals, taken, options)
     costs = (1 - costs if scale.reward else costs).clip(0, 1)
     sources = None if kind.startswith("Vowpal") else tuple(feature.column for feature in encoder.questions)
     rounds = contexts, played, chances[propensity.codes], costs
@@ -150,7 +136,7 @@ def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
 
 
 def _from_transcript(transcript: Transcript, options: LogOptions) -> Log:
-    if stray := [name for name, value in vars(options).items() if value is not None]:
+    if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
     rows, played, chances, costs = array("q"), array("q"), array("d"), array("d")
     regret, slack = RunRegret(transcript.header.domain.shape[1]), float(CERTIFIED_MISS)

@@ -34,6 +34,8 @@ def level_off(values: Sequence[float]) -> list[float]:
 class Bistro(BaseLearner):
     """Its γ is K times the floor g on each action's probability."""
 
+    name = "bistro"
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._actions, self._query = len(setting.domain.actions), Query(setting, self.calls)
@@ -54,14 +56,15 @@ class Bistro(BaseLearner):
     def skip(self, t: int, context: Context) -> None:
         self.calls.count += self._actions
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
         estimate = self._gamma / self._actions * cost.approximately / q.floats[action]
         self._query.add_estimate(context, action, round(estimate * FIXED_POINT))
-        return ""
 
 
 class BistroPlus(Paper):
     """A policy meets noise with chance γ, not γ/K, so its B(T) is K times that of one action at the same γ."""
+
+    name = "bistro+"
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:

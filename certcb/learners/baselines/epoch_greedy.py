@@ -13,6 +13,7 @@ from proofs.transcript import Number, Vector
 class EpochGreedy(BaseLearner):
     """Epoch e has ⌈sqrt(e/(KL))⌉ greedy rounds, in which it follows the best policy on the uniform rounds so far."""
 
+    name = "epoch-greedy"
     needs_stochastic_costs = True
 
     def __init__(self, setting: Setting) -> None:
@@ -35,9 +36,8 @@ class EpochGreedy(BaseLearner):
         self._answer = self._answer or self._query.best()
         return self._greedy[action_of(self._answer, context)]
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
         if t == self._explore_at:
             self._query.add_estimate(context, action, round(cost.value * FIXED_POINT))
             self._epoch, self._answer = self._epoch + 1, None
             self._explore_at += 1 + math.ceil(math.sqrt(self._epoch / self._complexity))
-        return ""

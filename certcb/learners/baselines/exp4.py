@@ -18,11 +18,13 @@ from proofs.transcript import Number, Vector
 class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
+    name = "exp4"
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         domain = setting.domain
         self._rate = math.sqrt(2 * domain.log_size / (setting.rounds * len(domain.actions)))
-        self._weights = _Listed(domain) if domain.policy_class.constraints else _Summed(domain)
+        self._weights = _Listed(domain) if domain.policy_class.constraints or domain.is_table else _Summed(domain)
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
@@ -32,10 +34,9 @@ class Exp4(BaseLearner):
     def distribution(self, t: int, context: Context) -> Vector:
         return Vector(self._weights.marginals(context).tolist(), inexact=True)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
         if cost.value:
             self._weights.add(context, action, self._rate * cost.approximately / q.floats[action])
-        return ""
 
 
 class _Summed:
@@ -62,16 +63,15 @@ class _Listed:
                 f"exp4 must list a constrained class, and {domain.describe()} may have over {listing.MAX_MEMBERS:,} "
                 "members, or too many rows: use --learner tight, which needs only the oracle"
             )
-        self._domain, (self._trees, self._played) = domain, listing.listing(domain)
-        if not self._trees:
+        self._domain, (self._policy, self._played) = domain, listing.listing(domain)
+        if not self._played.size:
             raise domain.empty_error()
-        self._totals = np.zeros(len(self._trees))
+        self._totals = np.zeros(self._played.shape[1])
 
     def _actions(self, context: Context) -> Ints:
         if context.row is not None:
             return self._played[context.row]
-        outcomes = self._domain.outcomes(context.bits)
-        return np.concatenate([tree.predict(outcomes) for tree in self._trees])
+        return np.concatenate([self._policy(at).predict(context.bits) for at in range(len(self._totals))])
 
     def marginals(self, context: Context) -> Floats:
         weights = np.exp(self._totals.min() - self._totals)

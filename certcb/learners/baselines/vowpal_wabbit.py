@@ -16,6 +16,8 @@ def installed() -> bool:
 class VowpalWabbit(BaseLearner):
     """It has no regret bound against the class."""
 
+    name = "vw"
+
     def __init__(self, setting: Setting) -> None:
         from vowpalwabbit import Workspace
 
@@ -34,9 +36,8 @@ class VowpalWabbit(BaseLearner):
         total = sum(chances)
         return Vector([chance / total for chance in chances], inexact=True)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
         self._workspace.learn(f"{action + 1}:{cost.approximately}:{q.floats[action]} {_example(context)}")
-        return ""
 
 
 def _example(context: Context) -> str:

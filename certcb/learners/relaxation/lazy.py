@@ -11,13 +11,14 @@ from proofs.transcript.sampler import decode
 class Lazy(Tight):
     """Solves only after an estimate is kept or a playout entry expires. Its bound needs costs fixed before play."""
 
+    name = "lazy"
     playout = "persistent"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._playout = self._sampler.persistent()
         self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
-        self._digest = self._playout.digest
+        self.digest = self._playout.digest
         self._changed = True
         self._answer: Answer | None = None
 
@@ -39,7 +40,7 @@ class Lazy(Tight):
         if code is not None:
             row, action, sign = decode(code, self._actions)
             self.query.add_noise(row, action, -sign * self._noise_scale)
-            self._digest, self._changed = self._playout.digest, True
+            self.digest, self._changed = self._playout.digest, True
 
     def _keep(self, context: Context, action: int) -> None:
         super()._keep(context, action)

@@ -11,6 +11,7 @@ from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fil
 from proofs.theory.bounds import log_size, regret_bound
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript import Number, Vector
+from proofs.transcript.lines import Coin
 from proofs.transcript.sampler import Sampler
 
 
@@ -37,7 +38,6 @@ class OneHotLearner(BaseLearner):
         self.query = Query(setting, self.calls)
         self._sampler = Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
         self._coins = RoundRandom(setting.seed, Purpose.COINS)
-        self._digest = ""
         self._strategy = lru_cache(maxsize=4096)(self._mixed)
         self._outcomes = lru_cache(maxsize=16_384)(self._coin_outcomes)
 
@@ -51,26 +51,25 @@ class OneHotLearner(BaseLearner):
         relaxation = cls.relax(rounds, actions, log_policies, gamma)
         return Plan(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> str:
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> Coin:
         keep, dropped, kept = self._outcomes(q, action, cost)
         if self._coins.at(t) >= keep:
-            return f'{dropped}{self._digest}"'
+            return dropped
         self._keep(context, action)
-        return f'{kept}{self._digest}"'
+        return kept
 
     def _keep(self, context: Context, action: int) -> None:
         self.query.add_estimate(context, action, 1)
 
-    def _coin_outcomes(self, q: Vector, action: int, cost: Number) -> tuple[float, str, str]:
-        """The keep probability, and the transcript's keys up to the digest for each way the coin falls."""
-        keep = keep_probability(cost.value, q.values[action], self._unit)
-        dropped, kept = (f',"keep":"{keep}","estimate":"{estimate}","digest":"' for estimate in (0, self._unit))
-        return float(keep), dropped, kept
+    def _coin_outcomes(self, q: Vector, action: int, cost: Number) -> tuple[float, Coin, Coin]:
+        """The keep probability, and each way that the coin can fall."""
+        keep = Number(keep_probability(cost.value, q.values[action], self._unit))
+        return keep.approximately, Coin(keep, Number(Fraction(0))), Coin(keep, Number(self._unit))
 
     def _mixed(self, levels: tuple[int, ...]) -> Vector:
         return Vector(mix_with_uniform(water_fill(levels), self._gamma))
 
     def _draw_playout(self, t: int) -> None:
         playout = self._sampler.fresh(t)
-        self._digest = playout.digest()
+        self.digest = playout.digest()
         self.query.set_noise(self._noise_scale * playout.table(self.setting.domain.shape))

@@ -12,6 +12,8 @@ from proofs.transcript import Vector
 class Paper(OneHotLearner):
     """A fresh playout at noise scale 2, and K + 1 calls for values alone, each round."""
 
+    name = "paper"
+
     @classmethod
     def relax(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Relaxation:
         return Relaxation.paper(gamma or paper_gamma(rounds, actions, log_policies))

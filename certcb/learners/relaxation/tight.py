@@ -14,6 +14,8 @@ from proofs.transcript import Vector
 class Tight(OneHotLearner):
     """Follows any optimal policy: all the weight on its action is always a minimiser."""
 
+    name = "tight"
+
     @classmethod
     def relax(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Relaxation:
         return Relaxation.tight(gamma or tight_gamma(rounds, actions, log_policies), actions)

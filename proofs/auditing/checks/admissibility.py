@@ -6,16 +6,15 @@ from fractions import Fraction
 from functools import lru_cache
 
 from proofs.auditing.checks.query import Standing
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, decimal, missed, worst
+from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses, Source
+from proofs.auditing.rounds_file import Sides
 from proofs.theory import one_round
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.verdict import Check
 from proofs.transcript import Header, Number, Round, Vector
 from proofs.transcript.values import CERTIFIED_MISS
 
-COLUMNS = "admissibility_left,admissibility_right,admissibility_slack"
-SKIPPED = ",,"
 MAX_ATTACKS = 500
 """Hypothesis attacks this many distinct states. Only a q that is random on ties has more."""
 
@@ -27,7 +26,7 @@ State = tuple[tuple[int, Fraction], ...]
 class _Ruling:
     """All that follows from one state."""
 
-    row: str
+    sides: Sides
     slack: Fraction
     inequality: Fault | None
     strategy: Fault | None
@@ -52,8 +51,8 @@ class Admissibility:
         self._counts: Counter[str] = Counter()
         self.slack_lost = Fraction(0)
 
-    def observe(self, record: Round, standing: Standing) -> str:
-        """Check a round, and give its sides and slack as CSV cells."""
+    def observe(self, record: Round, standing: Standing) -> Sides:
+        """Check a round."""
         ruling = self._rule(standing.gaps, record.q)
         self._counts[standing.evidence] += 1
         self._attack.rounds += ruling.attacked
@@ -63,7 +62,7 @@ class Admissibility:
             ):
                 recorder.record(record.t, fault)
             self.slack_lost += max(Fraction(0), -ruling.slack)
-        return ruling.row
+        return ruling.sides
 
     def mark_undecided(self, reason: str) -> None:
         """Note that some rounds could not be checked."""
@@ -86,8 +85,9 @@ class Admissibility:
             attack = self._attacked(gaps, q, sources)
         if not strategy or strategy.status == "undecided":
             strategy = self._not_a_minimiser(gaps, q) or strategy
-        row = ",".join(map(decimal, (left, right, right - left)))
-        return _Ruling(row, right - left, inequality, strategy, attack, attacked)
+        return _Ruling(
+            Sides(*Vector((left, right, right - left)).floats), right - left, inequality, strategy, attack, attacked
+        )
 
     def _attacked(self, gaps: tuple[Fraction, ...], q: Vector, sources: tuple[Source, ...]) -> Fault | None:
         tolerance = CERTIFIED_MISS if any(numbers.inexact for numbers, _ in sources) else Fraction(0)

@@ -13,14 +13,13 @@ from oracles.reference.protocol import Referee
 from proofs.auditing.checks.admissibility import unplayable
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses
+from proofs.auditing.rounds_file import Sides
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.statements import estimate_mean
 from proofs.theory.verdict import Check, Verdict
 from proofs.transcript import Header, Number, Round, Vector
 from proofs.transcript.rounds import is_importance_weight
 from proofs.transcript.values import CERTIFIED_MISS
-
-COLUMNS = "final_step_left,final_step_right,final_step_slack"
 
 _NO_COIN = Fault(
     "the estimate is the plain importance weight cost/q, with no coin. That is unbiased and not a mistake, but it is "
@@ -60,14 +59,14 @@ class FinalStep:
         self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
         self._recorder = CheckRecorder("final_step", "exact")
 
-    def observe(self, record: Round) -> tuple[str, Ruling]:
-        """Check a round. Gives its sides and slack as CSV cells, and what became of its estimate."""
+    def observe(self, record: Round) -> tuple[Sides | None, Ruling]:
+        """Check a round. Gives its sides, if all costs are known, and what became of its estimate."""
         ruling = self._rule(record.q, record.action, record.cost, record.costs, record.keep, record.estimate)
         self._recorder.rounds += 1
         if ruling.fault:
             self._recorder.record(record.t, ruling.fault)
         if self._witness is None or record.costs is None:
-            return ",,", ruling
+            return None, ruling
         return self._witness.sides(record.t, record.context, record.costs, ruling.bias), ruling
 
     def _rule_on(
@@ -164,8 +163,8 @@ class Witness:
         self._offset = self._value = self._next_solve = 0
         self._bias, self._stale = 0.0, True
 
-    def sides(self, t: int, context: int, costs: Vector, bias: tuple[tuple[int, float], ...]) -> str:
-        """Add a round to the prefix, and give the sides and slack as CSV cells."""
+    def sides(self, t: int, context: int, costs: Vector, bias: tuple[tuple[int, float], ...]) -> Sides:
+        """Add a round to the prefix."""
         dearest, savings, best = self._split(costs)
         self._offset += dearest
         for action, saving in savings.items():
@@ -181,7 +180,7 @@ class Witness:
         if self._stale and t >= self._next_solve:
             self._solve(t)
         right = 0 - (self._value + self._offset) / self._scale
-        return f"{right - self._bias:.12g},{right:.12g},{0 - self._bias:.12g}"
+        return Sides(right - self._bias, right, 0 - self._bias)
 
     def _solve(self, t: int) -> None:
         answer = self._referee.best()

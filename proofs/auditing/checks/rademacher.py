@@ -10,13 +10,12 @@ from oracles.reference.protocol import Referee
 from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
+from proofs.auditing.rounds_file import Supremum
 from proofs.theory import bounds
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.verdict import Check
 from proofs.transcript import Header
 from proofs.transcript.sampler import decode
-
-COLUMNS = "rademacher_supremum,rademacher_bound,rademacher_slack,theorem6"
 
 _ONE = 2**60
 _REUSE = 256  # One choice of a serves until n has fallen by this fraction of itself.
@@ -42,8 +41,8 @@ class Rademacher:
         self._supremum = self._by_solver = self._with_theorem = 0
         self._trusted = False
 
-    def observe(self, t: int, step: Step) -> str:
-        """Check a round, and give its supremum, bounds and slack as CSV cells."""
+    def observe(self, t: int, step: Step) -> Supremum:
+        """Check a round."""
         left = self._horizon - t
         if left <= self._renew_at:
             self._renew(left)
@@ -54,14 +53,12 @@ class Rademacher:
             self._with_theorem += 1
             if sharp > theorem:
                 self._bound.record(t, Fault("B(n) is above Theorem 6, which it should imply", sharp, theorem))
-        printed = "" if theorem is None else f"{theorem:.10g}"
-
         self._follow(step)
         if not step.known:
             self._test.mark_undecided(
                 None, f"rounds whose playout cannot be replayed were not checked, from round {t:,}"
             )
-            return f",{sharp:.10g},,{printed}"
+            return Supremum(None, sharp, None, theorem)
         realised = self._supremum * self._step_size
         self._test.rounds += 1
         self._by_solver += self._trusted
@@ -69,7 +66,7 @@ class Rademacher:
             limit = (bound + self._margin) / _ONE
             reason = f"the playout's supremum is {realised / _ONE:,.1f}: B(n) is {sharp:,.1f}, and chance explains"
             self._test.record(t, Fault(f"{reason} up to {limit:,.1f}", self._supremum * self._unit, limit))
-        return f"{realised / _ONE:.10g},{sharp:.10g},{(bound - realised) / _ONE:.10g},{printed}"
+        return Supremum(realised / _ONE, sharp, (bound - realised) / _ONE, theorem)
 
     def _renew(self, left: int) -> None:
         line = bounds.rademacher_line(max(left, 1), self._actions, self._log_policies, self._gamma)

@@ -98,8 +98,3 @@ def apart(left: Fraction, right: Fraction, digits: int = 6) -> tuple[str, str]:
     while left != right and len({Context(digits).divide(*side.as_integer_ratio()) for side in (left, right)}) < 2:
         digits += 1
     return brief(left, digits), brief(right, digits)
-
-
-def decimal(number: Fraction) -> str:
-    """A rational to twelve digits."""
-    return f"{float(number):.12g}" if abs(number) < 10**300 else "inf" if number > 0 else "-inf"

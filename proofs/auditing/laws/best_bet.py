@@ -12,8 +12,10 @@ from oracles._support.errors import TooLargeError
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.policies.base import Policy
-from oracles.policies.constraints import Constraints
+from oracles.policies.constraints.collection import Constraints
+from oracles.policies.tables import Table
 from oracles.reference import plain
+from oracles.reference.listing import ListingOracle
 from oracles.registry import make_oracle
 
 _PLAIN_WORK = 10**8
@@ -26,8 +28,14 @@ class BestBet:
     The oracle only suggests a policy, whose gains are worked out again. So a wrong oracle cannot raise a false alarm.
     """
 
-    def __init__(self, domain: Domain, events: Sequence[str], deepen: bool = True) -> None:
+    def __init__(self, domain: Domain, events: Sequence[str], by_action: Sequence[int], deepen: bool = True) -> None:
+        """`by_action` has the start of each run of events that has one for every action. A table bets on those."""
         free = replace(domain.policy_class, constraints=Constraints())
+        if isinstance(table := free.family, Table):
+            bets = Table(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
+            self.domain = replace(domain, policy_class=replace(free, source=bets), actions=("nothing", *events))
+            self.quick = True
+            return
         # With an action that bets on nothing, one leaf's fault is not drowned by the others.
         self.domain = replace(domain, policy_class=free, actions=("nothing", *events))
         # A fault that follows both the leader and one more feature needs two tests to show.
@@ -38,6 +46,8 @@ class BestBet:
     @cached_property
     def _oracle(self) -> BaseOracle:
         domain = self.domain
+        if domain.is_table:
+            return ListingOracle(domain)
         while not self.quick:
             try:
                 return make_oracle(domain, "dp")

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits
+from oracles._support.arrays import Bits, to_strings
 from oracles.domain import Domain
 from proofs.transcript import Round
-from proofs.transcript.values import to_strings
 
 
 class Checked(NamedTuple):

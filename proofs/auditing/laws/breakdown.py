@@ -48,7 +48,9 @@ class ByContext:
 
 
 class Breakdown:
-    """Follows `events` up to round `last`. The final two are also counted by the context of the round before."""
+    """Follows `events` up to round `last`. They begin with one for each action, and the last two are counted by
+    the context of the round before too.
+    """
 
     def __init__(
         self, domain: Domain, events: Sequence[str], circumstances: Sequence[str], horizon: int, last: int, alpha: float

@@ -30,10 +30,10 @@ def log_growth(counts: Floats, stake: float) -> Floats:
 
 
 class ClassWideTest:
-    """`events` are the kinds of draw."""
+    """`events` are the kinds of draw, and `by_action` says where those that have one for each action start."""
 
-    def __init__(self, domain: Domain, events: Sequence[str], alpha: float) -> None:
-        self._bets = BestBet(domain, events)
+    def __init__(self, domain: Domain, events: Sequence[str], alpha: float, by_action: Sequence[int] = (0,)) -> None:
+        self._bets = BestBet(domain, events, by_action)
         self._domain, self.quick = self._bets.domain, self._bets.quick
         self.threshold = self._domain.log_size + math.log(2 * len(STAKES) / alpha)
 

@@ -99,7 +99,9 @@ class CoinLaw:
         self._kinds = SequentialTest(
             [*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 8, horizon
         )
-        self._breakdown = Breakdown(domain, ["estimates kept", *each], circumstances, horizon, last, 3 * SHARE / 8)
+        self._breakdown = Breakdown(
+            domain, [*each[:-2], "estimates kept", *each[-2:]], circumstances, horizon, last, 3 * SHARE / 8
+        )
 
     @property
     def tested(self) -> bool:
@@ -115,5 +117,5 @@ class CoinLaw:
         return first(
             self._overall.add(1, kept, keep),
             self._kinds.add(np.column_stack([level, cheaper, each]), kept, keep),
-            self._breakdown.add(block, circumstances, np.column_stack([np.ones_like(kept), each]), kept, keep),
+            self._breakdown.add(block, circumstances, np.insert(each, -2, True, axis=1), kept, keep),
         )

@@ -172,7 +172,7 @@ class PlayoutCells:
     def __init__(self, domain: Domain, last: int, alpha: float) -> None:
         events = [f"{which} for {name}" for which in ("entries", "positive entries") for name in domain.actions]
         self._entries = np.zeros((*domain.shape, 2))
-        self._class_wide = ClassWideTest(domain, events, alpha / 2)
+        self._class_wide = ClassWideTest(domain, events, alpha / 2, (0, len(domain.actions)))
         self._checkpoints = Checkpoints(last, self._class_wide.quick)
         on_leader = [
             "actions: entries on an earlier leader's cells",

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracles._support.arrays import Floats
-from oracles.domain import Domain, distinct_rows
-from oracles.policies.constraints import Constraints
+from oracles._support.arrays import Floats, distinct_rows
+from oracles.domain import Domain
+from oracles.policies.constraints.collection import Constraints
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.estimates.logged_regret import LoggedRounds
@@ -40,7 +40,7 @@ def screen(domain: Domain, log: LoggedRounds, sources: Sequence[str]) -> Screeni
     while (found := wealth.best([at for at, name in enumerate(sources) if name not in leaks]))[0] > 0:
         used = list(dict.fromkeys(sources[at] for at in found[1]))
         if not used:
-            break
+            return Screening(flaw="one of the class's policies matches the actions more often than they allow")
         # An honest column may share a policy with a leak, but cannot raise the alarm alone.
         alone = [name for name in used if wealth.best([at for at, own in enumerate(sources) if own == name])[0] > 0]
         leaks += alone or _needed(wealth, used, sources)
@@ -100,7 +100,7 @@ class _Wealth:
             log,
             replace(domain, policy_class=replace(domain.policy_class, constraints=Constraints())),
         )
-        self._whole = BestBet(self._domain, domain.actions)
+        self._whole = BestBet(self._domain, domain.actions, (0,))
         self._threshold = self._whole.domain.log_size + math.log(len(_STAKES) / _ALPHA)
 
     def best(self, features: list[int]) -> tuple[float, list[int]]:
@@ -110,7 +110,7 @@ class _Wealth:
             contexts, index = distinct_rows(self._domain.contexts[:, features])
             names = tuple(self._domain.features[at] for at in features)
             narrow = Domain(bets.domain.policy_class, contexts, np.bincount(index), names, self._domain.actions)
-            bets, log = BestBet(narrow, narrow.actions, deepen=False), replace(log, rows=index[log.rows])
+            bets, log = BestBet(narrow, narrow.actions, (0,), deepen=False), replace(log, rows=index[log.rows])
         rows, best = np.arange(len(bets.domain.contexts)), (0.0, list[int]())
         for stake in _STAKES:
             growth = _growth(log, (len(rows), len(self._domain.actions)), stake)

@@ -103,7 +103,7 @@ def test_a_table_past_the_limit_is_refused(pets, monkeypatch):
 
 def test_one_context_is_encoded_as_its_row_was(pets):
     frame = pd.read_csv(pets)
-    encoder, contexts, _ = fit_encoder(frame)
+    encoder, contexts, _ = fit_encoder(frame, {})
     for at, expected in enumerate(contexts):
         for form in (
             frame.iloc[at],

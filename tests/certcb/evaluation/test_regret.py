@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.logs import simulated_log
 from certcb import InputError, penguins, regret
-from certcb.data.logs.reader import LogOptions, read_log
+from certcb.data.logs.reader import read_log
 
 
 def test_the_interval_covers_the_true_regret_and_says_something():
@@ -62,7 +62,7 @@ def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
         parsed.append((seen.action - 1, seen.cost, seen.probability, rainy))
         learner.learn(example)
     (tmp_path / "log.vw").write_text("".join(lines))
-    log = read_log(tmp_path / "log.vw", LogOptions())
+    log = read_log(tmp_path / "log.vw", {})
     assert log.features == ("user^age <= 2", "weather^sky=rain", "weather^sky=sun")
     assert np.column_stack([log.played, log.costs, log.propensities, log.contexts[:, 1]]) == pytest.approx(
         np.array(parsed)
@@ -71,7 +71,7 @@ def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
 
 def test_described_actions_keep_their_identity_when_reordered(tmp_path):
     (tmp_path / "log").write_text("shared | u\n0:1:0.5 | tea\n| ale\n\nshared | v\n| ale\n0:0:0.25 | tea\n")
-    log = read_log(tmp_path / "log", LogOptions())
+    log = read_log(tmp_path / "log", {})
     assert (log.actions, log.played.tolist(), log.propensities.tolist()) == (("ale", "tea"), [1, 1], [0.5, 0.25])
 
 
@@ -86,7 +86,7 @@ def test_dsjson_counts_from_its_label_index_and_keeps_the_logged_propensity(tmp_
     }
     event["c"] = {"user": {"name": "x", "_hidden": 1}, "_multi": [{"_tag": "p"}, {"_tag": "q"}]}
     (tmp_path / "log").write_text(json.dumps(event) + "\n" + json.dumps(event | {"_skipLearn": True}))
-    log = read_log(tmp_path / "log", LogOptions(cost_range="-1,0"))
+    log = read_log(tmp_path / "log", {"cost_range": "-1,0"})
     assert (log.features, log.played.tolist(), log.propensities.tolist(), log.costs.tolist()) == (
         ("user^name=x",),
         [1],

@@ -32,7 +32,7 @@ def test_each_learner_learns_and_stays_under_its_bound(table, tmp_path, learner)
 @pytest.mark.parametrize("limits", [{}, {"capacity": "cat=0.3"}])
 def test_exp4_and_its_regret_equal_those_from_listing_the_class(table, tmp_path, limits):
     result = run(table, learner="exp4", policy="list:2", rounds=150, out=tmp_path / "run", **limits)
-    domain, _ = build_domain(table.contexts, table.features, table.actions, "list:2", **limits)
+    domain, _ = build_domain(table.contexts, table.features, table.actions, {"policy": "list:2", **limits})
     played = np.unique(behaviours(domain), axis=0) if limits else behaviours(domain)
     estimated, totals, paid = np.zeros(len(played)), np.zeros(len(played)), 0
     for line in rounds_of(result):
@@ -60,7 +60,7 @@ def test_the_baselines_bounds_have_their_published_form():
 
 
 def test_dense_playouts_have_a_sign_on_every_action(table):
-    domain, _ = build_domain(table.contexts, table.features, table.actions, "tree:1")
+    domain, _ = build_domain(table.contexts, table.features, table.actions, {"policy": "tree:1"})
     setting = build_setting(Bistro, domain, 2000, None, 0, "dp")
     totals = np.array([dense_signs(setting, t, 0.25).sum(axis=0) / math.sqrt(2000 - t) for t in range(1, 1500)])
     assert np.cov(totals.T) == pytest.approx(0.25 * np.eye(3), abs=0.04)

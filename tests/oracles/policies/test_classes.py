@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from oracles import Constraints, InputError, PolicyClass, policy_from_json
-from oracles.policies.base import DecisionList, Leaf, Rule, Split
+from oracles.policies.lists import DecisionList, Rule
+from oracles.policies.trees import Leaf, Split
 from tests.oracles.cases import SMALL_CLASSES, domain_of
 
 

@@ -1,0 +1,147 @@
+"""The options that travel together. Each group is stated once, for the Python functions and for the command line."""
+
+import os
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypedDict
+
+from oracles._support.keywords import Flag
+
+if TYPE_CHECKING:
+    from oracles.policies.classes import ClassLike
+    from oracles.policies.constraints.base import Constraint
+
+Names = str | Sequence[str] | None
+"""Names, as a sequence or separated by commas."""
+Rate = float | Fraction | str | None
+Range = str | Sequence[float | Fraction] | None
+
+_FILE, _FEATURES, _OUTCOME = "Reading the file", "Features", "The outcome"
+_CLASS, _RUNNING = "The policy class", "Running the study"
+_COST_RANGE = Flag(_OUTCOME, "LO,HI", "The possible range of the costs or rewards, if it is not 0,1.")
+
+
+class FileOptions(TypedDict, total=False):
+    """How to read a file, where it is ambiguous."""
+
+    encoding: Annotated[str | None, Flag(_FILE, "NAME", "The file's encoding, such as cp1252.")]
+    decimal: Annotated[str | None, Flag(_FILE, "MARK", "The decimal mark: . or ,")]
+    sheet: Annotated[str | None, Flag(_FILE, "NAME", "The sheet to read, in a workbook that has several.")]
+
+
+class FeatureOptions(TypedDict, total=False):
+    """How columns become boolean features."""
+
+    features: Annotated[Names, Flag(_FEATURES, "A,B", "Use only these columns as features.")]
+    ignore: Annotated[Names, Flag(_FEATURES, "A,B", "Do not use these columns as features.")]
+    thresholds: Annotated[
+        int | None, Flag(_FEATURES, "N", "The most thresholds at which to cut a numeric column.", int)
+    ]
+
+
+class _OutcomeOptions(TypedDict, total=False):
+    label: Annotated[str | None, Flag(_OUTCOME, "COL", "The column of right actions. Any other action costs 1.")]
+    costs: Annotated[Names, Flag(_OUTCOME, "A,B,C", "A column of costs for each action.")]
+    rewards: Annotated[Names, Flag(_OUTCOME, "A,B,C", "A column of rewards for each action.")]
+    cost_range: Annotated[Range, _COST_RANGE]
+
+
+class TableOptions(_OutcomeOptions, FeatureOptions, FileOptions):
+    """How to read a table that has every action's cost."""
+
+
+class _LoggedOptions(TypedDict, total=False):
+    action: Annotated[str | None, Flag(_OUTCOME, "COL", "A table's column of the actions played.")]
+    cost: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of costs.")]
+    reward: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of rewards, in place of costs.")]
+    propensity: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of the chance that the played action had.")]
+    actions: Annotated[
+        Names | int, Flag(_OUTCOME, "A,B|N", "All the actions or their number, if some were never played.")
+    ]
+    cost_range: Annotated[Range, _COST_RANGE]
+
+
+class LogOptions(_LoggedOptions, FeatureOptions, FileOptions):
+    """How to read a log, which has only the cost of the action played."""
+
+
+class ClassOptions(TypedDict, total=False):
+    """A policy class and its side constraints."""
+
+    policy: Annotated[
+        "ClassLike | None",
+        Flag(
+            _CLASS,
+            "CLASS",
+            "tree:D, list:N, list:NxW, or your own as module:Name. The default is tree:2, or a transcript's own.",
+            python="It may also be a PolicyClass, a PolicyKind, a PolicyTable, or a list of functions.",
+        ),
+    ]
+    max_leaves: Annotated[int | None, Flag(_CLASS, "N", "At most N leaves. A list has one more than its rules.", int)]
+    max_features: Annotated[int | None, Flag(_CLASS, "N", "At most N distinct features in a policy.", int)]
+    min_leaf: Annotated[
+        float | Fraction | str | None, Flag(_CLASS, "SHARE", "Each leaf gets at least this share of the rows.")
+    ]
+    capacity: Annotated[
+        Iterable[str] | None,
+        Flag(_CLASS, "ACTION=SHARE", "The action gets at most this share of the rows. Repeatable.", list[str]),
+    ]
+    parity: Annotated[
+        Iterable[str] | None,
+        Flag(
+            _CLASS,
+            "FEATURE:ACTION=GAP",
+            "The action's share differs by at most GAP between the feature's two sides. Repeatable.",
+            list[str],
+        ),
+    ]
+    constraint: Annotated[
+        "str | Constraint | type[Constraint] | Iterable[str | Constraint | type[Constraint]] | None",
+        Flag(_CLASS, "module:Name", "A constraint of your own. Repeatable.", list[str], "It may also be a Constraint."),
+    ]
+
+
+class ExecutionOptions(TypedDict, total=False):
+    """Where a study is run and kept."""
+
+    out: Annotated[
+        str | os.PathLike[str] | None,
+        Flag(_RUNNING, "DIR", "The study's folder, by default one in studies/. A stopped study goes on in it.", Path),
+    ]
+    workers: Annotated[int | None, Flag(_RUNNING, "N", "How many processes to use. The default is one a core.", int)]
+    scheduler: Annotated[str | None, Flag(_RUNNING, "ADDRESS", "Run on this Dask cluster instead.")]
+
+
+_SWEEP = "What to vary"
+
+
+class SweepOptions(TypedDict, total=False):
+    """The axes of `hardness`. One with a single value is held fixed, and one with several is swept."""
+
+    policy: Annotated[object, Flag(_SWEEP, "CLASS,...", "Classes, such as tree:2,list:3.")]
+    feature_count: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of features.")]
+    rows: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of rows.")]
+    actions: Annotated[object, Flag(_SWEEP, "K,...", "Numbers of actions.")]
+    noise: Annotated[object, Flag(_SWEEP, "SHARE,...", "Shares of the rows that are random noise.")]
+    elapsed: Annotated[object, Flag(_SWEEP, "SHARE,...", "How far through a real run to take the query.")]
+    capacity: Annotated[object, Flag(_SWEEP, "SHARE,...", "Capacities for the first action.")]
+    constraint: Annotated[
+        object, Flag(_SWEEP, "A,...", "none, max-leaves=N, max-features=N, min-leaf=SHARE or parity=GAP.")
+    ]
+
+
+class RegretOptions(LogOptions, ClassOptions):
+    """The keywords of `regret`."""
+
+
+class LiveOptions(FeatureOptions, ClassOptions):
+    """The keywords of `LiveLearner`."""
+
+
+class CompareOptions(ClassOptions, ExecutionOptions):
+    """The keywords of `compare`."""
+
+
+class HardnessOptions(SweepOptions, ExecutionOptions):
+    """The keywords of `hardness`."""

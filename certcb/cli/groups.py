@@ -1,0 +1,77 @@
+"""Shows Typer the options that travel together, and sorts each command's help into sections."""
+
+import inspect
+from collections import defaultdict
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, is_typeddict
+
+from typer import Option
+from typer.core import TyperCommand
+
+from certcb._support.options import TableOptions
+from certcb.cli.output import complain
+from oracles._support.errors import InputError
+from oracles._support.keywords import flags_of
+
+if TYPE_CHECKING:
+    from certcb.data import Table
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Spreads each parameter that is a group of options into its flags. The group then has those that were given."""
+    parameters, groups = [], {}
+    for parameter in inspect.signature(command).parameters.values():
+        if not is_typeddict(parameter.annotation):
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+            continue
+        groups[parameter.name] = flags_of(parameter.annotation)
+        for name, flag in groups[parameter.name].items():
+            option = Option(metavar=flag.metavar, help=flag.help, rich_help_panel=flag.section)
+            hint = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
+            parameters.append(inspect.Parameter(name, parameter.KEYWORD_ONLY, default=None, annotation=hint))
+
+    @wraps(command)
+    def spread(**given: Any) -> None:
+        for group, flags in groups.items():
+            given[group] = {name: value for name in flags if (value := given.pop(name)) not in (None, [])}
+        command(**given)
+
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
+
+
+class SectionedCommand(TyperCommand):
+    """Typer has sections only with Rich, which would double the time that --help takes."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections = defaultdict(list)
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                other = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                sections[getattr(parameter, "rich_help_panel", None) or other].append(record)
+        for title, records in sorted(sections.items(), key=lambda section: section[0] == "Options"):
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def read(data: Path | None, options: TableOptions, bounded: bool = True) -> "Table":
+    """The table in `data`, or the built-in penguins if there is none. Its notes are printed."""
+    from certcb.data import penguins, read_table
+
+    if data is not None:
+        table = read_table(data, bounded=bounded, **options)
+    elif stray := [name for name in options if name != "thresholds"]:
+        raise InputError(f"--{stray[0].replace('_', '-')} describes a data file, and none was named")
+    else:
+        table = penguins(options["thresholds"]) if options else penguins()
+    for note in table.notes:
+        complain(f"note: {note}")
+    return table
+
+
+def read_if_named(data: Path | None, options: TableOptions) -> "Table | None":
+    """The table in `data`, for a command that has other data of its own."""
+    return None if data is None and not options else read(data, options)

@@ -1,0 +1,153 @@
+"""A user's own learner, and the checks that stand between it and the rest."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.call_log import CallLog
+from certcb.learners.query import FIXED_POINT, Query
+from certcb.learners.randomness import Purpose
+from oracles._support.arrays import Bits, to_strings
+from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import PluginError, blamed
+from oracles._support.validation import require_int
+from oracles.policies.base import Policy
+from proofs.transcript import Number, Vector
+from proofs.transcript.sampler import stream
+from proofs.transcript.values import CERTIFIED_MISS
+
+
+class Problem:
+    """What a learner of your own knows before the first round, and its way to the oracle.
+
+    Attributes:
+        features: The features' names.
+        actions: The actions' names.
+        rounds: The horizon T.
+        log_policies: ln|Π|.
+        random: A `numpy.random.RandomState`. Draw from this alone, so that runs repeat and resume.
+    """
+
+    def __init__(self, setting: Setting, calls: CallLog) -> None:
+        domain, self._setting, self._calls = setting.domain, setting, calls
+        self.features, self.actions, self.rounds = domain.features, domain.actions, setting.rounds
+        self.log_policies, self.random = domain.log_size, stream(setting.seed, Purpose.NOISE)
+        self._rows = {text: row for row, text in enumerate(to_strings(domain.contexts))}
+
+    @cached_property
+    def _query(self) -> Query:
+        return Query(self._setting, self._calls)
+
+    def add_cost(self, context: ArrayLike, action: int, cost: float) -> None:
+        """Add a `cost` of either sign, to 1/65,536, for every policy that plays `action` on `context`."""
+        bits = np.asarray(context, dtype=bool)
+        if bits.shape != (len(self.features),):
+            raise InputError(f"a context has {len(self.features)} features, not the shape {bits.shape}")
+        text, action = to_strings(bits[None])[0], require_int(action, "the action", 0, len(self.actions) - 1)
+        self._query.add_estimate(Context(text, self._rows.get(text)), action, round(cost * FIXED_POINT))
+
+    def best_policy(self) -> Policy:
+        """The policy with the least total of the costs added so far. This is one oracle call."""
+        return self._query.best_policy()
+
+
+class Learner(ABC):
+    """A learner of your own. certcb makes one for each run, draws the actions, and records them.
+
+    Args:
+        problem: The names, the horizon, a random generator and the oracle. It is kept as `self.problem`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @abstractmethod
+    def distribution(self, context: Bits) -> Sequence[float] | ArrayLike:
+        """The chance of each action.
+
+        Args:
+            context: A boolean for each feature.
+        """
+
+    @abstractmethod
+    def learn(self, context: Bits, action: int, cost: float, probability: float) -> None:
+        """Take the outcome of the round.
+
+        Args:
+            context: The same as for `distribution`.
+            action: The index of the action that was drawn.
+            cost: Its cost, scaled to lie from 0 to 1.
+            probability: The chance that it had.
+        """
+
+    @classmethod
+    def bound(cls, rounds: int, actions: int, log_policies: float) -> float | None:
+        """The bound that you claim on the expected regret, for costs fixed before play. `compare` tests it.
+
+        Args:
+            rounds: The horizon T.
+            actions: The number of actions K.
+            log_policies: ln|Π|.
+        """
+        return None
+
+
+class PluggedLearner(BaseLearner):
+    """`plugged` makes a subclass of this for each of a user's classes."""
+
+    own: ClassVar[type[Learner]]
+    claims_only = True
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._who = f"the learner {self.name}"
+        with blamed(self._who):
+            self._learner = self.own(Problem(setting, self.calls))
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        no_gamma(cls.name, gamma)
+        with blamed(f"the bound of the learner {cls.name}"):
+            claim = cls.own.bound(rounds, actions, float(log_policies))
+            claim = None if claim is None else float(claim)
+        if claim is not None and not 0 <= claim < math.inf:
+            raise PluginError(f"the bound of the learner {cls.name} must be a finite number, 0 or more, not {claim}")
+        return Plan(None, claim)
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        with blamed(self._who):
+            given = self._learner.distribution(context.bits[0])
+        return Vector(checked_distribution(given, len(self.setting.domain.actions), self._who), inexact=True)
+
+    def skip(self, t: int, context: Context) -> None:
+        self.distribution(t, context)  # Its state may depend on the call.
+
+    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
+        with blamed(self._who):
+            self._learner.learn(context.bits[0], action, cost.approximately, q.floats[action])
+
+
+def checked_distribution(given: Any, actions: int, who: str) -> list[float]:
+    """`given` as floats that add up to 1, if it is a distribution over so many actions."""
+    try:
+        chances = [float(chance) for chance in given] if not isinstance(given, str | dict) else []
+    except (TypeError, ValueError, OverflowError):
+        chances = []
+    total = sum(chances)
+    if len(chances) != actions or not abs(total - 1) <= float(CERTIFIED_MISS) * actions or min(chances) < 0:
+        raise PluginError(
+            f"{who} must give {actions} chances, none negative, that add up to 1, not {short_repr(given)}"
+        )
+    return [chance / total for chance in chances]
+
+
+def plugged(own: type[Learner], name: str) -> type[BaseLearner]:
+    """The kind of learner that plays a user's class."""
+    return type("Plugged", (PluggedLearner,), {"own": own, "name": name})

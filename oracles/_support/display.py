@@ -1,0 +1,34 @@
+"""How a result shows itself at a prompt and in a notebook."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from html import escape
+
+
+class Displayed:
+    """A short view of a result's main fields. The rest are there as attributes."""
+
+    def _main_fields(self) -> Mapping[str, object]:
+        raise NotImplementedError
+
+    def _details(self) -> Sequence[str]:
+        """Lines that a notebook shows under the fields."""
+        return getattr(self, "rules", ())
+
+    def _fields(self) -> dict[str, str]:
+        return {name: _short(value) for name, value in self._main_fields().items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in self._fields().items())})"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._fields().items())
+        lines = escape("\n".join(self._details()))
+        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>" + f"<pre>{lines}</pre>" * bool(lines)
+
+
+def _short(value: object) -> str:
+    if isinstance(value, float | Fraction):
+        return f"{float(value):.6g}" if abs(float(value)) < 1e6 else f"{float(value):.15g}"
+    text = repr(value if isinstance(value, int) else str(value))
+    return text if len(text) <= 90 else f"{text[:86]}...{text[-1]}"

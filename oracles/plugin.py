@@ -1,0 +1,72 @@
+"""A user's own oracle, and the checks that stand between it and the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, ClassVar
+
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import PluginError, blamed
+from oracles.base import BaseOracle, Force, Found
+from oracles.domain import Domain
+from oracles.policies.base import Policy
+from oracles.policies.classes import policy_from_json
+from oracles.policies.tables import Table
+
+
+class Oracle(ABC):
+    """An oracle of your own. certcb checks that each answer is in the class, and works out its cost again.
+
+    Args:
+        domain: The `policy_class`, the `contexts`, their `weights`, and the names of the `features` and `actions`.
+
+    Set `exact` to false if it may miss the optimum. Otherwise `solve` takes its word, with the evidence `declared`,
+    and the audit of a run refutes it if a reference solver shows that its answer was not optimal.
+    """
+
+    exact: ClassVar[bool] = True
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+
+    @abstractmethod
+    def minimise(self, costs: Ints) -> Policy | Mapping[str, Any] | int:
+        """The policy with the least total: an object, its JSON (see `policy_from_json`), or its index in a table.
+
+        Args:
+            costs: Signed integers, with a row for each of the domain's contexts and a column for each action.
+        """
+
+
+class PluggedOracle(BaseOracle):
+    """Forces an action by making it worth more than all else."""
+
+    def __init__(self, domain: Domain, kind: type[Oracle], name: str) -> None:
+        super().__init__(domain)
+        self._name = f"the oracle {name}"
+        with blamed(self._name):
+            self._own = kind(domain)
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        costs = self.costs.copy()
+        if force is not None:
+            costs[force] -= 2 * self._magnitude + 1
+        with blamed(self._name):
+            given = self._own.minimise(costs)
+        policy = self._member(given)
+        if force is not None and self._actions_of(policy)[force[0]] != force[1]:
+            return Found(None, None, "declared") if self._own.exact else Found(None, self.floor())
+        return Found(policy, self.total(policy), "declared") if self._own.exact else Found(policy, self.floor())
+
+    def _member(self, given: Any) -> Policy:
+        family = self.domain.policy_class.family
+        try:
+            if isinstance(family, Table) and isinstance(given, Integral) and 0 <= int(given) < len(family.played):
+                given = family.member(int(given))
+            policy = given if isinstance(given, Policy) else policy_from_json(given)
+        except InputError as error:
+            raise PluginError(f"{self._name} gave no policy: {error}") from error
+        if not self.domain.admits(policy):
+            raise PluginError(f"{self._name} gave a policy outside {self.domain.describe()}: {short_repr(given)}")
+        return policy

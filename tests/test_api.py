@@ -1,0 +1,75 @@
+"""The public names, as an editor, a prompt and a notebook show them."""
+
+import inspect
+import pydoc
+import subprocess
+import sys
+from dataclasses import is_dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import certcb
+import oracles
+import proofs
+from certcb.cli import COMMANDS
+
+PUBLIC = {name: getattr(package, name) for package in (certcb, oracles, proofs) for name in package.__all__}
+RESULTS = ("Answer", "AuditResult", "Check", "Choice", "Guarantee", "Pool", "Problem", "ProofResult", "RegretInterval")
+RESULTS += ("RunResult", "Solution", "Study", "Table", "InputError")
+
+
+@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - set(RESULTS)))
+def test_every_argument_is_documented(name):
+    found = PUBLIC[name]
+    text = f"{inspect.getdoc(found)}\n{inspect.getdoc(found.__init__) if inspect.isclass(found) else ''}"
+    assert [each for each in inspect.signature(found).parameters if f"    {each}: " not in text] == []
+
+
+def test_dir_help_and_version(cli):
+    assert [name for name in dir(certcb) if not name.startswith("_")] == sorted(certcb.__all__)
+    assert "capacity: The action gets at most" in pydoc.render_doc(certcb, renderer=pydoc.plaintext)
+    assert cli("--version").out == f"certcb {certcb.__version__}\n"
+    with pytest.raises(AttributeError, match="Did you mean 'solve'"):
+        certcb.sovle  # noqa: B018
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(cli, command):
+    text = cli(command, "--help").out
+    assert f"Example:\n    certcb {command}" in text and ("The policy class:" in text) == ("--max-leaves" in text)
+
+
+def test_a_type_checker_sees_the_signatures(tmp_path):
+    calls = ['run(rounds="many")', "no_such_name()", "run(round=5)", 'solve(certcb.penguins(), max_leaves="3")']
+    calls += ['run(rounds=5, capacity=["a=0.1"], policy=[lambda context: 0]).regret.is_integer()']
+    (tmp_path / "user.py").write_text("import certcb\n" + "".join(f"certcb.{call}\n" for call in calls))
+    found = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[1],
+    )
+    assert {line.split(":")[1] for line in found.stdout.splitlines() if ": error:" in line} == {"2", "3", "4", "5"}
+
+
+def test_mistakes_say_what_to_do(pets):
+    with pytest.raises(TypeError, match=r"run\(\) has no keyword 'round'. Did you mean 'rounds'"):
+        certcb.run(round=50)
+    with pytest.raises(certcb.InputError, match=r"LiveLearner\(\) has no keyword 'capasity'. Did you mean 'capacity'"):
+        certcb.LiveLearner(pets, "ab", 5, capasity="a=1")
+    for function in (certcb.run, certcb.solve, certcb.bound_for, certcb.compare, certcb.hardness):
+        with pytest.raises(certcb.InputError, match=rf"not a DataFrame.*certcb.{function.__name__}\(certcb.read_table"):
+            function(pd.read_csv(pets))
+
+
+def test_results_are_short_and_names_stay_text_in_a_notebook(tmp_path):
+    table = certcb.read_table(pd.DataFrame({"<b>": [0, 1], "y": ["<i>", "z"]}), label="y")
+    played = certcb.run(table, rounds=20, out=tmp_path / "run")
+    study = certcb.compare(table, learners="lazy", rounds=10, seeds=1, workers=1, out=tmp_path / "study")
+    solution, interval = certcb.solve(table), certcb.regret(tmp_path / "run")
+    for result in (table, played, played.audit, played.audit.checks[0], played.guarantee, solution, interval, study):
+        assert is_dataclass(result) and type(result) is PUBLIC[type(result).__name__] and len(repr(result)) < 250
+        assert "<b>" not in result._repr_html_() and "<table>" in result._repr_html_()
+    assert "if &lt;b&gt;: z" in solution._repr_html_()

@@ -1,0 +1,48 @@
+"""What was written against a release keeps working. Each folder `samples/release-*` holds what that release offered."""
+
+import inspect
+import json
+import re
+import runpy
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from certcb.cli import build
+from certcb.data.table import penguins_file
+from tests.test_docs import run_examples
+
+RELEASES = sorted((Path(__file__).parent / "samples").glob("release-*"))
+PAGES = [page for each in RELEASES for page in re.split(r"^## ", (each / "docs.md").read_text(), flags=re.M)[1:]]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.split()[0])
+def test_the_examples_in_its_docs_run(page, cli):
+    assert run_examples(page, cli)
+
+
+@pytest.mark.parametrize(
+    "program", [path for each in RELEASES for path in sorted(each.glob("*.py"))], ids=lambda p: p.name
+)
+def test_its_programs_run(program, capsys):
+    runpy.run_path(str(program), run_name="__main__")
+    assert re.search("optimal|refuted", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_its_names_flags_and_keys_are_there_and_a_seed_plays_the_same_rounds(release, cli, tmp_path):
+    surface, commands = json.loads((release / "surface.json").read_text()), get_command(build()).commands
+    for command, flags in surface["flags"].items():
+        assert set(flags) <= {flag for parameter in commands[command].params for flag in parameter.opts}
+    for package, names in surface["names"].items():
+        for name, parameters in names.items():
+            found = getattr(import_module(package), name)
+            assert not parameters or set(parameters) <= set(inspect.signature(found).parameters), name
+    shutil.copy(penguins_file(), "penguins.csv")
+    for line, keys in surface["keys"].items():
+        printed = cli(*line.split(), "--json").json
+        assert set(keys) <= set(printed if isinstance(printed, dict) else printed[0]), line
+    assert (tmp_path / "run" / "transcript.jsonl").read_bytes() == (release / "paper-run.jsonl").read_bytes()
