@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError, unknown_name_error
@@ -12,6 +13,13 @@ from oracles.plugin import Oracle, PluggedOracle
 from oracles.policies.tables import Table
 
 OracleLike = str | type[Oracle]
+
+ORACLES = {
+    "milp": ("oracles.milp:MilpOracle", True),
+    "dp": ("oracles.dp:DynamicOracle", True),
+    "greedy": ("oracles.heuristics.greedy:GreedyOracle", False),
+}
+"""Each oracle's class, and whether it is exact. To add one, write its class and give it a line here."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class OracleChoice:
     @property
     def exact(self) -> bool:
         """Whether it always finds an optimum, or says that it does."""
-        return bool(self.own.exact) if self.own else self.name in ("milp", "dp")
+        return bool(self.own.exact) if self.own else self.name in ORACLES and ORACLES[self.name][1]
 
     def build(self, domain: Domain) -> BaseOracle:
         """The oracle for a domain."""
@@ -39,17 +47,12 @@ class OracleChoice:
             from oracles.scan import ScanOracle
 
             return ScanOracle(domain, table)
-        if self.name == "milp":
-            from oracles.milp import MilpOracle, PyomoOracle
+        if self.solver is not None:
+            from oracles.milp import PyomoOracle
 
-            return MilpOracle(domain) if self.solver is None else PyomoOracle(domain, self.solver)
-        if self.name == "dp":
-            from oracles.dp import DynamicOracle
-
-            return DynamicOracle(domain)
-        from oracles.heuristics.greedy import GreedyOracle
-
-        return GreedyOracle(domain)
+            return PyomoOracle(domain, self.solver)
+        kind = resolve_name(ORACLES[self.name][0])
+        return PluggedOracle(domain, kind, self.name) if issubclass(kind, Oracle) else kind(domain)
 
 
 def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:
@@ -58,10 +61,10 @@ def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver
         given = "milp" if solver or domain is None or domain.policy_class.constraints else "dp"
     if solver is not None and given != "milp":
         raise InputError("--solver applies to --oracle milp only")
-    if isinstance(given, str) and (given in ("milp", "dp", "greedy") or re.fullmatch(r"slack:\d{1,9}", given)):
+    if isinstance(given, str) and (given in ORACLES or re.fullmatch(r"slack:\d{1,9}", given)):
         return OracleChoice(given, solver)
     if isinstance(given, str) and (not is_reference(given) or given.startswith("slack:")):
-        raise unknown_name_error("oracle", given, ("milp", "dp", "greedy", "slack:DELTA", "module:Name"))
+        raise unknown_name_error("oracle", given, (*ORACLES, "slack:DELTA", "module:Name"))
     return OracleChoice(name_of(given), None, subclass_of(Oracle, given))
 
 
