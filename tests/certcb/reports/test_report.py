@@ -34,7 +34,7 @@ def test_reports_in_a_browser(browser, cli, tmp_path):
     cli("regret", "tree", "--out", "interval")
     assert SCRIPT in text_of(browser, tmp_path / "interval" / "report.html")
     cli("compare", "--learners", "lazy", "--rounds", "50,99", "--workers", 1, "--out", "study")
-    assert "exponent in T" in text_of(browser, tmp_path / "study" / "report.html")
+    assert "not broken" in text_of(browser, tmp_path / "study" / "report.html")
 
 
 @pytest.mark.parametrize("command", ["report", "audit"])

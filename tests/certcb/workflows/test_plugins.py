@@ -111,7 +111,9 @@ def test_an_oracle_is_rescored_and_judged(table, cli, pets):
     constant = lambda: {"action": 2}  # noqa: E731
     claimed, modest = (certcb.solve(table, oracle=answering(constant, exact)) for exact in (True, False))
     assert (claimed.value, claimed.evidence, modest.status, modest.bound) == (16, "declared", "approximate", 0)
-    verdicts = [certcb.run(table, oracle=answering(constant, exact), rounds=60).verdict for exact in (True, False)]
+    verdicts = [
+        certcb.run(table, oracle=answering(constant, exact), rounds=60, gamma=0.25).verdict for exact in (True, False)
+    ]
     assert verdicts == ["refuted", "undecided"]
     assert "which nothing here has checked" in cli("solve", pets, "--label", "pet", "--oracle", "own_oracle:Stumps").out
     options = "--methods own_oracle:Stumps,dp --policy tree:1,tree:2 --seeds 1 --workers 1 --json"
