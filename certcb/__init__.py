@@ -14,6 +14,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Adversary",
+    "Advisor",
     "AuditResult",
     "Check",
     "Choice",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee, bound, bound_for
     from certcb.evaluation.interval import RegretInterval, regret
     from certcb.learners.plugin import Learner, Problem
+    from certcb.learners.softmin.advisors import Advisor
     from certcb.serving.coba_adapter import CobaLearner
     from certcb.serving.live import Choice, LiveLearner
     from certcb.simulation.adversaries import Adversary

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints, distinct_rows
+from oracles._support.arrays import Bits, Floats, Ints, distinct_rows
 from oracles._support.errors import InputError
 from oracles.policies.base import Condition, Policy, satisfied
 from oracles.policies.classes import PolicyClass
@@ -109,6 +109,29 @@ class Domain:
         if self.policy_class.kind == "tree":
             return contexts
         return np.column_stack([satisfied(contexts, test) for test in self.tests])
+
+    def outcomes_of(self, context: Bits) -> Bits:
+        """The same for one context, quickly."""
+        if self.policy_class.kind == "tree":
+            return context[: len(self.tests)].copy()
+        features, values = self._literals
+        return (context[features] == values).all(axis=1)
+
+    @cached_property
+    def _literals(self) -> Ints:
+        """Features and values, each as tests × width. A short conjunction repeats its literals."""
+        width = self.policy_class.width
+        padded = [[test[at % len(test)] for at in range(width)] for test in self.tests]
+        return np.array(padded, dtype=np.int64).reshape(-1, width, 2).transpose(2, 0, 1)
+
+    @cached_property
+    def shares(self) -> tuple[list[Floats], Floats]:
+        """Each linear constraint in floats: its usage as contexts × actions, and its cap. A capacity's are shares."""
+        rows, tables = list(self.policy_class.constraints.rows(self.pool)), []
+        for row in rows:
+            tables.append(np.zeros(self.shape))
+            tables[-1][:, row.actions] = row.usage / row.unit
+        return tables, np.array([float(row.cap / row.unit) for row in rows])
 
     def policy_of(self, tree: Tree) -> Policy:
         """The policy that a tree over `tests` stands for."""

@@ -85,7 +85,13 @@ class ClassOptions(TypedDict, total=False):
     ]
     capacity: Annotated[
         Iterable[str] | None,
-        Flag(_CLASS, "ACTION=SHARE", "The action gets at most this share of the rows. Repeatable.", list[str]),
+        Flag(
+            _CLASS,
+            "ACTION=SHARE",
+            "The action gets at most this share of the rows. Repeatable. softmin keeps to it. paper, tight and lazy "
+            "also explore, which can add γ/K to an action's share, and paper adds more on ties.",
+            list[str],
+        ),
     ]
     parity: Annotated[
         Iterable[str] | None,

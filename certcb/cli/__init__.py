@@ -2,12 +2,14 @@
 
 import io
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import certcb
+from certcb._support.text import for_terminal
 from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say
 from oracles._support.errors import InputError
@@ -50,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command, and turn bad input into a message and exit status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show γ, or a user's names.
+    warnings.formatwarning = lambda message, *_, **__: for_terminal(f"warning: {message}\n")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
         build()(arguments, prog_name="certcb")

@@ -25,6 +25,8 @@ def command(
     log_policies: Annotated[float | None, Option(metavar="L", help="ln|Π|, the log of the class's size.")] = None,
     learner: options.LearnerName = "paper",
     gamma: options.Gamma = None,
+    advisor: options.Advisor = None,
+    delay: options.Delay = 0,
     reading: TableOptions,
     chosen: ClassOptions,
     monte_carlo: options.MonteCarlo = False,
@@ -45,6 +47,8 @@ def command(
                 learner=learner,
                 oracle=oracle,
                 gamma=gamma,
+                advisor=advisor,
+                delay=delay,
                 seed=seed,
                 monte_carlo=samples if monte_carlo else None,
                 confidence=confidence,
@@ -58,7 +62,7 @@ def command(
             "--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies"
         )
     else:
-        guarantee = bound(rounds, actions, log_policies, learner=learner, gamma=gamma)
+        guarantee = bound(rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay)
     if as_json:
         say_json(guarantee.to_json())
         return

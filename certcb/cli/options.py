@@ -19,8 +19,17 @@ Rounds = Annotated[int | None, option(PLAY, "T", "The horizon. By default, one a
 Gamma = Annotated[str | None, option(PLAY, "RATE", "Exploration, such as 1/4. By default, the best for the bound.")]
 LearnerName = Annotated[
     str,
-    option(PLAY, "NAME", "paper, tight, lazy, exp4, bistro, bistro+, epoch-greedy, vw, or module:Name.", "--learner"),
+    option(
+        PLAY,
+        "NAME",
+        "paper, tight, lazy, softmin, exp4, bistro, bistro+, epoch-greedy, vw, or module:Name.",
+        "--learner",
+    ),
 ]
+Advisor = Annotated[
+    str | None, option(PLAY, "NAME", 'An outside learner for softmin to weigh: vw, "vw:FLAGS" or module:Name.')
+]
+Delay = Annotated[int, option(PLAY, "N", "For softmin: each outcome comes N choices late.")]
 OracleName = Annotated[
     str,
     option(

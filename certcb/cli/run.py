@@ -35,6 +35,8 @@ def command(
     oracle: options.OracleName = DEFAULT_ORACLE,
     solver: options.Solver = None,
     gamma: options.Gamma = None,
+    advisor: options.Advisor = None,
+    delay: options.Delay = 0,
     adversary: Annotated[
         str,
         options.option(
@@ -63,6 +65,8 @@ def command(
                 oracle=oracle,
                 solver=solver,
                 gamma=gamma,
+                advisor=advisor,
+                delay=delay,
                 adversary=adversary,
                 seed=seed,
                 out=out,
@@ -103,6 +107,10 @@ def _summarise(result: "RunResult") -> None:
     say_guarantee(guarantee)
     if guarantee.bound is not None and not result.bound_applies:
         explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
+    shares = sorted(result.shares.items(), key=lambda item: -item[1])
+    listed = ", ".join(f"{name} {share:.1%}" for name, share in shares[:12]) + ", ..." * (len(shares) > 12)
+    say()
+    explain(f"The learner's own share of each action: {listed}. {result.overshoot or ''}")
     where = f"The transcript and report.html are in {result.folder}"
     if result.audit:
         say_audit(result.audit, where)

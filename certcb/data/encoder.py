@@ -1,8 +1,10 @@
 """Boolean features with readable names, and how to work them out for one context."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from certcb.data.formats.sources import flattened
 from certcb.data.numerals import MISSING, number
 from certcb.data.sheet import cell_text, key_of
-from oracles._support.arrays import Bits
+from oracles._support.arrays import Bits, to_strings
 from oracles._support.errors import InputError, short_repr
 
 
@@ -58,8 +60,33 @@ class Encoder:
                 if key_of(feature.column) not in cells:
                     raise InputError(f"the context has no {feature.column!r}; give None if its value is unknown")
                 cell = cell_text(cells[key_of(feature.column)])
-                readings[feature.column] = category(cell) if feature.kind == "equals" else _number(cell, feature)
+                readings[feature.column] = _reading(cell, feature)
         return np.array([feature.holds(readings[feature.column]) for feature in self.questions], dtype=bool)
+
+    def bit_string(self, context: Any) -> str:
+        """The same as `encode`, as text. It remembers what each column's values give, since a service asks often."""
+        if (
+            type(context) in (list, tuple, np.ndarray)
+            and np.shape(context[:0]) == (0,)
+            and len(context) == len(self.columns)
+        ):
+            named = dict(zip(self.columns, context if type(context) is not np.ndarray else context.flat, strict=True))
+        else:
+            named = (
+                dict(context.items()) if getattr(context, "ndim", None) == 1 and hasattr(context, "iloc") else context
+            )
+        if type(named) is not dict:
+            return to_strings(self.encode(context)[None])[0]
+        try:
+            return "".join([answers(named[column]) for column, answers in self._answers])
+        except (KeyError, TypeError):
+            return to_strings(self.encode(context)[None])[0]
+
+    @cached_property
+    def _answers(self) -> list[tuple[str, Callable[[Any], str]]]:
+        """For each run of features from one column: the column, and a function from its value to their bits."""
+        runs = [(column, tuple(run)) for column, run in groupby(self.questions, key=lambda feature: feature.column)]
+        return [(column, lru_cache(maxsize=1024, typed=True)(partial(_bits, run))) for column, run in runs]
 
     def _cells(self, context: Any) -> dict[str, Any]:
         if hasattr(context, "iloc") and context.ndim == 2 and len(context) == 1:
@@ -85,6 +112,15 @@ class Encoder:
     def from_json(cls, data: dict[str, Any]) -> "Encoder":
         """The encoder that `to_json` wrote."""
         return cls(tuple(data["columns"]), tuple(Feature(**feature) for feature in data["features"]))
+
+
+def _bits(features: tuple[Feature, ...], value: Any) -> str:
+    reading = _reading(cell_text(value), features[0])
+    return "".join(["1" if feature.holds(reading) else "0" for feature in features])
+
+
+def _reading(cell: str, feature: Feature) -> str | float:
+    return category(cell) if feature.kind == "equals" else _number(cell, feature)
 
 
 def _number(cell: str, feature: Feature) -> float:

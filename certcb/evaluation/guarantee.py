@@ -71,6 +71,8 @@ def bound(
     *,
     learner: LearnerLike = "paper",
     gamma: Rate = None,
+    advisor: object = None,
+    delay: int = 0,
 ) -> Guarantee:
     """A learner's regret bound for a problem of a given size, with costs from 0 to 1.
 
@@ -80,8 +82,13 @@ def bound(
         log_policies: ln|Π|, the logarithm of the class's size.
         learner: A learner's name, or your own `Learner`.
         gamma: The exploration rate. By default it is the one that makes the bound least.
+        advisor: For `softmin`, anything but None or false if it has an advisor.
+        delay: For `softmin`, how many more choices are made before each outcome comes.
     """
-    kind, actions = learner_named(learner), require_int(actions, "the number of actions", 2, 10**9)
+    kind, actions = (
+        learner_named(learner, advisor not in (None, False), delay),
+        require_int(actions, "the number of actions", 2, 10**9),
+    )
     size = rational(log_policies, "log-policies")
     if not 0 < size <= 10**9:
         raise InputError(f"log-policies is ln|Π|, and must be above 0 and at most 1e9, not {log_policies}")
@@ -132,6 +139,8 @@ def bound_for(
     learner: LearnerLike = "paper",
     oracle: OracleLike = DEFAULT_ORACLE,
     gamma: Rate = None,
+    advisor: object = None,
+    delay: int = 0,
     seed: int = 0,
     monte_carlo: int | None = None,
     confidence: float = 0.99,
@@ -146,12 +155,37 @@ def bound_for(
         learner: A learner's name, or your own `Learner`.
         oracle: The oracle for the Monte Carlo bound.
         gamma: The exploration rate. By default it is the one that makes the bound least.
+        advisor: For `softmin`, anything but None or false if it has an advisor.
+        delay: For `softmin`, how many more choices are made before each outcome comes.
         seed: The seed of the Monte Carlo samples.
         monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
         confidence: The confidence of that bound.
         progress: A function of (stage, done, total), which is called now and then.
     """
-    table, kind = require_table(table, "bound_for"), learner_named(learner)
+    table, kind = require_table(table, "bound_for"), learner_named(learner, advisor not in (None, False), delay)
     domain, _ = build_domain(table.contexts, table.features, table.actions, options)
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
+    if setting.plan.softmin:
+        kind(setting)  # It refuses a class or a combination that its bound does not cover.
     return guarantee_in(kind, setting, monte_carlo, confidence, progress).scaled(float(table.scale.width))
+
+
+def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
+    """What to say of a learner whose own play can break the shares that bind its policies."""
+    domain, gamma = setting.domain, setting.plan.gamma
+    if not domain.policy_class.constraints.linear or kind.name in ("softmin", "exp4"):
+        return None
+    how = "nothing limits how far this learner's own shares pass them"
+    if gamma is not None:
+        limits = [
+            f"{domain.actions[each.action]} up to {float((1 - gamma) * each.share + gamma / len(domain.actions)):.1%}"
+            for each in domain.policy_class.constraints.capacity
+        ]
+        how = (
+            f"exploring gives each action {float(gamma / len(domain.actions)):.1%} of the rounds whatever its capacity"
+        )
+        how += f", which can take {' and '.join(limits)}" * bool(limits)
+        how += (
+            "" if kind.name in ("tight", "lazy") else ". This learner also spreads its play on ties, which can add more"
+        )
+    return f"The constraints bind the policies, not the learner: {how}. To bind the learner itself, use softmin."

@@ -108,21 +108,21 @@ def regret(
     choice = choose_oracle(oracle, domain)
     solver = choice.build(domain)
     least, most, chosen = best_cost(solver, logged, 1 - confidence, progress)
-    rounds, paid, scale = len(read.costs), math.fsum(read.costs), read.scale
+    rounds, (paid, at_most), scale = len(read.costs), logged.paid, read.scale
     if least > most and reason is None:
         reason = "the lower bound on the best policy's cost is above the upper one"
     least, most = (0, rounds) if reason else (least, most)
     known = read.recorded.regret if read.recorded and choice.exact else None
     best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
-    low, high = ((paid - total) * float(scale.width) for total in (most, least))
+    low, high = (difference * float(scale.width) for difference in (paid - most, at_most - least))
     name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
     return RegretInterval(
         low=low,
         high=high,
         confidence=confidence,
         rounds=rounds,
-        learner_total=scale.total(paid, rounds),
+        learner_total=scale.total(paid, rounds - round(at_most - paid)),
         best_low=best_low,
         best_high=best_high,
         reward=scale.reward,
@@ -139,24 +139,27 @@ def regret(
         reason=reason and f"The propensities cannot be true: {reason}.",
         set_aside=leaks,
         exact=None if known is None or best is None else (known.paid - best) * float(scale.width),
-        exact_logged=None if best is None else (paid - best) * float(scale.width),
+        exact_logged=None if best is None or paid < at_most else (paid - best) * float(scale.width),
     )
 
 
 def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     if log.recorded is None:
         domain, rows = build_domain(log.contexts, log.features, log.actions, options)
+        logged = LoggedRounds(rows, log.played, log.propensities, log.costs)
     else:
-        domain, rows = log.recorded.domain, log.recorded.rows
+        domain, logged = log.recorded.domain, log.recorded.rounds
+        if not log.recorded.pooled:
+            domain = replace(domain, weights=np.bincount(logged.rows, minlength=len(domain.weights)))
         declared, asked = domain.policy_class, policy_class_of(options, log.features, log.actions)
         kind = declared if options.get("policy") is None else asked
         both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
-        domain = replace(domain, policy_class=both.on(domain.pool, rows))
+        domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
     if math.prod(domain.shape) > MAX_QUERY_CELLS:
         raise TooLargeError(
             f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
         )
-    return domain, LoggedRounds(rows, log.played, log.propensities, log.costs)
+    return domain, logged
 
 
 def _without(log: Log, leaks: tuple[str, ...]) -> Log:

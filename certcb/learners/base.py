@@ -11,6 +11,7 @@ from oracles._support.errors import InputError
 from oracles.domain import Domain
 from oracles.registry import OracleChoice
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.softmin import SoftMin
 from proofs.transcript import Number, Vector
 from proofs.transcript.lines import Coin
 
@@ -29,11 +30,12 @@ class Context(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """What a learner settles before play. `relaxation` is None unless its runs can be audited."""
+    """What a learner settles before play. Its runs can be audited if it has a `relaxation` or a `softmin`."""
 
     gamma: Fraction | None
     bound: float | None
     relaxation: Relaxation | None = None
+    softmin: SoftMin | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,12 @@ class BaseLearner(ABC):
         self.calls = CallLog()
         self.digest = ""
         """The checksum of the round's playout, for a learner that has one."""
+
+    @classmethod
+    def configured(cls, advised: bool, lag: int) -> "type[BaseLearner]":
+        """The same learner with an advisor, or with outcomes that come `lag` rounds late."""
+        needs = "takes no advisor" if advised else "needs each outcome before its next choice"
+        raise InputError(f"the learner {cls.name} {needs}: use softmin")
 
     @classmethod
     @abstractmethod

@@ -6,6 +6,8 @@ from certcb.learners.base import BaseLearner
 from certcb.learners.plugin import Learner, plugged
 from oracles._support.errors import unknown_name_error
 from oracles._support.plugins import is_reference, name_of, subclass_of
+from oracles._support.validation import require_int
+from proofs.transcript.header import MAX_ROUNDS
 
 LearnerLike = str | type[Learner]
 
@@ -13,6 +15,7 @@ LEARNERS = {
     "paper": "relaxation.paper:Paper",
     "tight": "relaxation.tight:Tight",
     "lazy": "relaxation.lazy:Lazy",
+    "softmin": "softmin.learner:Softmin",
     "bistro": "baselines.bistro:Bistro",
     "bistro+": "baselines.bistro:BistroPlus",
     "exp4": "baselines.exp4:Exp4",
@@ -22,8 +25,14 @@ LEARNERS = {
 """To add a learner, write its class and give it a line here."""
 
 
-def learner_named(given: LearnerLike) -> type[BaseLearner]:
-    """The kind of learner that a caller named. A built-in one is imported only now, since some need Numba."""
+def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> type[BaseLearner]:
+    """The kind of learner that a caller named, with an advisor or late outcomes if those were asked for."""
+    kind, delay = _kind(given), require_int(delay, "the delay", 0, MAX_ROUNDS)
+    return kind.configured(advised, delay) if advised or delay else kind
+
+
+def _kind(given: LearnerLike) -> type[BaseLearner]:
+    """A built-in learner is imported only now, since some need Numba."""
     if not isinstance(given, str) or is_reference(given):
         return plugged(subclass_of(Learner, given), name_of(given))
     if given not in LEARNERS:

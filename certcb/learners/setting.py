@@ -28,6 +28,8 @@ def build_setting(
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
+    if plan.softmin and plan.softmin.rate and domain.policy_class.constraints:
+        plan = replace(plan, softmin=None)  # Exp4 then weighs a listing of the class, which no header describes.
     return Setting(domain, rounds, plan, seed, choose_oracle(oracle, domain, solver))
 
 
@@ -39,7 +41,7 @@ def chosen_gamma(gamma: object) -> Fraction | None:
 def as_recorded(learner: type[BaseLearner], setting: Setting, header: Header) -> Setting:
     """The setting with the γ that a stored run was played at, whatever this release would choose."""
     if header.relaxation is None:
-        return setting
+        return replace(setting, plan=replace(setting.plan, softmin=header.softmin))
     plan = learner.plan(setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), header.relaxation.gamma)
     return replace(setting, plan=plan)
 
@@ -50,9 +52,10 @@ def header_for(learner: type[BaseLearner], setting: Setting, adversary: str, set
         setting.rounds,
         setting.domain,
         setting.plan.relaxation,
-        learner.playout,
+        learner.playout if setting.plan.relaxation else "fresh",
         adversary,
         setting.seed,
-        not setting.oracle.exact,
+        not setting.oracle.exact and not setting.plan.softmin,
         settings,
+        softmin=setting.plan.softmin,
     )

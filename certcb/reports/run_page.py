@@ -25,8 +25,10 @@ def write_run_page(
     plots = {}
     if score:
         plots["regret"] = run_plots.regret_plot(score["curve"], bound)
-    if audit and audit.rounds and header.relaxation and rounds_file.exists():
-        plots |= run_plots.audit_plots(rounds_file, audit.rounds, audit.cause.first_failure if audit.cause else None)
+    if audit and audit.rounds and header.auditable and rounds_file.exists():
+        plots |= run_plots.audit_plots(
+            rounds_file, audit.rounds, audit.cause.first_failure if audit.cause else None, bool(header.softmin)
+        )
     if run and run["oracle_times"]:
         plots["times"] = run_plots.times_plot(run["oracle_times"])
     return render(
@@ -38,6 +40,7 @@ def write_run_page(
         score=score,
         audit=audit,
         bound=bound,
-        vacuous=bound is not None and bound >= header.rounds * width,
+        vacuous=bound is not None and bound >= (audit.rounds if audit else header.rounds) * width,
         plots=plots,
+        width=width,
     )

@@ -11,6 +11,7 @@ from certcb.reports.plots import COLOURS, plot
 
 _STRETCHES = 300
 _COLUMNS = ("t", "admissibility_slack", "rademacher_supremum", "rademacher_bound", "theorem6")
+_SOFTMIN_COLUMNS = ("t", "admissibility_slack", "final_step_left", "final_step_right")
 
 
 def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup:
@@ -36,13 +37,17 @@ def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
     return plot(draw, "milliseconds", "oracle calls", log="xy")
 
 
-def audit_plots(rounds_file: Path, rounds: int, failure: int | None) -> dict[str, Markup]:
-    """The slack, and the playouts' suprema. Each stretch shows its least and its most, so no bad round is hidden."""
+def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bool) -> dict[str, Markup]:
+    """The slack, and the playouts or the potential. Each stretch shows its extremes, so no bad round is hidden."""
     import pandas
 
     parts = []
-    for chunk in pandas.read_csv(rounds_file, usecols=list(_COLUMNS), dtype=float, chunksize=200_000):
+    for chunk in pandas.read_csv(
+        rounds_file, usecols=list(_SOFTMIN_COLUMNS if softmin else _COLUMNS), dtype=float, chunksize=200_000
+    ):
         parts.append(chunk.groupby((chunk["t"] - 1) * _STRETCHES // rounds).agg(["min", "max"]))
+    if not sum(map(len, parts)):
+        return {}
     grouped = pandas.concat(parts).groupby(level=0)
     least, most = grouped.min().xs("min", axis=1, level=1), grouped.max().xs("max", axis=1, level=1)
 
@@ -61,4 +66,16 @@ def audit_plots(rounds_file: Path, rounds: int, failure: int | None) -> dict[str
         axes.plot(most["t"], most["rademacher_bound"], color=COLOURS[1], label="B(n)")
         axes.plot(most["t"], most["theorem6"], color=COLOURS[2], linestyle="--", label="Theorem 6")
 
+    def potential(axes: Any) -> None:
+        axes.plot(most["t"], most["final_step_left"].clip(-1e100, 1e100), label="the potential")
+        axes.plot(
+            most["t"],
+            most["final_step_right"].clip(-1e100, 1e100),
+            color=COLOURS[1],
+            linestyle="--",
+            label="its ceiling",
+        )
+
+    if softmin:
+        return {"slack": plot(slack, "round", "right − left"), "potential": plot(potential, "round", "total cost")}
     return {"slack": plot(slack, "round", "right − left"), "playouts": plot(playouts, "round", "supremum")}

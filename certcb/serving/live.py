@@ -1,16 +1,17 @@
 """A learner for a service: `choose` an action for each context, then `learn` what it cost."""
 
-import json
+import io
 import os
 import re
 import secrets
-import shutil
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import islice
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, Self, Unpack
+from tempfile import TemporaryDirectory
+from threading import RLock
+from typing import IO, Any, NamedTuple, Self, Unpack
 
 from certcb._support.options import LiveOptions, Range, Rate
 from certcb.data import Encoder, Scale, fit_encoder
@@ -18,46 +19,52 @@ from certcb.data.problem import build_domain
 from certcb.learners.base import BaseLearner, Context
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import as_recorded, build_setting, header_for
-from certcb.simulation.player import Player
-from certcb.storage import folder as folders
-from oracles._support.arrays import to_strings
-from oracles._support.errors import InputError, short_repr
+from certcb.serving.history import History
+from certcb.serving.sessions import AnyOrder, InTurn, context_of
+from oracles._support.errors import InputError, short_repr, unknown_name_error
 from oracles._support.files import atomic
 from oracles._support.keywords import checks_keywords
-from oracles._support.plugins import PluginError
 from oracles._support.validation import require_int
 from oracles.registry import OracleLike
-from proofs.transcript import FILE_NAME, Header, Number, Transcript, Vector
+from proofs.theory.bounds import log_size
+from proofs.transcript import FILE_NAME, Header, Number, Transcript
+from proofs.transcript.header import MAX_ROUNDS, needs_pool
 from proofs.transcript.lines import header_line
-from proofs.transcript.values import bit_string, parse_vector
 
-_VERSION = 1
+_VERSIONS = (1, 2)
 
 
-class Choice(NamedTuple):
-    """An action, and the probability with which it was drawn."""
-
+class _Drawn(NamedTuple):
     action: Any
     probability: float
 
 
-class _Pending(NamedTuple):
-    context: Context
-    q: Vector
-    action: int
+class Choice(_Drawn):
+    """An action and the probability with which it was drawn, as a pair. Its `id` is for `learn`."""
+
+    id: int
+
+    def __repr__(self) -> str:
+        return f"Choice(action={self.action!r}, probability={self.probability:.4g}, id={self.id})"
 
 
 class LiveLearner:
-    """A learner for a service: `choose` an action for each context, and then `learn` what it cost."""
+    """A learner for a service: `choose` an action for each context, and then `learn` what it cost.
+
+    Threads may share it. A copy, as `pickle` or `copy` makes, goes on by itself and keeps its history in memory.
+    """
 
     @checks_keywords
     def __init__(
         self,
         sample: Any,
         actions: Iterable[str | int],
-        rounds: int | None,
+        rounds: int | None = None,
         *,
         learner: LearnerLike = "tight",
+        advisor: object = None,
+        window: int | None = None,
+        default: float | None = None,
         oracle: OracleLike | None = None,
         gamma: Rate = None,
         seed: int | None = None,
@@ -72,186 +79,252 @@ class LiveLearner:
         Args:
             sample: Contexts like those to come, as a DataFrame, a file, dicts or an array. They fix the features.
             actions: The actions, as strings or integers.
-            rounds: The horizon T.
-            learner: A learner's name, or your own `Learner` class.
+            rounds: The horizon T. With None, `softmin` has none, and any other learner picks one and warns you.
+            learner: A learner's name, or your own `Learner` class. `softmin` suits most services.
+            advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
+            window: For `softmin`, how many later choices each outcome is held for, however soon it comes.
+            default: The cost or reward of a choice whose window closes with no outcome. By default it is the worst.
             oracle: By default `dp`, or `milp` under side constraints.
             gamma: The exploration rate. By default it is the one that makes the bound least.
             seed: The same seed repeats the same choices. By default one is drawn.
             cost_range: The least and the most that a cost or reward can be. By default they are 0 and 1.
             rewards: Whether higher is better.
             adversary: What the costs may depend on: `oblivious`, or `adaptive` if they react to past actions.
-            out: A folder to which each round is written. Without one, the history is in memory until `save`.
+            out: A folder to which each event is written. Without one, the history is in memory until `save`.
         """
-        names, kind = _checked_actions(actions), learner_named(learner)
+        names, scale = _checked_actions(actions), Scale.of(cost_range, rewards)
+        if window is None and default is not None:
+            raise InputError("default is the cost of a choice whose window closes, so it needs a window")
+        window = None if window is None else require_int(window, "the window", 0, MAX_ROUNDS)
+        kind = learner_named(learner, advisor is not None, window or 0)
+        waits = kind.name == "softmin"
+        if window is not None and not waits:
+            raise InputError(f"the learner {kind.name} takes no window: use softmin")
+        if window and adversary != "oblivious":
+            raise InputError('with a window, the bound needs costs that do not react to play: adversary="oblivious"')
         encoder, contexts, notes = fit_encoder(sample, options)
         domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
-        setting = build_setting(kind, domain, rounds, gamma, secrets.randbits(53) if seed is None else seed, oracle)
+        seed, endless = secrets.randbits(53) if seed is None else seed, waits and rounds is None
+        setting = build_setting(kind, domain, MAX_ROUNDS if endless else rounds, gamma, seed, oracle)
+        if rounds is None and not waits:
+            notes += (f"{kind.name} needs a horizon, so it will play {setting.rounds:,} rounds. softmin needs none.",)
+            warnings.warn(notes[-1], stacklevel=3)
+        live = {"version": 1 + waits, "actions": names, "encoder": encoder.to_json(), "notes": list(notes)}
+        if waits:
+            live |= {"window": window, "default": "1" if default is None else str(scale.cost(default))}
         settings = {
             "learner": kind.name,
             "oracle": setting.oracle.name,
             "gamma": None if gamma is None else str(setting.plan.gamma),
-            "scale": Scale.of(cost_range, rewards).to_json(),
-            "live": {"version": _VERSION, "actions": names, "encoder": encoder.to_json(), "notes": list(notes)},
+            "scale": scale.to_json(),
+            "live": live,
         }
-        self._start(header_for(kind, setting, adversary, settings), kind(setting))
+        pooled = not waits or domain.is_table or needs_pool(domain.policy_class.constraints.to_json())
+        header = replace(header_for(kind, setting, adversary, settings), endless=endless, pooled=pooled)
+        self._start(header, kind(setting), {"learner": learner, "oracle": oracle, "advisor": advisor})
         if out is not None:
-            folders.check_usable(Path(out), resume=False, go_on="LiveLearner.load")
-            self._hold(Path(out))
-            folders.begin(Path(out), self._header)
+            self._history.begin(Path(out), header)
 
-    def _start(self, header: Header, learner: BaseLearner) -> None:
-        settings = header.settings
-        self._header, self._player = header, Player(learner)
-        self._encoder, self._scale = Encoder.from_json(settings["live"]["encoder"]), Scale.from_json(settings["scale"])
-        self._played = 0
-        self._pending: _Pending | None = None
-        self._lines: list[str] = []
-        self._folder: Path | None = None
-        self._held, self._closed = ExitStack(), False
+    def _start(self, header: Header, learner: Any, own: dict[str, Any]) -> None:
+        live, self._header, self._own = header.settings["live"], header, own
+        self._learner: BaseLearner = learner
+        self._encoder, self._scale = Encoder.from_json(live["encoder"]), Scale.from_json(header.settings["scale"])
+        self._actions, self._history, self._lock, self._closed = tuple(live["actions"]), History(), RLock(), False
+        self._indices = {action: at for at, action in enumerate(self._actions)}
+        self._cost = lru_cache(maxsize=4096)(lambda value: Number(self._scale.cost(value)))
+        self._session: InTurn | AnyOrder
+        if learner.name != "softmin":
+            self._session = InTurn(header, learner, self._history)
+            return
+        from certcb.simulation.open_player import OpenPlayer
 
-    def _hold(self, folder: Path) -> None:
-        self._held.enter_context(folders.locked(folder))
-        self._folder = folder.resolve()
+        player, default = OpenPlayer(learner, own["advisor"], self._actions), Number(Scale().cost(live["default"]))
+        self._session = AnyOrder(header, player, self._history, live["window"], default)
 
     @property
     def actions(self) -> tuple[Any, ...]:
         """The actions, as they were given."""
-        return tuple(self._header.settings["live"]["actions"])
+        return self._actions
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was done to the sample to make features of it."""
+        """What was done to the sample to make features of it, and any horizon that was picked."""
         return tuple(self._header.settings["live"]["notes"])
+
+    @property
+    def rounds(self) -> int | None:
+        """The horizon, if there is one."""
+        return None if self._header.endless else self._header.rounds
 
     @property
     def rounds_played(self) -> int:
         """How many rounds have been learned from."""
-        return self._played
+        with self._lock:
+            return self._session.learned
+
+    @property
+    def open_ids(self) -> tuple[int, ...]:
+        """The ids of the choices that still await an outcome."""
+        with self._lock:
+            return self._session.open_ids
 
     @property
     def bound(self) -> float | None:
-        """The bound on expected regret over the whole horizon, in the caller's units."""
-        bound = self._player.learner.setting.plan.bound
+        """The bound on expected regret, in the caller's units: for the horizon, or with none for the choices so far."""
+        plan, domain = self._learner.setting.plan, self._header.domain
+        bound = plan.bound
+        if isinstance(self._session, AnyOrder) and plan.softmin:
+            with self._lock:
+                rounds, overlaps = self.rounds or self._session.chosen, self._session.overlaps
+            so_far = plan.softmin.bound(rounds, len(domain.actions), log_size(domain.size), overlaps)
+            bound = max(so_far, bound or 0) if self.rounds else so_far
         return bound and bound * float(self._scale.width)
 
-    def choose(self, context: Any) -> Choice:
-        """Draw an action for a dict, a DataFrame row, or an array in the sample's column order.
+    def choose(self, context: Any, offered: Iterable[Any] | None = None) -> Choice:
+        """Draw an action. If this raises `InputError`, no choice was made.
 
-        A second call before `learn`, or one past the horizon, raises `InputError` and changes nothing.
+        Args:
+            context: A dict, a DataFrame row, or an array in the order of the sample's columns.
+            offered: For `softmin`, the actions to choose among, if they are not all on offer.
         """
-        if self._closed:
-            raise InputError("this learner is closed: open it again with LiveLearner.load")
-        if self._pending:
-            raise InputError(f"round {self._played + 1:,} still awaits its cost: call learn before choosing again")
-        if self._played == self._header.rounds:
-            raise InputError(f"all {self._played:,} rounds are played, and the bound ends here: start a new learner")
-        seen = self._context(to_strings(self._encoder.encode(context)[None])[0])
+        with self._lock:
+            q, action = self._session.choose(self._seen(context), context, self._menu(offered))
+            choice = Choice(self._actions[action], q.floats[action])
+            choice.id = self._session.chosen
+        return choice
+
+    def probabilities(self, context: Any, offered: Iterable[Any] | None = None) -> dict[Any, float]:
+        """The chance that `choose` would now give each action. The arguments are the same, and nothing is drawn."""
+        with self._lock:
+            q = self._session.distribution(self._seen(context), context, self._menu(offered))
+        return dict(zip(self._actions, q.floats, strict=True))
+
+    def _seen(self, context: Any) -> Context:
+        self._check_open()
+        if self._session.chosen == self._header.rounds and not (
+            self._session.open_ids and isinstance(self._session, InTurn)
+        ):
+            raise InputError(
+                f"all {self._header.rounds:,} rounds are played, and the bound ends here: start a new learner"
+            )
+        seen = context_of(self._header, self._encoder.bit_string(context))
         if seen.row is None and self._header.domain.is_table:
             raise InputError(
                 "a table's policies are known only on the sample, which has no context with these features"
             )
-        with self._naming_the_round():
-            q, action = self._player.choose(self._played + 1, seen)
-        self._pending = _Pending(seen, q, action)
-        return Choice(self.actions[action], q.floats[action])
+        return seen
 
-    @contextmanager
-    def _naming_the_round(self) -> Iterator[None]:
+    def _menu(self, offered: Iterable[Any] | None) -> list[int] | None:
+        if offered is None:
+            return None
+        listed = [offered] if isinstance(offered, str) or not isinstance(offered, Iterable) else list(offered)
         try:
-            yield
-        except PluginError as error:
-            raise PluginError(f"round {self._played + 1:,}: {error}") from error.__cause__
+            menu = sorted({self._indices[action] for action in listed})
+        except (KeyError, TypeError) as error:
+            stray = next(action for action in listed if action not in self._actions)
+            raise unknown_name_error("action", stray, map(repr, self._actions)) from error
+        if not menu:
+            raise InputError("at least one action must be on offer")
+        return menu
 
-    def _context(self, text: str) -> Context:
-        return Context(text, self._header.pool.get(text))
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("this learner is closed: open it again with LiveLearner.load")
 
-    def learn(self, cost: float) -> None:
-        """Take the cost, or the reward, of the last choice. A bad value raises `InputError` and changes nothing."""
-        if self._pending is None or self._closed:
-            raise InputError("there is no choice to learn from: call choose first")
-        scaled = Number(self._scale.cost(cost))
-        with self._naming_the_round():
-            self._lines.append(self._player.finish(self._played + 1, *self._pending, scaled, None))
-        self._played, self._pending = self._played + 1, None
-        self._flush()
+    def learn(self, cost: float, id: int | None = None) -> bool:
+        """Take an outcome. Gives false, and changes nothing, if the choice has one already or its window has closed.
 
-    def _flush(self) -> None:
-        # Lines that a full disk refuses stay here, and go out with the next.
-        if self._folder and self._lines:
-            folders.append(self._folder, self._lines)
-            self._lines = []
+        Args:
+            cost: The cost, or the reward. One that is out of range raises `InputError`.
+            id: The choice's id, which may be left out if just one is open. An unknown one raises `InputError`.
+        """
+        scaled = self._cost(cost) if type(cost) in (int, float, bool) else Number(self._scale.cost(cost))
+        with self._lock:
+            self._check_open()
+            return self._session.learn(id, scaled)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file with the history, the random state and any open choice. It is a transcript, so it audits."""
-        if self._folder and Path(path).resolve() == self._folder / FILE_NAME:
+        """Write one file with the history, the random state and the open choices. It is a transcript, so it audits.
+
+        Args:
+            path: The file to write.
+        """
+        if self._history.folder and Path(path).resolve() == self._history.folder / FILE_NAME:
             raise InputError(f"{path} is this learner's own transcript, which is always up to date: save elsewhere")
-        settings = self._header.settings
-        if self._pending:
-            context, q, action = self._pending
-            pending = {"t": self._played + 1, "x": context.text, "q": json.loads(q.json), "action": action}
-            settings = {**settings, "pending": pending}
         with atomic(Path(path)) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-            file.write(header_line(replace(self._header, settings=settings)))
-            if self._folder:
-                with (self._folder / FILE_NAME).open(encoding="utf-8") as history:
-                    history.readline()
-                    shutil.copyfileobj(history, file)
-            file.writelines(self._lines)
+            self._write_to(file)
+
+    def _write_to(self, file: IO[str]) -> None:
+        with self._lock:
+            file.write(
+                header_line(replace(self._header, settings={**self._header.settings, **self._session.unrecorded()}))
+            )
+            self._history.write_to(file)
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, learner: LearnerLike | None = None, oracle: OracleLike | None = None
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        advisor: object = None,
+        learner: LearnerLike | None = None,
+        oracle: OracleLike | None = None,
     ) -> Self:
-        """Open a saved learner, which then goes on where it stopped.
+        """Open a saved learner, which then goes on where it stopped. No stored file makes certcb import code.
 
         Args:
             path: A file from `save`, or a folder that was given as `out`, to which it goes on writing.
-            learner: Your own `Learner` class, if it played one. A stored file never makes certcb import code.
+            advisor: Its advisor, if it had one. certcb stores nothing of an advisor, so restoring that is up to you.
+            learner: Your own `Learner` class, if it played one.
             oracle: Your own `Oracle` class, if it used one.
         """
-        transcript, loaded = Transcript(path), cls.__new__(cls)
-        settings = dict(transcript.header.settings)
-        pending, live = settings.pop("pending", None), settings.get("live")
-        if not isinstance(live, dict) or live.get("version") != _VERSION:
-            raise InputError(f"{path} is not a saved live learner of version {_VERSION}")
-        header = replace(transcript.header, settings=settings)
-        try:
-            kind, seed = learner_named(_handed_back("learner", settings, learner)), require_int(header.seed, "the seed")
-            solver = _handed_back("oracle", settings, oracle)
-            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, solver)
-            loaded._start(header, kind(as_recorded(kind, setting, header)))
-            loaded._replay(transcript, Path(path))
-            if pending and pending["t"] == loaded._played + 1:
-                loaded._reopen(pending)
-        except (KeyError, TypeError) as error:
-            raise InputError(f"{path}: the saved learner is damaged, at {error}") from error
+        loaded = cls.__new__(cls)
+        loaded._load(Path(path), {"learner": learner, "oracle": oracle, "advisor": advisor})
         return loaded
 
-    def _replay(self, transcript: Transcript, path: Path) -> None:
-        if path.is_dir():
-            self._hold(path)
-            folders.drop_torn_line(path)
-        for record in transcript.rounds():
-            self._player.recall(record)
-            self._played = record.t
-        if not self._folder:
-            self._lines = list(islice(transcript.lines(), 1, self._played + 1))
+    def _load(self, path: Path, own: dict[str, Any]) -> None:
+        transcript = Transcript(path)
+        settings = dict(transcript.header.settings)
+        unrecorded: dict[str, Any] = {key: settings.pop(key) for key in ("pending", "held") if key in settings}
+        live = settings.get("live")
+        if not isinstance(live, dict) or live.get("version") not in _VERSIONS:
+            raise InputError(f"{path} is not a saved live learner of version 1 or 2")
+        header, advised = replace(transcript.header, settings=settings), own["advisor"] is not None
+        if advised != bool(header.softmin and header.softmin.advisor):
+            raise InputError(
+                f"{path} was saved with " + ("no advisor" if advised else "an advisor: pass it as advisor=")
+            )
+        try:
+            kind = learner_named(_handed_back("learner", settings, own["learner"]), advised, live.get("window") or 0)
+            seed, oracle = require_int(header.seed, "the seed"), _handed_back("oracle", settings, own["oracle"])
+            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, oracle)
+            self._start(header, kind(as_recorded(kind, setting, header)), own)
+            try:
+                self._history.reopen(path, transcript)
+                self._session.replay(transcript, unrecorded)
+            except BaseException:
+                self._history.close(flush=False)
+                raise
+        except (KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
+            raise InputError(f"{path}: the saved learner is damaged, at {error}") from error
 
-    def _reopen(self, pending: dict[str, Any]) -> None:
-        actions = len(self.actions)
-        context = self._context(bit_string(pending["x"], len(self._encoder.features), "the open choice's x"))
-        self._player.learner.skip(self._played + 1, context)
-        q = parse_vector(pending["q"], actions, "the open choice's q")
-        self._pending = _Pending(context, q, require_int(pending["action"], "the open choice's action", 0, actions - 1))
+    def __getstate__(self) -> tuple[str, dict[str, Any]]:
+        self._write_to(text := io.StringIO())
+        return text.getvalue(), self._own
+
+    def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
+        with TemporaryDirectory() as folder:
+            (path := Path(folder, FILE_NAME)).write_text(state[0], encoding="utf-8")
+            self._load(path, state[1])
 
     def __repr__(self) -> str:
-        return f"LiveLearner({self._player.learner.name!r}, {self._header.domain.describe()!r}, played={self._played})"
+        return f"LiveLearner({self._learner.name!r}, {self._header.domain.describe()!r}, played={self.rounds_played})"
 
     def close(self) -> None:
         """Let go of the folder."""
-        self._flush()
-        self._held.close()
-        self._closed = True
+        with self._lock:
+            self._history.close()
+            self._closed = True
 
     def __enter__(self) -> Self:
         return self

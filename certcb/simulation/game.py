@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from certcb.data import Table
 from certcb.learners.base import BaseLearner, Context
@@ -14,7 +14,11 @@ from oracles._support.arrays import Ints, to_strings
 from oracles._support.errors import InputError, short_repr
 from oracles._support.plugins import PluginError, blamed
 from oracles._support.validation import require_share
-from proofs.transcript import Round, Vector
+from proofs.transcript import Number, Round, Transcript, Vector
+from proofs.transcript.rounds import Outcome
+
+if TYPE_CHECKING:
+    from certcb.learners.softmin.learner import Softmin
 
 
 class Game:
@@ -39,6 +43,14 @@ class Game:
         for extreme in (table.values.min(), table.values.max()):
             table.scale.cost(extreme)
 
+    def resume(self, transcript: Transcript) -> Iterator[int]:
+        """Go through the run's own transcript again, giving each round's number."""
+        for record in transcript.rounds():
+            self._check(record)
+            self._player.recall(record)
+            self._count(record.context, record.q, record.action, cast(Vector, record.costs))
+            yield record.t
+
     def play(self) -> Iterator[str]:
         """Play the rounds that are left, giving each one's transcript line."""
         try:
@@ -59,12 +71,9 @@ class Game:
             self._count(pooled, q, action, costs)
             yield line
 
-    def recall(self, record: Round) -> None:
-        """Take the next round from the run's own transcript."""
+    def _check(self, record: Round) -> None:
         if record.costs is None or record.context != self._index[int(self._rows.at(record.t) * len(self._index))]:
             raise InputError(f"round {record.t:,} of the transcript is not the one that these settings play")
-        self._player.recall(record)
-        self._count(record.context, record.q, record.action, record.costs)
 
     def _count(self, context: int, q: Vector, action: int, costs: Vector) -> None:
         self.scorecard.add(context, q, costs)
@@ -88,3 +97,64 @@ class Game:
             return self._checked(tuple(chosen))
         except (InputError, TypeError) as error:
             raise InputError(f"adversary {self._adversary.name!r}, round {t:,}: {error}") from error
+
+
+class OpenGame(Game):
+    """`softmin`'s game. Each outcome comes after the learner's `lag` more choices, and the last come at the end."""
+
+    def __init__(self, table: Table, index: Ints, learner: "Softmin", adversary: Adversary, advisor: object) -> None:
+        from certcb.simulation.open_player import OpenPlayer  # Only now, since it loads Numba.
+
+        super().__init__(table, index, learner, adversary)
+        self.player, self._lag, self._advised = (
+            OpenPlayer(learner, advisor, table.actions),
+            learner.lag,
+            learner.advised,
+        )
+        self._late: dict[int, Number] = {}
+
+    def _own(self, context: Context) -> dict[str, bool] | None:
+        if not self._advised:
+            return None
+        return {name: bit == "1" for name, bit in zip(self._table.features, context.text, strict=True)}
+
+    def resume(self, transcript: Transcript) -> Iterator[int]:
+        for event in transcript.events():
+            if isinstance(event, Outcome):
+                self.player.recall(event)
+                del self._late[event.t]
+                continue
+            self._check(event)
+            context, costs = self._contexts[event.context], cast(Vector, event.costs)
+            self.player.recall(event, context, self._own(context))
+            if event.cost is None:
+                self._late[event.t] = costs.numbers[event.action]
+            self._count(event.context, event.q, event.action, costs)
+            yield event.t
+
+    def _rounds(self) -> Iterator[str]:
+        player, rows, table_only = self.player, len(self._index), self._adversary == STOCHASTIC
+        offered = player.menu(self._contexts[0], None)
+        for t in range(self.rounds_played + 1, self._horizon + 1):
+            if (due := t - 1 - self._lag) in self._late:
+                yield player.finish(due, self._late.pop(due))
+            row = int(self._rows.at(t) * rows)
+            pooled = self._index[row]
+            context, costs = self._contexts[pooled], self._row_costs(row)
+            q, action, advice = player.choose(t, context, self._own(context), offered)
+            if not table_only:
+                costs = self._ask_adversary(t, context, costs, q)
+            if self._lag:
+                self._late[t] = costs.numbers[action]
+            line = player.line(t, q, advice, costs, None if self._lag else costs.numbers[action])
+            self._count(pooled, q, action, costs)
+            yield line
+        for due in list(self._late):
+            yield player.finish(due, self._late.pop(due))
+
+
+def make_game(table: Table, index: Ints, learner: BaseLearner, adversary: Adversary, advisor: object = None) -> Game:
+    """The game that suits a learner."""
+    if learner.name == "softmin":
+        return OpenGame(table, index, cast("Softmin", learner), adversary, advisor)
+    return Game(table, index, learner, adversary)

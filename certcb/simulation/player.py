@@ -15,9 +15,18 @@ def is_covered(learner: type[BaseLearner], setting: Setting, adversary: Adversar
     return bool(
         setting.plan.bound is not None
         and suited
-        and setting.oracle.exact
+        and (setting.oracle.exact or setting.plan.softmin)
         and guarantee(adversary.kind, learner.playout)
     )
+
+
+def draw(chances: tuple[float, ...], ticket: float) -> int:
+    """The action that a uniform number picks."""
+    for action, chance in enumerate(chances):
+        ticket -= chance
+        if ticket < 0:
+            return action
+    return chances.index(max(chances))  # Rounding left the total a hair below 1.
 
 
 class Player:
@@ -29,12 +38,8 @@ class Player:
 
     def choose(self, t: int, context: Context) -> tuple[Vector, int]:
         """Round `t`'s distribution, and the action drawn from it."""
-        q, ticket = self.learner.distribution(t, context), self._random.at(t)
-        for action, chance in enumerate(q.floats):
-            ticket -= chance
-            if ticket < 0:
-                return q, action
-        return q, q.floats.index(max(q.floats))  # Rounding left the total a hair below 1.
+        q = self.learner.distribution(t, context)
+        return q, draw(q.floats, self._random.at(t))
 
     def finish(self, t: int, context: Context, q: Vector, action: int, cost: Number, costs: Vector | None) -> str:
         """Give the learner its cost, and return the round's line."""
@@ -46,4 +51,4 @@ class Player:
         in_pool = record.context < len(self.learner.setting.domain.contexts)
         context = Context(record.x, record.context if in_pool else None)
         self.learner.skip(record.t, context)
-        self.learner.learn(record.t, context, record.q, record.action, record.cost)
+        self.learner.learn(record.t, context, record.q, record.action, record.paid)

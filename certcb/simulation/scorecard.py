@@ -1,7 +1,6 @@
 """The paper's regret as a run goes on: Σ⟨q, c⟩ less the cost of the best policy in hindsight."""
 
 from dataclasses import dataclass
-from operator import mul
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _BATCH_CELLS = 50_000
 class Score:
     """Total costs, on the scale of [0, 1] a round. `curve` is the regret so far at each of some rounds.
 
-    `cheapest` is the total of each round's cheapest action.
+    `cheapest` is the total of each round's cheapest action, and `shares` is the mean of q.
     """
 
     rounds: int
@@ -27,6 +26,7 @@ class Score:
     policy: Policy
     curve: tuple[tuple[int, float], ...]
     cheapest: float
+    shares: tuple[float, ...]
 
     @property
     def regret(self) -> float:
@@ -43,15 +43,17 @@ class Scorecard:
         self._horizon, self._stride = horizon, max(1, horizon // _CHECKPOINTS)
         self._batch = max(1, _BATCH_CELLS // domain.shape[1])
         self._rows: list[int] = []
-        self._costs: list[tuple[float, ...]] = []
+        self._costs: list[float] = []
+        self._chances: list[float] = []
+        self._played = np.zeros(domain.shape[1])
         self._curve: dict[int, float] = {}
         self._rounds, self._paid, self._cheapest = 0, 0.0, 0.0
 
     def add(self, context: int, q: Vector, costs: Vector) -> None:
         """Count the next round."""
-        self._paid += sum(map(mul, q.floats, costs.floats))
         self._rows.append(context)
-        self._costs.append(costs.floats)
+        self._costs += costs.floats
+        self._chances += q.floats
         self._rounds += 1
         if not self._rounds % self._stride:
             self.score()
@@ -60,9 +62,14 @@ class Scorecard:
 
     def _add_up(self) -> None:
         if self._rows:
-            np.add.at(self._totals, self._rows, costs := np.array(self._costs))
+            costs, chances = (
+                np.fromiter(flat, float).reshape(len(self._rows), -1) for flat in (self._costs, self._chances)
+            )
+            np.add.at(self._totals, self._rows, costs)
+            self._paid += float((costs * chances).sum())
+            self._played += chances.sum(axis=0)
             self._cheapest += float(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum())
-        self._rows, self._costs = [], []
+        self._rows, self._costs, self._chances = [], [], []
 
     def score(self) -> Score:
         """The score of the rounds so far."""
@@ -76,4 +83,12 @@ class Scorecard:
             raise RuntimeError(f"the referee found no policy: {answer.status}")
         best = float(np.take_along_axis(self._totals, answer.actions[:, None], axis=1).sum())
         self._curve[self._rounds] = self._paid - best
-        return Score(self._rounds, self._paid, best, answer.policy, tuple(self._curve.items()), self._cheapest)
+        return Score(
+            self._rounds,
+            self._paid,
+            best,
+            answer.policy,
+            tuple(self._curve.items()),
+            self._cheapest,
+            tuple((self._played / max(self._rounds, 1)).tolist()),
+        )

@@ -77,9 +77,9 @@ def drop_torn_line(folder: Path) -> None:
         file.write(b"\n")  # Only the header is there.
 
 
-def append(folder: Path, lines: Iterable[str]) -> None:
-    """Add whole lines to the transcript, or on a full disk none of them."""
-    path, data = folder / FILE_NAME, memoryview("".join(lines).encode())
+def append(folder: Path, lines: Iterable[str], name: str = FILE_NAME) -> None:
+    """Add whole lines to the transcript or another file, or on a full disk none of them."""
+    path, data = folder / name, memoryview("".join(lines).encode())
     with path.open("ab", buffering=0) as file:
         size = file.tell()
         try:

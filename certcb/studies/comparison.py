@@ -14,11 +14,12 @@ from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
 from certcb.evaluation.claims import with_claims
+from certcb.learners.base import BaseLearner
 from certcb.learners.baselines import vowpal_wabbit
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
-from certcb.simulation.adversaries import Adversary, adversary_named
-from certcb.simulation.game import Game
+from certcb.simulation.adversaries import STOCHASTIC, Adversary, adversary_named
+from certcb.simulation.game import make_game
 from certcb.simulation.player import is_covered
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from oracles._support.errors import InputError
@@ -50,6 +51,8 @@ def compare(
     rounds: int | str | Iterable[int] = (1000, 2000, 4000),
     actions: int | str | Iterable[int] | None = None,
     oracles: OracleLike | Iterable[OracleLike] | None = None,
+    advisor: object = None,
+    delay: int = 0,
     seeds: int = 3,
     seed: int = 0,
     progress: Progress = silent,
@@ -65,6 +68,8 @@ def compare(
         rounds: The horizons.
         actions: The numbers of actions for the generated tables. By default they are 2 and 4.
         oracles: Names, or your own `Oracle` classes. By default it is `dp`, or `milp` under side constraints.
+        advisor: An advisor for `softmin`, by name or as a class, since each run makes its own.
+        delay: How many rounds late `softmin`'s outcomes come. The other learners get theirs at once.
         seeds: How many seeds each combination gets. More seeds give the test of a bound more power.
         seed: The first seed.
         progress: A function of (stage, done, total), which is called now and then.
@@ -84,12 +89,20 @@ def compare(
     horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
     sample = table or planted_table(min(sizes))
     chosen: ClassOptions = only(ClassOptions, options)
-    domain, _ = build_domain(sample.contexts, sample.features, sample.actions, chosen)
+    domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen)
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
-    kinds = [learner_named(each) for each in players.values()]
+    if (advisor is not None or delay) and "softmin" not in players:
+        raise InputError("--advisor and --delay are for softmin, which is not among the learners")
+    if not isinstance(advisor, str | type | None):
+        raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
+    if learners is None and any(each.structural for each in domain.policy_class.constraints):
+        del players["softmin"]
+    kinds = [_kind(each, advisor, delay) for each in players.values()]
     for kind, solver in product(kinds, solvers.values()):
-        build_setting(kind, domain, max(horizons), None, first, solver)
-    work = partial(_play, table, chosen, players, solvers, opponents)
+        setting = build_setting(kind, domain, max(horizons), None, first, solver)
+        if kind.name == "softmin":
+            make_game(sample, index, kind(setting), STOCHASTIC, advisor)
+    work = partial(_play, table, chosen, players, solvers, opponents, advisor, delay)
     check_portable(work, options)
     axes: dict[str, list[Any]] = {
         "learner": list(players),
@@ -106,9 +119,17 @@ def compare(
         settings["code"] = code
     if domain.is_table or domain.policy_class.constraints.budgets:
         settings["class"] = key_for(domain.policy_class.to_json())
+    if advisor is not None or delay:
+        settings["softmin"] = key_for(
+            [advisor and name_of(advisor), delay, source_digest([advisor] * isinstance(advisor, type))]
+        )
     fixed = [name for name, adversary in opponents.items() if adversary.kind == "oblivious"]
     judge = partial(with_claims, oblivious=fixed, width=float(sample.scale.width))
     return run_study("compare", settings, cells, work, options, progress, command, judge)
+
+
+def _kind(learner: LearnerLike, advisor: object, delay: int) -> type[BaseLearner]:
+    return learner_named(learner, advisor is not None, delay) if learner == "softmin" else learner_named(learner)
 
 
 def _play(
@@ -117,13 +138,16 @@ def _play(
     learners: Mapping[str, LearnerLike],
     oracles: Mapping[str, OracleLike | None],
     adversaries: Mapping[str, Adversary],
+    advisor: object,
+    delay: int,
     cell: Cell,
 ) -> Cell:
-    table, kind = table or planted_table(cell["actions"]), learner_named(learners[cell["learner"]])
+    table, kind = table or planted_table(cell["actions"]), _kind(learners[cell["learner"]], advisor, delay)
     domain, index = build_domain(table.contexts, table.features, table.actions, chosen)
     setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], oracles[cell["oracle"]])
     adversary = adversaries[cell["adversary"]]
-    game, plan, width = Game(table, index, learner := kind(setting), adversary), setting.plan, float(table.scale.width)
+    game = make_game(table, index, learner := kind(setting), adversary, advisor)
+    plan, width = setting.plan, float(table.scale.width)
     started = perf_counter()
     deque(game.play(), maxlen=0)
     score = game.scorecard.score()

@@ -19,6 +19,7 @@ from oracles._support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT, audit
 from proofs.auditing.result import AuditResult
 from proofs.transcript import FILE_NAME, Transcript
+from proofs.transcript.rounds import policies_costs
 
 
 @checks_keywords
@@ -100,7 +101,12 @@ def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
         pass
     scorecard, width = Scorecard(transcript.domain(), rounds), float(Scale.declared(transcript.header.settings).width)
     for _, record in zip(range(rounds), records(), strict=False):
-        scorecard.add(record.context, record.q, record.costs or record.q)
+        scorecard.add(record.context, record.q, policies_costs(record) or record.q)
     score = scorecard.score()
     curve = [(t, regret * width) for t, regret in score.curve]
-    return {"regret": score.regret * width, "curve": curve, "policy": score.policy.to_json()}
+    return {
+        "regret": score.regret * width,
+        "curve": curve,
+        "policy": score.policy.to_json(),
+        "shares": dict(zip(transcript.header.domain.actions, score.shares, strict=True)),
+    }

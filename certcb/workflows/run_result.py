@@ -1,6 +1,7 @@
 """What a run comes to."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ class RunResult(Displayed):
     """Totals, regret and bounds are in the table's own units. `policy` is the best in hindsight.
 
     `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
-    for spans of seconds. `bound_applies` is whether the bound covers this adversary and oracle.
+    for spans of seconds. `bound_applies` says if the bound covers the adversary and oracle. `shares` is the learner's
+    mean q for each action, and `overshoot` says how far that can pass the class's constraints, where it can.
     """
 
     folder: Path
@@ -41,6 +43,8 @@ class RunResult(Displayed):
     notes: tuple[str, ...]
     bound_applies: bool
     audit: AuditResult | None
+    shares: Mapping[str, float] = field(default_factory=dict)
+    overshoot: str | None = None
 
     @property
     def verdict(self) -> Verdict | None:
@@ -64,6 +68,7 @@ class RunResult(Displayed):
             "checks": audit.get("checks", []),
             "guarantee": audit.get("guarantee"),
             "slack_lost": audit.get("slack_lost"),
+            "shares": dict(self.shares),
         }
 
     def _main_fields(self) -> dict[str, object]:

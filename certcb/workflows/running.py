@@ -14,14 +14,14 @@ from certcb._support.options import ClassOptions, Rate
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
-from certcb.evaluation.guarantee import guarantee_in
+from certcb.evaluation.guarantee import guarantee_in, overshoot
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
 from certcb.reports.render import REPORT
 from certcb.reports.run_page import write_run_page
 from certcb.simulation.adversaries import Adversary, adversary_named
-from certcb.simulation.game import Game
+from certcb.simulation.game import Game, OpenGame, make_game
 from certcb.simulation.player import is_covered
 from certcb.storage import folder as folders
 from certcb.storage import stored
@@ -30,7 +30,7 @@ from certcb.workflows.run_result import RunResult
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
-from oracles._support.plugins import PluginError
+from oracles._support.plugins import PluginError, name_of
 from oracles._support.progress import Progress, silent
 from oracles.registry import OracleLike
 from proofs.transcript import Header, Transcript
@@ -48,6 +48,8 @@ def run(
     oracle: OracleLike = DEFAULT_ORACLE,
     solver: str | None = None,
     gamma: Rate = None,
+    advisor: object = None,
+    delay: int = 0,
     adversary: str | Adversary = "stochastic",
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -64,10 +66,12 @@ def run(
     Args:
         table: What `read_table` gives. By default it is the Palmer penguins.
         rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
-        learner: A learner's name, such as `paper`, `tight` or `lazy`, or your own `Learner` class.
+        learner: A learner's name, such as `paper`, `lazy` or `softmin`, or your own `Learner` class.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
         gamma: The exploration rate. By default it is the one that makes the bound least.
+        advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
+        delay: For `softmin`, how many more choices are made before each outcome comes.
         adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, or an `Adversary`.
         seed: The same seed repeats the same run.
         out: A new or empty folder for the transcript and the report. By default it is a new one in `runs/`.
@@ -80,17 +84,17 @@ def run(
     """
     started = perf_counter()
     table = penguins() if table is None else require_table(table, "run")
-    kind, opponent = learner_named(learner), adversary_named(adversary)
+    kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
     domain, index = build_domain(table.contexts, table.features, table.actions, options)
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
-    request = _Request(table, kind, opponent, gamma)
+    request = _Request(table, kind, opponent, gamma, advisor, delay)
     folder = Path(out) if out is not None else folders.default_folder(request.folder_name(setting), resume)
     if folders.check_usable(folder, resume):
         setting = request.as_in(Transcript(folder), setting)
     # All that can be refused is built before the folder is.
     header_line(header := request.header(setting))
     player = kind(setting)
-    game = Game(table, index, player, opponent)
+    game = make_game(table, index, player, opponent, advisor)
     guarantee = guarantee_in(kind, setting, monte_carlo, confidence, progress)
 
     with folders.locked(folder):
@@ -107,7 +111,7 @@ def run(
             ) from error.__cause__
         score, play_seconds = game.scorecard.score(), perf_counter() - play_started
         results = stored.Results(folder)
-        audited = audit_folder(results, progress=progress) if audit and header.relaxation else None
+        audited = audit_folder(results, progress=progress) if audit and header.auditable else None
 
         scale, width = table.scale, float(table.scale.width)
         result = RunResult(
@@ -130,13 +134,20 @@ def run(
             resumed_rounds=resumed_rounds,
             play_seconds=play_seconds,
             seconds=perf_counter() - started,
-            notes=table.notes,
+            notes=table.notes + _notes(game),
             bound_applies=is_covered(kind, setting, opponent),
             audit=audited,
+            shares=dict(zip(domain.actions, score.shares, strict=True)),
+            overshoot=overshoot(kind, setting),
         )
         results.save("run", summary := result.to_json() | stored.provenance(command))
         write_run_page(folder / REPORT, header, table.name, summary, summary, audited, folder / stored.ROUNDS_FILE)
     return result
+
+
+def _notes(game: Game) -> tuple[str, ...]:
+    failures = game.player.failures if isinstance(game, OpenGame) else 0
+    return (f"The advisor failed {failures:,} times, and play went on without it.",) * bool(failures)
 
 
 @dataclass(frozen=True)
@@ -147,6 +158,8 @@ class _Request:
     kind: type[BaseLearner]
     adversary: Adversary
     gamma: object
+    advisor: object
+    delay: int
 
     def header(self, setting: Setting) -> Header:
         gamma, table = chosen_gamma(self.gamma), self.table
@@ -158,6 +171,8 @@ class _Request:
             "solver": setting.oracle.solver,
             "adversary": self.adversary.name,
             "gamma": gamma and str(gamma),
+            **({} if self.advisor is None else {"advisor": name_of(self.advisor)}),
+            **({"delay": self.delay} if self.delay else {}),
         }
         return header_for(self.kind, setting, self.adversary.kind, settings)
 
@@ -184,10 +199,9 @@ def _recall(game: Game, folder: Path, request: _Request, setting: Setting, progr
     request.as_in(Transcript(folder), setting)  # Again, since another run may have begun before the lock was ours.
     folders.drop_torn_line(folder)
     (folder / REPORT).unlink(missing_ok=True)  # It may be of fewer rounds.
-    for record in Transcript(folder).rounds():
-        game.recall(record)
-        if not record.t % 1024:
-            progress("resuming", record.t, setting.rounds)
+    for t in game.resume(Transcript(folder)):
+        if not t % 1024:
+            progress("resuming", t, setting.rounds)
 
 
 def _play(game: Game, folder: Path, rounds: int, progress: Progress) -> None:

@@ -1,5 +1,6 @@
 """What an audit found, and its stored form."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from textwrap import wrap
@@ -9,8 +10,10 @@ from oracles._support.display import Displayed
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.theory.verdict import Check, Verdict, overall
 
+CONFIDENCE = 0.95
+
 _DECLARED = {
-    "adversary": "that the costs are as logged, and that the adversary is of the kind that the header declares"
+    "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared"
 }
 
 
@@ -21,7 +24,8 @@ class AuditResult(Displayed):
     `bound` is recomputed from the header. If the verdict is certified, it bounds what `guarantee` names.
     `slack_lost` adds up the amounts by which rounds missed the one-round inequality.
     `regret` is this run's own, where all its costs are logged. `rounding` is the part of the bound that is there
-    because the transcript's numbers are rounded.
+    because the transcript's numbers are rounded. With 95% confidence, the costs this run paid are from `regret_low`
+    to `regret_high` above the best policy's, which needs only the costs of the actions played.
     """
 
     checks: tuple[Check, ...]
@@ -35,6 +39,8 @@ class AuditResult(Displayed):
     notes: tuple[str, ...] = ()
     regret: float | None = None
     rounding: float = 0.0
+    regret_low: float | None = None
+    regret_high: float | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -82,10 +88,13 @@ class AuditResult(Displayed):
     def _figures(self) -> Iterator[str]:
         if self.vacuous and self.rounds:
             yield f"The bound is vacuous: no learner can have more regret than that in {self.rounds:,} rounds."
+        if self.regret_low is not None and self.regret_high is not None:
+            low, high = math.floor(self.regret_low), math.ceil(self.regret_high)
+            yield f"From the costs that it saw, this run's regret is from {low:,} to {high:,}, with 95% confidence."
         if self.regret is None:
-            yield "This run's own regret is not known, since that needs every round's costs for all actions."
+            yield "Its exact regret is not known, since that needs every round's costs for all actions."
         elif not self.above_bound:
-            yield f"This run's own regret was {self.regret:,.1f}, for costs from 0 to 1."
+            yield f"From all the costs, its own regret was {self.regret:,.1f}, for costs from 0 to 1."
         else:
             yield f"This run's own regret, {self.regret:,.1f}, is above the bound of {self.bound:,.1f}."
             if self.verdict == "certified":

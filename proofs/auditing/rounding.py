@@ -41,8 +41,11 @@ def judge(miss: Fraction, *sources: Source) -> Verdict:
         return "certified"
     if not any(numbers.inexact for numbers, _ in sources):
         return "refuted"
-    if miss > CERTIFIED_MISS:
-        miss = _explained(miss, sources)
+    return judge_rounded(_explained(miss, sources) if miss > CERTIFIED_MISS else miss)
+
+
+def judge_rounded(miss: Fraction | float) -> Verdict:
+    """The verdict on a miss between numbers that are known to be rounded."""
     return "certified" if miss <= CERTIFIED_MISS else "undecided" if miss <= UNDECIDED_MISS else "refuted"
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from oracles._support.progress import Progress
+from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import Round, Transcript, Vector
 from proofs.transcript.rounds import is_importance_weight
@@ -18,12 +19,15 @@ class Survey:
     """`scale` makes every cost whole, or nearly. It is None unless every round has all its costs.
 
     A `coinless` run has plain importance weights for all its estimates, and some that no coin could give.
+    `events` counts the rounds and the outcomes that have lines of their own.
     """
 
     rounds: int
     scale: int | None
     coinless: bool
     regret: RunRegret
+    log: LogRecorder
+    events: int
 
 
 def survey_of(transcript: Transcript, progress: Progress) -> Survey:
@@ -37,13 +41,15 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
     rounds, complete, scale, regret = 0, True, 1, RunRegret(actions)
     weighted, off_grid = relaxation is not None, False
     seen: set[Vector] = set()
+    log = LogRecorder()
     for record in transcript.rounds():
-        rounds = record.t
+        rounds += 1
         regret.add(record)
+        log.add(record)
         if weighted:
-            weighted = is_importance_weight(record.estimate, record.cost, record.q.numbers[record.action])
+            weighted = is_importance_weight(record.estimate, record.paid, record.q.numbers[record.action])
             off_grid = off_grid or _off_grid(record, unit)
-        if record.costs is None:
+        if record.costs is None or relaxation is None:
             complete = False
         elif scale < finest and record.costs not in seen:
             if len(seen) < 4096:
@@ -52,7 +58,7 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
         if not rounds % _TICK:
             progress("reading", rounds, horizon)
     progress("reading", horizon, horizon)
-    return Survey(rounds, scale if complete else None, weighted and off_grid, regret)
+    return Survey(rounds, scale if complete else None, weighted and off_grid, regret, log, transcript.events_read)
 
 
 def _off_grid(record: Round, unit: float) -> bool:

@@ -4,17 +4,24 @@ For a fixed stake λ, Π (1 + λ·c·[π(x) = a]/p)·exp(−λ·c(π(x))) is a s
 one oracle call then bounds the best policy's cost from below, and the same with 1 − c bounds it from above.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from oracles._support.arrays import Floats, Ints
 from oracles._support.progress import Progress, silent
-from oracles.base import Answer, BaseOracle
+from oracles.base import BaseOracle
 from oracles.policies.base import Policy
 from proofs.theory import statements as st
+from proofs.transcript import Round
+from proofs.transcript.values import CERTIFIED_MISS
 
 stake, stakes, error = sympy.symbols("stake stakes error", positive=True)
 
@@ -27,6 +34,7 @@ PENALTY = (st.L + sympy.log(2 * stakes / error)) / stake
 STAKES = tuple(2.0**power for power in range(1, -15, -1))
 _STEP = 2.0**-12
 _SAFETY = 1e-9
+_ROUNDED = float(CERTIFIED_MISS)
 _LEAST_PROPENSITY = 1e-300  # Raising a smaller one to this can only lower its term.
 
 _term = sympy.lambdify(
@@ -37,12 +45,50 @@ _penalty = sympy.lambdify((stake, st.L, stakes, error), PENALTY, "math")
 
 @dataclass(frozen=True, eq=False)
 class LoggedRounds:
-    """For each round: its context's row in the domain, the action played, its propensity, and its cost in [0, 1]."""
+    """For each round: its context's row in the domain, the action played, its propensity, and its cost in [0, 1].
+
+    A cost that never came is NaN. `menus` has each set of actions that was offered in place of all, with its rounds.
+    """
 
     rows: Ints
     played: Ints
     propensities: Floats
     costs: Floats
+    menus: Mapping[tuple[int, ...], Sequence[int]] = field(default_factory=dict)
+
+    @property
+    def paid(self) -> tuple[float, float]:
+        """The least and the most that the learner's total can be."""
+        known = math.fsum(np.nan_to_num(self.costs))
+        return known, known + int(np.isnan(self.costs).sum())
+
+
+class LogRecorder:
+    """Gathers a transcript's rounds. `flawed` is the first whose propensity or cost is out of range."""
+
+    def __init__(self) -> None:
+        self._rows, self._played, self._chances, self._costs = array("i"), array("h"), array("d"), array("d")
+        self._menus: defaultdict[tuple[int, ...], array[int]] = defaultdict(lambda: array("i"))
+        self.flawed: Round | None = None
+
+    def add(self, record: Round) -> None:
+        """Take a round."""
+        chance, cost = record.q.floats[record.action], math.nan if record.cost is None else record.cost.approximately
+        if self.flawed is None and (not 0 < chance <= 1 + _ROUNDED or abs(cost - 0.5) > 0.5 + _ROUNDED):
+            self.flawed = record
+        if record.weighing.offered:
+            self._menus[record.weighing.offered].append(len(self._rows))
+        self._rows.append(record.context)
+        self._played.append(record.action)
+        self._chances.append(chance)
+        self._costs.append(cost)
+
+    def rounds(self) -> LoggedRounds:
+        """The rounds so far."""
+        rows, played = (np.array(each, dtype=np.int64) for each in (self._rows, self._played))
+        return LoggedRounds(
+            rows, played, np.array(self._chances).clip(0, 1), np.array(self._costs).clip(0, 1), self._menus
+        )
 
 
 class BestCost(NamedTuple):
@@ -53,26 +99,42 @@ class BestCost(NamedTuple):
     policy: Policy
 
 
-def best_cost(oracle: BaseOracle, log: LoggedRounds, chance_of_error: float, progress: Progress = silent) -> BestCost:
-    """Bounds that both hold, except with this chance."""
-    rounds, cells = len(log.rows), log.rows * oracle.costs.shape[1] + log.played
-    propensities = log.propensities.clip(_LEAST_PROPENSITY)
+def best_cost(
+    oracle: BaseOracle, log: LoggedRounds, chance_of_error: float, progress: Progress = silent, climb: bool = False
+) -> BestCost:
+    """Bounds that both hold, except with this chance.
 
-    def solve(values: Floats, size: float, sign: int) -> Answer:
-        terms = _term(size, values, propensities) * (1 - _SAFETY)
+    Every stake is tried, unless `climb` is set. Then it starts from a likely one, and stops when the next is no better.
+    """
+    rounds, (contexts, actions) = len(log.rows), oracle.costs.shape
+    cells, propensities = log.rows * actions + log.played, log.propensities.clip(_LEAST_PROPENSITY)
+
+    @cache
+    def bound(sign: int, step: int) -> tuple[float, Policy | None]:
+        """A lower bound on the least cost, or with a sign of −1 on the largest total of 1 − c."""
+        stake, values = STAKES[step], np.nan_to_num(log.costs if sign > 0 else 1 - log.costs)
+        sums = np.bincount(cells, _term(stake, values, propensities), contexts * actions).reshape(contexts, actions)
+        for menu, members in log.menus.items():
+            # A policy whose action is not on offer would have played the logged one with a chance of 1 in len(menu).
+            at = np.asarray(members)
+            terms = _term(stake, values[at] / len(menu), propensities[at])
+            np.add.at(sums, (log.rows[at, None], np.setdiff1d(np.arange(actions), menu)), terms[:, None])
         # Rounded down, which can only widen the interval.
-        table = np.floor(np.bincount(cells, terms, oracle.costs.size) / _STEP).astype(np.int64)
-        oracle.load(sign * table.reshape(oracle.costs.shape))
-        return oracle.best()
-
-    lows, highs = [0.0], []
-    for done, size in enumerate(STAKES, 1):
-        cheapest, richest = solve(log.costs, size, 1), solve(1 - log.costs, size, -1)
-        if cheapest.bound is None or richest.value is None or richest.policy is None:
+        oracle.load(sign * np.floor(sums * (1 - _SAFETY) / _STEP).astype(np.int64))
+        answer = oracle.best()
+        if (total := answer.bound if sign > 0 else answer.value) is None:
             raise oracle.domain.empty_error()
-        penalty = _penalty(size, oracle.domain.log_size, len(STAKES), chance_of_error) * (1 + _SAFETY)
-        lows.append(float(cheapest.bound) * _STEP - penalty)
-        highs.append((rounds + float(richest.value) * _STEP + penalty, richest.policy))
-        progress("solving", done, len(STAKES))
-    most, chosen = min(highs, key=lambda pair: pair[0])
-    return BestCost(max(lows), min(most, rounds), chosen)
+        progress("solving", bound.cache_info().currsize + 1, 2 * len(STAKES))
+        penalty = _penalty(stake, oracle.domain.log_size, len(STAKES), chance_of_error) * (1 + _SAFETY)
+        return sign * float(total) * _STEP - penalty, answer.policy
+
+    def best(sign: int) -> tuple[float, Any]:
+        steps, step = range(len(STAKES)), min(max(round(math.log2(1 + rounds * actions / 10) / 2), 0), len(STAKES) - 1)
+        while True:
+            near = steps[max(step - 1, 0) : step + 2] if climb else steps
+            last, step = step, max(near, key=lambda each: bound(sign, each)[0])
+            if step == last or not climb:
+                return bound(sign, step)
+
+    (least, _), (richest, chosen) = best(1), best(-1)
+    return BestCost(max(least, 0.0), min(rounds - richest, rounds), chosen)

@@ -7,6 +7,7 @@ import numpy as np
 from oracles.base import BaseOracle
 from oracles.reference.protocol import Referee
 from proofs.transcript import Round, Vector
+from proofs.transcript.rounds import policies_costs
 from proofs.transcript.values import UNDECIDED_MISS
 
 _BATCH = 4096
@@ -24,10 +25,11 @@ class RunRegret:
 
     def add(self, record: Round) -> None:
         """Count a round."""
-        if record.costs is None:
+        costs = policies_costs(record) if record.weighing.offered else record.costs
+        if costs is None:
             self.known = False
         elif self.known:
-            self._waiting[record.context, record.q, record.costs] += 1
+            self._waiting[record.context, record.q, costs] += 1
             if len(self._waiting) > _BATCH:
                 self._add_up()
 

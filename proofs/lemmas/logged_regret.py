@@ -34,7 +34,9 @@ def _steps() -> Iterator[Step]:
 def _by_listing(domain: Domain, rounds: logged.LoggedRounds, error: float) -> tuple[arb, arb]:
     """The same two bounds in ball arithmetic, from the definition."""
     members = [policy.predict(domain.contexts) for policy in domain.members()]
-    kinds, counts = np.unique(np.column_stack(list(vars(rounds).values())), axis=0, return_counts=True)
+    kinds, counts = np.unique(
+        np.column_stack([rounds.rows, rounds.played, rounds.propensities, rounds.costs]), axis=0, return_counts=True
+    )
     lows, highs = [arb(0)], [arb(len(rounds.rows))]
     for stake in logged.STAKES:
         penalty = (len(members) * 2 * len(logged.STAKES) / arb(error)).log() / stake

@@ -15,6 +15,7 @@ from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
 
 FORMAT, VERSION = "certcb-transcript", 2
@@ -43,6 +44,9 @@ class Header:
 
     `relaxation` is None for a learner that plays none. `listed` maps the pool as written to the domain's rows.
     `rounded` has the keys of the relaxation whose numbers may have been rounded.
+
+    A run of exponential weights has `softmin` in place of a relaxation. It may be `endless`, and then `rounds` is only
+    the format's limit. If it is not `pooled`, the domain's one context only stands in for a pool.
     """
 
     rounds: int
@@ -55,6 +59,9 @@ class Header:
     settings: Mapping[str, Any] = field(default_factory=dict)
     rounded: frozenset[str] = frozenset()
     listed: tuple[int, ...] = ()
+    softmin: SoftMin | None = None
+    endless: bool = False
+    pooled: bool = True
 
     def __post_init__(self) -> None:
         require_int(self.rounds, "rounds", 1, MAX_ROUNDS)
@@ -78,21 +85,38 @@ class Header:
         return {text: row for row, text in enumerate(to_strings(self.domain.contexts))}
 
     @property
+    def auditable(self) -> bool:
+        """Whether it declares a relaxation, of either kind."""
+        return bool(self.relaxation or self.softmin)
+
+    @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        return 2 if self.domain.is_table or self.domain.policy_class.constraints.budgets else 1
+        return (
+            2
+            if self.softmin or self.endless or self.domain.is_table or self.domain.policy_class.constraints.budgets
+            else 1
+        )
 
     def to_json(self) -> dict[str, Any]:
         """The header line's object."""
-        relaxation = self.relaxation and {
+        relaxation: Any = self.relaxation and {
             **{key: (float if key in self.rounded else str)(value) for key, value in vars(self.relaxation).items()},
             "playout": self.playout,
         }
+        if softmin := self.softmin:
+            relaxation = {
+                "kind": "softmin",
+                "rate": softmin.rate or "adaptive",
+                "mix": softmin.mix,
+                "advisor": softmin.advisor,
+            }
         weights = self.domain.weights.tolist()
+        pool = [{"x": text, "weight": weights[row]} for text, row in self.pool.items()] if self.pooled else None
         return {
             "format": FORMAT,
             "version": self.version,
-            "rounds": self.rounds,
+            "rounds": None if self.endless else self.rounds,
             "actions": list(self.domain.actions),
             "features": list(self.domain.features),
             "policy": self.domain.policy_class.to_json(),
@@ -101,7 +125,7 @@ class Header:
             "seed": self.seed,
             "approximate_oracle": self.approximate_oracle,
             "settings": dict(self.settings),
-            "pool": [{"x": text, "weight": weights[row]} for text, row in self.pool.items()],
+            **({"pool": pool} if pool else {}),
         }
 
     @classmethod
@@ -115,15 +139,22 @@ class Header:
             )
         try:
             actions, features = _names(data, "actions", MAX_ACTIONS), _names(data, "features", MAX_FEATURES)
-            weights, listed = _pool(data["pool"], len(features))
+            softmin = _softmin(data["relaxation"]) if data["version"] > 1 else None
+            pooled = softmin is None or data.get("pool") is not None
+            weights, listed = _pool(
+                data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features)
+            )
             contexts = to_bits(list(weights), len(features))
+            if not pooled and needs_pool(data["policy"]):
+                raise InputError("a table of policies, or a constraint on shares, needs the header's pool")
             policy_class = PolicyClass.from_json(data["policy"], contexts[list(listed)])
             domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
-            relaxation, playout, rounded = read_relaxation(data["relaxation"])
+            relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
+            endless = data["rounds"] is None and data["version"] > 1 and relaxation is None
             # Other writers may use these keys for their own ends, so a value of another kind is ignored.
             seed, settings = data.get("seed"), data.get("settings")
             return cls(
-                data["rounds"],
+                MAX_ROUNDS if endless else data["rounds"],
                 domain,
                 relaxation,
                 playout,
@@ -133,9 +164,32 @@ class Header:
                 settings if isinstance(settings, dict) else {},
                 rounded,
                 listed,
+                softmin,
+                endless,
+                pooled,
             )
         except KeyError as error:
             raise InputError(f"the header lacks the key {error}") from error
+
+
+def needs_pool(policy: Any) -> bool:
+    """Whether a class, given as its JSON, means nothing without a pool."""
+    keys = ("policies", "min_leaf", "capacity", "parity", "budgets")
+    return isinstance(policy, dict) and any(policy.get(key) for key in keys)
+
+
+def _softmin(data: Any) -> SoftMin | None:
+    if not isinstance(data, dict) or data.get("kind") != "softmin":
+        return None
+    rate = (
+        None
+        if data["rate"] == "adaptive"
+        else parse_number(data["rate"], 'rate, unless it is "adaptive",').approximately
+    )
+    mix, advisor = parse_number(data.get("mix") or 0, "mix").approximately, data.get("advisor", False)
+    if (rate is not None and not 1e-12 <= rate <= 1e6) or not 0 <= mix < 1 or type(advisor) is not bool:
+        raise InputError("softmin needs a rate from 1e-12 to 1e6, a mix from 0 to below 1, and advisor true or false")
+    return SoftMin(rate, mix, advisor)
 
 
 def exploration(value: object) -> Fraction:

@@ -1,5 +1,6 @@
 """The one place where a transcript's lines are spelled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,3 +53,39 @@ def round_line(
     else:
         own = f'{coin.json},"playout":{orjson.dumps(playout).decode()}'
     return f'{{"t":{t},"x":"{x}","q":{q.json},"action":{action},"cost":{cost.json}{known}{own}}}\n'
+
+
+def choice_line(
+    t: int,
+    x: str,
+    q: Vector,
+    action: int,
+    cost: Number | None = None,
+    costs: Vector | None = None,
+    offered: Sequence[int] | None = None,
+    advice: Vector | None = None,
+    prices: Sequence[float] | None = None,
+    gaps: float | None = None,
+) -> str:
+    """The line of a round of exponential weights, whose `cost` may come later."""
+    line = f'{{"t":{t},"x":"{x}","q":{q.json},"action":{action}'
+    if cost is not None:
+        line += f',"cost":{cost.json}'
+    if costs is not None:
+        line += f',"costs":{costs.json}'
+    if offered is not None:
+        line += f',"offered":{orjson.dumps(offered).decode()}'
+    if advice is not None:
+        line += f',"advice":{advice.json}'
+    if prices is not None:
+        line += f',"prices":{orjson.dumps(prices).decode()}'
+    return line + _ending(gaps)
+
+
+def outcome_line(t: int, cost: Number, gaps: float | None = None) -> str:
+    """The line of a cost that came after its round."""
+    return f'{{"outcome":{t},"cost":{cost.json}{_ending(gaps)}'
+
+
+def _ending(gaps: float | None) -> str:
+    return "}\n" if gaps is None else f',"gaps":{gaps!r}}}\n'

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import orjson
 
@@ -17,14 +17,14 @@ from oracles._support.arrays import to_bits
 from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
 from proofs.transcript.header import MAX_QUERY_CELLS, Header
-from proofs.transcript.rounds import ContextRows, Round, parse_round
+from proofs.transcript.rounds import ContextRows, Outcome, Round, parse_outcome, parse_round
 
 FILE_NAME = "transcript.jsonl"
 MAX_LINE = 64 * 2**20
 
 
 class Transcript:
-    """A transcript file, or the one in a run folder. `rounds()` may be read many times.
+    """A transcript file, or the one in a run folder. It may be read many times.
 
     A last line that was cut off as it was written is left out, and `torn_line` is then its number.
     """
@@ -36,6 +36,7 @@ class Transcript:
             reason = "it is read twice, so it must be a regular file" if self.path.exists() else "no such file"
             raise InputError(f"{self.path}: {reason}")
         self.torn_line: int | None = None
+        self.events_read = 0
         with closing(self._objects()) as objects:
             number, data, line = next(objects, (1, None, ""))
         if isinstance(data, dict) and isinstance(data.get("seed"), float):
@@ -46,18 +47,41 @@ class Transcript:
             raise self._at(number, error) from error
         self._contexts = ContextRows(self.header)
 
-    def rounds(self) -> Iterator[Round]:
-        """Each round, in order."""
-        objects, row_of = self._objects(), self._contexts.row_of
+    def events(self) -> Iterator[Round | Outcome]:
+        """Each round, and each outcome that has a line of its own, in order."""
+        objects, row_of, header = self._objects(), self._contexts.row_of, self.header
         next(objects)
-        for t, (number, data, _) in enumerate(objects, 1):
+        t, open_rounds = 0, set[int]()
+        for self.events_read, (number, data, _) in enumerate(objects, 1):
             try:
-                record = parse_round(data, t, self.header, row_of)
+                if header.softmin and type(data) is dict and "outcome" in data and "t" not in data:
+                    event: Round | Outcome = parse_outcome(data, open_rounds)
+                else:
+                    event = parse_round(data, t := t + 1, header, row_of)
+                    if event.cost is None:
+                        open_rounds.add(t)
             except InputError as error:
                 raise self._at(number, error) from error
             except orjson.JSONEncodeError as error:
                 raise self._at(number, InputError("a value is nested too deeply")) from error
-            yield record
+            yield event
+
+    def rounds(self) -> Iterator[Round]:
+        """Each round with its cost, in the order that the costs came. Those that never got one come last."""
+        if not self.header.softmin:
+            return cast(Iterator[Round], self.events())
+        return self._joined()
+
+    def _joined(self) -> Iterator[Round]:
+        waiting: dict[int, Round] = {}
+        for event in self.events():
+            if isinstance(event, Outcome):
+                yield waiting.pop(event.t)._replace(cost=event.cost)
+            elif event.cost is None:
+                waiting[event.t] = event
+            else:
+                yield event
+        yield from waiting.values()
 
     def domain(self) -> Domain:
         """The header's domain, with the contexts outside the pool that `rounds()` has met."""

@@ -14,11 +14,28 @@ from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string,
 _NOTHING = parse_number(0, "nothing")
 
 
+class Weighing(NamedTuple):
+    """What a round of exponential weights may add. `gaps` is certcb's note to itself, which no audit reads."""
+
+    offered: tuple[int, ...] | None = None
+    advice: Vector | None = None
+    prices: tuple[float, ...] | None = None
+    gaps: float | None = None
+
+
+class Outcome(NamedTuple):
+    """The cost of round `t`, on a later line of its own."""
+
+    t: int
+    cost: Number
+    gaps: float | None
+
+
 class Round(NamedTuple):
     """One round as logged: well formed, but not yet checked.
 
     `context` is the row of `x`. `playout` has a (context row, action, sign) row per entry, if they are listed.
-    `keep` is None where there was no coin.
+    `keep` is None where there was no coin, and `cost` where it comes later.
     """
 
     t: int
@@ -26,12 +43,27 @@ class Round(NamedTuple):
     context: int
     q: Vector
     action: int
-    cost: Number
+    cost: Number | None
     costs: Vector | None
     keep: Number | None
     estimate: Number
     playout: Ints | None
     digest: str | None
+    weighing: Weighing = Weighing()
+
+    @property
+    def paid(self) -> Number:
+        """The cost of a round that has one."""
+        return self.cost or _NOTHING
+
+
+def policies_costs(record: Round) -> Vector | None:
+    """What a policy with each action pays, if all costs are known. One whose action is not on offer plays uniformly."""
+    offered, costs = record.weighing.offered, record.costs
+    if costs is None or offered is None:
+        return costs
+    mean = sum(costs.floats[action] for action in offered) / len(offered)
+    return Vector([cost if action in offered else mean for action, cost in enumerate(costs.floats)], inexact=True)
 
 
 def is_importance_weight(estimate: Number, cost: Number, chance: Number) -> bool:
@@ -54,9 +86,13 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         context = row_of(x, "x")
         if type(action) is not int or not 0 <= action < actions:
             require_int(action, "action", 0, actions - 1)
-        q, cost = parse_vector(data["q"], actions, "q"), parse_number(data["cost"], "cost")
+        q = parse_vector(data["q"], actions, "q")
         if costs is not None:
             costs = parse_vector(costs, actions, "costs")
+        if header.softmin:
+            late = None if data.get("cost") is None else parse_number(data["cost"], "cost")
+            return Round(t, x, context, q, action, late, costs, None, _NOTHING, None, None, _weighing(data, header))
+        cost = parse_number(data["cost"], "cost")
         if not header.relaxation:
             return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None)
         keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
@@ -70,6 +106,38 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
     if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
         raise InputError("the round lacks a number for the key 'keep'")
     return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest)
+
+
+def _weighing(data: dict[str, Any], header: Header) -> Weighing:
+    actions, offered, advice, prices = len(header.domain.actions), data.get("offered"), None, None
+    if offered is not None:
+        valid = type(offered) is list and all(type(at) is int and 0 <= at < actions for at in offered)
+        if not valid or not 0 < len(set(offered)) == len(offered):
+            raise InputError(f"offered must list distinct actions from 0 to {actions - 1}, not {short_repr(offered)}")
+        offered = None if len(offered) == actions else tuple(offered)
+    if header.softmin and header.softmin.advisor:
+        advice = parse_vector(data["advice"], actions, "advice")
+    if count := len(header.domain.shares[1]):
+        if type(data["prices"]) is not list or len(data["prices"]) != count:
+            raise InputError(f"prices must have {count} numbers: one for each capacity or budget, and two for a parity")
+        prices = parse_vector(data["prices"], count, "prices").floats
+    return Weighing(offered, advice, prices, _gaps(data))
+
+
+def _gaps(data: dict[str, Any]) -> float | None:
+    return gaps if type(gaps := data.get("gaps")) is float else None
+
+
+def parse_outcome(data: dict[str, Any], open_rounds: set[int]) -> Outcome:
+    """An outcome from its parsed line. Its round is taken out of `open_rounds`."""
+    if type(t := data["outcome"]) is not int or t not in open_rounds:
+        raise InputError(
+            f"an outcome must be for an earlier round that has no cost yet, and {short_repr(t)} is not one"
+        )
+    if "cost" not in data:
+        raise InputError("the outcome lacks the key 'cost'")
+    open_rounds.remove(t)
+    return Outcome(t, parse_number(data["cost"], "cost"), _gaps(data))
 
 
 def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) -> Ints:

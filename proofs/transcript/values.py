@@ -45,9 +45,14 @@ class Number:
 class Vector:
     """A number per action: a distribution, or costs. Make it from rationals, or from floats if it is inexact."""
 
+    _json: str | None = None
+
     def __init__(self, values: Iterable[Fraction] | Iterable[float], inexact: bool = False) -> None:
         self._given: tuple[Any, ...] = tuple(values)
-        self.floats: tuple[float, ...] = tuple(map(_float, self._given))
+        try:
+            self.floats: tuple[float, ...] = tuple(map(float, self._given))
+        except OverflowError:
+            self.floats = tuple(map(_float, self._given))
         self.inexact = inexact
 
     @cached_property
@@ -60,10 +65,12 @@ class Vector:
         """The numbers, one by one."""
         return tuple(_number(value, self.inexact) for value in self.values)
 
-    @cached_property
+    @property
     def json(self) -> str:
         """The list as a transcript spells it."""
-        return orjson.dumps(self.floats if self.inexact else [str(value) for value in self.values]).decode()
+        if self._json is None:
+            self._json = orjson.dumps(self.floats if self.inexact else [str(value) for value in self.values]).decode()
+        return self._json
 
 
 _number = lru_cache(maxsize=4096)(Number)
@@ -98,7 +105,10 @@ def parse_vector(values: Any, length: int, key: str) -> Vector:
 
 @lru_cache(maxsize=4096)
 def _parse_vector(text: bytes, key: str) -> Vector:
-    numbers = [parse_number(value, f"each of {key}") for value in orjson.loads(text)]
+    values = orjson.loads(text)
+    if all([type(value) is float for value in values]):  # noqa: C419 (a list is quicker)
+        return Vector(values, inexact=True)
+    numbers = [parse_number(value, f"each of {key}") for value in values]
     return Vector([number.value for number in numbers], any(number.inexact for number in numbers))
 
 

@@ -134,15 +134,15 @@ def test_the_slack_oracle_uses_its_slack():
 def test_the_sum_product_marginals_are_those_of_the_listing(query, size):
     domain, costs = query
     weights, outcomes, played = (
-        SumProduct(domain),
-        np.ascontiguousarray(domain.outcomes(domain.contexts)),
+        SumProduct(domain, 1),
+        [domain.outcomes_of(context) for context in domain.contexts],
         behaviours(domain),
     )
     for (context, action), cost in np.ndenumerate(costs):
-        weights.add(outcomes[context], action, size * cost)
+        weights.add(outcomes[context], size * cost * np.eye(costs.shape[1])[action])
     totals = size * costs[np.arange(len(costs)), played].sum(axis=1)
     listed = np.exp(totals.min() - totals)
     for context, column in enumerate(played.T):
-        assert weights.marginals(outcomes[context]) == pytest.approx(
+        assert weights.marginals(outcomes[context])[0] == pytest.approx(
             np.bincount(column, listed) / listed.sum(), abs=1e-9
         )

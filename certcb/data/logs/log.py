@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from certcb.data.scale import Scale
 from oracles._support.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
+from proofs.estimates.logged_regret import LoggedRounds
 from proofs.estimates.run_regret import RunRegret
 
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """What a transcript adds: its class and pool, each round's row in them, and any full costs."""
+    """What a transcript adds: its class and pool, its rounds in those terms, and any full costs."""
 
     domain: Domain
-    rows: Ints
+    rounds: LoggedRounds
     regret: RunRegret
+    pooled: bool
 
 
 @dataclass(frozen=True, eq=False)

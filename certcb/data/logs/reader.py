@@ -2,7 +2,6 @@
 
 import os
 import re
-from array import array
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -21,10 +20,10 @@ from certcb.data.sheet import Column, Sheet, cell_text, key_of
 from certcb.data.table import action_codes, check_actions, outcomes
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError
+from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
-from proofs.transcript.values import CERTIFIED_MISS
 
 _OPEN_BANDIT = ("item_id", "click", "propensity_score")
 _USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "propensity": ("propensity", "probability")}
@@ -138,24 +137,28 @@ def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
 def _from_transcript(transcript: Transcript, options: LogOptions) -> Log:
     if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
-    rows, played, chances, costs = array("q"), array("q"), array("d"), array("d")
-    regret, slack = RunRegret(transcript.header.domain.shape[1]), float(CERTIFIED_MISS)
+    recorder, regret = LogRecorder(), RunRegret(transcript.header.domain.shape[1])
     for record in transcript.rounds():
+        recorder.add(record)
         regret.add(record)
-        chance, cost = record.q.floats[record.action], record.cost.approximately
-        if not 0 < chance <= 1 + slack or not -slack <= cost <= 1 + slack:
-            raise InputError(
-                f"{transcript.path}, line {record.t + 1}: the propensity must be in (0, 1] and the cost in [0, 1], "
-                f"and they are {chance:.9g} and {cost:.9g}"
-            )
-        rows.append(record.context)
-        played.append(record.action)
-        chances.append(chance)
-        costs.append(cost)
-    if not rows:
+    if flawed := recorder.flawed:
+        raise InputError(
+            f"{transcript.path}, round {flawed.t:,}: the propensity must be in (0, 1] and the cost in [0, 1], and they "
+            f"are {flawed.q.floats[flawed.action]:.9g} and {flawed.paid.approximately:.9g}"
+        )
+    logged, domain = recorder.rounds(), transcript.domain()
+    if not len(logged.rows):
         raise InputError(f"{transcript.path}: there are no rounds")
-    domain = transcript.domain()
-    notes = (f"Line {transcript.torn_line:,} was cut off, and is left out.",) if transcript.torn_line else ()
-    recorded, scale = Recorded(domain, np.array(rows), regret), Scale.declared(transcript.header.settings)
-    rounds = domain.contexts[recorded.rows], np.array(played), np.array(chances).clip(0, 1), np.array(costs).clip(0, 1)
-    return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, notes, None, recorded)
+    notes = [f"Line {transcript.torn_line:,} was cut off, and is left out."] if transcript.torn_line else []
+    if waiting := int(np.isnan(logged.costs).sum()):
+        notes.append(
+            f"{waiting:,} rounds have no outcome yet. The interval allows for any, and the learner's total has none."
+        )
+    if logged.menus:
+        notes.append("A policy whose action was not on offer is taken to play uniformly among those that were.")
+    rounds = domain.contexts[logged.rows], logged.played, logged.propensities, logged.costs
+    scale, recorded = (
+        Scale.declared(transcript.header.settings),
+        Recorded(domain, logged, regret, transcript.header.pooled),
+    )
+    return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, tuple(notes), None, recorded)

@@ -2,16 +2,19 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
 from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
-from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.arrays import Ints
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
-from oracles.dp.weights import SumProduct
+from oracles.dp.weights import make_weights
 from oracles.reference import listing
 from proofs.theory.baseline_bounds import exp4_bound
+from proofs.theory.bounds import log_size
+from proofs.theory.softmin import SoftMin
 from proofs.transcript import Number, Vector
 
 
@@ -19,39 +22,43 @@ class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
     name = "exp4"
+    playout = "soft-min"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         domain = setting.domain
-        self._rate = math.sqrt(2 * domain.log_size / (setting.rounds * len(domain.actions)))
-        self._weights = _Listed(domain) if domain.policy_class.constraints or domain.is_table else _Summed(domain)
+        self._rate = _rate(setting.rounds, len(domain.actions), log_size(domain.size))
+        self._weights = _Listed(domain) if domain.policy_class.constraints else _Summed(domain)
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
         no_gamma("exp4", gamma)
-        return Plan(None, exp4_bound(rounds, actions, log_policies))
+        return Plan(
+            None, exp4_bound(rounds, actions, log_policies), softmin=SoftMin(_rate(rounds, actions, log_policies))
+        )
 
     def distribution(self, t: int, context: Context) -> Vector:
-        return Vector(self._weights.marginals(context).tolist(), inexact=True)
+        return Vector(self._weights.marginals(context), inexact=True)
 
     def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
         if cost.value:
             self._weights.add(context, action, self._rate * cost.approximately / q.floats[action])
 
 
+def _rate(rounds: int, actions: int, log_policies: Fraction) -> float:
+    return math.sqrt(2 * log_policies / (rounds * actions))
+
+
 class _Summed:
     def __init__(self, domain: Domain) -> None:
-        self._domain, self._weights = domain, SumProduct(domain)
-        self._pool = np.ascontiguousarray(domain.outcomes(domain.contexts))
+        self._weights, self._unit = make_weights(domain, 1), np.eye(len(domain.actions))
+        self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
 
-    def _outcomes(self, context: Context) -> Bits:
-        return self._domain.outcomes(context.bits)[0].copy() if context.row is None else self._pool[context.row]
-
-    def marginals(self, context: Context) -> Floats:
-        return self._weights.marginals(self._outcomes(context))
+    def marginals(self, context: Context) -> list[float]:
+        return self._weights.marginals(self._locate(context))[0]
 
     def add(self, context: Context, action: int, amount: float) -> None:
-        self._weights.add(self._outcomes(context), action, amount)
+        self._weights.add(self._locate(context), amount * self._unit[action])
 
 
 class _Listed:
@@ -73,9 +80,9 @@ class _Listed:
             return self._played[context.row]
         return np.concatenate([self._policy(at).predict(context.bits) for at in range(len(self._totals))])
 
-    def marginals(self, context: Context) -> Floats:
+    def marginals(self, context: Context) -> list[float]:
         weights = np.exp(self._totals.min() - self._totals)
-        return np.bincount(self._actions(context), weights, len(self._domain.actions)) / weights.sum()
+        return (np.bincount(self._actions(context), weights, len(self._domain.actions)) / weights.sum()).tolist()
 
     def add(self, context: Context, action: int, amount: float) -> None:
         self._totals += amount * (self._actions(context) == action)

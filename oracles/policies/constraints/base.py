@@ -1,8 +1,10 @@
 """What a side constraint must do."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -53,12 +55,21 @@ class Constraint:
 
 
 class LinearRow(NamedTuple):
-    """Σ usage[x, π(x)] is at most `limit`. `usage` has a column for each of `actions`, in Python's integers."""
+    """Σ usage[x, π(x)] is at most `cap`. `usage` has a column for each of `actions`, in Python's integers.
+
+    Dividing both by `unit` gives the constraint on the scale of a share.
+    """
 
     name: str
     actions: tuple[int, ...]
     usage: np.ndarray
-    limit: int
+    cap: Fraction
+    unit: int
+
+    @property
+    def limit(self) -> int:
+        """The same cap for a single policy, whose usage is whole."""
+        return math.floor(self.cap)
 
 
 class StoredConstraint(Constraint, ABC):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -43,7 +44,10 @@ class Budget(StoredConstraint):
         return self._table(pool)[np.arange(len(pool.contexts)), policy.predict(pool.contexts)].sum() <= self.limit
 
     def rows(self, pool: Pool) -> Iterator[LinearRow]:
-        yield LinearRow("", tuple(range(len(pool.actions))), self._table(pool), self.limit)
+        usage = self._table(pool)
+        yield LinearRow(
+            "", tuple(range(len(pool.actions))), usage, Fraction(self.limit), abs(usage).max(axis=1).sum() or 1
+        )
 
     def validate(self, pool: Pool) -> None:
         known = set(to_strings(pool.contexts))

@@ -1,6 +1,5 @@
 """Limits on the share of the pool that gets an action."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -27,8 +26,8 @@ class Capacity(StoredConstraint):
         return _rate(policy, pool, self.action, np.ones(len(pool.weights), dtype=bool)) <= self.share
 
     def rows(self, pool: Pool) -> Iterator[LinearRow]:
-        limit = math.floor(self.share * int(pool.weights.sum()))
-        yield LinearRow("", (self.action,), pool.weights.astype(object)[:, None], limit)
+        total = int(pool.weights.sum())
+        yield LinearRow("", (self.action,), pool.weights.astype(object)[:, None], self.share * total, total)
 
     def validate(self, pool: Pool) -> None:
         _check_action(self.action, pool)
@@ -71,7 +70,7 @@ class Parity(StoredConstraint):
         ones, zeros = weights[side].sum(), weights[~side].sum()
         usage = np.where(side, weights * zeros, -weights * ones)[:, None]
         for name, sign in (("_above", 1), ("_below", -1)):
-            yield LinearRow(name, (self.action,), sign * usage, math.floor(self.gap * ones * zeros))
+            yield LinearRow(name, (self.action,), sign * usage, self.gap * ones * zeros, ones * zeros)
 
     def validate(self, pool: Pool) -> None:
         _check_action(self.action, pool)

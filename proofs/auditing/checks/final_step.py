@@ -61,7 +61,7 @@ class FinalStep:
 
     def observe(self, record: Round) -> tuple[Sides | None, Ruling]:
         """Check a round. Gives its sides, if all costs are known, and what became of its estimate."""
-        ruling = self._rule(record.q, record.action, record.cost, record.costs, record.keep, record.estimate)
+        ruling = self._rule(record.q, record.action, record.paid, record.costs, record.keep, record.estimate)
         self._recorder.rounds += 1
         if ruling.fault:
             self._recorder.record(record.t, ruling.fault)

@@ -86,7 +86,7 @@ class Laws:
         self._check_ranges(block)
         alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
         lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
-        seen = self._circumstances.of(block, samples.count() > self._gamma * samples.spans, lean)
+        seen = self._circumstances.of(block, (samples.count() > self._gamma * samples.spans, lean))
         self._note("playout_law", t, alarm, "refuted", "the playouts break their law")
         self._note("action_law", t, self._actions.add(block, seen), "refuted", "the actions are not drawn from q")
         self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
@@ -110,7 +110,7 @@ class Laws:
             )
         for index in (~block.in_range).nonzero()[0]:
             record = self._rounds[index].record
-            for cost in (record.cost, *(record.costs.numbers if record.costs else ())):
+            for cost in (record.paid, *(record.costs.numbers if record.costs else ())):
                 miss = outside_unit_range(cost.value)
                 if miss > CERTIFIED_MISS * cost.inexact:
                     self._declared.evidence = "exact"

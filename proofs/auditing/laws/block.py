@@ -34,7 +34,7 @@ class Block:
         self.q = np.array([record.q.floats for record in rounds]).clip(0, 1)
         costs = np.array([record.costs.floats if record.costs else unknown for record in rounds])
         self.costs = costs.clip(0, 1)
-        self.in_range = (self.costs == costs).all(axis=1) & [0 <= record.cost.approximately <= 1 for record in rounds]
+        self.in_range = (self.costs == costs).all(axis=1) & [0 <= record.paid.approximately <= 1 for record in rounds]
         self.keep, self.kept, self.margin = np.array(keep).clip(0, 1), np.array(kept), np.array(margin)
         self.played = self.action[:, None] == np.arange(len(unknown))
         self.leading = self.q >= self.q.max(axis=1, keepdims=True) - 1e-9
@@ -55,35 +55,44 @@ class Delay:
 class Circumstances:
     """What is settled before a round's action is drawn: the leader, the playout, the costs and the last round."""
 
-    _EITHER_WAY = (
-        ("when the playout is larger than its mean, or has just lost an entry", "when the playout is not"),
-        ("when the playout's signs, or the lost one, lean positive", "when they lean negative"),
-        ("when the leader is cheaper than q's mean", "when it is not cheaper"),
-        ("just after a kept estimate", "just after a dropped estimate"),
-        ("just after the leader was played", "just after exploring"),
-        ("when the leader is the last round's", "when the leader has changed"),
-        ("in odd rounds", "in even rounds"),
+    _OF_PLAY = (
+        *("when the leader is cheaper than q's mean", "when the leader is not cheaper than q's mean"),
+        *("just after the leader was played", "just after exploring"),
+        *("when the leader is the last round's", "when the leader has changed"),
+        *("in odd rounds", "in even rounds"),
+    )
+    _OF_PLAYOUTS = (
+        *("when the playout is larger than its mean, or has just lost an entry", "when the playout is not that large"),
+        *("when the playout's signs, or the lost one, lean positive", "when the playout's signs lean negative"),
+        *("just after a kept estimate", "just after a dropped estimate"),
+        *("when the lead is tied", "when one estimate would end the lead", "when the lead is safe"),
     )
 
-    def __init__(self, domain: Domain) -> None:
-        self.names = [
-            *(name for pair in self._EITHER_WAY for name in pair),
-            "when the lead is tied",
-            "when one estimate would end the lead",
-            "when the lead is safe",
-            *(f"while {name} leads" for name in domain.actions),
-        ]
+    def __init__(self, domain: Domain, playouts: bool = True) -> None:
+        leaders = (f"while {name} leads" for name in domain.actions)
+        self.names = [*self._OF_PLAY, *leaders, *self._OF_PLAYOUTS * playouts]
         self._kept, self._followed, self._leader = Delay(), Delay(), Delay()
 
-    def of(self, block: Block, larger: Bits, lean: np.ndarray) -> Bits:
-        """Rounds × circumstances. `larger` and `lean` describe each round's playout."""
+    def of(self, block: Block, playouts: tuple[Bits, np.ndarray] | None = None) -> Bits:
+        """Rounds × circumstances. `playouts` says whether each round's is larger than its mean, and how it leans."""
         leader, margin = block.q.argmax(axis=1), block.margin
         cheap = block.costs[np.arange(len(leader)), leader] < (block.q * block.costs).sum(axis=1) - 1e-9
-        same = leader == self._leader(leader)
-        facts = [cheap, self._kept(block.kept), self._followed(block.followed), same, block.t % 2 == 1]
-        columns = [larger, ~larger, lean > 0, lean < 0, *(side for fact in facts for side in (fact, ~fact))]
-        races = [margin == 0, (margin > 0) & (margin <= 1), margin > 1]
-        return np.column_stack([*columns, *races, leader[:, None] == np.arange(block.q.shape[1])])
+        facts = [cheap, self._followed(block.followed), leader == self._leader(leader), block.t % 2 == 1]
+        columns = [*(side for fact in facts for side in (fact, ~fact)), leader[:, None] == np.arange(block.q.shape[1])]
+        if playouts:
+            (larger, lean), kept = playouts, self._kept(block.kept)
+            columns += [
+                larger,
+                ~larger,
+                lean > 0,
+                lean < 0,
+                kept,
+                ~kept,
+                margin == 0,
+                (margin > 0) & (margin <= 1),
+                margin > 1,
+            ]
+        return np.column_stack(columns)
 
 
 def context_name(domain: Domain, row: int) -> str:

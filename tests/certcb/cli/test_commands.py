@@ -40,7 +40,9 @@ def test_the_summary_says_when_the_bound_is_vacuous_and_the_folder_audits(cli, p
     ("options", "verdict", "status"),
     [
         ("--no-audit", None, 0),
-        ("--learner exp4", None, 0),
+        ("--learner exp4", "certified", 0),
+        ("--learner softmin --delay 5", "certified", 0),
+        ("--learner epoch-greedy", None, 0),
         ("--adversary sees-q", "undecided", 3),
         ("--adversary adaptive", "certified", 0),
         ("--adversary adaptive --learner lazy", "undecided", 3),

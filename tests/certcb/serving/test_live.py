@@ -29,7 +29,7 @@ def test_a_reloaded_learner_goes_on_as_if_it_had_not_stopped(frame, tmp_path, na
     assert choices + play(stopped, frame, 70, 150) == play(whole, frame, 0, 150)
     stopped.save(tmp_path / "saved")
     result = audit(tmp_path / "saved")
-    assert (result.verdict, result.rounds) == ("undecided" if name == "exp4" else "certified", 150)
+    assert (result.verdict, result.rounds) == ("certified", 150)
 
 
 def test_a_folder_keeps_every_round_through_a_crash(frame, tmp_path):

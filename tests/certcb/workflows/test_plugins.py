@@ -171,7 +171,7 @@ def test_a_table_solves_runs_and_audits(table, learner):
     )
     assert certcb.solve(table, policy=FUNCTIONS, capacity="fish=0").value == 8
     result = certcb.run(table, policy=certcb.PolicyTable(FUNCTIONS), learner=learner, rounds=200, out="run")
-    assert (result.verdict, result.best_total) == (None if learner == "exp4" else "certified", 0)
+    assert (result.verdict, result.best_total) == ("certified", 0)
     assert (
         result.guarantee.log_policies == pytest.approx(np.log(3)) and "by both" in Path("run/report.html").read_text()
     )

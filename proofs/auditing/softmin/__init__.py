@@ -1,0 +1,1 @@
+"""The audit of exponential weights: `softmin`, and textbook Exp4."""

@@ -1,0 +1,57 @@
+"""The potential once more, from the table of estimates alone, in ball arithmetic."""
+
+import numpy as np
+from flint import arb
+
+from oracles._support.arrays import Bits, Floats
+from oracles.domain import Domain
+from oracles.policies.tables import Table
+from proofs.auditing.softmin.ledger import Ledger
+
+_EPSILON = 2.0**-52
+
+
+def work(domain: Domain) -> int:
+    """How many exponentials one enclosure takes."""
+    return domain.size if domain.is_table else domain.regions * len(domain.actions)
+
+
+def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
+    """A ball that holds Φ. A float sum of n terms is within n·2^−52 of the sum of their sizes."""
+    (usages, caps), rate = domain.shares, arb(ledger.rate)
+    priced = [price * usage for price, usage in zip(ledger.prices, usages, strict=True)]
+    totals, sizes = sum(priced, ledger.estimates), sum(map(np.abs, priced), np.abs(ledger.estimates))
+    error = _EPSILON * (ledger.arrivals + len(totals) + len(priced) + 8)
+
+    def weights(sums: Floats, bounds: Floats) -> list[arb]:
+        return [
+            (-rate * arb(each, error * size)).exp() for each, size in zip(sums.tolist(), bounds.tolist(), strict=True)
+        ]
+
+    def subtrees(rows: Bits, depth: int) -> arb:
+        weight = sum(weights(totals[rows].sum(axis=0), sizes[rows].sum(axis=0)), arb(0))
+        if depth == 1:
+            sides = [side[rows].T.astype(float) for side in (~outcomes, outcomes)]
+            leaves = [list(map(weights, side @ totals[rows], side @ sizes[rows])) for side in sides]
+            return weight + sum((sum(no, arb(0)) * sum(yes, arb(0)) for no, yes in zip(*leaves, strict=True)), arb(0))
+        for holds in outcomes.T if depth else ():
+            onward = depth - 1 if domain.policy_class.kind == "tree" else 0
+            weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
+        return weight
+
+    if isinstance(table := domain.policy_class.family, Table):
+        cells = np.arange(len(totals)), table.played
+        mean = sum(weights(totals[cells].sum(axis=1), sizes[cells].sum(axis=1)), arb(0)) / len(table.played)
+    else:
+        used = sizes.any(axis=1)
+        totals, sizes, outcomes = totals[used], sizes[used], domain.outcomes(domain.contexts[used])
+        mean = subtrees(np.ones(len(totals), dtype=bool), domain.policy_class.depth) / domain.size
+    mean *= (
+        rate
+        * sum(
+            (arb(price) * arb(cap, _EPSILON * abs(cap)) for price, cap in zip(ledger.prices, caps, strict=True)), arb(0)
+        )
+    ).exp()
+    if advised:
+        mean = (mean + (-rate * arb(ledger.advisor_total, error * abs(ledger.advisor_total))).exp()) / 2
+    return -mean.log() / rate

@@ -1,0 +1,72 @@
+"""The audit's own sums over a class. They share no code with the learner's, and stay in logarithms throughout."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from oracles._support.arrays import Floats
+from oracles.domain import Domain
+from oracles.policies.tables import Table
+
+
+class Summary(NamedTuple):
+    """Over all the ways to write a policy: ln of the mean of exp(−rate·total), the least total, and the mean usage."""
+
+    log_mean: float
+    least: float
+    usage: list[float]
+
+
+class Recount(Protocol):
+    """A policy's total is its estimates, plus the prices times its usage."""
+
+    def add(self, row: int, amounts: list[float]) -> None:
+        """Add to each policy the amount for the action that it plays on a context."""
+
+    def reprice(self, rate: float, prices: tuple[float, ...]) -> None:
+        """Change the rate and the prices."""
+
+    def summary(self) -> Summary:
+        """The class as a whole."""
+
+    def by_action(self, row: int) -> list[float]:
+        """`log_mean`, but counting only the policies that play each action on a context."""
+
+
+def make_recount(domain: Domain, rate: float) -> Recount:
+    """The sums for a class, before any estimate."""
+    if isinstance(table := domain.policy_class.family, Table):
+        return _Listed(domain, table, rate)
+    from proofs.auditing.softmin.regions import Regions  # Only now, since it loads Numba.
+
+    return Regions(domain, rate)
+
+
+class _Listed:
+    def __init__(self, domain: Domain, table: Table, rate: float) -> None:
+        self._played, self._actions, self._rate = table.played, len(domain.actions), rate
+        contexts = np.arange(len(domain.contexts))
+        self._usage = [usage[contexts, table.played].sum(axis=1) for usage in domain.shares[0]]
+        self._estimates, self._priced = np.zeros(len(table.played)), np.zeros(len(table.played))
+
+    def add(self, row: int, amounts: list[float]) -> None:
+        self._estimates += np.take(amounts, self._played[:, row])
+
+    def reprice(self, rate: float, prices: tuple[float, ...]) -> None:
+        self._rate, self._priced = rate, np.zeros(len(self._priced))
+        for price, usage in zip(prices, self._usage, strict=True):
+            self._priced += price * usage
+
+    def _logs(self) -> Floats:
+        return -self._rate * (self._estimates + self._priced) - math.log(len(self._estimates))
+
+    def summary(self) -> Summary:
+        total = float(np.logaddexp.reduce(logs := self._logs()))
+        usage = [float(np.exp(logs - total) @ each) for each in self._usage]
+        return Summary(total, float((self._estimates + self._priced).min()), usage)
+
+    def by_action(self, row: int) -> list[float]:
+        logs = np.full(self._actions, -np.inf)
+        np.logaddexp.at(logs, self._played[:, row], self._logs())
+        return logs.tolist()
