@@ -11,12 +11,14 @@ from proofs.lemmas.custom import check_relaxation
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
 from proofs.lemmas.figures import figure_checks
 from proofs.lemmas.logged_regret import logged_regret_checks
+from proofs.lemmas.softmin import softmin_lemmas
 from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
 from proofs.theory.verdict import Check, Verdict, overall
 
 STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
     round_lemmas,
     bound_lemmas,
+    softmin_lemmas,
     baseline_lemmas,
     logged_regret_checks,
     tested_checks,
