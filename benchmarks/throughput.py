@@ -1,4 +1,4 @@
-"""Rounds per second of `lazy` with `dp`, against Vowpal Wabbit's --cb_explore in a Python loop on the same rows."""
+"""Rounds per second of `lazy` and `softmin`, against Vowpal Wabbit's --cb_explore in a Python loop on the same rows."""
 
 from bisect import bisect
 from itertools import accumulate
@@ -26,10 +26,11 @@ def _vowpal_rate(rounds: int) -> float:
 
 def measure() -> Rows:
     """Our loop writes its transcript as it goes. The whole command also starts Python and draws the report."""
-    for rounds in (100_000, 1_000_000):
-        done = command("run", *PENGUINS, "--learner", "lazy", "--oracle", "dp", "--no-audit", "--rounds", rounds)
+    for learner, rounds in (("lazy", 100_000), ("lazy", 1_000_000), ("softmin", 1_000_000)):
+        done = command("run", *PENGUINS, "--learner", learner, "--oracle", "dp", "--no-audit", "--rounds", rounds)
         rate, peer = rounds / done.json["play_seconds"], _vowpal_rate(rounds)
         yield {
+            "learner": learner,
             "rounds": f"{rounds:,}",
             "µs a round": 1e6 / rate,
             "Vowpal Wabbit, µs": 1e6 / peer,

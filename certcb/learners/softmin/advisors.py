@@ -67,9 +67,9 @@ class VowpalAdvisor(Advisor):
     def advise(self, context: Any, offered: Sequence[Any]) -> list[float]:
         features = _features(context)
         if not self._numbered:
-            return list(
-                self._workspace.predict([f"shared |s {features}", *(f"|a {self._indices[a]}a" for a in offered)])
-            )
+            scores = self._workspace.predict([f"shared |s {features}", *(f"|a {self._indices[a]}a" for a in offered)])
+            # RegCB gives 1 to each action that ties, and leaves it to the sampler to scale them.
+            return [score / sum(scores) for score in scores]
         every = self._workspace.predict(f"|s {features}")
         chances = [every[self._indices[action]] for action in offered]
         return [chance + (1 - sum(chances)) / len(chances) for chance in chances]
