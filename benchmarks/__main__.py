@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import DATA
 
-NAMES = ("trees", "formulations", "runs", "throughput", "optima", "logs", "honest", "softmin", "bakeoff")
+NAMES = ("trees", "formulations", "runs", "throughput", "optima", "logs", "honest", "softmin", "bakeoff", "live")
 
 if not DATA.is_dir():
     sys.exit("skipped: the benchmarks read their data from ../shared/data, which is absent")

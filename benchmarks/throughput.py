@@ -11,7 +11,8 @@ from benchmarks.harness import PENGUINS, Rows, command
 from certcb import read_table
 
 
-def _vowpal_rate(rounds: int) -> float:
+def vowpal_rate(rounds: int) -> float:
+    """The rounds that Vowpal Wabbit plays in a second."""
     table, random = read_table(PENGUINS[0], label="species"), Random(0)
     lines = ["| " + " ".join(f"f{feature}" for feature in row.nonzero()[0]) for row in table.contexts]
     costs, learner = table.values.tolist(), Workspace(f"--cb_explore {len(table.actions)} --quiet")
@@ -28,7 +29,7 @@ def measure() -> Rows:
     """Our loop writes its transcript as it goes. The whole command also starts Python and draws the report."""
     for learner, rounds in (("lazy", 100_000), ("lazy", 1_000_000), ("softmin", 1_000_000)):
         done = command("run", *PENGUINS, "--learner", learner, "--oracle", "dp", "--no-audit", "--rounds", rounds)
-        rate, peer = rounds / done.json["play_seconds"], _vowpal_rate(rounds)
+        rate, peer = rounds / done.json["play_seconds"], vowpal_rate(rounds)
         yield {
             "learner": learner,
             "rounds": f"{rounds:,}",
