@@ -8,7 +8,8 @@ import numpy as np
 import sympy
 
 from oracles.domain import Domain
-from proofs.auditing.softmin.recount import make_recount
+from oracles.policies.tables import Table
+from proofs.auditing.softmin.recount import Listed, Recount
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
 
@@ -58,7 +59,7 @@ class Ledger:
         self.paid = self.gaps = self.fall = self.second_order = self.excess = self.advisor_total = 0.0
         self.arrivals, self.estimated, self.prices = 0, 0.0, (0.0,) * len(self._caps)
         self.estimates = np.zeros(domain.shape)
-        self._recount, self._charge = make_recount(domain, self.rate), 0.0
+        self._recount, self._charge = _make_recount(domain, self.rate), 0.0
         self._last: tuple[int, list[float]] | None = None
 
     def _logs(self, row: int) -> list[float]:
@@ -122,3 +123,11 @@ class Ledger:
             self.spread = 1 + self.gaps
             self.rate = _rate(self.log_experts, self.spread)
             self._recount.reprice(self.rate, self.prices)
+
+
+def _make_recount(domain: Domain, rate: float) -> Recount:
+    if isinstance(table := domain.policy_class.family, Table):
+        return Listed(domain, table, rate)
+    from proofs.auditing.softmin.regions import Regions  # Only now, since it loads Numba.
+
+    return Regions(domain, rate)

@@ -34,16 +34,9 @@ class Recount(Protocol):
         """`log_mean`, but counting only the policies that play each action on a context."""
 
 
-def make_recount(domain: Domain, rate: float) -> Recount:
-    """The sums for a class, before any estimate."""
-    if isinstance(table := domain.policy_class.family, Table):
-        return _Listed(domain, table, rate)
-    from proofs.auditing.softmin.regions import Regions  # Only now, since it loads Numba.
+class Listed:
+    """The sums over a table, policy by policy."""
 
-    return Regions(domain, rate)
-
-
-class _Listed:
     def __init__(self, domain: Domain, table: Table, rate: float) -> None:
         self._played, self._actions, self._rate = table.played, len(domain.actions), rate
         contexts = np.arange(len(domain.contexts))
