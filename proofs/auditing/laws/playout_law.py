@@ -51,7 +51,7 @@ class PlayoutLaw:
     """Independent playouts, in which each round has an entry with chance γ."""
 
     def __init__(self, domain: Domain, gamma: float, horizon: int, alpha: float, noun: str = "entries") -> None:
-        self._domain, self._gamma = domain, gamma
+        self._domain, self._gamma, self._noun = domain, gamma, noun
         self._chances, self._rates = domain.weights / domain.weights.sum(), feature_rates(domain)
         self._commonest = int(domain.weights.argmax())
         common, names = context_name(domain, self._commonest), domain.actions
@@ -81,7 +81,7 @@ class PlayoutLaw:
     def _cell_name(self, code: int) -> str:
         row, action = divmod(code // 2, len(self._domain.actions))
         sign = "positive" if code % 2 else "negative"
-        return f"cells: {sign} entries for {self._domain.actions[action]} on {context_name(self._domain, row)}"
+        return f"cells: {sign} {self._noun} for {self._domain.actions[action]} on {context_name(self._domain, row)}"
 
     def add(self, samples: Samples) -> Alarm | None:
         """Count more playouts."""

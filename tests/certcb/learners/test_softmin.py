@@ -55,7 +55,7 @@ def test_probabilities_equal_those_from_listing_the_class(depth, delay, birds, t
         {"policy": "list:2"},
         {"policy": "list:1x2", "delay": 20},
         {"adversary": "adaptive"},
-        {"parity": "sex=male:Gentoo=0.02", "policy": "tree:1"},
+        {"parity": "sex = male:Gentoo=0.02", "policy": "tree:1"},
     ],
     ids=str,
 )

@@ -45,7 +45,7 @@ def test_a_folder_keeps_every_round_through_a_crash(frame, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["paper", "lazy", "exp4", "bistro"])
-def test_contexts_outside_the_sample_are_played_but_not_certified(frame, tmp_path, name):
+def test_contexts_outside_the_sample_are_played_but_only_weights_are_certified(frame, tmp_path, name):
     learner = LiveLearner(
         frame, ACTIONS, 30, ignore=["pet"], learner=name, gamma=None if name == "exp4" else 0.9, seed=0
     )
@@ -53,7 +53,8 @@ def test_contexts_outside_the_sample_are_played_but_not_certified(frame, tmp_pat
         assert learner.choose({"weight": weight, "home": "boat", "indoor": None, "extra": 1}).action in ACTIONS
         learner.learn(1)
     learner.save(tmp_path / "saved")
-    assert audit(tmp_path / "saved").verdict == "undecided" and LiveLearner.load(tmp_path / "saved").rounds_played == 30
+    assert audit(tmp_path / "saved").verdict == ("certified" if name == "exp4" else "undecided")
+    assert LiveLearner.load(tmp_path / "saved").rounds_played == 30
 
 
 def test_calls_out_of_turn_raise_and_change_nothing():

@@ -36,7 +36,7 @@ FAULTS = {
 }
 
 
-def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advisor=False, menus=False):
+def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advisor=False, menus=False, unit=1.0):
     rng = np.random.default_rng(seed)
     prior = np.full(len(POLICIES) + advisor, 1.0)
     if advisor and fault != "advisor has one policy's prior":
@@ -64,7 +64,7 @@ def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advis
         q = plain if fault == "mixing left out" else (1 - mix) * plain + mix * uniform
         drawn = plain if fault == "explores in half the contexts" and x[0] else q
         action = int(q.argmax() if fault == "plays the likeliest action" else rng.choice(K, p=drawn / drawn.sum()))
-        costs = 1.0 * (rng.random(K) < np.where(np.arange(K) == x[1], 0.15, 0.7))
+        costs = unit * (rng.random(K) < np.where(np.arange(K) == x[1], 0.15, 0.7))
         line = {"t": t, "x": "".join(map(str, x)), "action": action, "offered": np.flatnonzero(offered).tolist()}
         line["q"] = q.tolist()
         lines.append(line | ({"advice": experts[-1].tolist()} if advisor else {}))

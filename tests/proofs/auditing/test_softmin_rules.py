@@ -1,0 +1,260 @@
+"""The audit of exponential weights, rule by rule, against a plain replay over a listed class."""
+
+import csv
+import json
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+from proofs import audit
+from proofs.auditing.softmin import admissibility, arrivals, balls
+from proofs.auditing.softmin.ledger import Ledger
+from tests.proofs.auditing import outside
+from tests.proofs.auditing.weights import CONTEXTS, HONEST, POLICIES, K, write
+
+POOL = [{"x": "".join(map(str, x)), "weight": 1} for x in CONTEXTS]
+HEADER = {"format": "certcb-transcript", "version": 2, "rounds": None, "adversary": "oblivious", "pool": POOL}
+HEADER |= {"actions": list("abc"), "features": list("fgh"), "policy": {"kind": "tree", "depth": 1}}
+HEADER |= {"relaxation": {"kind": "softmin", "rate": "adaptive"}}
+ROUND = {"t": 1, "x": "000", "q": ["1/3"] * 3, "action": 0, "cost": "1/2"}
+L = math.log(len(POLICIES))
+
+
+@pytest.fixture
+def check(tmp_path, monkeypatch):
+    """Audits some lines. The result has its checks `by_name`, and its `rows`."""
+    monkeypatch.setattr(admissibility, "counterexample", lambda *_: None)
+
+    def run(*lines, **relaxation):
+        header = lines[0] | {"relaxation": lines[0]["relaxation"] | relaxation}
+        result = audit(outside.write(tmp_path / "t.jsonl", [header, *lines[1:]]), rounds_file=tmp_path / "t.csv")
+        rows = [list(map(float, row)) for row in list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1:]]
+        result.__dict__.update(by_name={each.name: each for each in result.checks}, rows=rows)
+        return result
+
+    return run
+
+
+def failures(result):
+    return {each.name: each.status for each in result.checks if each.status != "certified"}
+
+
+def replay(lines):
+    """Each round's row of the rounds file, from the definitions."""
+    settings = lines[0]["relaxation"]
+    fixed, mix, advised = settings["rate"] != "adaptive", settings["mix"], settings["advisor"]
+    prior = np.append(np.full(len(POLICIES), 1 / len(POLICIES) / (1 + advised)), [0.5] * advised)
+    log, totals, opened = -math.log(prior[0]), np.zeros(len(prior)), {}
+    gaps = second = excess = estimated = count = 0
+    spread = 1
+    for line in lines[1:]:
+        rate = settings["rate"] if fixed else log / spread
+        weights = prior * np.exp(-rate * totals)
+        potential, weights = -math.log(weights.sum()) / rate, weights / weights.sum()
+        if "t" in line:
+            own, offered = POLICIES[:, int(line["x"], 2)], np.isin(range(K), line["offered"])
+            experts = np.where(offered[own, None], np.eye(K)[own], offered / offered.sum())
+            experts = np.vstack([experts, line["advice"]]) if advised else experts
+            q, a = line["q"], line["action"]
+            worst = sum(
+                q[each] * max(0, 1 + math.log(weights @ np.exp(-rate * experts[:, each] / q[each])) / rate)
+                for each in line["offered"]
+            )
+            net = max(1, spread - excess)
+            sides = [(worst, rate * K / 2 / (1 - mix) + mix), (potential, totals.min() + log / rate)]
+            sides.append((gaps - excess, rate * second) if fixed else (net**2 - net, 2 * log * second))
+            yield [line["t"], *(number for left, right in sides for number in (left, right, right - left))]
+            opened[line["t"]] = experts[:, a] / q[a], q[a], weights @ experts[:, a], count, estimated
+            continue
+        cost, (ratio, chance, weighted, count_then, estimated_then) = line["cost"], opened.pop(line["outcome"])
+        gaps += cost + math.log(weights @ np.exp(-rate * cost * ratio)) / rate
+        second += cost * (cost / chance / 2 + count - count_then + estimated - estimated_then)
+        excess += cost * max(0, 1 - weighted / chance)
+        totals, spread = totals + cost * ratio, max(spread, 1 + gaps)
+        count, estimated = count + 1, estimated + cost / chance
+
+
+@pytest.fixture(scope="session")
+def honest(tmp_path_factory):
+    @cache
+    def lines(at):
+        path = write(tmp_path_factory.mktemp("weights") / "t.jsonl", 30, unit=0.75, **HONEST[at])
+        return [json.loads(line) for line in path.read_text().splitlines()]
+
+    return lines
+
+
+@pytest.mark.parametrize("at", range(len(HONEST)))
+@pytest.mark.parametrize("listed", [False, True])
+def test_each_rounds_sides_are_those_of_the_definitions(check, honest, at, listed):
+    header, *events = honest(at)
+    table = {"pool": POOL, "policy": {"kind": "table", "policies": POLICIES.tolist()}} if listed else {}
+    result = check(header | table, *events)
+    assert not failures(result) and not result.notes and result.rounding < 1e-9
+    assert np.array(result.rows) == pytest.approx(np.array(list(replay(honest(at)))), abs=1e-6)
+    assert {each.name: each.rounds for each in result.checks if each.rounds != 30} == {"admissibility_attack": 3}
+    assert ("advisor" in result.guarantee) == ("advisor" in HONEST[at]) and "at 1 checkpoints" in str(result.to_json())
+
+
+@pytest.mark.parametrize(
+    ("miss", "status"), [(9e-7, "certified"), (2e-6, "undecided"), (9e-4, "undecided"), (2e-3, "refuted")]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_q_that_is_off_follows_the_rule_on_rounding(check, miss, status, sign):
+    result = check(HEADER | {"rounds": 100}, ROUND | {"q": [1 / 3, 1 / 3 + sign * miss, 1 / 3]})
+    assert result.by_name["admissibility_strategy"].status == result.verdict == status
+    if status != "refuted":
+        assert result.rounding == pytest.approx(4 * 100 * miss) and ("Rounding" in result.notes[-1]) == (miss > 1e-5)
+        assert result.bound == pytest.approx(1 + 2 * math.sqrt(L * K * 100) + 4 * 100 * miss, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("change", "name", "status", "added"),
+    [
+        ({"costs": ["1/2", 0, 1]}, "final_step", "certified", 0),
+        ({"costs": ["1/4", 0, 1]}, "final_step", "refuted", None),
+        ({"costs": [0.5000004, 0, 1]}, "final_step", "certified", 4e-7),
+        ({"costs": [0.4999996, 0, 1]}, "final_step", "certified", 4e-7),
+        ({"cost": 1.0000004}, "adversary", "certified", 4e-7),
+        ({"cost": -4e-7}, "adversary", "certified", 4e-7),
+        ({"cost": 1.00001}, "adversary", "undecided", None),
+        ({"cost": "-1/1000000000"}, "adversary", "undecided", None),
+        ({"costs": ["1/2", 2, 1]}, "adversary", "undecided", None),
+        ({"q": [0, "1/2", "1/2"]}, "final_step", "refuted", None),
+        ({"offered": [1, 2]}, "final_step", "refuted", None),
+    ],
+)
+def test_costs_and_chances_on_one_round(check, change, name, status, added):
+    result = check(HEADER, ROUND | change)
+    assert result.by_name[name].status == status
+    assert added is None or result.rounding == pytest.approx(4 * added, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        ({"advice": [0.5, 0.5, 0.1]}, "refuted"),
+        ({"advice": [0.5, 0.4, 0.0]}, "refuted"),
+        ({"advice": [0.6, 0.5, -0.1]}, "refuted"),
+        ({"advice": [0.5, 0.5, 4e-6]}, "undecided"),
+        ({"advice": [0.5, 0.5, 2e-6]}, "certified"),
+        ({"advice": [0.5, 0.499996, 4e-6], "offered": [0, 1]}, "undecided"),
+        ({"advice": [0.5, 0.499998, 2e-6], "offered": [0, 1]}, "certified"),
+    ],
+)
+def test_advice_must_be_a_distribution_on_the_offer(check, change, status):
+    second = ROUND | {"t": 2, "advice": ["1/3"] * 3}
+    result = check(HEADER, ROUND | change | {"cost": 0}, second, advisor=True)
+    assert result.by_name["final_step"].status == status and len(result.rows) == 2 * (status == "certified")
+    if status != "certified":
+        assert {failures(result)[f"admissibility_{name}"] for name in ("strategy", "inequality")} == {"undecided"}
+
+
+def test_a_cost_out_of_range_leaves_the_later_rounds_unchecked(check):
+    result = check(HEADER, ROUND | {"cost": 2}, ROUND | {"t": 2})
+    assert "from round 1 on" in result.by_name["admissibility_strategy"].detail and len(result.rows) == 1
+
+
+@pytest.mark.parametrize("advised", [False, True])
+@pytest.mark.parametrize("margin", [-1e-4, 1e-4])
+def test_the_attack_works_out_the_expected_gap(check, honest, monkeypatch, advised, margin):
+    lines = honest(4 if advised else 3)
+    header, line = lines[0], next(line for line in lines[1:] if len(line.get("offered", "abc")) == 2) | {"t": 1}
+    worst = next(replay([header, line]))[1]
+    monkeypatch.setattr(admissibility, "_allowed", lambda rate, *_: np.full(len(rate), worst + margin))
+    monkeypatch.setattr(admissibility.Admissibility, "_check_strategy", lambda *_: None)
+    tries = [[0.0], [0.5], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0]]
+    monkeypatch.setattr(admissibility, "counterexample", lambda _, breaks, __: next(filter(breaks, tries), None))
+    missed = dict.fromkeys(["admissibility_inequality", "admissibility_attack"], "undecided")
+    assert failures(check(header, line)) == (missed if margin < 0 else {})
+
+
+def capped(share, price, **line):
+    """One round under a capacity for the first action, in which q follows the weights at this price."""
+    usage, rate = (POLICIES == 0).mean(axis=1), L
+    weights = np.exp(-rate * max(price, 0) * (usage - share))
+    q = np.bincount(POLICIES[:, 0], weights) / weights.sum()
+    header = HEADER | {"policy": HEADER["policy"] | {"capacity": [{"action": 0, "share": str(share)}]}}
+    return header, ROUND | {"q": q.tolist(), "prices": [price]} | line, max(0, math.log(weights.mean()) / rate)
+
+
+@pytest.mark.parametrize(
+    ("price", "status"), [(0.0, "refuted"), (0.1, "refuted"), (1.0, "certified"), (6.0, "certified"), (-1.0, "refuted")]
+)
+def test_a_price_must_hold_the_share_and_pays_for_any_fall(check, price, status):
+    *lines, fall = capped(0.25, price)
+    result = check(*lines)
+    assert result.by_name["shares"].status == result.verdict == status and (fall > 0) == (price >= 1)
+    assert result.rounding == pytest.approx(fall, abs=1e-9)
+
+
+def test_what_the_prices_do_not_cover_is_undecided(check):
+    header, line, _ = capped(0.25, 1.0)
+    assert check(header, line, mix=0.1).by_name["shares"].status == "undecided"
+    assert check(header, line | {"advice": line["q"]}, advisor=True).by_name["shares"].status == "undecided"
+    assert check(header, line | {"offered": [0, 1]}).by_name["shares"].status == "undecided"
+    late = check(header, line | {"cost": None}, line | {"t": 2})
+    assert late.guarantee is None and "constraints on shares" in late.by_name["adversary"].detail
+    leaves = header | {"policy": HEADER["policy"] | {"max_leaves": 1}}
+    assert failures(check(leaves, ROUND)) == {"relaxation": "undecided"}
+
+
+def test_a_capacity_of_0_means_never(check):
+    header, line, _ = capped(0, 1.0)
+    assert check(header, line).by_name["shares"].status == "refuted"
+    assert check(header, line | {"q": [0, 0.5, 0.5], "action": 1}).by_name["shares"].status == "certified"
+
+
+@pytest.mark.parametrize("shift", [-1e-3, 1e-3])
+def test_a_potential_that_the_balls_do_not_confirm_is_undecided(check, monkeypatch, shift):
+    potential = balls.potential
+    monkeypatch.setattr(balls, "potential", lambda *arguments: potential(*arguments) + shift)
+    assert failures(check(HEADER, ROUND)) == {"potential": "undecided"}
+
+
+@pytest.mark.parametrize("change", [(-1e-3, 0), (0, -5)])
+def test_a_potential_outside_its_two_limits_is_undecided(check, monkeypatch, change):
+    standing = Ledger.standing
+    monkeypatch.setattr(Ledger, "standing", lambda self: np.add(standing(self), change))
+    assert failures(check(HEADER, ROUND))["final_step"] == "undecided"
+
+
+@pytest.mark.parametrize("settings", [{}, {"rate": 0.5}])
+def test_gaps_that_the_estimates_do_not_allow_are_undecided(check, monkeypatch, settings):
+    monkeypatch.setattr("proofs.auditing.softmin.ledger._second_order", lambda *_: 0.0)
+    assert failures(check(HEADER, ROUND, **settings)) == {"rate_bound": "undecided"}
+
+
+def late_run(rounds, wait):
+    """A run of free actions, in which `wait(action)` more choices pass before each outcome."""
+    random, lines, due = np.random.RandomState(0), [HEADER], {}
+    for t in range(1, rounds + 1):
+        action = int(random.randint(K))
+        lines.append({"t": t, "x": "000", "q": ["1/3"] * 3, "action": action})
+        due.setdefault(t + wait(action), []).append({"outcome": t, "cost": 0})
+        lines += due.pop(t, [])
+    return lines
+
+
+@pytest.mark.parametrize(("wait", "verdict"), [(lambda _: 3, "certified"), (lambda action: 3 * action, "undecided")])
+def test_outcomes_that_come_sooner_for_one_action_are_undecided(check, wait, verdict):
+    result = check(*late_run(150, wait))
+    assert result.verdict == result.by_name["adversary"].status == verdict
+
+
+def test_arrivals_are_counted_by_their_speed(check, monkeypatch):
+    counted = []
+    monkeypatch.setattr(arrivals, "Tally", type("Tally", (), {"__init__": lambda *_: None}))
+    arrivals.Tally.add = lambda _, *counts: counted.append(np.reshape(counts, (3, 4, 5)))
+    first = ROUND | {"q": [0.5, 0.25, 0.25], "cost": None, "costs": [1, 0, 1]}
+    events = [first | {"t": t, "action": action} for t, action in enumerate((0, 1, 2), 1)]
+    check(HEADER, *events, *({"outcome": t, "cost": int(t != 2)} for t in (2, 3, 1)))
+    trials, hits, expected = counted[0]
+    assert trials[:, 0].tolist() == [3, 1, 1, 1] and expected[0].tolist() == [1.5, 0.75, 0.75, 1.5, 0.75]
+    assert hits.tolist() == [[1, 1, 1, 1, 1], [0, 0, 1, 0, 0], [0, 0, 1, 0, 0], [1, 0, 0, 1, 0]]
+
+
+def test_actions_that_do_not_follow_q_are_refuted(check):
+    assert failures(check(HEADER, *(ROUND | {"t": t, "cost": 0} for t in range(1, 41)))) == {"action_law": "refuted"}
