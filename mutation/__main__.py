@@ -1,24 +1,28 @@
-"""`python -m mutation`: try each mutant, cheapest killer first, and print the ones that survive."""
+"""`python -m mutation`: try each mutant against `prove` and the tests, and print the ones that survive."""
 
 import argparse
+import gc
+import hashlib
 import json
 import os
+import shutil
 import signal
 import sys
+import tempfile
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mutation.killers import Killer, first_to_fail, is_stage, survey
+from mutation.killers import Killer, Trials, survey, with_trials
 from mutation.mutants import Mutant, mutants_of
-from mutation.sandbox import Sandbox, fingerprint, snapshot, stop, warm_up
+from mutation.trial import start, stop
 
-ROOT = Path(__file__).resolve().parents[1]
 _DEFAULT = ["proofs/*.py", "certcb/evaluation/guarantee.py"]
+_SOURCES = ("oracles", "proofs", "certcb", "tests")
 _UNFINISHED = "unfinished"
 
 
@@ -27,9 +31,9 @@ def _options() -> argparse.Namespace:
     add = parser.add_argument
     add("files", nargs="*", default=_DEFAULT, help="folders, files or patterns, in which * also matches a /")
     add("--tests", nargs="+", default=["tests"], help="the tests that may kill a mutant (all of them)")
-    add("--budget", type=float, default=60, help="the most seconds of tests for one mutant (60)")
+    add("--budget", type=float, default=60, help="the most seconds of stages and tests for one mutant (60)")
     add("--jobs", type=int, default=os.cpu_count(), help="how many mutants to try at once (one a core)")
-    add("--work", type=Path, default=ROOT / ".mutants", help="where the copies and results are kept (.mutants)")
+    add("--work", type=Path, default=Path(".mutants"), help="where the results are kept (.mutants)")
     add("--report", action="store_true", help="print the results so far, and run nothing")
     options = parser.parse_args()
     if options.jobs < 1:
@@ -42,69 +46,77 @@ def _fail(message: str) -> NoReturn:
     sys.exit(2)
 
 
-def _chosen(files: dict[str, bytes], patterns: list[str]) -> list[str]:
+def _fingerprint(*things: object) -> str:
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
+
+
+def _chosen(files: dict[str, str], patterns: list[str]) -> list[str]:
     chosen = []
     for pattern in patterns:
         names = [name for name in files if fnmatch(name, pattern) or name.startswith(f"{pattern.rstrip('/')}/")]
-        if not any(name.endswith(".py") for name in names):
-            _fail(f"No Python file matches {pattern}.")
-        chosen += [name for name in names if name.endswith(".py")]
+        chosen += names or _fail(f"No Python file matches {pattern}.")
     return list(dict.fromkeys(chosen))
 
 
-def _killers(sandbox: Sandbox, tests: list[str], saved: Path) -> list[Killer]:
-    if saved.exists():
-        return json.loads(saved.read_text())
-    print("Running `prove` and the tests once, to see which lines each runs.")
-    child = sandbox.start(partial(survey, tests))
-    try:
-        os.waitpid(child, 0)
-    finally:
-        stop(child)
-    found = sandbox.answer({"failed": ["the survey"]})
-    if found["failed"]:
-        _fail(f"With no mutant, these fail: {', '.join(found['failed'])}. See {sandbox.log}.")
-    saved.write_text(json.dumps(found["killers"]))
-    return found["killers"]
+def _mutants(name: str, source: str, work: Path) -> list[Mutant]:
+    if not (saved := work / f"mutants-{_fingerprint(name, source)}.json").exists():
+        saved.write_text(json.dumps(mutants_of(name, source)))
+    return [Mutant(*fields) for fields in json.loads(saved.read_text())]
 
 
-def _lineup(mutant: Mutant, killers: list[Killer], budget: float, favourite: str | None) -> list[Killer]:
-    """The killers that run its statement: the last to succeed, then the stages and the tests, cheapest first."""
-    if mutant.statement is None:
-        able = [killer for killer in killers if is_stage(killer["name"]) or mutant.path in killer["lines"]]
-    else:
-        able = [one for one in killers if any(line in mutant.statement for line in one["lines"].get(mutant.path, ()))]
+def _killers(trials: Trials, saved: Path) -> list[Killer]:
+    if not saved.exists():
+        print("Running `prove` and the tests once, to see which lines each runs.")
+        killers, failed = survey(trials)
+        if failed:
+            _fail(f"With no mutant, these fail: {', '.join(failed)}.")
+        saved.write_text(json.dumps(killers))
+        return killers
+    killers = json.loads(saved.read_text())
+    for killer in killers:
+        if killer["loads"]:
+            trials[killer["name"]]()
+    return killers
+
+
+def _lineup(mutant: Mutant, killers: list[Killer], budget: float, favourites: list[str]) -> list[Killer]:
+    """The killers that reach a mutant: those that have just succeeded, then the cheapest, one case of each in turn."""
+    lines, turns, ranked = mutant.statement, Counter[str](), []
+    for killer in sorted(killers, key=lambda killer: killer["seconds"]):
+        ran = killer["lines"].get(mutant.path, ())
+        if lines is None or any(lines[0] <= line <= lines[1] for line in ran):
+            turns[test := killer["name"].partition("[")[0]] += 1
+            cost = (killer["seconds"] + 0.01) * turns[test] ** 0.5 * (1 if ran else 30)
+            ranked.append((killer["name"] not in favourites, cost, killer["name"], killer))
     lineup = []
-    for killer in sorted(able, key=lambda killer: (not is_stage(killer["name"]), killer["seconds"])):
-        cost = 0 if is_stage(killer["name"]) else killer["seconds"]
-        if cost <= budget:
-            budget -= cost
+    for *_, killer in sorted(ranked):
+        if killer["seconds"] <= budget:
+            budget -= killer["seconds"]
             lineup.append(killer)
-    return sorted(lineup, key=lambda killer: killer["name"] != favourite)
+    return lineup
 
 
 def _run(
-    mutants: list[Mutant], idle: list[Sandbox], killers: list[Killer], budget: float
+    mutants: list[Mutant], trials: Trials, killers: list[Killer], options: argparse.Namespace
 ) -> Iterator[tuple[Mutant, str | None, float]]:
     """Yields each mutant with its killer, or None, and the seconds that it took."""
-    waiting, running, favourite = deque(mutants), {}, None
+    waiting, running, favourites = deque(mutants), {}, []
     try:
         while waiting or running:
-            while waiting and idle:
-                mutant, sandbox = waiting.popleft(), idle.pop()
-                lineup = _lineup(mutant, killers, budget, favourite)
-                sandbox.write(mutant.path, mutant.text.encode())
-                work = partial(first_to_fail, [killer["name"] for killer in lineup])
-                limit = 20 + round(2 * sum(killer["seconds"] for killer in lineup))
-                running[sandbox.start(work, limit)] = mutant, sandbox, time.monotonic()
-            child, _ = os.wait()
+            while waiting and len(running) < options.jobs:
+                mutant, folder = waiting.popleft(), Path(tempfile.mkdtemp())
+                lineup = _lineup(mutant, killers, options.budget, favourites)
+                limit = 10 + round(3 * sum(killer["seconds"] for killer in lineup))
+                child = start(mutant, [killer["name"] for killer in lineup], trials, limit, folder)
+                running[child] = mutant, folder, time.monotonic()
+            if (child := os.wait()[0]) not in running:
+                continue
             stop(child)
-            mutant, sandbox, began = running.pop(child)
-            killer = sandbox.answer(_UNFINISHED)
-            favourite = favourite if killer in (None, "import") else killer
-            sandbox.restore(mutant.path)
-            idle.append(sandbox)
-            yield mutant, killer, time.monotonic() - began
+            mutant, folder, began = running.pop(child)
+            killer = (folder / "killer").read_text() if (folder / "killer").exists() else _UNFINISHED
+            favourites = list(dict.fromkeys([killer, *favourites]))[:4]
+            shutil.rmtree(folder, ignore_errors=True)
+            yield mutant, killer or None, time.monotonic() - began
     finally:
         for child in running:
             stop(child)
@@ -124,26 +136,29 @@ def _report(mutants: list[Mutant], results: dict[str, Any]) -> int:
 
 def main() -> int:
     """The exit status is 0 if every mutant was killed, 1 if not, and 2 if the run could not begin."""
-    options, files = _options(), snapshot(ROOT)
-    mutants = [each for name in _chosen(files, options.files) for each in mutants_of(name, files[name].decode())]
-    work, state = options.work.resolve(), fingerprint(files, options.tests, options.budget)
+    options, paths = _options(), sorted(path for folder in _SOURCES for path in Path(folder).rglob("*.py"))
+    files = {path.as_posix(): path.read_text(encoding="utf-8") for path in paths}
+    work, state = options.work.resolve(), _fingerprint(files, options.tests, options.budget)
     work.mkdir(parents=True, exist_ok=True)
+    mutants = [each for name in _chosen(files, options.files) for each in _mutants(name, files[name], work)]
     journal = work / "results.jsonl"
     journal.touch()
     results = {row["key"]: row for row in map(json.loads, journal.read_text().splitlines())}
-    if options.report:
-        return _report(mutants, results)
-    # A kill stands until its file is edited. A survivor gets another try once any code or test has changed.
-    results = {key: row for key, row in results.items() if row["killer"] or row["state"] == state}
-    if left := [mutant for mutant in mutants if mutant.key not in results]:
-        warm_up()
-        sandboxes = [Sandbox(work / f"copy-{job}", files) for job in range(options.jobs)]
-        killers = _killers(sandboxes[0], options.tests, work / f"killers-{fingerprint(files, options.tests)}.json")
+
+    def try_all(left: list[Mutant], trials: Trials) -> None:
+        killers = _killers(trials, work / f"killers-{_fingerprint(files, options.tests)}.json")
+        gc.collect()
         with journal.open("a") as out:
-            for done, (mutant, killer, seconds) in enumerate(_run(left, sandboxes, killers, options.budget), 1):
+            for done, (mutant, killer, seconds) in enumerate(_run(left, trials, killers, options), 1):
                 results[mutant.key] = {"key": mutant.key, "killer": killer, "seconds": seconds, "state": state}
                 print(json.dumps(results[mutant.key]), file=out, flush=True)
                 print(f"{done}/{len(left)} {mutant.path}:{mutant.line} {killer or 'SURVIVED'}", flush=True)
+
+    if not options.report:
+        # A kill stands until its file is edited. A survivor gets another try once any code or test has changed.
+        results = {key: row for key, row in results.items() if row["killer"] or row["state"] == state}
+        if left := [mutant for mutant in mutants if mutant.key not in results]:
+            with_trials(options.tests, partial(try_all, left))
     return _report(mutants, results)
 
 
@@ -151,6 +166,8 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the children are stopped too.
     try:
         sys.exit(main())
+    except ImportError as error:
+        _fail(f"With no mutant, {error}.")
     except KeyboardInterrupt:
         print("\nStopped. The same command goes on from here.", file=sys.stderr)
         sys.exit(130)

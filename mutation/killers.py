@@ -1,125 +1,104 @@
-"""What can notice a mutant: the stages of `prove`, and the tests. All of this runs in a child process, in a copy."""
+"""What can notice a mutant: the stages of `prove`, and the tests."""
 
-import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 import coverage
 import pytest
 
-_PYTEST = ["-q", "-p", "no:cacheprovider", "-p", "no:xdist"]
+Trials = dict[str, Callable[[], bool]]
+"""For each killer's name, a function that says whether it passes."""
+
+Result = TypeVar("Result")
+_PYTEST = "-q -s --tb=no --assert=plain -p no:cacheprovider -p no:xdist -o tmp_path_retention_policy=failed"
+_RETIMED = 5
 
 
 class Killer(TypedDict):
-    """A stage or a test that passes with no mutant, its processor time, and the lines that it runs in each file."""
+    """A stage or a test, its processor time, and the lines that it runs. One that `loads` is quicker a second time."""
 
     name: str
     seconds: float
+    loads: bool
     lines: dict[str, list[int]]
 
 
-def is_stage(name: str) -> bool:
-    """Whether a killer is part of `prove`."""
-    return name.startswith("prove:")
+def _certified(stage: Callable[[], Iterable[Any]]) -> bool:
+    try:
+        return all(check.status == "certified" for check in stage())
+    except Exception:
+        return False
 
 
-def _stages() -> dict[str, Callable[[], Iterable[Any]]]:
-    chain = import_module(import_module("proofs").prove.__module__)
-    stages = {f"prove:{stage.__name__}": stage for stage in chain.STAGES}
-    return stages | {
-        "prove:solved_game": lambda: chain.solved_game()[:1],
-        "prove:check_relaxation": lambda: [chain.check_relaxation()],
-    }
+def _stages() -> Trials:
+    chain = import_module("proofs.lemmas.prove")
+    stages = {stage.__name__: stage for stage in chain.STAGES}
+    stages |= {"solved_game": lambda: chain.solved_game()[:1], "check_relaxation": lambda: [chain.check_relaxation()]}
+    return {f"prove:{name}": partial(_certified, stage) for name, stage in stages.items()}
 
 
-def _passes(stage: Callable[[], Iterable[Any]]) -> bool:
-    return all(check.status == "certified" for check in stage())
+class _Session:
+    """A pytest plugin that hands the collected tests to `work`, in place of running them."""
 
+    def __init__(self, work: Callable[[Trials], Any]) -> None:
+        self._work, self._failed = work, False
+        self.results: list[Any] = []
 
-class _Survey:
-    """Times each killer and records its lines. It is also a pytest plugin."""
-
-    def __init__(self) -> None:
-        self.tracer = coverage.Coverage(data_file=None, include=[f"{Path.cwd()}/*"], config_file=False)
-        self.seconds: dict[str, float] = {}
-        self.failed: set[str] = set()
-
-    @contextmanager
-    def watching(self, name: str) -> Iterator[None]:
-        self.tracer.switch_context(name)
-        start = time.process_time()
-        yield
-        self.seconds[name] = time.process_time() - start
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_protocol(self, item: pytest.Item) -> Any:
-        with self.watching(item.nodeid):
-            return (yield)
+    def _passes(self, item: pytest.Item) -> bool:
+        self._failed = False
+        item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
+        return not self._failed
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if report.failed:
-            self.failed.add(report.nodeid)
+        self._failed |= report.failed
 
-    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        if report.failed:
-            self.failed.add(report.nodeid)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        if not session.testsfailed:
+            tests = {item.nodeid: partial(self._passes, item) for item in session.items}
+            self.results.append(self._work(_stages() | tests))
+        return True
 
 
-def survey(tests: list[str]) -> dict[str, Any]:
-    """The `killers` among the stages and `tests`, and the names of those that `failed` with no mutant."""
-    found = _Survey()
-    found.tracer.start()
-    for name, stage in _stages().items():
-        with found.watching(name):
-            if not _passes(stage):
-                found.failed.add(name)
-    if pytest.main([*_PYTEST, *tests], plugins=[found]) not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
-        found.failed.add(f"pytest {' '.join(tests)}")
-    found.tracer.stop()
-    killers = {name: Killer(name=name, seconds=seconds, lines={}) for name, seconds in found.seconds.items()}
-    data = found.tracer.get_data()
+def with_trials(tests: Iterable[str], work: Callable[[Trials], Result]) -> Result:
+    """Collect the tests, and give what `work` makes of them and the stages. Raises ImportError if they do not load."""
+    session = _Session(work)
+    status = pytest.main([*_PYTEST.split(), *tests], plugins=[session])
+    if status == pytest.ExitCode.INTERRUPTED:
+        raise KeyboardInterrupt
+    if not session.results:
+        raise ImportError("the tests could not be collected")
+    return session.results[0]
+
+
+def _timed(trial: Callable[[], bool]) -> tuple[float, bool]:
+    start, passed = time.process_time(), trial()
+    return time.process_time() - start, passed
+
+
+def survey(trials: Trials) -> tuple[list[Killer], list[str]]:
+    """Run everything with no mutant. Gives the killers, and the names of any that failed."""
+    tracer = coverage.Coverage(data_file=None, include=[f"{Path.cwd()}/*"], config_file=False)
+    killers, failed = {}, []
+    for name, trial in trials.items():
+        with tracer.collect():
+            tracer.switch_context(name)
+            first, passed = _timed(trial)
+        seconds = _timed(trial)[0] if first < _RETIMED else first
+        killers[name] = Killer(name=name, seconds=seconds, loads=first > 3 * seconds + 0.3, lines={})
+        failed += [name] * (not passed)
+    data = tracer.get_data()
     for file in data.measured_files():
         path = Path(file).relative_to(Path.cwd()).as_posix()
         for line, names in data.contexts_by_lineno(file).items():
             for name in killers.keys() & names:
                 killers[name]["lines"].setdefault(path, []).append(line)
-    return {"killers": list(killers.values()), "failed": sorted(found.failed)}
+    return list(killers.values()), failed
 
 
-class _Trial:
-    """A pytest plugin that runs the named tests alone, in their order, and keeps the first to fail."""
-
-    def __init__(self, names: list[str]) -> None:
-        self._order = {name: at for at, name in enumerate(names)}
-        self.failed: str | None = None
-
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
-        items[:] = sorted((item for item in items if item.nodeid in self._order), key=lambda x: self._order[x.nodeid])
-
-    def pytest_runtest_logreport(self, report: pytest.TestReport | pytest.CollectReport) -> None:
-        if report.failed:
-            self.failed = self.failed or report.nodeid
-
-    pytest_collectreport = pytest_runtest_logreport
-
-
-def first_to_fail(names: list[str]) -> str | None:
-    """The first of these killers to fail. The stages are run before the tests."""
-    sys.dont_write_bytecode = True
-    running = "import"
-    try:
-        stages = _stages()
-        for running in filter(is_stage, names):
-            if not _passes(stages[running]):
-                return running
-    except Exception:
-        return running
-    tests = [name for name in names if not is_stage(name)]
-    trial = _Trial(tests)
-    if tests:
-        pytest.main([*_PYTEST, "-x", "--tb=no", *{name.partition("::")[0] for name in tests}], plugins=[trial])
-    return trial.failed
+def first_to_fail(names: list[str], trials: Trials) -> str | None:
+    """The first of these killers to fail."""
+    return next((name for name in names if name in trials and not trials[name]()), None)

@@ -1,13 +1,15 @@
 """The mutants of a file: Cosmic Ray's, and those that lose a term, a factor, a branch or a call."""
 
 import ast
+import copy
 import difflib
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count
+from itertools import product
+from typing import NamedTuple
 
-from cosmic_ray.mutating import mutate_code
+import parso
+from cosmic_ray.ast import ast_nodes
 from cosmic_ray.operators.provider import OperatorProvider
 
 # Cosmic Ray swaps every operator for every other. These are the swaps that a person could make by mistake.
@@ -22,18 +24,18 @@ _OPERATORS = (
 _OPPOSITES = {"min": "max", "max": "min", "Min": "Max", "Max": "Min", "any": "all", "all": "any"}
 
 
-@dataclass(frozen=True)
-class Mutant:
+class Mutant(NamedTuple):
     """The whole `text` of the file at `path`, first changed at `line`.
 
-    `statement` holds the lines of the statement around the change. It is None for one that runs on import.
+    `statement` holds the first and last lines of the statement around the change.
+    It is None for one that runs on import, or is compiled.
     """
 
     path: str
     text: str
     line: int
     diff: str
-    statement: range | None
+    statement: tuple[int, int] | None
 
     @property
     def key(self) -> str:
@@ -42,12 +44,12 @@ class Mutant:
 
 
 def mutants_of(path: str, source: str) -> list[Mutant]:
-    """Each distinct mutant that compiles, in the order of the lines."""
+    """Each distinct mutant that compiles and could change a result, in the order of the lines."""
     tree, lines = ast.parse(source), source.splitlines()
-    seen, found = {ast.dump(tree)}, []
+    seen, found = {_meaning(source)}, []
     for text in (*_swaps(source), *_losses(source, tree)):
         try:
-            meaning = ast.dump(ast.parse(text))
+            meaning = _meaning(text)
         except SyntaxError:
             continue
         if meaning not in seen:
@@ -59,13 +61,38 @@ def mutants_of(path: str, source: str) -> list[Mutant]:
     return sorted(found, key=lambda mutant: mutant.line)
 
 
+class _Bare(ast.NodeTransformer):
+    """Takes out what no result depends on: the text of messages, progress, and the options of caches and classes."""
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
+        return ast.Constant("")
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST:
+        reports = isinstance(node.value, ast.Call) and ast.unparse(node.value.func) == "progress"
+        return ast.Expr(ast.Constant(None)) if reports else self.generic_visit(node)
+
+    def visit_keyword(self, node: ast.keyword) -> ast.AST | None:
+        return None if node.arg in ("strict", "maxsize", "frozen", "repr", "cache") else self.generic_visit(node)
+
+
+def _meaning(source: str) -> str:
+    return ast.dump(_Bare().visit(ast.parse(source)))
+
+
 def _swaps(source: str) -> Iterator[str]:
-    for name in _OPERATORS:
-        for occurrence in count():
-            text = mutate_code(source, OperatorProvider()[name](), occurrence)
-            if text is None:
-                break
-            yield text
+    nodes, lines = list(ast_nodes(parso.parse(source))), source.splitlines(keepends=True)
+    for name, node in product(_OPERATORS, nodes):
+        operator = OperatorProvider()[name]()
+        for index, _ in enumerate(operator.mutation_positions(node)):
+            # Cosmic Ray's own driver parses the whole file again for each mutant.
+            copied = copy.deepcopy(node, {id(node.parent): node.parent})
+            changed = operator.mutate(copied, index).get_code()
+            before, after = _offset(lines, node.get_start_pos_of_prefix()), _offset(lines, node.end_pos)
+            yield source[:before] + changed + source[after:]
+
+
+def _offset(lines: list[str], position: tuple[int, int]) -> int:
+    return sum(map(len, lines[: position[0] - 1])) + position[1]
 
 
 def _losses(source: str, tree: ast.Module) -> Iterator[str]:
@@ -89,8 +116,9 @@ def _replacements(node: ast.AST) -> Iterator[tuple[ast.expr, str]]:
             yield node.func, _OPPOSITES[name]
 
 
-def _statement(tree: ast.Module, line: int) -> range | None:
+def _statement(tree: ast.Module, line: int) -> tuple[int, int] | None:
     around = [node for node in ast.walk(tree) if isinstance(node, ast.stmt) and node.lineno <= line <= node.end_lineno]
-    if not any(isinstance(node, ast.FunctionDef) for node in around[:-1]):
+    functions = [node for node in around[:-1] if isinstance(node, ast.FunctionDef)]
+    if not functions or any("jit" in ast.unparse(each) for each in functions[0].decorator_list):
         return None
-    return range(around[-1].lineno, around[-1].end_lineno + 1)
+    return around[-1].lineno, around[-1].end_lineno
