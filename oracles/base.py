@@ -1,7 +1,7 @@
 """What every oracle shares: the query that it holds, and answers that are rescored before they are given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
@@ -23,6 +23,8 @@ Force = tuple[int, int]
 """(context, action): only the policies that play this action on this context."""
 Change = tuple[int, int, int]
 """(context, action, amount) added to the query."""
+Watcher = Callable[[Fraction | None, Fraction], None]
+"""Is told the best value so far and a lower bound, now and then, while a long solve works."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,15 @@ class BaseOracle(ABC):
         self._magnitude = 0
         self._row_starts = np.arange(domain.shape[0]) * domain.shape[1]
         self._checked: tuple[Policy, Ints] | None = None
+        self.watcher: Watcher | None = None
+        self.units = Fraction(0), Fraction(1)
+        """The offset and the step that turn a total in the query held into one in the costs given to `solve`."""
+
+    def report(self, value: int | None, bound: int) -> None:
+        """Tell the watcher how far a search of the query held has got."""
+        if self.watcher:
+            offset, step = self.units
+            self.watcher(None if value is None else offset + step * value, offset + step * bound)
 
     @abstractmethod
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
@@ -148,6 +159,7 @@ class BaseOracle(ABC):
     def _solve(self, exact: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         table, step, offset = exact.rounded_down()
         self.load(table)
+        self.units = offset, step
         answer = self.best(force, time_limit)
         if answer.bound is None:
             return answer

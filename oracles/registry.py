@@ -15,11 +15,11 @@ from oracles.policies.tables import Table
 OracleLike = str | type[Oracle]
 
 ORACLES = {
-    "milp": ("oracles.milp:MilpOracle", True),
-    "dp": ("oracles.dp:DynamicOracle", True),
+    "milp": ("oracles.milp.reduced:milp_oracle", True),
+    "dp": ("oracles.priced.oracle:dp_oracle", True),
     "greedy": ("oracles.heuristics.greedy:GreedyOracle", False),
 }
-"""Each oracle's class, and whether it is exact. To add one, write its class and give it a line here."""
+"""What builds each oracle, and whether it is exact. To add one, write its class and give it a line here."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,10 @@ class OracleChoice:
             from oracles.scan import ScanOracle
 
             return ScanOracle(domain, table)
-        if self.solver is not None:
-            from oracles.milp import PyomoOracle
-
-            return PyomoOracle(domain, self.solver)
         kind = resolve_name(ORACLES[self.name][0])
-        return PluggedOracle(domain, kind, self.name) if issubclass(kind, Oracle) else kind(domain)
+        if isinstance(kind, type) and issubclass(kind, Oracle):
+            return PluggedOracle(domain, kind, self.name)
+        return kind(domain) if self.solver is None else kind(domain, self.solver)
 
 
 def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:

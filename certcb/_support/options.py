@@ -36,7 +36,10 @@ class FeatureOptions(TypedDict, total=False):
     features: Annotated[Names, Flag(_FEATURES, "A,B", "Use only these columns as features.")]
     ignore: Annotated[Names, Flag(_FEATURES, "A,B", "Do not use these columns as features.")]
     thresholds: Annotated[
-        int | None, Flag(_FEATURES, "N", "The most thresholds at which to cut a numeric column.", int)
+        int | str | None,
+        Flag(
+            _FEATURES, "N|all", "The most thresholds at which to cut a numeric column. solve and learn also take all."
+        ),
     ]
 
 

@@ -18,10 +18,13 @@ def command(
     data: Annotated[Path | None, Argument(help="A table, to take the queries from a real run on it.")] = None,
     *,
     family: Annotated[str | None, Option(metavar="A,B", help="Any of generated, run and set-cover.")] = None,
-    methods: Annotated[str, Option(metavar="A,B", help="Any of flow, path, dp and module:Name.")] = "flow,path,dp",
+    methods: Annotated[
+        str, Option(metavar="A,B", help="Any of flow, path, prices, dp and module:Name.")
+    ] = "flow,path,prices,dp",
     seeds: options.Seeds = 2,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="A solve that takes longer has timed out.")] = 3.0,
     export: Annotated[bool, Option("--export", help="Write each instance as MPS and LP, with its optimum.")] = False,
+    cross: Annotated[bool, Option("--cross", help="Try every pair of values on two swept options.")] = False,
     chosen: HardnessOptions,
     reading: TableOptions,
     as_json: options.Json = False,
@@ -39,6 +42,7 @@ def command(
             seeds=seeds,
             time_limit=time_limit,
             export=export,
+            cross=cross,
             progress=advance,
             command=command_line(),
             **chosen,

@@ -35,7 +35,7 @@ OracleName = Annotated[
     option(
         _ORACLE,
         "NAME",
-        "milp; dp, which is faster but takes no constraints; the inexact greedy or slack:DELTA; or module:Name.",
+        "milp; dp, which is faster but takes only one share; the inexact greedy or slack:DELTA; or module:Name.",
         "--oracle",
     ),
 ]

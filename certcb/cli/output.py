@@ -8,6 +8,8 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from threading import Event, Thread
+from time import perf_counter
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
@@ -96,3 +98,27 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             bars.update(tasks[stage], completed=done, total=total)
 
         yield advance
+
+
+@contextmanager
+def gap_line() -> Iterator[Callable[[Fraction | None, Fraction], None]]:
+    """A function of (best so far, bound). A long solve shows them on standard error, and on a terminal in one line."""
+    latest, done, started, terminal = ["starting"], Event(), perf_counter(), sys.stderr.isatty()
+
+    def watch(value: Fraction | None, bound: Fraction) -> None:
+        found = "no policy yet" if value is None else f"best {float(value):,.8g}, gap {float(abs(value - bound)):,.6g}"
+        latest[0] = f"{found}, bound {float(bound):,.8g}"
+
+    def show() -> None:
+        while not done.wait(1 if terminal else 10):
+            line = f"solving, {perf_counter() - started:.0f} s: {latest[0]}"
+            typer.echo(f"\r{line}\x1b[K" if terminal else line, nl=not terminal, err=True)
+        if terminal:
+            typer.echo("\r\x1b[K", nl=False, err=True)
+
+    (thread := Thread(target=show)).start()
+    try:
+        yield watch
+    finally:
+        done.set()
+        thread.join()

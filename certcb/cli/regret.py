@@ -25,6 +25,9 @@ def command(
     chosen: RegretOptions,
     oracle: Annotated[str | None, Option(metavar="NAME", help="By default dp, or milp under constraints.")] = None,
     confidence: Annotated[float, Option(metavar="LEVEL", help="How often the interval must hold.")] = 0.95,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop solving then, with a wider interval that still holds.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for regret.json and report.html.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -39,6 +42,7 @@ def command(
             log,
             confidence=confidence,
             oracle=oracle,
+            time_limit=time_limit,
             progress=advance,
             **chosen,
         )

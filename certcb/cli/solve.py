@@ -13,7 +13,7 @@ from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read
-from certcb.cli.output import explain, finish, say, say_json
+from certcb.cli.output import explain, finish, gap_line, say, say_json
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
 
@@ -50,13 +50,14 @@ def command(
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     table = read(data, reading, bounded="cost_range" in reading)
-    with _stopping_at_once():
+    with _stopping_at_once(), gap_line() as watcher:
         solution = solve(
             table,
             oracle=oracle,
             solver=solver,
             time_limit=time_limit,
             certificate=certificate,
+            watcher=watcher,
             **chosen,
         )
     if as_json:
@@ -80,16 +81,18 @@ def _stopping_at_once() -> Iterator[None]:
 
 
 def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
-    say(f"{name}: {solution.policy_class} over {len(solution.features)} features, in {solution.seconds:.2g} s\n")
+    over = "" if solution.policy_class.endswith("--thresholds all") else f" over {len(solution.features)} features"
+    say(f"{name}: {solution.policy_class}{over}, in {solution.seconds:.2g} s\n")
     say_rules(solution.rules or ["(no policy was found in time)"])
     say()
     if solution.value is not None:
         say(f"Total {total} over {rows:,} rows: {_total(solution.value)}")
+    among = " among these thresholds" * solution.thinned
     if solution.status == "optimal":
-        say(f"Status: optimal, {_HOW[solution.evidence]}")
+        say(f"Status: optimal{among}, {_HOW[solution.evidence]}")
         return
     why = "the time limit was reached" if solution.status == "time_limit" else "the gap is still open"
-    bound = "" if solution.bound is None else f" No policy does better than {_total(solution.bound)}."
+    bound = "" if solution.bound is None else f" No policy{among} does better than {_total(solution.bound)}."
     explain(f"Status: not shown to be optimal, since {why}.{bound} (Evidence: {solution.evidence}.)")
 
 

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,41 @@ _THRESHOLD_BUDGET, _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 64, 3, 32
 _ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|index|uuid|key|row|timestamp)|no\.?|#|unnamed: \d+)|.*[a-z](Id|ID)")
 
 
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The features of some rows. Under `--thresholds all`, the numeric columns stay `uncut`, with a number per row."""
+
+    encoder: Encoder
+    contexts: Bits
+    uncut: Mapping[str, Floats] = field(default_factory=dict)
+    thinned: bool = False
+
+    def of_rows(self, rows: np.ndarray) -> "Features":
+        """The same for some of the rows."""
+        return replace(self, contexts=self.contexts[rows], uncut={name: x[rows] for name, x in self.uncut.items()})
+
+
+def threshold(encoder: Encoder, column: str, most: float) -> Feature:
+    """The feature that cuts a column at a number."""
+    return Feature(f"{column} <= {cell_text(most)}", column, "at_most", most)
+
+
+def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
+    """A bandit's bound is for a class that was fixed before any cost was seen."""
+    if options.get("thresholds") == "all":
+        raise InputError(
+            f"--thresholds all is for solve and learn. {who} needs a class that is fixed in advance: give a number"
+        )
+
+
 def fit_encoder(sample: Any, options: FeatureOptions) -> tuple[Encoder, Bits, tuple[str, ...]]:
     """The encoder for a sample of contexts, the sample's features, and notes on what was done to it."""
-    sheet = read_sheet(sample)
-    return *choose_features(Numerals(sheet), (), options), tuple(sheet.notes)
+    refuse_every_threshold(options, "A live learner")
+    found = choose_features(Numerals(sheet := read_sheet(sample)), (), options)
+    return found.encoder, found.contexts, tuple(sheet.notes)
 
 
-def choose_features(numerals: Numerals, taken: Collection[Column], options: FeatureOptions) -> tuple[Encoder, Bits]:
+def choose_features(numerals: Numerals, taken: Collection[Column], options: FeatureOptions) -> Features:
     """The features of the columns that are not `taken`, and their values. It adds to the sheet's notes."""
     sheet, features, thresholds = numerals.sheet, options.get("features"), options.get("thresholds")
     asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
@@ -45,7 +74,7 @@ def choose_features(numerals: Numerals, taken: Collection[Column], options: Feat
                 numbers[column] = _numbers(column, numerals)
     to_cut = sum(values is not None and not _is_flag(values) for values in numbers.values())
     most = min(max(_THRESHOLD_BUDGET // max(to_cut, 1), _FEWEST_THRESHOLDS), _MOST_THRESHOLDS)
-    most = most if thresholds is None else require_int(thresholds, "--thresholds", 1)
+    most = most if thresholds is None else 0 if thresholds == "all" else _count(thresholds)
 
     chosen: list[tuple[Feature, Column, np.ndarray]] = []
     thinned: list[str] = []
@@ -63,7 +92,13 @@ def choose_features(numerals: Numerals, taken: Collection[Column], options: Feat
         contexts[:, at] = feature.holds(readings)[column.codes]
     _add_notes(sheet, [feature for feature, _, _ in chosen], thinned, most)
     columns = tuple(column.name for column in sheet.columns if column not in taken)
-    return Encoder(columns, tuple(feature for feature, _, _ in chosen)), contexts
+    uncut = {c.name: x[c.codes] for c, x in numbers.items() if not most and x is not None and not _is_flag(x)}
+    return Features(Encoder(columns, tuple(feature for feature, _, _ in chosen)), contexts, uncut, bool(thinned))
+
+
+def _count(thresholds: object) -> int:
+    number = int(thresholds) if isinstance(thresholds, str) and thresholds.isdecimal() else thresholds
+    return require_int(number, "--thresholds, unless it is all,", 1)
 
 
 def _add_notes(sheet: Sheet, features: Sequence[Feature], thinned: list[str], most: int) -> None:
@@ -121,7 +156,7 @@ def _comparisons(column: Column, values: Floats, most: int, thinned: list[str]) 
     if _is_flag(values):
         return [Feature(name, name, "flag", 1), *empty]
     levels, position = np.unique(values[known], return_inverse=True)
-    cuts = levels[:-1]
+    cuts = levels[: -1 if most else 0]
     if len(cuts) > most:
         thinned.append(name)
         below = np.cumsum(np.bincount(position, column.counts()[known]))

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from certcb._support.options import TableOptions
-from certcb.data.features import choose_features, spellings
+from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
 from certcb.data.scale import Scale
@@ -28,7 +28,7 @@ MAX_VALUES = 200_000_000
 class Table(Displayed):
     """`contexts` is rows × features, and `values` is rows × actions, in the units of `scale`.
 
-    `notes` say what reading the table assumed, thinned or set aside.
+    `notes` say what reading the table assumed, thinned or set aside, and `made` says how the features were made.
     """
 
     name: str
@@ -38,6 +38,7 @@ class Table(Displayed):
     values: Floats
     scale: Scale
     notes: tuple[str, ...] = ()
+    made: Features | None = None
 
     def _details(self) -> tuple[str, ...]:
         return self.notes
@@ -90,13 +91,15 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
     else:
         values = (right[:, None] != np.arange(len(actions))).astype(float)
-    encoder, contexts = choose_features(numerals, taken, options)
-    return Table(Path(grid.name).name, encoder.features, actions, contexts, values, scale, tuple(grid.notes))
+    made, name = choose_features(numerals, taken, options), Path(grid.name).name
+    return Table(name, made.encoder.features, actions, made.contexts, values, scale, tuple(grid.notes), made)
 
 
 def require_table(given: object, function: str) -> Table:
     """`given`, if it is a table. Otherwise the error says how to make one."""
     if isinstance(given, Table):
+        if given.made and given.made.uncut and function != "solve":
+            refuse_every_threshold({"thresholds": "all"}, function)
         return given
     raise InputError(
         f"{function} takes a Table, not a {type(given).__name__}. Make one first, and name its outcome: "
@@ -159,7 +162,7 @@ def penguins_file() -> Path:
     return Path(package.origin).parent / "data" / "penguins.csv"
 
 
-def penguins(thresholds: int | None = 3) -> Table:
+def penguins(thresholds: int | str | None = 3) -> Table:
     """The Palmer penguins (Gorman, Horst and Hill): name the species from measurements, island and sex.
 
     Args:

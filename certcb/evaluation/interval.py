@@ -4,11 +4,13 @@ import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from time import perf_counter
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from certcb._support.options import ClassOptions, LogOptions, RegretOptions
+from certcb.data.features import refuse_every_threshold
 from certcb.data.logs.log import Log
 from certcb.data.logs.reader import read_log
 from certcb.data.problem import build_domain, policy_class_of
@@ -16,6 +18,7 @@ from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
+from oracles._support.validation import require_seconds
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.classes import PolicyClass
@@ -23,6 +26,8 @@ from oracles.registry import OracleLike, choose_oracle
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 from proofs.transcript.header import MAX_QUERY_CELLS
+
+_OUT_OF_TIME = "The time limit was reached, so the interval is wider than it need be. It still holds."
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,6 +82,7 @@ def regret(
     *,
     confidence: float = 0.95,
     oracle: OracleLike | None = None,
+    time_limit: float | None = None,
     progress: Progress = silent,
     **options: Unpack[RegretOptions],
 ) -> RegretInterval:
@@ -86,6 +92,7 @@ def regret(
         log: A DataFrame, a table file, an Open Bandit or Vowpal Wabbit log, a transcript, or a run folder.
         confidence: How often the interval must hold.
         oracle: By default `dp`, or `milp` under side constraints.
+        time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
         progress: A function of (stage, done, total), which is called now and then.
     """
     PolicyClass.parse(options.get("policy"))
@@ -93,6 +100,8 @@ def regret(
         raise InputError("the interval rests on the oracle's lower bound, so it needs one of certcb's own oracles")
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
+    refuse_every_threshold(options, "The bound on regret")
+    require_seconds(time_limit)
     read = read_log(log, only(LogOptions, options))
     domain, logged = _problem(read, options)
     found = screen(domain, logged, read.sources or read.features)
@@ -106,13 +115,13 @@ def regret(
     elif found.leaks:
         reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
     choice = choose_oracle(oracle, domain)
-    solver = choice.build(domain)
-    least, most, chosen = best_cost(solver, logged, 1 - confidence, progress)
+    deadline, solver = perf_counter() + (time_limit or math.inf), choice.build(domain)
+    least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
     rounds, (paid, at_most), scale = len(read.costs), logged.paid, read.scale
     if least > most and reason is None:
         reason = "the lower bound on the best policy's cost is above the upper one"
     least, most = (0, rounds) if reason else (least, most)
-    known = read.recorded.regret if read.recorded and choice.exact else None
+    known = read.recorded.regret if read.recorded and choice.exact and not timed_out else None
     best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
     low, high = (difference * float(scale.width) for difference in (paid - most, at_most - least))
@@ -134,7 +143,7 @@ def regret(
         actions=domain.actions,
         data=name,
         log_format=read.format,
-        notes=read.notes + (() if reason else _warnings(read, least, most)),
+        notes=read.notes + (() if reason else _warnings(read, least, most)) + (_OUT_OF_TIME,) * timed_out,
         verdict="undecided" if reason else None,
         reason=reason and f"The propensities cannot be true: {reason}.",
         set_aside=leaks,

@@ -105,13 +105,16 @@ def hardness_table(rows: Sequence[Row]) -> list[Row]:
     for (family, sweep), swept in grouped_by(
         (row for row in rows if row["status"] != "failed"), "family", "sweep"
     ).items():
-        for (value, method), group in grouped_by(swept, sweep, "method").items():
+        axes = [sweep, *filter(None, [swept[0].get("across")])]
+        for (*values, method), group in grouped_by(swept, *axes, "method").items():
+            varied = ", ".join(f"{axis} {value}" for axis, value in zip(axes, values, strict=True))
             seconds, timed_out = median_seconds(group), sum(row["censored"] for row in group)
-            line = {"family": family, "varied": f"{sweep} {value}", "method": method}
+            line = {"family": family, "varied": varied, "method": method}
             line["ms"] = "censored" if np.isinf(seconds) else figure(float(f"{1000 * seconds:.2g}"))
             line["time-outs"] = f"{timed_out} of {len(group)}"
             for name in ("model_columns", "root_gap", "nodes", "iterations", "certificate_bytes"):
                 known = [row[name] for row in group if row[name] is not None]
                 line[name.removeprefix("model_").replace("_", " ")] = figure(float(np.median(known))) if known else "–"
-            table.append(line)
+            kept = [row["kept_share"] for row in group if row.get("kept_share") is not None]
+            table.append(line | {"kept": f"{100 * np.median(kept):.2g}%" if kept else "–"})
     return table

@@ -14,7 +14,7 @@ from certcb.reports.plots import COLOURS, plot
 from certcb.reports.render import render
 
 Picture = tuple[str, Markup, str]
-_METHOD_COLOURS = {"flow": COLOURS[1], "path": COLOURS[0], "dp": COLOURS[2]}
+_METHOD_COLOURS = {"flow": COLOURS[1], "path": COLOURS[0], "dp": COLOURS[2], "prices": COLOURS[4]}
 
 
 def write_study_page(page: Path, study: dict[str, Any]) -> Path:
@@ -33,13 +33,14 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     else:
         heading = "What makes the oracle hard"
         summary = (
-            f"One thing varies at a time, in {len(done):,} solves. {sum(row['censored'] for row in done)} reached the "
+            f"There were {len(done):,} solves. {sum(row['censored'] for row in done)} reached the "
             f"limit of {settings['time_limit']:g} s: those are censored, which means that their time is unknown."
         )
         pictures = list(hardness_pictures(done, settings["time_limit"]))
         table = (
             "All points",
-            "Medians over seeds. The root gap is the optimum less the LP bound.",
+            "Medians over seeds. The root gap is the optimum less the LP bound. Kept is the share of the whole "
+            "model's variables that the prices left to search.",
             summaries.hardness_table(rows),
         )
     values = {"heading": heading, "summary": summary, "pictures": pictures, "tables": [table], "failures": failures}
@@ -92,6 +93,11 @@ def _growth(rows: Sequence[Row], axis: str, axes: Any) -> None:
 def hardness_pictures(rows: Sequence[Row], time_limit: float) -> Iterator[Picture]:
     """Time along each sweep, and how often a capacity makes the LP fractional."""
     for (family, sweep), group in grouped_by(rows, "family", "sweep").items():
+        if across := group[0].get("across"):
+            for (method,), same in grouped_by(group, "method").items():
+                picture = plot(partial(_grid, same, sweep, across, time_limit), sweep, across)
+                yield f"{family}: {method}", picture, "Median milliseconds to solve. A darker square is slower."
+            continue
         picture = plot(partial(_times, group, sweep, time_limit), sweep, "milliseconds to solve", log="y")
         yield f"{family}: {sweep}", picture, "A dot per seed, and a line through the medians. A triangle is a time-out."
         solved = [row for row in group if row["method"] == "path" and row["root_gap"] is not None]
@@ -116,6 +122,21 @@ def _times(rows: Sequence[Row], sweep: str, time_limit: float, axes: Any) -> Non
                 fillstyle="none" if row["censored"] else "full",
             )
     axes.set_xticks(range(len(values)), list(map(str, values)), rotation=20 * (sweep == "constraint"))
+
+
+def _grid(rows: Sequence[Row], sweep: str, across: str, time_limit: float, axes: Any) -> None:
+    columns, lines = (list(dict.fromkeys(row[axis] for row in rows)) for axis in (sweep, across))
+    shades = np.full((len(lines), len(columns)), np.nan)
+    for (x, y), same in grouped_by(rows, sweep, across).items():
+        seconds, place = summaries.median_seconds(same), (columns.index(x), lines.index(y))
+        shade = shades[place[::-1]] = np.interp(
+            np.log(seconds), np.log([min(1e-4, time_limit / 2), time_limit]), [0, 1]
+        )
+        text = "time-out" if np.isinf(seconds) else f"{float(f'{1000 * seconds:.2g}'):,g}"
+        axes.text(*place, text, ha="center", va="center", color="white" if shade > 0.55 else "black")
+    axes.pcolormesh(range(len(columns)), range(len(lines)), shades, cmap="Blues", vmin=0, vmax=1)
+    axes.set_xticks(range(len(columns)), list(map(str, columns)))
+    axes.set_yticks(range(len(lines)), list(map(str, lines)))
 
 
 def _fractional(rows: Sequence[Row], axes: Any) -> None:

@@ -1,7 +1,9 @@
-"""What makes the oracle hard: one thing varies at a time, for the flow MILP, the path MILP and `dp`."""
+"""What makes the oracle hard: one or two things vary, for the flow MILP, the path MILP, prices and `dp`."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from importlib import import_module
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -22,6 +24,7 @@ from certcb.studies.study import (
     source_digest,
     write_csv,
 )
+from oracles import dp
 from oracles._support.errors import InputError, unknown_name_error
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.plugins import is_reference, name_of
@@ -30,16 +33,22 @@ from oracles._support.validation import require_int, require_share
 from oracles.base import BaseOracle
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.dp import DynamicOracle, warm_up
 from oracles.milp import MilpOracle
 from oracles.milp.certify import write_certificate
 from oracles.milp.export import export as export_model
 from oracles.milp.flow import FlowOracle
+from oracles.milp.reduced import ReducedOracle
 from oracles.policies.classes import PolicyClass
 from oracles.policies.constraints.collection import Constraints
+from oracles.priced.oracle import dp_oracle, warm_up
 from oracles.registry import OracleLike, choose_oracle
 
-METHODS: dict[str, Callable[[Domain], BaseOracle]] = {"flow": FlowOracle, "path": MilpOracle, "dp": DynamicOracle}
+METHODS: dict[str, Callable[[Domain], BaseOracle]] = {
+    "flow": FlowOracle,
+    "path": MilpOracle,
+    "prices": ReducedOracle,
+    "dp": dp_oracle,
+}
 _BASE = {
     "policy": "tree:2",
     "feature_count": 6,
@@ -80,6 +89,7 @@ def hardness(
     seeds: int = 2,
     time_limit: float = 3.0,
     export: bool = False,
+    cross: bool = False,
     progress: Progress = silent,
     command: str | None = None,
     **options: Unpack[HardnessOptions],
@@ -89,10 +99,11 @@ def hardness(
     Args:
         table: What `read_table` gives, to take the queries from a real run on it.
         family: Where the queries come from: any of `generated`, `run` and `set-cover`.
-        methods: Any of `flow`, `path` and `dp`, and your own `Oracle` classes.
+        methods: Any of `flow`, `path`, `prices` and `dp`, and your own `Oracle` classes.
         seeds: How many queries each point gets.
         time_limit: The seconds after which a solve counts as timed out.
         export: Whether to write each solved instance as MPS and LP, with its optimum.
+        cross: Whether to try every pair of values on two swept axes, and not one axis at a time.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
     """
@@ -115,13 +126,13 @@ def hardness(
     cells = [
         instance | {"seed": seed, "method": method}
         for each in families
-        for instance in _instances(each, given, table is not None)
+        for instance in _instances(each, given, table is not None, cross)
         for seed in range(require_int(seeds, "--seeds", 1, 10_000))
         for method in solvers
-        if method != "dp" or (instance["capacity"], instance["constraint"]) == (1, "none")
+        if _suits(method, instance, alone=len(solvers) == 1)
     ]
     if not cells:
-        raise InputError("dp takes no side constraints: add path or flow to --methods")
+        raise InputError("dp takes one share, and no limit on features: add prices, path or flow to --methods")
     settings: Cell = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
     if own:
         settings["code"] = source_digest(own)
@@ -131,6 +142,13 @@ def hardness(
     if export:
         _export(study, table)
     return study
+
+
+def _suits(method: str, instance: Cell, alone: bool) -> bool:
+    capped, constraint = instance["capacity"] < 1, instance["constraint"].partition("=")[0]
+    if method == "dp":
+        return constraint != "max-features" and not (capped and constraint == "parity")
+    return method != "prices" or alone or capped or constraint != "none"
 
 
 def _known(what: str, names: Any, name: str) -> str:
@@ -164,12 +182,19 @@ def _axis(name: str, values: Any) -> list[Any]:
     return counts(values, flag, 2, 100_000 if name == "rows" else 1000)
 
 
-def _instances(family: str, given: dict[str, list[Any]], own_table: bool) -> Iterator[Cell]:
+def _instances(family: str, given: dict[str, list[Any]], own_table: bool, cross: bool) -> Iterator[Cell]:
     mine = {name: values for name, values in given.items() if name in _AXES[family]}
     base = {name: value if name in _AXES[family] else None for name, value in _BASE.items()}
     base |= {"policy": "list:3"} if family == "set-cover" else {}
     base |= {name: values[0] for name, values in mine.items() if len(values) == 1}
     swept = {name: values for name, values in mine.items() if len(values) > 1}
+    if cross:
+        if len(swept) != 2:
+            raise InputError(f"--cross needs two options with several values each, and {family} has {len(swept)}")
+        first, second = swept
+        for pair in product(*swept.values()):
+            yield {"family": family, "sweep": first, "across": second, **base, first: pair[0], second: pair[1]}
+        return
     if not swept and (not mine or own_table):
         swept = {name: values for name, values in _SWEEPS[family].items() if name not in mine}
     for name, values in (swept or {"policy": [base["policy"]]}).items():
@@ -178,8 +203,10 @@ def _instances(family: str, given: dict[str, list[Any]], own_table: bool) -> Ite
 
 def _measure(table: Table | None, time_limit: float, methods: Mapping[str, OracleLike], cell: Cell) -> Cell:
     domain, costs, known = query_of(cell, table)
-    if cell["method"] == "dp":
+    if cell["method"] in ("dp", "prices"):
+        dp.warm_up()
         warm_up()
+        import_module("scipy.optimize")
     started = perf_counter()
     oracle = (METHODS.get(cell["method"]) or choose_oracle(methods[cell["method"]]).build)(domain)
     built = perf_counter()
@@ -204,6 +231,7 @@ def _measure(table: Table | None, time_limit: float, methods: Mapping[str, Oracl
         "excess": None if optimum is None or answer.value is None else int(answer.value - optimum),
         "contexts": len(domain.contexts),
         **{f"model_{name}": statistics.get(name) for name in ("columns", "rows", "nonzeros")},
+        "kept_share": None if censored else statistics.get("kept_share"),
         "root_gap": None if value is None or root is None else round(value - root, 6) + 0.0,
         "nodes": None if censored else statistics.get("nodes"),
         "iterations": None if censored else statistics.get("iterations"),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
@@ -13,13 +14,16 @@ from certcb._support.options import ClassOptions
 from certcb.data import Table
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
+from certcb.workflows.thresholds import best_over_thresholds
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.display import Displayed
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
-from oracles.base import Answer, BoundEvidence, Status
+from oracles._support.validation import require_seconds
+from oracles.base import Answer, BoundEvidence, Status, Watcher
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
+from oracles.heuristics.pruning import pruned
 from oracles.policies.base import Policy
 from oracles.registry import OracleChoice, OracleLike, choose_oracle
 
@@ -29,7 +33,8 @@ class Solution(Displayed):
     """`value` is the policy's total over the table's rows, and no policy does better than `bound`.
 
     Both are costs, or rewards if the table has rewards. `evidence` is for the bound. After a time-out there may be
-    no policy yet. `seconds` covers building and solving.
+    no policy yet. `seconds` covers building and solving. If the features were `thinned`, the policy is the best only
+    among these thresholds.
     """
 
     status: Status
@@ -43,6 +48,7 @@ class Solution(Displayed):
     actions: tuple[str, ...]
     seconds: float
     statistics: Mapping[str, float]
+    thinned: bool = False
 
     def to_json(self) -> dict[str, Any]:
         """The solution as `--json` prints it, but with exact numbers."""
@@ -60,6 +66,7 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    watcher: Watcher | None = None,
     **options: Unpack[ClassOptions],
 ) -> Solution:
     """The best policy for a table, by one oracle call.
@@ -70,49 +77,74 @@ def solve(
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
         time_limit: The seconds after which to stop, with the best policy so far and a true bound.
         certificate: A file to write with a proof of optimality, which `certcb audit` can check.
+        watcher: A function of the best total so far and a bound, which a long solve calls now and then.
     """
     table = require_table(table, "solve")
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit}")
-    method = _method(choose_oracle(oracle, solver=solver), certificate)
-    sign, started = -1 if table.scale.reward else 1, perf_counter()
-    domain, index = build_domain(table.contexts, table.features, table.actions, options)
-    answer = method(domain, ExactCosts.of(sign * table.values).merged(index, len(domain.contexts)), time_limit)
-    if answer.status == "infeasible":
-        raise domain.empty_error()
+    require_seconds(time_limit)
+    choice, sign, made = choose_oracle(oracle, solver=solver), -1 if table.scale.reward else 1, table.made
+    watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
+    if made and made.uncut:
+        _check_every_threshold(choice, certificate)
+        started = perf_counter()
+        costs = ExactCosts.of(sign * table.values)
+        answer, made, name = best_over_thresholds(made, table.actions, costs, options, time_limit, watching)
+        features = made.encoder.features
+    else:
+        started = perf_counter()
+        domain, index = build_domain(table.contexts, table.features, table.actions, options)
+        costs = ExactCosts.of(sign * table.values).merged(index, len(domain.contexts))
+        spent, method = perf_counter() - started, _method(choice, certificate, domain)
+        started = perf_counter() - spent
+        answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)
+        if answer.status == "infeasible":
+            raise domain.empty_error()
+        features, name = domain.features, domain.describe()
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
-    rules = tuple(answer.policy.rules(domain.features, domain.actions)) if answer.policy else ()
-    found = answer.status, answer.evidence, value, bound, answer.policy, rules
-    return Solution(
-        *found, domain.describe(), domain.features, domain.actions, perf_counter() - started, answer.statistics
-    )
+    rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
+    found = answer.status, answer.evidence, value, bound, answer.policy, rules, name, features, table.actions
+    return Solution(*found, perf_counter() - started, answer.statistics, bool(made and made.thinned))
+
+
+def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
+    if certificate is not None or choice.solver or choice.name not in ("milp", "dp"):
+        raise InputError("--thresholds all has a search of its own: leave out --certificate, --solver and --oracle")
+    from oracles.thresholds.search import warm_up
+
+    warm_up()
 
 
 def _method(
-    choice: OracleChoice, certificate: str | os.PathLike[str] | None
-) -> Callable[[Domain, ExactCosts, float | None], Answer]:
-    """How to solve. Libraries are loaded and code is compiled here, before the clock starts."""
-    if certificate is not None:
-        path = Path(certificate)
-        if choice.name != "milp" or choice.solver not in (None, "highs"):
-            raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"--certificate {path}: name a file in a folder that exists")
-        from oracles.milp.certify import write_certificate
-
-        return partial(write_certificate, path)
+    choice: OracleChoice, certificate: str | os.PathLike[str] | None, domain: Domain
+) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
+    """How to solve. Libraries are loaded and code is compiled here, off the clock."""
     if choice.name == "milp":
-        import oracles.milp  # noqa: F401
+        from oracles.milp.reduced import is_large
 
-        choice = replace(choice, solver=choice.solver or "highs")
-    elif not choice.own:
-        from oracles.dp import warm_up
+        choice, by_prices = replace(choice, solver=choice.solver or "highs"), not domain.is_table and is_large(domain)
+    else:
+        by_prices = bool(domain.policy_class.constraints)
+    if by_prices or not (choice.own or choice.name == "milp"):
+        import_module("oracles.priced.oracle" if by_prices else "oracles.dp").warm_up()
+    if certificate is None:
+        return partial(solve_with, choice)
+    path = Path(certificate)
+    if choice.name != "milp" or choice.solver != "highs":
+        raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"--certificate {path}: name a file in a folder that exists")
+    from oracles.milp.certify import write_certificate
 
-        warm_up()
+    return partial(write_certificate, path)
 
-    def build_and_solve(domain: Domain, costs: ExactCosts, limit: float | None) -> Answer:
-        started = perf_counter()
-        built = choice.build(domain)
-        return built.solve(costs, time_limit=limit and max(limit - (perf_counter() - started), 1e-6))
 
-    return build_and_solve
+def solve_with(
+    choice: OracleChoice, domain: Domain, costs: ExactCosts, limit: float | None, watcher: Watcher | None = None
+) -> Answer:
+    """Build an oracle and solve, both within the limit. An optimum loses any test that gains nothing."""
+    started, oracle = perf_counter(), choice.build(domain)
+    oracle.watcher = watcher
+    answer = oracle.solve(costs, time_limit=limit and max(limit - (perf_counter() - started), 1e-6))
+    if answer.policy is None or answer.status != "optimal":
+        return answer
+    actions = (policy := pruned(domain, costs, answer.policy)).predict(domain.contexts)
+    return replace(answer, policy=policy, actions=actions, value=costs.total(actions))

@@ -45,3 +45,9 @@ def require_share(value: object, what: str) -> Fraction:
     if not 0 <= number <= 1:
         raise InputError(f"{what} must be from 0 to 1, not {short_repr(value)}")
     return number
+
+
+def require_seconds(limit: float | None) -> None:
+    """Refuse a time limit that is not positive."""
+    if limit is not None and not limit > 0:
+        raise InputError(f"--time-limit must be a positive number of seconds, not {limit}")

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from oracles.certificates.document import Certificate, Multipliers, Node, digest
+from oracles.certificates.priced import PriceChecker, Prices
 from oracles.formulation.duality import dual_bound
 from oracles.formulation.graph import PathGraph
 from oracles.formulation.objective import Objective
@@ -36,7 +37,10 @@ def check_certificate(data: Any) -> CertificateCheck:
         flaw = "the data, the names or the proof were changed after the certificate was written"
     if flaw:
         return CertificateCheck(False, flaw, certificate.value, domain.describe(), ())
-    reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
+    if isinstance(certificate.proof, Prices):
+        reason = "no policy costs less: its prices rule out most subtrees, and the rest were listed"
+    else:
+        reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
     if not summed:
         reason += ". It has no checksum, so its data and names are taken as they stand"
     elif data["version"] == 1:
@@ -51,6 +55,9 @@ def _flaw(certificate: Certificate) -> str | None:
         return f"its policy is not in {domain.describe()}"
     if (attained := costs.total(policy.predict(domain.contexts))) != certificate.value:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
+    if isinstance(certificate.proof, Prices):
+        closed = PriceChecker(domain, costs.numerators).rules_out(int(attained * costs.denominator), certificate.proof)
+        return None if closed else "its prices do not rule out a cheaper policy"
     graph = PathGraph(domain)
     prices = Objective(graph, costs.numerators).prices().costs.tolist()
     return _open_leaf(

@@ -10,14 +10,16 @@ import numpy as np
 
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational, require_int
+from oracles.certificates.priced import Prices
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.classes import PolicyClass, policy_from_json
 
-FORMAT, VERSION = "certcb-certificate", 2
+FORMAT, VERSION = "certcb-certificate", 3
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
-_CHECKSUMMED = {1: _PROBLEM, 2: (*_PROBLEM, "version", "features", "actions", "policy", "value")}
+_EVERYTHING = (*_PROBLEM, "version", "features", "actions", "policy", "value")
+_CHECKSUMMED = {1: _PROBLEM, 2: _EVERYTHING, 3: _EVERYTHING}
 
 
 class Multipliers(NamedTuple):
@@ -40,14 +42,14 @@ class Certificate:
     costs: ExactCosts
     value: Fraction
     policy: Policy
-    proof: list[Node]
+    proof: list[Node] | Prices
 
     def to_json(self) -> dict[str, Any]:
         """The file's object."""
         domain = self.domain
         data = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 3 if isinstance(self.proof, Prices) else 2,
             "value": int(self.value) if self.value.denominator == 1 else _spell(self.value),
             "policy": self.policy.to_json(),
             "policy_class": domain.policy_class.to_json(),
@@ -57,14 +59,18 @@ class Certificate:
             "weights": domain.weights.tolist(),
             "costs": self.costs.numerators.tolist(),
             "denominator": self.costs.denominator,
-            "proof": [_node_json(node) for node in self.proof],
+            "proof": _proof_json(self.proof),
         }
         return data | {"sha256": digest(data)}
 
     @classmethod
     def from_json(cls, data: Any) -> "Certificate":
         """The certificate in a parsed file."""
-        if not isinstance(data, dict) or data.get("format") != FORMAT or data.get("version") not in (1, VERSION):
+        if (
+            not isinstance(data, dict)
+            or data.get("format") != FORMAT
+            or data.get("version") not in range(1, VERSION + 1)
+        ):
             raise InputError(f"this release reads {FORMAT} files up to version {VERSION}, and this is not one")
         try:
             features, actions = tuple(map(str, data["features"])), tuple(map(str, data["actions"]))
@@ -77,7 +83,7 @@ class Certificate:
             if costs.shape != domain.shape:
                 raise InputError("costs must have a row per context and a column per action")
             exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
-            proof = [_node(node) for node in data["proof"]]
+            proof = _prices(*data["proof"]) if data["version"] == 3 else [_node(node) for node in data["proof"]]
             return cls(domain, exact, rational(data["value"], "value"), policy_from_json(data["policy"]), proof)
         except InputError:
             raise
@@ -100,6 +106,17 @@ def _integer(value: Any) -> int:
     if type(value) is not int:
         raise InputError(f"costs and multipliers must be integers, not {short_repr(value)}")
     return value
+
+
+def _proof_json(proof: list[Node] | Prices) -> list[dict[str, Any]]:
+    if isinstance(proof, Prices):
+        return [{"prices": list(proof.numerators), "denominator": proof.denominator}]
+    return [_node_json(node) for node in proof]
+
+
+def _prices(data: Any) -> Prices:
+    numerators = tuple(require_int(price, "a price") for price in data["prices"])
+    return Prices(numerators, require_int(data["denominator"], "the prices' denominator", 1))
 
 
 def _node_json(node: Node) -> dict[str, Any]:

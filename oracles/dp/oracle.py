@@ -30,12 +30,12 @@ class DynamicOracle(ExactOracle):
 
     def __init__(self, domain: Domain) -> None:
         if domain.policy_class.constraints:
-            raise InputError("--oracle dp takes no side constraints: use --oracle milp")
+            raise InputError("this dynamic program takes no side constraints: make_oracle gives one that does")
         self._is_list, self._depth = domain.policy_class.kind == "list", domain.policy_class.depth
         check_size(domain)
         super().__init__(domain)
         outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
-        self._tests = _distinct_tests(outcomes, either_way=not self._is_list)
+        self._tests = distinct_tests(outcomes, either_way=not self._is_list)
         self._depth = min(self._depth, len(self._tests))
         self._outcomes = kernels.with_last_test(outcomes, np.array(self._tests, dtype=np.int64))
         count = self._outcomes.shape[1] if self._depth > 1 else 0
@@ -62,7 +62,9 @@ class DynamicOracle(ExactOracle):
             tree, saving = self._one_level(savings)
             return Found(self.domain.policy_of(tree), dearest - saving + refund)
         deadline = perf_counter() + (math.inf if time_limit is None else time_limit)
-        plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(self._depth)
+        plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(
+            self._depth, lambda saving: self.report(dearest - saving + refund, self.floor())
+        )
         policy = self.domain.policy_of(self._planned(plan, np.flatnonzero(savings.any(axis=1)), savings))
         if timed_out:
             rivals = [policy] if force else [policy, greedy_policy(self.domain, costs)]
@@ -127,7 +129,7 @@ def _savings(costs: Ints) -> tuple[Ints, int]:
     return dearest[:, None] - costs, int(dearest.sum())
 
 
-def _distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
+def distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
     """The first of each set of tests that cut the rows alike, without those that do not cut them."""
     words = np.ascontiguousarray(kernels.cuts(outcomes, either_way).T)
     size, count = words.itemsize * words.shape[1], len(words)

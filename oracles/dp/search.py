@@ -43,7 +43,7 @@ class Search:
         self._plans: dict[tuple[Cell, int], UpperLevels] = {}
         self._grandchildren: dict[Cell, Ints] = {}
 
-    def run(self, depth: int) -> tuple[UpperLevels, bool]:
+    def run(self, depth: int, report: Callable[[int], None]) -> tuple[UpperLevels, bool]:
         """The best plan found, and whether time ran out."""
         rows, best = self._spans.nonzero()[0], _TWO_LEVELS
         threads = numba.config.NUMBA_NUM_THREADS if self._work(rows) * self._count ** (depth - 2) > _THREAD_WORK else 1
@@ -51,6 +51,7 @@ class Search:
             try:
                 for plan in self._improvements(frozenset(), rows, depth, pool.map if threads > 1 else map, threads):
                     best = plan
+                    report(plan.saving)
             except _OutOfTime:
                 return best, True
             finally:

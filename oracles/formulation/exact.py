@@ -39,7 +39,7 @@ class ExactOracle(BaseOracle):
             answer = self._again(answer, costs, ExactCosts(excess, costs.denominator), offset, force, deadline)
         small = self.domain.size <= _SMALL_CLASS
         if answer.status == "approximate" and not small and _negligible(answer, excess, costs.denominator):
-            return replace(answer, status="optimal", evidence="solver" if answer.evidence == "solver" else "numerical")
+            return _accepted(answer)
         if answer.status == "approximate" and answer.actions is not None and not small:
             # Measured from this policy's own costs, rounding down favours its rivals. If it still wins, it is optimal.
             own = np.take_along_axis(excess, answer.actions[:, None], axis=1)
@@ -73,7 +73,7 @@ class ExactOracle(BaseOracle):
             policy = None
         if policy is None:
             if _negligible(answer, excess, costs.denominator):
-                return replace(answer, status="optimal", evidence="solver")
+                return _accepted(answer)
             return replace(answer, status="time_limit") if perf_counter() > deadline else answer
         actions = self._actions_of(policy)
         value = costs.total(actions)
@@ -105,9 +105,19 @@ def _rounded_down(table: np.ndarray, denominator: int) -> ExactCosts:
     return ExactCosts(table // step * step, denominator)
 
 
+def _accepted(answer: Answer) -> Answer:
+    return replace(answer, status="optimal", evidence="solver" if answer.evidence == "solver" else "numerical")
+
+
 def _negligible(answer: Answer, excess: np.ndarray, denominator: int) -> bool:
-    """Whether the gap is only the last digits of real costs: far below both their usual and their least difference."""
-    differences = np.sort(excess[excess > 0].astype(float))
-    if denominator == 1 or answer.value is None or answer.bound is None or not len(differences):
+    if answer.value is None or answer.bound is None:
         return False
-    return (answer.value - answer.bound) * denominator <= min(1e-6 * np.median(differences), 1e-3 * differences[0])
+    return is_negligible(answer.value - answer.bound, excess, denominator)
+
+
+def is_negligible(gap: Fraction | int, excess: np.ndarray, denominator: int) -> bool:
+    """Whether a gap is only the last digits of real costs: far below both their usual and their least difference."""
+    differences = np.sort(excess[excess > 0].astype(float))
+    if denominator == 1 or not len(differences):
+        return False
+    return gap * denominator <= min(1e-6 * np.median(differences), 1e-3 * differences[0])

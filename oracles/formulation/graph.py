@@ -33,12 +33,21 @@ class Decision(NamedTuple):
     ends: tuple[int, int]
 
 
+def _cell_count(domain: Domain) -> int:
+    tests, sides = domain.policy_class.test_count(len(domain.features)), 2 if domain.policy_class.kind == "tree" else 1
+    return sum(comb(tests, level) * sides**level for level in range(domain.policy_class.depth))
+
+
+def model_size(domain: Domain, by_action: bool) -> int:
+    """The most variables that the whole model can have."""
+    tests = domain.policy_class.test_count(len(domain.features))
+    return _cell_count(domain) * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
+
+
 def check_size(domain: Domain, by_action: bool) -> None:
     """Refuse a class that is too large to model, before any of it is built."""
-    policy_class = domain.policy_class
-    tests, sides = policy_class.test_count(len(domain.features)), 2 if policy_class.kind == "tree" else 1
-    cells = sum(comb(tests, level) * sides**level for level in range(policy_class.depth))
-    choices = cells * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
+    policy_class, cells, choices = domain.policy_class, _cell_count(domain), model_size(domain, by_action)
+    tests = policy_class.test_count(len(domain.features))
     if choices > MAX_CHOICES or max(cells, 2 * tests * bool(cells)) * len(domain.contexts) > MAX_MEMBERSHIPS:
         size = f"{choices:,}" if choices < 10**15 else f"10^{len(str(choices)) - 1}"
         other = "" if policy_class.constraints else ", or try --oracle dp"
@@ -117,17 +126,7 @@ class PathGraph:
 
     def region_sums(self, values: np.ndarray) -> np.ndarray:
         """The exact sum of an integer per context over each region."""
-        if values.dtype == object:
-            if not any(abs(value) >> 24 for value in values):
-                return self.region_sums(values.astype(np.int64)).astype(object)
-            return (self.region_sums(values >> 24) << 24) + self.region_sums((values & (2**24 - 1)).astype(np.int64))
-        sums, used = np.zeros((len(self.members), self.sides.shape[1])), values.nonzero()[0]
-        step = max(1, 4_000_000 // max(sums.shape))
-        for start in range(0, len(used), step):
-            rows = used[start : start + step]
-            # Sums of integers below 2^53 are exact in floats, and only floats get a fast product.
-            sums += (self.members[:, rows] * values[rows].astype(float)) @ self.sides[rows].astype(float)
-        return sums.astype(np.int64).ravel()
+        return exact_product(self.members, values, self.sides).ravel()
 
     def regions_with(self, context: int) -> Bits:
         """Which regions hold a context."""
@@ -151,6 +150,21 @@ class PathGraph:
             return (joined if tidy else Split)(choice.test, *sides)
 
         return self.domain.policy_of(subtree(0))
+
+
+def exact_product(left: Bits, values: np.ndarray, right: Bits) -> np.ndarray:
+    """left·diag(values)·right, for integer values of any size."""
+    if values.dtype == object or np.abs(values, dtype=float).sum() >= 2**53:
+        high, low = values.astype(object) >> 24, (values & (2**24 - 1)).astype(np.int64)
+        high = high if any(abs(value) >> 24 for value in high) else high.astype(np.int64)
+        return (exact_product(left, high, right).astype(object) << 24) + exact_product(left, low, right)
+    sums, used = np.zeros((len(left), right.shape[1])), values.nonzero()[0]
+    step = max(1, 4_000_000 // max(sums.shape))
+    for start in range(0, len(used), step):
+        rows = used[start : start + step]
+        # Sums of integers below 2^53 are exact in floats, and only floats get a fast product.
+        sums += (left[:, rows] * values[rows].astype(float)) @ right[rows].astype(float)
+    return sums.astype(np.int64)
 
 
 def _as_integer(bits: Bits) -> int:

@@ -1,12 +1,22 @@
 """The most trustworthy way to solve a class that its size allows."""
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from time import perf_counter
+from typing import TYPE_CHECKING
 
+from oracles._support.errors import TooLargeError
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.certificates.priced import PriceChecker
 from oracles.domain import Domain
 from oracles.reference import listing, plain
 from oracles.reference.protocol import Referee
 from oracles.registry import choose_oracle
+
+if TYPE_CHECKING:
+    from oracles.milp.prover import Prover
+    from oracles.milp.reduced import ReducedOracle
 
 MAX_STEPS = 10**10
 """A referee solves several times a round, so it takes on less than one `solve` does."""
@@ -33,25 +43,37 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
     return listing.ListingOracle(domain)
 
 
+def _priced_oracle(domain: Domain) -> "ReducedOracle | None":
+    from oracles.milp.reduced import ReducedOracle
+    from oracles.priced import sums
+
+    if not sums.fits(domain):
+        return None
+    oracle = ReducedOracle(domain)
+    oracle.confirms = False
+    return oracle
+
+
 class SearchingReferee(BaseOracle):
-    """Finds each action's gap by forcing it."""
+    """Finds each action's gap by forcing it. Under side constraints, a fast oracle suggests and a checker decides."""
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain)
-        self._oracle = choose_oracle(None, domain).build(domain)
-        self._time_left = time_limit
+        constraints, self._time_left = domain.policy_class.constraints, time_limit
         self._best: Found | None = None
-        if time_limit:
-            from oracles.milp.prover import Prover
-
-            self._prover = Prover(domain)
+        self._checker: PriceChecker | None = None
+        self._priced = _priced_oracle(domain) if constraints and constraints.max_features is None else None
+        self._oracle = self._priced or choose_oracle(None, domain).build(domain)
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         changes = self._take_changes()
         if changes is None:
             self._oracle.load(self.costs)
+            self._checker = None
         for change in changes or ():
             self._oracle.add(*change)
+            if self._checker:
+                self._checker.add(*change)
         if changes != []:
             self._best = None
         if force is not None:
@@ -59,15 +81,36 @@ class SearchingReferee(BaseOracle):
         self._best = self._best or self._find(None)
         return self._best
 
-    def _find(self, force: Force | None) -> Found:
-        answer = self._oracle.best(force)
-        if self._time_left > 0 and answer.evidence != "exact":
-            started = perf_counter()
-            proof = self._prover.prove(self.costs, answer.policy, started + self._time_left, force)
-            self._time_left -= perf_counter() - started
-            if proof:
-                return Found(proof.policy, proof.value)
-        return Found(answer.policy, None if answer.value is None else int(answer.value), answer.evidence)
+    def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
+        """The best policy and its total. It may give neither if that is not below the `ceiling`."""
+        policy = (self._priced.cheaper_than(ceiling, force) if self._priced else self._oracle.best(force)).policy
+        found = Found(policy, None if policy is None else self.total(policy))
+        if policy and force and self._actions_of(policy)[force[0]] != force[1]:
+            raise RuntimeError("the oracle's policy does not play the action that was forced")
+        if not self.domain.policy_class.constraints:
+            return found
+        started, proved = perf_counter(), None
+        if self._time_left > 0:
+            with suppress(TimeoutError, TooLargeError):
+                proved = self._proved(found, force, ceiling, started + self._time_left)
+        self._time_left -= perf_counter() - started
+        return proved or replace(found, evidence="solver")
+
+    def _proved(self, found: Found, force: Force | None, ceiling: int | None, deadline: float) -> Found | None:
+        if not self._priced:
+            proof = self._prover.prove(self.costs, found.policy, deadline, force)
+            return Found(proof.policy, proof.value) if proof else None
+        self._checker = checker = self._checker or PriceChecker(self.domain, self.costs)
+        value = next(each for each in (found.bound, ceiling, self._magnitude + 1) if each is not None)
+        return (
+            found if checker.rules_out(value, checker.rounded(self._priced.prices.tolist()), force, deadline) else None
+        )
+
+    @cached_property
+    def _prover(self) -> "Prover":
+        from oracles.milp.prover import Prover
+
+        return Prover(self.domain)
 
     def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""
@@ -80,8 +123,7 @@ class SearchingReferee(BaseOracle):
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         (optimum, _), best = self.optimum(), self._search(None, None)
         leader = best.policy and self._actions_of(best.policy)[context]
-        forced = [
-            best if action == leader else self._search((context, action), None) for action in range(self.costs.shape[1])
-        ]
+        actions = range(self.costs.shape[1])
+        forced = [best if action == leader else self._find((context, action), optimum + cap) for action in actions]
         gaps = tuple(cap if found.bound is None else min(found.bound - optimum, cap) for found in forced)
         return gaps, "exact" if all(found.evidence == "exact" for found in forced) else "solver"

@@ -111,7 +111,7 @@ def _measured(result: AuditResult, transcript: Transcript, survey: Survey, refer
     if not drawn or result.verdict == "refuted" or survey.log.flawed:
         return result
     log = survey.log.rounds()
-    (paid, at_most), (least, most, _) = log.paid, best_cost(referee, log, 1 - CONFIDENCE, climb=True)
+    (paid, at_most), (least, most, *_) = log.paid, best_cost(referee, log, 1 - CONFIDENCE, climb=True)
     return replace(result, regret_low=paid - most, regret_high=at_most - least) if least <= most else result
 
 

@@ -10,12 +10,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from oracles._support.arrays import Floats, Ints
+from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
 from oracles.base import BaseOracle
 from oracles.policies.base import Policy
@@ -97,17 +99,26 @@ class BestCost(NamedTuple):
     least: float
     most: float
     policy: Policy
+    timed_out: bool = False
 
 
 def best_cost(
-    oracle: BaseOracle, log: LoggedRounds, chance_of_error: float, progress: Progress = silent, climb: bool = False
+    oracle: BaseOracle,
+    log: LoggedRounds,
+    chance_of_error: float,
+    progress: Progress = silent,
+    climb: bool = False,
+    deadline: float = math.inf,
 ) -> BestCost:
     """Bounds that both hold, except with this chance.
 
     Every stake is tried, unless `climb` is set. Then it starts from a likely one, and stops when the next is no better.
+    The solves share the time until the `deadline`. One that runs out gives weaker bounds, which still hold.
     """
     rounds, (contexts, actions) = len(log.rows), oracle.costs.shape
     cells, propensities = log.rows * actions + log.played, log.propensities.clip(_LEAST_PROPENSITY)
+
+    statuses: list[str] = []
 
     @cache
     def bound(sign: int, step: int) -> tuple[float, Policy | None]:
@@ -121,9 +132,13 @@ def best_cost(
             np.add.at(sums, (log.rows[at, None], np.setdiff1d(np.arange(actions), menu)), terms[:, None])
         # Rounded down, which can only widen the interval.
         oracle.load(sign * np.floor(sums * (1 - _SAFETY) / _STEP).astype(np.int64))
-        answer = oracle.best()
-        if (total := answer.bound if sign > 0 else answer.value) is None:
+        left = max(deadline - perf_counter(), 1e-6) / max(1, (2 * len(STAKES) - len(statuses)) // 4)
+        answer = oracle.best() if left == math.inf else oracle.best(time_limit=left)
+        statuses.append(answer.status)
+        if answer.status == "infeasible":
             raise oracle.domain.empty_error()
+        if (total := answer.bound if sign > 0 else answer.value) is None:
+            return -math.inf, None
         progress("solving", bound.cache_info().currsize + 1, 2 * len(STAKES))
         penalty = _penalty(stake, oracle.domain.log_size, len(STAKES), chance_of_error) * (1 + _SAFETY)
         return sign * float(total) * _STEP - penalty, answer.policy
@@ -137,4 +152,6 @@ def best_cost(
                 return bound(sign, step)
 
     (least, _), (richest, chosen) = best(1), best(-1)
-    return BestCost(max(least, 0.0), min(rounds - richest, rounds), chosen)
+    if chosen is None:
+        raise InputError(f"no policy in {oracle.domain.describe()} was found in time: raise --time-limit")
+    return BestCost(max(least, 0.0), min(rounds - richest, rounds), chosen, "time_limit" in statuses)

@@ -114,7 +114,8 @@ def _log(
             f"The action set is taken to be the {len(actions)} in the log. If there were more, give --actions."
         )
     check_actions(sheet.name, actions, 1)
-    encoder, contexts = choose_features(numerals, taken, options)
+    made = choose_features(numerals, taken, options)
+    encoder, contexts = made.encoder, made.contexts
     costs = (1 - costs if scale.reward else costs).clip(0, 1)
     sources = None if kind.startswith("Vowpal") else tuple(feature.column for feature in encoder.questions)
     rounds = contexts, played, chances[propensity.codes], costs

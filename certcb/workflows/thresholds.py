@@ -1,0 +1,55 @@
+"""`--thresholds all`: from a table's numbers to the exact search, and back to features with names."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from certcb._support.options import ClassOptions
+from certcb.data.features import Features, threshold
+from certcb.data.problem import policy_class_of
+from oracles._support.errors import InputError
+from oracles.base import Answer, Watcher
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+from oracles.heuristics.pruning import pruned
+from oracles.policies.trees import Leaf, Split, Tree
+from oracles.thresholds.oracle import outcomes, solve_thresholds
+
+
+def best_over_thresholds(
+    found: Features,
+    actions: tuple[str, ...],
+    costs: ExactCosts,
+    options: ClassOptions,
+    time_limit: float | None = None,
+    watcher: Watcher | None = None,
+) -> tuple[Answer, Features, str]:
+    """The best tree, the features with the thresholds that it chose, and the name of its class."""
+    policy_class = policy_class_of(options, found.encoder.features, actions)
+    if policy_class.kind != "tree" or policy_class.constraints:
+        raise InputError(
+            "--thresholds all is exact only for a tree with no side constraints. For a list or a constraint, give a "
+            "number, such as --thresholds 16"
+        )
+    # A boolean feature is a column whose one threshold is "it holds".
+    flags, names, rows = found.contexts.shape[1], list(found.uncut), len(found.contexts)
+    columns = [*(~found.contexts).T.astype(np.uint8), *found.uncut.values()]
+    answer, tests = solve_thresholds(columns, costs, policy_class.depth, time_limit, watcher)
+    cuts = sorted(test for test in tests if test[0] >= flags)
+    places = [column if column < flags else flags + cuts.index((column, most)) for column, most in tests]
+    added = tuple(threshold(found.encoder, names[column - flags], most) for column, most in cuts)
+    encoder = replace(found.encoder, questions=found.encoder.questions + added)
+    contexts = np.hstack([found.contexts, outcomes(columns, cuts, rows)])
+    domain = Domain(policy_class, contexts, np.ones(rows, dtype=np.int64), encoder.features, actions)
+    policy = pruned(domain, costs, _renumbered(answer.policy, places))
+    played = policy.predict(contexts)
+    answer = replace(answer, policy=policy, actions=played, value=costs.total(played))
+    return answer, Features(encoder, contexts), f"{policy_class} --thresholds all"
+
+
+def _renumbered(tree: object, places: list[int]) -> Tree:
+    if isinstance(tree, Split):
+        return Split(places[tree.feature], _renumbered(tree.if_false, places), _renumbered(tree.if_true, places))
+    if isinstance(tree, Leaf):
+        return tree
+    raise TypeError(f"not a tree: {tree!r}")

@@ -1,0 +1,228 @@
+"""The MILP with the dynamic program in front: Pyomo and HiGHS get only the variables that could matter."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from oracles._support.arrays import Floats
+from oracles._support.errors import TooLargeError
+from oracles.base import BaseOracle, Found
+from oracles.domain import Domain
+from oracles.formulation.graph import MAX_CHOICES, model_size
+from oracles.milp.highs import Outcome, Program
+from oracles.milp.through_pyomo import PyomoOracle
+from oracles.milp.warm_oracle import MilpOracle
+from oracles.policies.trees import Leaf, Split, Tree, joined
+from oracles.priced import sums
+from oracles.priced.cells import Cell, OutOfTime, Pricing, Subtrees
+from oracles.priced.fronts import Crowded
+from oracles.priced.kernels import CODE, COST
+from oracles.priced.oracle import PricedOracle
+from oracles.priced.search import Search
+
+_WHOLE_CHOICES = {False: 100_000, True: 5_000}
+"""The largest model that is built whole, without side constraints and with them."""
+_CONFIRMED_CHOICES = 300
+
+
+def is_large(domain: Domain) -> bool:
+    """Whether the whole model is better left unbuilt, and can be."""
+    constraints = domain.policy_class.constraints
+    return model_size(domain, constraints.linear) > _WHOLE_CHOICES[bool(constraints)] and sums.fits(domain)
+
+
+def milp_oracle(domain: Domain, solver: str | None = None) -> BaseOracle:
+    """The model that suits a class. A small one goes whole to HiGHS, and any goes whole to another solver."""
+    if solver in (None, "highs") and is_large(domain):
+        return ReducedOracle(domain)
+    return MilpOracle(domain) if solver is None else PyomoOracle(domain, solver)
+
+
+class ReducedModel:
+    """A variable splits a cell, or ends it with a whole subtree. As in the path model, each cell has one equation."""
+
+    def __init__(self, search: Search, check_clock: Callable[[], None]) -> None:
+        self._search, self._check_clock = search, check_clock
+        self._choices: list[tuple[int, Callable[[], Tree] | tuple[int, int, int]]] = []
+        self._totals: list[Floats] = []
+        self._cells = 1
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    def end(self, cell: int, subtrees: Subtrees) -> None:
+        """Let a cell be any of these subtrees."""
+        self._choices += [(cell, partial(subtrees.at, at)) for at in range(len(subtrees.rows))]
+        self._totals.append(subtrees.rows[:, COST:CODE])
+
+    def split(self, cell: int, test: int) -> tuple[int, int]:
+        """Let a cell be split, and give its two sides."""
+        self._cells += 2
+        self._choices.append((cell, (test, self._cells - 2, self._cells - 1)))
+        self._totals.append(np.zeros((1, len(self._search.totals))))
+        return self._cells - 2, self._cells - 1
+
+    def expand(self, at: int, cell: Cell, limit: float) -> None:
+        """Add every choice in and below a cell that is within a limit on the priced total."""
+        self._check_clock()
+        self.end(at, cell.ends(limit))
+        for branch in cell.branches(limit):
+            for side_at, (side, rest) in zip(self.split(at, branch.test), branch.limits(limit), strict=True):
+                self.expand(side_at, side, rest)
+        if len(self) > MAX_CHOICES:
+            raise Crowded
+
+    def _features(self, choice: Callable[[], Tree] | tuple[int, int, int]) -> frozenset[int]:
+        tree = Split(choice[0], Leaf(0), Leaf(0)) if isinstance(choice, tuple) else choice()
+        return self._search.sums.domain.policy_of(tree).features_used()
+
+    def _rows(self, model: Any, totals: Floats) -> Iterator[Any]:
+        flows, asking = defaultdict(list), defaultdict(list)
+        most_features = self._search.sums.domain.policy_class.constraints.max_features
+        for column, (cell, choice) in enumerate(self._choices):
+            flows[cell].append(model.choose[column])
+            for side in choice[1:] if isinstance(choice, tuple) else ():
+                flows[side].append(-model.choose[column])
+            for feature in self._features(choice) if most_features is not None else ():
+                asking[cell, feature].append(model.choose[column])
+        yield from (pyo.quicksum(terms) == int(cell == 0) for cell, terms in flows.items())
+        yield from (pyo.quicksum(terms) <= model.uses[feature] for (_, feature), terms in asking.items())
+        if most_features is not None:
+            yield pyo.quicksum(model.uses.values()) <= most_features
+        for usage, cap in zip(totals[:, 1:].T, self._search.sums.caps.tolist(), strict=True):
+            scale = 2 ** max(0, int(np.abs(usage).max()).bit_length() - 10)
+            terms = (used / scale * model.choose[at] for at, used in enumerate(usage.tolist()) if used or not at)
+            yield pyo.quicksum(terms) <= cap / scale
+
+    def _tree(self, chosen: Sequence[int]) -> Tree:
+        made = dict(self._choices[column] for column in chosen if column < len(self))
+
+        def subtree(cell: int) -> Tree:
+            choice = made[cell]
+            return joined(choice[0], *map(subtree, choice[1:])) if isinstance(choice, tuple) else choice()
+
+        return subtree(0)
+
+    def solve(self) -> tuple[Outcome, Tree | None]:
+        """HiGHS's best tree among those that are exactly in the class. The search's own best is its start."""
+        search, domain, start = self._search, self._search.sums.domain, []
+        if (tree := search.tree) is not None:
+            used = sorted(domain.policy_of(tree).features_used())
+            start = [len(self), *(len(self) + 1 + feature for feature in used)]
+            self.end(0, Subtrees(np.array([[0, *search.totals, 0]]), lambda _: tree))
+        if not len(self):
+            return Outcome(bound=math.inf), None
+        model, totals = pyo.ConcreteModel("reduced"), np.concatenate(self._totals)
+        counted = domain.policy_class.constraints.max_features is not None
+        model.choose = pyo.Var(range(len(self)), domain=pyo.Binary)
+        model.uses = pyo.Var(range(len(domain.features) * counted), domain=pyo.Binary)
+        model.rows = pyo.ConstraintList()
+        for row in self._rows(model, totals):
+            self._check_clock()
+            model.rows.add(row)
+        columns = [*model.choose.values(), *model.uses.values()]
+        program, costs = Program(model, columns), np.pad(totals[:, 0], (0, len(model.uses))).astype(np.int64)
+        excluded, free = list[list[int]](), np.zeros(len(columns), dtype=bool)
+        while (outcome := program.solve(costs, free, search.deadline, excluded, start)).chosen is not None:
+            if domain.admits(domain.policy_of(found := self._tree(outcome.chosen))):
+                return outcome, found
+            excluded.append(outcome.chosen)
+        return outcome, None
+
+
+class ReducedOracle(PricedOracle):
+    """Where the search by prices finishes, HiGHS solves a choice among its subtrees. Elsewhere HiGHS closes the gap."""
+
+    most_subtrees = 300_000
+    confirms = True
+    """Whether HiGHS is asked even where the search has finished. An audit has a checker of its own for that."""
+
+    def _check(self, domain: Domain) -> None:
+        if not sums.fits(domain):
+            raise TooLargeError(f"{domain.describe()} is too large to search: lower the depth")
+
+    def _tests(self, domain: Domain) -> Sequence[int]:
+        # Two tests that cut the rows alike may still ask about different features.
+        counted = domain.policy_class.constraints.max_features is not None
+        return range(len(domain.tests)) if counted else super()._tests(domain)
+
+    def _finish(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+        try:
+            search.close_gap(pricing, cell, self.most_subtrees)
+        except Crowded:
+            return self._by_highs(search, pricing, cell)
+        if self._too_wide(search):
+            return self._by_highs(search, pricing, cell)
+        left = self.confirms and search.roots and search.tree is not None
+        return self._confirmed(search) if left else self._found(search)
+
+    def _too_wide(self, search: Search) -> bool:
+        most = self.domain.policy_class.constraints.max_features
+        return most is not None and search.tree is not None and len(self._policy(search.tree).features_used()) > most
+
+    def _found(self, search: Search) -> Found:
+        if self._too_wide(search):
+            self._narrow(search)
+        return super()._found(search)
+
+    def _narrow(self, search: Search) -> None:
+        """Swap the search's tree for the best that it can find on as many of that tree's features as are allowed."""
+        most, features, waiting = self.domain.policy_class.constraints.max_features or 0, list[int](), [search.tree]
+        for node in waiting:
+            if isinstance(node, Split):
+                features += [feature for feature, _ in self.domain.tests[node.feature] if feature not in features]
+                waiting += [node.if_false, node.if_true]
+        tests = [at for at, test in enumerate(self.domain.tests) if all(f in features[:most] for f, _ in test)]
+        few = sums.CellSums(self.domain, tests)
+        few.load(self.costs)
+        narrow = Search(few, self.costs, search.force, math.inf, search.prices)
+        narrow.value = search.ceiling
+        with suppress(Crowded):
+            narrow.close_gap(*narrow.find_prices(min(self._depth, len(tests))), self.most_subtrees)
+        search.bound = min(search.bound, search.value)
+        search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
+
+    def _confirmed(self, search: Search) -> Found:
+        """HiGHS gets the first tests with the best bounds. The search has already ruled out any that are left over."""
+        model, found = ReducedModel(search, lambda: None), self._found(search)
+        for test, no, yes in search.roots:
+            if len(model) + len(no.rows) + len(yes.rows) <= _CONFIRMED_CHOICES:
+                for cell, subtrees in zip(model.split(0, test), (no, yes), strict=True):
+                    model.end(cell, subtrees)
+        outcome, tree = model.solve()
+        if tree is not None and self.total(self._policy(tree)) < search.value:
+            raise RuntimeError("HiGHS found a policy that the search by prices had ruled out")
+        return replace(found, statistics={**outcome.statistics, **found.statistics})
+
+    def _by_highs(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+        if self._too_wide(search):
+            self._narrow(search)
+        statistics, timed_out = dict[str, float](), False
+        try:
+            for limit in search.limits(pricing, cell, growth=2):
+                model = ReducedModel(search, pricing.check_clock)
+                model.expand(0, cell, limit)
+                outcome, tree = model.solve()
+                if tree is not None:
+                    self._offer(search, tree)
+                statistics = outcome.statistics | {"kept_share": min(1, len(model) / model_size(self.domain, True))}
+                # A policy is either in the model, where HiGHS's bound holds, or has a priced total above the limit.
+                if outcome.bound - outcome.error <= search.value - 1:
+                    search.raise_bound(min(limit, outcome.bound - outcome.error + pricing.charge), pricing)
+                    timed_out = outcome.timed_out
+                    break
+        except OutOfTime:
+            timed_out = True
+        except Crowded:
+            timed_out = perf_counter() > search.deadline
+        found = self._found(search)
+        statistics |= {name: value for name, value in found.statistics.items() if name != "kept_share"}
+        return replace(found, evidence="solver", timed_out=timed_out, statistics=statistics)

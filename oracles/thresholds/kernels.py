@@ -1,0 +1,162 @@
+"""The compiled search of the last two levels.
+
+`ranks[column, row]` is a row's place among the column's distinct values, and `order[column]` sorts the rows by it.
+`costs[action, row]` is above the row's least cost, and `spans[row]` is the largest of those. A test is rank ≤ t.
+Moving rows into a subtree cannot lower its optimum, and moving them out lowers it by at most their spans.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles.dp.kernels import compiled
+
+
+class Rows(NamedTuple):
+    """A whole problem."""
+
+    ranks: np.ndarray
+    order: np.ndarray
+    costs: Ints
+    spans: Ints
+
+
+@compiled
+def sorted_within(order: np.ndarray, inside: Bits) -> np.ndarray:
+    """Each column's order, for some of the rows."""
+    chosen = np.empty((len(order), inside.sum() + 1), np.uint32)
+    for column in range(len(order)):
+        count = np.uint64(0)
+        for row in order[column]:
+            chosen[column, count] = row
+            count += np.uint64(inside[row])
+    return np.ascontiguousarray(chosen[:, :-1])
+
+
+@compiled
+def _stump_cuts(ranks: np.ndarray, order: np.ndarray, costs: Ints) -> np.ndarray:
+    """The places after which a stump might best cut. Inside a run of equal costs, one of its ends does as well."""
+    useful = np.zeros(order.shape, np.uint8)
+    for column in range(len(order)):
+        rows, rank, last, mixed = order[column], ranks[column], -1, False
+        for at in range(len(rows) - 1):
+            differ = False
+            for action in range(len(costs)):
+                differ |= costs[action, rows[at]] != costs[action, rows[at + 1]]
+            if rank[rows[at]] != rank[rows[at + 1]]:
+                useful[column, at], last, mixed = differ or mixed, at, False
+            elif differ:
+                useful[column, last], mixed = 1, True
+        useful[column, -1] = 1
+    return useful
+
+
+@compiled
+def _prefixes(rows: np.ndarray, useful: np.ndarray, values: Ints, out: Ints) -> int:
+    """The running total of `values` at each useful cut. Gives how many there are."""
+    total, count = 0, np.uint64(0)
+    for at in range(len(rows)):
+        total += values[rows[at]]
+        out[count] = total
+        count += np.uint64(useful[at])
+    return int(count)
+
+
+@compiled
+def _best_stumps(left: Ints, whole: Ints, count: int, work: Ints) -> tuple[int, int]:
+    """The best stump on each side, less the first action's total. The prefixes are of each other action less it."""
+    low, high, other_low, other_high = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
+    for action in range(len(left)):
+        mine, both = left[action, :count], whole[action, :count]
+        total, other_total = mine[-1], both[-1] - mine[-1]
+        for at in range(count):
+            here, there = mine[at], both[at] - mine[at]
+            low[at] = min(low[at] if action else 0, here)
+            high[at] = min(high[at] if action else 0, total - here)
+            other_low[at] = min(other_low[at] if action else 0, there)
+            other_high[at] = min(other_high[at] if action else 0, other_total - there)
+    best = other_best = 0
+    for at in range(count):
+        best, other_best = min(best, low[at] + high[at]), min(other_best, other_low[at] + other_high[at])
+    return best, other_best
+
+
+@compiled
+def places(rank: np.ndarray, rows: np.ndarray, spans: Ints) -> tuple[Ints, Ints]:
+    """For no row, and then for each distinct rank in turn: the rank, and the summed spans of the rows up to it."""
+    levels, reach, count = np.full(len(rows) + 1, -1), np.zeros(len(rows) + 1, np.int64), 0
+    for row in rows:
+        if rank[row] != levels[count]:
+            count += 1
+            levels[count], reach[count] = rank[row], reach[count - 1]
+        reach[count] += spans[row]
+    return levels[: count + 1], reach[: count + 1]
+
+
+@compiled
+def narrowed(reach: Ints, span: tuple[int, ...], best: int, ties_before: int) -> tuple[int, int, int]:
+    """The first and last place in a span that could still win, and the least that any could cost.
+
+    A span is (column, first, last, u, left at u, right at u, v, left at v, right at v), for solved places u and v
+    round it. A tie with `best` wins only before the place `ties_before`.
+    """
+    _, first, last, u, left_u, right_u, v, left_v, right_v = span
+    low, high, least = last + 1, first - 1, best
+    for at in range(first, last + 1):
+        bound = max(left_u, left_v - reach[v] + reach[at]) + max(right_v, right_u - reach[at] + reach[u])
+        if bound < best + (at < ties_before):
+            low, high, least = min(low, at), at, min(least, bound)
+    return low, high, least
+
+
+@compiled
+def two_levels(
+    problem: Rows, inside: Bits, roots: Ints, ceiling: int, found: Ints, slot: int, stop: Bits
+) -> tuple[int, int, int, int]:
+    """The least cost up to `ceiling`, with its first test's column (−1 if one level does as well) and threshold.
+
+    Last comes a lower bound, which is less if `stop` was set. Threads share their best costs in `found`.
+    """
+    ranks, order, costs, spans = problem
+    order = sorted_within(order, inside)
+    (columns, size), others = order.shape, len(costs) - 1
+    useful, gains, masked = _stump_cuts(ranks, order, costs), costs[1:] - costs[0], np.empty_like(costs[1:])
+    whole, left = np.empty((columns, others, size + 1), np.int64), np.empty((others, size + 1), np.int64)
+    work, base, stump = np.empty((4, size), np.int64), (costs[0] * inside).sum(), 0
+    for column in range(columns):
+        for action in range(others):
+            count = _prefixes(order[column], useful[column], gains[action], whole[column, action])
+        stump = min(stump, _best_stumps(whole[column], whole[column], count, work)[0])
+    stump += base
+    best, best_column, best_place = min(stump, ceiling), -1, 0
+    cuts = [places(ranks[column], order[column], spans) for column in range(columns)]
+    waiting = [(at, 1, len(cuts[at][0]) - 2, 0, 0, stump, len(cuts[at][0]) - 1, stump, 0) for at in roots]
+    bound = best
+    for span in waiting:
+        root, (levels, reach) = span[0], cuts[span[0]]
+        ties = best_place if root == best_column else size * (root < best_column)
+        shared = found.min()
+        low, high, least = narrowed(reach, span, min(best, shared), ties if best <= shared else size)
+        if low > high or stop[0]:
+            bound = min(bound, least)
+            continue
+        at, rank = (low + high) // 2, ranks[root]
+        level, left_base, no, yes = levels[at], 0, 0, 0
+        for row in range(len(rank)):
+            left_base += costs[0, row] * ((rank[row] <= level) & inside[row])
+        for action in range(others):
+            for row in range(len(rank)):
+                masked[action, row] = gains[action, row] * (rank[row] <= level)
+        for column in range(columns):
+            for action in range(others):
+                count = _prefixes(order[column], useful[column], masked[action], left[action])
+            first, second = _best_stumps(left, whole[column], count, work)
+            yes, no = min(yes, first), min(no, second)
+        yes, no = yes + left_base, no + base - left_base
+        if yes + no < best + (at < ties):
+            best, best_column, best_place = yes + no, root, at
+            found[slot] = best
+        waiting.append((root, low, at - 1, span[3], span[4], span[5], at, yes, no))
+        waiting.append((root, at + 1, high, at, yes, no, span[6], span[7], span[8]))
+    return best, best_column, cuts[max(best_column, 0)][0][best_place], min(bound, best)

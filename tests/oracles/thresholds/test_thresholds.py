@@ -1,0 +1,107 @@
+"""The search over every threshold, against a feature for each threshold."""
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from certcb import InputError, LiveLearner, read_table, regret, run, solve
+from oracles import make_oracle
+from oracles.costs import ExactCosts
+from oracles.heuristics.pruning import pruned
+from oracles.policies.lists import DecisionList, Rule
+from oracles.policies.trees import Leaf, Split
+from oracles.thresholds import search
+from oracles.thresholds.oracle import outcomes, solve_thresholds
+from tests.oracles.cases import behaviours, domain_of, listed_optimum
+
+
+def every_cut(columns, depth, actions):
+    tests = [(at, value) for at, column in enumerate(columns) for value in np.unique(column[~np.isnan(column)])]
+    return domain_of(f"tree:{depth}", outcomes(columns, tests, len(columns[0])), actions)
+
+
+@given(st.data(), st.integers(1, 6), st.integers(2, 3), st.integers(0, 2))
+def test_it_agrees_with_listing(data, rows, actions, depth):
+    columns = list(data.draw(arrays(float, (2, rows), elements=st.sampled_from([0, 1, np.nan]), fill=st.nothing())))
+    costs = data.draw(arrays(np.int64, (rows, actions), elements=st.integers(-3, 3), fill=st.nothing()))
+    answer, _ = solve_thresholds(columns, ExactCosts(costs), depth)
+    optimum = listed_optimum(behaviours(every_cut(columns, depth, actions)), costs)
+    assert (answer.status, answer.value, answer.bound) == ("optimal", optimum, optimum)
+
+
+@pytest.mark.parametrize("depth", [1, 2, 3, 4])
+@pytest.mark.parametrize(("actions", "labels"), [(2, True), (4, True), (2, False), (3, False)])
+def test_it_agrees_with_dp_and_gives_one_tree_on_any_number_of_threads(depth, actions, labels, monkeypatch):
+    monkeypatch.setattr(search, "_THREAD_WORK", 0)
+    for seed in range(6):
+        random, trees = np.random.RandomState(seed), set()
+        columns = [np.where(random.rand(60) < 0.1, np.nan, random.randint(levels, size=60)) for levels in (2, 6, 14)]
+        planted = (np.nan_to_num(columns[2]) // 4 + (random.rand(60) < 0.2)) % actions
+        costs = planted[:, None] != np.arange(actions) if labels else random.randint(-9, 10, (60, actions))
+        optimum = make_oracle(every_cut(columns, depth, actions), "dp").solve(costs).value
+        for threads in (1, 3):
+            monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+            answer, tests = solve_thresholds(columns, ExactCosts.of(costs), depth)
+            assert (answer.status, answer.value) == ("optimal", optimum)
+            trees.add((answer.policy, *tests))
+        assert len(trees) == 1
+
+
+@pytest.mark.parametrize("depth", [2, 3])
+@pytest.mark.parametrize("limit", [1e-9, 0.002])
+def test_a_time_out_gives_the_best_so_far_and_a_true_bound(depth, limit):
+    random = np.random.RandomState(0)
+    columns = list(random.rand(3, 2000 if depth == 2 else 150))
+    costs = ExactCosts(random.randint(-9, 10, (len(columns[0]), 2)))
+    early, optimum = solve_thresholds(columns, costs, depth, limit)[0], solve_thresholds(columns, costs, depth)[0].value
+    assert early.bound <= optimum <= early.value and (early.status == "optimal") == (early.bound == early.value)
+
+
+def test_real_costs_and_a_forbidding_one():
+    random = np.random.RandomState(0)
+    columns, costs = [random.randint(4, size=30).astype(float)], random.randn(30, 2)
+    played = behaviours(every_cut(columns, 2, 2))
+    for table in (costs, np.where(costs > [1.5, 9], 1e15, costs)):
+        answer, _ = solve_thresholds(columns, exact := ExactCosts.of(table), 2)
+        assert (answer.status, answer.value) == ("optimal", min(map(exact.total, played)))
+
+
+@pytest.fixture
+def frame():
+    size = np.arange(200.0)
+    frame = pd.DataFrame({"size": np.where(size % 50 == 7, np.nan, size), "home": ["farm", "flat"] * 100})
+    return frame.assign(y=np.where(frame["home"] == "farm", frame["size"] <= 36, frame["size"].isna()))
+
+
+def test_solve_finds_the_cut_that_quantiles_miss_and_says_when_it_thinned(frame, cli):
+    frame.to_csv("t.csv", index=False)
+    found = cli("solve", "t.csv", "--label", "y", "--thresholds", "all", "--json").json
+    assert (found["status"], found["value"], found["thinned"]) == ("optimal", 0, False) and "size <= 36" in str(found)
+    assert "optimal among these thresholds" in cli("solve", "t.csv", "--label", "y", "--thresholds", 3).out
+
+
+def test_what_cannot_take_every_threshold_says_so(frame):
+    table = read_table(frame, label="y", thresholds="all")
+    for refused in (
+        lambda: solve(table, capacity="1=0.1"),
+        lambda: solve(table, policy="list:2"),
+        lambda: solve(table, solver="cbc"),
+        lambda: run(table),
+        lambda: regret(frame, thresholds="all"),
+        lambda: LiveLearner(frame, ["a", "b"], 10, thresholds="all"),
+    ):
+        with pytest.raises(InputError, match="--thresholds all"):
+            refused()
+
+
+def test_a_test_that_gains_nothing_is_dropped():
+    costs = ExactCosts(np.array([[0, 1], [1, 0], [0, 0]]))
+    tree = Split(0, Split(1, Leaf(0), Leaf(1)), Split(1, Leaf(1), Leaf(0)))
+    assert pruned(domain_of("tree:2", [[0, 0], [1, 0], [1, 1]], 2), costs, tree) == Split(0, Leaf(0), Leaf(1))
+    rules = (Rule(((1, True),), 0), Rule(((0, True),), 1))
+    domain = domain_of("list:2", [[0, 0], [1, 0], [1, 1]], 2)
+    assert pruned(domain, costs, DecisionList(rules, 0)) == DecisionList(rules[1:], 0)
