@@ -5,7 +5,22 @@ from importlib import import_module
 
 from benchmarks.harness import DATA
 
-NAMES = ("trees", "formulations", "runs", "throughput", "optima", "logs", "honest", "softmin", "bakeoff", "live")
+NAMES = (
+    "trees",
+    "formulations",
+    "runs",
+    "throughput",
+    "optima",
+    "logs",
+    "honest",
+    "softmin",
+    "bakeoff",
+    "live",
+    "capacities",
+    "shares",
+    "thresholds",
+    "release",
+)
 
 if not DATA.is_dir():
     sys.exit("skipped: the benchmarks read their data from ../shared/data, which is absent")

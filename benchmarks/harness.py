@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -26,12 +27,29 @@ class Finished:
     megabytes: float
 
 
-def command(*arguments: object) -> Finished:
-    """Run `certcb` in a process and a folder of its own."""
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A copy of the first release, from git's history."""
+    with TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", "61dc864"], cwd=Path(__file__).parents[1], check=True, capture_output=True
+        )
+        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def command(*arguments: object, source: Path = Path(__file__).resolve().parents[1]) -> Finished:
+    """Run the `certcb` in a checkout, in a process and a folder of its own."""
     with TemporaryDirectory() as folder:
         started = perf_counter()
         line = [sys.executable, "-m", "certcb", *map(str, arguments), "--json"]
-        with subprocess.Popen(line, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            line,
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(source)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        ) as process:
             output = process.stdout.read() if process.stdout else b""
             usage = os.wait4(process.pid, 0)[2]
         return Finished(json.loads(output), perf_counter() - started, usage.ru_maxrss / 1024)

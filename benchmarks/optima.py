@@ -1,4 +1,4 @@
-"""Every known optimum: by MILP where the model fits, by `dp` without constraints, and by certificate with them."""
+"""Every known optimum: by MILP but for the largest, by `dp` without constraints, and by certificate with them."""
 
 import csv
 import json
@@ -14,12 +14,13 @@ from certcb.data import Table
 from oracles import check_certificate
 
 
-def known_problems() -> list[tuple[Table, dict[str, Any], int]]:
-    """Each row of optima.csv as a table, the arguments of `solve`, and the right value."""
+def known_problems(name: str = "optima.csv") -> list[tuple[Table, dict[str, Any], int]]:
+    """Each row of a file of optima as a table, the arguments of `solve`, and the right value."""
     problems = []
-    for row in csv.DictReader((DATA / "optima.csv").read_text().splitlines()):
-        flag, columns = row["columns"].split()
-        table, options = read_table(DATA / row["file"], bounded=False, **{flag[2:]: columns}), {"policy": row["policy"]}
+    for row in csv.DictReader((DATA / name).read_text().splitlines()):
+        words = row["columns"].split()
+        reading: Any = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+        table, options = read_table(DATA / row["file"], bounded=False, **reading), {"policy": row["policy"]}
         if row["constraint"]:
             flag, value = row["constraint"].split()
             options[flag[2:].replace("-", "_")] = int(value) if value.isdigit() else value
@@ -31,7 +32,7 @@ def measure() -> Rows:
     """How many values each method gets right, and its slowest."""
     results = defaultdict(list)
     for table, options, optimum in known_problems():
-        too_large = options["policy"] == "tree:4" or (options["policy"] == "tree:3" and len(table.features) > 48)
+        too_large = options["policy"] == "tree:4" and len(table.features) > 48
         for method in ["milp"] * (not too_large) + ["certificate" if len(options) > 1 else "dp"]:
             started = perf_counter()
             with TemporaryDirectory() as folder:

@@ -10,6 +10,8 @@ RUNS = (
     (PENGUINS, "--rounds 10000 --learner lazy"),
     (PENGUINS, "--rounds 2000 --learner lazy --capacity Adelie=0.3"),
     (PENGUINS, "--rounds 1000000 --learner lazy"),
+    (PENGUINS, "--rounds 1000000 --learner softmin"),
+    ((DATA / "german-credit.csv", "--label", "label"), "--rounds 10000 --learner lazy --capacity 1=0.4"),
     (MUSHROOMS, "--rounds 50000 --learner lazy"),
     (MUSHROOMS, "--rounds 50000 --learner lazy --oracle dp"),
     (LETTER, "--rounds 50000 --learner lazy"),
@@ -25,7 +27,7 @@ def measure() -> Rows:
         yield {
             "data": table[0].stem,
             "options": f"`{options}`",
-            "verdict": done.json["verdict"],
+            "verdict": done.json["verdict"] + " (solver)" * any(c["evidence"] == "solver" for c in done.json["checks"]),
             "regret": done.json["regret"],
             "bound": f"{done.json['bound']:,.0f}{sampled}",
             "calls": f"{done.json['oracle_calls']:,}",

@@ -44,4 +44,10 @@ def measure() -> Rows:
                 "Adelie's share": f"{mean(shares):.4f}",
             }
         certified = list(pool.map(_outside, range(200))).count("certified")
-        yield {"setting": "outside", "certified": f"{certified} of 200", "mean regret": "", "bound": "", "share": ""}
+        yield {
+            "setting": "outside",
+            "certified": f"{certified} of 200",
+            "mean regret": "",
+            "bound": "",
+            "Adelie's share": "",
+        }

@@ -69,7 +69,7 @@ class BaseOracle(ABC):
         self._changes: list[Change] | None = None
         self._magnitude = 0
         self._row_starts = np.arange(domain.shape[0]) * domain.shape[1]
-        self._checked: tuple[Policy, Ints] | None = None
+        self._checked: list[tuple[Policy, Ints]] = []
         self.watcher: Watcher | None = None
         self.units = Fraction(0), Fraction(1)
         """The offset and the step that turn a total in the query held into one in the costs given to `solve`."""
@@ -136,14 +136,16 @@ class BaseOracle(ABC):
         return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics)
 
     def _actions_of(self, policy: Policy) -> Ints:
-        if self._checked is None or (self._checked[0] is not policy and self._checked[0] != policy):
-            policy_class = self.domain.policy_class
-            if not (self.domain.admits(policy) if policy_class.constraints else policy_class.has_shape(policy)):
-                raise RuntimeError(f"{type(self).__name__} found a policy outside {self.domain.describe()}")
-            actions = policy.predict(self.domain.contexts)
-            actions.flags.writeable = False
-            self._checked = policy, actions
-        return self._checked[1]
+        for known, actions in self._checked:
+            if known is policy or known == policy:
+                return actions
+        policy_class = self.domain.policy_class
+        if not (self.domain.admits(policy) if policy_class.constraints else policy_class.has_shape(policy)):
+            raise RuntimeError(f"{type(self).__name__} found a policy outside {self.domain.describe()}")
+        actions = policy.predict(self.domain.contexts)
+        actions.flags.writeable = False
+        self._checked = [(policy, actions), *self._checked[:1]]
+        return actions
 
     def solve(
         self, costs: ArrayLike | ExactCosts, *, force: Force | None = None, time_limit: float | None = None

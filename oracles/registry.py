@@ -15,7 +15,7 @@ from oracles.policies.tables import Table
 OracleLike = str | type[Oracle]
 
 ORACLES = {
-    "milp": ("oracles.milp.reduced:milp_oracle", True),
+    "milp": ("oracles.milp.selection:milp_oracle", True),
     "dp": ("oracles.priced.oracle:dp_oracle", True),
     "greedy": ("oracles.heuristics.greedy:GreedyOracle", False),
 }

@@ -16,7 +16,8 @@ from certcb.storage.stored import ROUNDS_FILE, Results
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
 from oracles._support.progress import Progress, silent
-from proofs.auditing.auditor import TIME_LIMIT, audit
+from proofs.auditing.auditor import TIME_LIMIT, audit, audit_of, require_audit_time
+from proofs.auditing.follower import Follower
 from proofs.auditing.result import AuditResult
 from proofs.transcript import FILE_NAME, Transcript
 from proofs.transcript.rounds import policies_costs
@@ -60,9 +61,12 @@ def report(
     raise InputError(f"{source} holds no {FILE_NAME}, regret.json or study.json to report on")
 
 
-def audit_folder(results: Results, time_limit: float = TIME_LIMIT, progress: Progress = silent) -> AuditResult:
+def audit_folder(
+    results: Results, time_limit: float = TIME_LIMIT, progress: Progress = silent, follower: Follower | None = None
+) -> AuditResult:
     """Audit a run folder that the caller holds, and leave the result and each round's sides in it."""
-    result = audit(results.folder, rounds_file=results.folder / ROUNDS_FILE, time_limit=time_limit, progress=progress)
+    require_audit_time(time_limit)
+    result = audit_of(Transcript(results.folder), results.folder / ROUNDS_FILE, time_limit, progress, follower)
     results.save("audit", result.to_json())
     return result
 

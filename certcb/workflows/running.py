@@ -3,6 +3,8 @@
 import hashlib
 import os
 import re
+import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -33,10 +35,15 @@ from oracles._support.keywords import checks_keywords
 from oracles._support.plugins import PluginError, name_of
 from oracles._support.progress import Progress, silent
 from oracles.registry import OracleLike
+from proofs.auditing.auditor import TIME_LIMIT
+from proofs.auditing.follower import following
+from proofs.auditing.survey import Outline
 from proofs.transcript import Header, Transcript
 from proofs.transcript.lines import header_line
 
 _FLUSH_SECONDS = 0.1
+_FOLLOWED_ROUNDS = 2000
+"""A shorter run is over before a second process could start on its audit."""
 
 
 @checks_keywords
@@ -97,21 +104,27 @@ def run(
     game = make_game(table, index, player, opponent, advisor)
     guarantee = guarantee_in(kind, setting, monte_carlo, confidence, progress)
 
-    with folders.locked(folder):
+    with folders.locked(folder), ExitStack() as stack:
         if folders.check_usable(folder, resume):
             _recall(game, folder, request, setting, progress)
         else:
             folders.begin(folder, header)
         resumed_rounds, play_started = game.rounds_played, perf_counter()
+        audit, follower = audit and header.auditable, None
+        if audit and setting.rounds >= _FOLLOWED_ROUNDS and (os.cpu_count() or 1) > 1 and sys.executable:
+            guess = Outline(setting.rounds, setting.rounds * (1 + bool(delay)))
+            follower = stack.enter_context(following(folder, guess, folder / stored.ROUNDS_FILE, TIME_LIMIT))
         try:
             _play(game, folder, setting.rounds, progress)
         except PluginError as error:
             raise PluginError(
                 f"{error}. The {game.rounds_played:,} rounds before it are kept in {folder}"
             ) from error.__cause__
+        if follower:
+            follower.finished_writing()
         score, play_seconds = game.scorecard.score(), perf_counter() - play_started
         results = stored.Results(folder)
-        audited = audit_folder(results, progress=progress) if audit and header.auditable else None
+        audited = audit_folder(results, progress=progress, follower=follower) if audit else None
 
         scale, width = table.scale, float(table.scale.width)
         result = RunResult(

@@ -118,7 +118,7 @@ def _method(
 ) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
     """How to solve. Libraries are loaded and code is compiled here, off the clock."""
     if choice.name == "milp":
-        from oracles.milp.reduced import is_large
+        from oracles.milp.selection import is_large
 
         choice, by_prices = replace(choice, solver=choice.solver or "highs"), not domain.is_table and is_large(domain)
     else:

@@ -6,10 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def scratch_for(path: Path, process: int) -> Path:
+    """Where a process writes a file until it is whole."""
+    return path.with_name(f".partial-{process}-{path.name}")
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A scratch path to write, which takes the place of `path` only if the block ends well."""
-    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    scratch = scratch_for(path, os.getpid())
     try:
         yield scratch
         with scratch.open("rb+") as file:

@@ -16,7 +16,8 @@ from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.milp.highs import deadline_in
 from oracles.milp.prover import Prover
-from oracles.milp.reduced import ReducedOracle, milp_oracle
+from oracles.milp.reduced import ReducedOracle
+from oracles.milp.selection import milp_oracle
 from oracles.policies.base import Policy
 
 

@@ -14,12 +14,10 @@ import pyomo.environ as pyo
 
 from oracles._support.arrays import Floats
 from oracles._support.errors import TooLargeError
-from oracles.base import BaseOracle, Found
+from oracles.base import Found
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES, model_size
 from oracles.milp.highs import Outcome, Program
-from oracles.milp.through_pyomo import PyomoOracle
-from oracles.milp.warm_oracle import MilpOracle
 from oracles.policies.trees import Leaf, Split, Tree, joined
 from oracles.priced import sums
 from oracles.priced.cells import Cell, OutOfTime, Pricing, Subtrees
@@ -28,22 +26,7 @@ from oracles.priced.kernels import CODE, COST
 from oracles.priced.oracle import PricedOracle
 from oracles.priced.search import Search
 
-_WHOLE_CHOICES = {False: 100_000, True: 5_000}
-"""The largest model that is built whole, without side constraints and with them."""
 _CONFIRMED_CHOICES = 300
-
-
-def is_large(domain: Domain) -> bool:
-    """Whether the whole model is better left unbuilt, and can be."""
-    constraints = domain.policy_class.constraints
-    return model_size(domain, constraints.linear) > _WHOLE_CHOICES[bool(constraints)] and sums.fits(domain)
-
-
-def milp_oracle(domain: Domain, solver: str | None = None) -> BaseOracle:
-    """The model that suits a class. A small one goes whole to HiGHS, and any goes whole to another solver."""
-    if solver in (None, "highs") and is_large(domain):
-        return ReducedOracle(domain)
-    return MilpOracle(domain) if solver is None else PyomoOracle(domain, solver)
 
 
 class ReducedModel:

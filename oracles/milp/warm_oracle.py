@@ -5,13 +5,15 @@ from collections import Counter
 import numpy as np
 
 from oracles._support.arrays import Ints
-from oracles.base import Change, Force, Found
+from oracles.base import Force, Found
 from oracles.domain import Domain
 from oracles.formulation.graph import PathGraph
 from oracles.formulation.objective import Objective
 from oracles.milp import verify
 from oracles.milp.highs import Program, deadline_in
 from oracles.milp.path_model import PathModel
+
+_LONGEST_NET = 16
 
 
 class MilpOracle(verify.SolverOracle):
@@ -24,28 +26,32 @@ class MilpOracle(verify.SolverOracle):
         self._program = Program(model.model, model.columns)
         self._objective = Objective(self._graph, self.costs)
         self._transposed = None if model.side else self._program.matrix.T.astype(np.int64)
-        self._last: Found | None = None
+        self._recent: list[tuple[Found, Counter[tuple[int, int]]]] = []
+        self._waiting: Counter[tuple[int, int]] = Counter()
         self._chosen: list[int] = []
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        changes, last, self._last = self._take_changes(), self._last, None
-        if changes is None:
+        if (changes := self._take_changes()) is None:
             self._objective.load(self.costs)
-        else:
-            self._objective.apply(changes)
-        result = self._carried_over(last, changes) if last and changes is not None and force is None else None
-        result = result or self._run(force, deadline_in(time_limit))
+            self._recent, self._waiting = [], Counter()
+        for context, action, amount in changes or ():
+            for net in (self._waiting, *(net for _, net in self._recent)):
+                net[context, action] += amount
+        for at, (last, net) in enumerate(self._recent if force is None else ()):
+            if result := self._carried_over(last, net):
+                self._recent = self._recent[at:] if len(net) < _LONGEST_NET else [(result, Counter())]
+                return result
+        self._objective.apply((*cell, amount) for cell, amount in self._waiting.items() if amount)
+        self._waiting, result = Counter(), self._run(force, deadline_in(time_limit))
         if force is None and result.policy and not result.timed_out:
-            self._last = result
+            # A learner often raises one cell and puts it back, after which the answer before the last holds again.
+            self._recent = [(result, Counter()), *self._recent[:1]]
         return result
 
-    def _carried_over(self, last: Found, changes: list[Change]) -> Found | None:
-        """The last answer, if only its own cells got cheaper and only other cells dearer."""
+    def _carried_over(self, last: Found, net: Counter[tuple[int, int]]) -> Found | None:
+        """An earlier answer, if since then only its own cells got cheaper and only other cells dearer."""
         if last.policy is None or last.bound is None:
             return None
-        net: Counter[tuple[int, int]] = Counter()
-        for context, action, amount in changes:
-            net[context, action] += amount
         played = self._actions_of(last.policy)
         if any(amount and (amount < 0) != (played[context] == action) for (context, action), amount in net.items()):
             return None

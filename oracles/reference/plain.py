@@ -65,12 +65,20 @@ class PlainOracle(BaseOracle):
 
     def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
+        paths, excess = self._near(cap)
+        reached = self._sides[context][paths].all(axis=1)
+        return tuple(excess[reached].min(axis=0, initial=cap).tolist()), "exact"
+
+    def near_best(self, cap: int) -> bytes | None:
+        """All that `gaps` depends on, unless that is long."""
+        paths, excess = self._near(cap)
+        return paths.tobytes() + np.minimum(excess, cap).tobytes() if len(paths) < 256 else None
+
+    def _near(self, cap: int) -> tuple[Ints, Ints]:
         solution = self._solved()
         if cap not in solution.near:
             solution.near[cap] = self._near_optimal_leaves(solution, cap)
-        paths, excess = solution.near[cap]
-        reached = self._sides[context][paths].all(axis=1)
-        return tuple(excess[reached].min(axis=0, initial=cap).tolist()), "exact"
+        return solution.near[cap]
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         if force is None:

@@ -2,7 +2,13 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
+
+import numpy as np
+import orjson
+
+from oracles._support.arrays import Floats
 
 HEADER = (
     "t,admissibility_left,admissibility_right,admissibility_slack,final_step_left,final_step_right,final_step_slack,"
@@ -24,20 +30,11 @@ class Sides(NamedTuple):
     slack: float
 
 
-class Supremum(NamedTuple):
-    """A playout's supremum if it is known, B(n), their difference, and Theorem 6's bound where that applies."""
-
-    realised: float | None
-    bound: float
-    slack: float | None
-    theorem6: float | None
-
-
-def row(t: int, one_round: Sides | None, prefix: Sides | None, playout: Supremum) -> str:
-    """One round's line. What was not checked is left empty."""
-    realised, bound, slack, theorem = playout
-    sampled = f",{bound:.10g}," if realised is None else f"{realised:.10g},{bound:.10g},{slack:.10g}"
-    return f"{t},{_repeated(one_round)},{_cells(prefix)},{sampled},{'' if theorem is None else f'{theorem:.10g}'}\n"
+def block_rows(first: int, one_round: Sequence[Sides | None], prefixes: Floats, playouts: Floats) -> str:
+    """The lines of some rounds. What was not checked is left empty."""
+    numbers = np.hstack([prefixes.round(12), playouts.round(6)])
+    cells = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("null", "")[2:-2].split("],[")
+    return "".join([f"{t},{_repeated(sides)},{rest}\n" for t, sides, rest in zip(count(first), one_round, cells)])
 
 
 def softmin_row(t: int, one_round: Sequence[float], prefix: Sides, rate: Sides) -> str:
@@ -46,8 +43,6 @@ def softmin_row(t: int, one_round: Sequence[float], prefix: Sides, rate: Sides) 
     return f"{t},{left:.9g},{right:.9g},{slack:.9g},{_repeated(prefix)},{_repeated(rate)}\n"
 
 
-def _cells(sides: Sides | None) -> str:
+@lru_cache(maxsize=4096)
+def _repeated(sides: Sides | None) -> str:
     return ",," if sides is None else f"{sides.left:.12g},{sides.right:.12g},{sides.slack:.12g}"
-
-
-_repeated = lru_cache(maxsize=4096)(_cells)

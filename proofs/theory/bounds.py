@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import sympy
 from flint import arb
 
@@ -20,6 +21,7 @@ _theorem7 = st.enclosed(st.THEOREM_7, st.n, st.K, st.L, st.gamma)
 _least_rounds = st.exactly(st.LEAST_ROUNDS, st.K, st.L, st.gamma)
 _roughly = sympy.lambdify((st.n, st.u, st.L, st.a), st.RADEMACHER, "math")
 _roughly_sharp = sympy.lambdify((st.n, st.u, st.L, st.a, st.s, st.charge), st.SHARP, "math")
+_roughly_theorem6 = sympy.lambdify((st.n, st.K, st.L, st.gamma), st.THEOREM_6, [{"sqrt": np.sqrt}])
 _paper_gamma = sympy.lambdify((st.n, st.K, st.L), st.PAPER_GAMMA, "math")
 
 
@@ -63,6 +65,12 @@ def theorem6(actions: int, log_policies: Fraction, gamma: Fraction) -> Callable[
     fewest = math.floor(_least_rounds(actions, log_policies, gamma))
     fixed = arb(actions), to_interval(log_policies), to_interval(gamma)
     return lambda rounds: above(_theorem6(arb(rounds), *fixed)) if rounds > fewest else None
+
+
+def theorem6_roughly(rounds: np.ndarray, actions: int, log_policies: Fraction, gamma: Fraction) -> np.ndarray:
+    """The same in floats for many n at once, with NaN where the hypothesis fails. It is for show, not for verdicts."""
+    covered = rounds > math.floor(_least_rounds(actions, log_policies, gamma))
+    return np.where(covered, _roughly_theorem6(rounds, actions, float(log_policies), float(gamma)), np.nan)
 
 
 def theorem7(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> float | None:

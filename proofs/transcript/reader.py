@@ -5,10 +5,12 @@ import gzip
 import io
 import json
 import os
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
+from threading import Event
 from typing import IO, Any, cast
 
 import orjson
@@ -17,20 +19,24 @@ from oracles._support.arrays import to_bits
 from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
 from proofs.transcript.header import MAX_QUERY_CELLS, Header
-from proofs.transcript.rounds import ContextRows, Outcome, Round, parse_outcome, parse_round
+from proofs.transcript.rounds import ContextRows, Outcome, Round, Weighing, parse_outcome, parse_round
 
 FILE_NAME = "transcript.jsonl"
 MAX_LINE = 64 * 2**20
+_REPEATING = re.compile(r'\{"t": ?([1-9][0-9]{0,15}),(.*), ?"digest": ?"([0-9a-f]{8})"\}\n')
+_MOST_KNOWN = 50_000
+_TORN, _UNWEIGHED, _new_round = object(), Weighing(), tuple.__new__
 
 
 class Transcript:
     """A transcript file, or the one in a run folder. It may be read many times.
 
     A last line that was cut off as it was written is left out, and `torn_line` is then its number.
+    Until the event `written` is set, the end of the file is taken to be a pause in its writing.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        given = Path(path)
+    def __init__(self, path: str | os.PathLike[str], written: Event | None = None) -> None:
+        given, self._written = Path(path), written
         self.path = given / FILE_NAME if given.is_dir() else given
         if not self.path.is_file():
             reason = "it is read twice, so it must be a regular file" if self.path.exists() else "no such file"
@@ -49,22 +55,34 @@ class Transcript:
 
     def events(self) -> Iterator[Round | Outcome]:
         """Each round, and each outcome that has a line of its own, in order."""
-        objects, row_of, header = self._objects(), self._contexts.row_of, self.header
-        next(objects)
-        t, open_rounds = 0, set[int]()
-        for self.events_read, (number, data, _) in enumerate(objects, 1):
-            try:
-                if header.softmin and type(data) is dict and "outcome" in data and "t" not in data:
-                    event: Round | Outcome = parse_outcome(data, open_rounds)
-                else:
-                    event = parse_round(data, t := t + 1, header, row_of)
-                    if event.cost is None:
-                        open_rounds.add(t)
-            except InputError as error:
-                raise self._at(number, error) from error
-            except orjson.JSONEncodeError as error:
-                raise self._at(number, InputError("a value is nested too deeply")) from error
-            yield event
+        lines, header = self._lines(), self.header
+        next(lines)
+        t, open_rounds, known = 0, set[int](), dict[str, tuple[Any, ...]]()
+        for number, line in lines:
+            # Most of a long run's lines differ from an earlier one only in their round and digest.
+            parts = _REPEATING.fullmatch(line) if header.relaxation else None
+            if parts and (same := known.get(parts[2])) and int(parts[1]) == t + 1 <= header.rounds:
+                self.events_read = t = t + 1
+                yield _new_round(Round, (t, *same, parts[3], _UNWEIGHED))
+            elif (data := self._parsed(number, line)) is not _TORN:
+                event = self._event(number, data, t + 1, open_rounds)
+                self.events_read, t = 1 + self.events_read * bool(t), t + isinstance(event, Round)
+                if parts and len(known) < _MOST_KNOWN and _is_plain(parts[2]):
+                    known[parts[2]] = event[1:-2]
+                yield event
+
+    def _event(self, number: int, data: Any, t: int, open_rounds: set[int]) -> Round | Outcome:
+        try:
+            if self.header.softmin and type(data) is dict and "outcome" in data and "t" not in data:
+                return parse_outcome(data, open_rounds)
+            record = parse_round(data, t, self.header, self._contexts.row_of)
+        except InputError as error:
+            raise self._at(number, error) from error
+        except orjson.JSONEncodeError as error:
+            raise self._at(number, InputError("a value is nested too deeply")) from error
+        if record.cost is None:
+            open_rounds.add(t)
+        return record
 
     def rounds(self) -> Iterator[Round]:
         """Each round with its cost, in the order that the costs came. Those that never got one come last."""
@@ -98,28 +116,51 @@ class Transcript:
         return (line.rstrip("\n") + "\n" for _, _, line in self._objects())
 
     def _objects(self) -> Generator[tuple[int, Any, str], None, None]:
+        with closing(self._lines()) as lines:
+            parsed = ((number, self._parsed(number, line), line) for number, line in lines)
+            yield from (each for each in parsed if each[1] is not _TORN)
+
+    def _lines(self) -> Generator[tuple[int, str], None, None]:
+        """Each line that is not blank, with its number."""
         number = 0
         with ExitStack() as stack:
             try:
-                file = _open_text(self.path, stack)
-                while line := file.readline(MAX_LINE + 1):
+                readline = _open_text(self.path, stack, self._written).readline
+                while line := readline(MAX_LINE + 1):
                     number += 1
                     if len(line) > MAX_LINE:
                         raise self._at(number, TooLargeError(f"a line may hold at most {MAX_LINE >> 20} MiB"))
-                    try:
-                        yield number, orjson.loads(line), line
-                    except orjson.JSONDecodeError as error:
-                        self._not_json(number, line, error)
+                    if not line.isspace():
+                        yield number, line
             except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
                 raise self._at(number + 1, InputError(f"the file is damaged: {error}")) from error
 
-    def _not_json(self, number: int, line: str, error: orjson.JSONDecodeError) -> None:
-        if line.isspace():
-            return
-        if number > 1 and not line.endswith("\n") and line.startswith("{"):
-            self.torn_line = number
-            return
-        raise InputError(f"{self.path}, line {number}, column {error.pos + 1}: not JSON ({error.msg})") from error
+    def _parsed(self, number: int, line: str) -> Any:
+        try:
+            return orjson.loads(line)
+        except orjson.JSONDecodeError as error:
+            if number > 1 and not line.endswith("\n") and line.startswith("{"):
+                self.torn_line = number
+                return _TORN
+            raise InputError(f"{self.path}, line {number}, column {error.pos + 1}: not JSON ({error.msg})") from error
+
+
+def _is_plain(middle: str) -> bool:
+    """Whether the middle of a line means the same in any round."""
+    return not any(part in middle for part in ('"t"', '"playout"', "\\"))
+
+
+class _Growing(io.FileIO):
+    """A file whose end is only a pause, until `written` is set."""
+
+    written: Event
+
+    def readinto(self, buffer: Any) -> int | None:
+        while not self.written.is_set():
+            if size := super().readinto(buffer):
+                return size
+            self.written.wait(0.05)
+        return super().readinto(buffer)
 
 
 def _long_seed(line: str) -> object:
@@ -130,8 +171,10 @@ def _long_seed(line: str) -> object:
         return None
 
 
-def _open_text(path: Path, stack: ExitStack) -> IO[str]:
-    raw: Any = stack.enter_context(path.open("rb"))
+def _open_text(path: Path, stack: ExitStack, written: Event | None) -> IO[str]:
+    file: Any = _Growing(path) if written else io.FileIO(path)
+    file.written = written
+    raw: Any = stack.enter_context(io.BufferedReader(file, 2**16))
     if raw.peek(2).startswith(b"\x1f\x8b"):
         raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
     wide = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -4,16 +4,13 @@ It follows from a floor under q, an unbiased keep probability, and an estimate i
 known, the prefix's best policy is its witness. The realised −min Σ ĉ proves nothing, so it is never used.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from oracles.reference.protocol import Referee
 from proofs.auditing.checks.admissibility import unplayable
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses
-from proofs.auditing.rounds_file import Sides
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.statements import estimate_mean
 from proofs.theory.verdict import Check, Verdict
@@ -42,32 +39,28 @@ class Ruling:
 
 
 class FinalStep:
-    """Checks each round's estimator. Without a `witness`, the two sides are not reported.
+    """Checks each round's estimator.
 
     `coinless` says that every estimate in the run is a plain importance weight, so that `keep` means nothing.
     """
 
-    def __init__(
-        self, header: Header, relaxation: Relaxation, misses: Misses, witness: "Witness | None", coinless: bool
-    ) -> None:
+    def __init__(self, header: Header, relaxation: Relaxation, misses: Misses, coinless: bool) -> None:
         self._gamma, self._unit = (
             Number(relaxation.gamma, "gamma" in header.rounded),
             relaxation.unit(header.domain.shape[1]),
         )
-        self._misses, self._witness, self._coinless = misses, witness, coinless
+        self._misses, self._coinless = misses, coinless
         self._rule = lru_cache(maxsize=65_536)(self._rule_on)
         self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
         self._recorder = CheckRecorder("final_step", "exact")
 
-    def observe(self, record: Round) -> tuple[Sides | None, Ruling]:
-        """Check a round. Gives its sides, if all costs are known, and what became of its estimate."""
+    def observe(self, record: Round) -> Ruling:
+        """Check a round. Gives what became of its estimate."""
         ruling = self._rule(record.q, record.action, record.paid, record.costs, record.keep, record.estimate)
         self._recorder.rounds += 1
         if ruling.fault:
             self._recorder.record(record.t, ruling.fault)
-        if self._witness is None or record.costs is None:
-            return None, ruling
-        return self._witness.sides(record.t, record.context, record.costs, ruling.bias), ruling
+        return ruling
 
     def _rule_on(
         self, q: Vector, action: int, cost: Number, costs: Vector | None, keep: Number | None, estimate: Number
@@ -150,50 +143,3 @@ class FinalStep:
 def outside_unit_range(cost: Fraction) -> Fraction:
     """How far a cost is from [0, 1]."""
     return max(Fraction(0), -cost, cost - 1)
-
-
-class Witness:
-    """The best policy π* of each prefix, with −Σ E ĉ(π*) and −Σ c(π*). Costs are whole multiples of 1/`scale`."""
-
-    def __init__(self, referee: Referee, scale: int) -> None:
-        self._referee, self._scale = referee, scale
-        self._split = lru_cache(maxsize=4096)(self._split_costs)
-        self._biases: defaultdict[tuple[int, int], float] = defaultdict(float)
-        self._actions: list[int] = [0] * len(referee.costs)
-        self._offset = self._value = self._next_solve = 0
-        self._bias, self._stale = 0.0, True
-
-    def sides(self, t: int, context: int, costs: Vector, bias: tuple[tuple[int, float], ...]) -> Sides:
-        """Add a round to the prefix."""
-        dearest, savings, best = self._split(costs)
-        self._offset += dearest
-        for action, saving in savings.items():
-            self._referee.add(context, action, saving)
-        played = self._actions[context]
-        for action, error in bias:
-            self._biases[context, action] += error
-            self._bias += error * (action == played)
-        saving = savings.get(played, 0)
-        self._value += saving
-        # A best policy that takes the round's cheapest action is still a best policy.
-        self._stale = self._stale or saving != best
-        if self._stale and t >= self._next_solve:
-            self._solve(t)
-        right = 0 - (self._value + self._offset) / self._scale
-        return Sides(right - self._bias, right, 0 - self._bias)
-
-    def _solve(self, t: int) -> None:
-        answer = self._referee.best()
-        if answer.actions is None or answer.value is None:
-            raise RuntimeError(f"the referee found no policy: {answer.status}")
-        self._actions, self._value, self._stale = answer.actions.tolist(), int(answer.value), False
-        self._bias = sum(error for (row, action), error in self._biases.items() if self._actions[row] == action)
-        # Any policy is a sound witness, so one from a slow solver is renewed only now and then.
-        self._next_solve = t + t // 8 if answer.evidence == "solver" else 0
-
-    def _split_costs(self, costs: Vector) -> tuple[int, dict[int, int], int]:
-        """The dearest cost, what each cheaper action saves on it, and the most saved. Labels then touch one cell."""
-        scaled = [min(max(round(cost * self._scale), 0), self._scale) for cost in costs.values]
-        dearest = max(scaled)
-        savings = {action: cost - dearest for action, cost in enumerate(scaled) if cost != dearest}
-        return dearest, savings, min(scaled) - dearest

@@ -3,6 +3,8 @@
 A draw that is the learner's own refutes the run if it breaks its law. A broken assumption leaves it undecided.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oracles.domain import Domain
@@ -12,7 +14,7 @@ from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, first
-from proofs.auditing.laws.block import Block, Checked, Circumstances, context_name
+from proofs.auditing.laws.block import Block, Circumstances, context_name
 from proofs.auditing.laws.draws import ActionLaw, CoinLaw, ContextLaw
 from proofs.auditing.laws.expiry import ExpiryLaw
 from proofs.auditing.laws.playout_law import BlindCosts, PlayoutCells, PlayoutLaw, Samples
@@ -24,7 +26,6 @@ from proofs.transcript import Header
 from proofs.transcript.sampler import Playout
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
-_BLOCK_CELLS = 200_000
 _EMPTY = Playout.of(np.zeros(0, dtype=np.int64))
 
 
@@ -46,10 +47,7 @@ class Laws:
         self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
         names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
         self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
-        self._rounds: list[Checked] = []
-        self._steps: list[Step] = []
-        self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
-        self._flush_at, self._entries = 16, 0
+        self._steps: Sequence[Step] = ()
         self._declared = CheckRecorder("adversary", "declared")
         if not guarantee(header.adversary, header.playout):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
@@ -57,9 +55,6 @@ class Laws:
 
     def begin(self, step: Step) -> None:
         """Take a round's playout, while the query is still that of the round before."""
-        self._steps.append(step)
-        if step.new is not None:
-            self._entries += len(step.new.codes)
         if self._expiry is None:
             return
         if step.new is not None or not step.known:
@@ -71,18 +66,9 @@ class Laws:
         else:
             self._expiry.expire(step.expired, self._query.leader(), self._query.quick_gaps)
 
-    def observe(self, checked: Checked) -> None:
-        """Take the rest of the round."""
-        self._rounds.append(checked)
-        if (t := checked.record.t) >= self._flush_at or self._entries > _BLOCK_CELLS:
-            self._flush()
-            # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
-            self._flush_at = t + min(max(16, t // 8), self._largest)
-
-    def _flush(self) -> None:
-        if not self._rounds:
-            return
-        block, t = Block(self._rounds), self._rounds[-1].record.t
+    def observe(self, block: Block, steps: Sequence[Step]) -> None:
+        """Test the rounds that have begun since the last block."""
+        t, self._steps = int(block.t[-1]), steps
         self._check_ranges(block)
         alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
         lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
@@ -92,8 +78,7 @@ class Laws:
         self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
         self._note("context_law", t, self._contexts.add(block), "undecided", "contexts are not i.i.d. from the pool")
         for name, recorder in self._recorders.items():
-            recorder.rounds += sum(step.known for step in self._steps) if name == "playout_law" else len(self._rounds)
-        self._rounds, self._steps, self._entries = [], [], 0
+            recorder.rounds += sum([step.known for step in steps]) if name == "playout_law" else len(steps)
 
     def _note(self, name: str, t: int, alarm: Alarm | None, status: Verdict, claim: str) -> None:
         if not alarm:
@@ -109,7 +94,7 @@ class Laws:
                 int(block.t[index]), f"{reason}, and the theorem needs draws from it"
             )
         for index in (~block.in_range).nonzero()[0]:
-            record = self._rounds[index].record
+            record = block.records[index]
             for cost in (record.paid, *(record.costs.numbers if record.costs else ())):
                 miss = outside_unit_range(cost.value)
                 if miss > CERTIFIED_MISS * cost.inexact:
@@ -145,7 +130,6 @@ class Laws:
 
     def checks(self) -> list[Check]:
         """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
-        self._flush()
         recorders, random_playouts = self._recorders, self._header.rounds > 1
         expiry = ", and entries expire without regard to the leader" * (self._expiry is not None)
         results = [

@@ -1,11 +1,13 @@
 """The oracle query of each round, rebuilt from the estimates and the playout, and solved again by a referee."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from oracles._support.arrays import Ints
 from oracles.base import BoundEvidence
+from oracles.reference.plain import PlainOracle
 from oracles.reference.protocol import Referee
 from oracles.reference.selection import SearchingReferee
 from proofs.auditing.checks.playout_form import Step
@@ -36,7 +38,8 @@ class RebuiltQuery:
         self._referee, self._estimates = referee, np.zeros_like(referee.costs)
         self._cap = max(self.noise, self.unit)
         self._reach = self._cap + 1 if persistent else max(self._cap, self.unit + 1)
-        self._standings: dict[int, Standing] = {}
+        self._standings: dict[int, Standing] | None = None
+        self._met = lru_cache(maxsize=256)(lambda _: dict[int, Standing]())
         self._leader: Ints | None = None
         self._leader_total = 0
         self.quick_gaps = None if isinstance(referee, SearchingReferee) else self._further_gaps
@@ -47,7 +50,7 @@ class RebuiltQuery:
         rows, actions = self._estimates.shape
         if step.new is not None:
             self._referee.load(self._estimates + self.noise * step.new.table((rows, actions)))
-            self._standings.clear()
+            self._standings = None
             self._leader = None
         elif step.expired is not None:
             context, action, sign = decode(step.expired, actions)
@@ -63,12 +66,16 @@ class RebuiltQuery:
 
     def _add(self, context: int, action: int, amount: int) -> None:
         self._referee.add(context, action, amount)
-        self._standings.clear()
+        self._standings = None
         if self._leader is not None and self._leader[context] == action:
             self._leader_total += amount
 
     def standing(self, context: int) -> Standing:
         """The actions' gaps on a context."""
+        if self._standings is None:
+            # Most changes leave the policies near the best as they were, and the gaps depend on nothing else.
+            near = self._referee.near_best(self._reach) if isinstance(self._referee, PlainOracle) else None
+            self._standings = {} if near is None else self._met(near)
         standing = self._standings.get(context)
         if standing is None:
             gaps, evidence = self._referee.gaps(context, self._reach)

@@ -5,12 +5,15 @@ Markov's inequality it reaches T/α in one of T rounds with chance at most α, h
 """
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from oracles._support.arrays import Floats, Ints
 from oracles.reference.protocol import Referee
 from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
-from proofs.auditing.rounds_file import Supremum
 from proofs.theory import bounds
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.verdict import Check
@@ -41,32 +44,50 @@ class Rademacher:
         self._supremum = self._by_solver = self._with_theorem = 0
         self._trusted = False
 
-    def observe(self, t: int, step: Step) -> Supremum:
-        """Check a round."""
-        left = self._horizon - t
-        if left <= self._renew_at:
-            self._renew(left)
-        bound = self._intercept + self._slope * left if left else 0
-        sharp, theorem = bound / _ONE, self._theorem6(left)
-        self._bound.rounds += 1
-        if theorem is not None:
-            self._with_theorem += 1
-            if sharp > theorem:
-                self._bound.record(t, Fault("B(n) is above Theorem 6, which it should imply", sharp, theorem))
-        self._follow(step)
-        if not step.known:
-            self._test.mark_undecided(
-                None, f"rounds whose playout cannot be replayed were not checked, from round {t:,}"
-            )
-            return Supremum(None, sharp, None, theorem)
-        realised = self._supremum * self._step_size
-        self._test.rounds += 1
-        self._by_solver += self._trusted
+    def observe(self, first: int, steps: Sequence[Step]) -> Floats:
+        """Check the rounds from `first` on. Each gets its supremum, B(n), the slack and Theorem 6's bound, or NaN."""
+        suprema = np.array([self._follow(t, step) for t, step in enumerate(steps, first)], dtype=float)
+        rows, start = np.empty((len(steps), 4)), 0
+        while start < len(steps):
+            if (left := self._horizon - first - start) <= self._renew_at:
+                self._renew(left)
+            lefts = np.arange(left, max(self._renew_at, left - len(steps) + start), -1)
+            rows[start : start + len(lefts)] = self._on_one_line(lefts, suprema[start : start + len(lefts)])
+            start += len(lefts)
+        self._bound.rounds += len(steps)
+        return rows
+
+    def _line(self, left: int) -> int:
+        return self._intercept + self._slope * left if left else 0
+
+    def _on_one_line(self, lefts: Ints, suprema: Floats) -> Floats:
+        sharp, realised = (
+            (self._intercept / _ONE + self._slope / _ONE * lefts) * (lefts > 0),
+            suprema * float(self._unit),
+        )
+        theorem = bounds.theorem6_roughly(lefts, self._actions, self._log_policies, self._gamma)
+        covered = lefts[~np.isnan(theorem)].tolist()
+        self._with_theorem += len(covered)
+        # A line less a square root is convex, so it is largest at an end.
+        if any(map(self._above_theorem, covered[:1] + covered[-1:])):
+            left = next(filter(self._above_theorem, covered))
+            sides = self._line(left) / _ONE, self._theorem6(left)
+            self._bound.record(self._horizon - left, Fault("B(n) is above Theorem 6, which it should imply", *sides))
+        # Floats only pick out the rounds that are anywhere near the limit.
+        for at in (realised > sharp).nonzero()[0]:
+            self._judge(int(lefts[at]), int(suprema[at]))
+        return np.column_stack([realised, sharp, sharp - realised, theorem])
+
+    def _above_theorem(self, left: int) -> bool:
+        return self._line(left) / _ONE > (self._theorem6(left) or math.inf)
+
+    def _judge(self, left: int, supremum: int) -> None:
+        realised, bound = supremum * self._step_size, self._line(left)
         if realised > bound + self._margin:
             limit = (bound + self._margin) / _ONE
-            reason = f"the playout's supremum is {realised / _ONE:,.1f}: B(n) is {sharp:,.1f}, and chance explains"
-            self._test.record(t, Fault(f"{reason} up to {limit:,.1f}", self._supremum * self._unit, limit))
-        return Supremum(realised / _ONE, sharp, (bound - realised) / _ONE, theorem)
+            reason = f"the playout's supremum is {realised / _ONE:,.1f}: B(n) is {bound / _ONE:,.1f}, and chance"
+            fault = Fault(f"{reason} explains up to {limit:,.1f}", supremum * self._unit, limit)
+            self._test.record(self._horizon - left, fault)
 
     def _renew(self, left: int) -> None:
         line = bounds.rademacher_line(max(left, 1), self._actions, self._log_policies, self._gamma)
@@ -74,15 +95,21 @@ class Rademacher:
         self._intercept, self._slope, self._margin = (math.ceil(x * _ONE) for x in (line.intercept, line.slope, margin))
         self._renew_at = left - 1 - left // _REUSE
 
-    def _follow(self, step: Step) -> None:
+    def _follow(self, t: int, step: Step) -> float:
         if step.new is not None:
             self._referee.load(-step.new.table((len(self._referee.costs), self._actions)))
         elif step.expired is not None:
             self._referee.add(*decode(step.expired, self._actions))
-        else:
-            return
-        optimum, evidence = self._referee.optimum()
-        self._supremum, self._trusted = -optimum, evidence == "solver"
+        if step.new is not None or step.expired is not None:
+            optimum, evidence = self._referee.optimum()
+            self._supremum, self._trusted = -optimum, evidence == "solver"
+        if not step.known:
+            reason = f"rounds whose playout cannot be replayed were not checked, from round {t:,}"
+            self._test.mark_undecided(None, reason)
+            return math.nan
+        self._test.rounds += 1
+        self._by_solver += self._trusted
+        return self._supremum
 
     def checks(self) -> list[Check]:
         """The results."""

@@ -93,26 +93,25 @@ class SequentialTest:
             for view, share in zip(self._VIEWS, shares, strict=True)
         ]
         self._horizon, self._seen, self._window = horizon, 0, 0
-        self._surpluses = np.zeros((_RECENT + 1, len(events)))
+        self._surpluses = np.zeros((len(events), _RECENT + 1))
 
     def add(self, trials: ArrayLike, hits: ArrayLike, chances: ArrayLike) -> Alarm | None:
         """Count a block of rounds × events. Events that are certain or impossible are left to the exact rules."""
-        chance = np.asarray(chances, dtype=float)
-        tried = np.asarray(trials, dtype=float) * ((chance > 0) & (chance < 1))
-        tried, hit = np.broadcast_arrays(tried, np.asarray(hits, dtype=float) * (tried > 0))
-        expected = tried * chance
-        surpluses = np.vstack([self._surpluses, self._surpluses[-1] + np.cumsum(hit - expected, axis=0)])
-        self._surpluses, before = surpluses[-_RECENT - 1 :], surpluses[_RECENT:-1]
-        past = before - surpluses[_RECENT - 1 : -2], before - surpluses[: -_RECENT - 1], before
+        # Events × rounds, so that each sum runs along memory.
+        chance, tried, hit = (np.array(each.T, float, order="C") for each in np.broadcast_arrays(chances, trials, hits))
+        tried *= (chance > 0) & (chance < 1)
+        counts = np.stack([tried, hit * (tried > 0), tried * chance], axis=1)
+        surpluses = np.hstack([self._surpluses, self._surpluses[:, -1:] + (counts[:, 1] - counts[:, 2]).cumsum(axis=1)])
+        self._surpluses, before = surpluses[:, -_RECENT - 1 :], surpluses[:, _RECENT:-1]
+        earlier = surpluses[:, _RECENT - 1 : -2], surpluses[:, : -_RECENT - 1], 0
 
         window = min(self._seen * _WINDOWS // self._horizon, _WINDOWS - 1)
         if window != self._window:
             self._tallies[1].restart()
-        self._window, self._seen = window, self._seen + len(hit)
+        self._window, self._seen = window, self._seen + hit.shape[1]
 
-        counts = np.stack([tried, hit, expected])
-        whole = counts.sum(axis=1)
-        picked = [(counts * rounds).sum(axis=1) for surplus in past for rounds in (surplus > 0, surplus < 0)]
+        views = np.stack([rounds for then in earlier for rounds in (before > then, before < then)], axis=1)
+        whole, picked = counts.sum(axis=2).T, (views.astype(float) @ counts.transpose(0, 2, 1)).transpose(1, 2, 0)
         return first(*(tally.add(*sums) for tally, sums in zip(self._tallies, [whole, whole, *picked], strict=True)))
 
 

@@ -1,38 +1,31 @@
 """Consecutive rounds as arrays, with the circumstances on which no draw may depend."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, to_strings
+from oracles._support.arrays import Bits, as_table, to_strings
 from oracles.domain import Domain
 from proofs.transcript import Round
 
 
-class Checked(NamedTuple):
-    """A round, and what the exact checks made of it.
+class Block:
+    """Costs that are not known are all 0. `leading` marks the actions that q favours most.
 
     `keep` is 0 where there was no coin to test. `margin` is the runner-up's gap in kept estimates, or NaN if unknown.
     """
 
-    record: Round
-    keep: float
-    kept: bool
-    margin: float
-
-
-class Block:
-    """Costs that are not known are all 0. `leading` marks the actions that q favours most."""
-
-    def __init__(self, checked: Sequence[Checked]) -> None:
-        rounds, keep, kept, margin = zip(*checked, strict=True)
-        unknown = (0.0,) * len(rounds[0].q.floats)
-        self.t = np.array([record.t for record in rounds])
+    def __init__(
+        self, rounds: Sequence[Round], keep: ArrayLike = 0.0, kept: ArrayLike = False, margin: ArrayLike = math.nan
+    ) -> None:
+        self.records, unknown = rounds, (0.0,) * len(rounds[0].q.floats)
+        self.t = np.arange(len(rounds)) + rounds[0].t
         self.context = np.array([record.context for record in rounds])
         self.action = np.array([record.action for record in rounds])
-        self.q = np.array([record.q.floats for record in rounds]).clip(0, 1)
-        costs = np.array([record.costs.floats if record.costs else unknown for record in rounds])
+        self.q = as_table([record.q.floats for record in rounds]).clip(0, 1)
+        costs = as_table([record.costs.floats if record.costs else unknown for record in rounds])
         self.costs = costs.clip(0, 1)
         self.in_range = (self.costs == costs).all(axis=1) & [0 <= record.paid.approximately <= 1 for record in rounds]
         self.keep, self.kept, self.margin = np.array(keep).clip(0, 1), np.array(kept), np.array(margin)

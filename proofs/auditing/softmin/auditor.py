@@ -11,7 +11,7 @@ from oracles._support.progress import Progress
 from proofs.auditing.checks.final_step import outside_unit_range
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, missed
 from proofs.auditing.laws.betting import Alarm
-from proofs.auditing.laws.block import Block, Checked, Circumstances
+from proofs.auditing.laws.block import Block, Circumstances
 from proofs.auditing.laws.draws import ActionLaw
 from proofs.auditing.rounding import judge, judge_rounded
 from proofs.auditing.rounds_file import SOFTMIN_HEADER, Sides, softmin_row
@@ -20,7 +20,7 @@ from proofs.auditing.softmin.arrivals import ArrivalLaw
 from proofs.auditing.softmin.ledger import Ledger, OpenChoice
 from proofs.auditing.softmin.potential import Potential
 from proofs.auditing.softmin.shares import ShareCheck
-from proofs.auditing.survey import Survey
+from proofs.auditing.survey import Outline
 from proofs.theory import bounds
 from proofs.theory.coverage import guarantee
 from proofs.theory.softmin import SoftMin, allowance
@@ -38,9 +38,9 @@ class SoftminAuditor:
 
     slack_lost = 0.0
 
-    def __init__(self, transcript: Transcript, softmin: SoftMin, survey: Survey) -> None:
-        self._transcript, self._header, self._softmin, self._survey = transcript, transcript.header, softmin, survey
-        domain, last = transcript.domain(), max(survey.rounds, 1)
+    def __init__(self, transcript: Transcript, softmin: SoftMin, outline: Outline) -> None:
+        self._transcript, self._header, self._softmin, self._outline = transcript, transcript.header, softmin, outline
+        domain, last = transcript.domain(), max(outline.rounds, 1)
         try:
             self._ledger = ledger = Ledger(domain, softmin)
         except InputError as error:
@@ -70,7 +70,7 @@ class SoftminAuditor:
         yield SOFTMIN_HEADER
         flush_at = 16
         # A run that is still being played may have grown since the first pass.
-        for _, event in zip(range(self._survey.events), self._transcript.events(), strict=False):
+        for _, event in zip(range(self._outline.events), self._transcript.events(), strict=False):
             if isinstance(event, Outcome):
                 self._arrive(event.t, event.cost)
                 continue
@@ -78,7 +78,7 @@ class SoftminAuditor:
                 yield from self._flush()
                 self._confirm()
                 flush_at = self._t + min(max(16, self._t // 8), self._largest)
-                progress("auditing", self._t, self._survey.rounds)
+                progress("auditing", self._t, self._outline.rounds)
             self._choose(event)
             if event.cost is not None:
                 self._arrive(event.t, event.cost)
@@ -163,7 +163,7 @@ class SoftminAuditor:
 
     def _flush(self) -> Iterator[str]:
         if self._block:
-            block = Block([Checked(record, 0.0, False, math.nan) for record in self._block])
+            block = Block(self._block)
             self._actions.rounds += len(self._block)
             alarm = self._law.add(block, self._circumstances.of(block))
             self._note(self._actions, alarm, "refuted", "the actions are not drawn from q")
@@ -195,7 +195,7 @@ class SoftminAuditor:
 
     def bound(self) -> tuple[float, float, str | None]:
         """The bound, the part of it that is there for floating point and prices, and a note on that part."""
-        header, rounds = self._header, self._survey.rounds if self._header.endless else self._header.rounds
+        header, rounds = self._header, self._outline.rounds if self._header.endless else self._header.rounds
         plain = self._softmin.bound(rounds, header.domain.shape[1], bounds.log_size(header.domain.size), self.overlaps)
         fall = self._ledger.fall if math.isfinite(self._ledger.fall) else 1e300
         added = allowance(rounds, self._admissibility.drift + self._cost_error, fall)

@@ -1,0 +1,142 @@
+"""Takes a transcript with one-hot playouts through its checks: the exact rules round by round, the rest in blocks."""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import islice
+
+import numpy as np
+
+from oracles._support.errors import InputError
+from oracles._support.progress import Progress
+from oracles.reference.selection import make_referee
+from proofs.auditing.checks.admissibility import Admissibility
+from proofs.auditing.checks.final_step import FinalStep, Ruling
+from proofs.auditing.checks.laws import Laws
+from proofs.auditing.checks.playout_form import Playouts, Step
+from proofs.auditing.checks.query import RebuiltQuery
+from proofs.auditing.checks.rademacher import Rademacher
+from proofs.auditing.checks.witness import Witness
+from proofs.auditing.laws.block import Block
+from proofs.auditing.rounding import Misses
+from proofs.auditing.rounds_file import HEADER, Sides, block_rows
+from proofs.auditing.survey import Outline
+from proofs.theory import bounds
+from proofs.theory.coverage import guarantee
+from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Check
+from proofs.transcript import Round, Transcript
+
+_BLOCK_CELLS = 200_000
+
+
+class OneHotAuditor:
+    """`time_limit` is for proofs of optimality under side constraints."""
+
+    def __init__(self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float) -> None:
+        header, domain, self._relaxation = transcript.header, transcript.domain(), relaxation
+        self._transcript, self._rounds, self._misses = transcript, outline.rounds, Misses()
+        try:
+            # The queries that decide admissibility get most of the time.
+            queries, playouts, prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
+        except InputError as error:
+            raise type(error)(f"{transcript.path}, line 1: {error}") from error
+        self._witness = Witness(prefixes, header.rounds) if outline.all_costs else None
+        self._playouts = Playouts(header, relaxation, domain)
+        self._query = RebuiltQuery(relaxation, queries, header.playout == "persistent")
+        self._admissibility = Admissibility(header, relaxation, self._misses)
+        self._final_step = FinalStep(header, relaxation, self._misses, outline.coinless)
+        self._rademacher = Rademacher(header, relaxation, playouts)
+        self._laws = Laws(header, relaxation, domain, outline.rounds, self._query, self._misses)
+        self._largest = max(16, _BLOCK_CELLS // (len(domain.features) + 3 * len(domain.actions)))
+
+    def rows(self, progress: Progress) -> Iterator[str]:
+        """Check every round, giving the text of the rounds file."""
+        yield HEADER
+        # A run that is still being played may have grown since the first pass.
+        records, t = islice(self._transcript.rounds(), self._rounds), 0
+        # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
+        while checked := list(self._rules(islice(records, min(max(16, t // 8), self._largest)), progress)):
+            yield self._block(*zip(*checked, strict=True))
+            t += len(checked)
+
+    def _rules(
+        self, records: Iterable[Round], progress: Progress
+    ) -> Iterator[tuple[Round, Step, Sides | None, Ruling, float]]:
+        query, entries = self._query, 0
+        for record in records:
+            step, t, sides, margin = self._playouts.step(record), record.t, None, math.nan
+            self._laws.begin(step)
+            if query.lost_at is None:
+                query.follow(step)
+                if step.known:
+                    standing = query.standing(record.context)
+                    sides, margin = self._admissibility.observe(record, standing), standing.margin
+                else:
+                    self._admissibility.mark_undecided(
+                        f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
+                    )
+            ruling = self._final_step.observe(record)
+            if ruling.kept is not False:
+                query.learn(t, record.context, record.action, ruling.kept)
+            yield record, step, sides, ruling, margin
+            if not t % 64:
+                progress("auditing", t, self._rounds)
+            if step.new is not None and (entries := entries + len(step.new.codes)) > _BLOCK_CELLS:
+                return
+
+    def _block(
+        self,
+        records: tuple[Round, ...],
+        steps: tuple[Step, ...],
+        sides: tuple[Sides | None, ...],
+        rulings: tuple[Ruling, ...],
+        margins: tuple[float, ...],
+    ) -> str:
+        block = Block(records, [ruling.keep for ruling in rulings], [bool(each.kept) for each in rulings], margins)
+        self._laws.observe(block, steps)
+        prefixes = np.full((len(records), 3), math.nan)
+        if self._witness:
+            biases = np.zeros_like(block.costs)
+            for at, ruling in enumerate(rulings):
+                for action, error in ruling.bias:
+                    biases[at, action] = error
+            prefixes = self._witness.sides(block.context, block.costs, biases)
+        return block_rows(records[0].t, sides, prefixes, self._rademacher.observe(records[0].t, steps))
+
+    @property
+    def slack_lost(self) -> float:
+        """By how much the rounds missed the one-round inequality, in all."""
+        return float(min(self._admissibility.slack_lost, Fraction(10**300)))
+
+    @property
+    def guarantee(self) -> str | None:
+        """What the bound is a bound on, if this run is covered."""
+        return guarantee(self._transcript.header.adversary, self._transcript.header.playout)
+
+    def bound(self) -> tuple[float, float, str | None]:
+        """The bound, the part of it that is there for rounding, and a note on that part."""
+        header, misses = self._transcript.header, self._misses
+        size = header.rounds, len(header.domain.actions), bounds.log_size(header.domain.size)
+        bound, allowance = bounds.regret_bound(*size, self._relaxation), misses.allowance(header.rounds)
+        if not allowance:
+            return bound, 0.0, None
+        note = (
+            f"The transcript's numbers are rounded, and miss their identities by up to {float(misses.largest):.2g}. "
+            f"The worst effect of that, {float(allowance):.2g}, is added to the bound."
+        )
+        return bounds.above(bounds.to_interval(Fraction(bound) + allowance)), float(allowance), note
+
+    def checks(self) -> tuple[Check, ...]:
+        """The results, once every round has been taken."""
+        if lost := self._query.lost_at:
+            self._admissibility.mark_undecided(
+                f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
+            )
+        return (
+            *self._admissibility.checks(self._rounds),
+            self._final_step.check(),
+            *self._rademacher.checks(),
+            self._playouts.check(),
+            *self._laws.checks(),
+        )
