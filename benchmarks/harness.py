@@ -13,7 +13,8 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
 PENGUINS = (DATA / "penguins12.csv", "--label", "species")
 Rows = Iterator[dict[str, Any]]
 
@@ -31,14 +32,12 @@ class Finished:
 def first_release() -> Iterator[Path]:
     """A copy of the first release, from git's history."""
     with TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", "61dc864"], cwd=Path(__file__).parents[1], check=True, capture_output=True
-        )
+        archive = subprocess.run(["git", "archive", "61dc864"], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
         yield Path(folder)
 
 
-def command(*arguments: object, source: Path = Path(__file__).resolve().parents[1]) -> Finished:
+def command(*arguments: object, source: Path = ROOT) -> Finished:
     """Run the `certcb` in a checkout, in a process and a folder of its own."""
     with TemporaryDirectory() as folder:
         started = perf_counter()

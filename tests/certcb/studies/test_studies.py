@@ -105,3 +105,11 @@ def test_other_solvers_find_the_same_optimum_in_exported_files(tmp_path):
         found = re.search(r"Objective value: +(\S+)", by_cbc)[1], re.search(r"cost = (\S+)", by_glpk)[1]
         assert {float(value) for value in found} == {float(row["optimum"])}
     assert len(rows) == 2
+
+
+def test_two_axes_are_crossed_and_the_methods_agree(cli):
+    axes = ["--capacity", "0.1,0.3", "--noise", "0,1", "--cross", "--workers", 1, "--out", "study"]
+    rows = cli("hardness", *axes, "--methods", "path,prices,dp", "--seeds", 1, "--json").json
+    assert len(rows) == 12 and len({(row["capacity"], row["noise"], row["value"]) for row in rows}) == 4
+    assert all((row["kept_share"] is None) == (row["method"] == "path") for row in rows)
+    assert cli("hardness", "--noise", "0,1", "--cross").status == 2

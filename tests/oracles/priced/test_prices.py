@@ -145,3 +145,8 @@ def test_a_large_class_gets_a_certificate_of_prices_that_edits_break(tmp_path):
         assert "prices do not" in check_certificate(data | change | {"sha256": digest(data | change)}).reason
     with pytest.raises(InputError, match="a price"):
         check_certificate(data | {"proof": [{"prices": [-1], "denominator": 1}]})
+
+
+def test_a_stored_certificate_of_prices_still_checks(samples):
+    data = json.loads((samples / "certificate-v3.json").read_text())
+    assert data["version"] == 3 and check_certificate(data).valid

@@ -1,0 +1,87 @@
+"""The audit's short cuts give what the slow way does."""
+
+import json
+import time
+from threading import Event, Timer
+
+import numpy as np
+import pytest
+
+from certcb import InputError, penguins, run
+from oracles._support.progress import silent
+from oracles.reference.plain import PlainOracle
+from proofs import audit
+from proofs.auditing import auditor
+from proofs.auditing.checks.witness import Witness
+from proofs.auditing.follower import following
+from proofs.auditing.survey import Outline
+from proofs.transcript import Transcript
+from tests.oracles.cases import behaviours, domain_of
+
+
+@pytest.mark.parametrize("levels", [1, 3, 1000])
+def test_the_witness_is_the_best_policy_of_every_prefix(levels):
+    random = np.random.RandomState(levels)
+    domain = domain_of("tree:1", random.rand(40, 3) < 0.5, 3)
+    contexts, costs = random.randint(40, size=600), random.randint(levels + 1, size=(600, 3)) / levels
+    costs[:, 0] = np.where(np.arange(600) < 150, 1, costs[:, 0] * (random.rand(600) < 0.3))
+    best = costs[np.arange(600), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
+    witness, parts = Witness(PlainOracle(domain), 600), np.split(np.arange(600), [1, 20, 300])
+    sides = np.vstack([witness.sides(contexts[part], costs[part], np.full((len(part), 3), 0.5)) for part in parts])
+    bias = np.arange(1, 601) / 2
+    assert sides == pytest.approx(-np.column_stack([best + bias, best, bias]))
+
+
+@pytest.fixture(scope="module")
+def played(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    run(penguins(thresholds=1), learner="lazy", policy="tree:1", oracle="dp", rounds=400, audit=False, out=folder)
+    return folder / "transcript.jsonl"
+
+
+def plainly(path):
+    return [(each.t, each.context, each.q.floats, each.action, each.digest) for each in Transcript(path).rounds()]
+
+
+def test_repeated_lines_read_as_they_do_one_by_one(played, tmp_path):
+    lines = [json.loads(line) for line in played.read_text().splitlines()]
+    (other := tmp_path / "sorted.jsonl").write_text("".join(json.dumps(line, sort_keys=True) + "\n" for line in lines))
+    assert plainly(played) == plainly(other) and len(plainly(played)) == 400
+
+
+@pytest.mark.parametrize(
+    ("rounds", "inner"),
+    [([1, 2, 4], ""), ([1, 2, 2], ""), ([1, 2], '"t":1,'), ([1, 2], '"\\u0074":1,'), (range(1, 402), "")],
+)
+def test_a_repeated_line_must_still_be_the_next_round(played, tmp_path, rounds, inner):
+    header, first, *_ = played.read_text().splitlines(keepends=True)
+    (path := tmp_path / "t.jsonl").write_text(header + "".join(f'{{"t":{t},{inner}{first[7:]}' for t in rounds))
+    with pytest.raises(InputError, match=f"line {len(rounds) + 1}:"):
+        plainly(path)
+
+
+def test_a_growing_transcript_is_read_until_it_is_written(played, tmp_path):
+    text, path, written = played.read_text(), tmp_path / "t.jsonl", Event()
+    path.write_text(text[: len(text) // 2])
+
+    def finish():
+        with path.open("a") as file:
+            file.write(text[len(text) // 2 :])
+        time.sleep(0.1)
+        written.set()
+
+    Timer(0.1, finish).start()
+    assert len(list(Transcript(path, written).rounds())) == 400
+
+
+def test_a_follower_finds_what_the_audit_does_and_a_wrong_guess_is_not_used(played, tmp_path, monkeypatch):
+    plain = audit(played, rounds_file=tmp_path / "plain.csv")
+    with following(played, Outline(399, 399), tmp_path / "wrong.csv", 10) as follower:
+        follower.finished_writing()
+        assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
+    monkeypatch.delattr(auditor, "check_rounds")
+    with following(played, Outline(400, 400), tmp_path / "followed.csv", 10) as follower:
+        follower.finished_writing()
+        assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
+    assert (tmp_path / "followed.csv").read_text() == (tmp_path / "plain.csv").read_text()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["followed.csv", "plain.csv"]
