@@ -123,5 +123,5 @@ def test_real_logs_that_cannot_say_why(shared, cli, name, reason):
 
 def test_a_time_limit_widens_the_interval_and_it_still_holds():
     log, _ = simulated_log(penguins(thresholds=3), 3000, 0.5, 0, "tree:2")
-    whole, hurried = (regret(log, capacity="Adelie=0.3", time_limit=limit) for limit in (None, 1e-6))
+    whole, hurried = (regret(log, capacity="0=0.3", time_limit=limit) for limit in (None, 1e-6))
     assert hurried.low < whole.low <= whole.high <= hurried.high and "time limit" in hurried.notes[-1]

@@ -14,6 +14,8 @@ from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, 
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
 
+RUNS = {kind: kind(rounds=136).lines() for kind in (outside.Honest, outside.HonestLazy)}
+
 
 def counts_of(rows, hits, chances, contexts):
     counts = np.zeros((4, contexts, hits.shape[1]))
@@ -61,6 +63,7 @@ def test_checkpoints_double_and_end_at_the_last_round():
 @pytest.mark.parametrize("implementation", [outside.Honest, outside.HonestLazy])
 def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path, implementation):
     spent = []
+    monkeypatch.setattr("proofs.auditing.checks.admissibility.MAX_ATTACKS", 0)
 
     def record(kind, position):
         build = kind.__init__
@@ -81,9 +84,9 @@ def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_p
     monkeypatch.setattr(
         betting.Tally, "restart", lambda self: spent.append(next(each for each in spent if each[0] is self))
     )
-    audit(outside.write(tmp_path / "run.jsonl", implementation(rounds=300).lines()))
+    audit(outside.write(tmp_path / "run.jsonl", RUNS[implementation]))
     supremum = FALSE_ALARM_RATE / 6
-    assert 0.98 * FALSE_ALARM_RATE < sum(alpha for _, alpha in spent) + supremum <= FALSE_ALARM_RATE * (1 + 1e-12)
+    assert 0.99 * FALSE_ALARM_RATE < sum(alpha for _, alpha in spent) + supremum <= FALSE_ALARM_RATE * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(("purpose", "check"), [(Purpose.COINS, "coin_law"), (Purpose.ACTIONS, "action_law")])

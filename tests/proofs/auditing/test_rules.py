@@ -10,11 +10,20 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
+from oracles import InputError
+from oracles.reference.plain import PlainOracle
 from proofs import audit
+from proofs.auditing import auditor
+from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, worst
-from proofs.auditing.rounding import judge
-from proofs.theory import one_round
-from proofs.transcript import Number, Vector
+from proofs.auditing.laws.betting import Alarm
+from proofs.auditing.laws.draws import CoinLaw
+from proofs.auditing.rounding import Misses, judge
+from proofs.theory import bounds, one_round
+from proofs.theory.relaxation import Relaxation
+from proofs.transcript import Header, Number, Vector
+from proofs.transcript.sampler import Playout
 from tests.proofs.auditing import outside
 
 T, L, UNIT = 40, math.log(30), 12
@@ -35,6 +44,7 @@ def check(tmp_path, monkeypatch):
         result.__dict__.update(by_name={each.name: each for each in result.checks}, rows=rows)
         return result
 
+    run.path = tmp_path / "t.jsonl"
     return run
 
 
@@ -269,3 +279,96 @@ def test_a_recorder_keeps_its_first_fault_unless_a_refutation_follows_a_doubt():
 def test_a_miss_counts_as_small_only_if_the_last_digit_explains_it(miss, written, weight, verdict):
     exact = Number(Fraction("0.1"), inexact=False), 10**9
     assert judge(Fraction(miss), (Vector([Fraction(written)], inexact=True), weight), exact) == verdict
+
+
+def test_a_theorem_6_below_the_sharper_bound_is_refuted_at_its_first_round(check, monkeypatch):
+    assert "covers 19 rounds" in check(*FRESH).by_name["rademacher_bound"].detail
+    for wrong, first in ((range(30, 40), 1), (range(21, 23), 18)):
+        monkeypatch.setattr(bounds, "theorem6", lambda *_, wrong=wrong: lambda n: 1.0 if n in wrong else 1e9)
+        found = check(*FRESH).by_name["rademacher_bound"]
+        assert (found.status, found.first_failure) == ("refuted", first)
+
+
+def test_what_was_rounded_or_left_to_a_solver_is_not_called_exact(check, monkeypatch):
+    def evidence(line):
+        by_name = check(FRESH[0], line).by_name
+        return [by_name[name].evidence for name in ("admissibility_strategy", "final_step")]
+
+    assert evidence(ROUND | {"keep": 0.05000002}) == ["exact", "numerical"]
+    assert evidence(ROUND | {"q": [float(Fraction(each)) + 1e-9 for each in ROUND["q"]]}) == ["numerical"] * 2
+    gaps = PlainOracle.gaps
+    monkeypatch.setattr(PlainOracle, "gaps", lambda *arguments: (gaps(*arguments)[0], "solver"))
+    assert evidence(ROUND) == ["solver", "exact"] and check(FRESH[0], ROUND).verdict == "certified"
+
+
+def test_an_approximate_oracle_is_undecided_even_if_it_was_right(check):
+    assert failures(check(FRESH[0] | {"approximate_oracle": True}, ROUND)) == {"admissibility_strategy": "undecided"}
+
+
+@pytest.mark.parametrize("change", [{"keep": "1"}, {"keep": None}])
+def test_a_run_with_no_coin_is_not_covered_even_where_its_estimate_is_0(check, change):
+    free = ROUND | {"cost": "0", "costs": None, "estimate": "0"} | change
+    assert failures(check(FRESH[0], free, ROUND | {"t": 2, "estimate": "3/5"} | change)) == {
+        "final_step": "undecided",
+        **{f"admissibility_{name}": "undecided" for name in ("inequality", "strategy", "attack")},
+    }
+
+
+@pytest.mark.parametrize(
+    ("hits", "coarse", "status"), [(10_019, True, "undecided"), (10_021, True, "refuted"), (10_019, False, "refuted")]
+)
+def test_an_alarm_that_coarse_rounding_could_explain_is_undecided(check, monkeypatch, hits, coarse, status):
+    monkeypatch.setattr(CoinLaw, "add", lambda *_: Alarm("forced", hits, 10_000, 10_000))
+    assert check(FRESH[0], ROUND | {"keep": 0.05001 if coarse else "1/20"}).by_name["coin_law"].status == status
+
+
+def test_the_runs_interval_is_that_of_its_log_and_needs_true_propensities(check, monkeypatch):
+    asked = []
+    monkeypatch.setattr(auditor, "best_cost", lambda _, log, error, **__: asked.append((log, error)) or (3.0, 8.0))
+    result, paid = check(*FRESH), float(sum(Fraction(line["cost"]) for line in FRESH[1:]))
+    assert (result.regret_low, result.regret_high, asked[0][1]) == pytest.approx((paid - 8, paid - 3, 0.05))
+    assert asked[0][0].played.tolist() == [line["action"] for line in FRESH[1:]]
+    assert check(FRESH[0], ROUND | {"keep": "1/10"}).regret_low is None
+    assert check(FRESH[0], ROUND | {"cost": "2", "costs": None, "keep": "1/5"}).regret_low is None
+    assert audit(outside.write(check.path, [FRESH[0] | {"relaxation": None}, ROUND])).regret_low is None
+    monkeypatch.setattr(auditor, "best_cost", lambda *_, **__: (8.0, 3.0))
+    assert check(*FRESH[:3]).regret_low is None
+
+
+def test_a_request_that_makes_no_sense_is_refused(check):
+    check(FRESH[0], ROUND)
+    for path, options in ((3, {}), (check.path, {"time_limit": -0.5}), (check.path, {"rounds_file": check.path})):
+        with pytest.raises(InputError):
+            audit(path, **options)
+    assert audit(check.path, time_limit=0).verdict == "certified"
+
+
+def test_the_allowance_has_its_terms_of_second_order():
+    misses, (d, b, c) = Misses(), (Fraction(1, 5), Fraction(1, 7), Fraction(1, 11))
+    for kind, miss in {"distance": d, "bias": b, "cost_error": c}.items():
+        misses.allow(kind, miss)
+    assert misses.allowance(2) == 2 * (d * (1 + 2 * c) + 3 * ((1 + b + c) / (1 - d) - 1)) and misses.largest == d
+
+
+@pytest.mark.parametrize("scale", [Fraction(2), Fraction(1, 2), Fraction(3, 2)])
+@pytest.mark.parametrize("persistent", [False, True])
+def test_the_rebuilt_query_is_the_estimates_plus_the_playout(scale, persistent):
+    domain, random = Header.from_json(FRESH[0]).domain, np.random.RandomState(0)
+    query = RebuiltQuery(Relaxation(Fraction(1, 4), scale, Fraction(1)), PlainOracle(domain), persistent)
+    estimates, rows, codes = np.zeros((8, 3)), np.arange(8), []
+    for t in range(30):
+        if t and persistent:
+            query.follow(Step(None, codes.pop()))
+        else:
+            query.follow(Step(Playout.of(np.array(codes := random.randint(48, size=40).tolist()))))
+        table = estimates + float(scale) * Playout.of(np.array(codes)).table((8, 3))
+        totals, (x, action) = table[rows, outside.STUMPS].sum(axis=1), random.randint([8, 3]).tolist()
+        gaps = np.array([totals[outside.STUMPS[:, x] == each].min() for each in range(3)]) - totals.min()
+        standing, margin = query.standing(x), np.sort(gaps)[1]
+        assert np.array_equal(np.array(standing.gaps) / query.unit, np.minimum(gaps, max(scale, 1)))
+        assert standing.margin == margin or min(standing.margin, margin) > 1
+        assert table[rows, query.leader()].sum() == totals.min()
+        if persistent:
+            assert np.array_equal(np.array(query.quick_gaps(x)) > query.noise, gaps > scale)
+        query.learn(t, x, action, True)
+        estimates[x, action] += 1

@@ -3,14 +3,19 @@
 import csv
 import json
 import math
+from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from oracles import Constraints, PolicyClass
 from proofs import audit
 from proofs.auditing.softmin import admissibility, arrivals, balls
-from proofs.auditing.softmin.ledger import Ledger
+from proofs.auditing.softmin.ledger import Ledger, OpenChoice
+from proofs.theory.softmin import SoftMin
+from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
 from tests.proofs.auditing.weights import CONTEXTS, HONEST, POLICIES, K, write
 
@@ -258,3 +263,55 @@ def test_arrivals_are_counted_by_their_speed(check, monkeypatch):
 
 def test_actions_that_do_not_follow_q_are_refuted(check):
     assert failures(check(HEADER, *(ROUND | {"t": t, "cost": 0} for t in range(1, 41)))) == {"action_law": "refuted"}
+
+
+@pytest.mark.parametrize("policy", ["tree:2", "list:2", "list:3"])
+@pytest.mark.parametrize("advised", [False, True])
+def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised):
+    limits = Constraints.parse("f", "ab", capacity="a=0.25")
+    contexts, random = np.array([[0, 0], [0, 1], [1, 1]]), np.random.RandomState(0)
+    played = behaviours(domain_of(policy, contexts, 2))
+    domain = domain_of(replace(PolicyClass.parse(policy), constraints=limits), contexts, 2)
+    ledger, fall = Ledger(domain, SoftMin(rate=0.7, advisor=advised)), 0.0
+    prior = np.append(np.full(len(played), 1 / len(played) / (1 + advised)), [0.5] * advised)
+    totals, over = np.zeros(len(prior)), np.append((played == 0).mean(axis=1) - 0.25, [0] * advised)
+
+    def potential(price):
+        return -math.log(prior @ np.exp(-0.7 * (totals + price * over))) / 0.7
+
+    for last, price in pairwise([0.0, 9.0, 20.0, 0.5, 30.0]):
+        fall, (row, action) = fall + max(0, potential(last) - potential(price)), random.randint([3, 2])
+        ledger.reprice((price,))
+        ledger.arrive(OpenChoice(row, action, 0.5, None, 0.25 * advised, 0.5, 0, 0.0), 0.75)
+        totals += 1.5 * np.append(played[:, row] == action, [0.25] * advised)
+        weights = prior * np.exp(-0.7 * (totals + price * over))
+        assert (*ledger.standing(), ledger.fall) == pytest.approx((potential(price), min(totals + price * over), fall))
+        assert float(balls.potential(domain, ledger, advised)) == pytest.approx(potential(price))
+        for each in range(3):
+            shares = np.bincount(played[:, each], weights[: len(played)]) / weights.sum()
+            assert ledger.shares(each).policies == pytest.approx(shares)
+    assert ledger.paid == 3
+
+
+def test_a_ball_is_as_wide_as_the_error_of_its_float_sums():
+    domain = domain_of("tree:0", [[0]], 2)
+    ledger = Ledger(domain, SoftMin(rate=1.0))
+    ledger.estimates[:], ledger.arrivals = 1000.0, 10**6
+    assert 1000 * 10**6 * 2.0**-52 <= float(balls.potential(domain, ledger, False).rad()) < 1e-6
+
+
+def test_the_potential_is_confirmed_as_the_rounds_double(check):
+    rounds = (ROUND | {"t": t, "action": t % 3, "cost": 0} for t in range(1, 261))
+    assert "at 3 checkpoints" in check(HEADER, *rounds).by_name["potential"].detail
+
+
+def test_one_bad_price_among_several_is_refuted(check):
+    header, line, _ = capped(0.25, 1.0)
+    header["policy"]["capacity"].append({"action": 1, "share": "1"})
+    statuses = [check(header, line | {"prices": [1.0, other]}).by_name["shares"].status for other in (0, -1e-9, 1e301)]
+    assert statuses == ["certified", "refuted", "refuted"]
+
+
+def test_late_outcomes_do_not_excuse_the_rate(check, monkeypatch):
+    monkeypatch.setattr("proofs.auditing.softmin.ledger._second_order", lambda *_: 0.0)
+    assert failures(check(HEADER, ROUND | {"cost": None}, ROUND | {"t": 2})) == {"rate_bound": "undecided"}
