@@ -20,6 +20,7 @@ NAMES = (
     "shares",
     "thresholds",
     "release",
+    "reading",
 )
 
 if not DATA.is_dir():

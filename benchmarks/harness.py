@@ -38,7 +38,7 @@ def first_release() -> Iterator[Path]:
 
 
 def command(*arguments: object, source: Path = ROOT) -> Finished:
-    """Run the `certcb` in a checkout, in a process and a folder of its own."""
+    """Run the `certcb` in a checkout, in a process and a folder of its own. Its peak counts ours at the start."""
     with TemporaryDirectory() as folder:
         started = perf_counter()
         line = [sys.executable, "-m", "certcb", *map(str, arguments), "--json"]

@@ -119,6 +119,6 @@ def _replacements(node: ast.AST) -> Iterator[tuple[ast.expr, str]]:
 def _statement(tree: ast.Module, line: int) -> tuple[int, int] | None:
     around = [node for node in ast.walk(tree) if isinstance(node, ast.stmt) and node.lineno <= line <= node.end_lineno]
     functions = [node for node in around[:-1] if isinstance(node, ast.FunctionDef)]
-    if not functions or any("jit" in ast.unparse(each) for each in functions[0].decorator_list):
+    if not functions or any("compiled" in ast.unparse(each) for each in functions[0].decorator_list):
         return None
     return around[-1].lineno, around[-1].end_lineno

@@ -51,7 +51,7 @@ def _import_again(mutant: Mutant, names: list[str]) -> str | None:
     SourceFileLoader.get_code = lambda self, name: (
         compile(mutant.text, file, "exec") if self.path == file else load(self, name)
     )
-    if "numba" in mutant.text:
+    if "@compiled" in mutant.text:
         from numba import config
 
         config.DISABLE_JIT = True  # Its cache on disk must neither hide the mutant nor keep it.

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from certcb.cli import main
+from certcb.cli import CRASHED, main
 
 settings.register_profile(
     "quick",
@@ -48,7 +48,9 @@ def cli(capsys, tmp_path, monkeypatch):
     def call(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Outcome(stop.value.code or 0, *capsys.readouterr())
+        outcome = Outcome(stop.value.code or 0, *capsys.readouterr())
+        assert outcome.status != CRASHED, outcome.err
+        return outcome
 
     return call
 

@@ -28,6 +28,8 @@ class FileOptions(TypedDict, total=False):
     encoding: Annotated[str | None, Flag(_FILE, "NAME", "The file's encoding, such as cp1252.")]
     decimal: Annotated[str | None, Flag(_FILE, "MARK", "The decimal mark: . or ,")]
     sheet: Annotated[str | None, Flag(_FILE, "NAME", "The sheet to read, in a workbook that has several.")]
+    delimiter: Annotated[str | None, Flag(_FILE, "MARK", "What parts the cells: one character, or tab or space.")]
+    no_header: Annotated[bool | None, Flag(_FILE, "", "The first row is data. The columns are named 1, 2, ...", bool)]
 
 
 class FeatureOptions(TypedDict, total=False):
@@ -35,6 +37,11 @@ class FeatureOptions(TypedDict, total=False):
 
     features: Annotated[Names, Flag(_FEATURES, "A,B", "Use only these columns as features.")]
     ignore: Annotated[Names, Flag(_FEATURES, "A,B", "Do not use these columns as features.")]
+    categorical: Annotated[
+        Names, Flag(_FEATURES, "A,B", "Read these columns as categories, even if they look like numbers.")
+    ]
+    missing: Annotated[Names, Flag(_FEATURES, "A,B", "More ways of writing an empty cell, such as -999.")]
+    keep_case: Annotated[bool | None, Flag(_FEATURES, "", "Tell apart categories that differ only in case.", bool)]
     thresholds: Annotated[
         int | str | None,
         Flag(
@@ -58,7 +65,10 @@ class _LoggedOptions(TypedDict, total=False):
     action: Annotated[str | None, Flag(_OUTCOME, "COL", "A table's column of the actions played.")]
     cost: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of costs.")]
     reward: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of rewards, in place of costs.")]
-    propensity: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of the chance that the played action had.")]
+    propensity: Annotated[
+        str | float | Fraction | None,
+        Flag(_OUTCOME, "COL|P", "Its column of the chance that the played action had, or one number for every row."),
+    ]
     actions: Annotated[
         Names | int, Flag(_OUTCOME, "A,B|N", "All the actions or their number, if some were never played.")
     ]

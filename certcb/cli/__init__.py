@@ -1,8 +1,11 @@
 """The command line. Each command imports its heavy libraries when it runs, so that --help is quick."""
 
 import io
+import os
 import sys
+import traceback
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -14,6 +17,7 @@ from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say
 from oracles._support.errors import InputError
 
+CRASHED = 70
 COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
 
 
@@ -53,12 +57,36 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show γ, or a user's names.
     warnings.formatwarning = lambda message, *_, **__: for_terminal(f"warning: {message}\n")
+    # Arrow's own allocator reserves a gigabyte at once, and aborts if a memory limit forbids that.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
         build()(arguments, prog_name="certcb")
-    except InputError as error:
-        complain(f"error: {error}")
-        sys.exit(2)
-    except OSError as error:
-        complain(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
-        sys.exit(2)
+    except SystemExit as stop:
+        # Typer itself exits with 1 on a closed pipe or an abort, and here that status means refuted.
+        if stop.code == 1 and not isinstance(stop.__context__, typer.Exit):
+            sys.exit(_closed_pipe() if isinstance(stop.__context__, BrokenPipeError) else CRASHED)
+        raise
+    except BrokenPipeError:
+        sys.exit(_closed_pipe())
+    except Exception as error:
+        with suppress(OSError):
+            complain(_message(error))
+        sys.exit(2 if isinstance(error, InputError | OSError | MemoryError | RecursionError) else CRASHED)
+
+
+def _closed_pipe() -> int:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python would try the pipe again as it ends.
+    return 141
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return f"error: {error}"
+    if isinstance(error, OSError):
+        return f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}"
+    if isinstance(error, MemoryError):
+        return "error: there is not enough memory for this: use fewer rows or features, or a smaller class"
+    if isinstance(error, RecursionError):
+        return "error: something in the input is nested too deeply"
+    return f"{traceback.format_exc()}error: this is a fault in certcb, and says nothing about your data or your run"

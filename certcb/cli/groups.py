@@ -28,7 +28,12 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
             continue
         groups[parameter.name] = flags_of(parameter.annotation)
         for name, flag in groups[parameter.name].items():
-            option = Option(metavar=flag.metavar, help=flag.help, rich_help_panel=flag.section)
+            option = Option(
+                f"--{name.replace('_', '-')}",
+                metavar=flag.metavar or None,
+                help=flag.help,
+                rich_help_panel=flag.section,
+            )
             hint = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
             parameters.append(inspect.Parameter(name, parameter.KEYWORD_ONLY, default=None, annotation=hint))
 

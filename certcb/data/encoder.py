@@ -1,4 +1,4 @@
-"""Boolean features with readable names, and how to work them out for one context."""
+"""Boolean features with readable names, and how to work them out for one context or a whole sheet."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,20 +9,33 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from certcb.data.formats.sources import flattened
-from certcb.data.numerals import MISSING, number
-from certcb.data.sheet import cell_text, key_of
-from oracles._support.arrays import Bits, to_strings
+from certcb.data import dates
+from certcb.data.formats.records import flattened
+from certcb.data.numerals import MISSING, Numerals, number
+from certcb.data.sheet import Column, cell_text, key_of
+from oracles._support.arrays import Bits, to_strings, transposed
 from oracles._support.errors import InputError, short_repr
+
+EXACT = "exact"
+"""The reading of a category whose case matters."""
 
 
 class Feature(NamedTuple):
-    """A question about one column. `flag` and `at_most` read it as a number, and `equals` as a category."""
+    """A question about one column. `flag` and `at_most` read it as a number, and `equals` as a category.
+
+    A number's `reading` is its decimal mark, with ` or text` if words may stand in its place, or a date's form.
+    """
 
     name: str
     column: str
     kind: Literal["flag", "at_most", "no_number", "equals"]
     value: Any = None
+    reading: str = "."
+
+    @property
+    def is_date(self) -> bool:
+        """Whether it reads its column as dates."""
+        return self.reading == dates.ISO or "%" in self.reading
 
     def holds(self, reading: Any) -> Any:
         """The answer for a reading, or for an array of them. NaN is neither a 1 nor at most anything."""
@@ -30,19 +43,39 @@ class Feature(NamedTuple):
             return np.isnan(reading)
         return reading <= self.value if self.kind == "at_most" else reading == self.value
 
+    def read(self, cell: str, typed: bool) -> str | float | None:
+        """A cell as a category or a number, or None if it cannot be one. A `typed` cell came as a number."""
+        if self.kind == "equals":
+            return category(cell, self.reading == EXACT)
+        if self.is_date:
+            return dates.moment(cell, self.reading) if category(cell) else math.nan
+        value = number(cell, "." if typed else self.reading[0])
+        if value is None:
+            return math.nan if self.reading.endswith("text") else number(cell)
+        return None if self.kind == "flag" and value not in (0, 1) and not math.isnan(value) else value
 
-def category(cell: str) -> str:
-    """A cell with its case ignored. Every way of writing "missing" is the empty one."""
+    @property
+    def wanted(self) -> str:
+        """What its cells must be."""
+        return "a date" if self.is_date else "0 or 1" if self.kind == "flag" else "a number"
+
+
+def category(cell: str, keep_case: bool = False) -> str:
+    """A cell with its case ignored, unless that is to be kept. Every way of writing "missing" is the empty one."""
     folded = cell.casefold()
-    return "" if folded in MISSING else folded
+    return "" if folded in MISSING else cell if keep_case else folded
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """`columns` are all those of the sample, in order, and `questions` are the features."""
+    """`columns` are all those of the sample, in order, and `questions` are the features.
+
+    `missing` are the user's own ways of writing an empty cell.
+    """
 
     columns: tuple[str, ...]
     questions: tuple[Feature, ...]
+    missing: tuple[str, ...] = ()
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -54,14 +87,33 @@ class Encoder:
 
         An unseen category matches no indicator, None and NaN count as empty, and extra keys are ignored.
         """
-        cells, readings = self._cells(context), {}
-        for feature in self.questions:
-            if feature.column not in readings:
-                if key_of(feature.column) not in cells:
-                    raise InputError(f"the context has no {feature.column!r}; give None if its value is unknown")
-                cell = cell_text(cells[key_of(feature.column)])
-                readings[feature.column] = _reading(cell, feature)
-        return np.array([feature.holds(readings[feature.column]) for feature in self.questions], dtype=bool)
+        cells = self._cells(context)
+        return np.array([self._answer(each, self._cell(cells, each.column)) for each in self.questions], dtype=bool)
+
+    def _cell(self, cells: dict[str, Any], column: str) -> Any:
+        if column in cells:
+            return cells[column]
+        alike = [name for name in cells if key_of(name) == key_of(column) and name not in self.columns]
+        if len(alike) != 1:
+            raise InputError(f"the context has no {column!r}; give None if its value is unknown")
+        return cells[alike[0]]
+
+    def _answer(self, feature: Feature, value: Any) -> bool:
+        cell = "" if (text := cell_text(value)) in self.missing else text
+        if (reading := feature.read(cell, not isinstance(value, str))) is None:
+            raise InputError(f"{feature.column!r} must be {feature.wanted}, not {short_repr(cell)}")
+        return feature.holds(reading)
+
+    def encode_sheet(self, numerals: Numerals) -> Bits:
+        """The features of every row of a sheet, in which the cells that are `missing` have been emptied."""
+        contexts = np.empty((len(self.questions), len(numerals.sheet.lines)), dtype=bool)
+        readings: dict[Feature, np.ndarray] = {}
+        for row, feature in zip(contexts, self.questions, strict=True):
+            column = numerals.sheet.column(feature.column, besides=self.columns)
+            if (way := feature._replace(name="", value=None)) not in readings:
+                readings[way] = _read_column(feature, column, numerals)
+            row[:] = feature.holds(readings[way])[column.codes]
+        return transposed(contexts)
 
     def bit_string(self, context: Any) -> str:
         """The same as `encode`, as text. It remembers what each column's values give, since a service asks often."""
@@ -86,7 +138,12 @@ class Encoder:
     def _answers(self) -> list[tuple[str, Callable[[Any], str]]]:
         """For each run of features from one column: the column, and a function from its value to their bits."""
         runs = [(column, tuple(run)) for column, run in groupby(self.questions, key=lambda feature: feature.column)]
-        return [(column, lru_cache(maxsize=1024, typed=True)(partial(_bits, run))) for column, run in runs]
+        return [(column, lru_cache(maxsize=1024, typed=True)(partial(self._bits, run))) for column, run in runs]
+
+    def _bits(self, features: tuple[Feature, ...], value: Any) -> str:
+        if type(value) is float and not self.missing and all(map(_compares_numbers, features)):
+            return "".join(["1" if value <= feature.value else "0" for feature in features])
+        return "".join(["1" if self._answer(feature, value) else "0" for feature in features])
 
     def _cells(self, context: Any) -> dict[str, Any]:
         if hasattr(context, "iloc") and context.ndim == 2 and len(context) == 1:
@@ -96,37 +153,44 @@ class Encoder:
         elif hasattr(context, "iloc") and context.ndim == 1:
             context = dict(context.items())
         if isinstance(context, Mapping):
-            return {key_of(name): value for name, value in flattened(context)}
+            return dict(flattened(context))
         cells = np.array(list(context) if isinstance(context, np.ndarray) and context.ndim else context, dtype=object)
         if cells.shape not in ((len(self.columns),), (1, len(self.columns))):
             raise InputError(
                 f"a context must be a dict, a row, or {len(self.columns)} values in order, not {short_repr(context)}"
             )
-        return dict(zip(map(key_of, self.columns), cells.ravel(), strict=True))
+        return dict(zip(self.columns, cells.ravel(), strict=True))
 
     def to_json(self) -> dict[str, Any]:
-        """The encoder as a saved learner holds it."""
-        return {"columns": list(self.columns), "features": [feature._asdict() for feature in self.questions]}
+        """The encoder as a saved learner or policy holds it. What is as usual is left out."""
+        features = [{k: v for k, v in each._asdict().items() if (k, v) != ("reading", ".")} for each in self.questions]
+        for feature in features:
+            feature["value"] = str(value) if (value := feature["value"]) in (math.inf, -math.inf) else value
+        return {"columns": list(self.columns), "features": features} | (
+            {"missing": self.missing} if self.missing else {}
+        )
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Encoder":
         """The encoder that `to_json` wrote."""
-        return cls(tuple(data["columns"]), tuple(Feature(**feature) for feature in data["features"]))
-
-
-def _bits(features: tuple[Feature, ...], value: Any) -> str:
-    reading = _reading(cell_text(value), features[0])
-    return "".join(["1" if feature.holds(reading) else "0" for feature in features])
-
-
-def _reading(cell: str, feature: Feature) -> str | float:
-    return category(cell) if feature.kind == "equals" else _number(cell, feature)
-
-
-def _number(cell: str, feature: Feature) -> float:
-    value = {"inf": math.inf, "-inf": -math.inf}.get(cell, number(cell))
-    if value is None or (feature.kind == "flag" and value not in (0, 1) and not math.isnan(value)):
-        raise InputError(
-            f"{feature.column!r} must be {'0 or 1' if feature.kind == 'flag' else 'a number'}, not {short_repr(cell)}"
+        features = (Feature(**feature) for feature in data["features"])
+        questions = tuple(
+            each._replace(value=float(each.value)) if each.kind == "at_most" else each for each in features
         )
-    return value
+        return cls(tuple(data["columns"]), questions, tuple(data.get("missing", ())))
+
+
+def _compares_numbers(feature: Feature) -> bool:
+    return feature.kind == "at_most" and not feature.is_date
+
+
+def _read_column(feature: Feature, column: Column, numerals: Numerals) -> np.ndarray:
+    numerals.sheet.require_sound(column)
+    if feature.kind != "equals" and not feature.is_date:
+        values = numerals.read(column, usual=feature.reading[0])
+        if values is not None and (feature.kind != "flag" or np.isin(values[~np.isnan(values)], (0, 1)).all()):
+            return values
+    readings = [feature.read(cell, column.typed) for cell in column.cells]
+    if None in readings:
+        raise numerals.sheet.error(column, np.array([each is None for each in readings]), f"is not {feature.wanted}")
+    return np.array(readings, dtype=object if feature.kind == "equals" else float)

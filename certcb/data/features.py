@@ -1,47 +1,47 @@
 """Chooses boolean features for a sheet's columns. It never looks at costs or labels."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from certcb._support.options import FeatureOptions
-from certcb.data.encoder import Encoder, Feature, category
+from certcb.data import dates
+from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
+from certcb.data.kinds import MAX_CATEGORIES, Kind, kind_of, why_set_aside
 from certcb.data.numerals import Numerals
-from certcb.data.sheet import Column, Sheet, cell_text
-from oracles._support.arrays import Bits, Floats
+from certcb.data.sheet import Column, Sheet, cell_text, listed_names
+from oracles._support.arrays import Bits, Floats, transposed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.validation import require_int
 
 MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000
 """The most rows × features."""
-MAX_CATEGORIES = 32
 _THRESHOLD_BUDGET, _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 64, 3, 32
-_ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|index|uuid|key|row|timestamp)|no\.?|#|unnamed: \d+)|.*[a-z](Id|ID)")
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """The features of some rows. Under `--thresholds all`, the numeric columns stay `uncut`, with a number per row."""
+    """The features of some rows.
+
+    Under `--thresholds all`, a numeric column stays `uncut`: it has a number per row, and a feature with no value yet.
+    """
 
     encoder: Encoder
     contexts: Bits
-    uncut: Mapping[str, Floats] = field(default_factory=dict)
+    uncut: Mapping[Feature, Floats] = field(default_factory=dict)
     thinned: bool = False
 
-    def of_rows(self, rows: np.ndarray) -> "Features":
-        """The same for some of the rows."""
-        return replace(self, contexts=self.contexts[rows], uncut={name: x[rows] for name, x in self.uncut.items()})
 
-
-def threshold(encoder: Encoder, column: str, most: float) -> Feature:
-    """The feature that cuts a column at a number."""
-    return Feature(f"{column} <= {cell_text(most)}", column, "at_most", most)
+def cut_at(uncut: Feature, most: float) -> Feature:
+    """The feature that cuts a column at a value."""
+    return uncut._replace(
+        name=f"{uncut.column} <= {dates.spelled(most) if uncut.is_date else cell_text(most)}", value=most
+    )
 
 
 def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
@@ -55,53 +55,84 @@ def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
 def fit_encoder(sample: Any, options: FeatureOptions) -> tuple[Encoder, Bits, tuple[str, ...]]:
     """The encoder for a sample of contexts, the sample's features, and notes on what was done to it."""
     refuse_every_threshold(options, "A live learner")
-    found = choose_features(Numerals(sheet := read_sheet(sample)), (), options)
+    found = choose_features(Numerals(sheet := read_sheet(sample, (), options)), (), options)
     return found.encoder, found.contexts, tuple(sheet.notes)
 
 
-def choose_features(numerals: Numerals, taken: Collection[Column], options: FeatureOptions) -> Features:
-    """The features of the columns that are not `taken`, and their values. It adds to the sheet's notes."""
-    sheet, features, thresholds = numerals.sheet, options.get("features"), options.get("thresholds")
-    asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
-    if leaked := [column.name for column in asked if column in taken]:
-        raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of --features too")
-    numbers: dict[Column, Floats | None] = {}
-    for column in asked if features is not None else sheet.columns:
-        if column not in taken and column not in ignored:
-            if features is None and (reason := _why_set_aside(column, numerals)):
-                sheet.notes.append(f"{column.name!r} is set aside, since {reason}. Name it in --features to use it.")
-            else:
-                numbers[column] = _numbers(column, numerals)
-    to_cut = sum(values is not None and not _is_flag(values) for values in numbers.values())
-    most = min(max(_THRESHOLD_BUDGET // max(to_cut, 1), _FEWEST_THRESHOLDS), _MOST_THRESHOLDS)
-    most = most if thresholds is None else 0 if thresholds == "all" else _count(thresholds)
+def choose_features(
+    numerals: Numerals, taken: Collection[Column], options: FeatureOptions, first_release: bool = False
+) -> Features:
+    """The features of the columns that are not `taken`. It adds to the sheet's notes.
 
+    A run that the `first_release` began needs the features that it chose, which were fewer and poorer.
+    """
+    sheet, kinds = numerals.sheet, _kinds(numerals, taken, options, first_release)
+    ordered = [column for column, kind in kinds.items() if kind.values is not None and not _is_flag(kind)]
+    most = _most_thresholds(options.get("thresholds"), len(ordered))
     chosen: list[tuple[Feature, Column, np.ndarray]] = []
-    thinned: list[str] = []
-    for column, values in numbers.items():
-        readings = np.array([category(cell) for cell in column.cells], dtype=object) if values is None else values
-        asks = _indicators(column, sheet) if values is None else _comparisons(column, values, most, thinned)
-        chosen += [(feature, column, readings) for feature in asks]
+    uncut, thinned = dict[Feature, Floats](), list[str]()
+    for column, kind in kinds.items():
+        if kind.values is not None:
+            feature, rows = Feature(column.name, column.name, "at_most", None, kind.reading), kind.values[column.codes]
+            if column not in ordered:
+                asks = [feature._replace(kind="flag", value=1)]
+            elif not most:
+                asks, uncut[feature] = [], rows
+            else:
+                cuts, possible = _cuts(rows, most, top_up=not first_release)
+                asks, thinned = [cut_at(feature, cut) for cut in cuts], thinned + [column.name] * (possible > len(cuts))
+            if kind.texts is None and 0 < np.isnan(rows).sum() < len(rows):
+                asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))
+            chosen += [(ask, column, kind.values) for ask in asks]
+        if kind.values is None or kind.texts is not None:
+            chosen += _indicators(column, kind, sheet, bool(options.get("keep_case")))
     if len(chosen) > MAX_FEATURES or len(chosen) * len(sheet.lines) > MAX_BITS:
         raise TooLargeError(
             f"{sheet.name} gives {len(chosen):,} features, and the limits are {MAX_FEATURES:,} and {MAX_BITS:.0e} "
             "rows × features: use fewer --features or --thresholds"
         )
-    contexts = np.empty((len(sheet.lines), len(chosen)), dtype=bool)
-    for at, (feature, column, readings) in enumerate(chosen):
-        contexts[:, at] = feature.holds(readings)[column.codes]
-    _add_notes(sheet, [feature for feature, _, _ in chosen], thinned, most)
+    contexts = np.empty((len(chosen), len(sheet.lines)), dtype=bool)
+    for row, (feature, column, readings) in zip(contexts, chosen, strict=True):
+        row[:] = feature.holds(readings)[column.codes]
+    questions = tuple(feature for feature, _, _ in chosen)
+    _add_notes(sheet, questions, thinned, most, bool(questions or uncut))
     columns = tuple(column.name for column in sheet.columns if column not in taken)
-    uncut = {c.name: x[c.codes] for c, x in numbers.items() if not most and x is not None and not _is_flag(x)}
-    return Features(Encoder(columns, tuple(feature for feature, _, _ in chosen)), contexts, uncut, bool(thinned))
+    encoder = Encoder(columns, questions, listed_names(options.get("missing")))
+    return Features(encoder, transposed(contexts), uncut, bool(thinned))
 
 
-def _count(thresholds: object) -> int:
-    number = int(thresholds) if isinstance(thresholds, str) and thresholds.isdecimal() else thresholds
-    return require_int(number, "--thresholds, unless it is all,", 1)
+def _kinds(
+    numerals: Numerals, taken: Collection[Column], options: FeatureOptions, first_release: bool
+) -> dict[Column, Kind]:
+    sheet, features, kinds = numerals.sheet, options.get("features"), {}
+    asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
+    categorical = sheet.select(options.get("categorical"))
+    if leaked := [column.name for column in asked if column in taken]:
+        raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of --features too")
+    for column in asked if features is not None else sheet.columns:
+        if column in taken or column in ignored or (first_release and column.from_index):
+            continue
+        if features is not None or column in categorical:
+            sheet.require_sound(column)
+        elif reason := why_set_aside(column, numerals, first_release):
+            sheet.notes.append(
+                f"{column.name!r} is set aside, since {reason}."
+                + " Name it in --features to use it." * (not column.flaw)
+            )
+            continue
+        kinds[column] = Kind() if column in categorical else kind_of(column, numerals, first_release)
+    return kinds
 
 
-def _add_notes(sheet: Sheet, features: Sequence[Feature], thinned: list[str], most: int) -> None:
+def _most_thresholds(given: object, columns: int) -> int:
+    """The most for each column, or 0 for every one."""
+    if given is None:
+        return min(max(_THRESHOLD_BUDGET // max(columns, 1), _FEWEST_THRESHOLDS), _MOST_THRESHOLDS)
+    number = int(given) if isinstance(given, str) and given.isdecimal() else given
+    return 0 if given == "all" else require_int(number, "--thresholds, unless it is all,", 1)
+
+
+def _add_notes(sheet: Sheet, features: Sequence[Feature], thinned: list[str], most: int, any_feature: bool) -> None:
     gappy = [feature.column for feature in features if feature.kind == "no_number" or feature.value == ""]
     if gappy:
         sheet.notes.append(f"Empty cells in {_listed(gappy)} are kept, and each column has a feature 'is empty'.")
@@ -110,7 +141,7 @@ def _add_notes(sheet: Sheet, features: Sequence[Feature], thinned: list[str], mo
             f"The features are thinned: {_listed(thinned)} keep at most {most} thresholds each, at quantiles. "
             "Choose otherwise with --thresholds N or --features."
         )
-    if not features:
+    if not any_feature:
         sheet.notes.append("No column gives a feature, so every policy plays one action.")
 
 
@@ -118,52 +149,28 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:3])) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
-def _why_set_aside(column: Column, numerals: Numerals) -> str | None:
-    rows, distinct = int(column.counts()[[bool(cell) for cell in column.cells]].sum()), len(set(column.cells) - {""})
-    if distinct <= 2 or (distinct < rows if rows <= 20 else 2 * distinct <= rows or distinct <= 20):
-        return None
-    if _ID_NAME.fullmatch(column.name):
-        return "it looks like an ID"
-    if rows >= 8 and numerals.read(column) is None and 2 * column.counts()[numerals.unreadable(column)].sum() > rows:
-        return "it looks like an ID or free text"
-    return None
+def _is_flag(kind: Kind) -> bool:
+    known = kind.values[~np.isnan(kind.values)] if kind.values is not None and kind.reading in (".", ",") else ()
+    return len(known) > 0 and bool(np.isin(known[:100], (0, 1)).all() and np.isin(known, (0, 1)).all())
 
 
-def _numbers(column: Column, numerals: Numerals) -> Floats | None:
-    """The column's cells as numbers, or None if they are categories. Stray text among numbers is an error."""
-    values = numerals.read(column)
-    if values is None:
-        bad, sheet = numerals.unreadable(column), numerals.sheet
-        text, filled = (
-            column.counts()[bad].sum(),
-            column.counts()[[bool(category(cell)) for cell in column.cells]].sum(),
-        )
-        problem = "is not a number, as most of its column is"
-        if 5 * text <= filled and (~bad).sum() > 5:
-            raise sheet.error(column, bad, f"{problem}: mend it, empty it, or --ignore the column")
-        if 2 * text < filled:
-            sheet.notes.append(f"{sheet.error(column, bad, problem)}, so the column is read as categories.")
-    return values
+def _cuts(rows: Floats, most: int, top_up: bool) -> tuple[list[float], int]:
+    """Up to `most` thresholds at quantiles, and how many there could be."""
+    levels, counts = np.unique(rows[~np.isnan(rows)], return_counts=True)
+    if len(levels) - 1 <= most:
+        return levels[:-1].tolist(), len(levels) - 1
+    places = _quantiles(counts, most)
+    # A value that fills several quantiles wastes them. They go to the other values instead.
+    while top_up and len(places) < most:
+        others = np.setdiff1d(np.arange(len(levels) - 1), places)
+        more = _quantiles(np.append(counts[others], 0), most - len(places))
+        places = np.union1d(places, others[more])
+    return levels[places].tolist(), len(levels) - 1
 
 
-def _is_flag(values: Floats) -> bool:
-    return bool(np.isin(values[~np.isnan(values)], (0, 1)).all()) and not np.isnan(values).all()
-
-
-def _comparisons(column: Column, values: Floats, most: int, thinned: list[str]) -> list[Feature]:
-    name, known = column.name, ~np.isnan(values)
-    empty = [Feature(f"{name} is empty", name, "no_number")] if known.any() and not known.all() else []
-    if _is_flag(values):
-        return [Feature(name, name, "flag", 1), *empty]
-    levels, position = np.unique(values[known], return_inverse=True)
-    cuts = levels[: -1 if most else 0]
-    if len(cuts) > most:
-        thinned.append(name)
-        below = np.cumsum(np.bincount(position, column.counts()[known]))
-        cuts = np.unique(
-            cuts[np.searchsorted(below, below[-1] * np.arange(1, most + 1) / (most + 1)).clip(0, len(cuts) - 1)]
-        )
-    return [*(Feature(f"{name} <= {cell_text(cut)}", name, "at_most", cut) for cut in cuts.tolist()), *empty]
+def _quantiles(counts: np.ndarray, most: int) -> np.ndarray:
+    below = np.cumsum(counts)
+    return np.unique(np.searchsorted(below, below[-1] * np.arange(1, most + 1) / (most + 1)).clip(0, len(counts) - 2))
 
 
 def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[dict[Any, str], Counter[Any]]:
@@ -175,18 +182,26 @@ def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[di
         rows[key] += count
     usual = dict(way for way, _ in sorted(ways.items(), key=lambda item: (item[0][0], item[1], item[0][1])))
     if other := next(((cell, usual[key]) for key, cell in ways if key != "" and cell != usual[key]), None):
-        notes.append(f"In {column.name!r}, spellings such as {other[0]!r} and {other[1]!r} are taken to be the same.")
+        hint = " If case matters, give --keep-case." * (other[0].casefold() == other[1].casefold())
+        notes.append(
+            f"In {column.name!r}, spellings such as {other[0]!r} and {other[1]!r} are taken to be the same.{hint}"
+        )
     return usual, rows
 
 
-def _indicators(column: Column, sheet: Sheet) -> list[Feature]:
-    name, (usual, rows) = column.name, spellings(column, [category(cell) for cell in column.cells], sheet.notes)
-    # Of two categories, or one, the last is just "not the others".
-    kept = list(usual)[:-1] if len(usual) <= 2 else list(usual)
+def _indicators(column: Column, kind: Kind, sheet: Sheet, keep_case: bool) -> list[tuple[Feature, Column, np.ndarray]]:
+    name, keys = column.name, [category(cell, keep_case) for cell in column.cells]
+    usual, rows = spellings(column, keys, sheet.notes)
+    if kind.texts is not None:
+        kept = sorted({key for key, text in zip(keys, kind.texts, strict=True) if text or not key})
+    else:
+        kept = list(usual)[:-1] if len(usual) <= 2 else list(usual)  # The last of two is just "not the other".
     if len(kept) > MAX_CATEGORIES:
         kept = sorted(sorted(kept, key=lambda key: -rows[key])[:MAX_CATEGORIES])
         sheet.notes.append(
             f"The features are thinned: {name!r} has {len(usual):,} categories, and the {MAX_CATEGORIES} commonest "
             "get one. To choose otherwise, give the table 0/1 columns of your own."
         )
-    return [Feature(f"{name} = {usual[key]}" if key else f"{name} is empty", name, "equals", key) for key in kept]
+    readings, reading = np.array(keys, dtype=object), EXACT if keep_case else "."
+    named = {key: f"{name} = {usual[key]}" if key else f"{name} is empty" for key in kept}
+    return [(Feature(title, name, "equals", key, reading), column, readings) for key, title in named.items()]

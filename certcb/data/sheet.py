@@ -1,22 +1,26 @@
 """A table as text, whatever it was read from. Each column keeps its distinct cells once."""
 
 import math
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
 from certcb._support.options import Names
-from oracles._support.arrays import Ints
+from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_SHEET_CELLS = 500_000_000
+MANY_CELLS = 1000
+"""A column with more different numbers than this is kept as floats, where that is safe."""
 
 # Full-width letters and digits become plain ones, and invisible marks go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
@@ -42,49 +46,135 @@ def key_of(name: str) -> str:
     return "_".join(cell_text(name).casefold().split())
 
 
+def listed_names(names: Names) -> tuple[str, ...]:
+    """Texts that were given as a sequence, or with commas between them."""
+    return tuple(map(cell_text, names.split(",") if isinstance(names, str) else () if names is None else names))
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`cells[codes[i]]` is row i's text. A `typed` column came as numbers, so its decimal mark is a point."""
+    """`cells[codes[i]]` is row i's text. They are `stored` as a list, as Arrow's raw text, or as many floats.
+
+    A `typed` column came as numbers. Floats that came as text have the decimal `mark` that they had. A file may say
+    that a column is `categorical`, or was its index. One with a `flaw` cannot be used.
+    """
 
     name: str
-    cells: list[str]
+    stored: Any
     codes: np.ndarray
     typed: bool = False
+    mark: str = "."
+    categorical: bool = False
+    from_index: bool = False
+    flaw: str | None = None
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """Each cell's text."""
+        return self.stored if isinstance(self.stored, list) else list(map(cell_text, self.stored.tolist()))
+
+    @property
+    def numbers(self) -> Floats | None:
+        """The cells, if they are stored as numbers."""
+        return self.stored if isinstance(self.stored, np.ndarray) else None
 
     def counts(self) -> Ints:
         """How many rows have each cell."""
-        return np.bincount(self.codes, minlength=len(self.cells))
+        return np.bincount(self.codes, minlength=len(self.stored))
+
+    def among(self, texts: Collection[str]) -> Bits:
+        """Which cells are one of these."""
+        if self.numbers is not None:
+            values = [float(text) for text in texts if re.fullmatch(r"-?\d+(\.\d+)?", text)]
+            return np.isin(self.numbers, values) | (np.isnan(self.numbers) & ("" in texts))
+        if not isinstance(self.stored, list):
+            from pyarrow import array, compute
+
+            return compute.is_in(compute.utf8_trim_whitespace(self.stored), array(texts)).to_numpy(zero_copy_only=False)
+        return np.array([cell in texts for cell in self.cells], dtype=bool)
+
+    @cached_property
+    def filled(self) -> tuple[int, int]:
+        """How many rows are not empty, and how many different cells they have."""
+        filled = ~self.among([""])
+        if self.numbers is not None:
+            distinct = len(np.unique(self.numbers[filled]))
+        else:
+            distinct = len(set(self.cells) - {""}) if len(filled) <= 4 * MANY_CELLS else int(filled.sum())
+        return int(self.counts()[filled].sum()), distinct
+
+    def sample(self) -> "Column":
+        """The column, or its first rows if it has too many cells to look at each."""
+        return self if len(self.stored) <= 4 * MANY_CELLS else self.of_rows(np.arange(4 * MANY_CELLS))
+
+    def of_rows(self, rows: np.ndarray) -> "Column":
+        """The column for some of the rows."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        stored = [self.stored[at] for at in used.tolist()] if isinstance(self.stored, list) else self.stored.take(used)
+        return replace(self, stored=stored, codes=codes)
+
+    def without(self, missing: Collection[str]) -> "Column":
+        """The column with these cells emptied."""
+        if not (marked := self.among(missing)).any():
+            return self
+        if self.numbers is not None:
+            return replace(self, stored=np.where(marked, np.nan, self.numbers))
+        return replace(self, stored=["" if empty else cell for cell, empty in zip(self.cells, marked, strict=True)])
 
 
 @dataclass(eq=False)
 class Sheet:
-    """`lines` is each row's place in its source, which calls that a `unit`. `notes` say what reading it assumed."""
+    """`lines` is each row's place in its source, which calls that a `unit`. `notes` say what reading it assumed.
+
+    `twins` are the names that several columns had.
+    """
 
     name: str
     columns: list[Column]
-    lines: Ints
+    lines: np.ndarray
     unit: str = "line"
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    twins: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not len(self.lines):
             raise InputError(f"{self.name}: there are no rows of data")
-        seen: set[str] = set()
-        for column in self.columns:
-            if column.name in seen:
-                raise InputError(f"{self.name}: two columns are named {column.name!r}; rename one")
-            seen.add(column.name)
 
-    def column(self, name: str) -> Column:
-        """The column of this name, ignoring case and spacing if need be."""
+    def without(self, missing: Names) -> "Sheet":
+        """The sheet with the user's own marks for a missing value emptied."""
+        marks = listed_names(missing)
+        return replace(self, columns=[column.without(marks) for column in self.columns]) if marks else self
+
+    def of_rows(self, rows: np.ndarray) -> "Sheet":
+        """The sheet for some of the rows, with no notes."""
+        return replace(
+            self, columns=[column.of_rows(rows) for column in self.columns], lines=self.lines[rows], notes=[]
+        )
+
+    def column(self, name: str, besides: Collection[str] = ()) -> Column:
+        """The column of this name. If need be, case and spacing are ignored, but not for the names `besides` it."""
         exact = [column for column in self.columns if column.name == name]
-        alike = exact or [column for column in self.columns if key_of(column.name) == key_of(str(name))]
+        alike = exact or [
+            each for each in self.columns if key_of(each.name) == key_of(str(name)) and each.name not in besides
+        ]
         if len(alike) != 1:
-            raise InputError(
-                f"{self.name}: {unknown_name_error('column', name, (column.name for column in self.columns))}"
-            )
+            error = unknown_name_error("column", name, (column.name for column in self.columns))
+            hints = [note.partition(": ")[2] for note in self.notes if "--no-header" in note]
+            raise InputError(". Also, ".join([f"{self.name}: {error}", *hints]))
         return alike[0]
+
+    def require_sound(self, column: Column) -> Column:
+        """A column that is needed, unless it has a flaw."""
+        if column.flaw:
+            raise InputError(f"{self.name}: {column.name!r} cannot be used, since {column.flaw}")
+        return column
+
+    def require_single(self, column: Column) -> Column:
+        """The same for an outcome, which must also have no twin."""
+        if column.name in self.twins:
+            raise InputError(f"{self.name}: two columns are named {column.name!r}; rename one")
+        return self.require_sound(column)
 
     def select(self, names: Names) -> list[Column]:
         """The columns of these names. A name with commas of its own is recognised whole."""
@@ -101,7 +191,7 @@ class Sheet:
     def error(self, column: Column, bad: np.ndarray, problem: str) -> InputError:
         """An error at the first row whose cell is among the `bad` ones. `problem` follows the cell's text."""
         row = int(bad[column.codes].argmax())
-        cell = column.cells[column.codes[row]]
+        cell = column.of_rows(np.array([row])).cells[0]
         place = f"the {column.name[1:]}" if column.name.startswith("|") else f"column {column.name!r}"
         where = f"{self.name}, {self.unit} {self.lines[row]}, {place}"
         return InputError(f"{where}: {short_repr(cell) if cell else 'an empty cell'} {problem}")
@@ -138,11 +228,15 @@ def gather(name: str, header: Sequence[str], rows: Iterable[tuple[int, Sequence[
     return tidied(name, columns, np.concatenate(lines), unit)
 
 
-def tidied(name: str, columns: list[Column], lines: Ints, unit: str) -> Sheet:
-    """The sheet without its unnamed empty columns, and with a name for the other unnamed ones."""
-    named = [
-        column if column.name else Column(f"Unnamed: {at}", column.cells, column.codes, column.typed)
-        for at, column in enumerate(columns)
-        if column.name or any(column.cells)
-    ]
-    return Sheet(name, named, lines, unit)
+def tidied(name: str, columns: list[Column], lines: np.ndarray, unit: str) -> Sheet:
+    """The sheet without its unnamed empty columns, and with a name of its own for each of the others."""
+    kept = [(at, column) for at, column in enumerate(columns) if column.name or not column.among([""]).all()]
+    given, named, renamed = {column.name for column in columns}, dict[str, Column](), dict[str, str]()
+    for at, column in kept:
+        title = column.name or f"Unnamed: {at}"
+        if title in named:
+            free = (f"{title}_{copy}" for copy in count(2))
+            renamed[title := next(each for each in free if each not in given and each not in named)] = column.name
+        named[title] = column if title == column.name else replace(column, name=title)
+    notes = [f"Two columns are named {old!r}, so the later one is called {new!r}." for new, old in renamed.items()]
+    return Sheet(name, list(named.values()), lines, unit, notes=notes[:5], twins=frozenset(renamed.values()))

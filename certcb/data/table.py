@@ -1,7 +1,9 @@
 """A table with a cost for every action in every row."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Unpack
@@ -39,6 +41,21 @@ class Table(Displayed):
     scale: Scale
     notes: tuple[str, ...] = ()
     made: Features | None = None
+    _earlier: Callable[[], Features] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_earlier": None}  # That holds the whole sheet, which a worker does not need.
+
+    def as_first_released(self) -> "Table | None":
+        """The table with the features that the first release chose for it, if those were others."""
+        try:
+            made = self._earlier() if self._earlier else None
+        except InputError:
+            return None
+        if made is None or (made.encoder.features == self.features and np.array_equal(made.contexts, self.contexts)):
+            return None
+        note = "This run goes on with the features that it began with, which an earlier release chose."
+        return replace(self, features=made.encoder.features, contexts=made.contexts, notes=(note,), made=made)
 
     def _details(self) -> tuple[str, ...]:
         return self.notes
@@ -74,25 +91,21 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     if label is not None and cost_range is not None:
         raise InputError("--cost-range is for --costs or --rewards: with --label, a wrong action costs 1")
     scale, wanted = Scale.of(cost_range, rewards is not None), given[0]
-    grid = read_sheet(
-        source,
-        [
-            str(name)
-            for name in (wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted)
-        ],
-        options.get("encoding"),
-        options.get("sheet"),
-    )
+    names = wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted
+    grid, keep_case = read_sheet(source, list(map(str, names)), options), bool(options.get("keep_case"))
     numerals = Numerals(grid, options.get("decimal"))
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
-    actions, right = action_codes(taken[0], numerals) if label is not None else (tuple(c.name for c in taken), None)
+    actions, right = (
+        action_codes(taken[0], numerals, keep_case) if label is not None else (tuple(c.name for c in taken), None)
+    )
     check_actions(grid.name, actions, len(grid.lines))
     if right is None:
         values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
     else:
         values = (right[:, None] != np.arange(len(actions))).astype(float)
     made, name = choose_features(numerals, taken, options), Path(grid.name).name
-    return Table(name, made.encoder.features, actions, made.contexts, values, scale, tuple(grid.notes), made)
+    earlier = partial(choose_features, numerals, taken, options, first_release=True)
+    return Table(name, made.encoder.features, actions, made.contexts, values, scale, tuple(grid.notes), made, earlier)
 
 
 def require_table(given: object, function: str) -> Table:
@@ -120,22 +133,29 @@ def check_actions(name: str, actions: tuple[str, ...], rows: int) -> None:
         )
 
 
-def action_codes(column: Column, numerals: Numerals) -> tuple[tuple[str, ...], Ints]:
+def action_codes(column: Column, numerals: Numerals, keep_case: bool = False) -> tuple[tuple[str, ...], Ints]:
     """The actions that a column names, in sorted order, and each row's."""
     sheet = numerals.sheet
+    if len(sheet.require_single(column).stored) > 20 * MAX_ACTIONS and column.filled[1] > 20 * MAX_ACTIONS:
+        check_actions(sheet.name, ("",) * column.filled[1], 1)
     if "" in column.cells:
         raise sheet.error(
             column, np.array([not cell for cell in column.cells]), "names no action: fill it, or delete the row"
         )
     if missing := [cell for cell in column.cells if cell.casefold() in MISSING]:
         sheet.notes.append(f"In {column.name!r}, {missing[0]!r} is taken to be an action, and not an empty cell.")
-    numbers = numerals.read(column) if any(character.isdigit() for character in column.cells[0]) else None
+    numbers = numerals.read(column) if any(map(str.isdigit, column.cells[0])) else None
     # Long IDs must not be rounded into each other.
     plain = numbers is not None and bool((np.abs(numbers) < 2**53).all())
-    keys = numbers.tolist() if numbers is not None and plain else [cell.casefold() for cell in column.cells]
+    texts = column.cells if keep_case else [cell.casefold() for cell in column.cells]
+    keys = numbers.tolist() if numbers is not None and plain else texts
     usual, _ = spellings(column, keys, sheet.notes)
     bare = {cell.strip(".,;:!'\"").casefold(): cell for cell in usual.values()}
-    if twins := [(cell, bare[cell.casefold()]) for cell in usual.values() if bare.get(cell.casefold(), cell) != cell]:
+    if twins := [
+        (cell, bare[cell.casefold()])
+        for cell in usual.values()
+        if bare.get(cell.casefold(), cell).casefold() != cell.casefold()
+    ]:
         sheet.notes.append(
             f"In {column.name!r}, {twins[0][0]!r} and {twins[0][1]!r} are taken to be different actions."
         )

@@ -89,7 +89,8 @@ def regret(
     """An interval for the regret of whatever learner wrote a log, against the best policy in a class.
 
     Args:
-        log: A DataFrame, a table file, an Open Bandit or Vowpal Wabbit log, a transcript, or a run folder.
+        log: A DataFrame, a table file, an Open Bandit file or dictionary, a Vowpal Wabbit log, a transcript, or a
+            run folder.
         confidence: How often the interval must hold.
         oracle: By default `dp`, or `milp` under side constraints.
         time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
@@ -155,7 +156,7 @@ def regret(
 def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     if log.recorded is None:
         domain, rows = build_domain(log.contexts, log.features, log.actions, options)
-        logged = LoggedRounds(rows, log.played, log.propensities, log.costs)
+        logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus)
     else:
         domain, logged = log.recorded.domain, log.recorded.rounds
         if not log.recorded.pooled:
@@ -190,7 +191,10 @@ def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
     rounds, notes = len(log.costs), []
     # Under full support, 1/p averages K. It falls short by the number of actions that had no chance.
     reach = float(np.mean(1 / log.propensities.clip(1e-12)))
-    if reach < 0.8 * len(log.actions) or log.propensities.min() < 0.01 / len(log.actions):
+    offered = (
+        len(log.actions) - sum((len(log.actions) - len(menu)) * len(at) for menu, at in log.menus.items()) / rounds
+    )
+    if reach < 0.8 * offered or log.propensities.min() < 0.01 / len(log.actions):
         notes.append(
             f"The log has little exploration: a round gave a chance to about {min(reach, len(log.actions)):.1f} of the "
             f"{len(log.actions)} actions, and its least propensity is {log.propensities.min():.2g}. Policies that play "

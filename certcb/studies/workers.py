@@ -2,6 +2,7 @@
 
 import os
 import signal
+import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -15,6 +16,7 @@ from oracles._support.errors import InputError
 Job = Callable[[], dict[str, Any]]
 Results = Generator[tuple[str, dict[str, Any]], None, None]
 
+_WORKER_SECONDS = 20
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -103,9 +105,26 @@ def _on_dask(jobs: Mapping[str, Job], scheduler: str) -> Results:
         raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
     with client:
         keys = {client.submit(attempt, job, pure=False): key for key, job in jobs.items()}
+        _await_worker(client, scheduler)
         for future in distributed.as_completed(keys, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:
                 result = failure(f"{type(error).__name__}: {error}")
             yield keys[future], result
+
+
+def _await_worker(client: Any, scheduler: str) -> None:
+    """A cluster that grows on demand has its jobs by now, and gets some time to start a worker."""
+    if client.nthreads():
+        return
+    warnings.warn(
+        f"the Dask cluster at {scheduler} has no workers yet; waiting {_WORKER_SECONDS} s for one", stacklevel=1
+    )
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError as error:
+        raise InputError(
+            f"the Dask cluster at {scheduler} has no workers: start one with `dask worker {scheduler}`, and give this "
+            "command again"
+        ) from error

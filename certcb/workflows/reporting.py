@@ -38,6 +38,8 @@ def report(
     page = Path(out) if out is not None else source / REPORT if source.is_dir() else Path(REPORT)
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
         raise InputError(f"{page}: the report must be an .html file in a folder that exists")
+    if not os.access(page.parent, os.W_OK):
+        raise InputError(f"{page.parent} is read-only: name another place for the report with --out")
     if not source.is_dir():
         transcript = Transcript(source)
         if out is None and page.exists():
@@ -48,6 +50,9 @@ def report(
     results = Results(source)
     try:
         if (source / FILE_NAME).exists():
+            if not os.access(source, os.W_OK):
+                with TemporaryDirectory() as scratch:
+                    return _folder_page(results, page, progress, Path(scratch, ROUNDS_FILE))
             with folders.locked(source):
                 return _folder_page(results, page, progress)
         if interval := results.load("regret"):
@@ -80,13 +85,19 @@ def reaudit(folder: Path, time_limit: float, progress: Progress) -> AuditResult:
     return result
 
 
-def _folder_page(results: Results, page: Path, progress: Progress) -> Path:
-    """A transcript that has changed is audited again, and so is one that an earlier release found no fault in."""
-    run, checked = results.load("run"), results.load("audit")
+def _folder_page(results: Results, page: Path, progress: Progress, scratch: Path | None = None) -> Path:
+    """A transcript that has changed is audited again, and so is one that an earlier release found no fault in.
+
+    With a `scratch` file for each round's sides, nothing is written to the folder.
+    """
+    run, checked, rounds_file = results.load("run"), results.load("audit"), results.folder / ROUNDS_FILE
     result = AuditResult.from_json(checked) if checked and "on_trust" in checked else None
     if result is None and (run is None or run["verdict"] is not None or checked):
-        result = audit_folder(results, progress=progress)
-    return _page(page, Transcript(results.folder), run, result, results.folder / ROUNDS_FILE)
+        if scratch:
+            result, rounds_file = audit(results.folder, rounds_file=scratch, progress=progress), scratch
+        else:
+            result = audit_folder(results, progress=progress)
+    return _page(page, Transcript(results.folder), run, result, rounds_file)
 
 
 def _page(

@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 import sys
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -29,6 +30,7 @@ from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.workflows.reporting import audit_folder
 from certcb.workflows.run_result import RunResult
+from oracles._support.arrays import Ints
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
@@ -39,7 +41,7 @@ from proofs.auditing.auditor import TIME_LIMIT
 from proofs.auditing.follower import following
 from proofs.auditing.survey import Outline
 from proofs.transcript import Header, Transcript
-from proofs.transcript.lines import header_line
+from proofs.transcript.lines import check_header_size, header_line
 
 _FLUSH_SECONDS = 0.1
 _FOLLOWED_ROUNDS = 2000
@@ -92,10 +94,15 @@ def run(
     started = perf_counter()
     table = penguins() if table is None else require_table(table, "run")
     kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
-    domain, index = build_domain(table.contexts, table.features, table.actions, options)
-    setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
-    request = _Request(table, kind, opponent, gamma, advisor, delay)
-    folder = Path(out) if out is not None else folders.default_folder(request.folder_name(setting), resume)
+
+    def prepared(table: Table) -> tuple[_Request, Setting, Ints]:
+        domain, index = build_domain(table.contexts, table.features, table.actions, options)
+        check_header_size(domain)
+        setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
+        return _Request(table, kind, opponent, gamma, advisor, delay), setting, index
+
+    request, setting, index = (resume and _begun_earlier(table, out, prepared)) or prepared(table)
+    table, domain, folder = request.table, setting.domain, request.folder(setting, out, resume)
     if folders.check_usable(folder, resume):
         setting = request.as_in(Transcript(folder), setting)
     # All that can be refused is built before the folder is.
@@ -189,9 +196,12 @@ class _Request:
         }
         return header_for(self.kind, setting, self.adversary.kind, settings)
 
-    def folder_name(self, setting: Setting) -> str:
+    def folder(self, setting: Setting, out: str | os.PathLike[str] | None, resume: bool) -> Path:
+        if out is not None:
+            return Path(out)
         stem = re.sub(r"[^A-Za-z0-9]+", "-", self.table.name.partition(".")[0]).strip("-")[:30] or "table"
-        return f"{stem}-{hashlib.sha256(header_line(self.header(setting)).encode()).hexdigest()[:6]}"
+        digest = hashlib.sha256(header_line(self.header(setting)).encode()).hexdigest()
+        return folders.default_folder(f"{stem}-{digest[:6]}", resume)
 
     def as_in(self, transcript: Transcript, setting: Setting) -> Setting:
         """The setting to resume with, if the transcript is of this same run."""
@@ -206,6 +216,22 @@ class _Request:
                 "resume it with the same data and settings, or choose another folder"
             )
         return setting
+
+
+_Prepared = tuple[_Request, Setting, Ints]
+
+
+def _begun_earlier(
+    table: Table, out: str | os.PathLike[str] | None, prepared: Callable[[Table], _Prepared]
+) -> _Prepared | None:
+    """The run on the first release's features for this table, if that is the run to resume."""
+    if (earlier := table.as_first_released()) is None:
+        return None
+    with suppress(InputError):
+        request, setting, _ = found = prepared(earlier)
+        if Transcript(request.folder(setting, out, True)).header.settings.get("data") == earlier.digest():
+            return found
+    return None
 
 
 def _recall(game: Game, folder: Path, request: _Request, setting: Setting, progress: Progress) -> None:

@@ -16,6 +16,14 @@ def as_table(rows: Sequence[Sequence[float]]) -> Floats:
     return np.fromiter(chain.from_iterable(rows), float, len(rows) * len(rows[0])).reshape(len(rows), -1)
 
 
+def transposed(columns: Bits) -> Bits:
+    """Columns as contiguous rows. A few thousand rows at a time stay in the processor's cache."""
+    rows = np.empty(columns.shape[::-1], dtype=bool)
+    for start in range(0, len(rows), 2048):
+        rows[start : start + 2048] = columns[:, start : start + 2048].T
+    return rows
+
+
 def to_bits(strings: Sequence[str], features: int) -> Bits:
     """Bit strings as rows of booleans."""
     return (np.frombuffer("".join(strings).encode(), dtype=np.uint8) == ord("1")).reshape(len(strings), features)

@@ -28,5 +28,8 @@ def unknown_name_error(what: str, name: object, known: Iterable[str]) -> InputEr
 
 def short_repr(value: object) -> str:
     """A value for a message, cut short so that a huge one cannot flood the screen."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except RecursionError:
+        return "a value that is nested too deeply"
     return text if len(text) <= 60 else text[:57] + "..."

@@ -7,12 +7,11 @@ every row, so that it has the totals too. In a list, the side on which a test ho
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import intrinsic
 
 from oracles._support.arrays import Bits, Ints
+from oracles._support.compiling import compiled
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 UNKNOWN = -1
 
 

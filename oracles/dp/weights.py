@@ -12,9 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.compiling import compiled
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
-from oracles.dp.kernels import compiled
 from oracles.policies.tables import Table
 
 MAX_WEIGHTS = 12_000_000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
-from oracles.dp.kernels import compiled
+from oracles._support.compiling import compiled
 
 
 class Rows(NamedTuple):

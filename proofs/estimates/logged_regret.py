@@ -119,17 +119,22 @@ def best_cost(
     cells, propensities = log.rows * actions + log.played, log.propensities.clip(_LEAST_PROPENSITY)
 
     statuses: list[str] = []
+    narrow = np.array([at for members in log.menus.values() for at in members], dtype=np.int64)
+    sizes = np.repeat(np.array(list(map(len, log.menus)), dtype=np.int64), list(map(len, log.menus.values())))
+    offered = np.concatenate(
+        [[], *((log.rows[np.asarray(members), None] * actions + menu).ravel() for menu, members in log.menus.items())]
+    ).astype(np.int64)
 
     @cache
     def bound(sign: int, step: int) -> tuple[float, Policy | None]:
         """A lower bound on the least cost, or with a sign of −1 on the largest total of 1 − c."""
         stake, values = STAKES[step], np.nan_to_num(log.costs if sign > 0 else 1 - log.costs)
         sums = np.bincount(cells, _term(stake, values, propensities), contexts * actions).reshape(contexts, actions)
-        for menu, members in log.menus.items():
-            # A policy whose action is not on offer would have played the logged one with a chance of 1 in len(menu).
-            at = np.asarray(members)
-            terms = _term(stake, values[at] / len(menu), propensities[at])
-            np.add.at(sums, (log.rows[at, None], np.setdiff1d(np.arange(actions), menu)), terms[:, None])
+        if log.menus:
+            # A policy whose action is not on offer plays the logged one with a chance of 1 in the menu's size.
+            terms = _term(stake, values[narrow] / sizes, propensities[narrow])
+            shown = np.bincount(offered, terms.repeat(sizes), contexts * actions).reshape(contexts, actions)
+            sums += (np.bincount(log.rows[narrow], terms, contexts)[:, None] - shown).clip(0)
         # Rounded down, which can only widen the interval.
         oracle.load(sign * np.floor(sums * (1 - _SAFETY) / _STEP).astype(np.int64))
         left = max(deadline - perf_counter(), 1e-6) / max(1, (2 * len(STAKES) - len(statuses)) // 4)

@@ -7,6 +7,7 @@ from functools import cached_property
 import orjson
 
 from oracles._support.errors import TooLargeError
+from oracles.domain import Domain
 from proofs.transcript.header import Header
 from proofs.transcript.reader import MAX_LINE
 from proofs.transcript.values import Number, Vector
@@ -27,11 +28,22 @@ class Coin:
 
 def header_line(header: Header) -> str:
     """The transcript's first line."""
+    check_header_size(header.domain, header.pooled)
     line = orjson.dumps(header.to_json()).decode() + "\n"
     if len(line) > MAX_LINE:
-        fewer = "policies, rows or features" if header.domain.is_table else "rows or features"
-        raise TooLargeError(f"the distinct rows need over {MAX_LINE >> 20} MiB in a header: use fewer {fewer}")
+        raise _too_large(header.domain)
     return line
+
+
+def check_header_size(domain: Domain, pooled: bool = True) -> None:
+    """Refuse a pool that no header could hold, without spelling it."""
+    if pooled and len(domain.contexts) * (len(domain.features) + len('{"x":"","weight":1},')) > MAX_LINE:
+        raise _too_large(domain)
+
+
+def _too_large(domain: Domain) -> TooLargeError:
+    fewer = "policies, rows or features" if domain.is_table else "rows or features"
+    return TooLargeError(f"the distinct rows need over {MAX_LINE >> 20} MiB in a header: use fewer {fewer}")
 
 
 def round_line(

@@ -51,6 +51,8 @@ class Transcript:
             self.header = Header.from_json(data)
         except InputError as error:
             raise self._at(number, error) from error
+        except (RecursionError, orjson.JSONEncodeError) as error:
+            raise self._at(number, InputError("a value is nested too deeply")) from error
         self._contexts = ContextRows(self.header)
 
     def events(self) -> Iterator[Round | Outcome]:

@@ -1,103 +1,122 @@
-"""CSV, TSV and their kin, and how to find the header in any grid of cells."""
+"""CSV, TSV, columns set apart by spaces, and their kin."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from certcb.data.formats.files import MAX_LINE, Text
-from certcb.data.sheet import Sheet, cell_text, gather, key_of
+from certcb.data.formats.grid import LOOKAHEAD, Row, find_head, is_empty, named, read_grid
+from certcb.data.formats.large import read_large
+from certcb.data.sheet import Sheet, check_size
 from oracles._support.errors import InputError
 
-Row = tuple[int, Sequence[Any]]
-_LOOKAHEAD = 60
+LARGE = 2**20
+"""From this many bytes on, a plain file is read a column at a time."""
+_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def read_delimited(text: Text, wanted: Sequence[str]) -> Sheet:
+class _StrayQuote(InputError):
+    pass
+
+
+def read_delimited(text: Text, wanted: Sequence[str], options: Mapping[str, Any]) -> Sheet:
     """The sheet in a text file. The `wanted` column names help to find its delimiter and header."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
-    start = list(islice(text.lines(), 4 * _LOOKAHEAD))
+    start = list(islice(text.lines(), 4 * LOOKAHEAD))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', start[0]) if start else None
-    delimiter = declared[1] if declared else max("\t;,|", key=lambda mark: _fit(start, mark, wanted))
-    rows = islice(_rows(text.name, text.lines(), delimiter), bool(declared), None)
-    sheet = read_grid(text.name, rows, wanted, "line")
+    delimiter = _given(options.get("delimiter")) or (declared[1] if declared else _likeliest(start, wanted))
+    no_header, notes = bool(options.get("no_header")), list[str]()
+
+    def rows(quotes: bool) -> Iterator[Row]:
+        return islice(_rows(text.name, text.lines(), delimiter, notes, quotes), bool(declared), None)
+
+    try:
+        sheet = None
+        if text.file.size >= LARGE:
+            first = list(islice((row for row in rows(True) if not is_empty(row[1])), LOOKAHEAD))
+            head = find_head(text.name, first, wanted, "line", no_header)
+            check_size(text.name, text.file.rows, len(head.names))
+            sheet = read_large(text, delimiter, head, first, options)
+        sheet = sheet or read_grid(text.name, rows(True), wanted, "line", no_header)
+    except _StrayQuote as error:
+        if delimiter != "\t":
+            raise
+        sheet = read_grid(text.name, rows(False), wanted, "line", no_header)
+        notes[:] = [
+            f"{str(error).partition(':')[0]}: a quote here does not enclose a cell, so quotes are read as text."
+        ]
     sheet.delimiter = delimiter
-    sheet.notes += text.notes
+    sheet.notes += list(dict.fromkeys(notes))[:3]
     return sheet
 
 
-def _rows(name: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    finished = False
+def _given(delimiter: str | None) -> str | None:
+    mark = None if delimiter is None else _NAMES.get(delimiter.lower(), delimiter)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        raise InputError(f"--delimiter must be one character, or tab or space, not {delimiter!r}")
+    return mark
 
-    def ended() -> Iterator[str]:
-        nonlocal finished
-        yield from lines
-        finished = True
 
-    reader, line = csv.reader(ended(), delimiter=delimiter, skipinitialspace=True), 1
+def _rows(name: str, lines: Iterable[str], delimiter: str, notes: list[str], quotes: bool = True) -> Iterator[Row]:
+    taken, width = list[str](), 0
+
+    def remembered() -> Iterator[str]:
+        for line in lines:
+            taken.append(line)
+            yield line.strip(" \t\r\n").replace("\t", " ") + "\n" if delimiter == " " else line
+        taken.append("")
+
+    quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    reader, line = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True, quoting=quoting), 1
     try:
         for cells in reader:
-            if finished:
-                raise csv.Error("a quote is opened and never closed")
+            if not taken[-1]:
+                raise _StrayQuote(f"{name}, line {line}: a quote is opened and never closed")
+            if len(taken) > 1:
+                notes += _check_quotes(f"{name}, line {line}", taken, delimiter, width)[: len(notes) < 3]
             yield line, cells
-            line = reader.line_num + 1
+            line, width = reader.line_num + 1, len(cells) or width
+            taken.clear()
     except csv.Error as error:
         raise InputError(f"{name}, line {line}: {error}") from error
+
+
+def _check_quotes(where: str, lines: list[str], delimiter: str, width: int) -> list[str]:
+    """A row of several lines is refused if a stray quote has swallowed rows, and gets a note if it may have."""
+    alike = width > 1 and all(line.count(delimiter) == width - 1 for line in lines[1:] if line.strip())
+    alike = alike and lines[0].count(delimiter) >= width - 1
+    try:
+        list(csv.reader((line.rstrip(" \r\n") + "\n" for line in lines), delimiter=delimiter, strict=True))
+    except csv.Error:
+        doubtful = True
+    else:
+        ditto = '"' in [cell.strip() for cell in lines[0].split(delimiter)]
+        doubtful = alike and (ditto or len(lines) > 2 or width > 2)
+    if doubtful:
+        raise _StrayQuote(
+            f"{where}: a quote opens here and takes in the next {len(lines) - 1:,} lines, which look like rows. If it "
+            'is a ditto mark or part of the text, take it out, or write it twice inside a quoted cell: "12"" pan"'
+        )
+    return [f"{where}: this line and the next are read as one row, since a quoted cell joins them."] * alike
+
+
+def _likeliest(lines: list[str], wanted: Sequence[str]) -> str:
+    fits = {mark: _fit(lines, mark, wanted) for mark in "\t;,| "}
+    best = max("\t;,|", key=fits.__getitem__)
+    # Text has spaces in it, so those part the cells only if nothing else does.
+    parted = fits[best][0] >= fits[" "][0] and 2 * fits[best][1] >= fits[" "][1]
+    return best if parted or fits[best][0] > fits[" "][0] else " "
 
 
 def _fit(lines: list[str], delimiter: str, wanted: Sequence[str]) -> tuple[int, int]:
     """How many wanted names one row has with this delimiter, and how many rows agree on a width."""
     rows: list[Row] = []
     with suppress(InputError):
-        for row in _rows("", lines, delimiter):
+        for row in _rows("", lines, delimiter, []):
             rows += [row] if len(row[1]) > 1 else []
     widths = Counter(len(cells) for _, cells in rows)
-    return max((_named(cells, wanted) for _, cells in rows[:_LOOKAHEAD]), default=0), max(widths.values(), default=0)
-
-
-def _named(cells: Sequence[Any], wanted: Sequence[str]) -> int:
-    return len({key_of(cell_text(cell)) for cell in cells} & set(map(key_of, wanted)))
-
-
-def _filled(cells: Sequence[Any]) -> int:
-    return sum(bool(cell_text(cell)) for cell in cells)
-
-
-def _is_empty(cells: Sequence[Any]) -> bool:
-    return not any(cell is not None and (type(cell) is not str or cell.strip()) for cell in cells)
-
-
-def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str) -> Sheet:
-    """The sheet in rows of cells, which may have a title above the header and empty rows anywhere."""
-    stream = (row for row in rows if not _is_empty(row[1]))
-    start = list(islice(stream, _LOOKAHEAD))
-    if not start:
-        raise InputError(f"{name}: the file is empty")
-    usual = sorted(_filled(cells) for _, cells in start)[len(start) // 2]
-    wide = [at for at, (_, cells) in enumerate(start) if _filled(cells) >= min(usual, max(2, 0.6 * usual))]
-    at = max(wide, key=lambda at: _named(start[at][1], wanted))
-    header, notes = list(start[at][1]), []
-    if at:
-        notes.append(f"{name}: the header is on {unit} {start[at][0]}, and what stands above it is left out.")
-
-    def checked() -> Iterator[Row]:
-        named = max(position for position, cell in enumerate(header) if cell_text(cell)) + 1
-        for line, cells in chain(start[at + 1 :], stream):
-            if len(cells) != len(header):
-                if not _is_empty(cells[len(header) :]) or (len(cells) < named and unit == "line"):
-                    raise InputError(
-                        f"{name}, {unit} {line}: this row has {len(cells)} cells, and the header has {len(header)}; "
-                        "mend or delete it, and quote any cell that holds the delimiter"
-                    )
-                cells = [*cells, *[""] * len(header)][: len(header)]
-            if cells == header:
-                notes.append(f"{name}, {unit} {line}: the header is repeated here, and is left out.")
-            else:
-                yield line, cells
-
-    sheet = gather(name, [cell_text(cell) for cell in header], checked(), unit)
-    sheet.notes += notes[:5]
-    return sheet
+    return max((named(cells, wanted) for _, cells in rows[:LOOKAHEAD]), default=0), max(widths.values(), default=0)

@@ -1,19 +1,24 @@
 """Opens a user's file: unpacks it, and works out its encoding."""
 
 import codecs
-import gzip
 import io
-import zlib
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, Any
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import IO, cast
+
+import numpy as np
+from isal import igzip, isal_zlib
 
 from oracles._support.errors import InputError, TooLargeError
 
 MAX_BYTES = 8 * 2**30
 MAX_LINE = 16 * 2**20
+MAX_LINES = 100_000_000
+"""For a gzipped file. A log may have several lines for each row."""
+_HEADER_LINES = 1000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,54 +28,105 @@ _MARKS = (
 )
 
 
+class Opened:
+    """A file's bytes, unpacked as they are read if they are gzipped. Opening it reads it once, to find its size.
+
+    `rows` is about how many of its `lines` are neither blank nor a header. Reading stops once a limit is passed.
+    """
+
+    def __init__(self, name: str, path: Path, stack: ExitStack) -> None:
+        self.name, self._path, self._stack = name, path, stack
+        with path.open("rb") as file:
+            self._packed = file.read(2) == b"\x1f\x8b"
+        if path.stat().st_size > MAX_BYTES:
+            raise _too_large(name)
+        self.size = self.lines = self.rows = self.blank_at_end = 0
+        self.has_null, self.is_ascii, self.start = False, True, b""
+        try:
+            self._measure()
+        except (EOFError, isal_zlib.error, igzip.BadGzipFile) as error:
+            raise InputError(f"{name}: the gzip file is damaged or cut short ({error})") from error
+
+    def _measure(self) -> None:
+        tail, blank, since_newline = b"", 0, 0
+        with self.stream() as stream:
+            while block := stream.read(2**20):
+                self.start, self.size = self.start or block[:4096], self.size + len(block)
+                ends = np.flatnonzero((codes := np.frombuffer(block, np.uint8)) == 10)
+                self.lines += len(ends)
+                blank += int((np.diff(ends) == 1 + (codes[ends[1:] - 1] == 13)).sum())
+                since_newline = len(block) - ends[-1] if len(ends) else since_newline + len(block)
+                self.has_null, self.is_ascii = self.has_null or b"\0" in block, self.is_ascii and block.isascii()
+                tail = (tail + block[-4096:])[-4096:]
+                if self.size > MAX_BYTES:
+                    raise _too_large(self.name)
+                if self._packed and not self.has_null and self.lines - blank > MAX_LINES:
+                    raise TooLargeError(f"{self.name} has more than {MAX_LINES:,} lines, which is the limit")
+                if self._packed and since_newline > 64 * MAX_LINE and b"\r" not in block:
+                    raise TooLargeError(f"{self.name}: a line may hold at most {MAX_LINE >> 20} MiB")
+        self.lines += not tail.endswith(b"\n")
+        self.blank_at_end = max(tail[len(tail.rstrip(b"\r\n")) :].count(b"\n") - 1, 0)
+        self.rows = max(self.lines - blank - _HEADER_LINES, 0)
+
+    def stream(self) -> IO[bytes]:
+        """The bytes from the start."""
+        return cast(IO[bytes], igzip.open(self._path)) if self._packed else self._path.open("rb")
+
+    def seekable(self) -> IO[bytes]:
+        """The same, for a reader that jumps about. It is closed with the file."""
+        stream = self._stack.enter_context(self.stream())
+        if not self._packed:
+            return stream
+        shutil.copyfileobj(stream, copy := self._stack.enter_context(TemporaryFile()))  # noqa: SIM115
+        copy.seek(0)
+        return copy
+
+
+def _too_large(name: str) -> TooLargeError:
+    return TooLargeError(f"{name} holds more than {MAX_BYTES >> 30} GiB, which is the limit")
+
+
 @contextmanager
-def unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, which can be read again from the start even if they came from a pipe or from gzip."""
+def opened(path: Path) -> Iterator[Opened]:
+    """A file that can be read again from the start, even if it came from a pipe."""
     if path.is_dir() or not path.exists():
         raise InputError(f"{path}: {'this is a folder, not a file' if path.is_dir() else 'no such file'}")
     with ExitStack() as stack:
-        file: Any = stack.enter_context(path.open("rb"))
-        packed = file.peek(2).startswith(b"\x1f\x8b")
-        if packed or not path.is_file():
-            source, file = gzip.GzipFile(fileobj=file) if packed else file, stack.enter_context(TemporaryFile())
-            try:
-                while (block := source.read(2**20)) and file.tell() <= MAX_BYTES:
-                    file.write(block)
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from error
-        if file.seek(0, io.SEEK_END) > MAX_BYTES:
-            raise TooLargeError(f"{path} holds more than {MAX_BYTES >> 30} GiB, which is the limit")
-        file.seek(0)
-        yield file
+        source = path
+        if not path.is_file():
+            source = Path(stack.enter_context(TemporaryDirectory()), "piped")
+            with path.open("rb") as pipe, source.open("wb") as copy:
+                while (block := pipe.read(2**20)) and copy.tell() <= MAX_BYTES:
+                    copy.write(block)
+        yield Opened(str(path), source, stack)
 
 
 class Text:
     """A file as lines, which can be read more than once. `notes` say if its encoding was a guess."""
 
-    def __init__(self, name: str, file: IO[bytes], encoding: str | None) -> None:
-        self.name, self._file = name, file
+    def __init__(self, file: Opened, encoding: str | None) -> None:
+        self.name, self.file = file.name, file
         self.notes: list[str] = []
-        self._encoding = encoding or self._detect()
+        self.encoding = encoding or self._detect()
         try:
-            "".encode(self._encoding)
+            "".encode(self.encoding)
         except LookupError as error:
             raise InputError(f"--encoding {encoding!r} is not an encoding; try utf-8, cp1252 or shift_jis") from error
 
     def _detect(self) -> str:
-        self._file.seek(0)
-        start = self._file.read(4096)
+        start = self.file.start
         if marked := next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None):
             return marked
         for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
             if zeros.count(0) > 0.6 * len(zeros):
                 return encoding
-        self._file.seek(0)
         decoder = codecs.getincrementaldecoder("utf-8")()
-        while block := self._file.read(2**20):
-            try:
-                decoder.decode(block)
-            except UnicodeDecodeError:
-                return self._guess(block)
+        with self.file.stream() as stream:
+            while not self.file.is_ascii and (block := stream.read(2**20)):
+                try:
+                    decoder.decode(block)
+                except UnicodeDecodeError:
+                    return self._guess(block)
         return "utf-8"
 
     def _guess(self, block: bytes) -> str:
@@ -93,8 +149,7 @@ class Text:
 
     def lines(self) -> Iterator[str]:
         """Each line, with its ending."""
-        self._file.seek(0)
-        stream, number = io.TextIOWrapper(self._file, self._encoding, "surrogateescape", newline=""), 0
+        stream, number = io.TextIOWrapper(self.file.stream(), self.encoding, "surrogateescape", newline=""), 0
         try:
             while line := stream.readline(MAX_LINE + 1):
                 number += 1
@@ -102,15 +157,14 @@ class Text:
                     raise TooLargeError(f"{self.name}, line {number}: a line may hold at most {MAX_LINE >> 20} MiB")
                 if "\0" in line:
                     raise InputError(
-                        f"{self.name}, line {number}: this is not text; use CSV, JSON Lines, xlsx or Parquet"
+                        f"{self.name}, line {number}: this is not text; use CSV, JSON Lines, xlsx, Parquet or Stata"
                     )
                 if not line.isascii():
                     line = line.encode().decode().lstrip("\ufeff")
                 yield line.removesuffix("\x1a")
         except UnicodeError as error:
             raise InputError(
-                f"{self.name}, near line {max(number, 1)}: this is not {self._encoding}; mend it, or give --encoding"
+                f"{self.name}, near line {max(number, 1)}: this is not {self.encoding}; mend it, or give --encoding"
             ) from error
         finally:
-            if not stream.closed:
-                stream.detach()
+            stream.close()

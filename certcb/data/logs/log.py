@@ -1,7 +1,9 @@
 """What every log format is read into."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+from certcb.data.encoder import Encoder
 from certcb.data.scale import Scale
 from oracles._support.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
@@ -24,7 +26,7 @@ class Log:
     """For each round: its context, the action played, that action's propensity, and its cost in [0, 1].
 
     `sources` names the column behind each feature, for a table, whose columns may have been filled in after the action.
-    Only a transcript has `recorded`.
+    Only a transcript has `recorded`. `menus` has each set of actions that was offered in place of all, with its rounds.
     """
 
     format: str
@@ -38,3 +40,5 @@ class Log:
     notes: tuple[str, ...]
     sources: tuple[str, ...] | None = None
     recorded: Recorded | None = None
+    menus: Mapping[tuple[int, ...], Sequence[int]] = field(default_factory=dict)
+    encoder: Encoder | None = None

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from certcb.data.formats.sources import flattened
+from certcb.data.formats.records import flattened
 from oracles._support.errors import InputError, short_repr, unknown_name_error
 from oracles._support.plugins import PluginError, blamed, is_reference, load, name_of
 

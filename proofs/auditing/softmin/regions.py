@@ -7,15 +7,14 @@ of one test. A subtree in a region is a leaf, or one of those pairs with a subtr
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.compiling import compiled
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
 from oracles.reference.plain import MAX_ENTRIES
 from proofs.auditing.softmin.recount import Summary
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
 _LOG, _LEAST, _USAGE = 0, 1, 2
 
 
@@ -69,7 +68,7 @@ class Regions:
         return [log - self._log_size for log in logs.tolist()]
 
 
-@_compiled
+@compiled
 def _holding(first: Ints, outcomes: Bits) -> Ints:
     """The regions that hold a context, each before its children."""
     regions = [0]
@@ -79,14 +78,14 @@ def _holding(first: Ints, outcomes: Bits) -> Ints:
     return np.array(regions)
 
 
-@_compiled
+@compiled
 def _add(regions: Ints, leaves: Floats, amounts: Floats) -> None:
     for region in regions:
         for action in range(len(amounts)):
             leaves[0, region, action] += amounts[action]
 
 
-@_compiled
+@compiled
 def _log_sum(logs: Floats, count: int) -> float:
     top, rest = 0, 0.0
     for at in range(1, count):
@@ -99,7 +98,7 @@ def _log_sum(logs: Floats, count: int) -> float:
     return logs[top] + np.log(1 + rest) if rest else logs[top]
 
 
-@_compiled
+@compiled
 def _sum_up(regions: Ints, first: Ints, tests: int, leaves: Floats, sums: Floats, rate: float) -> None:
     actions = leaves.shape[2]
     logs = np.empty(actions + tests)
@@ -124,7 +123,7 @@ def _sum_up(regions: Ints, first: Ints, tests: int, leaves: Floats, sums: Floats
             sums[region, column] = mean
 
 
-@_compiled
+@compiled
 def _by_action(first: Ints, outcomes: Bits, leaves: Floats, sums: Floats, forced: Floats, rate: float) -> Floats:
     """In each region that holds the context, the log weight of the subtrees that give the context each action."""
     logs = np.empty(1 + len(outcomes))

@@ -62,7 +62,7 @@ def test_other_formats_read_the_same_whatever_their_name(pets, tmp_path):
         ("x,y\n1,a\n\n2,\n", {"label": "y"}, "line 4, column 'y': an empty cell"),
         ("x,y\n1,a\n2,b,c\n", {"label": "y"}, "line 3: this row has 3 cells"),
         ('x,y\n1,a\n2,"b\n3,a\n', {"label": "y"}, "line 3: a quote is opened"),
-        ("x,x,y\n1,1,a\n2,2,b\n", {"label": "y"}, "two columns are named 'x'"),
+        ("x,y,y\n1,1,a\n2,2,b\n", {"label": "y"}, "two columns are named 'y'"),
         ("x;y\n1.234;a\n2.5e;b\n" + "".join(f"{n};a\n" for n in range(9)), {"label": "y"}, "line 3, column 'x'"),
         ("x;y\n1.234;a\n999;b\n", {"label": "y"}, "give --decimal"),
         ("a,b\n0,1\n0,1.5\n", {"costs": "a,b"}, "line 3, column 'b': '1.5' is outside"),

@@ -101,6 +101,7 @@ def test_dsjson_counts_from_its_label_index_and_keeps_the_logged_propensity(tmp_
     [
         ("cb_explore_cover.dat", "0,2", 8),
         ("cb_load.dat", "-1,0", None),
+        ("cb_test.ldf", "0,1", 2),
         ("cb_simple_pdrop.json", "-1,0", 1),
         ("dsjson_cb.json", "-1,0", 23),
         ("obd-random-men.csv", "0,1", 10_000),
@@ -113,12 +114,9 @@ def test_real_logs_give_an_interval(shared, cli, name, cost_range, rounds):
     assert (found["verdict"], found["set_aside"]) == (None, [])
 
 
-@pytest.mark.parametrize(
-    ("name", "reason"), [("cb_explore_cover.dat", "line 4, the cost"), ("cb_test.ldf", "action set varies")]
-)
-def test_real_logs_that_cannot_say_why(shared, cli, name, reason):
-    done = cli("regret", shared / "logs" / name)
-    assert done.status == 2 and reason in done.err
+def test_a_real_log_with_costs_out_of_range_says_so(shared, cli):
+    done = cli("regret", shared / "logs" / "cb_explore_cover.dat")
+    assert done.status == 2 and "line 4, the cost" in done.err
 
 
 def test_a_time_limit_widens_the_interval_and_it_still_holds():

@@ -93,3 +93,18 @@ def test_with_no_folder_named_a_run_gets_a_new_one_and_resume_finds_the_latest(c
     options = ("run", "--rounds", 5, "--no-audit", "--json")
     first, second, resumed = (cli(*options, *more).json["folder"] for more in ((), (), ("--resume",)))
     assert first != second == resumed
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_run_of_the_first_release_resumes_on_the_features_that_it_began_with(samples, cli, tmp_path, named):
+    shutil.copytree(samples / "stopped-v1", tmp_path / "runs")
+    (path,) = tmp_path.glob("runs/*/transcript.jsonl")
+    whole, line = (
+        path.read_bytes(),
+        ["run", "runs/table.csv", "--label", "label", "--policy", "tree:1", "--rounds", "30", "--resume"],
+    )
+    path.write_bytes(whole[:-2000])
+    assert cli(*line, "--thresholds", 5, "--out", path.parent).status == 2
+    done = cli(*line, "--thresholds", 4, *["--out", path.parent] * named, "--json").json
+    assert path.read_bytes() == whole and 0 < done["resumed_rounds"] < 30 and done["verdict"] == "certified"
+    assert b"rownames <= " in whole and "rownames" not in str(read_table("runs/table.csv", label="label").features)

@@ -1,0 +1,95 @@
+"""xlsx workbooks."""
+
+import re
+import warnings
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, repeat
+from typing import IO, Any
+
+from certcb.data.formats.files import MAX_BYTES
+from certcb.data.formats.grid import Row, read_grid
+from certcb.data.sheet import Sheet
+from oracles._support.errors import InputError, TooLargeError, unknown_name_error
+
+_UNSAVED = "#formula with no saved value"
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+
+
+def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str], options: Mapping[str, Any]) -> Sheet:
+    """The one sheet that has data, or the one that was chosen."""
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
+            raise TooLargeError(f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, which is the limit")
+        with warnings.catch_warnings(action="ignore"):
+            rows = _rows(file, page) if (page := _chosen(name, file, options.get("sheet"))) else ()
+            sheet = read_grid(name, rows, wanted, "row", bool(options.get("no_header")))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:
+        raise InputError(f"{name} is a zip file, but not a readable xlsx workbook ({error})") from error
+    flaw = "it has formulas with no saved value. Open the workbook in a spreadsheet, and save it again"
+    sheet.columns = [replace(each, flaw=flaw) if _UNSAVED in each.cells else each for each in sheet.columns]
+    return sheet
+
+
+def _pages(file: IO[bytes], values: bool) -> dict[str, Any]:
+    import openpyxl
+
+    pages = openpyxl.load_workbook(file, read_only=True, data_only=values).worksheets
+    for page in pages:
+        page.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
+    return {page.title: page for page in pages}
+
+
+def _chosen(name: str, file: IO[bytes], chosen: str | None) -> Any:
+    pages = {
+        title: page
+        for title, page in _pages(file, values=True).items()
+        if (chosen or page.sheet_state == "visible") and any(c is not None for c in chain.from_iterable(page.values))
+    }
+    if chosen is not None and chosen not in pages:
+        raise InputError(f"{name}: {unknown_name_error('sheet', chosen, pages)}")
+    if chosen is None and len(pages) > 1:
+        raise InputError(f"{name} has several sheets with data ({', '.join(pages)}): choose one with --sheet")
+    return pages[chosen] if chosen is not None else next(iter(pages.values()), None)
+
+
+def _markup(page: Any) -> tuple[set[str], bool]:
+    """A page's merged ranges, and whether it has formulas. A read-only workbook tells neither."""
+    merged, formulas, tail = set[str](), False, b""
+    with page._get_source() as source:
+        while block := source.read(2**20):
+            merged.update(map(bytes.decode, _MERGED.findall(text := tail + block)))
+            formulas, tail = formulas or bool(_FORMULA.search(text)), text[-200:]
+    return merged, formulas
+
+
+def _rows(file: IO[bytes], page: Any) -> Iterator[Row]:
+    from openpyxl.utils import range_boundaries
+
+    (merged, formulas), starting, spreading = _markup(page), defaultdict(list), list[tuple[int, int, int, Any]]()
+    for left, top, right, bottom in map(range_boundaries, merged):
+        starting[top].append((left - 1, right, bottom))
+    written = _pages(file, values=False)[page.title].values if formulas else repeat(())
+    for number, (row, sources) in enumerate(zip(page.rows, written, strict=False), 1):
+        cells = [cell.value for cell in row]
+        for at, source in enumerate(sources):
+            # A formula that gave the empty text is saved with the type of text.
+            if source is not None and cells[at] is None and row[at].data_type == "n":
+                cells[at] = _UNSAVED
+        alone = sum(cell is not None for cell in cells) < 2
+        for left, right, bottom in starting[number]:
+            if left < len(cells) and not (alone and right > left + 1):  # That would be a title.
+                spreading.append((left, right, bottom, cells[left]))
+        spreading = [each for each in spreading if each[2] >= number]
+        for left, right, _, value in spreading if any(cell is not None for cell in cells) else ():
+            cells += [None] * (right - len(cells))
+            cells[left:right] = [value] * (right - left)
+        while cells and cells[-1] is None:
+            cells.pop()
+        yield number, cells

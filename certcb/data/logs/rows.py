@@ -1,0 +1,183 @@
+"""Tells a log's format by its contents, and reads its rounds. No feature is chosen yet."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certcb._support.options import LogOptions
+from certcb.data.formats.files import Text, opened
+from certcb.data.formats.sources import binary_sheet, read_sheet, text_sheet
+from certcb.data.logs import vowpal, vowpal_json
+from certcb.data.logs.actions import Played
+from certcb.data.logs.events import event_sheet
+from certcb.data.numerals import Numerals
+from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of
+from certcb.data.table import action_codes, check_actions
+from oracles._support.arrays import Floats
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import rational
+from proofs.transcript import Transcript
+from proofs.transcript.header import FORMAT
+
+UNIFORM_NOTE = "The actions on offer vary. A policy whose action is not on offer plays uniformly among those that are."
+_OPEN_BANDIT = {"action": ("item_id",), "reward": ("click",), "propensity": ("propensity_score",)}
+_USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "propensity": ("propensity", "probability")}
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedRows:
+    """A log as a sheet. The `taken` columns begin with the outcome, and give no features."""
+
+    format: str
+    numerals: Numerals
+    taken: list[Column]
+    reward: bool
+    moves: Played
+    propensities: Floats
+
+
+def read_rows(source: Any, options: LogOptions) -> LoggedRows | Transcript:
+    """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
+    if isinstance(source, Mapping):
+        return _from_feedback(source, options)
+    if not isinstance(source, str | os.PathLike):
+        return _from_table(read_sheet(source, (), options), options)
+    if Path(source).is_dir():
+        return Transcript(source)
+    named = [str(name) for role in _USUAL if (name := options.get(role)) is not None]
+    wanted = named or [name for usual in (_OPEN_BANDIT, _USUAL) for names in usual.values() for name in names]
+    with opened(Path(source)) as file:
+        if sheet := binary_sheet(file, wanted, options):
+            return _from_table(sheet, options)
+        text = Text(file, options.get("encoding"))
+        start = [line for line in islice(text.lines(), 50) if line.strip() and not line.startswith("#")] or [""]
+        if start[0].lstrip().startswith("{") and f'"{FORMAT}"' in start[0]:
+            return Transcript(source)
+        if not named and (vowpal_json.is_json_log(start) or vowpal.is_text_log(start)):
+            return _from_vowpal(text, vowpal_json.is_json_log(start), options)
+        return _from_table(text_sheet(text, wanted, options), options)
+
+
+def _from_vowpal(text: Text, is_json: bool, options: LogOptions) -> LoggedRows:
+    kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
+    check_size(text.name, text.file.rows * (kind != "multi-line"), 1)
+    read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
+    sheet, moves = event_sheet(text.name, read(text, notes), options, tags_first=is_json)
+    # One note will do for each kind of line that is left out.
+    sheet.notes += [*{note.rpartition(": ")[2]: note for note in reversed(notes)}.values(), *text.notes]
+    numerals, numbered = Numerals(sheet), moves.actions == tuple(str(at + 1) for at in range(len(moves.actions)))
+    moves = _all_actions(sheet, moves, options, stated=kind == "multi-line" or (is_json and not numbered))
+    chances = _propensities(numerals, sheet.columns[1])
+    return LoggedRows(f"Vowpal Wabbit {kind}", numerals, sheet.columns[:2], False, moves, chances)
+
+
+def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRows:
+    """Open Bandit Pipeline's dictionary. The slot is a feature, as it is in that project's files."""
+    import pandas
+
+    needed = ["action", "reward", *["pscore"] * (options.get("propensity") is None)]
+    if absent := [key for key in needed if feedback.get(key) is None]:
+        raise InputError(f"a dictionary must be Open Bandit Pipeline's feedback, and this one has no {absent[0]!r}")
+    try:
+        columns = {key: np.asarray(feedback[key]) for key in (*needed, "position") if feedback.get(key) is not None}
+        contexts = np.asarray(feedback["context"]).T if feedback.get("context") is not None else ()
+        frame = pandas.DataFrame(columns | {f"x{at}": column for at, column in enumerate(contexts)})
+    except ValueError as error:
+        raise InputError(f"the feedback's arrays must each have a row for every round ({error})") from error
+    count = feedback.get("n_actions")
+    usual: Any = {
+        "action": "action",
+        "reward": "reward",
+        "propensity": "pscore",
+        "actions": count and list(range(count)),
+    }
+    given: Any = usual | {name: value for name, value in options.items() if value is not None}
+    return replace(_from_table(read_sheet(frame, (), options), given), format="Open Bandit Pipeline")
+
+
+def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
+    present = {key_of(column.name): column for column in sheet.columns}
+    open_bandit = all(names[0] in present for names in _OPEN_BANDIT.values())
+    extra = [present[name] for name in ("timestamp", "unnamed:_0") if open_bandit and name in present]
+    constant = _constant(options.get("propensity"), sheet)
+
+    def find(role: str) -> Column | None:
+        if (name := options.get(role)) is not None and not (constant and role == "propensity"):
+            return sheet.column(str(name))
+        if role in ("cost", "reward") and (options.get("cost") or options.get("reward")):
+            return None
+        usual = (_OPEN_BANDIT if open_bandit else _USUAL).get(role, ())
+        return next((present[name] for name in usual if name in present), None)
+
+    action, cost, reward, propensity = map(find, _USUAL)
+    taken = list(filter(None, (cost, reward, action, propensity)))
+    if not action or bool(cost) == bool(reward) or len(set(taken)) < len(taken):
+        raise InputError(
+            f"{sheet.name} was read as a table: name three columns with --action, one of --cost and --reward, and "
+            f"--propensity. It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}"
+        )
+    numerals = Numerals(sheet, options.get("decimal"))
+    moves = Played(*action_codes(action, numerals, bool(options.get("keep_case"))), {})
+    if constant:
+        chances = np.full(len(sheet.lines), constant)
+    elif propensity:
+        chances = _propensities(numerals, propensity)
+    else:
+        raise InputError(
+            f"{sheet.name} does not say what chance each row's action had. Name that column with --propensity COL. If "
+            f"the {len(moves.actions)} actions had equal chances, give --propensity 1/{len(moves.actions)}. "
+            "Without a random draw, a log cannot show what another rule would have done"
+        )
+    moves = _all_actions(sheet, moves, options, stated=False)
+    return LoggedRows(
+        "Open Bandit Dataset" if open_bandit else "table", numerals, taken + extra, bool(reward), moves, chances
+    )
+
+
+def _constant(given: object, sheet: Sheet) -> float | None:
+    """The propensity of every row, if a number was given that is no column's name."""
+    named = isinstance(given, str) and any(column.name == given for column in sheet.columns)
+    if given is None or named or not re.fullmatch(r"[-+.\d/eE]*\d[.\d]*", str(given)):
+        return None
+    if not 0 < (chance := rational(given, "--propensity")) <= 1:
+        raise InputError(f"--propensity must be a column, or a chance in (0, 1], not {short_repr(given)}")
+    return float(chance)
+
+
+def _propensities(numerals: Numerals, column: Column) -> Floats:
+    chances = numerals.required(column, "propensity")
+    if (bad := (chances <= 0) | (chances > 1)).any():
+        raise numerals.sheet.error(column, bad, "is not a propensity, which must be in (0, 1]")
+    return chances[column.codes]
+
+
+def _all_actions(sheet: Sheet, moves: Played, options: LogOptions, stated: bool) -> Played:
+    """`stated` is whether the log lists its whole action set."""
+    if options.get("actions") is not None:
+        moves = moves._replace(actions=_with_unplayed(moves.actions, options.get("actions")))
+    elif not stated:
+        sheet.notes.append(
+            f"The action set is taken to be the {len(moves.actions)} in the log. If there were more, give --actions."
+        )
+    sheet.notes += [UNIFORM_NOTE] * bool(moves.menus)
+    check_actions(sheet.name, moves.actions, 1)
+    return moves
+
+
+def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
+    if re.fullmatch(r"[0-9]{1,4}", str(stated)):
+        if int(stated) < len(seen):
+            raise InputError(f"--actions is {stated}, but the log has {len(seen)} actions")
+        return (*seen, *(f"unplayed action {at + 1}" for at in range(int(stated) - len(seen))))
+    names = {
+        key_of(cell_text(name)): cell_text(name) for name in (stated.split(",") if isinstance(stated, str) else stated)
+    }
+    if stray := [name for name in seen if names.pop(key_of(name), None) is None]:
+        raise InputError(f"the log plays {stray[0]!r}, which is not among --actions")
+    return (*seen, *names.values())
