@@ -1,5 +1,6 @@
 """Runs the benchmarks that are named, or all of them, and prints a Markdown table for each."""
 
+import subprocess
 import sys
 from importlib import import_module
 
@@ -21,23 +22,25 @@ NAMES = (
     "thresholds",
     "release",
     "reading",
+    "lift",
+    "econml",
+    "rules",
 )
 
 if not DATA.is_dir():
     sys.exit("skipped: the benchmarks read their data from ../shared/data, which is absent")
-for name in sys.argv[1:] or NAMES:
-    if name not in NAMES:
-        sys.exit(f"unknown benchmark {name!r}. The choices are: {', '.join(NAMES)}")
-    print(f"\n## {name}\n")
-    for index, row in enumerate(import_module(f"benchmarks.{name}").measure()):
-        if not index:
-            print(f"| {' | '.join(row)} |\n|{' --- |' * len(row)}")
-        cells = (
-            f"{cell:,.0f}"
-            if isinstance(cell, float) and cell >= 100
-            else f"{cell:.3g}"
-            if isinstance(cell, float)
-            else str(cell)
-            for cell in row.values()
-        )
-        print(f"| {' | '.join(cells)} |", flush=True)
+chosen = sys.argv[1:] or NAMES
+if unknown := [name for name in chosen if name not in NAMES]:
+    sys.exit(f"unknown benchmark {unknown[0]!r}. The choices are: {', '.join(NAMES)}")
+if len(chosen) > 1:
+    # A command's peak memory counts its parent's, so each benchmark starts afresh.
+    sys.exit(max(subprocess.call([sys.executable, "-m", "benchmarks", name]) for name in chosen))
+print(f"\n## {chosen[0]}\n")
+for index, row in enumerate(import_module(f"benchmarks.{chosen[0]}").measure()):
+    if not index:
+        print(f"| {' | '.join(row)} |\n|{' --- |' * len(row)}")
+    cells = (
+        format(cell, ",.0f" if cell >= 100 else ".3g") if isinstance(cell, float) else str(cell)
+        for cell in row.values()
+    )
+    print(f"| {' | '.join(cells)} |", flush=True)

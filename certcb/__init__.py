@@ -1,7 +1,7 @@
 """Contextual bandits with an exact oracle and an audited regret bound.
 
 Start with `read_table`, and then `run` a learner or `solve` for the best policy. `audit` checks any transcript, and
-`regret` measures any log. `LiveLearner` plays inside your own program.
+`regret` measures any log. `learn` finds a rule in an experiment's log, and `LiveLearner` plays inside your own program.
 
 The names in `__all__` are public, and nothing else is.
 """
@@ -20,8 +20,10 @@ __all__ = [
     "Choice",
     "CobaLearner",
     "Constraint",
+    "FittedPolicy",
     "Guarantee",
     "InputError",
+    "Judgement",
     "Learner",
     "LiveLearner",
     "Oracle",
@@ -41,7 +43,10 @@ __all__ = [
     "bound",
     "bound_for",
     "compare",
+    "evaluate",
     "hardness",
+    "learn",
+    "load_policy",
     "penguins",
     "prove",
     "read_table",
@@ -53,8 +58,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from certcb.data.table import Table, penguins, read_table
+    from certcb.evaluation.fitted import FittedPolicy, load_policy
     from certcb.evaluation.guarantee import Guarantee, bound, bound_for
     from certcb.evaluation.interval import RegretInterval, regret
+    from certcb.evaluation.judgement import Judgement
     from certcb.learners.plugin import Learner, Problem
     from certcb.learners.softmin.advisors import Advisor
     from certcb.serving.coba_adapter import CobaLearner
@@ -63,6 +70,7 @@ if TYPE_CHECKING:
     from certcb.studies.comparison import compare
     from certcb.studies.hardness import hardness
     from certcb.studies.study import Study
+    from certcb.workflows.learning import evaluate, learn
     from certcb.workflows.reporting import report
     from certcb.workflows.run_result import RunResult
     from certcb.workflows.running import run

@@ -90,7 +90,7 @@ class BaseOracle(ABC):
 
     def floor(self) -> int:
         """The lower bound that needs no search: the cheapest action on every context."""
-        return int(self.costs.min(axis=1).sum())
+        return int(np.minimum.reduce(np.ascontiguousarray(self.costs.T)).sum())
 
     def _take_changes(self) -> list[Change] | None:
         """What `add` changed since the last call, or None if the whole table must be read again."""

@@ -18,7 +18,19 @@ from certcb.cli.output import ARGUMENTS, complain, say
 from oracles._support.errors import InputError
 
 CRASHED = 70
-COMMANDS = ("run", "audit", "solve", "prove", "bound", "regret", "report", "compare", "hardness")
+COMMANDS: tuple[str, ...] = (
+    "run",
+    "audit",
+    "solve",
+    "prove",
+    "bound",
+    "regret",
+    "learn",
+    "evaluate",
+    "predict",
+    "export",
+)
+COMMANDS += ("report", "compare", "hardness")
 
 
 def _say_version(asked: bool) -> None:

@@ -1,13 +1,14 @@
-"""Bounds and policies as lines on the screen."""
+"""Bounds, policies and their worth as lines on the screen."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from certcb._support.text import figure
-from certcb.cli.output import explain, say
+from certcb.cli.output import complain, explain, say, say_json
 
 if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee
+    from certcb.evaluation.judgement import Judgement
 
 
 def say_rules(rules: Iterable[str]) -> None:
@@ -42,3 +43,31 @@ def say_guarantee(guarantee: "Guarantee") -> None:
         needed = guarantee.horizon_needed
         mend = f"With the default γ, it says something from {needed:,} rounds on." if needed else ""
         explain(f"The bound is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")
+
+
+def say_judgement(found: "Judgement", as_json: bool) -> None:
+    """Print what a rule is worth, and end with the finding."""
+    for note in found.notes:
+        complain(f"note: {note}")
+    if as_json:
+        say_json(found.to_json())
+        return
+    chosen = f"the rule was chosen on {found.rows - found.held_out:,} rows from {found.policy_class}, and "
+    explain(f"{found.data}: {chosen if found.status else 'the rule is '}judged on {found.held_out:,} rows")
+    say()
+    say_rules(found.rules)
+    say()
+    span, noun = "from {} to {}".format, "reward" if found.reward else "cost"
+    say_figure(
+        "Value", found.value, f"the rule's {noun} a row, {span(figure(found.low, 'down'), figure(found.high, 'up'))}"
+    )
+    say_figure("Baseline", found.baseline_value, f"for always choosing {found.baseline}")
+    say_figure("Lift", found.lift, span(figure(found.lift_low, "down"), figure(found.lift_high, "up")))
+    shares = sorted(((share, name) for name, share in found.shares.items() if share), reverse=True)
+    say()
+    explain(f"The rule's share of each action: {', '.join(f'{name} {share:.1%}' for share, name in shares)}.")
+    explain(f"Each range is {found.interval}.")
+    if found.folder:
+        say(f"The rule, as policy.json, and report.html are in {found.folder}")
+    say()
+    explain(found.conclusion())

@@ -17,6 +17,7 @@ from oracles._support.keywords import flags_of
 
 if TYPE_CHECKING:
     from certcb.data import Table
+    from certcb.evaluation.fitted import FittedPolicy
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -80,3 +81,13 @@ def read(data: Path | None, options: TableOptions, bounded: bool = True) -> "Tab
 def read_if_named(data: Path | None, options: TableOptions) -> "Table | None":
     """The table in `data`, for a command that has other data of its own."""
     return None if data is None and not options else read(data, options)
+
+
+def saving(path: Path | None) -> Callable[["FittedPolicy | None"], None]:
+    """Check the place for --save now, before any long work. Gives the function that saves a rule there."""
+    if path is None:
+        return lambda _: None
+    from certcb.evaluation.fitted import check_savable
+
+    check_savable(path)
+    return lambda fitted: fitted.save(path) if fitted else complain(f"note: there is no rule to save in {path}")

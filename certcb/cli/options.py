@@ -1,8 +1,9 @@
 """Single options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 PLAY, _ORACLE, _SAMPLING = "The learner and the game", "The oracle", "A sampled bound"
 
@@ -45,3 +46,19 @@ MonteCarlo = Annotated[
 ]
 Samples = Annotated[int, option(_SAMPLING, "N", "How many samples to take. Each is one oracle call.")]
 Confidence = Annotated[float, option(_SAMPLING, "LEVEL", "The confidence of that bound.")]
+Save = Annotated[Path | None, Option(metavar="FILE", help="Save the rule as JSON, for predict, export and evaluate.")]
+SavedPolicy = Annotated[Path, Argument(help="A rule that --save wrote.")]
+FastestOracle = Annotated[
+    str | None, Option("--oracle", metavar="NAME", help="By default dp, or milp under constraints.")
+]
+Level = Annotated[float, Option("--confidence", metavar="LEVEL", help="How often the interval must hold.")]
+Baseline = Annotated[
+    str | None, Option(metavar="ACTION", help="The action to measure the lift against. By default, the best one.")
+]
+Design = Annotated[
+    str | None,
+    Option(
+        metavar="trial|adaptive",
+        help="Whether the propensities were fixed beforehand. By default, it is a trial if each action has only one.",
+    ),
+]

@@ -9,7 +9,7 @@ from certcb._support.options import RegretOptions
 from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
-from certcb.cli.groups import grouped
+from certcb.cli.groups import grouped, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 
 if TYPE_CHECKING:
@@ -23,12 +23,13 @@ def command(
     log: Annotated[Path, Argument(help="A table, an Open Bandit or Vowpal Wabbit log, or a transcript.")],
     *,
     chosen: RegretOptions,
-    oracle: Annotated[str | None, Option(metavar="NAME", help="By default dp, or milp under constraints.")] = None,
-    confidence: Annotated[float, Option(metavar="LEVEL", help="How often the interval must hold.")] = 0.95,
+    oracle: options.FastestOracle = None,
+    confidence: options.Level = 0.95,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Stop solving then, with a wider interval that still holds.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for regret.json and report.html.")] = None,
+    save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
     """Bound the regret of any logged bandit against the best tree or list."""
@@ -37,6 +38,7 @@ def command(
 
     if out:
         stored.check_new(out)
+    keep = saving(save)
     with progress() as advance:
         interval = regret(
             log,
@@ -46,6 +48,7 @@ def command(
             progress=advance,
             **chosen,
         )
+    keep(None if interval.verdict else interval.fitted)
     for note in interval.notes:
         complain(f"note: {note}")
     if out:

@@ -12,7 +12,7 @@ from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_rules
-from certcb.cli.groups import grouped, read
+from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from oracles._support.defaults import DEFAULT_ORACLE
 
@@ -50,11 +50,13 @@ def command(
     monte_carlo: options.MonteCarlo = False,
     samples: options.Samples = 1000,
     confidence: options.Confidence = 0.99,
+    save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
     """Play a learner on a table, record the run, and certify every round."""
     from certcb.workflows.running import run
 
+    keep = saving(save)
     table = read(data, reading)
     try:
         with progress() as advance:
@@ -85,6 +87,7 @@ def command(
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             error.strerror = f"{error.strerror}. {_GO_ON}"
         raise
+    keep(result.fitted)
     if as_json:
         say_json(result.to_json())
     else:

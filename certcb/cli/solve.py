@@ -12,7 +12,7 @@ from typer import Argument, Option
 from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_rules
-from certcb.cli.groups import grouped, read
+from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import explain, finish, gap_line, say, say_json
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
@@ -42,6 +42,7 @@ def command(
         float | None, Option(metavar="SECONDS", help="Stop with the best policy so far and a true bound.")
     ] = None,
     certificate: Annotated[Path | None, Option(metavar="FILE", help="Write a proof for certcb audit.")] = None,
+    save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the best policy for a table: one oracle call."""
@@ -49,6 +50,7 @@ def command(
 
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
+    keep = saving(save)
     table = read(data, reading, bounded="cost_range" in reading)
     with _stopping_at_once(), gap_line() as watcher:
         solution = solve(
@@ -60,6 +62,7 @@ def command(
             watcher=watcher,
             **chosen,
         )
+    keep(solution.fitted)
     if as_json:
         say_json(solution.to_json())
     else:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -60,38 +60,49 @@ def fit_encoder(sample: Any, options: FeatureOptions) -> tuple[Encoder, Bits, tu
 
 
 def choose_features(
-    numerals: Numerals, taken: Collection[Column], options: FeatureOptions, first_release: bool = False
+    numerals: Numerals,
+    taken: Collection[Column],
+    options: FeatureOptions,
+    first_release: bool = False,
+    rows: np.ndarray | None = None,
 ) -> Features:
     """The features of the columns that are not `taken`. It adds to the sheet's notes.
 
     A run that the `first_release` began needs the features that it chose, which were fewer and poorer.
+    If some `rows` are given, they alone choose the thresholds and categories, and only their features are worked out.
     """
     sheet, kinds = numerals.sheet, _kinds(numerals, taken, options, first_release)
+    if rows is not None:
+        kinds = {replace(column, codes=column.codes[rows]): kind for column, kind in kinds.items()}
+    count = len(sheet.lines if rows is None else rows)
     ordered = [column for column, kind in kinds.items() if kind.values is not None and not _is_flag(kind)]
     most = _most_thresholds(options.get("thresholds"), len(ordered))
     chosen: list[tuple[Feature, Column, np.ndarray]] = []
     uncut, thinned = dict[Feature, Floats](), list[str]()
     for column, kind in kinds.items():
         if kind.values is not None:
-            feature, rows = Feature(column.name, column.name, "at_most", None, kind.reading), kind.values[column.codes]
+            feature, values = (
+                Feature(column.name, column.name, "at_most", None, kind.reading),
+                kind.values[column.codes],
+            )
             if column not in ordered:
                 asks = [feature._replace(kind="flag", value=1)]
             elif not most:
-                asks, uncut[feature] = [], rows
+                asks, uncut[feature] = [], values
             else:
-                cuts, possible = _cuts(rows, most, top_up=not first_release)
+                cuts, possible = _cuts(values, most, top_up=not first_release)
                 asks, thinned = [cut_at(feature, cut) for cut in cuts], thinned + [column.name] * (possible > len(cuts))
-            if kind.texts is None and 0 < np.isnan(rows).sum() < len(rows):
+            if kind.texts is None and 0 < np.isnan(values).sum() < count:
                 asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))
             chosen += [(ask, column, kind.values) for ask in asks]
         if kind.values is None or kind.texts is not None:
             chosen += _indicators(column, kind, sheet, bool(options.get("keep_case")))
-    if len(chosen) > MAX_FEATURES or len(chosen) * len(sheet.lines) > MAX_BITS:
+    if len(chosen) > MAX_FEATURES or len(chosen) * count > MAX_BITS:
         raise TooLargeError(
             f"{sheet.name} gives {len(chosen):,} features, and the limits are {MAX_FEATURES:,} and {MAX_BITS:.0e} "
             "rows × features: use fewer --features or --thresholds"
         )
-    contexts = np.empty((len(chosen), len(sheet.lines)), dtype=bool)
+    contexts = np.empty((len(chosen), count), dtype=bool)
     for row, (feature, column, readings) in zip(contexts, chosen, strict=True):
         row[:] = feature.holds(readings)[column.codes]
     questions = tuple(feature for feature, _, _ in chosen)
@@ -192,8 +203,9 @@ def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[di
 def _indicators(column: Column, kind: Kind, sheet: Sheet, keep_case: bool) -> list[tuple[Feature, Column, np.ndarray]]:
     name, keys = column.name, [category(cell, keep_case) for cell in column.cells]
     usual, rows = spellings(column, keys, sheet.notes)
+    usual = {key: spelling for key, spelling in usual.items() if rows[key]}
     if kind.texts is not None:
-        kept = sorted({key for key, text in zip(keys, kind.texts, strict=True) if text or not key})
+        kept = sorted({key for key, text in zip(keys, kind.texts, strict=True) if (text or not key) and rows[key]})
     else:
         kept = list(usual)[:-1] if len(usual) <= 2 else list(usual)  # The last of two is just "not the other".
     if len(kept) > MAX_CATEGORIES:

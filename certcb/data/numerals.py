@@ -12,7 +12,7 @@ from oracles._support.arrays import Floats
 from oracles._support.errors import InputError
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
-_NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}
+NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _WORDS |= {sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity")}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -32,7 +32,7 @@ def number(cell: str, mark: str = ".") -> float | None:
     if mark == "." and _PLAIN.fullmatch(cell):
         return value if math.isfinite(value := float(cell)) else None
     folded = cell.casefold()
-    if folded in _NO_NUMBER or folded in _WORDS:
+    if folded in NO_NUMBER or folded in _WORDS:
         return _WORDS.get(folded, math.nan)
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]

@@ -146,12 +146,6 @@ class Sheet:
         marks = listed_names(missing)
         return replace(self, columns=[column.without(marks) for column in self.columns]) if marks else self
 
-    def of_rows(self, rows: np.ndarray) -> "Sheet":
-        """The sheet for some of the rows, with no notes."""
-        return replace(
-            self, columns=[column.of_rows(rows) for column in self.columns], lines=self.lines[rows], notes=[]
-        )
-
     def column(self, name: str, besides: Collection[str] = ()) -> Column:
         """The column of this name. If need be, case and spacing are ignored, but not for the names `besides` it."""
         exact = [column for column in self.columns if column.name == name]

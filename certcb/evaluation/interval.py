@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal, Unpack
@@ -14,6 +14,7 @@ from certcb.data.features import refuse_every_threshold
 from certcb.data.logs.log import Log
 from certcb.data.logs.reader import read_log
 from certcb.data.problem import build_domain, policy_class_of
+from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.keywords import checks_keywords, only
@@ -35,7 +36,7 @@ class RegretInterval(Displayed):
     """With this `confidence`, the learner's logged total is from `low` to `high` worse than the best policy's.
 
     That policy's total is from `best_low` to `best_high`. `policy` is the one with the best guaranteed total. All are
-    in the log's own units.
+    in the log's own units. `fitted` is that policy with its features, which applies to raw rows.
 
     If the propensities cannot be true, the `verdict` is undecided, `reason` says why, and the bounds are just those
     that the range of the costs gives. `set_aside` are the columns that gave the action away. Where a transcript has
@@ -64,10 +65,13 @@ class RegretInterval(Displayed):
     set_aside: tuple[str, ...] = ()
     exact: float | None = None
     exact_logged: float | None = None
+    fitted: FittedPolicy | None = field(default=None, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """The interval as `--json` prints it."""
-        return vars(self) | {"policy": self.policy.to_json()}
+        return {name: value for name, value in vars(self).items() if name != "fitted"} | {
+            "policy": self.policy.to_json()
+        }
 
     def _main_fields(self) -> dict[str, object]:
         return {
@@ -150,6 +154,7 @@ def regret(
         set_aside=leaks,
         exact=None if known is None or best is None else (known.paid - best) * float(scale.width),
         exact_logged=None if best is None or paid < at_most else (paid - best) * float(scale.width),
+        fitted=fitted_policy(chosen, read.encoder, domain.features, domain.actions),
     )
 
 

@@ -1,6 +1,7 @@
 """A run's folder: one writer at a time, and a transcript that only ever grows by whole lines."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -15,6 +16,11 @@ from proofs.transcript.lines import header_line
 
 _LOCK = ".lock"
 _LEFTOVERS = ".partial-"
+
+
+def safe_stem(name: str) -> str:
+    """The start of a file's name, fit to name a folder."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name.partition(".")[0]).strip("-")[:30] or "table"
 
 
 def default_folder(stem: str, resume: bool) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import UndefinedError
 
 from certcb.data.scale import Scale
+from certcb.reports.lift_page import write_lift_page
 from certcb.reports.render import REPORT, render
 from certcb.reports.run_page import write_run_page
 from certcb.simulation.scorecard import Scorecard
@@ -30,7 +31,7 @@ def report(
     """Write a result's report again, and give the report's path.
 
     Args:
-        path: A folder from `run`, `regret`, `compare` or `hardness`, or a transcript file.
+        path: A folder from `run`, `regret`, `learn`, `compare` or `hardness`, or a transcript file.
         out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
         progress: A function of (stage, done, total), which is called now and then.
     """
@@ -57,13 +58,15 @@ def report(
                 return _folder_page(results, page, progress)
         if interval := results.load("regret"):
             return render("regret.html", page, title=interval["data"], found=interval)
+        if judgement := results.load("lift"):
+            return write_lift_page(page, judgement)
         if study := results.load("study"):
             from certcb.reports.study_pages import write_study_page
 
             return write_study_page(page, study)
     except (KeyError, TypeError, UndefinedError) as error:
         raise InputError(f"{source}: a stored result is damaged, at {error}") from error
-    raise InputError(f"{source} holds no {FILE_NAME}, regret.json or study.json to report on")
+    raise InputError(f"{source} holds no {FILE_NAME}, regret.json, lift.json or study.json to report on")
 
 
 def audit_folder(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.guarantee import Guarantee
 from oracles._support.display import Displayed
 from oracles.policies.base import Policy
@@ -19,6 +20,7 @@ class RunResult(Displayed):
     `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
     for spans of seconds. `bound_applies` says if the bound covers the adversary and oracle. `shares` is the learner's
     mean q for each action, and `overshoot` says how far that can pass the class's constraints, where it can.
+    `fitted` is the policy with its features, which applies to raw rows.
     """
 
     folder: Path
@@ -45,6 +47,7 @@ class RunResult(Displayed):
     audit: AuditResult | None
     shares: Mapping[str, float] = field(default_factory=dict)
     overshoot: str | None = None
+    fitted: FittedPolicy | None = field(default=None, compare=False)
 
     @property
     def verdict(self) -> Verdict | None:
@@ -62,7 +65,7 @@ class RunResult(Displayed):
         return {
             "verdict": self.verdict,
             **self.guarantee.to_json(),
-            **{name: value for name, value in vars(self).items() if name not in ("guarantee", "audit")},
+            **{name: value for name, value in vars(self).items() if name not in ("guarantee", "audit", "fitted")},
             "folder": str(self.folder),
             "policy": self.policy.to_json(),
             "checks": audit.get("checks", []),

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -17,6 +16,7 @@ from certcb._support.options import ClassOptions, Rate
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
+from certcb.evaluation.fitted import fitted_policy
 from certcb.evaluation.guarantee import guarantee_in, overshoot
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.registry import LearnerLike, learner_named
@@ -133,7 +133,7 @@ def run(
         results = stored.Results(folder)
         audited = audit_folder(results, progress=progress, follower=follower) if audit else None
 
-        scale, width = table.scale, float(table.scale.width)
+        scale, width, encoder = table.scale, float(table.scale.width), table.made.encoder if table.made else None
         result = RunResult(
             folder=folder,
             data=table.name,
@@ -159,8 +159,10 @@ def run(
             audit=audited,
             shares=dict(zip(domain.actions, score.shares, strict=True)),
             overshoot=overshoot(kind, setting),
+            fitted=fitted_policy(score.policy, encoder, domain.features, domain.actions),
         )
-        results.save("run", summary := result.to_json() | stored.provenance(command))
+        summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
+        results.save("run", summary)
         write_run_page(folder / REPORT, header, table.name, summary, summary, audited, folder / stored.ROUNDS_FILE)
     return result
 
@@ -199,9 +201,8 @@ class _Request:
     def folder(self, setting: Setting, out: str | os.PathLike[str] | None, resume: bool) -> Path:
         if out is not None:
             return Path(out)
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", self.table.name.partition(".")[0]).strip("-")[:30] or "table"
         digest = hashlib.sha256(header_line(self.header(setting)).encode()).hexdigest()
-        return folders.default_folder(f"{stem}-{digest[:6]}", resume)
+        return folders.default_folder(f"{folders.safe_stem(self.table.name)}-{digest[:6]}", resume)
 
     def as_in(self, transcript: Transcript, setting: Setting) -> Setting:
         """The setting to resume with, if the transcript is of this same run."""

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from importlib import import_module
@@ -12,8 +12,10 @@ from typing import Any, Unpack
 
 from certcb._support.options import ClassOptions
 from certcb.data import Table
+from certcb.data.encoder import Encoder
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
+from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.workflows.thresholds import best_over_thresholds
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.display import Displayed
@@ -49,10 +51,17 @@ class Solution(Displayed):
     seconds: float
     statistics: Mapping[str, float]
     thinned: bool = False
+    _encoder: Encoder | None = field(default=None, compare=False)
+
+    @property
+    def fitted(self) -> FittedPolicy | None:
+        """The policy with its features, which applies to raw rows."""
+        return fitted_policy(self.policy, self._encoder, self.features, self.actions) if self.policy else None
 
     def to_json(self) -> dict[str, Any]:
         """The solution as `--json` prints it, but with exact numbers."""
-        return vars(self) | {"policy": self.policy and self.policy.to_json(), "statistics": dict(self.statistics)}
+        own = {name: value for name, value in vars(self).items() if name != "_encoder"}
+        return own | {"policy": self.policy and self.policy.to_json(), "statistics": dict(self.statistics)}
 
     def _main_fields(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("status", "value", "bound", "evidence", "policy_class")}
@@ -102,7 +111,8 @@ def solve(
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
     rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
     found = answer.status, answer.evidence, value, bound, answer.policy, rules, name, features, table.actions
-    return Solution(*found, perf_counter() - started, answer.statistics, bool(made and made.thinned))
+    thinned, encoder = (bool(made.thinned), made.encoder) if made else (False, None)
+    return Solution(*found, perf_counter() - started, answer.statistics, thinned, encoder)
 
 
 def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
@@ -146,5 +156,7 @@ def solve_with(
     answer = oracle.solve(costs, time_limit=limit and max(limit - (perf_counter() - started), 1e-6))
     if answer.policy is None or answer.status != "optimal":
         return answer
-    actions = (policy := pruned(domain, costs, answer.policy)).predict(domain.contexts)
+    if (policy := pruned(domain, costs, answer.policy)) is answer.policy:
+        return answer
+    actions = policy.predict(domain.contexts)
     return replace(answer, policy=policy, actions=actions, value=costs.total(actions))

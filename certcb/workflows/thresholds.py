@@ -7,12 +7,12 @@ import numpy as np
 from certcb._support.options import ClassOptions
 from certcb.data.features import Features, cut_at
 from certcb.data.problem import policy_class_of
+from certcb.evaluation.fitted import renumbered
 from oracles._support.errors import InputError
 from oracles.base import Answer, Watcher
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
-from oracles.policies.trees import Leaf, Split, Tree
 from oracles.thresholds.oracle import outcomes, solve_thresholds
 
 
@@ -41,15 +41,7 @@ def best_over_thresholds(
     encoder = replace(found.encoder, questions=found.encoder.questions + added)
     contexts = np.hstack([found.contexts, outcomes(columns, cuts, rows)])
     domain = Domain(policy_class, contexts, np.ones(rows, dtype=np.int64), encoder.features, actions)
-    policy = pruned(domain, costs, _renumbered(answer.policy, places))
+    policy = pruned(domain, costs, renumbered(answer.policy, dict(enumerate(places))))
     played = policy.predict(contexts)
     answer = replace(answer, policy=policy, actions=played, value=costs.total(played))
     return answer, Features(encoder, contexts), f"{policy_class} --thresholds all"
-
-
-def _renumbered(tree: object, places: list[int]) -> Tree:
-    if isinstance(tree, Split):
-        return Split(places[tree.feature], _renumbered(tree.if_false, places), _renumbered(tree.if_true, places))
-    if isinstance(tree, Leaf):
-        return tree
-    raise TypeError(f"not a tree: {tree!r}")

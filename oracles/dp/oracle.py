@@ -65,7 +65,7 @@ class DynamicOracle(ExactOracle):
         plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(
             self._depth, lambda saving: self.report(dearest - saving + refund, self.floor())
         )
-        policy = self.domain.policy_of(self._planned(plan, np.flatnonzero(savings.any(axis=1)), savings))
+        policy = self.domain.policy_of(self._planned(plan, np.flatnonzero(np.einsum("ij->i", savings)), savings))
         if timed_out:
             rivals = [policy] if force else [policy, greedy_policy(self.domain, costs)]
             return Found(min(rivals, key=self.total), self.floor(), timed_out=True)
@@ -111,7 +111,7 @@ class DynamicOracle(ExactOracle):
         )
 
     def _planned(self, plan: UpperLevels, rows: Ints, savings: Ints) -> Tree:
-        totals = savings[rows].sum(axis=0)
+        totals = np.einsum("ij->j", savings.take(rows, axis=0))  # Several times as fast as sum, on a narrow table.
         if plan.saving == totals.max():
             return Leaf(int(totals.argmax()))
         if plan.test is None:

@@ -4,15 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from oracles._support.arrays import Bits
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.lists import DecisionList
-from oracles.policies.trees import Split
+from oracles.policies.trees import Leaf, Split, Tree
 
 
 def pruned(domain: Domain, costs: ExactCosts, policy: Policy) -> Policy:
     """A policy of the class that costs no more, and from which no one test can be dropped for free."""
+    if isinstance(policy, Leaf | Split) and not _may_lose_a_test(policy, domain.contexts, costs.numerators):
+        return policy
     value = costs.total(policy.predict(domain.contexts))
 
     def as_good(other: Policy) -> bool:
@@ -21,6 +26,25 @@ def pruned(domain: Domain, costs: ExactCosts, policy: Policy) -> Policy:
     while simpler := next(filter(as_good, _simpler(policy)), None):
         policy = simpler
     return policy
+
+
+def _may_lose_a_test(tree: Tree, contexts: Bits, costs: np.ndarray) -> bool:
+    """Whether some split does no better than one of its sides would alone. One pass tells, and most have none."""
+    found = False
+
+    def paid(node: Tree, reached: np.ndarray) -> np.ndarray:
+        nonlocal found
+        if isinstance(node, Leaf):
+            return costs[:, node.action]
+        holds = contexts[:, node.feature]
+        no, yes = reached > holds, reached & holds
+        if_false, if_true = paid(node.if_false, no), paid(node.if_true, yes)
+        saved = if_false - if_true
+        found = found or saved.dot(yes) <= 0 or saved.dot(no) >= 0
+        return if_false - saved * holds
+
+    paid(tree, np.ones(len(contexts), dtype=bool))
+    return found
 
 
 def _simpler(policy: Policy) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ class Policy(ABC):
     """A map from boolean contexts to action indices."""
 
     def predict(self, contexts: ArrayLike) -> Ints:
-        """The action for each row of `contexts` (rows × features)."""
-        bits = np.asarray(contexts, dtype=bool)
+        """The action for each row of `contexts`, which is rows × features and holds only 0 and 1."""
+        bits = np.asarray(contexts)
+        if bits.dtype != bool:
+            bits = _as_bits(bits)
         if bits.ndim != 2 or any(feature >= bits.shape[1] for feature in self.features_used()):
             raise InputError(f"contexts must be rows × features, with the policy's features; got {bits.shape}")
         actions = np.zeros(len(bits), dtype=np.int64)
@@ -43,6 +46,16 @@ class Policy(ABC):
     @abstractmethod
     def to_json(self) -> dict[str, Any]:
         """A JSON object that `policy_from_json` reads back."""
+
+
+def _as_bits(values: np.ndarray) -> Bits:
+    with suppress(TypeError, ValueError):
+        if ((ones := values == 1) | (values == 0)).all():
+            return ones
+    raise InputError(
+        "a policy's own predict takes its features as 0 and 1. For raw rows, use the result's fitted.predict(rows), "
+        "or certcb.load_policy on a saved rule"
+    )
 
 
 def satisfied(contexts: Bits, conditions: Sequence[Condition]) -> Bits:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 from oracles._support.arrays import Bits, Ints
@@ -87,7 +87,7 @@ class PolicyClass:
         if kind is None and is_reference(text):
             return cls.parse(load(text))
         if kind and issubclass(kind, Branching) and (family := kind.parse(limits)):
-            return cls._of(family)
+            return _plain_class(family.name, family.depth, family.width)
         if kind and not issubclass(kind, StoredKind) and not limits:
             return cls._of(kind())
         raise InputError(f"--policy must be tree:D, list:N, list:NxW or module:Name, not {short_repr(text)}")
@@ -168,3 +168,8 @@ def policy_from_json(data: Any) -> Policy:
         raise
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"not a tree or a list of rules: {short_repr(data)}") from error
+
+
+@lru_cache(maxsize=64)
+def _plain_class(kind: str, depth: int, width: int) -> PolicyClass:
+    return PolicyClass(kind, depth, width)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -43,8 +44,10 @@ class Split(Policy):
     def leaves(self, contexts: Bits) -> Iterator[tuple[Bits, int]]:
         holds = contexts[:, self.feature]
         for side, child in ((~holds, self.if_false), (holds, self.if_true)):
-            for reached, action in child.leaves(contexts):
-                yield side & reached, action
+            if type(child) is Leaf:
+                yield side.copy(), child.action
+            else:
+                yield from ((side & reached, action) for reached, action in child.leaves(contexts))
 
     def features_used(self) -> frozenset[int]:
         return self.if_false.features_used() | self.if_true.features_used() | {self.feature}
@@ -102,7 +105,7 @@ class Trees(Branching):
         return features
 
     def tests(self, features: int) -> list[tuple[Condition, ...]]:
-        return [((feature, True),) for feature in range(features)]
+        return list(_single_tests(features))
 
     def members(self, features: int, actions: int) -> Iterator[Policy]:
         leaves: list[Tree] = [Leaf(action) for action in range(actions)]
@@ -123,6 +126,11 @@ class Trees(Branching):
     @classmethod
     def from_json(cls, data: dict[str, Any], contexts: Bits | None) -> "Trees":
         return cls(require_int(data.get("depth"), "policy.depth"))
+
+
+@lru_cache(maxsize=16)
+def _single_tests(features: int) -> tuple[tuple[Condition, ...], ...]:
+    return tuple(((feature, True),) for feature in range(features))
 
 
 def _depth(tree: Tree) -> int:

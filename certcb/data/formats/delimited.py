@@ -41,11 +41,11 @@ def read_delimited(text: Text, wanted: Sequence[str], options: Mapping[str, Any]
             head = find_head(text.name, first, wanted, "line", no_header)
             check_size(text.name, text.file.rows, len(head.names))
             sheet = read_large(text, delimiter, head, first, options)
-        sheet = sheet or read_grid(text.name, rows(True), wanted, "line", no_header)
+        sheet = sheet or read_grid(text.name, rows(True), wanted, "line", options)
     except _StrayQuote as error:
         if delimiter != "\t":
             raise
-        sheet = read_grid(text.name, rows(False), wanted, "line", no_header)
+        sheet = read_grid(text.name, rows(False), wanted, "line", options)
         notes[:] = [
             f"{str(error).partition(':')[0]}: a quote here does not enclose a cell, so quotes are read as text."
         ]

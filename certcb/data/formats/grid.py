@@ -1,7 +1,7 @@
 """How to find the header in any grid of cells."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from certcb.data.numerals import number
@@ -76,15 +76,30 @@ def _looks_like_data(names: Sequence[Any], rows: Sequence[Sequence[Any]]) -> boo
     return bool(rows) and 2 * alike > len(texts)
 
 
-def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, no_header: bool) -> Sheet:
-    """The sheet in rows of cells, which may have empty rows anywhere."""
-    stream = (row for row in rows if not is_empty(row[1]))
-    start = list(islice(stream, LOOKAHEAD))
-    header, skipped, notes = find_head(name, start, wanted, unit, no_header)
+def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, options: Mapping[str, Any]) -> Sheet:
+    """The sheet in rows of cells. Empty rows are left out, but for the option `keep_empty`."""
+    stream, start, filled, no_header = iter(rows), list[Row](), list[Row](), bool(options.get("no_header"))
+    while len(filled) < LOOKAHEAD and (row := next(stream, None)):
+        start.append(row)
+        filled += [row] * (not is_empty(row[1]))
+    header, skipped, notes = find_head(name, filled, wanted, unit, no_header)
+    below = start[start.index(filled[skipped - 1]) + 1 if skipped else 0 :]
+
+    def kept() -> Iterator[Row]:
+        waiting: list[Row] = []
+        for line, cells in chain(below, stream):
+            if not is_empty(cells):
+                yield from waiting
+                waiting.clear()
+                yield line, cells
+            elif options.get("keep_empty") and cells and unit == "line" and len(cells) == len(header):
+                yield line, cells
+            elif options.get("keep_empty") and (len(header) == 1 or unit == "row"):
+                waiting.append((line, [""] * len(header)))  # Blank lines at the end are not rows.
 
     def checked() -> Iterator[Row]:
         last_named = max(position for position, cell in enumerate(header) if cell_text(cell)) + 1
-        for line, cells in chain(start[skipped:], stream):
+        for line, cells in kept():
             if len(cells) != len(header):
                 if not is_empty(cells[len(header) :]) or (len(cells) < last_named and unit == "line"):
                     raise InputError(

@@ -23,6 +23,8 @@ def read_large(
     if len(first) <= head.skipped or len(delimiter.encode()) > 1 or text.file.has_null:
         return None
     start, names = first[head.skipped][0], [cell_text(name) for name in head.names]
+    if options.get("keep_empty") and head.skipped and start != first[head.skipped - 1][0] + 1:
+        return None
     rows = text.file.lines - start + 1 - text.file.blank_at_end
     try:
         parts = _read(text, delimiter, start, [_Part(rows, delimiter, options) for _ in names])
@@ -36,7 +38,8 @@ def read_large(
         return None
     every = np.arange(rows, dtype=np.int32)
     columns = [part.column(name, every) for name, part in zip(names, parts, strict=True)]
-    if _some_row_is(columns, [""] * len(names)) or (head.skipped and _some_row_is(columns, names)):
+    empty = not options.get("keep_empty") and _some_row_is(columns, [""] * len(names))
+    if empty or (head.skipped and _some_row_is(columns, names)):
         return None
     sheet = tidied(text.name, columns, every + start, "line")
     sheet.notes += head.notes

@@ -35,7 +35,7 @@ def parsed(name: str, line: int, text: str, pairs: Callable[[list[tuple[str, Any
         raise InputError(f"{name}, line {line}: a value is too deep or too long") from error
 
 
-def record_sheet(name: str, records: Records, unit: str) -> Sheet:
+def record_sheet(name: str, records: Records, unit: str, keep_empty: bool = False) -> Sheet:
     """Keys that differ only in case are one column, unless some record has both."""
 
     def flat() -> Iterator[tuple[int, dict[str, Any]]]:
@@ -55,14 +55,20 @@ def record_sheet(name: str, records: Records, unit: str) -> Sheet:
             check_size(name, 0, len(keys))
             folded = [key.casefold() for key in layout]
             apart.update(key for key in folded if len(set(folded)) < len(folded) and folded.count(key) > 1)
-            notes += [f"{name}, {unit} {number}: empty records, such as this, are left out."] * (not layout)
+            notes += [f"{name}, {unit} {number}: empty records, such as this, are left out."] * (
+                not layout and not keep_empty
+            )
     columns = defaultdict(list)
     for key in keys:
         columns[(key,) if key.casefold() in apart else key.casefold()].append(key)
     groups = list(columns.values())
     notes += [f"The keys {same[0]!r} and {same[1]!r} are taken to be one column." for same in groups if len(same) > 1]
     usual = {key: same[0] for same in groups for key in same}
-    renamed = ((number, {usual[key]: value for key, value in record.items()}) for number, record in flat() if record)
+    renamed = (
+        (number, {usual[key]: value for key, value in record.items()})
+        for number, record in flat()
+        if record or keep_empty
+    )
     header = [same[0] for same in groups]
     sheet = gather(name, header, ((number, list(map(record.get, header))) for number, record in renamed), unit)
     sheet.notes += notes[:5]

@@ -24,17 +24,17 @@ def read_sheet(source: Any, wanted: Sequence[str] = (), options: Options | None 
     """A file, a DataFrame, a list of dicts, or rows of cells, whose columns are then x0, x1 and so on."""
     options = options or {}
     if not isinstance(source, str | os.PathLike):
-        return _in_memory(source).without(options.get("missing"))
+        return _in_memory(source, bool(options.get("keep_empty"))).without(options.get("missing"))
     with opened(Path(source)) as file:
         return binary_sheet(file, wanted, options) or text_sheet(Text(file, options.get("encoding")), wanted, options)
 
 
-def _in_memory(source: Any) -> Sheet:
+def _in_memory(source: Any, keep_empty: bool) -> Sheet:
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return frames.frame_sheet("the DataFrame", source)
     rows: list[Any] = list(source) if isinstance(source, Iterable) and not isinstance(source, Mapping) else [None]
     if all(isinstance(row, Mapping) for row in rows):
-        return record_sheet("the sample", lambda: enumerate(rows, 1), "row")
+        return record_sheet("the sample", lambda: enumerate(rows, 1), "row", keep_empty)
     if not all(isinstance(row, Sequence | np.ndarray) and len(row) == len(rows[0]) for row in rows):
         raise InputError(
             f"a table must be a file, a DataFrame, a list of dicts or equal rows, not {short_repr(source)}"
@@ -57,13 +57,14 @@ def binary_sheet(file: Opened, wanted: Sequence[str], options: Options) -> Sheet
 def text_sheet(text: Text, wanted: Sequence[str], options: Options) -> Sheet:
     """The sheet in JSON Lines, a JSON list of objects, ARFF or delimited text."""
     start = "".join("".join(line[:1000].split()) for line in islice(text.lines(), 20))
+    keep_empty = bool(options.get("keep_empty"))
     if start.startswith("[{"):
         records = parsed(text.name, 1, "".join(text.lines()))
-        sheet = record_sheet(text.name, lambda: enumerate(records, 1), "record")
+        sheet = record_sheet(text.name, lambda: enumerate(records, 1), "record", keep_empty)
     else:
         check_size(text.name, text.file.rows, 1)
         if start.startswith('{"'):
-            sheet = record_sheet(text.name, lambda: json_lines(text), "line")
+            sheet = record_sheet(text.name, lambda: json_lines(text), "line", keep_empty)
         else:
             sheet = read_arff(text) if is_arff(text) else read_delimited(text, wanted, options)
     sheet.notes += text.notes

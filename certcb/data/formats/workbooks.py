@@ -27,7 +27,7 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str], options: Ma
             raise TooLargeError(f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, which is the limit")
         with warnings.catch_warnings(action="ignore"):
             rows = _rows(file, page) if (page := _chosen(name, file, options.get("sheet"))) else ()
-            sheet = read_grid(name, rows, wanted, "row", bool(options.get("no_header")))
+            sheet = read_grid(name, rows, wanted, "row", options)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,9 @@ MAX_SPARSE = 200
 COST, PROPENSITY = "|cost", "|probability"  # No feature's name can hold a bar.
 
 
-def event_sheet(name: str, events: Iterable[Event], options: FeatureOptions, tags_first: bool) -> tuple[Sheet, Played]:
+def event_sheet(
+    name: str, events: Iterable[Event], options: FeatureOptions, needed: Sequence[str], tags_first: bool
+) -> tuple[Sheet, Played]:
     """The costs, the propensities and the features, and the actions."""
     sparse: dict[str, tuple[array[int], array[float]]] = defaultdict(lambda: (array("i"), array("d")))
     lines, outcomes, tracker = array("q"), array("d"), ActionTracker(name, tags_first)
@@ -43,9 +45,9 @@ def event_sheet(name: str, events: Iterable[Event], options: FeatureOptions, tag
     asked = {key_of(each) for names in given for each in listed_names(names)}
     others = sorted((key for key in sparse if key_of(key) not in asked), key=lambda key: (-len(sparse[key][0]), key))
     columns = [_column(COST, table[:, 0]), _column(PROPENSITY, table[:, 1])]
-    for key in sorted(sparse.keys() - others[MAX_SPARSE:]):
+    for key in sorted((sparse.keys() - others[MAX_SPARSE:]) | set(needed)):
         dense = np.zeros(len(lines))
-        dense[np.array(sparse[key][0])] = sparse[key][1]
+        dense[np.array(sparse[key][0], dtype=int)] = sparse[key][1]
         columns.append(_column(key, dense))
     sheet = Sheet(name, columns, np.array(lines))
     if len(others) > MAX_SPARSE and options.get("features") is None:

@@ -1,5 +1,6 @@
 """Any log as features, actions, propensities and costs in [0, 1]."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from certcb.data.logs.log import Log, Recorded
 from certcb.data.logs.rows import UNIFORM_NOTE, read_rows
 from certcb.data.scale import Scale
 from certcb.data.table import outcomes
+from certcb.storage.stored import Results
 from oracles._support.errors import InputError
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
-from proofs.transcript import Transcript
+from proofs.transcript import FILE_NAME, Transcript
 
 
 def read_log(source: Any, options: LogOptions) -> Log:
@@ -32,7 +34,7 @@ def read_log(source: Any, options: LogOptions) -> Log:
 
 
 def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
-    """A transcript as a log. A live learner's also knows how its features were made."""
+    """A transcript as a log."""
     if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
     recorder, regret = LogRecorder(), RunRegret(transcript.header.domain.shape[1])
@@ -50,26 +52,21 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
     notes = [f"Line {transcript.torn_line:,} was cut off, and is left out."] if transcript.torn_line else []
     if waiting := int(np.isnan(logged.costs).sum()):
         notes.append(
-            f"{waiting:,} rounds have no outcome yet. The interval allows for any, and the learner's total has none."
+            f"{waiting:,} rounds have no outcome yet. An interval for regret allows for any, and no total has them."
         )
     if logged.menus:
         notes.append(UNIFORM_NOTE)
     rounds = domain.contexts[logged.rows], logged.played, logged.propensities, logged.costs
-    scale, recorded = (
-        Scale.declared(transcript.header.settings),
-        Recorded(domain, logged, regret, transcript.header.pooled),
-    )
-    live = transcript.header.settings.get("live")
-    encoder = Encoder.from_json(live["encoder"]) if isinstance(live, dict) and "encoder" in live else None
-    return Log(
-        "certcb transcript",
-        domain.features,
-        domain.actions,
-        *rounds,
-        scale,
-        tuple(notes),
-        None,
-        recorded,
-        logged.menus,
-        encoder,
-    )
+    scale, pooled = Scale.declared(transcript.header.settings), transcript.header.pooled
+    known = None, Recorded(domain, logged, regret, pooled), logged.menus, _encoder_of(transcript)
+    return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, tuple(notes), *known)
+
+
+def _encoder_of(transcript: Transcript) -> Encoder | None:
+    """A live learner has its encoder in the header, and a run has it in the summary beside the transcript."""
+    live, folder = transcript.header.settings.get("live"), transcript.path.parent
+    with suppress(InputError, KeyError, TypeError, ValueError):
+        holder = live or (transcript.path.name == FILE_NAME and Results(folder).load("run")) or {}
+        if (encoder := Encoder.from_json(holder["encoder"])).features == transcript.header.domain.features:
+            return encoder
+    return None

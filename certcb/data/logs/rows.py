@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -42,8 +42,11 @@ class LoggedRows:
     propensities: Floats
 
 
-def read_rows(source: Any, options: LogOptions) -> LoggedRows | Transcript:
-    """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
+def read_rows(source: Any, options: LogOptions, needed: Sequence[str] = ()) -> LoggedRows | Transcript:
+    """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder.
+
+    Sparse features that are `needed` become columns, however rare they are.
+    """
     if isinstance(source, Mapping):
         return _from_feedback(source, options)
     if not isinstance(source, str | os.PathLike):
@@ -60,15 +63,15 @@ def read_rows(source: Any, options: LogOptions) -> LoggedRows | Transcript:
         if start[0].lstrip().startswith("{") and f'"{FORMAT}"' in start[0]:
             return Transcript(source)
         if not named and (vowpal_json.is_json_log(start) or vowpal.is_text_log(start)):
-            return _from_vowpal(text, vowpal_json.is_json_log(start), options)
+            return _from_vowpal(text, vowpal_json.is_json_log(start), options, needed)
         return _from_table(text_sheet(text, wanted, options), options)
 
 
-def _from_vowpal(text: Text, is_json: bool, options: LogOptions) -> LoggedRows:
+def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequence[str]) -> LoggedRows:
     kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
     check_size(text.name, text.file.rows * (kind != "multi-line"), 1)
     read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
-    sheet, moves = event_sheet(text.name, read(text, notes), options, tags_first=is_json)
+    sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
     # One note will do for each kind of line that is left out.
     sheet.notes += [*{note.rpartition(": ")[2]: note for note in reversed(notes)}.values(), *text.notes]
     numerals, numbered = Numerals(sheet), moves.actions == tuple(str(at + 1) for at in range(len(moves.actions)))

@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import arrays
 from certcb import InputError, LiveLearner, read_table, regret, run, solve
 from oracles import make_oracle
 from oracles.costs import ExactCosts
+from oracles.heuristics import pruning
 from oracles.heuristics.pruning import pruned
 from oracles.policies.lists import DecisionList, Rule
 from oracles.policies.trees import Leaf, Split
@@ -105,3 +106,15 @@ def test_a_test_that_gains_nothing_is_dropped():
     rules = (Rule(((1, True),), 0), Rule(((0, True),), 1))
     domain = domain_of("list:2", [[0, 0], [1, 0], [1, 1]], 2)
     assert pruned(domain, costs, DecisionList(rules, 0)) == DecisionList(rules[1:], 0)
+
+
+TREES = st.recursive(
+    st.builds(Leaf, st.integers(0, 2)), lambda side: st.builds(Split, st.integers(0, 2), side, side), max_leaves=5
+)
+
+
+@given(TREES, arrays(np.int64, (8, 3), elements=st.integers(-9, 9), fill=st.nothing()))
+def test_one_pass_tells_whether_some_simpler_tree_is_as_good(tree, costs):
+    contexts = np.array(list(np.ndindex(2, 2, 2)), dtype=bool)
+    own, *others = (ExactCosts(costs).total(each.predict(contexts)) for each in (tree, *pruning._simpler(tree)))
+    assert pruning._may_lose_a_test(tree, contexts, costs) == any(other <= own for other in others)

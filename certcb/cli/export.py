@@ -1,0 +1,30 @@
+"""`certcb export`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from certcb.cli import options
+from certcb.cli.output import complain, say, say_json
+from oracles._support.errors import unknown_name_error
+
+EXAMPLE = "certcb export rule.json --to sql"
+
+
+def command(
+    policy: options.SavedPolicy,
+    to: Annotated[str, Option(metavar="sql|python", help="One CASE expression, or one function choose(row).")] = "sql",
+    as_json: options.Json = False,
+) -> None:
+    """Print a saved rule as SQL, or as Python that needs no library."""
+    from certcb.evaluation.fitted import load_policy
+
+    if to not in ("sql", "python"):
+        raise unknown_name_error("language", to, ("sql", "python"))
+    fitted = load_policy(policy)
+    code = fitted.to_sql() if to == "sql" else fitted.to_python()
+    for feature in fitted.encoder.questions:
+        if "%" in feature.reading or (to == "sql" and feature.reading.startswith(",")):
+            form = "dates such as 2024-01-31" if feature.is_date else "plain numbers such as 1234.5"
+            complain(f"note: this code needs {feature.column!r} to hold {form}, which the rule's own table did not.")
+    say_json({"code": code}) if as_json else say(code)

@@ -1,0 +1,61 @@
+"""`certcb learn`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from certcb._support.options import RegretOptions
+from certcb.cli import options
+from certcb.cli.figures import say_judgement
+from certcb.cli.groups import grouped, saving
+from certcb.cli.output import command_line, progress
+
+EXAMPLE = "certcb learn trial.csv --action arm --reward visit --propensity 1/3 --save rule.json"
+
+
+@grouped
+def command(
+    log: Annotated[Path, Argument(help="Any log that regret reads. Its outcomes may be any numbers.")],
+    *,
+    chosen: RegretOptions,
+    baseline: options.Baseline = None,
+    holdout: Annotated[
+        float, Option(metavar="SHARE", help="The share of the rows on which to judge the rule.", show_default="1/3")
+    ] = 1 / 3,
+    design: options.Design = None,
+    confidence: options.Level = 0.95,
+    oracle: options.FastestOracle = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop the oracle with the best rule so far.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed holds out the same rows.")] = 0,
+    save: options.Save = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for the rule and its report. By default, a new one in runs/."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Learn the best rule from an experiment's log, and judge it on held-out rows."""
+    from certcb.storage.folder import default_folder, safe_stem
+    from certcb.workflows.learning import learn
+
+    keep = saving(save)
+    with progress() as advance:
+        found = learn(
+            log,
+            baseline=baseline,
+            holdout=holdout,
+            design=design,
+            confidence=confidence,
+            oracle=oracle,
+            time_limit=time_limit,
+            seed=seed,
+            out=out or default_folder(f"{safe_stem(log.name)}-rule", resume=False),
+            progress=advance,
+            command=command_line(),
+            **chosen,
+        )
+    keep(found.fitted)
+    say_judgement(found, as_json)

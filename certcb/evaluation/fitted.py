@@ -1,0 +1,185 @@
+"""A rule together with how its features are made, so that it applies to raw rows."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from certcb._support.options import FileOptions
+from certcb.data.encoder import Encoder, Feature
+from certcb.data.formats.sources import read_sheet
+from certcb.data.numerals import Numerals
+from certcb.data.sheet import Sheet
+from certcb.evaluation import export
+from oracles._support.arrays import Ints
+from oracles._support.display import Displayed
+from oracles._support.errors import InputError
+from oracles._support.files import write_text
+from oracles._support.keywords import checks_keywords
+from oracles.policies.base import Policy
+from oracles.policies.classes import policy_from_json
+from oracles.policies.lists import DecisionList, Rule
+from oracles.policies.tables import TablePolicy
+from oracles.policies.trees import Leaf, Split
+
+FORMAT, VERSION = "certcb-policy", 1
+_RULES = (Leaf, Split, DecisionList)
+
+
+@dataclass(frozen=True, repr=False)
+class FittedPolicy(Displayed):
+    """A `policy` over just the features that it asks about, and the names of its `actions`.
+
+    A rule from `learn` also knows its `origin`: the baseline that it was judged against, and a checksum of its log.
+    """
+
+    policy: Policy
+    encoder: Encoder
+    actions: tuple[str, ...]
+    origin: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the rule needs."""
+        return tuple(dict.fromkeys(feature.column for feature in self.encoder.questions))
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The rule as lines that a person can read."""
+        return tuple(self.policy.rules(self.encoder.features, self.actions))
+
+    def _main_fields(self) -> dict[str, object]:
+        return {"columns": ", ".join(self.columns), "actions": ", ".join(self.actions)}
+
+    @checks_keywords
+    def predict(self, data: Any, **options: Unpack[FileOptions]) -> list[str]:
+        """The action for each row. An unseen category matches no indicator, and an empty cell is at most no threshold.
+
+        Args:
+            data: A file, a DataFrame, a list of dicts, a dict of columns, or one row as a dict.
+        """
+        if (isinstance(data, list) or hasattr(data, "iloc")) and not len(data):
+            return []
+        played = self.played(Numerals(self.read(data, options), options.get("decimal")))
+        return np.array(self.actions, dtype=object)[played].tolist()
+
+    def read(self, data: Any, options: FileOptions) -> Sheet:
+        """Rows to predict. Empty ones are kept, so that there is an action for each."""
+        if hasattr(data, "iloc"):
+            data = data.to_frame().T if data.ndim == 1 else data
+            data = data[list(self.columns)] if set(self.columns) <= set(data.columns) and self.columns else data
+        elif isinstance(data, Mapping):
+            data = _rows_of(data)
+        return read_sheet(data, self.columns, {**options, "missing": self.encoder.missing, "keep_empty": True})
+
+    def played(self, numerals: Numerals) -> Ints:
+        """The index of the action for each row of a sheet."""
+        return self.policy.predict(self.encoder.encode_sheet(numerals))
+
+    def to_sql(self) -> str:
+        """One `CASE` expression over the columns, whose value is the action."""
+        return export.to_sql(self.policy, self.encoder, self.actions)
+
+    def to_python(self) -> str:
+        """The source of one function `choose(row)`, which takes a dict and imports nothing."""
+        return export.to_python(self.policy, self.encoder, self.actions)
+
+    def to_json(self) -> dict[str, Any]:
+        """The file's object. Its `rules` are for people, and are not read back."""
+        parts = {"rules": list(self.rules), "actions": list(self.actions), "policy": self.policy.to_json()}
+        return {"format": FORMAT, "version": VERSION, **parts, **self.encoder.to_json(), "origin": dict(self.origin)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rule as a JSON file, which `load_policy` reads.
+
+        Args:
+            path: The file. One that is there already is replaced only if it is a saved rule too.
+        """
+        if not isinstance(self.policy, (*_RULES, TablePolicy)):
+            raise InputError(f"{type(self.policy).__name__} is a policy of your own, and a saved rule holds no code")
+        write_text(check_savable(Path(path)), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n")
+
+
+def _rows_of(data: Mapping[Any, Any]) -> list[Any]:
+    values = list(data.values())
+    if not values or not all(hasattr(each, "__len__") and not isinstance(each, str | Mapping) for each in values):
+        return [data]
+    if len(set(map(len, values))) > 1:
+        raise InputError("the columns of a dict must all have the same length")
+    return [dict(zip(data, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def check_savable(path: Path) -> Path:
+    """Refuse a place where a rule cannot be saved, or would overwrite something else."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name a file in a folder that exists")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if f'"{FORMAT}"'.encode() not in file.read(200):
+                raise InputError(f"{path} exists, and is not a saved rule: name another file")
+    return path
+
+
+def fitted_policy(
+    policy: Policy, encoder: Encoder | None, features: Sequence[str], actions: Sequence[str]
+) -> FittedPolicy:
+    """A policy over some `features` of an encoder. With no encoder, each is a column of 0 and 1."""
+    encoder = encoder or flag_encoder(features)
+    used = sorted(policy.features_used()) if isinstance(policy, _RULES) else list(range(len(features)))
+    by_name = {feature.name: feature for feature in encoder.questions}
+    asked = encoder.questions if encoder.features == tuple(features) else [by_name[name] for name in features]
+    narrow = replace(encoder, questions=tuple(asked[at] for at in used))
+    return FittedPolicy(renumbered(policy, {old: new for new, old in enumerate(used)}), narrow, tuple(actions))
+
+
+def flag_encoder(features: Sequence[str]) -> Encoder:
+    """The encoder for columns that already hold 0 and 1."""
+    return Encoder(tuple(features), tuple(Feature(name, name, "flag", 1) for name in features))
+
+
+def renumbered(policy: Any, places: Mapping[int, int]) -> Any:
+    """The same tree or list, with its features at other places."""
+    if isinstance(policy, Split):
+        return Split(places[policy.feature], renumbered(policy.if_false, places), renumbered(policy.if_true, places))
+    if isinstance(policy, DecisionList):
+        steps = (
+            Rule(tuple((places[at], holds) for at, holds in rule.conditions), rule.action) for rule in policy.steps
+        )
+        return DecisionList(tuple(steps), policy.default)
+    return policy
+
+
+def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
+    """The rule that `--save` or `FittedPolicy.save` wrote.
+
+    Args:
+        path: The JSON file.
+    """
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved rule, since it is not JSON: {error}") from error
+    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (FORMAT, VERSION):
+        raise InputError(f"{path}: this release reads {FORMAT} files of version {VERSION}, and this is not one")
+    try:
+        policy, encoder, actions = policy_from_json(data["policy"]), Encoder.from_json(data), tuple(data["actions"])
+        policy.rules(encoder.features, actions)
+        if not all(isinstance(name, str) for name in (*actions, *encoder.missing, *encoder.columns)) or not all(
+            map(_is_sound, encoder.questions)
+        ):
+            raise ValueError("a name or a feature is not of its type")
+        return FittedPolicy(policy, encoder, actions, {str(k): str(v) for k, v in data.get("origin", {}).items()})
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"{path}: the saved rule is damaged ({type(error).__name__}: {error})") from error
+
+
+def _is_sound(feature: Feature) -> bool:
+    kinds: dict[str, Any] = {"flag": int, "at_most": float, "no_number": type(None), "equals": str}
+    texts = all(isinstance(text, str) and text for text in (feature.name, feature.column, feature.reading))
+    return texts and isinstance(feature.value, kinds[feature.kind]) and feature.value == feature.value

@@ -1,0 +1,95 @@
+"""Doubly robust scores: for each row and action, an unbiased estimate of what that action would have gained."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.errors import InputError
+from oracles._support.plugins import blamed
+
+FOLDS = 3
+_FEWEST_TO_FIT, _FEWEST_TO_BOOST = 10, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Rounds:
+    """Some rows of a log. `gains` are its rewards, or its costs negated. `offered` is rows × actions."""
+
+    played: Ints
+    propensities: Floats
+    gains: Floats
+    offered: Bits
+
+    def __len__(self) -> int:
+        return len(self.played)
+
+    def __getitem__(self, rows: np.ndarray) -> "Rounds":
+        return Rounds(self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows])
+
+    def weights(self, actions: Ints) -> Floats:
+        """The chance that a policy would have played the logged action, over the chance that the log did."""
+        on_offer = self.offered[np.arange(len(self)), actions]
+        return np.where(on_offer, self.played == actions, 1 / self.offered.sum(axis=1)) / self.propensities
+
+    def scores(self, predicted: Floats, most_weight: float = np.inf) -> Floats:
+        """Γ, as rows × actions. An action that is not on offer stands for uniform play among those that are."""
+        cells, scores = (np.arange(len(self)), self.played), predicted.copy()
+        scores[cells] += (self.gains - predicted[cells]) * np.minimum(1 / self.propensities, most_weight)
+        uniform = (scores * self.offered).sum(axis=1, keepdims=True) / self.offered.sum(axis=1, keepdims=True)
+        return np.where(self.offered, scores, uniform)
+
+
+def check_model(model: Any) -> None:
+    """Refuse an outcome model that could not be fitted."""
+    if model is not None and (isinstance(model, type) or not (hasattr(model, "fit") and hasattr(model, "predict"))):
+        raise InputError(
+            "model must be a scikit-learn estimator, such as RandomForestRegressor(), with fit and predict"
+        )
+
+
+def cross_fitted(
+    features: Bits, rounds: Rounds, others: Bits, model: Any, sign: int, random: np.random.RandomState
+) -> tuple[Floats, Floats]:
+    """Each action's predicted gain on each of the `rounds`, by models that did not see it, and on some `others`.
+
+    A user's `model` is fitted to the outcomes as logged, which are `sign` times the gains.
+    """
+    folds, actions = random.permutation(len(rounds)) % FOLDS, rounds.offered.shape[1]
+    means, fitted = np.zeros((2, len(rounds) + len(others), actions))
+    for fold, action in np.ndindex(FOLDS, actions):
+        seen = (folds != fold) & (rounds.played == action)
+        asked, share = np.append(folds == fold, np.ones(len(others), dtype=bool)), np.ones(len(means))
+        share[len(rounds) :] = 1 / FOLDS
+        mean = guesses = rounds.gains[seen if seen.any() else folds != fold].mean()
+        if seen.sum() >= _FEWEST_TO_FIT and features.shape[1] and np.ptp(rounds.gains[seen]):
+            inputs = np.vstack([features[folds == fold], others]).astype(np.float32)
+            guesses = sign * _predicted(model, features[seen].astype(np.float32), sign * rounds.gains[seen], inputs)
+        means[asked, action] += share[asked] * mean
+        fitted[asked, action] += share[asked] * guesses
+    # A model that predicts other folds worse than the mean does would only add noise, so it is shrunk toward that.
+    cells = np.arange(len(rounds)), rounds.played
+    lean, miss = (fitted - means)[cells], rounds.gains - means[cells]
+    trust = 1 if model is not None else np.clip(lean @ miss / (lean @ lean), 0, 1) if lean.any() else 0
+    predicted = means + trust * (fitted - means)
+    return predicted[: len(rounds)], predicted[len(rounds) :]
+
+
+def _predicted(model: Any, features: np.ndarray, outcomes: Floats, inputs: np.ndarray) -> Floats:
+    from sklearn.base import clone, is_classifier
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from sklearn.linear_model import RidgeCV
+
+    if model is None:
+        models = [RidgeCV(np.logspace(0, 5, 11))]
+        if len(outcomes) >= _FEWEST_TO_BOOST:
+            models += [HistGradientBoostingRegressor(max_iter=40, max_depth=4, min_samples_leaf=40, random_state=0)]
+        return np.mean([each.fit(features, outcomes).predict(inputs) for each in models], axis=0)
+    with blamed(f"the outcome model {type(model).__name__}"):
+        (own := clone(model, safe=False)).fit(features, outcomes)
+        classifies = hasattr(own, "predict_proba") and hasattr(own, "get_params") and is_classifier(own)
+        guesses = np.asarray(own.predict_proba(inputs) @ own.classes_ if classifies else own.predict(inputs), float)
+        if guesses.size != len(inputs) or not np.isfinite(guesses).all():
+            raise ValueError("it must predict one finite number for each row")
+    return guesses.ravel()
