@@ -14,21 +14,27 @@ EXAMPLE = "certcb prove --noise-scale 1"
 
 def command(
     noise_scale: Annotated[str, Option(metavar="S", help="Check the one-round inequality at this scale.")] = "2",
+    formal: Annotated[bool, Option("--formal", help="Check the whole regret theorem with Coq instead.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
+    from certcb.evaluation.exact_regret import learners_check
     from certcb.evaluation.guarantee_check import guarantee_check
     from proofs.lemmas.prove import prove
 
-    result = prove(noise_scale)
-    result = replace(result, checks=(*result.checks[:-1], guarantee_check(), result.checks[-1]))
+    result = prove(noise_scale, formal=formal)
+    if result.computed:
+        result = replace(result, checks=(*result.checks, learners_check(result.computed)))
+    elif not formal:
+        result = replace(result, checks=(*result.checks[:-1], guarantee_check(), result.checks[-1]))
     if as_json:
         say_json(result.to_json())
         finish(result.verdict)
     say_checks(result.checks)
-    say("\nThe whole game: K = 2, two contexts, three policies, γ = 1/2")
-    for row in [("T", "s", "charge", "Rel(∅)", "worst regret"), *(vars(row).values() for row in result.game)]:
-        say("".join(f"{cell!s:>{width}}" for cell, width in zip(row, (3, 4, 9, 9, 15), strict=True)))
+    if result.game:
+        say("\nThe whole game: K = 2, two contexts, three policies, γ = 1/2")
+        for row in [("T", "s", "charge", "Rel(∅)", "worst regret"), *(vars(row).values() for row in result.game)]:
+            say("".join(f"{cell!s:>{width}}" for cell, width in zip(row, (3, 4, 9, 9, 15), strict=True)))
     say()
     if found := result.checks[-1].counterexample:
         _say_counterexample(found)

@@ -1,10 +1,14 @@
 """All the steps together."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from oracles._support.display import Displayed
+from oracles._support.errors import InputError
+from oracles._support.validation import rational
+from proofs.formal.checks import formal_checks
 from proofs.lemmas.audits import audit_checks
 from proofs.lemmas.baselines import baseline_lemmas
 from proofs.lemmas.custom import check_relaxation
@@ -30,10 +34,11 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
 
 @dataclass(frozen=True, repr=False)
 class ProofResult(Displayed):
-    """The checks, and the table of the game that was solved whole."""
+    """The checks, and the table of the game that was solved whole. A formal check has what Coq `computed` instead."""
 
     checks: tuple[Check, ...]
     game: tuple[GameRow, ...]
+    computed: Mapping[str, Fraction] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Verdict:
@@ -49,15 +54,22 @@ class ProofResult(Displayed):
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it. The game's values are exact text."""
         rows = [{key: str(value) for key, value in vars(row).items()} | {"rounds": row.rounds} for row in self.game]
-        return {"verdict": self.verdict, "checks": [check.to_json() for check in self.checks], "game": rows}
+        values = {"game": rows, "computed": {name: str(value) for name, value in self.computed.items()}}
+        return {"verdict": self.verdict, "checks": [check.to_json() for check in self.checks], **values}
 
 
-def prove(noise_scale: object = 2) -> ProofResult:
+def prove(noise_scale: object = 2, *, formal: bool = False) -> ProofResult:
     """Check the lemmas, the reported figures and the audit, and last the one-round inequality.
 
     Args:
         noise_scale: The size of a playout entry, in units of K/γ, at which to check the inequality.
+        formal: Whether to check the whole theorem with Coq instead. That covers every scale from 1 up.
     """
+    if formal:
+        if rational(noise_scale, "the noise scale") < 1:
+            raise InputError("--formal covers the noise scales from 1 up: leave it out to try a smaller one")
+        checks, computed = formal_checks()
+        return ProofResult(checks, (), computed)
     chosen = check_relaxation(noise_scale)
     whole_game, rows = solved_game()
     return ProofResult((*(check for stage in STAGES for check in stage()), whole_game, chosen), rows)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from oracles._support.display import Displayed
 
 Verdict = Literal["certified", "refuted", "undecided"]
-Evidence = Literal["proved", "exact", "statistical", "tested", "solver", "numerical", "declared"]
+Evidence = Literal["formal", "proved", "exact", "statistical", "tested", "solver", "numerical", "declared"]
 
 
 @dataclass(frozen=True, repr=False)

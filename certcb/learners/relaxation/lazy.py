@@ -2,10 +2,11 @@
 
 from certcb.learners.base import Context, Setting
 from certcb.learners.query import action_of
+from certcb.learners.randomness import RoundRandom
 from certcb.learners.relaxation.tight import Tight
 from oracles.base import Answer
 from proofs.transcript import Vector
-from proofs.transcript.sampler import decode
+from proofs.transcript.sampler import Sampler, decode
 
 
 class Lazy(Tight):
@@ -14,8 +15,8 @@ class Lazy(Tight):
     name = "lazy"
     playout = "persistent"
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, setting: Setting, sampler: Sampler | None = None, coins: RoundRandom | None = None) -> None:
+        super().__init__(setting, sampler, coins)
         self._playout = self._sampler.persistent()
         self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
         self.digest = self._playout.digest

@@ -25,9 +25,9 @@ def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fr
 
 
 class OneHotLearner(BaseLearner):
-    """Algorithm 1, but for how q is found."""
+    """Algorithm 1, but for how q is found. Its `sampler` and its `coins` come from the seed, unless given."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, sampler: Sampler | None = None, coins: RoundRandom | None = None) -> None:
         super().__init__(setting)
         relaxation = self.relax(
             setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), setting.plan.gamma
@@ -36,8 +36,8 @@ class OneHotLearner(BaseLearner):
         self._actions = len(setting.domain.actions)
         self._unit = relaxation.unit(self._actions)
         self.query = Query(setting, self.calls)
-        self._sampler = Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
-        self._coins = RoundRandom(setting.seed, Purpose.COINS)
+        self._sampler = sampler or Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
+        self._coins = coins or RoundRandom(setting.seed, Purpose.COINS)
         self._strategy = lru_cache(maxsize=4096)(self._mixed)
         self._outcomes = lru_cache(maxsize=16_384)(self._coin_outcomes)
 

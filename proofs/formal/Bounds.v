@@ -1,0 +1,44 @@
+(* The regret bound, and its two corollaries: Theorem 7, and the bound of tight and lazy. *)
+From Certcb Require Export Regret Rademacher.
+Open Scope R_scope.
+
+Section Bounds.
+Context {G : setting}.
+Hypothesis valid : assumptions.
+
+Lemma real_equation_8 : Q2R (Rel T []) = charge * T + s * rademacher T.
+Proof. rewrite (Qeq_eqR _ _ (equation_8 valid T)), Q2R_plus. now rewrite !(Q2R_mult charge), !(Q2R_mult s). Qed.
+
+Lemma relaxation_le_bound L a : covers L -> 0 < a -> Rel T [] <= sharp L a.
+Proof.
+  intros HL Ha. rewrite real_equation_8. apply Rplus_le_compat_l, Rmult_le_compat_l.
+  - pose proof (Qle_Rle _ _ (enough_noise valid)) as Hs. rewrite Q2R_1 in Hs. lra.
+  - now apply rademacher_bound_holds.
+Qed.
+
+Theorem regret_bound_holds : regret_bound.
+Proof.
+  intros pick Hpick%(fresh_regret_le valid)%Qle_Rle L a HL Ha. pose proof (relaxation_le_bound L a HL Ha). lra.
+Qed.
+
+Theorem persistent_bound_holds : persistent_bound.
+Proof.
+  intros pick Hpick%(persistent_regret_le valid)%Qle_Rle L a HL Ha. pose proof (relaxation_le_bound L a HL Ha). lra.
+Qed.
+
+Theorem theorem_7_holds : theorem_7.
+Proof.
+  intros [Hs%Qeq_eqR Hcharge%Qeq_eqR] pick L Hpick%(fresh_regret_le valid)%Qle_Rle HL HT.
+  rewrite real_equation_8, Hs, Hcharge in Hpick. replace (Q2R 2) with 2 in Hpick by (unfold Q2R; cbn; lra).
+  pose proof (theorem_6_holds valid L T HL HT). rewrite (Rmult_comm T K). lra.
+Qed.
+
+Theorem tight_bound_holds : tight_bound.
+Proof.
+  intros [Hs%Qeq_eqR Hcharge%Qeq_eqR] pick L a Hpick HL Ha. pose proof (K_large valid).
+  rewrite Q2R_div, Q2R_mult, Q2R_minus in Hcharge by Lqa.lra. rewrite Q2R_1 in Hs, Hcharge.
+  replace (_ + B L a T) with (sharp L a) by (unfold sharp; rewrite Hs, Hcharge; ring).
+  apply Rmax_lub; [now apply regret_bound_holds | now apply persistent_bound_holds].
+Qed.
+
+End Bounds.
