@@ -37,11 +37,13 @@ class Features:
     thinned: bool = False
 
 
-def cut_at(uncut: Feature, most: float) -> Feature:
-    """The feature that cuts a column at a value."""
-    return uncut._replace(
-        name=f"{uncut.column} <= {dates.spelled(most) if uncut.is_date else cell_text(most)}", value=most
-    )
+def cut_at(uncut: Feature, most: float, values: Floats) -> Feature:
+    """The feature that cuts a column of these `values` at one of them."""
+    name = f"{uncut.column} <= {dates.spelled(most) if uncut.is_date else cell_text(most)}"
+    # Seven or eight digits that a float32 keeps came from one, and a database may hold its exact, larger value.
+    if 1e-30 < abs(most) < 1e30 and float(f"{most:.6g}") != most == float(str(single := np.float32(most))):
+        most = most if ((values > most) & (values <= float(single))).any() else max(most, float(single))
+    return uncut._replace(name=name, value=most)
 
 
 def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
@@ -81,17 +83,16 @@ def choose_features(
     uncut, thinned = dict[Feature, Floats](), list[str]()
     for column, kind in kinds.items():
         if kind.values is not None:
-            feature, values = (
-                Feature(column.name, column.name, "at_most", None, kind.reading),
-                kind.values[column.codes],
-            )
+            feature = Feature(column.name, column.name, "at_most", None, kind.reading)
+            values = kind.values[column.codes]
             if column not in ordered:
                 asks = [feature._replace(kind="flag", value=1)]
             elif not most:
                 asks, uncut[feature] = [], values
             else:
                 cuts, possible = _cuts(values, most, top_up=not first_release)
-                asks, thinned = [cut_at(feature, cut) for cut in cuts], thinned + [column.name] * (possible > len(cuts))
+                asks = [cut_at(feature, cut, values) for cut in cuts]
+                thinned += [column.name] * (possible > len(cuts))
             if kind.texts is None and 0 < np.isnan(values).sum() < count:
                 asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))
             chosen += [(ask, column, kind.values) for ask in asks]

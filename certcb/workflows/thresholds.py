@@ -37,7 +37,7 @@ def best_over_thresholds(
     answer, tests = solve_thresholds(columns, costs, policy_class.depth, time_limit, watcher)
     cuts = sorted(test for test in tests if test[0] >= flags)
     places = [column if column < flags else flags + cuts.index((column, most)) for column, most in tests]
-    added = tuple(cut_at(names[column - flags], most) for column, most in cuts)
+    added = tuple(cut_at(names[column - flags], most, columns[column]) for column, most in cuts)
     encoder = replace(found.encoder, questions=found.encoder.questions + added)
     contexts = np.hstack([found.contexts, outcomes(columns, cuts, rows)])
     domain = Domain(policy_class, contexts, np.ones(rows, dtype=np.int64), encoder.features, actions)

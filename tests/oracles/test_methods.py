@@ -63,9 +63,9 @@ def test_a_time_out_gives_a_policy_and_a_true_bound(name, solver):
     )
 
 
-@pytest.mark.parametrize(("name", "problem"), [("dp", ("tree:6", 3000, 60)), ("milp", ("tree:3", 300, 25))])
+@pytest.mark.parametrize(("name", "problem"), [("dp", ("tree:6", 3000, 60)), ("milp", ("tree:4", 1000, 40))])
 def test_ctrl_c_stops_a_long_solve(name, problem):
-    domain, costs = noisy(*problem, **({"capacity": "a0=0.1", "max_leaves": 7} if name == "milp" else {}))
+    domain, costs = noisy(*problem, **({"capacity": "a0=0.1", "max_leaves": 12} if name == "milp" else {}))
     oracle = make_oracle(domain, name)
     before, timer = (
         signal.signal(signal.SIGINT, signal.default_int_handler),

@@ -34,12 +34,12 @@ def _in_memory(source: Any, keep_empty: bool) -> Sheet:
         return frames.frame_sheet("the DataFrame", source)
     rows: list[Any] = list(source) if isinstance(source, Iterable) and not isinstance(source, Mapping) else [None]
     if all(isinstance(row, Mapping) for row in rows):
-        return record_sheet("the sample", lambda: enumerate(rows, 1), "row", keep_empty)
+        return record_sheet("the list of rows", lambda: enumerate(rows, 1), "row", keep_empty)
     if not all(isinstance(row, Sequence | np.ndarray) and len(row) == len(rows[0]) for row in rows):
         raise InputError(
             f"a table must be a file, a DataFrame, a list of dicts or equal rows, not {short_repr(source)}"
         )
-    return gather("the sample", [f"x{at}" for at in range(len(rows[0]))], enumerate(rows, 1), "row")
+    return gather("the list of rows", [f"x{at}" for at in range(len(rows[0]))], enumerate(rows, 1), "row")
 
 
 def binary_sheet(file: Opened, wanted: Sequence[str], options: Options) -> Sheet | None:

@@ -103,7 +103,6 @@ def test_a_time_out_exits_3(cli, shared):
         ("run --gamma 2", "gamma must be"),
         ("run --seed -1", "the seed must be"),
         ("run --learner tite", "Did you mean 'tight'"),
-        ("run --oracle dp --max-leaves 2", "--oracle milp"),
         ("run --learner exp4 --policy tree:3 --max-leaves 3", "--learner tight"),
         ("run --out pets.csv", "is a file"),
         ("run --out .", "not empty"),

@@ -124,10 +124,19 @@ def test_unseen_categories_empty_cells_and_missing_columns():
     odd = [{"home": "boat", "age": 1}, {"home": None, "age": None}, {"home": " FARM", "age": float("nan")}]
     assert fitted.predict(odd) == in_sqlite(fitted, odd) == in_python(fitted, odd) == ["b", "c", "a"]
     assert fitted.predict(pd.DataFrame(rows)[:0]) == fitted.predict([]) == []
-    with pytest.raises(certcb.InputError, match="no column 'age'"):
+    with pytest.raises(certcb.InputError, match="unknown column 'age'"):
         fitted.predict([{"home": "farm"}])
     with pytest.raises(certcb.InputError, match=r"'age'.*'old' is not a number"):
         fitted.predict([{"home": "farm", "age": "old"}])
+
+
+@pytest.mark.parametrize("thresholds", [3, "all"])
+def test_a_float32_that_a_database_widens_stays_on_its_side(thresholds):
+    frame = pd.DataFrame({"x": np.float32([0.5, 1.7206267, 3]), "y": ["a", "a", "b"]})
+    fitted = certcb.solve(certcb.read_table(frame, label="y", thresholds=thresholds), oracle="dp").fitted
+    assert in_sqlite(fitted, frame.to_dict("records")) == fitted.predict(frame) == ["a", "a", "b"]
+    close = [{"x": 1.7206267, "y": "a"}, {"x": 1.720626701, "y": "b"}]
+    assert certcb.solve(certcb.read_table(close, label="y", thresholds=thresholds)).fitted.predict(close) == ["a", "b"]
 
 
 def test_a_policy_refuses_raw_rows_and_points_to_the_fitted_rule(birds, solution):

@@ -38,7 +38,7 @@ def test_it_finds_a_planted_rule_and_its_true_lift(found):
 
 def test_costs_are_rewards_negated(log):
     found, flipped = certcb.learn(log, policy="tree:1", **COLUMNS), log.assign(outcome=1 - log.outcome)
-    other = certcb.learn(flipped, policy="tree:1", action="arm", cost="outcome", propensity=0.5)
+    other = certcb.learn(flipped, policy="tree:1", action="arm", cost="outcome", propensity="chance")
     assert other.rules == found.rules and not other.reward
     assert (other.lift, other.value, other.high) == pytest.approx(
         (found.lift, 1 - found.value, 1 - found.low), abs=1e-3
