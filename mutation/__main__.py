@@ -10,7 +10,7 @@ import signal
 import sys
 import tempfile
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from fnmatch import fnmatch
 from functools import partial
@@ -79,15 +79,15 @@ def _killers(trials: Trials, saved: Path) -> list[Killer]:
     return killers
 
 
-def _lineup(mutant: Mutant, killers: list[Killer], budget: float, favourites: list[str]) -> list[Killer]:
-    """The killers that reach a mutant: those that have just succeeded, then the cheapest, one case of each in turn."""
+def _lineup(mutant: Mutant, killers: list[Killer], budget: float, kills: Counter[str]) -> list[Killer]:
+    """The killers that reach a mutant: first the cheap ones with most `kills` nearby, and one case of each in turn."""
     lines, turns, ranked = mutant.statement, Counter[str](), []
     for killer in sorted(killers, key=lambda killer: killer["seconds"]):
         ran = killer["lines"].get(mutant.path, ())
         if lines is None or any(lines[0] <= line <= lines[1] for line in ran):
             turns[test := killer["name"].partition("[")[0]] += 1
-            cost = (killer["seconds"] + 0.01) * turns[test] ** 0.5 * (1 if ran else 30)
-            ranked.append((killer["name"] not in favourites, cost, killer["name"], killer))
+            cost = (killer["seconds"] + 0.01) * turns[test] * (1 if ran else 30)
+            ranked.append((cost / (1 + 10 * kills[killer["name"]]), killer["name"], killer))
     lineup = []
     for *_, killer in sorted(ranked):
         if killer["seconds"] <= budget:
@@ -100,12 +100,12 @@ def _run(
     mutants: list[Mutant], trials: Trials, killers: list[Killer], options: argparse.Namespace
 ) -> Iterator[tuple[Mutant, str | None, float]]:
     """Yields each mutant with its killer, or None, and the seconds that it took."""
-    waiting, running, favourites = deque(mutants), {}, []
+    waiting, running, kills = deque(mutants), {}, defaultdict[str, Counter[str]](Counter)
     try:
         while waiting or running:
             while waiting and len(running) < options.jobs:
                 mutant, folder = waiting.popleft(), Path(tempfile.mkdtemp())
-                lineup = _lineup(mutant, killers, options.budget, favourites)
+                lineup = _lineup(mutant, killers, options.budget, kills[mutant.path])
                 limit = 10 + round(3 * sum(killer["seconds"] for killer in lineup))
                 child = start(mutant, [killer["name"] for killer in lineup], trials, limit, folder)
                 running[child] = mutant, folder, time.monotonic()
@@ -114,7 +114,7 @@ def _run(
             stop(child)
             mutant, folder, began = running.pop(child)
             killer = (folder / "killer").read_text() if (folder / "killer").exists() else _UNFINISHED
-            favourites = list(dict.fromkeys([killer, *favourites]))[:4]
+            kills[mutant.path][killer] += 1
             shutil.rmtree(folder, ignore_errors=True)
             yield mutant, killer or None, time.monotonic() - began
     finally:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,7 @@ def test_mutants_lose_terms_at_module_level_and_disable_checks():
 def test_a_mutant_meets_the_killers_that_run_its_line_within_the_budget():
     rows = [("slow", 9, 7), ("quick", 1, 7), ("elsewhere", 0, 6), ("prove:all", 3, 7)]
     killers = [{"name": name, "seconds": seconds, "lines": {"a.py": [line]}} for name, seconds, line in rows]
-    lineup = _lineup(mutants_of("a.py", SOURCE)[-1], killers, 5, ["prove:all"])
+    lineup = _lineup(mutants_of("a.py", SOURCE)[-1], killers, 5, Counter(["prove:all"]))
     assert [killer["name"] for killer in lineup] == ["prove:all", "quick"]
 
 

@@ -36,7 +36,7 @@ OracleName = Annotated[
     option(
         _ORACLE,
         "NAME",
-        "milp; dp, which is faster and needs no solver; the inexact greedy or slack:DELTA; or module:Name.",
+        "milp; dp, which is faster but takes only one share; the inexact greedy or slack:DELTA; or module:Name.",
         "--oracle",
     ),
 ]

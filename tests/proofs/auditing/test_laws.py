@@ -1,5 +1,6 @@
 import math
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,9 +8,10 @@ import pytest
 
 import certcb
 from certcb.learners.randomness import Purpose, RoundRandom
+from oracles import Domain, PolicyClass
 from proofs import audit
 from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting
-from proofs.auditing.laws.breakdown import ByContext
+from proofs.auditing.laws.breakdown import Breakdown, ByContext
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
@@ -100,3 +102,25 @@ def test_a_shared_seed_is_refuted_where_no_context_repeats_enough_to_count(monke
     result = certcb.run(table, learner="lazy", oracle="dp", rounds=3000, out=tmp_path / "run")
     found = next(each for each in result.audit.checks if each.name == check)
     assert found.status == "refuted" and "one policy's cells" in found.detail
+
+
+@pytest.mark.parametrize("shift", [0, 0.4, -0.4])
+@pytest.mark.parametrize("policy", ["tree:1", "table"])
+def test_a_fault_that_only_one_policy_expresses_rings(policy, shift):
+    contexts, table = np.array(list(product((0, 1), repeat=2)), dtype=bool), [[0, 0, 0, 0], [0, 1, 1, 0]]
+    domain, _ = Domain.from_rows(PolicyClass.parse(table if policy == "table" else policy), contexts, "fg", "ab")
+    # The events are two runs of one for each action. Only the second run is off, and by the parity of the context.
+    counts = np.broadcast_to(np.array([20, 10, 10, 5.0])[:, None, None], (4, 4, 4)).copy()
+    counts[1, range(4), 2 + np.array(table[1])] += 20 * shift
+    assert bool(ClassWideTest(domain, ["a", "b", "a again", "b again"], 0.01, (0, 2)).alarm(counts)) == bool(shift)
+
+
+def test_the_class_is_tested_on_every_uncertain_draw_with_its_variance(monkeypatch):
+    seen, domain = [], domain_of("tree:1", [[0], [1]], 2)
+    monkeypatch.setattr(ClassWideTest, "alarm", lambda _, counts: seen.append(counts.copy()))
+    block = SimpleNamespace(t=np.arange(1, 5), context=np.array([1, 0, 1, 1]))
+    chance, tried = np.array([[0.25, 1], [0.5, 0], [0.1, 0.5], [0.3, 0.5]]), np.array([[1, 1]] * 3 + [[0, 1]], bool)
+    hit = np.array([[1, 1], [0, 0], [0, 1], [1, 1]], dtype=bool)
+    Breakdown(domain, ["a", "b"], ["always"], 4, 4, 0.01).add(block, np.ones((4, 1), bool), tried, hit, chance)
+    due = [[[1, 0], [2, 2]], [[0, 0], [1, 2]], [[0.5, 0], [0.35, 1]], [[0.25, 0], [0.1875 + 0.09, 0.5]]]
+    assert len(seen) == 1 and np.allclose(seen[0], due)

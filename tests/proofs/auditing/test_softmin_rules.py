@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from oracles import Constraints, PolicyClass
+from oracles import Constraints, Domain, PolicyClass
 from proofs import audit
 from proofs.auditing.softmin import admissibility, arrivals, balls
 from proofs.auditing.softmin.ledger import Ledger, OpenChoice
@@ -265,13 +265,15 @@ def test_actions_that_do_not_follow_q_are_refuted(check):
     assert failures(check(HEADER, *(ROUND | {"t": t, "cost": 0} for t in range(1, 41)))) == {"action_law": "refuted"}
 
 
-@pytest.mark.parametrize("policy", ["tree:2", "list:2", "list:3"])
+@pytest.mark.parametrize(
+    "policy", ["tree:2", "list:2", "list:3", [[0, 0, 0], [1, 1, 1], [0, 1, 1], [1, 1, 0]]], ids=str
+)
 @pytest.mark.parametrize("advised", [False, True])
 def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised):
     limits = Constraints.parse("f", "ab", capacity="a=0.25")
     contexts, random = np.array([[0, 0], [0, 1], [1, 1]]), np.random.RandomState(0)
-    played = behaviours(domain_of(policy, contexts, 2))
-    domain = domain_of(replace(PolicyClass.parse(policy), constraints=limits), contexts, 2)
+    played = behaviours(domain_of(policy, contexts, 2)) if isinstance(policy, str) else np.array(policy)
+    domain, _ = Domain.from_rows(replace(PolicyClass.parse(policy), constraints=limits), contexts > 0, "fg", "ab")
     ledger, fall = Ledger(domain, SoftMin(rate=0.7, advisor=advised)), 0.0
     prior = np.append(np.full(len(played), 1 / len(played) / (1 + advised)), [0.5] * advised)
     totals, over = np.zeros(len(prior)), np.append((played == 0).mean(axis=1) - 0.25, [0] * advised)
