@@ -7,12 +7,12 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from typing import IO, Any
 
 from certcb.data.formats.files import MAX_BYTES
 from certcb.data.formats.grid import Row, read_grid
-from certcb.data.sheet import Sheet
+from certcb.data.sheet import Sheet, key_of
 from oracles._support.errors import InputError, TooLargeError, unknown_name_error
 
 _UNSAVED = "#formula with no saved value"
@@ -21,13 +21,14 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str], options: Mapping[str, Any]) -> Sheet:
-    """The one sheet that has data, or the one that was chosen."""
+    """The sheet that was chosen, or the only one that has data, or the only one with the `wanted` columns."""
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
             raise TooLargeError(f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, which is the limit")
         with warnings.catch_warnings(action="ignore"):
-            rows = _rows(file, page) if (page := _chosen(name, file, options.get("sheet"))) else ()
-            sheet = read_grid(name, rows, wanted, "row", options)
+            page, notes = _chosen(name, file, options.get("sheet"), wanted)
+            sheet = read_grid(name, _rows(file, page) if page else (), wanted, "row", options)
+            sheet.notes += notes
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:
@@ -46,7 +47,7 @@ def _pages(file: IO[bytes], values: bool) -> dict[str, Any]:
     return {page.title: page for page in pages}
 
 
-def _chosen(name: str, file: IO[bytes], chosen: str | None) -> Any:
+def _chosen(name: str, file: IO[bytes], chosen: str | None, wanted: Sequence[str]) -> tuple[Any, list[str]]:
     pages = {
         title: page
         for title, page in _pages(file, values=True).items()
@@ -54,9 +55,16 @@ def _chosen(name: str, file: IO[bytes], chosen: str | None) -> Any:
     }
     if chosen is not None and chosen not in pages:
         raise InputError(f"{name}: {unknown_name_error('sheet', chosen, pages)}")
-    if chosen is None and len(pages) > 1:
+    if chosen is not None or len(pages) < 2:
+        return pages[chosen] if chosen is not None else next(iter(pages.values()), None), []
+    fitting = [title for title, page in pages.items() if _has_header(page, wanted)]
+    if len(fitting) != 1:
         raise InputError(f"{name} has several sheets with data ({', '.join(pages)}): choose one with --sheet")
-    return pages[chosen] if chosen is not None else next(iter(pages.values()), None)
+    return pages[fitting[0]], [f"{name}: only the sheet {fitting[0]!r} is read, since no other has the named columns."]
+
+
+def _has_header(page: Any, wanted: Sequence[str]) -> bool:
+    return any({*map(key_of, wanted)} <= {*map(key_of, row)} for row in islice(page.values, 30))
 
 
 def _markup(page: Any) -> tuple[set[str], bool]:

@@ -204,3 +204,15 @@ def test_limits_are_met_before_the_rows_are_read(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="holds more than"):
         read(packed)
+
+
+def test_of_several_sheets_only_one_with_the_named_columns_is_taken_unasked(tmp_path):
+    frame, path = pd.DataFrame({"x": [0, 1], "Y": ["a", "b"]}), tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"About": ["some words"]}).to_excel(book, sheet_name="Read me", index=False)
+        frame.to_excel(book, sheet_name="2023", index=False)
+        frame.rename(columns={"Y": "z"}).to_excel(book, sheet_name="2024", index=False)
+    assert "only the sheet '2023' is read" in str(read_table(path, label="y").notes)
+    with pytest.raises(InputError, match="choose one with --sheet"):
+        read_table(path, label="x")
+    assert read_table(path, label="x", sheet="2024").features == ("z = a",)
