@@ -51,7 +51,9 @@ class Judge:
         """A normal interval, widened as Wilson's is. With rare outcomes, the jumps not yet seen set its width."""
         rounds, z = self.rounds, NormalDist().inv_cdf((1 + self.confidence) / 2)
         misses = rounds.gains - self.predicted[np.arange(len(rounds)), rounds.played]
-        jumps = [_typical(np.maximum(sign * misses, 0)) for sign in (-1, 1)]
+        # A model that has made no error yet may still make one, of the size by which outcomes differ.
+        spread = _typical(np.abs(rounds.gains - rounds.gains.mean())) if self._is_foretold(misses) else 0
+        jumps = [max(_typical(np.maximum(sign * misses, 0)), 2 * spread) for sign in (-1, 1)]
         if not np.ptp(rounds.gains):
             jumps = [self.limits[1] - self.limits[0] if math.isfinite(self.limits[1]) else 1.0] * 2
         weights = rounds.weights(actions) + (0 if against is None else rounds.weights(against))
@@ -60,6 +62,9 @@ class Judge:
         squares, count = float(((terms - terms.mean()) ** 2).sum()), len(terms)
         below, above = (z * z * jump / 2 + z * math.sqrt(squares + (z * jump / 2) ** 2) for jump in (down, up))
         return terms.mean() - below / count, terms.mean() + above / count
+
+    def _is_foretold(self, misses: Floats) -> bool:
+        return bool(np.abs(misses).max() < np.ptp(self.rounds.gains) / 4)
 
     def _bets(self, actions: Ints, against: Ints | None) -> tuple[float, float]:
         """Each end rests on terms that are at least −1 and understate their side, however small a propensity is."""

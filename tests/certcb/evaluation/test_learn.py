@@ -93,6 +93,13 @@ def test_intervals_cover_and_would_not_if_they_were_narrower(design, rate):
     assert misses[0.01] > misses[0.95] or (design, rate) == ("adaptive", 0.002)
 
 
+def test_outcomes_that_a_model_foretells_still_leave_room_for_a_rare_one():
+    played, ones = np.arange(200) % 2, np.ones(200, dtype=int)
+    rounds = Rounds(played, np.full(200, 0.5), played.astype(float), np.ones((200, 2), dtype=bool))
+    value = Judge(rounds, np.tile([0.0, 1.0], (200, 1)), "trial", (0, 1), 0.95).estimate(ones)
+    assert 0.95 < value.low < 0.025 ** (1 / 100) and value.high == 1  # The exact limit after 100 successes in 100.
+
+
 def test_the_adaptive_interval_holds_where_a_good_action_is_all_but_never_tried():
     rounds = Rounds(np.zeros(5000, dtype=int), np.full(5000, 1 - 1e-6), np.full(5000, 0.5), np.ones((5000, 2), bool))
     ones = np.ones(5000, dtype=int)
