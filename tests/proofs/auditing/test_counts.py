@@ -176,6 +176,14 @@ def test_an_upset_is_weighed_against_decoys(gap, unseats, tested):
     assert counts["expiries that unseat the leader"].tolist() == ([2, 2, 0.5] if unseats else [0, 0, 0])
 
 
+def test_an_upset_that_any_entry_would_have_caused_counts_for_nothing(tested):
+    law = expiry.ExpiryLaw(DOMAIN, 100, 1, 0.01)
+    law.restart(playout(*[(0, 0, -1)] * 9))
+    law.expire(int(playout((0, 0, -1)).codes[0]), np.zeros(4, dtype=int), lambda _: (0, 0))
+    law._which_went(np.array(law._expiries))
+    assert dict(tested())["expiries that unseat the leader"].tolist() == [0, 0, 0]
+
+
 def test_the_first_alarm_is_the_one_that_is_told():
     assert betting.first(None, ALARM, Alarm("later", 1, 1, 1)) is ALARM and betting.first(None) is None
     assert str(ALARM) == "forced: 9 of 10, where the law gives about 1.0"

@@ -1,5 +1,6 @@
 import copy
 import re
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -126,6 +127,26 @@ def test_the_allowance_pays_for_the_worst_miss_of_each_kind_in_every_round():
         for share in (Fraction(1, 2), 1, 0):
             misses.allow(kind, share * Fraction(miss, 10**15))
     assert float(misses.allowance(10**15)) == pytest.approx(4 * 3 + 3 * 50 + 3 * 700 + 9000, abs=1e-6)
+
+
+def test_a_cost_that_differs_from_the_listed_one_by_rounding_is_paid_for(audited):
+    line = next(line for line in EXACT[1:] if line["cost"] == "1/2")
+    costs = [0.5 + 2**-24 if at == line["action"] else cost for at, cost in enumerate(line["costs"])]
+    result = audited(EXACT, line["t"], costs=costs)
+    assert result.verdict == "certified" and result.rounding >= 3 * 120 * 2**-24
+
+
+def test_a_cost_just_out_of_range_is_paid_for_beside_the_bias_that_it_causes(audited):
+    line = next(line for line in EXACT[1:] if line["cost"] == "1")
+    lines = [EXACT[0], *({key: value for key, value in each.items() if key != "costs"} for each in EXACT[1:])]
+    result = audited(lines, line["t"], cost=1 + 2**-24)
+    assert result.verdict == "certified" and result.rounding >= 6 * 120 * 2**-24
+
+
+def test_a_solvers_word_is_listed_as_taken_on_trust(audited):
+    result = audited(EXACT[:9])
+    trusting = replace(result, checks=(replace(result.checks[0], evidence="solver"), *result.checks[1:]))
+    assert ["floating-point solver" in each.conclusion() for each in (result, trusting)] == [False, True]
 
 
 def test_a_miss_is_never_two_equal_numbers():
