@@ -1,5 +1,6 @@
 """What sets each method apart: other solvers, time limits, the flow baseline, inexact oracles and weights."""
 
+import gc
 import os
 import shutil
 import signal
@@ -71,11 +72,13 @@ def test_ctrl_c_stops_a_long_solve(name, problem):
         signal.signal(signal.SIGINT, signal.default_int_handler),
         Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)),
     )
+    gc.disable()  # Python drops an interrupt that lands in Hypothesis's callback for the collector.
     try:
         timer.start()
         with pytest.raises(KeyboardInterrupt):
             oracle.solve(costs, time_limit=60)
     finally:
+        gc.enable()
         timer.cancel()
         signal.signal(signal.SIGINT, before)
 
