@@ -86,7 +86,9 @@ def _lineup(mutant: Mutant, killers: list[Killer], budget: float, kills: Counter
         ran = killer["lines"].get(mutant.path, ())
         if lines is None or any(lines[0] <= line <= lines[1] for line in ran):
             turns[test := killer["name"].partition("[")[0]] += 1
-            cost = (killer["seconds"] + 0.01) * turns[test] * (1 if ran else 30)
+            # A statement runs on import, so no line ties it to the stages of `prove` that reason about it.
+            distance = 0.01 if lines is None and test.startswith("prove:") else 1 if ran else 30
+            cost = (killer["seconds"] + 0.01) * turns[test] * distance
             ranked.append((cost / (1 + 10 * kills[killer["name"]]), killer["name"], killer))
     lineup = []
     for *_, killer in sorted(ranked):

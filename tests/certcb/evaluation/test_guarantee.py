@@ -1,11 +1,13 @@
 """The figures that `bound` reports for each learner."""
 
 import math
+from fractions import Fraction
 
 import pytest
 
 import certcb
 from certcb.evaluation.guarantee_check import guarantee_check
+from proofs.theory.softmin import SoftMin
 
 
 def test_each_learner_reports_the_figure_of_the_reference():
@@ -25,3 +27,8 @@ def test_a_bound_of_the_horizon_or_more_is_vacuous_and_bad_sizes_are_refused():
     for size in (0, -1, 1e10):
         with pytest.raises(certcb.InputError):
             certcb.bound(100, 3, size)
+
+
+def test_uniform_mixing_raises_the_bound_at_an_adaptive_rate():
+    due = 1 + 2 * math.sqrt(12 * (3 * 1000 / 0.75 + 4 * 50)) + 2 * 0.25 * 1000
+    assert due <= SoftMin(mix=Fraction(1, 4)).bound(1000, 3, Fraction(12), 50) < due + 1e-3
