@@ -1,9 +1,11 @@
 """What every oracle shares: the query that it holds, and answers that are rescored before they are given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from time import perf_counter
 from typing import Literal
 
 import numpy as np
@@ -171,3 +173,8 @@ class BaseOracle(ABC):
         value = exact.total(answer.actions)
         status = "optimal" if value == bound else "approximate" if answer.status == "optimal" else answer.status
         return replace(answer, status=status, value=value, bound=bound)
+
+
+def deadline_in(seconds: float | None) -> float:
+    """The time on the `perf_counter` clock at which a limit runs out."""
+    return math.inf if seconds is None else perf_counter() + seconds

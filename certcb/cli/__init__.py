@@ -18,7 +18,7 @@ from certcb.cli.output import ARGUMENTS, complain, say
 from oracles._support.errors import InputError
 
 CRASHED = 70
-COMMANDS: tuple[str, ...] = (
+COMMANDS = (
     "run",
     "audit",
     "solve",
@@ -29,8 +29,10 @@ COMMANDS: tuple[str, ...] = (
     "evaluate",
     "predict",
     "export",
+    "report",
+    "compare",
+    "hardness",
 )
-COMMANDS += ("report", "compare", "hardness")
 
 
 def _say_version(asked: bool) -> None:

@@ -45,7 +45,7 @@ class Experiment:
             scale, stated = Scale.of(options.get("cost_range"), rows.reward), options.get("cost_range") is not None
             self.notes, self.declared = rows.numerals.sheet.notes, None
             (self.actions, played, menus), chances = rows.moves, rows.propensities
-            values, self._sparse = outcomes(rows.taken[0], rows.numerals, scale, stated), rows.format.startswith("Vow")
+            values = outcomes(rows.taken[0], rows.numerals, scale, stated)
         else:
             log, stated = transcript_log(rows, options), True
             scale, self.notes, self.declared = log.scale, list(log.notes), rows.header.domain.policy_class
@@ -122,7 +122,7 @@ class Experiment:
         log = LoggedRounds(rows, self.rounds.played, self.rounds.propensities, self.rounds.gains)
         found = screen(domain, log, [feature.column for feature in encoder.questions])
         listed = " and ".join(map(repr, found.leaks))
-        if found.flaw or (found.leaks and not (may_set_aside and self._rows and not self._sparse)):
+        if found.flaw or (found.leaks and not (may_set_aside and self._rows and not self._rows.sparse)):
             why = found.flaw or f"the action follows {listed} more closely than they allow"
             raise InputError(
                 f"{self.name}: the propensities cannot be true, since {why}. No rule can be judged by them"

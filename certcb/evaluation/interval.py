@@ -19,7 +19,7 @@ from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_seconds
+from oracles._support.validation import require_confidence, require_seconds
 from oracles.domain import Domain
 from oracles.policies.base import Policy
 from oracles.policies.classes import PolicyClass
@@ -103,8 +103,7 @@ def regret(
     PolicyClass.parse(options.get("policy"))
     if choose_oracle(oracle).own:
         raise InputError("the interval rests on the oracle's lower bound, so it needs one of certcb's own oracles")
-    if not 0 < confidence < 1:
-        raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
+    require_confidence(confidence)
     refuse_every_threshold(options, "The bound on regret")
     require_seconds(time_limit)
     read = read_log(log, only(LogOptions, options))

@@ -26,7 +26,7 @@ from oracles._support.arrays import Floats
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_int, require_seconds
+from oracles._support.validation import require_confidence, require_int, require_seconds
 from oracles.base import Answer
 from oracles.costs import ExactCosts
 from oracles.policies.classes import PolicyClass
@@ -163,8 +163,7 @@ def evaluate(
 
 def _check(confidence: float, model: Any, out: str | os.PathLike[str] | None) -> None:
     check_model(model)
-    if not 0 < confidence < 1:
-        raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {confidence}")
+    require_confidence(confidence)
     if out is not None:
         stored.check_new(Path(out))
 
@@ -256,13 +255,14 @@ def _curve(
         [at for at in np.argsort(-scores.mean(axis=0)).tolist() if at != baseline],
     )
     action = limits.capacity[0].action if limits.capacity else max(others, key=lambda at: found.shares[names[at]])
+    by_row = _costs(scores)
     for done, share in enumerate(_SHARES, 1):
         capped = replace(
             policy_class, constraints=replace(limits, capacity=(Capacity(action, share), *limits.capacity[1:]))
         )
         with suppress(InputError):  # A class may be empty, or too large, under a capacity that nobody asked for.
             domain, index = build_domain(features.contexts, features.encoder.features, names, {"policy": capped})
-            costs = _costs(scores).merged(index, len(domain.contexts))
+            costs = by_row.merged(index, len(domain.contexts))
             if policy := solve_with(choose_oracle(None, domain), domain, costs, _CURVE_SECONDS).policy:
                 lift = lift_of(judge, policy.predict(held_out), baseline, constant=isinstance(policy, Leaf))
                 yield {

@@ -51,3 +51,9 @@ def require_seconds(limit: float | None) -> None:
     """Refuse a time limit that is not positive."""
     if limit is not None and not limit > 0:
         raise InputError(f"--time-limit must be a positive number of seconds, not {limit}")
+
+
+def require_confidence(level: float) -> None:
+    """Refuse a confidence that is not strictly between 0 and 1."""
+    if not 0 < level < 1:
+        raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {level}")

@@ -2,13 +2,12 @@
 
 import math
 from functools import cache, lru_cache
-from time import perf_counter
 
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import InputError, TooLargeError
-from oracles.base import Change, Force, Found
+from oracles.base import Change, Force, Found, deadline_in
 from oracles.domain import Domain
 from oracles.dp import kernels
 from oracles.dp.search import Search, UpperLevels
@@ -61,7 +60,7 @@ class DynamicOracle(ExactOracle):
         if self._depth < 2:
             tree, saving = self._one_level(savings)
             return Found(self.domain.policy_of(tree), dearest - saving + refund)
-        deadline = perf_counter() + (math.inf if time_limit is None else time_limit)
+        deadline = deadline_in(time_limit)
         plan, timed_out = Search(self._outcomes, savings, self._is_list, deadline).run(
             self._depth, lambda saving: self.report(dearest - saving + refund, self.floor())
         )

@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from oracles._support.errors import TooLargeError
-from oracles.base import Answer, BaseOracle, Force
+from oracles.base import Answer, BaseOracle, Force, deadline_in
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
@@ -24,7 +24,7 @@ class ExactOracle(BaseOracle):
     """An oracle whose `solve` is meant to be optimal for any costs."""
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
-        deadline = math.inf if time_limit is None else perf_counter() + time_limit
+        deadline = deadline_in(time_limit)
         answer = super()._solve(costs, force, time_limit)
         if answer.status != "approximate" or answer.actions is None:
             return answer

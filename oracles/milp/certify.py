@@ -8,13 +8,12 @@ from time import perf_counter
 
 from oracles._support.errors import TooLargeError
 from oracles._support.files import write_text
-from oracles.base import Answer, BaseOracle, Watcher
+from oracles.base import Answer, BaseOracle, Watcher, deadline_in
 from oracles.certificates.document import Certificate, Node
 from oracles.certificates.priced import Prices
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
-from oracles.milp.highs import deadline_in
 from oracles.milp.prover import Prover
 from oracles.milp.reduced import ReducedOracle
 from oracles.milp.selection import milp_oracle

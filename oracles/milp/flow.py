@@ -7,11 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from oracles._support.errors import TooLargeError
-from oracles.base import Force, Found
+from oracles.base import Force, Found, deadline_in
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES
 from oracles.milp import verify
-from oracles.milp.highs import Program, deadline_in
+from oracles.milp.highs import Program
 from oracles.policies.trees import Leaf, Tree, joined
 
 _SLACK = 1e-5  # Shares are floats here, and must not shut out a policy that just meets them. The exact test follows.

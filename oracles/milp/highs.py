@@ -46,11 +46,6 @@ def cost_scale(costs: np.ndarray) -> int:
     return 1 << max(0, int(np.abs(costs).max(initial=0)).bit_length() - 24)
 
 
-def deadline_in(seconds: float | None) -> float:
-    """The clock's reading when a time limit runs out."""
-    return math.inf if seconds is None else perf_counter() + seconds
-
-
 def new_highs(matrix: csc_array, lower: Floats, upper: Floats) -> Any:
     """HiGHS, silent and on one thread, with these rows over columns in [0, 1]."""
     highs, program = highspy.Highs(), highspy.HighsLp()

@@ -16,12 +16,12 @@ from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
 from oracles._support.errors import InputError, short_repr
-from oracles.base import Force, Found
+from oracles.base import Force, Found, deadline_in
 from oracles.domain import Domain
 from oracles.formulation.graph import PathGraph
 from oracles.formulation.objective import Objective
 from oracles.milp import verify
-from oracles.milp.highs import INTEGRAL, PRECISION, Outcome, bound_error, cost_scale, deadline_in
+from oracles.milp.highs import INTEGRAL, PRECISION, Outcome, bound_error, cost_scale
 from oracles.milp.path_model import PathModel
 from oracles.policies.base import Policy
 

@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 
 from oracles._support.arrays import Ints
-from oracles.base import Force, Found
+from oracles.base import Force, Found, deadline_in
 from oracles.domain import Domain
 from oracles.formulation.graph import PathGraph
 from oracles.formulation.objective import Objective
 from oracles.milp import verify
-from oracles.milp.highs import Program, deadline_in
+from oracles.milp.highs import Program
 from oracles.milp.path_model import PathModel
 
 _LONGEST_NET = 16

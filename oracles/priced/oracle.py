@@ -6,12 +6,11 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
-from time import perf_counter
 
 import numpy as np
 
 from oracles._support.errors import InputError, TooLargeError
-from oracles.base import Answer, BaseOracle, Force, Found
+from oracles.base import Answer, BaseOracle, Force, Found, deadline_in
 from oracles.certificates.priced import PriceChecker, Prices
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
@@ -66,7 +65,7 @@ class PricedOracle(ExactOracle):
 
     def cheaper_than(self, ceiling: int | None, force: Force | None, time_limit: float | None = None) -> Found:
         """The best policy, if it costs less than `ceiling`. Otherwise there is no policy and no bound."""
-        deadline = perf_counter() + (math.inf if time_limit is None else time_limit)
+        deadline = deadline_in(time_limit)
         if (changes := self._take_changes()) is None:
             self._sums.load(self.costs)
         else:

@@ -1,13 +1,12 @@
 """The search over every threshold, for costs of any size."""
 
-import math
 from fractions import Fraction
 from time import perf_counter
 
 import numpy as np
 
 from oracles._support.arrays import Bits
-from oracles.base import Answer, BoundEvidence, Status, Watcher
+from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
 from oracles.costs import ExactCosts
 from oracles.formulation.exact import is_negligible
 
@@ -30,7 +29,7 @@ def solve_thresholds(
     """The best tree, and the tests that its features stand for. The `watcher` is told its value and bound so far."""
     from oracles.thresholds.search import best_tree  # Only now, since it loads Numba.
 
-    deadline, lower = perf_counter() + (math.inf if time_limit is None else time_limit), costs
+    deadline, lower = deadline_in(time_limit), costs
     lowest = costs.numerators.min(axis=1, keepdims=True)
     while True:
         table, step, offset = lower.rounded_down()

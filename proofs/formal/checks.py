@@ -13,7 +13,7 @@ from proofs.formal.formulas import formulas_file
 from proofs.theory.verdict import Check
 
 TIME_LIMIT = 600.0
-FILES: tuple[str, ...] = (
+FILES = (
     "Statement",
     "Sums",
     "Laws",
@@ -23,8 +23,10 @@ FILES: tuple[str, ...] = (
     "Regret",
     "Analysis",
     "Rademacher",
+    "Bounds",
+    "Gaps",
+    "Players",
 )
-FILES += ("Bounds", "Gaps", "Players")
 CLAIMS = {
     "closed_form": "Lemma 4: the supremum in equation (6) is Σ max(0, q − η), but for a constant",
     "algorithm_2_minimises": "Algorithm 2 gives a minimiser",

@@ -11,8 +11,8 @@ from itertools import chain, islice, repeat
 from typing import IO, Any
 
 from certcb.data.formats.files import MAX_BYTES
-from certcb.data.formats.grid import Row, read_grid
-from certcb.data.sheet import Sheet, key_of
+from certcb.data.formats.grid import Row, named, read_grid
+from certcb.data.sheet import Sheet
 from oracles._support.errors import InputError, TooLargeError, unknown_name_error
 
 _UNSAVED = "#formula with no saved value"
@@ -64,7 +64,7 @@ def _chosen(name: str, file: IO[bytes], chosen: str | None, wanted: Sequence[str
 
 
 def _has_header(page: Any, wanted: Sequence[str]) -> bool:
-    return any({*map(key_of, wanted)} <= {*map(key_of, row)} for row in islice(page.values, 30))
+    return any(named(row, wanted) == named(wanted, wanted) for row in islice(page.values, 30))
 
 
 def _markup(page: Any) -> tuple[set[str], bool]:

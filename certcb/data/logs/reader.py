@@ -27,7 +27,7 @@ def read_log(source: Any, options: LogOptions) -> Log:
     scale, (actions, played, menus) = Scale.of(options.get("cost_range"), rows.reward), rows.moves
     costs = (outcomes(rows.taken[0], rows.numerals, scale) - float(scale.low)) / float(scale.width)
     made = choose_features(rows.numerals, rows.taken, options)
-    sources = None if rows.format.startswith("Vowpal") else tuple(each.column for each in made.encoder.questions)
+    sources = None if rows.sparse else tuple(each.column for each in made.encoder.questions)
     rounds = made.contexts, played, rows.propensities, (1 - costs if scale.reward else costs).clip(0, 1)
     notes = tuple(rows.numerals.sheet.notes)
     return Log(rows.format, made.encoder.features, actions, *rounds, scale, notes, sources, None, menus, made.encoder)

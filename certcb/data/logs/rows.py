@@ -41,6 +41,11 @@ class LoggedRows:
     moves: Played
     propensities: Floats
 
+    @property
+    def sparse(self) -> bool:
+        """Whether its columns are Vowpal Wabbit's features, none of which can have been filled in after the action."""
+        return self.format.startswith("Vowpal")
+
 
 def read_rows(source: Any, options: LogOptions, needed: Sequence[str] = ()) -> LoggedRows | Transcript:
     """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder.
