@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from certcb._support.text import figure
+from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.lift import Design, Estimate, Judge
 from oracles._support.arrays import Bits
@@ -123,12 +124,12 @@ def lift_of(judge: Judge, actions: np.ndarray, baseline: int, constant: bool = F
 
 
 def leaves_of(
-    fitted: FittedPolicy, contexts: Bits, judge: Judge, names: Sequence[str], baseline: int, runner_up: int
+    fitted: FittedPolicy, contexts: Bits, judge: Judge, experiment: Experiment, baseline: int, runner_up: int
 ) -> Iterator[dict[str, Any]]:
     """Each leaf's rows, and its action's effect there against the baseline, or if it is that against the next best."""
-    places = _places(fitted.policy, fitted.encoder.features, ())
+    places, names = _places(fitted.policy, fitted.encoder.features, ()), experiment.actions
     for reached, action in fitted.policy.leaves(contexts):
-        own = names.index(fitted.actions[action])
+        own = experiment.action_named(fitted.actions[action], "an action of the rule")
         against = runner_up if own == baseline else baseline
         effect = lift_of(judge.of_rows(reached), np.full(reached.sum(), own), against) if reached.any() else [None] * 3
         figures = dict(zip(("effect", "low", "high"), effect, strict=True))

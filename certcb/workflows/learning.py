@@ -232,7 +232,7 @@ def _judged(
         held_out=len(rows),
         reward=sign > 0,
         data=experiment.name,
-        leaves=tuple(leaves_of(fitted, contexts, judge, names, *ranking)),
+        leaves=tuple(leaves_of(fitted, contexts, judge, experiment, *ranking)),
         notes=tuple(dict.fromkeys(experiment.notes)),
     )
 

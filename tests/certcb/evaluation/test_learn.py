@@ -216,3 +216,10 @@ def test_a_model_that_fails_is_named(log):
         certcb.learn(log[:300], model=Broken(), **COLUMNS)
     with pytest.raises(certcb.InputError, match="scikit-learn estimator"):
         certcb.learn(log, model="forest", **COLUMNS)
+
+
+def test_a_later_log_may_spell_the_actions_in_another_case(log):
+    first, later = (log[:900].assign(arm=log.arm.map(dict(enumerate(arms)))) for arms in (("no", "go"), ("No", "Go")))
+    fitted = certcb.learn(first, policy="tree:1", **COLUMNS).fitted
+    same, other = (certcb.evaluate(fitted, each, baseline="no", **COLUMNS) for each in (first, later))
+    assert other.lift == same.lift and {leaf["action"] for leaf in other.leaves} == {"No", "Go"}
