@@ -1,29 +1,27 @@
-"""`python -m mutation`: try each mutant against `prove` and the tests, and print the ones that survive."""
+"""`python -m mutation`: try each mutant against `prove` and the tests, and print the survivors that are not listed."""
 
 import argparse
 import gc
-import hashlib
 import json
 import os
-import shutil
 import signal
 import sys
-import tempfile
-import time
-from collections import Counter, defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator
 from fnmatch import fnmatch
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mutation.killers import Killer, Trials, survey, with_trials
-from mutation.mutants import Mutant, mutants_of
-from mutation.trial import start, stop
+from mutation import survivors
+from mutation.killers import Killer, Lines, Trials, stages, survey, traced, version, with_tests
+from mutation.mutants import Mutant, fingerprint, mutants_of
+from mutation.schedule import Lineups, Outcome, reaches, run
+from mutation.trial import module_of
 
 _DEFAULT = ["proofs/*.py", "certcb/evaluation/guarantee.py"]
 _SOURCES = ("oracles", "proofs", "certcb", "tests")
-_UNFINISHED = "unfinished"
 
 
 def _options() -> argparse.Namespace:
@@ -46,10 +44,6 @@ def _fail(message: str) -> NoReturn:
     sys.exit(2)
 
 
-def _fingerprint(*things: object) -> str:
-    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
-
-
 def _chosen(files: dict[str, str], patterns: list[str]) -> list[str]:
     chosen = []
     for pattern in patterns:
@@ -59,109 +53,89 @@ def _chosen(files: dict[str, str], patterns: list[str]) -> list[str]:
 
 
 def _mutants(name: str, source: str, work: Path) -> list[Mutant]:
-    if not (saved := work / f"mutants-{_fingerprint(name, source)}.json").exists():
+    if not (saved := work / f"mutants-{fingerprint(name, source)}.json").exists():
         saved.write_text(json.dumps(mutants_of(name, source)))
-    return [Mutant(*fields) for fields in json.loads(saved.read_text())]
+    return [Mutant(*fields, statement and tuple(statement)) for *fields, statement in json.loads(saved.read_text())]
 
 
-def _killers(trials: Trials, saved: Path) -> list[Killer]:
-    if not saved.exists():
-        print("Running `prove` and the tests once, to see which lines each runs.")
-        killers, failed = survey(trials)
-        if failed:
-            _fail(f"With no mutant, these fail: {', '.join(failed)}.")
-        saved.write_text(json.dumps(killers))
-        return killers
-    killers = json.loads(saved.read_text())
-    for killer in killers:
-        if killer["loads"]:
-            trials[killer["name"]]()
-    return killers
+def _read(journal: Path) -> Iterator[Any]:
+    return map(json.loads, journal.read_text().splitlines() if journal.exists() else [])
 
 
-def _lineup(mutant: Mutant, killers: list[Killer], budget: float, kills: Counter[str]) -> list[Killer]:
-    """The killers that reach a mutant: first the cheap ones with most `kills` nearby, and one case of each in turn."""
-    lines, turns, ranked = mutant.statement, Counter[str](), []
-    for killer in sorted(killers, key=lambda killer: killer["seconds"]):
-        ran = killer["lines"].get(mutant.path, ())
-        if lines is None or any(lines[0] <= line <= lines[1] for line in ran):
-            turns[test := killer["name"].partition("[")[0]] += 1
-            # A statement runs on import, so no line ties it to the stages of `prove` that reason about it.
-            distance = 0.01 if lines is None and test.startswith("prove:") else 1 if ran else 30
-            cost = (killer["seconds"] + 0.01) * turns[test] * distance
-            ranked.append((cost / (1 + 10 * kills[killer["name"]]), killer["name"], killer))
-    lineup = []
-    for *_, killer in sorted(ranked):
-        if killer["seconds"] <= budget:
-            budget -= killer["seconds"]
-            lineup.append(killer)
-    return lineup
+def _append(journal: Path, row: object) -> None:
+    with journal.open("a") as out:
+        out.write(json.dumps(row) + "\n")
 
 
-def _run(
-    mutants: list[Mutant], trials: Trials, killers: list[Killer], options: argparse.Namespace
-) -> Iterator[tuple[Mutant, str | None, float]]:
-    """Yields each mutant with its killer, or None, and the seconds that it took."""
-    waiting, running, kills = deque(mutants), {}, defaultdict[str, Counter[str]](Counter)
-    try:
-        while waiting or running:
-            while waiting and len(running) < options.jobs:
-                mutant, folder = waiting.popleft(), Path(tempfile.mkdtemp())
-                lineup = _lineup(mutant, killers, options.budget, kills[mutant.path])
-                limit = 10 + round(3 * sum(killer["seconds"] for killer in lineup))
-                child = start(mutant, [killer["name"] for killer in lineup], trials, limit, folder)
-                running[child] = mutant, folder, time.monotonic()
-            if (child := os.wait()[0]) not in running:
-                continue
-            stop(child)
-            mutant, folder, began = running.pop(child)
-            killer = (folder / "killer").read_text() if (folder / "killer").exists() else _UNFINISHED
-            kills[mutant.path][killer] += 1
-            shutil.rmtree(folder, ignore_errors=True)
-            yield mutant, killer or None, time.monotonic() - began
-    finally:
-        for child in running:
-            stop(child)
+def _killers(trials: Trials, files: dict[str, str], journal: Path) -> Iterator[Killer]:
+    """Each killer, which is run with no mutant unless the journal has it as it now is."""
+    prints, known = {name: fingerprint(text) for name, text in files.items()}, {k["name"]: k for k in _read(journal)}
+    for name, trial in trials.items():
+        killer = known.get(name)
+        if not killer or killer["version"] != version(name, killer["lines"], prints):
+            print(f"Recording the lines that {name} runs", flush=True)
+            killer = survey(name, trial, prints) or _fail(f"With no mutant, {name} fails.")
+            _append(journal, killer)
+        elif killer["loads"]:
+            trial()
+        yield killer
 
 
-def _report(mutants: list[Mutant], results: dict[str, Any]) -> int:
-    tried = [(mutant, results[mutant.key]) for mutant in mutants if mutant.key in results]
-    for wanted, label in ((_UNFINISHED, "crashed or ran out of time"), (None, "survived")):
-        for mutant, result in tried:
-            if result["killer"] == wanted:
-                print(f"\n{mutant.path}:{mutant.line} {label}\n{mutant.diff}")
-    survivors = sum(result["killer"] is None for _, result in tried)
-    mean = sum(result["seconds"] for _, result in tried) / max(len(tried), 1)
-    print(f"\n{len(tried):,} of {len(mutants):,} mutants tried, at {mean:.1f} s each: {survivors:,} survived.")
-    return int(survivors > 0 or len(tried) < len(mutants))
+def _imported(names: list[str]) -> Lines:
+    """Import the files, and give the lines that this runs."""
+    with traced() as lines:
+        for name in names:
+            import_module(module_of(name))
+        stages()
+    return lines
+
+
+def _try_all(
+    mutants: list[Mutant],
+    left: list[Mutant],
+    outcomes: dict[str, Outcome],
+    files: dict[str, str],
+    options: argparse.Namespace,
+    tests: Trials,
+) -> None:
+    trials = stages() | tests
+    killers = {killer["name"]: killer for killer in _killers(trials, files, options.work / "killers.jsonl")}
+    lineups, passed = Lineups(killers.values(), options.budget), defaultdict[str, list[str]](list)
+    for mutant in (mutant for mutant in mutants if mutant.key in outcomes):
+        lineups.count(mutant, outcomes[mutant.key])
+        passed[mutant.key] = outcomes[mutant.key].passed
+    used = defaultdict[Mutant, dict[str, Killer]](dict)
+    gc.collect()
+    tried = run(left, lambda mutant: lineups.of(mutant, set(passed[mutant.key])), trials, options.jobs)
+    for done, (mutant, outcome) in enumerate(tried, 1):
+        outcomes[mutant.key] = outcome._replace(passed=passed[mutant.key] + outcome.passed)
+        _append(options.work / "outcomes.jsonl", outcomes[mutant.key])
+        lineups.count(mutant, outcomes[mutant.key])
+        print(f"{done}/{len(left)} {mutant.path}:{mutant.line} {outcome.killer or 'survived'}", flush=True)
+        if outcome.killer:
+            unchanged = Mutant("", mutant.path, files[mutant.path], 0, "", "", mutant.statement and (0, 0))
+            used[unchanged] |= {outcome.killer: killers[outcome.killer]} if outcome.killer in killers else {}
+    # A killer that fails in a child with no mutant at all would have seemed to kill everything that it met.
+    for unchanged, outcome in run(used, lambda each: list(used[each].values()), trials, options.jobs):
+        if outcome.killer:
+            _fail(f"With {unchanged.path} unchanged, a trial fails in {outcome.killer}. Its kills mean nothing.")
 
 
 def main() -> int:
-    """The exit status is 0 if every mutant was killed, 1 if not, and 2 if the run could not begin."""
+    """The exit status is 0 if every mutant was killed or is listed, 1 if not, and 2 if the run cannot be trusted."""
     options, paths = _options(), sorted(path for folder in _SOURCES for path in Path(folder).rglob("*.py"))
-    files = {path.as_posix(): path.read_text(encoding="utf-8") for path in paths}
-    work, state = options.work.resolve(), _fingerprint(files, options.tests, options.budget)
-    work.mkdir(parents=True, exist_ok=True)
-    mutants = [each for name in _chosen(files, options.files) for each in _mutants(name, files[name], work)]
-    journal = work / "results.jsonl"
-    journal.touch()
-    results = {row["key"]: row for row in map(json.loads, journal.read_text().splitlines())}
-
-    def try_all(left: list[Mutant], trials: Trials) -> None:
-        killers = _killers(trials, work / f"killers-{_fingerprint(files, options.tests)}.json")
-        gc.collect()
-        with journal.open("a") as out:
-            for done, (mutant, killer, seconds) in enumerate(_run(left, trials, killers, options), 1):
-                results[mutant.key] = {"key": mutant.key, "killer": killer, "seconds": seconds, "state": state}
-                print(json.dumps(results[mutant.key]), file=out, flush=True)
-                print(f"{done}/{len(left)} {mutant.path}:{mutant.line} {killer or 'SURVIVED'}", flush=True)
-
-    if not options.report:
-        # A kill stands until its file is edited. A survivor gets another try once any code or test has changed.
-        results = {key: row for key, row in results.items() if row["killer"] or row["state"] == state}
-        if left := [mutant for mutant in mutants if mutant.key not in results]:
-            with_trials(options.tests, partial(try_all, left))
-    return _report(mutants, results)
+    files, options.work = {path.as_posix(): path.read_text(encoding="utf-8") for path in paths}, options.work.resolve()
+    options.work.mkdir(parents=True, exist_ok=True)
+    chosen = _chosen(files, options.files)
+    mutants = [each for name in chosen for each in _mutants(name, files[name], options.work)]
+    rows = survivors.listed(chosen)
+    outcomes = {key: Outcome(key, *rest) for key, *rest in _read(options.work / "outcomes.jsonl")}
+    left = [each for each in mutants if each.key not in outcomes or not (outcomes[each.key].killer or each.key in rows)]
+    if left and not options.report:
+        on_import = _imported(chosen)
+        left = [mutant._replace(statement=None) if reaches(on_import, mutant) else mutant for mutant in left]
+        with_tests(options.tests, partial(_try_all, mutants, left, outcomes, files, options))
+    return int(not survivors.report(mutants, outcomes, rows))
 
 
 if __name__ == "__main__":

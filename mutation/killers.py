@@ -1,7 +1,9 @@
 """What can notice a mutant: the stages of `prove`, and the tests."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -10,21 +12,41 @@ from typing import Any, TypedDict, TypeVar
 import coverage
 import pytest
 
+from mutation.mutants import fingerprint
+
 Trials = dict[str, Callable[[], bool]]
 """For each killer's name, a function that says whether it passes."""
 
+Lines = dict[str, list[int]]
+"""The lines that were run, by file."""
+
 Result = TypeVar("Result")
+PROVE = "prove"
 _PYTEST = "-q -s --tb=no --assert=plain -p no:cacheprovider -p no:xdist -o tmp_path_retention_policy=failed"
 _RETIMED = 5
 
 
 class Killer(TypedDict):
-    """A stage or a test, its processor time, and the lines that it runs. One that `loads` is quicker a second time."""
+    """A stage or a test, its processor time, and the lines that it runs. One that `loads` is quicker a second time.
+
+    Its `version` changes when any file that it runs is edited.
+    """
 
     name: str
+    version: str
     seconds: float
     loads: bool
-    lines: dict[str, list[int]]
+    lines: Lines
+
+
+def home(name: str) -> str:
+    """The file of a test, or `PROVE` for a stage."""
+    return name.partition("::")[0]
+
+
+def version(name: str, lines: Lines, files: Mapping[str, str]) -> str:
+    """The version of a killer that runs these lines. `files` has the fingerprint of each."""
+    return fingerprint(name, [files.get(path) for path in sorted({home(name), *lines})])
 
 
 def _certified(stage: Callable[[], Iterable[Any]]) -> bool:
@@ -34,11 +56,12 @@ def _certified(stage: Callable[[], Iterable[Any]]) -> bool:
         return False
 
 
-def _stages() -> Trials:
+def stages() -> Trials:
+    """Each stage of `prove`."""
     chain = import_module("proofs.lemmas.prove")
-    stages = {stage.__name__: stage for stage in chain.STAGES}
-    stages |= {"solved_game": lambda: chain.solved_game()[:1], "check_relaxation": lambda: [chain.check_relaxation()]}
-    return {f"prove:{name}": partial(_certified, stage) for name, stage in stages.items()}
+    found = {stage.__name__: stage for stage in chain.STAGES}
+    found |= {"solved_game": lambda: chain.solved_game()[:1], "check_relaxation": lambda: [chain.check_relaxation()]}
+    return {f"{PROVE}::{name}": partial(_certified, stage) for name, stage in found.items()}
 
 
 class _Session:
@@ -58,13 +81,12 @@ class _Session:
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         if not session.testsfailed:
-            tests = {item.nodeid: partial(self._passes, item) for item in session.items}
-            self.results.append(self._work(_stages() | tests))
+            self.results.append(self._work({item.nodeid: partial(self._passes, item) for item in session.items}))
         return True
 
 
-def with_trials(tests: Iterable[str], work: Callable[[Trials], Result]) -> Result:
-    """Collect the tests, and give what `work` makes of them and the stages. Raises ImportError if they do not load."""
+def with_tests(tests: Iterable[str], work: Callable[[Trials], Result]) -> Result:
+    """Collect the tests, and give what `work` makes of them. Raises ImportError if they do not load."""
     session = _Session(work)
     status = pytest.main([*_PYTEST.split(), *tests], plugins=[session])
     if status == pytest.ExitCode.INTERRUPTED:
@@ -74,31 +96,29 @@ def with_trials(tests: Iterable[str], work: Callable[[Trials], Result]) -> Resul
     return session.results[0]
 
 
+@contextmanager
+def traced() -> Iterator[Lines]:
+    """Gives the checkout's lines that are run in the block, once it ends."""
+    tracer, lines = coverage.Coverage(data_file=None, include=[f"{Path.cwd()}/*"], config_file=False), defaultdict(list)
+    tracer.set_option("run:disable_warnings", ["no-data-collected"])
+    with tracer.collect():
+        yield lines
+    data = tracer.get_data()
+    for file in data.measured_files():
+        if (ran := data.lines(file)) and "mutation" not in (path := Path(file).relative_to(Path.cwd())).parts:
+            lines[path.as_posix()] = sorted(ran)
+
+
 def _timed(trial: Callable[[], bool]) -> tuple[float, bool]:
     start, passed = time.process_time(), trial()
     return time.process_time() - start, passed
 
 
-def survey(trials: Trials) -> tuple[list[Killer], list[str]]:
-    """Run everything with no mutant. Gives the killers, and the names of any that failed."""
-    tracer = coverage.Coverage(data_file=None, include=[f"{Path.cwd()}/*"], config_file=False)
-    killers, failed = {}, []
-    for name, trial in trials.items():
-        with tracer.collect():
-            tracer.switch_context(name)
-            first, passed = _timed(trial)
-        seconds = _timed(trial)[0] if first < _RETIMED else first
-        killers[name] = Killer(name=name, seconds=seconds, loads=first > 3 * seconds + 0.3, lines={})
-        failed += [name] * (not passed)
-    data = tracer.get_data()
-    for file in data.measured_files():
-        path = Path(file).relative_to(Path.cwd()).as_posix()
-        for line, names in data.contexts_by_lineno(file).items():
-            for name in killers.keys() & names:
-                killers[name]["lines"].setdefault(path, []).append(line)
-    return list(killers.values()), failed
-
-
-def first_to_fail(names: list[str], trials: Trials) -> str | None:
-    """The first of these killers to fail."""
-    return next((name for name in names if name in trials and not trials[name]()), None)
+def survey(name: str, trial: Callable[[], bool], files: Mapping[str, str]) -> Killer | None:
+    """Run a killer with no mutant. Gives None if it fails."""
+    with traced() as lines:
+        first, passed = _timed(trial)
+    seconds = _timed(trial)[0] if first < _RETIMED else first
+    loads = first > 3 * seconds + 0.3
+    killer = Killer(name=name, version=version(name, lines, files), seconds=seconds, loads=loads, lines=dict(lines))
+    return killer if passed else None

@@ -2,10 +2,10 @@
 
 import ast
 import copy
-import difflib
 import hashlib
+import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import product, takewhile
 from typing import NamedTuple
 
 import parso
@@ -22,30 +22,34 @@ _OPERATORS = (
     *("ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd", "ZeroIterationForLoop"),
 )
 _OPPOSITES = {"min": "max", "max": "min", "Min": "Max", "Max": "Min", "any": "all", "all": "any"}
+_WORDS = re.compile(r"\s*(?:[\w.]+|[<>=!*/]+|\S)")
+_CONTEXT = 5
 
 
 class Mutant(NamedTuple):
-    """The whole `text` of the file at `path`, first changed at `line`.
+    """The whole `text` of the file at `path`, first changed at `line`, in `function` or else at the top level.
 
-    `statement` holds the first and last lines of the statement around the change.
-    It is None for one that runs on import, or is compiled.
+    `key` is a name that lasts until that function or top-level statement is edited. `statement` holds the first and
+    last lines of the statement around the change. It is None for one that is outside any function, or is compiled.
     """
 
+    key: str
     path: str
     text: str
     line: int
-    diff: str
+    function: str
+    edit: str
     statement: tuple[int, int] | None
 
-    @property
-    def key(self) -> str:
-        """A name that lasts until the file is edited."""
-        return hashlib.sha256(f"{self.path}\n{self.text}".encode()).hexdigest()[:16]
+
+def fingerprint(*things: object) -> str:
+    """A short name that changes when any of these does."""
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:10]
 
 
 def mutants_of(path: str, source: str) -> list[Mutant]:
     """Each distinct mutant that compiles and could change a result, in the order of the lines."""
-    tree, lines = ast.parse(source), source.splitlines()
+    tree = ast.parse(source)
     seen, found = {_meaning(source)}, []
     for text in (*_swaps(source), *_losses(source, tree)):
         try:
@@ -54,11 +58,41 @@ def mutants_of(path: str, source: str) -> list[Mutant]:
             continue
         if meaning not in seen:
             seen.add(meaning)
-            changed = text.splitlines()
-            line = next(at for at, (old, new) in enumerate(zip(lines, changed, strict=False), 1) if old != new)
-            diff = [row for row in difflib.unified_diff(lines, changed, n=0, lineterm="") if row[0] != "@"][2:]
-            found.append(Mutant(path, text, line, "\n".join(diff), _statement(tree, line)))
+            found.append(_described(path, source, tree, text))
     return sorted(found, key=lambda mutant: mutant.line)
+
+
+def _described(path: str, source: str, tree: ast.Module, text: str) -> Mutant:
+    lines, changed = source.splitlines(), text.splitlines()
+    line = next(at for at, (old, new) in enumerate(zip(lines, changed, strict=False), 1) if old != new)
+    around = [node for node in ast.walk(tree) if isinstance(node, ast.stmt) and _first(node) <= line <= node.end_lineno]
+    function = next((node for node in around if isinstance(node, ast.FunctionDef)), None)
+    scope, inner = function or around[-1], around[-1]
+    name = ".".join(node.name for node in around[: around.index(scope) + 1] if hasattr(node, "name"))
+    before, after = (rows[_first(scope) - 1 : scope.end_lineno + len(rows) - len(lines)] for rows in (lines, changed))
+    swappable = function not in (None, inner) and not any(
+        "compiled" in ast.unparse(each) for each in function.decorator_list
+    )
+    statement = (inner.lineno, inner.end_lineno) if swappable else None
+    return Mutant(fingerprint(path, name, before, after), path, text, line, name, _edit(before, after), statement)
+
+
+def _first(node: ast.stmt) -> int:
+    return min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
+
+
+def _edit(before: list[str], after: list[str]) -> str:
+    """The change on one line, as «old → new» among a few of the words around it."""
+    old, new = (_WORDS.findall(" ".join(" ".join(rows).split())) for rows in (before, after))
+    start = _shared(old, new)
+    end = _shared(old[start:][::-1], new[start:][::-1])
+    gone, come = ("".join(words[start : len(words) - end]).strip() for words in (old, new))
+    lead, tail = "".join(old[max(start - _CONTEXT, 0) : start]), "".join(old[len(old) - end :][:_CONTEXT])
+    return f"{lead}«{gone} → {come}»{tail}".strip()
+
+
+def _shared(old: list[str], new: list[str]) -> int:
+    return sum(takewhile(bool, map(str.__eq__, old, new)))
 
 
 class _Bare(ast.NodeTransformer):
@@ -114,11 +148,3 @@ def _replacements(node: ast.AST) -> Iterator[tuple[ast.expr, str]]:
             yield node.value, "None"
         case ast.Call(func=ast.Name(id=name)) if name in _OPPOSITES:
             yield node.func, _OPPOSITES[name]
-
-
-def _statement(tree: ast.Module, line: int) -> tuple[int, int] | None:
-    around = [node for node in ast.walk(tree) if isinstance(node, ast.stmt) and node.lineno <= line <= node.end_lineno]
-    functions = [node for node in around[:-1] if isinstance(node, ast.FunctionDef)]
-    if not functions or any("compiled" in ast.unparse(each) for each in functions[0].decorator_list):
-        return None
-    return around[-1].lineno, around[-1].end_lineno

@@ -1,14 +1,12 @@
 """Each exact rule by itself, on a short run with Hypothesis's attack left out, against figures worked out by hand."""
 
 import copy
-import csv
 import json
 import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
 
 from oracles import InputError
 from oracles.reference.plain import PlainOracle
@@ -25,36 +23,7 @@ from proofs.theory.relaxation import Relaxation
 from proofs.transcript import Header, Number, Vector
 from proofs.transcript.sampler import Playout
 from tests.proofs.auditing import outside
-
-T, L, UNIT = 40, math.log(30), 12
-FRESH, LAZY = outside.HonestTight(rounds=T).lines(), outside.HonestLazy(rounds=T).lines()
-ROUND = FRESH[1] | {"cost": "1/2", "costs": ["1/2"] * 3, "keep": "1/20", "estimate": "0"}
-LEADER = ROUND["action"] = ROUND["q"].index("5/6")
-
-
-@pytest.fixture
-def check(tmp_path, monkeypatch):
-    """Audits some lines. The result has its checks `by_name`, and its `rows`."""
-    monkeypatch.setattr(one_round, "attack", lambda *_: None)
-
-    def run(*lines, **relaxation):
-        header = lines[0] | {"relaxation": lines[0]["relaxation"] | relaxation}
-        result = audit(outside.write(tmp_path / "t.jsonl", [header, *lines[1:]]), rounds_file=tmp_path / "t.csv")
-        rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
-        result.__dict__.update(by_name={each.name: each for each in result.checks}, rows=rows)
-        return result
-
-    run.path = tmp_path / "t.jsonl"
-    return run
-
-
-def failures(result):
-    return {each.name: each.status for each in result.checks if each.status != "certified"}
-
-
-def rademacher(n):
-    best = minimize_scalar(lambda a: UNIT * (L + n * math.log(1 + (math.cosh(a) - 1) / UNIT)) / a, bounds=(0.01, 60))
-    return best.fun, best.x
+from tests.proofs.auditing.short_runs import FRESH, LAZY, LEADER, ROUND, UNIT, L, T, failures, rademacher
 
 
 @pytest.mark.parametrize("lines", [FRESH, LAZY], ids=["fresh", "persistent"])

@@ -17,6 +17,7 @@ from proofs.auditing.softmin.ledger import Ledger, OpenChoice
 from proofs.theory.softmin import SoftMin
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
+from tests.proofs.auditing.short_runs import failures
 from tests.proofs.auditing.weights import CONTEXTS, HONEST, POLICIES, K, write
 
 POOL = [{"x": "".join(map(str, x)), "weight": 1} for x in CONTEXTS]
@@ -40,10 +41,6 @@ def check(tmp_path, monkeypatch):
         return result
 
     return run
-
-
-def failures(result):
-    return {each.name: each.status for each in result.checks if each.status != "certified"}
 
 
 def replay(lines):

@@ -1,14 +1,18 @@
 """The interval from a log, against trying every policy at every stake."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
+from time import perf_counter
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from oracles import make_oracle
+from oracles import InputError, make_oracle
+from oracles.reference.plain import PlainOracle
+from proofs.estimates import logged_regret
 from proofs.estimates.logged_regret import STAKES, LoggedRounds, LogRecorder, best_cost
 from tests.oracles.cases import behaviours, domain_of
 
@@ -51,6 +55,34 @@ def test_an_unfinished_solve_gives_its_bound_below_and_its_policy_above(monkeypa
     assert (found.least, found.most, found.timed_out) == (pytest.approx(exact.least - 1), exact.most, True)
 
 
+def test_the_margin_for_floats_only_widens_the_interval(monkeypatch):
+    log, oracle = LoggedRounds(*np.zeros((2, 400), dtype=int), np.ones(400), np.full(400, 0.5)), PlainOracle(DOMAIN)
+    monkeypatch.setattr(logged_regret, "STAKES", (0.25,))
+    monkeypatch.setattr(logged_regret, "_SAFETY", 0.01)
+    due = (0.99 * 400 * math.log(1.125) - 1.01 * math.log(12 * 2 / 0.05)) / 0.25
+    assert best_cost(oracle, log, 0.05)[:2] == pytest.approx((0, 400 - due), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [({"status": "infeasible"}, "no policy"), ({"value": None, "policy": None}, "in time"), ({"bound": None}, None)],
+)
+def test_a_solve_that_gives_nothing_bounds_nothing(monkeypatch, answer, words):
+    log, oracle, limits = drawn(False)[0], PlainOracle(DOMAIN), []
+    monkeypatch.setattr(
+        oracle, "best", lambda time_limit, best=oracle.best: limits.append(time_limit) or replace(best(), **answer)
+    )
+    with pytest.raises(InputError, match=words) if words else nullcontext():
+        assert best_cost(oracle, log, 0.05, deadline=perf_counter() + 100).least == 0
+    assert 0 < min(limits) <= max(limits) < 100
+
+
+def test_an_action_that_is_never_on_offer_is_played_as_the_menus_mean():
+    log = LoggedRounds(*np.zeros((2, 400), dtype=int), np.ones(400), np.full(400, 0.5), {(0,): range(400)})
+    least = max((400 * math.log1p(stake / 2) - math.log(12 * 2 * len(STAKES) / 0.05)) / stake for stake in STAKES)
+    assert best_cost(PlainOracle(DOMAIN), log, 0.05)[:2] == pytest.approx((least, 400 - least), abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("chance", "cost", "flawed"),
     [(0.5, None, 0), (1 + 1e-7, 1 + 1e-7, 0), (0.5, -1e-7, 0), (0, 0.5, 1), (1.01, 0, 1), (1, 1.01, 1), (1, -0.01, 1)],
@@ -59,6 +91,8 @@ def test_a_round_is_recorded_with_its_menu_and_within_range(chance, cost, flawed
     seen = None if cost is None else SimpleNamespace(approximately=cost)
     weighing, q, recorder = SimpleNamespace(offered=(0, 1)), SimpleNamespace(floats=[0, chance]), LogRecorder()
     recorder.add(SimpleNamespace(context=0, action=1, q=q, cost=seen, weighing=weighing))
+    recorder.add(SimpleNamespace(context=2, action=1, q=q, cost=seen, weighing=SimpleNamespace(offered=None)))
     log = recorder.rounds()
+    assert (log.rows.tolist(), log.played.tolist(), len(log.menus)) == ([0, 2], [1, 1], 1)
     assert (recorder.flawed is not None, list(log.menus[0, 1]), log.propensities[0]) == (flawed, [0], min(chance, 1))
     assert np.isnan(log.costs[0]) if cost is None else log.costs[0] == min(max(cost, 0), 1)
