@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from fnmatch import fnmatch
 from functools import partial
 from importlib import import_module
@@ -21,6 +21,8 @@ from mutation.schedule import Lineups, Outcome, reaches, run
 from mutation.trial import module_of
 
 _DEFAULT = ["proofs/*.py", "certcb/evaluation/guarantee.py"]
+_BUDGETS = (0.5, 2, 8, 32)
+"""Most mutants die at once. The killers that prove their worth on those then go first for the rest."""
 _SOURCES = ("oracles", "proofs", "certcb", "tests")
 
 
@@ -29,7 +31,7 @@ def _options() -> argparse.Namespace:
     add = parser.add_argument
     add("files", nargs="*", default=_DEFAULT, help="folders, files or patterns, in which * also matches a /")
     add("--tests", nargs="+", default=["tests"], help="the tests that may kill a mutant (all of them)")
-    add("--budget", type=float, default=60, help="the most seconds of stages and tests for one mutant (60)")
+    add("--budget", type=float, default=60, help="the seconds of stages and tests in the last pass (60)")
     add("--jobs", type=int, default=os.cpu_count(), help="how many mutants to try at once (one a core)")
     add("--work", type=Path, default=Path(".mutants"), help="where the results are kept (.mutants)")
     add("--report", action="store_true", help="print the results so far, and run nothing")
@@ -92,33 +94,41 @@ def _imported(names: list[str]) -> Lines:
 
 def _try_all(
     mutants: list[Mutant],
-    left: list[Mutant],
     outcomes: dict[str, Outcome],
+    listed: Collection[str],
     files: dict[str, str],
     options: argparse.Namespace,
     tests: Trials,
 ) -> None:
     trials = stages() | tests
     killers = {killer["name"]: killer for killer in _killers(trials, files, options.work / "killers.jsonl")}
-    lineups, passed = Lineups(killers.values(), options.budget), defaultdict[str, list[str]](list)
+    lineups, used = Lineups(killers.values(), outcomes), defaultdict[Mutant, dict[str, Killer]](dict)
     for mutant in (mutant for mutant in mutants if mutant.key in outcomes):
-        lineups.count(mutant, outcomes[mutant.key])
-        passed[mutant.key] = outcomes[mutant.key].passed
-    used = defaultdict[Mutant, dict[str, Killer]](dict)
+        lineups.count(mutant)
     gc.collect()
-    tried = run(left, lambda mutant: lineups.of(mutant, set(passed[mutant.key])), trials, options.jobs)
-    for done, (mutant, outcome) in enumerate(tried, 1):
-        outcomes[mutant.key] = outcome._replace(passed=passed[mutant.key] + outcome.passed)
-        _append(options.work / "outcomes.jsonl", outcomes[mutant.key])
-        lineups.count(mutant, outcomes[mutant.key])
-        print(f"{done}/{len(left)} {mutant.path}:{mutant.line} {outcome.killer or 'survived'}", flush=True)
-        if outcome.killer:
-            unchanged = Mutant("", mutant.path, files[mutant.path], 0, "", "", mutant.statement and (0, 0))
-            used[unchanged] |= {outcome.killer: killers[outcome.killer]} if outcome.killer in killers else {}
+    for budget in (*(each for each in _BUDGETS if each < options.budget), options.budget):
+        left = _open(mutants, outcomes, listed)
+        for done, (mutant, new) in enumerate(run(left, partial(lineups.of, budget=budget), trials, options.jobs), 1):
+            outcomes[mutant.key] = new._replace(passed=lineups.passed(mutant) + new.passed)
+            _append(options.work / "outcomes.jsonl", outcomes[mutant.key])
+            lineups.count(mutant)
+            print(
+                f"{done}/{len(left)} at {budget:g} s: {mutant.path}:{mutant.line} {new.killer or 'lives'}", flush=True
+            )
+            if new.killer:
+                unchanged = Mutant("", mutant.path, files[mutant.path], 0, "", "", mutant.statement and (0, 0))
+                used[unchanged] |= {new.killer: killers[new.killer]} if new.killer in killers else {}
     # A killer that fails in a child with no mutant at all would have seemed to kill everything that it met.
     for unchanged, outcome in run(used, lambda each: list(used[each].values()), trials, options.jobs):
         if outcome.killer:
             _fail(f"With {unchanged.path} unchanged, a trial fails in {outcome.killer}. Its kills mean nothing.")
+
+
+def _open(mutants: list[Mutant], outcomes: dict[str, Outcome], listed: Collection[str]) -> list[Mutant]:
+    """Those that were never tried, and the survivors that are not listed."""
+    return [
+        each for each in mutants if each.key not in outcomes or not (outcomes[each.key].killer or each.key in listed)
+    ]
 
 
 def main() -> int:
@@ -130,11 +140,10 @@ def main() -> int:
     mutants = [each for name in chosen for each in _mutants(name, files[name], options.work)]
     rows = survivors.listed(chosen)
     outcomes = {key: Outcome(key, *rest) for key, *rest in _read(options.work / "outcomes.jsonl")}
-    left = [each for each in mutants if each.key not in outcomes or not (outcomes[each.key].killer or each.key in rows)]
-    if left and not options.report:
+    if _open(mutants, outcomes, rows) and not options.report:
         on_import = _imported(chosen)
-        left = [mutant._replace(statement=None) if reaches(on_import, mutant) else mutant for mutant in left]
-        with_tests(options.tests, partial(_try_all, mutants, left, outcomes, files, options))
+        mutants = [mutant._replace(statement=None) if reaches(on_import, mutant) else mutant for mutant in mutants]
+        with_tests(options.tests, partial(_try_all, mutants, outcomes, rows, files, options))
     return int(not survivors.report(mutants, outcomes, rows))
 
 

@@ -6,7 +6,7 @@ import tempfile
 import time
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,18 +33,23 @@ def reaches(lines: Lines, mutant: Mutant) -> bool:
 class Lineups:
     """Puts first the cheap killers that have killed most nearby, and one case of each test in turn."""
 
-    def __init__(self, killers: Iterable[Killer], budget: float) -> None:
-        self._killers, self._budget = sorted(killers, key=lambda killer: killer["seconds"]), budget
+    def __init__(self, killers: Iterable[Killer], outcomes: Mapping[str, Outcome]) -> None:
+        self._killers, self._outcomes = sorted(killers, key=lambda killer: killer["seconds"]), outcomes
         self._kills = defaultdict[tuple[object, ...], Counter[str]](Counter)
 
-    def count(self, mutant: Mutant, outcome: Outcome) -> None:
+    def passed(self, mutant: Mutant) -> list[str]:
+        """The versions of the killers that a mutant has met and passed."""
+        return self._outcomes[mutant.key].passed if mutant.key in self._outcomes else []
+
+    def count(self, mutant: Mutant) -> None:
         """Remember what killed a mutant. A kill counts for more the more killers had missed it."""
         for place in _places(mutant):
-            self._kills[place][outcome.killer or ""] += 1 + len(outcome.passed)
+            self._kills[place][self._outcomes[mutant.key].killer or ""] += 1 + len(self.passed(mutant))
 
-    def of(self, mutant: Mutant, passed: Collection[str] = ()) -> list[Killer]:
-        """The killers that reach a mutant and fit the budget, less those that it has `passed`."""
-        turns, ranked, kills = Counter[str](), [], [self._kills[place] for place in _places(mutant)]
+    def of(self, mutant: Mutant, budget: float) -> list[Killer]:
+        """The killers that reach a mutant, are new to it, and fit in so many seconds."""
+        turns, ranked, passed = Counter[str](), [], set(self.passed(mutant))
+        kills = [self._kills[place] for place in _places(mutant)]
         for killer in self._killers:
             name, lines = killer["name"], killer["lines"]
             if killer["version"] in passed or (mutant.statement and not reaches(lines, mutant)):
@@ -54,7 +59,7 @@ class Lineups:
             # No line ties what runs on import to the stages of `prove` that reason about it.
             distance = 1 if mutant.path in lines or home(name) == PROVE else 30
             ranked.append(((killer["seconds"] + 0.05) * turns[test] * distance / merit, name, killer))
-        lineup, left = [], self._budget
+        lineup, left = [], budget
         for *_, killer in sorted(ranked):
             if killer["seconds"] <= left:
                 left -= killer["seconds"]

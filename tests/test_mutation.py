@@ -44,9 +44,10 @@ def test_a_key_lasts_until_its_own_function_is_edited():
 def test_a_mutant_meets_the_new_killers_that_run_its_line_within_the_budget():
     rows = [("slow", 9, 7), ("quick", 1, 7), ("elsewhere", 0, 6), ("prove::all", 3, 7), ("met", 0, 7)]
     killers = [{"name": name, "version": name, "seconds": time, "lines": {"a.py": [at]}} for name, time, at in rows]
-    lineups, mutant = Lineups(killers, 5), mutants_of("a.py", SOURCE)[-1]
-    lineups.count(mutant, Outcome(mutant.key, "prove::all", [], 0))
-    assert [killer["name"] for killer in lineups.of(mutant, {"met"})] == ["prove::all", "quick"]
+    mutant = mutants_of("a.py", SOURCE)[-1]
+    lineups = Lineups(killers, {mutant.key: Outcome(mutant.key, "prove::all", ["met"], 0)})
+    lineups.count(mutant)
+    assert [killer["name"] for killer in lineups.of(mutant, 5)] == ["prove::all", "quick"]
 
 
 @pytest.fixture

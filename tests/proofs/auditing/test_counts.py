@@ -78,7 +78,7 @@ def test_an_alarm_about_expiry_refutes_the_playouts(statuses, monkeypatch):
     assert statuses(RUNS["persistent"][:21])["playout_law"] == "refuted"
 
 
-@pytest.mark.parametrize(("trials", "chance"), [(40, 0.5), (300, 0.1), (300, 0.97)])
+@pytest.mark.parametrize(("trials", "chance"), [(40, 0.5), (300, 0.1), (300, 0.97), (30, 0.001), (30, 0.999)])
 def test_a_tally_rings_when_the_mean_wealth_reaches_its_threshold(trials, chance):
     stakes = [sign * 8 / 1.5**step for sign in (1, -1) for step in range(24)]
     for hits in range(trials + 1):
@@ -106,11 +106,12 @@ def test_the_poisson_test_is_the_likelihood_ratio(size):
 
 def test_contexts_that_are_each_a_little_off_ring_together():
     stakes, outcomes = [sign * stake for stake in class_wide.STAKES[:5] for sign in (1, -1)], set()
-    for hits in range(100, 140):
+    for hits in range(60, 140):
         test = breakdown.ByContext(DOMAIN, ["heads", "tails"], "on", 800, 1e-3)
         test.counts[:] = np.array([[200, 200], [hits, 100], [100, 100], [50, 50]])[:, None]
+        test.counts[:, 2:] = 0
         wealth = np.mean([math.exp(s * k) / (0.5 + 0.5 * math.exp(s)) ** 200 for s in stakes for k in (hits, 100)])
-        outcomes.add(rings := (0.5 + 0.5 * wealth) ** 4 >= 2 / 1e-3)
+        outcomes.add(rings := (0.5 + 0.5 * wealth) ** 2 >= 2 / 1e-3)
         assert bool(test.together()) == rings
     assert outcomes == {True, False}
 
@@ -145,6 +146,16 @@ def test_entries_are_counted_on_and_off_an_earlier_leaders_cells(tested, monkeyp
 def test_what_an_expiry_does_to_the_leader(entry, gaps, kind, upset):
     law = expiry.ExpiryLaw(DOMAIN, 10, 2, 0.01)
     assert law._effect(int(playout(entry).codes[0]), np.zeros(4, dtype=int), lambda _: gaps) == (kind, upset)
+
+
+def test_an_entry_off_the_leaders_cells_upsets_it_only_through_its_own_action():
+    law, code = expiry.ExpiryLaw(domain_of("tree:0", [[0]], 3), 10, 2, 0.01), int(encode(0, 2, 1, 3))
+    assert law._effect(code, np.zeros(1, dtype=int), lambda _: (0, 1, 3)) == (1, 0)
+
+
+def test_an_upset_is_a_hit_only_if_the_entry_that_went_caused_it(tested):
+    expiry.ExpiryLaw(DOMAIN, 100, 1, 0.01)._which_went(np.array([(2, upset, 1, 2, 1, 1, 1, 1) for upset in (0, 1, 2)]))
+    assert [dict(tested())[name].tolist() for name in expiry._UPSETS] == [[3, 1, 0.75], [3, 2, 1.5]]
 
 
 def test_an_expiry_is_weighed_against_the_entries_that_remain(tested):

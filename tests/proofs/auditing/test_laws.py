@@ -16,8 +16,6 @@ from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, 
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
 
-RUNS = {kind: kind(rounds=136).lines() for kind in (outside.Honest, outside.HonestLazy)}
-
 
 def counts_of(rows, hits, chances, contexts):
     counts = np.zeros((4, contexts, hits.shape[1]))
@@ -83,12 +81,12 @@ def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_p
         "proofs.auditing.laws.playout_law._PoissonTest.__init__", lambda self, gamma, alpha: spent.append((self, alpha))
     )
     monkeypatch.setattr("proofs.auditing.laws.playout_law._PoissonTest.add", lambda *_: None)
-    monkeypatch.setattr(
-        betting.Tally, "restart", lambda self: spent.append(next(each for each in spent if each[0] is self))
-    )
-    audit(outside.write(tmp_path / "run.jsonl", RUNS[implementation]))
+    audit(outside.write(tmp_path / "run.jsonl", implementation(rounds=2).lines()))
+    # A tally of the latest stretch starts afresh in each eighth of the run.
+    stretches = [isinstance(test, betting.Tally) and "latest stretch" in test._name(0) for test, _ in spent]
+    total = sum(alpha * (8 if stretch else 1) for (_, alpha), stretch in zip(spent, stretches, strict=True))
     supremum = FALSE_ALARM_RATE / 6
-    assert 0.99 * FALSE_ALARM_RATE < sum(alpha for _, alpha in spent) + supremum <= FALSE_ALARM_RATE * (1 + 1e-12)
+    assert total + supremum == pytest.approx(1e-6, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("purpose", "check"), [(Purpose.COINS, "coin_law"), (Purpose.ACTIONS, "action_law")])

@@ -12,7 +12,7 @@ import pytest
 
 from oracles import Constraints, Domain, PolicyClass
 from proofs import audit
-from proofs.auditing.softmin import admissibility, arrivals, balls
+from proofs.auditing.softmin import admissibility, arrivals, auditor, balls
 from proofs.auditing.softmin.ledger import Ledger, OpenChoice
 from proofs.theory.softmin import SoftMin
 from tests.oracles.cases import behaviours, domain_of
@@ -131,7 +131,25 @@ def test_a_q_that_is_off_follows_the_rule_on_rounding(check, miss, status, sign)
 def test_costs_and_chances_on_one_round(check, change, name, status, added):
     result = check(HEADER, ROUND | change)
     assert result.by_name[name].status == status
-    assert added is None or result.rounding == pytest.approx(4 * added, abs=1e-12)
+    assert added is None or (result.verdict, result.rounding) == ("certified", pytest.approx(4 * added, abs=1e-12))
+
+
+def test_a_cost_and_the_listed_one_may_each_be_off_by_their_own_rounding(check, monkeypatch):
+    slopes = []
+    monkeypatch.setattr(
+        auditor, "judge", lambda _, *sources: slopes.extend(slope for _, slope in sources) or "certified"
+    )
+    assert check(HEADER, ROUND | {"costs": [0.5000004, 0, 1]}).slack_lost == 0 and slopes == [1, 1]
+
+
+@pytest.mark.parametrize(("cost", "verdict"), [(0, "certified"), (None, "undecided")])
+@pytest.mark.parametrize("adversary", ["adaptive", "sees-q"])
+def test_an_adversary_that_reacts_is_covered_only_without_delay(check, adversary, cost, verdict):
+    assert check(HEADER | {"adversary": adversary}, ROUND | {"cost": cost}, ROUND | {"t": 2}).verdict == verdict
+
+
+def test_a_run_with_no_rounds_is_undecided(check):
+    assert check(HEADER).verdict == "undecided"
 
 
 @pytest.mark.parametrize(
@@ -286,10 +304,20 @@ def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised)
         weights = prior * np.exp(-0.7 * (totals + price * over))
         assert (*ledger.standing(), ledger.fall) == pytest.approx((potential(price), min(totals + price * over), fall))
         assert float(balls.potential(domain, ledger, advised)) == pytest.approx(potential(price))
+        own = weights[: len(played)]
+        assert ledger.overshoots() == pytest.approx([own @ over[: len(played)] / own.sum()])
         for each in range(3):
-            shares = np.bincount(played[:, each], weights[: len(played)]) / weights.sum()
+            shares = np.bincount(played[:, each], own) / weights.sum()
             assert ledger.shares(each).policies == pytest.approx(shares)
     assert ledger.paid == 3
+
+
+def test_the_balls_agree_with_the_ledger_on_a_deep_tree():
+    domain = domain_of("tree:3", [[0], [1]], 2)
+    ledger = Ledger(domain, SoftMin(rate=0.7))
+    ledger.arrive(OpenChoice(1, 0, 0.5, None, 0, 0.5, 0, 0.0), 0.75)
+    assert float(balls.potential(domain, ledger, False)) == pytest.approx(ledger.standing()[0])
+    assert ledger.standing()[0] == pytest.approx(-math.log((1 + math.exp(-0.7 * 1.5)) / 2) / 0.7)
 
 
 def test_a_ball_is_as_wide_as_the_error_of_its_float_sums():

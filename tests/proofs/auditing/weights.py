@@ -103,4 +103,5 @@ HONEST = (
     {"rate": 0.05},
     {"rate": 0.05, "mix": 0.1},
     {"rate": 0.02, "mix": 0.2, "lag": 4},
+    {"mix": 0.6, "menus": True},
 )

@@ -1,15 +1,17 @@
 import math
+import tempfile
 from fractions import Fraction as F
 from types import SimpleNamespace
 
 import pytest
+from hypothesis import strategies
 
 from certcb.learners.baselines.exp4 import Exp4
 from certcb.learners.setting import build_setting
 from oracles import InputError
 from oracles.reference.plain import PlainOracle
 from proofs.estimates.monte_carlo import monte_carlo_bound
-from proofs.theory import bounds, one_round
+from proofs.theory import bounds, one_round, search, softmin
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import stream
 from tests.oracles.cases import domain_of
@@ -81,3 +83,25 @@ def test_the_header_needs_just_the_least_charge(scale, actions, any_strategy):
 def test_the_attack_tries_a_cost_of_one_on_every_action():
     short = Relaxation(F(1, 4), F(1, 2), F(499, 1000))
     assert one_round.attack([F(0), F(0)], [F(1, 2), F(1, 2)], short)["costs"] == ["1", "1"]
+
+
+@pytest.mark.parametrize(("lead", "over"), [(F(1), 0), (F(1, 2), 0), (F(1, 4), F(1, 4))])
+def test_a_minimiser_gives_the_leader_at_least_its_level(lead, over):
+    q = one_round.mixed([lead, 1 - lead], F(1, 5))
+    assert one_round.minimiser_sides([F(0), F(1, 2)], q, F(1, 5)) == (F(4, 5) * (F(1, 2) + over), F(2, 5))
+
+
+def test_the_softmins_parts_are_rounded_up():
+    assert F("0.693147180559945309417233") < softmin.SoftMin(advisor=True).log_experts(F(0)) < 0.69315
+    assert 4 * 1000 / 8 + 3 < softmin.allowance(1000, 1 / 8, 3.0) < 503 + 1e-9
+    assert softmin.SoftMin().bound(1, 2, F(2)) == pytest.approx(5)
+    assert [softmin.open_choices(9, lag) for lag in (0, 4, 20)] == [
+        sum(min(t, lag) for t in range(9)) for lag in (0, 4, 20)
+    ]
+
+
+def test_a_search_leaves_no_file_behind(monkeypatch):
+    homes = []
+    monkeypatch.setattr(search, "set_hypothesis_home_dir", homes.append)
+    monkeypatch.setattr(search, "_scratch", search._scratch.__wrapped__)
+    assert search.counterexample(strategies.booleans(), bool, 5) and homes[0].startswith(tempfile.gettempdir())

@@ -1,0 +1,91 @@
+"""The statistical tests keep their power at the edges: rare events, small stakes, tables and large classes."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+from oracles import Domain, PolicyClass
+from oracles._support.errors import TooLargeError
+from proofs.auditing.laws import best_bet, playout_law
+from proofs.auditing.laws.best_bet import BestBet
+from proofs.auditing.laws.class_wide import ClassWideTest, log_growth
+from proofs.auditing.laws.playout_law import PlayoutCells, Samples
+from proofs.transcript.sampler import Playout, encode
+from tests.oracles.cases import behaviours, domain_of
+from tests.proofs.auditing.short_runs import FRESH, ROUND
+
+CONTEXTS = np.array(list(product((0, 1), repeat=2)), dtype=bool)
+TABLE, _ = Domain.from_rows(PolicyClass.parse([[0, 0, 0, 0]]), CONTEXTS, "fg", "abc")
+
+
+def test_a_cells_growth_is_exact_for_one_draw_and_bennetts_bound_for_mixed_chances():
+    counts = np.array([[0, 1, 2], [0, 1, 1], [0, 0.25, 1], [0, 0.1875, 0.0198]])
+    due = [0, 1 - math.log(0.75 + 0.25 * math.e), -0.0198 * (math.e - 2)]
+    assert log_growth(counts, 1) == pytest.approx(due)
+
+
+@pytest.mark.parametrize(("size", "stake"), [(1e-3, 1e-3), (1, 3), (1e14, 1e-3)])
+def test_the_best_bet_is_found_however_small_or_large_the_gains(size, stake):
+    growth, bets = size * np.random.RandomState(0).randn(4, 2), BestBet(domain_of("tree:2", CONTEXTS, 2), "ab", (0,))
+    best = np.maximum(growth.max(axis=1), 0).sum()
+    assert bets.find(np.arange(4), growth, stake)[1].sum() == pytest.approx(best) and best > 0
+
+
+def test_a_class_too_large_to_search_loses_a_level_at_a_time(monkeypatch):
+    def oracle(domain, _):
+        depths.append(domain.policy_class.depth)
+        assert len(depths) < 9
+        if depths[-1] > 2:
+            raise TooLargeError("too large")
+
+    depths = []
+    monkeypatch.setattr(best_bet, "_PLAIN_WORK", 0)
+    monkeypatch.setattr(best_bet, "make_oracle", oracle)
+    assert BestBet(domain_of("tree:4", CONTEXTS, 2), "ab", (0,))._oracle is None and depths == [4, 3, 2]
+
+
+@pytest.mark.parametrize(("trials", "chance"), [(12, 0.5), (300, 0.02), (20_000, 0.5)])
+def test_the_class_rings_just_when_some_policy_does_at_some_stake(trials, chance):
+    domain, outcomes = domain_of("tree:2", CONTEXTS, 2), set()
+    test, played = ClassWideTest(domain, ["heads"], 0.01), np.unique(behaviours(domain), axis=0)
+    stakes = np.array([sign * 3 / 2.2**step for sign in (1, -1) for step in range(14)])[:, None]
+    for shift in np.linspace(-5, 7, 25):
+        spread = math.sqrt(trials * chance * (1 - chance))
+        hits = (trials * chance + spread * shift * np.array([1, 0.9, 0, -0.3])).round().clip(0, trials)
+        wealth = ((stakes * hits - trials * np.log1p(chance * np.expm1(stakes))) @ played.T).max() - test.threshold
+        counts = np.stack(np.broadcast_arrays(trials, hits, trials * chance, spread**2))[:, :, None]
+        assert bool(test.alarm(counts)) == (wealth >= 0)
+        outcomes.add(wealth >= 0)
+    assert outcomes == {True, False}
+
+
+def test_a_table_bets_on_the_draws_of_its_own_actions():
+    counts = np.broadcast_to(np.array([40, 20, 20, 10.0])[:, None, None], (4, 4, 3)).copy()
+    counts[1, :, 0] = 0
+    assert ClassWideTest(TABLE, "abc", 0.01).alarm(counts)
+
+
+def test_a_table_bets_on_the_entries_for_its_own_actions(monkeypatch):
+    seen, alarm = [], ClassWideTest.alarm
+    monkeypatch.setattr(ClassWideTest, "alarm", lambda self, counts: seen.append(counts) or alarm(self, counts))
+    entries = np.array([(0, action, sign) for action in (0, 0, 0, 0, 1, 2) for sign in (1, -1)] * 9)
+    samples = Samples.of(np.array([200]), np.array([0]), [Playout.of(encode(*entries.T, 3))])
+    assert "entries for a" in PlayoutCells(TABLE, 1, 0.01).add(samples, 1).event
+    assert seen[0][:, 0, 0] == pytest.approx([108, 72, 36, 24])
+
+
+def test_the_binomial_law_is_right_at_both_ends():
+    hits = np.arange(-2.0, 8)
+    assert playout_law._at_most(hits, np.full(10, 5.0), np.full(10, 0.3)) == pytest.approx(binom.cdf(hits, 5, 0.3))
+
+
+def test_a_full_playout_is_no_sign_of_a_poisson_count():
+    assert playout_law._PoissonTest(1.0, 0.01).add(np.array([5]), np.array([5.0])) is None
+
+
+def test_a_run_with_no_features_is_audited(check):
+    header = FRESH[0] | {"features": [], "pool": [{"x": "", "weight": 1}]}
+    assert check(header, ROUND | {"x": "", "playout": []}).verdict == "certified"
