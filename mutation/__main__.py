@@ -21,6 +21,12 @@ from mutation.schedule import Lineups, Outcome, reaches, run
 from mutation.trial import module_of
 
 _DEFAULT = ["proofs/*.py", "certcb/evaluation/guarantee.py"]
+_SLOW = ("auditing/test_catalogue.py", "formal/test_formal.py")
+_TESTS = [
+    "tests/proofs",
+    "tests/certcb/evaluation/test_guarantee.py",
+    *(f"--ignore=tests/proofs/{name}" for name in _SLOW),
+]
 _BUDGETS = (0.5, 2, 8, 32)
 """Most mutants die at once. The killers that prove their worth on those then go first for the rest."""
 _SOURCES = ("oracles", "proofs", "certcb", "tests")
@@ -30,7 +36,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m mutation", description=__doc__)
     add = parser.add_argument
     add("files", nargs="*", default=_DEFAULT, help="folders, files or patterns, in which * also matches a /")
-    add("--tests", nargs="+", default=["tests"], help="the tests that may kill a mutant (all of them)")
+    add("--tests", nargs="+", default=_TESTS, help="the tests that may kill a mutant (the quick ones of that code)")
     add("--budget", type=float, default=60, help="the seconds of stages and tests in the last pass (60)")
     add("--jobs", type=int, default=os.cpu_count(), help="how many mutants to try at once (one a core)")
     add("--work", type=Path, default=Path(".mutants"), help="where the results are kept (.mutants)")

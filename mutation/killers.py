@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
@@ -27,7 +28,7 @@ _RETIMED = 5
 
 
 class Killer(TypedDict):
-    """A stage or a test, its processor time, and the lines that it runs. One that `loads` is quicker a second time.
+    """A stage or a test, the time that it takes, and the lines that it runs. One that `loads` is quicker a second time.
 
     Its `version` changes when any file that it runs is edited.
     """
@@ -69,7 +70,7 @@ class _Session:
 
     def __init__(self, work: Callable[[Trials], Any]) -> None:
         self._work, self._failed = work, False
-        self.results: list[Any] = []
+        self.result: Future[Any] = Future()
 
     def _passes(self, item: pytest.Item) -> bool:
         self._failed = False
@@ -80,20 +81,22 @@ class _Session:
         self._failed |= report.failed
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        tests = [item for item in session.items if isinstance(item, pytest.Function)]  # A doctest cannot run twice.
         if not session.testsfailed:
-            self.results.append(self._work({item.nodeid: partial(self._passes, item) for item in session.items}))
+            try:
+                self.result.set_result(self._work({item.nodeid: partial(self._passes, item) for item in tests}))
+            except BaseException as error:  # pytest would print it as a fault of its own.
+                self.result.set_exception(error)
         return True
 
 
 def with_tests(tests: Iterable[str], work: Callable[[Trials], Result]) -> Result:
     """Collect the tests, and give what `work` makes of them. Raises ImportError if they do not load."""
     session = _Session(work)
-    status = pytest.main([*_PYTEST.split(), *tests], plugins=[session])
-    if status == pytest.ExitCode.INTERRUPTED:
-        raise KeyboardInterrupt
-    if not session.results:
+    pytest.main([*_PYTEST.split(), *tests], plugins=[session])
+    if not session.result.done():
         raise ImportError("the tests could not be collected")
-    return session.results[0]
+    return session.result.result()
 
 
 @contextmanager
@@ -110,15 +113,15 @@ def traced() -> Iterator[Lines]:
 
 
 def _timed(trial: Callable[[], bool]) -> tuple[float, bool]:
-    start, passed = time.process_time(), trial()
-    return time.process_time() - start, passed
+    start, passed = time.perf_counter(), trial()
+    return time.perf_counter() - start, passed
 
 
 def survey(name: str, trial: Callable[[], bool], files: Mapping[str, str]) -> Killer | None:
     """Run a killer with no mutant. Gives None if it fails."""
     with traced() as lines:
         first, passed = _timed(trial)
-    seconds = _timed(trial)[0] if first < _RETIMED else first
+    seconds, passed = _timed(trial) if passed and first < _RETIMED else (first, passed)
     loads = first > 3 * seconds + 0.3
     killer = Killer(name=name, version=version(name, lines, files), seconds=seconds, loads=loads, lines=dict(lines))
     return killer if passed else None

@@ -105,7 +105,7 @@ def _first_to_fail_on_import(mutant: Mutant, lineup: list[Killer]) -> str | None
             attempt = partial(_first_to_fail, [killer for killer in lineup if home(killer["name"]) == file])
             if name := attempt(stages()) if file == PROVE else with_tests([file], attempt):
                 return name
-    except (Exception, KeyboardInterrupt):  # pytest reports an error in collecting as an interrupt.
+    except Exception:
         return IMPORT
     return None
 

@@ -62,7 +62,7 @@ def mutate(tmp_path):
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
-        command = [sys.executable, "-m", "mutation", "proofs/sums.py"]
+        command = [sys.executable, "-m", "mutation", "proofs/sums.py", "--tests", "tests"]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
 
     shutil.copytree(Path(__file__).parents[1] / "mutation", tmp_path / "mutation")
@@ -82,4 +82,4 @@ def test_a_run_passes_once_each_survivor_is_killed_or_listed(mutate, tmp_path):
 
 def test_a_test_that_fails_in_any_child_is_not_taken_to_kill(mutate):
     done = mutate("both() and os.getsid(0) != os.getpid()")
-    assert done.returncode == 2 and "Its kills mean nothing" in done.stderr
+    assert done.returncode == 2 and "Its kills mean nothing" in done.stderr and "Traceback" not in done.stdout

@@ -78,7 +78,7 @@ def test_an_alarm_about_expiry_refutes_the_playouts(statuses, monkeypatch):
     assert statuses(RUNS["persistent"][:21])["playout_law"] == "refuted"
 
 
-@pytest.mark.parametrize(("trials", "chance"), [(40, 0.5), (300, 0.1), (300, 0.97), (30, 0.001), (30, 0.999)])
+@pytest.mark.parametrize(("trials", "chance"), [(40, 0.5), (300, 0.1), (300, 0.97), (30, 1e-5), (30, 1 - 1e-5)])
 def test_a_tally_rings_when_the_mean_wealth_reaches_its_threshold(trials, chance):
     stakes = [sign * 8 / 1.5**step for sign in (1, -1) for step in range(24)]
     for hits in range(trials + 1):
@@ -106,12 +106,12 @@ def test_the_poisson_test_is_the_likelihood_ratio(size):
 
 def test_contexts_that_are_each_a_little_off_ring_together():
     stakes, outcomes = [sign * stake for stake in class_wide.STAKES[:5] for sign in (1, -1)], set()
-    for hits in range(60, 140):
-        test = breakdown.ByContext(DOMAIN, ["heads", "tails"], "on", 800, 1e-3)
+    for hits, alpha in product(range(60, 140), (1e-3, 2e-3)):
+        test = breakdown.ByContext(DOMAIN, ["heads", "tails"], "on", 800, alpha)
         test.counts[:] = np.array([[200, 200], [hits, 100], [100, 100], [50, 50]])[:, None]
         test.counts[:, 2:] = 0
         wealth = np.mean([math.exp(s * k) / (0.5 + 0.5 * math.exp(s)) ** 200 for s in stakes for k in (hits, 100)])
-        outcomes.add(rings := (0.5 + 0.5 * wealth) ** 2 >= 2 / 1e-3)
+        outcomes.add(rings := (0.5 + 0.5 * wealth) ** 2 >= 2 / alpha)
         assert bool(test.together()) == rings
     assert outcomes == {True, False}
 

@@ -2,12 +2,14 @@
 
 import json
 import time
+from dataclasses import replace
 from threading import Event, Timer
 
 import numpy as np
 import pytest
 
 from certcb import InputError, penguins, run
+from oracles._support.files import scratch_for
 from oracles._support.progress import silent
 from oracles.reference.plain import PlainOracle
 from proofs import audit
@@ -30,6 +32,17 @@ def test_the_witness_is_the_best_policy_of_every_prefix(levels):
     sides = np.vstack([witness.sides(contexts[part], costs[part], np.full((len(part), 3), 0.5)) for part in parts])
     bias = np.arange(1, 601) / 2
     assert sides == pytest.approx(-np.column_stack([best + bias, best, bias]))
+
+
+@pytest.mark.parametrize("evidence", ["exact", "solver"])
+def test_the_witness_follows_rounds_that_each_change_a_few_small_costs(monkeypatch, evidence):
+    random, best = np.random.RandomState(0), PlainOracle.best
+    monkeypatch.setattr(PlainOracle, "best", lambda self: replace(best(self), evidence=evidence))
+    domain = domain_of("tree:1", random.rand(100, 2) < 0.5, 2)
+    contexts, costs = random.randint(4, size=200), random.rand(200, 2) / 100
+    least = costs[np.arange(200), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
+    found = -Witness(PlainOracle(domain), 200).sides(contexts, costs, 0 * costs)[:, 1]
+    assert (found > least - 1e-12).all() and np.isclose(found, least)[: None if evidence == "exact" else 8].all()
 
 
 @pytest.fixture(scope="module")
@@ -78,10 +91,19 @@ def test_a_follower_finds_what_the_audit_does_and_a_wrong_guess_is_not_used(play
     plain = audit(played, rounds_file=tmp_path / "plain.csv")
     with following(played, Outline(399, 399), tmp_path / "wrong.csv", 10) as follower:
         follower.finished_writing()
+        follower._listener.join()
         assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
     monkeypatch.delattr(auditor, "check_rounds")
     with following(played, Outline(400, 400), tmp_path / "followed.csv", 10) as follower:
         follower.finished_writing()
         assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
     assert (tmp_path / "followed.csv").read_text() == (tmp_path / "plain.csv").read_text()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["followed.csv", "plain.csv"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["followed.csv", "plain.csv", "wrong.csv"]
+
+
+def test_a_follower_that_is_left_is_stopped_and_leaves_no_file(samples, tmp_path):
+    with following(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10) as follower:
+        scratch_for(tmp_path / "rounds.csv", follower._process.pid).touch()
+    stopped = follower._process.poll() is not None and not list(tmp_path.iterdir())
+    follower._process.kill()
+    assert stopped

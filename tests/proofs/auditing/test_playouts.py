@@ -14,6 +14,7 @@ from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.rademacher import Rademacher
 from proofs.auditing.laws.class_wide import ClassWideTest
+from proofs.auditing.laws.expiry import ExpiryLaw
 from proofs.auditing.laws.playout_law import PlayoutLaw
 from proofs.theory import bounds
 from proofs.transcript import Header
@@ -67,6 +68,14 @@ def test_entries_still_expire_once_the_query_is_lost(check, monkeypatch):
     assert len(lines[-1]["playout"]) < len(lines[0]["playout"]) and "playout_law" not in failures(
         check(LAZY[0], *lines)
     )
+
+
+def test_an_expiry_is_judged_by_gaps_that_reach_past_an_entrys_size(check, monkeypatch):
+    seen = []
+    monkeypatch.setattr(ExpiryLaw, "_effect", lambda _, __, ___, gaps: seen.append(max(gaps(0))) or (0, 0))
+    playout = [[0, 0, -1]] * 9
+    check(LAZY[0], ROUND | {"playout": playout}, ROUND | {"t": 2, "playout": playout[1:]}, noise_scale="2")
+    assert min(seen) > 2
 
 
 def test_every_test_of_the_whole_class_sees_the_last_round(check, monkeypatch):

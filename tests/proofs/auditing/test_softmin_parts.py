@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import permutations
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from proofs.auditing.softmin import admissibility, arrivals
 from proofs.auditing.softmin.admissibility import Admissibility, Weighed
 from proofs.auditing.softmin.ledger import Ledger, OpenChoice, Shares
-from proofs.auditing.softmin.regions import Regions
+from proofs.auditing.softmin.regions import Regions, _log_sum
 from proofs.theory.search import counterexample
 from proofs.theory.softmin import SoftMin
 from proofs.transcript import Vector
@@ -94,3 +95,14 @@ def test_weights_that_are_all_tiny_still_have_their_shares():
     for action, chance in enumerate((1 / 1000, 1 / 1001, 1 / 3000)):
         ledger.arrive(OpenChoice(0, action, chance, None, 0, chance, 0, 0.0), 1.0)
     assert ledger.shares(0).policies == pytest.approx([math.e / (1 + math.e), 1 / (1 + math.e), 0])
+
+
+@pytest.mark.parametrize("logs", list(permutations((0.0, -1000.0, -2000.0))), ids=str)
+def test_a_sum_of_weights_is_taken_from_its_largest_wherever_that_is(logs):
+    assert _log_sum(np.array(logs), 3) == 0
+
+
+def test_a_first_gap_that_is_negative_leaves_the_spread_at_1():
+    ledger = Ledger(domain_of("tree:0", [[0]], 2), SoftMin())
+    ledger.arrive(OpenChoice(0, 0, 0.25, None, 0, 0.5, 0, 0.0), 0.1)
+    assert ledger.gaps < 0 and (ledger.spread, ledger.rate) == (1, pytest.approx(math.log(2)))

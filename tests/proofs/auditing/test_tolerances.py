@@ -85,7 +85,7 @@ def test_a_q_that_is_admissible_but_no_minimiser_loses_no_slack(check):
     assert (failures(result), result.slack_lost) == ({"admissibility_strategy": "refuted"}, 0)
 
 
-@pytest.mark.parametrize("q", [(0.33334, 0.33334, 0.33334), (5 / 6 - 1e-5, 1 / 12 - 1e-5, 0.0), (0.5, 0.25, 0.25)])
+@pytest.mark.parametrize("q", [(0.33334, 0.33334, 0.33334), (5 / 6 - 2e-3, 1 / 12 + 1e-5, 1 / 12), (0.5, 0.25, 0.25)])
 def test_a_doubt_about_q_does_not_hide_a_refutation(check, q):
     assert check(FRESH[0], ROUND | LED | {"q": q_with(*q)}).by_name["admissibility_strategy"].status == "refuted"
 

@@ -120,6 +120,7 @@ def test_the_logs_that_are_tried_give_both_ends_something_to_say(monkeypatch):
         (examples._water_filling, STATE, one_round, "_noise_gain", lambda *_: F(0)),
         (examples._water_filling, STATE, one_round, "minimiser_sides", lambda *_: (1, 0)),
         (examples._water_filling, STATE, one_round, "minimiser_sides", lambda _, q, __: (q[1], q[1])),
+        (examples._water_filling, STATE, one_round, "minimiser_sides", lambda _, q, __: (q != STATE[1], 1)),
         (examples._equation_9, (GAME, 3, [(1, 2)]), small_game, "equation_9", lambda *_: (1, F(99, 100))),
         (examples._rademacher, (GAME,), bounds, "sharp_bound", lambda *_: 1.0),
         (examples._rademacher, (GAME,), bounds, "theorem6", lambda *_: lambda _: 1.0),

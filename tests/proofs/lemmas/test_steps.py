@@ -134,6 +134,7 @@ def test_the_symbols_reach_every_k_gamma_and_share():
         ),
         (lambda: symbolic.low_noise_inequality(Rational(1, 4), 1), "LEVEL", "rival", [(0, 0.25), (0.25, 1), (1, None)]),
         (symbolic._one_call, "LEVEL", "rival", [(0, 0), (0, 1), (1, None)]),
+        (symbolic._one_call, "LEVEL", "gap", [(0, 0), (0, None)]),
         (symbolic._keep_is_a_probability, "KEEP", "q", [(0, None)]),
         (symbolic._least_from_scale_1, "LEAST_CHARGE", "s", [(1, None)]),
     ],
@@ -208,7 +209,8 @@ def test_the_facts_about_series_and_logarithms_are_the_ones_that_the_bounds_need
     assert algebra.equal(tangent[0], x / (1 + x)) and reach(square) == (0, 2) and most == Rational(1, 6)
     assert algebra.equal(ratio, square * sympy.factorial(2 * x + 2) / sympy.factorial(2 * x + 4))
     assert algebra.equal(series, square / 2 * sympy.Sum(most ** sympy.Symbol("k"), ("k", 0, sympy.oo)).doit())
-    assert reach(exponential[0]) == (0, 1) and (zero, curvature) == (0, -1 / (sm.rate * sm.retained**2))
+    assert algebra.equal(exponential[0], 1 - 1 / (1 + algebra.free("more")))
+    assert (zero, curvature) == (0, -1 / (sm.rate * sm.retained**2))
 
 
 def test_the_shift_is_held_against_the_furthest_that_a_mean_estimate_can_be(claims):
@@ -227,6 +229,17 @@ def test_the_shift_is_held_against_the_furthest_that_a_mean_estimate_can_be(clai
 )
 def test_writing_numbers_as_squares_fixes_none_of_them(claims, steps, names):
     assert all(set(map(str, sides.free_symbols)) >= names for sides in claims(steps()))
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [*(("NOISE_GAIN", st.s * gap) for gap in (st.gap, st.rival, st.gap + st.rival)), ("EXCESS", 1)],
+    ids=str,
+)
+def test_the_least_charge_rests_on_both_sides_of_the_inequality(monkeypatch, name, more):
+    monkeypatch.setattr(symbolic, "_least_from_scale_1", lambda: LEAST)
+    monkeypatch.setattr(st, name, getattr(st, name) + more)
+    assert not next(symbolic._least_charge())[1]
 
 
 def test_values_are_put_in_all_at_once():
