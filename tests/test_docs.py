@@ -14,10 +14,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def blocks_in(text):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
 def run_examples(text, cli):
     """Run a page's blocks in order, and give their number."""
     shutil.copy(penguins_file(), "penguins.csv")
-    names, blocks = {}, re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    names, blocks = {}, blocks_in(text)
     for language, code in blocks:
         if language == "python":
             exec(code, names)

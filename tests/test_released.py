@@ -13,23 +13,29 @@ from typer.main import get_command
 
 from certcb.cli import build
 from certcb.data.table import penguins_file
-from tests.test_docs import run_examples
+from tests import test_docs
+from tests.test_docs import EXAMPLES, blocks_in, run_examples
 
 RELEASES = sorted((Path(__file__).parent / "samples").glob("release-*"))
+
+# What is still in today's docs, word for word, is run by test_docs.py.
+TODAY = [blocks_in(page.read_text(encoding="utf-8")) for page in test_docs.PAGES]
 PAGES = [page for each in RELEASES for page in re.split(r"^## ", (each / "docs.md").read_text(), flags=re.M)[1:]]
+PROGRAMS = [path for each in RELEASES for path in sorted(each.glob("*.py"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.split()[0])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_in(page) not in TODAY], ids=lambda page: page.split()[0]
+)
 def test_the_examples_in_its_docs_run(page, cli):
     assert run_examples(page, cli)
 
 
-@pytest.mark.parametrize(
-    "program", [path for each in RELEASES for path in sorted(each.glob("*.py"))], ids=lambda p: p.name
-)
-def test_its_programs_run(program, capsys):
+@pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.name)
+def test_its_programs_run(program, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(program), run_name="__main__")
-    assert re.search("optimal|refuted", capsys.readouterr().out)
+    assert re.search(EXAMPLES[program.stem], capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -45,4 +51,4 @@ def test_its_names_flags_and_keys_are_there_and_a_seed_plays_the_same_rounds(rel
     for line, keys in surface["keys"].items():
         printed = cli(*line.split(), "--json").json
         assert set(keys) <= set(printed if isinstance(printed, dict) else printed[0]), line
-    assert (tmp_path / "run" / "transcript.jsonl").read_bytes() == (release / "paper-run.jsonl").read_bytes()
+    assert (tmp_path / "run" / "transcript.jsonl").read_bytes() == (RELEASES[0] / "paper-run.jsonl").read_bytes()

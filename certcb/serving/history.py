@@ -4,14 +4,14 @@ import json
 import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
-from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 from typing import IO
 
 from certcb.storage import folder as folders
-from oracles._support.errors import InputError
+from oracles._support.errors import InputError, short_repr
 from oracles._support.files import write_text
+from oracles._support.validation import require_int
 from proofs.transcript import FILE_NAME, Header, Number, Transcript
 from proofs.transcript.lines import header_line, outcome_line
 from proofs.transcript.values import parse_number
@@ -87,15 +87,26 @@ class History:
 
 def held_from_json(held: Mapping[str, str]) -> dict[int, Number]:
     """The held outcomes in a saved learner's header."""
-    return {int(t): Number(Fraction(parse_number(cost, "a held cost").value)) for t, cost in held.items()}
+    return {int(t): _held_cost(cost) for t, cost in held.items()}
+
+
+def _held_cost(written: object) -> Number:
+    if not 0 <= (cost := parse_number(written, "a held cost").value) <= 1:
+        raise InputError(f"a held cost must be from 0 to 1, not {short_repr(written)}")
+    return Number(cost)
 
 
 def _read_held(path: Path) -> dict[int, Number]:
     # What follows the last line break was cut off as it was written, and so was never acknowledged.
-    first, *lines = path.read_bytes().split(b"\n")[:-1] or [b""]
-    try:
-        if json.loads(first) != _HELD_HEADER:
-            raise ValueError("it is not of version 1")
-        return held_from_json({line["outcome"]: line["cost"] for line in map(json.loads, lines)})
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: the held outcomes are damaged: {error}") from error
+    held, lines = {}, path.read_bytes().split(b"\n")[:-1] or [b""]
+    for number, line in enumerate(lines, 1):
+        try:
+            if number == 1 and json.loads(line) != _HELD_HEADER:
+                raise InputError(f"it must be {json.dumps(_HELD_HEADER)}")
+            if number > 1 and line.strip():
+                outcome = json.loads(line)
+                held[require_int(outcome["outcome"], "the outcome's round", 1)] = _held_cost(outcome["cost"])
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            reason = error if isinstance(error, InputError) else "it is not a line that certcb wrote"
+            raise InputError(f"{path}, line {number}: the held outcomes are damaged: {reason}") from error
+    return held

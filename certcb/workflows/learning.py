@@ -192,6 +192,8 @@ def _best_rule(
 ) -> tuple[Answer, FittedPolicy, str]:
     costs, actions = _costs(scores), experiment.actions
     if features.uncut:
+        if oracle not in (None, "dp", "milp"):
+            experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
         answer, features, name = best_over_thresholds(features, actions, costs, options, time_limit)
     else:
         domain, index = build_domain(features.contexts, features.encoder.features, actions, options)

@@ -56,7 +56,9 @@ def binary_sheet(file: Opened, wanted: Sequence[str], options: Options) -> Sheet
 
 def text_sheet(text: Text, wanted: Sequence[str], options: Options) -> Sheet:
     """The sheet in JSON Lines, a JSON list of objects, ARFF or delimited text."""
-    start = "".join("".join(line[:1000].split()) for line in islice(text.lines(), 20))
+    # JSON under a comment or a fence is refused as JSON, which names that line.
+    lines = (line for line in islice(text.lines(), 20) if not line.lstrip().startswith(("#", "//", "```")))
+    start = "".join("".join(line[:1000].split()) for line in lines)
     keep_empty = bool(options.get("keep_empty"))
     if start.startswith("[{"):
         records = parsed(text.name, 1, "".join(text.lines()))

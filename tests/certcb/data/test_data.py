@@ -123,3 +123,11 @@ def test_tables_as_found(shared, name, label, shape):
     table = read_table(shared / "data" / f"{name}.csv", label=label)
     assert (len(table.contexts), shape[1] and len(table.features), len(table.actions)) == shape
     assert any("thinned" in note for note in table.notes) == (name == "letter")
+
+
+@pytest.mark.parametrize("top", ["# exported", "// exported", "```json"])
+@pytest.mark.parametrize("body", ['{"a": 1, "y": "p"}\n{"a": 0, "y": "q"}', '[{"a": 1, "y": "p"}]'])
+def test_json_under_a_comment_or_a_fence_is_refused_as_json(tmp_path, top, body):
+    (tmp_path / "table").write_text(f"{top}\n{body}\n")
+    with pytest.raises(InputError, match="line 1, column 1: not JSON"):
+        read_table(tmp_path / "table", label="y")

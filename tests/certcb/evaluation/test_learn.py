@@ -223,3 +223,9 @@ def test_a_later_log_may_spell_the_actions_in_another_case(log):
     fitted = certcb.learn(first, policy="tree:1", **COLUMNS).fitted
     same, other = (certcb.evaluate(fitted, each, baseline="no", **COLUMNS) for each in (first, later))
     assert other.lift == same.lift and {leaf["action"] for leaf in other.leaves} == {"No", "Go"}
+
+
+def test_an_oracle_that_the_search_over_every_threshold_does_not_use_is_said_to_be_unused(log):
+    options = COLUMNS | {"policy": "tree:1", "thresholds": "all"}
+    notes = ["".join(certcb.learn(log[:300], oracle=oracle, **options).notes) for oracle in ("greedy", "dp")]
+    assert ["--oracle was not used" in each for each in notes] == [True, False]

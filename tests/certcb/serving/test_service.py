@@ -69,6 +69,16 @@ def test_a_stored_service_opens_with_its_open_and_held_choices(samples, tmp_path
     assert outcomes(tmp_path / "live/transcript.jsonl")[5] == 0.25 and audit(tmp_path / "live").verdict == "certified"
 
 
+@pytest.mark.parametrize(
+    "line", ['{"outcome": Infinity, "cost": "1"}', '{"outcome": 6, "cost": "2"}', '{"outcome": 6}', "[6]", "# six"]
+)
+def test_a_damaged_line_among_the_held_outcomes_is_named_and_a_blank_one_is_not_damage(samples, tmp_path, line):
+    held = shutil.copytree(samples / "live-v2", tmp_path / "live") / "held.jsonl"
+    held.write_text(f"{held.read_text()}\n{line}\n")
+    with pytest.raises(InputError, match=r"held\.jsonl, line 8: the held outcomes are damaged"):
+        LiveLearner.load(tmp_path / "live")
+
+
 def test_weights_stay_finite_after_a_propensity_of_1e_300(tmp_path):
     learner = softmin()
     choice = learner.choose(SAMPLE[0])
