@@ -14,6 +14,7 @@ NAMES = (
     "optima",
     "logs",
     "honest",
+    "audits",
     "softmin",
     "bakeoff",
     "live",

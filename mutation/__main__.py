@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from fnmatch import fnmatch
 from functools import partial
 from importlib import import_module
@@ -108,7 +108,7 @@ def _try_all(
 ) -> None:
     trials = stages() | tests
     killers = {killer["name"]: killer for killer in _killers(trials, files, options.work / "killers.jsonl")}
-    lineups, used = Lineups(killers.values(), outcomes), defaultdict[Mutant, dict[str, Killer]](dict)
+    lineups = Lineups(killers.values(), outcomes)
     for mutant in (mutant for mutant in mutants if mutant.key in outcomes):
         lineups.count(mutant)
     gc.collect()
@@ -121,11 +121,23 @@ def _try_all(
             print(
                 f"{done}/{len(left)} at {budget:g} s: {mutant.path}:{mutant.line} {new.killer or 'lives'}", flush=True
             )
-            if new.killer:
-                unchanged = Mutant("", mutant.path, files[mutant.path], 0, "", "", mutant.statement and (0, 0))
-                used[unchanged] |= {new.killer: killers[new.killer]} if new.killer in killers else {}
-    # A killer that fails in a child with no mutant at all would have seemed to kill everything that it met.
-    for unchanged, outcome in run(used, lambda each: list(used[each].values()), trials, options.jobs):
+    _confirm(mutants, outcomes, killers, files, partial(run, trials=trials, jobs=options.jobs))
+
+
+def _confirm(
+    mutants: list[Mutant],
+    outcomes: dict[str, Outcome],
+    killers: dict[str, Killer],
+    files: dict[str, str],
+    attempt: Callable[..., Iterator[tuple[Mutant, Outcome]]],
+) -> None:
+    """A killer that fails in a child with no mutant at all would have seemed to kill everything that it met."""
+    used = defaultdict[Mutant, dict[str, Killer]](dict)
+    for mutant in mutants:
+        if name := outcomes[mutant.key].killer:
+            unchanged = Mutant("", mutant.path, files[mutant.path], 0, "", "", mutant.statement and (0, 0))
+            used[unchanged] |= {name: killers[name]} if name in killers else {}
+    for unchanged, outcome in attempt(used, lambda each: list(used[each].values())):
         if outcome.killer:
             _fail(f"With {unchanged.path} unchanged, a trial fails in {outcome.killer}. Its kills mean nothing.")
 

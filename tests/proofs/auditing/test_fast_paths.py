@@ -43,6 +43,7 @@ def test_the_witness_follows_rounds_that_each_change_a_few_small_costs(monkeypat
     least = costs[np.arange(200), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
     found = -Witness(PlainOracle(domain), 200).sides(contexts, costs, 0 * costs)[:, 1]
     assert (found > least - 1e-12).all() and np.isclose(found, least)[: None if evidence == "exact" else 8].all()
+    assert np.isclose(found, least)[100:].any()
 
 
 @pytest.fixture(scope="module")

@@ -62,6 +62,16 @@ def test_the_class_rings_just_when_some_policy_does_at_some_stake(trials, chance
     assert outcomes == {True, False}
 
 
+def test_the_class_does_not_ring_for_a_pattern_that_none_of_its_policies_can_follow():
+    contexts = np.array(list(product((0, 1), repeat=4)))
+    counts = np.stack(np.broadcast_arrays(40, 12 + 16 * (contexts.sum(axis=1) % 2), 20, 10))[:, :, None]
+    rings = [
+        ClassWideTest(domain_of("tree:2", each, 2), ["heads"], 0.01).alarm(counts)
+        for each in (contexts, counts[1] > 20)
+    ]
+    assert list(map(bool, rings)) == [False, True]
+
+
 def test_a_table_bets_on_the_draws_of_its_own_actions():
     counts = np.broadcast_to(np.array([40, 20, 20, 10.0])[:, None, None], (4, 4, 3)).copy()
     counts[1, :, 0] = 0

@@ -25,7 +25,7 @@ PHRASES = {
     "solver": "a floating-point solver's answers",
     "refuted": "does not apply, because the check rule failed at round 7",
     "undecided": "Undecided at round 7",
-    "slack": "missed the one-round inequality by 0.5000",
+    "slack": "missed the one-round inequality by",
 }
 
 

@@ -103,3 +103,19 @@ def test_a_charge_that_is_short_by_rounding_is_made_up_in_every_round(check):
 def test_a_cost_that_is_out_of_range_and_not_the_listed_one_pays_for_both(check):
     result = check(FRESH[0], ROUND | {"cost": 1.0000002, "costs": [0.9999998] * 3, "keep": 0.10000002})
     assert result.verdict == "certified" and result.rounding == pytest.approx(T * 3 * 6e-7)
+
+
+@pytest.mark.parametrize(("miss", "verdict"), [(F(1, 10**6), "certified"), (F(1, 10**3), "undecided")])
+def test_a_miss_that_is_just_at_a_limit_is_within_it(miss, verdict):
+    assert rounding.judge_rounded(miss) == verdict
+
+
+def test_a_rounded_cost_far_out_of_range_leaves_the_final_step_undecided(check):
+    assert failures(check(FRESH[0], ROUND | {"cost": 1.5, "costs": None, "keep": 0.15}))["final_step"] == "undecided"
+
+
+@pytest.mark.parametrize("weight", [{"estimate": "3/5"}, {"estimate": 1.2e-4, "cost": 1e-4, "costs": None}])
+def test_one_plain_importance_weight_among_coins_is_not_covered_and_loses_the_query(check, weight):
+    result = check(FRESH[0], ROUND, ROUND | {"t": 2} | weight)
+    assert "not covered" in result.by_name["final_step"].detail
+    assert "after round 2" in result.by_name["admissibility_strategy"].detail
