@@ -40,10 +40,12 @@ def test_the_witness_follows_rounds_that_each_change_a_few_small_costs(monkeypat
     monkeypatch.setattr(PlainOracle, "best", lambda self: replace(best(self), evidence=evidence))
     domain = domain_of("tree:1", random.rand(100, 2) < 0.5, 2)
     contexts, costs = random.randint(4, size=200), random.rand(200, 2) / 100
+    costs[20:, 0] *= 3
+    costs[:20, 1] *= 3
     least = costs[np.arange(200), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
     found = -Witness(PlainOracle(domain), 200).sides(contexts, costs, 0 * costs)[:, 1]
     assert (found > least - 1e-12).all() and np.isclose(found, least)[: None if evidence == "exact" else 8].all()
-    assert np.isclose(found, least)[100:].any()
+    assert found[-1] == pytest.approx(least[-1])
 
 
 @pytest.fixture(scope="module")
