@@ -119,3 +119,8 @@ def test_one_plain_importance_weight_among_coins_is_not_covered_and_loses_the_qu
     result = check(FRESH[0], ROUND, ROUND | {"t": 2} | weight)
     assert "not covered" in result.by_name["final_step"].detail
     assert "after round 2" in result.by_name["admissibility_strategy"].detail
+
+
+def test_a_cost_that_is_out_of_range_by_less_than_a_float_shows_is_paid_for(check):
+    result = check(FRESH[0], ROUND | {"cost": "1.00000000000000001", "costs": None, "keep": "0.100000000000000001"})
+    assert result.rounding == pytest.approx(T * 3e-17, abs=0)
