@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-import time
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -21,7 +20,6 @@ class Outcome(NamedTuple):
     key: str
     killer: str | None
     passed: list[str]
-    seconds: float
 
 
 def reaches(lines: Lines, mutant: Mutant) -> bool:
@@ -81,15 +79,15 @@ def run(
             while waiting and len(running) < jobs:
                 mutant, folder = waiting.popleft(), Path(tempfile.mkdtemp())
                 lineup = lineup_of(mutant)
-                running[start(mutant, lineup, trials, folder)] = mutant, lineup, folder, time.monotonic()
+                running[start(mutant, lineup, trials, folder)] = mutant, lineup, folder
             if (child := os.wait()[0]) not in running:
                 continue
             stop(child)
-            mutant, lineup, folder, began = running.pop(child)
+            mutant, lineup, folder = running.pop(child)
             killer = (folder / "killer").read_text() if (folder / "killer").exists() else UNFINISHED
             shutil.rmtree(folder, ignore_errors=True)
             passed = [each["version"] for each in lineup[: [*(each["name"] for each in lineup), killer].index(killer)]]
-            yield mutant, Outcome(mutant.key, killer or None, passed, round(time.monotonic() - began, 2))
+            yield mutant, Outcome(mutant.key, killer or None, passed)
     finally:
         for child in running:
             stop(child)

@@ -45,7 +45,7 @@ def test_a_mutant_meets_the_new_killers_that_run_its_line_within_the_budget():
     rows = [("slow", 9, 7), ("quick", 1, 7), ("elsewhere", 0, 6), ("prove::all", 3, 7), ("met", 0, 7)]
     killers = [{"name": name, "version": name, "seconds": time, "lines": {"a.py": [at]}} for name, time, at in rows]
     mutant = mutants_of("a.py", SOURCE)[-1]
-    lineups = Lineups(killers, {mutant.key: Outcome(mutant.key, "prove::all", ["met"], 0)})
+    lineups = Lineups(killers, {mutant.key: Outcome(mutant.key, "prove::all", ["met"])})
     lineups.count(mutant)
     assert [killer["name"] for killer in lineups.of(mutant, 5)] == ["prove::all", "quick"]
 

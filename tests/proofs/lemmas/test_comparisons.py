@@ -15,14 +15,11 @@ from proofs.theory.relaxation import Relaxation
 from proofs.theory.search import counterexample
 from proofs.theory.softmin import SoftMin
 from proofs.theory.verdict import Check
+from tests.proofs.lemmas.cases import name_of
 
 TIGHT = Relaxation.tight(F(1, 4), 3)
 STATE = [F(1), F(0), F(1, 2)], [F(1, 2), F(1, 4), F(1, 4)], TIGHT
 GAME = small_game.SmallGame(((0, 0), (1, 2), (2, 1)), 3, TIGHT, 2)
-
-
-def name_of(value):
-    return getattr(value, "__name__", "")
 
 
 @pytest.mark.parametrize(

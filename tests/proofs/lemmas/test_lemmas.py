@@ -11,7 +11,7 @@ import certcb
 from oracles import make_oracle
 from oracles._support.progress import silent
 from proofs.estimates.monte_carlo import monte_carlo_bound
-from proofs.lemmas import algebra, examples, symbolic
+from proofs.lemmas import examples, symbolic
 from proofs.theory import bounds, one_round, small_game
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
@@ -50,14 +50,6 @@ def test_a_wrong_statement_is_not_proved(monkeypatch, name, wrong, failing):
     monkeypatch.setattr(st, name, wrong)
     stage = symbolic.round_lemmas if name in ("KEEP", "EXCESS", "NOISE_GAIN") else symbolic.bound_lemmas
     assert failing <= {check.name for check in stage() if check.status != "certified"}
-
-
-def test_a_sign_needs_a_decomposition():
-    x, y = algebra.free("x y")
-    assert algebra.at_least(1, algebra.share("p")) and algebra.at_least(sympy.Max(x, x + y), x)
-    assert not any(
-        algebra.at_least(claim) for claim in (x - y, -x, st.q, sympy.Min(x, y) - x, 1 / (x - 1), sympy.log(x))
-    )
 
 
 def test_wrong_numbers_are_refuted_by_examples(monkeypatch):

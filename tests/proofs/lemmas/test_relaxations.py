@@ -11,6 +11,7 @@ from proofs.lemmas import refutation
 from proofs.theory import one_round
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
+from tests.proofs.lemmas.cases import sides_by_definition
 
 
 @pytest.fixture(autouse=True)
@@ -21,18 +22,6 @@ def fewer_examples(monkeypatch):
 def leader(gaps):
     first = gaps.index(0)
     return [int(at == first) for at in range(len(gaps))]
-
-
-def sides_by_definition(found):
-    counts = list(map(int, found["counts"]))
-    gaps, q, costs = (
-        [F(value) for value, count in zip(found[key], counts, strict=True) for _ in range(count)]
-        for key in ("gaps", "q", "costs")
-    )
-    assert sum(q) == 1 and len(q) == int(found["actions"])
-    relaxation = Relaxation(*(F(found[key]) for key in ("gamma", "noise_scale", "charge")))
-    left, right = one_round.by_definition(gaps, q, relaxation)
-    return left(costs), right
 
 
 @pytest.mark.parametrize(

@@ -16,16 +16,7 @@ from proofs.theory import one_round
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.verdict import Check
-
-
-def numbers(found, key):
-    return [F(value) for value, count in zip(found[key], found["counts"], strict=True) for _ in range(int(count))]
-
-
-def by_definition(found):
-    relaxation = Relaxation(*(F(found[key]) for key in ("gamma", "noise_scale", "charge")))
-    left, right = one_round.by_definition(numbers(found, "gaps"), numbers(found, "q"), relaxation)
-    return str(left(numbers(found, "costs"))), str(right)
+from tests.proofs.lemmas.cases import sides_by_definition
 
 
 @pytest.mark.parametrize("any_strategy", [False, True])
@@ -40,7 +31,7 @@ def test_a_state_is_found_just_when_the_charge_is_too_small(scale, any_strategy)
             shortfalls.append(left - right)
         assert Search(scale, Charge(max(shortfalls)))._worst_state(gamma, actions, any_strategy) is None
         found = Search(scale, Charge(max(shortfalls) - F(1, 10**6)))._worst_state(gamma, actions, any_strategy)
-        assert by_definition(found) == (found["left"], found["right"]) and sum(numbers(found, "q")) == 1
+        assert sides_by_definition(found) == (F(found["left"]), F(found["right"]))
         assert F(found["left"]) - F(found["right"]) == F(1, 10**6) and len(found["gaps"]) == actions
 
 
@@ -54,7 +45,7 @@ def test_a_strategy_fails_just_when_the_charge_is_too_small(scale, gaps):
             Search(scale, Charge(left - right - less))._strategy_fails(lambda _, own=shares: own, gaps, [F(1, 4)])
             for less in (0, F(1, 10**6))
         )
-        assert enough is None and by_definition(short) == (short["left"], short["right"])
+        assert enough is None and sides_by_definition(short) == (F(short["left"]), F(short["right"]))
 
 
 @pytest.mark.parametrize("gaps", [(0, 1), (0, "1/4", 2), (0, "3/4", 2)], ids=str)

@@ -14,6 +14,7 @@ from proofs.theory import one_round
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
+from tests.proofs.lemmas.cases import name_of
 
 PROOFS = {
     symbolic._keep_is_a_probability: 2,
@@ -43,10 +44,6 @@ LEAST = GAMMA * (ACTIONS - 1) / ACTIONS
 
 def failed(steps):
     return [at for at, (_, shown) in enumerate(steps) if not shown]
-
-
-def name_of(value):
-    return getattr(value, "__name__", "")
 
 
 @pytest.mark.parametrize("steps", PROOFS, ids=name_of)
