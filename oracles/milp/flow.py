@@ -107,7 +107,7 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
 
     if constraints.max_leaves is not None:
         model.side.add(sum(model.leaf.values()) <= constraints.max_leaves)
-    if len(model.uses):
+    if constraints.max_features is not None and domain.features:
         model.side.add(sum(model.uses.values()) <= constraints.max_features)
         for (_, test), split in model.split.items():
             for feature, _ in domain.tests[test]:

@@ -157,4 +157,6 @@ class AuditResult(Displayed):
     def from_json(cls, data: dict[str, Any]) -> "AuditResult":
         """The result that `to_json` wrote."""
         values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
-        return cls(**values | {"checks": tuple(Check(**c) for c in data["checks"]), "notes": tuple(data["notes"])})
+        values["checks"] = tuple(Check(**check) for check in data["checks"])
+        values["notes"] = tuple(data["notes"])
+        return cls(**values)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, reduce
-from itertools import product
+from itertools import chain, product
 from math import prod
 from operator import add, mul
 
@@ -130,7 +130,7 @@ def _mean_play(game: SmallGame, t: int, law: Law) -> list[list[Fraction]]:
 
 
 def _paid(play: Costs, costs: Costs) -> Fraction:
-    return sum((sum(map(mul, *rows)) for rows in zip(play, costs, strict=True)), Fraction(0))
+    return sum(map(mul, chain(*play), chain(*costs)), Fraction(0))
 
 
 def worst_regret(game: SmallGame) -> Fraction:

@@ -124,7 +124,7 @@ class TranscriptWriter:
         listed = [list(entry) for entry in playout]
         if not listed:
             return []
-        entries = np.array(listed) if all(len(entry) == 3 for entry in listed) else np.zeros((1, 3))
+        entries: np.ndarray = np.array(listed) if all(len(entry) == 3 for entry in listed) else np.zeros((1, 3))
         limits = len(self._index), self._header.domain.shape[1]
         if (
             entries.dtype.kind not in "iu"
