@@ -16,6 +16,7 @@ NAMES = (
     "honest",
     "audits",
     "softmin",
+    "variants",
     "bakeoff",
     "live",
     "capacities",

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 from oracles._support.exports import on_demand
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Adversary",
     "Advisor",
     "AuditResult",
+    "Audits",
     "Check",
     "Choice",
     "CobaLearner",
@@ -82,6 +83,7 @@ if TYPE_CHECKING:
     from oracles.policies.kinds import PolicyKind
     from oracles.policies.tables import PolicyTable
     from proofs.auditing.auditor import audit
+    from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult
     from proofs.lemmas.prove import ProofResult, prove
     from proofs.theory.verdict import Check

@@ -6,6 +6,7 @@ import runpy
 import shlex
 import shutil
 from collections import Counter
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,8 @@ def run_examples(text, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_what_it_points_to_exists(page, cli):
+    if page.name == "audits.md" and not all(map(find_spec, ("exp4", "SMPyBandits"))):
+        pytest.skip("exp4 or SMPyBandits is not installed: make test installs them")
     run_examples(text := page.read_text(encoding="utf-8"), cli)
     for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
         assert (page.parent / link).exists(), link

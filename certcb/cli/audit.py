@@ -1,27 +1,34 @@
 """`certcb audit`."""
 
 import os
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
 from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
-from certcb.cli.output import explain, finish, progress, say, say_checks, say_json, say_verdict
+from certcb.cli.output import explain, finish, overall_status, progress, say, say_checks, say_json, say_verdict
 from oracles._support.errors import InputError
 
 if TYPE_CHECKING:
+    from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult
 
 _MAX_CERTIFICATE = 512 * 2**20
 
-EXAMPLE = "certcb audit transcript.jsonl"
+EXAMPLE = 'certcb audit runs/*.jsonl --claim "sqrt(2*T*K*L)"'
 
 
 def command(
-    path: Annotated[Path, Argument(help="A run folder, a transcript, or a certificate from solve.")],
+    paths: Annotated[
+        list[Path], Argument(metavar="PATH...", help="Run folders or transcripts, or one certificate from solve.")
+    ],
+    claim: Annotated[
+        str | None, Option(metavar="FORMULA", help="Test this bound on expected regret, in T, K and L, on these runs.")
+    ] = None,
     rounds_file: Annotated[
         Path | None, Option(metavar="FILE", help="Write each round's sides here. A run folder gets audit.csv.")
     ] = None,
@@ -30,7 +37,22 @@ def command(
     ] = 300.0,
     as_json: options.Json = False,
 ) -> None:
-    """Check a run, anyone's transcript, or an optimality certificate."""
+    """Check a run, anyone's transcripts and the bound that they claim, or an optimality certificate."""
+    from proofs.auditing.auditor import audit
+
+    if len(paths) == 1 and claim is None:
+        _audit_one(paths[0], rounds_file, time_limit, as_json)
+    with progress() as advance:
+        chosen: Any = {"claim": claim, "rounds_file": rounds_file}
+        found = audit(paths, time_limit=time_limit, progress=advance, **chosen)
+    if as_json:
+        say_json(found.to_json())
+    else:
+        _say_audits(found)
+    finish(overall_status(found.verdict, found.claim))
+
+
+def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json: bool) -> NoReturn:
     from proofs.auditing.auditor import audit
     from proofs.transcript import Transcript
 
@@ -51,11 +73,50 @@ def command(
     if as_json:
         say_json(result.to_json())
     else:
-        bound = "" if result.bound is None else f"; the bound is {figure(result.bound)} for costs in [0, 1]"
-        explain(f"{path}: {result.rounds:,} rounds{bound}")
-        written = path / "audit.csv" if in_place and result.bound is not None else rounds_file
+        explain(_heading(path, result))
+        written = (path / "audit.csv" if in_place else rounds_file) if result.bound is not None else None
         say_audit(result, f"Each round's sides and slack are in {written}" if written else None)
     finish(result.verdict)
+
+
+def _heading(path: Path, result: "AuditResult") -> str:
+    bound = "" if result.bound is None else f"; the bound is {figure(result.bound)} for costs in [0, 1]"
+    return f"{path}: {result.rounds:,} rounds{bound}"
+
+
+def _say_audits(found: "Audits") -> None:
+    if len(found.runs) == 1:
+        explain(_heading(found.paths[0], found.runs[0]))
+        say_audit(found.runs[0], None)
+    else:
+        _say_runs(found)
+    if found.claim:
+        say()
+        for sentence in (*found.notes, *(setting.sentence() for setting in found.settings)):
+            explain(sentence)
+        say(f"Claim {found.formula}: {found.claim}")
+
+
+def _say_runs(found: "Audits") -> None:
+    """A line for each run, and then the first failure of each check."""
+    causes: dict[tuple[str, str], str] = {}
+    for path, run in zip(found.paths, found.runs, strict=True):
+        regret = "not known"
+        if run.regret is not None:
+            regret = figure(run.regret)
+        elif run.regret_low is not None and run.regret_high is not None:
+            regret = f"from {figure(run.regret_low, 'down')} to {figure(run.regret_high, 'up')}"
+        draws = "" if run.cause is None or not run.draws_fit else "; the draws fit q"
+        explain(f"{_heading(path, run)}; regret {regret}{draws}", f"  {run.verdict:<9}  ")
+        for check in run.checks:
+            if check.status == run.verdict != "certified":
+                where = f"{check.name}, round {check.first_failure:,}" if check.first_failure else check.name
+                causes.setdefault((check.name, check.status), f"{path} is {check.status} ({where}): {check.detail}.")
+    say()
+    for sentence in causes.values():
+        explain(sentence)
+    counts = Counter(run.verdict for run in found.runs)
+    say_verdict(found.verdict, f"{found.verdict} ({counts[found.verdict]:,} of {len(found.runs):,} runs)")
 
 
 def say_audit(result: "AuditResult", where: str | None) -> None:

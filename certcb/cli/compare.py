@@ -8,7 +8,7 @@ from typer import Argument, Option
 from certcb._support.options import CompareOptions, TableOptions
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read_if_named
-from certcb.cli.output import command_line, explain, finish, progress
+from certcb.cli.output import command_line, explain, finish, overall_status, progress
 
 EXAMPLE = "certcb compare --learners lazy,exp4 --rounds 1000,2000"
 
@@ -26,7 +26,10 @@ def command(
     oracles: Annotated[str | None, Option(metavar="A,B", help="Any of run's oracles.")] = None,
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
-    seeds: options.Seeds = 3,
+    seeds: Annotated[
+        int | None,
+        Option(metavar="N", help="How many seeds each point gets. By default 3, and more for a doubtful bound."),
+    ] = None,
     seed: Annotated[int, Option(help="The first seed.")] = 0,
     chosen: CompareOptions,
     reading: TableOptions,
@@ -56,4 +59,4 @@ def command(
     studies.say_study(study, regret_table, as_json)
     for sentence in () if as_json else claim_sentences(study.rows):
         explain(sentence)
-    finish("refuted" if study.broken else None)
+    finish(overall_status(None, study.claim))

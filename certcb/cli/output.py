@@ -73,6 +73,13 @@ def command_line() -> str:
     return shlex.join(["certcb", *ARGUMENTS])
 
 
+def overall_status(verdict: str | None, claim: str | None) -> str | None:
+    """The verdict whose status to exit with. A broken claim counts as refuted, and a doubtful one as undecided."""
+    if claim == "broken":
+        return "refuted"
+    return "undecided" if claim == "doubtful" and verdict != "refuted" else verdict
+
+
 def finish(verdict: str | None) -> NoReturn:
     """Exit with a verdict's status."""
     raise typer.Exit(_EXIT[verdict])

@@ -48,7 +48,8 @@ class Experiment:
             values = outcomes(rows.taken[0], rows.numerals, scale, stated)
         else:
             log, stated = transcript_log(rows, options), True
-            scale, self.notes, self.declared = log.scale, list(log.notes), rows.header.domain.policy_class
+            scale, self.notes = log.scale, list(log.notes)
+            self.declared = log.recorded.domain.policy_class if log.recorded else None
             self.actions, played, menus, chances = log.actions, log.played, log.menus, log.propensities
             values = np.array([scale.total(0, 1), scale.total(1, 1)]) @ [1 - log.costs, log.costs]
             self._fixed = Features(log.encoder or flag_encoder(log.features), log.contexts[~np.isnan(values)])

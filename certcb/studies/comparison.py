@@ -1,7 +1,7 @@
 """Learners × adversaries × horizons × actions × seeds."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from time import perf_counter
@@ -13,7 +13,7 @@ from certcb._support.options import ClassOptions, CompareOptions
 from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
-from certcb.evaluation.claims import with_claims
+from certcb.evaluation.claims import in_doubt, with_claims
 from certcb.learners.base import BaseLearner
 from certcb.learners.baselines import vowpal_wabbit
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
@@ -29,6 +29,8 @@ from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_int
 from oracles.registry import OracleLike, choose_oracle
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
+
+_SEEDS, _MOST_SEEDS = 3, 48
 
 
 def planted_table(actions: int) -> Table:
@@ -53,7 +55,7 @@ def compare(
     oracles: OracleLike | Iterable[OracleLike] | None = None,
     advisor: object = None,
     delay: int = 0,
-    seeds: int = 3,
+    seeds: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
     command: str | None = None,
@@ -70,7 +72,8 @@ def compare(
         oracles: Names, or your own `Oracle` classes. By default it is `dp`, or `milp` under side constraints.
         advisor: An advisor for `softmin`, by name or as a class, since each run makes its own.
         delay: How many rounds late `softmin`'s outcomes come. The other learners get theirs at once.
-        seeds: How many seeds each combination gets. More seeds give the test of a bound more power.
+        seeds: How many seeds each combination gets. More give the test of a bound more power. By default there are 3,
+            and they double, up to 48, for a learner whose bound is doubtful.
         seed: The first seed.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
@@ -111,8 +114,8 @@ def compare(
         "actions": sizes,
         "rounds": horizons,
     }
-    axes["seed"] = list(range(first, first + require_int(seeds, "--seeds", 1, 10_000)))
-    cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    axes["seed"] = list(range(first, first + require_int(_SEEDS if seeds is None else seeds, "--seeds", 1, 10_000)))
+    cells = _cells(axes)
     settings = {"data": sample.name, "sha256": table and table.digest(), "policy": domain.describe()}
     own = [getattr(kind, "own", None) for kind in kinds] + [choose_oracle(each).own for each in solvers.values()]
     if code := source_digest(filter(None, own)):
@@ -125,7 +128,21 @@ def compare(
         )
     fixed = [name for name, adversary in opponents.items() if adversary.kind == "oblivious"]
     judge = partial(with_claims, oblivious=fixed, width=float(sample.scale.width))
-    return run_study("compare", settings, cells, work, options, progress, command, judge)
+    more = partial(_more_seeds, axes, _MOST_SEEDS if seeds is None else 0)
+    return run_study("compare", settings, cells, work, options, progress, command, judge, more)
+
+
+def _cells(axes: Mapping[str, Iterable[Any]]) -> list[Cell]:
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _more_seeds(axes: Mapping[str, list[Any]], most: int, rows: Sequence[Cell]) -> list[Cell]:
+    """Twice the seeds for each learner whose bound is in doubt. Three runs can seldom show a mean to be too high."""
+    cells = []
+    for learner in in_doubt(rows):
+        first, count = axes["seed"][0], len({row["seed"] for row in rows if row["learner"] == learner})
+        cells += _cells({**axes, "learner": [learner], "seed": range(first + count, first + min(2 * count, most))})
+    return cells
 
 
 def _kind(learner: LearnerLike, advisor: object, delay: int) -> type[BaseLearner]:

@@ -27,6 +27,7 @@ from oracles._support.errors import InputError, TooLargeError, short_repr
 from oracles._support.files import atomic
 from oracles._support.progress import Progress
 from oracles._support.validation import require_int
+from proofs.estimates.claims import CLAIMS
 
 Cell = dict[str, Any]
 MAX_STUDY_CELLS = 100_000
@@ -43,6 +44,11 @@ class Study(Displayed):
     def broken(self) -> tuple[str, ...]:
         """The learners whose bounds the runs of `compare` break."""
         return tuple(dict.fromkeys(row["learner"] for row in self.rows if row.get("claim") == "broken"))
+
+    @property
+    def claim(self) -> str | None:
+        """The worst of the rows' results for their bounds: `broken`, `doubtful` or `not broken`."""
+        return min(filter(None, (row.get("claim") for row in self.rows)), key=CLAIMS.index, default=None)
 
     def _details(self) -> list[str]:
         return claim_sentences(self.rows) if "learner" in self.rows[0] else []
@@ -108,10 +114,12 @@ def run_study(
     progress: Progress,
     command: str | None,
     judge: Callable[[Sequence[Cell]], Sequence[Cell]] = tuple,
+    more: Callable[[Sequence[Cell]], Sequence[Cell]] = lambda rows: (),
 ) -> Study:
     """Run the cells that the folder lacks.
 
     `settings` is all else that their results depend on. `judge` may add columns that depend on several cells.
+    `more` gives any further cells that the rows so far call for.
     """
     out, workers = execution.get("out"), execution.get("workers")
     if len(cells) > MAX_STUDY_CELLS:
@@ -124,17 +132,16 @@ def run_study(
         stored.check_new(folder, "is already in use, and not by a study with these settings")
     kept.mkdir(parents=True, exist_ok=True)
     with folders.locked(folder):
-        keys = [key_for(cell) for cell in cells]
-        results = {key: saved["result"] for key in keys if (saved := stored.Results(kept).load("cell", key))}
-        jobs = {key: partial(work, cell) for key, cell in zip(keys, cells, strict=True) if key not in results}
-        with closing(run_jobs(jobs, workers, execution.get("scheduler"))) as finished:
-            for key, result in finished:
-                results[key] = result
-                if result["status"] != "failed":
-                    stored.Results(kept).save("cell", {"result": result}, key)
-                progress("cells", len(results), len(keys))
-        columns = dict.fromkeys(name for key in keys for name in results[key] if name != "error") | {"error": None}
-        rows = tuple(judge([cell | columns | results[key] for key, cell in zip(keys, cells, strict=True)]))
+        results: dict[str, Cell] = {}
+        rows: tuple[Cell, ...] = ()
+        planned, added = list[Cell](), cells
+        while added:
+            planned += added
+            _run_cells(added, work, results, stored.Results(kept), (workers, execution.get("scheduler")), progress)
+            done = [results[key_for(cell)] for cell in planned]
+            columns = dict.fromkeys(name for result in done for name in result if name != "error") | {"error": None}
+            rows = tuple(judge([cell | columns | result for cell, result in zip(planned, done, strict=True)]))
+            added = more(rows)
         if all(row["status"] == "failed" for row in rows):
             raise InputError(f"every cell failed. The first: {rows[0]['error']}")
         write_csv(folder / "results.csv", [{name: row[name] for name in row if name != "curve"} for row in rows])
@@ -142,6 +149,26 @@ def run_study(
         stored.Results(folder).save("study", study)
         write_study_page(folder / REPORT, study)
     return Study(folder, rows)
+
+
+def _run_cells(
+    cells: Sequence[Cell],
+    work: Callable[[Cell], Cell],
+    results: dict[str, Cell],
+    kept: stored.Results,
+    pool: tuple[int, Any],
+    progress: Progress,
+) -> None:
+    """Add each cell's result by its key, from those that are kept or else by running it."""
+    keyed, total = {key_for(cell): cell for cell in cells}, len(results) + len(cells)
+    results |= {key: saved["result"] for key in keyed if (saved := kept.load("cell", key))}
+    jobs = {key: partial(work, cell) for key, cell in keyed.items() if key not in results}
+    with closing(run_jobs(jobs, *pool)) as finished:
+        for key, result in finished:
+            results[key] = result
+            if result["status"] != "failed":
+                kept.save("cell", {"result": result}, key)
+            progress("cells", len(results), total)
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from jinja2 import UndefinedError
 
+import certcb
 from certcb.data.scale import Scale
 from certcb.reports.lift_page import write_lift_page
 from certcb.reports.render import REPORT, render
@@ -21,7 +22,7 @@ from proofs.auditing.auditor import TIME_LIMIT, audit, audit_of, require_audit_t
 from proofs.auditing.follower import Follower
 from proofs.auditing.result import AuditResult
 from proofs.transcript import FILE_NAME, Transcript
-from proofs.transcript.rounds import policies_costs
+from proofs.transcript.rounds import played_distribution, policies_costs
 
 
 @checks_keywords
@@ -75,7 +76,7 @@ def audit_folder(
     """Audit a run folder that the caller holds, and leave the result and each round's sides in it."""
     require_audit_time(time_limit)
     result = audit_of(Transcript(results.folder), results.folder / ROUNDS_FILE, time_limit, progress, follower)
-    results.save("audit", result.to_json())
+    results.save("audit", result.to_json() | {"release": certcb.__version__})
     return result
 
 
@@ -89,12 +90,12 @@ def reaudit(folder: Path, time_limit: float, progress: Progress) -> AuditResult:
 
 
 def _folder_page(results: Results, page: Path, progress: Progress, scratch: Path | None = None) -> Path:
-    """A transcript that has changed is audited again, and so is one that an earlier release found no fault in.
+    """A transcript that has changed is audited again, and so is one that another release audited.
 
     With a `scratch` file for each round's sides, nothing is written to the folder.
     """
     run, checked, rounds_file = results.load("run"), results.load("audit"), results.folder / ROUNDS_FILE
-    result = AuditResult.from_json(checked) if checked and "on_trust" in checked else None
+    result = AuditResult.from_json(checked) if checked and checked.get("release") == certcb.__version__ else None
     if result is None and (run is None or run["verdict"] is not None or checked):
         if scratch:
             result, rounds_file = audit(results.folder, rounds_file=scratch, progress=progress), scratch
@@ -106,7 +107,9 @@ def _folder_page(results: Results, page: Path, progress: Progress, scratch: Path
 def _page(
     page: Path, transcript: Transcript, run: dict[str, Any] | None, result: AuditResult | None, rounds_file: Path
 ) -> Path:
-    score = run or (_rescored(transcript, result.rounds) if result and result.regret is not None else None)
+    score = run
+    if score is None and result and result.regret is not None and not transcript.header.experts:
+        score = _rescored(transcript, result.rounds)
     return write_run_page(
         page, transcript.header, run["data"] if run else transcript.path.name, run, score, result, rounds_file
     )
@@ -119,7 +122,7 @@ def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
         pass
     scorecard, width = Scorecard(transcript.domain(), rounds), float(Scale.declared(transcript.header.settings).width)
     for _, record in zip(range(rounds), records(), strict=False):
-        scorecard.add(record.context, record.q, policies_costs(record) or record.q)
+        scorecard.add(record.context, played_distribution(record), policies_costs(record) or record.q)
     score = scorecard.score()
     curve = [(t, regret * width) for t, regret in score.curve]
     return {

@@ -1,50 +1,119 @@
 """The audit of a transcript: one pass to see that it is well formed, and one to check every round."""
 
+import hashlib
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
 from oracles._support.progress import Progress, silent
-from oracles.reference.selection import make_referee
 from proofs.auditing.checking import check_rounds
+from proofs.auditing.checks.play import NOT_FROM_Q
+from proofs.auditing.claims import Audits, ClaimTest
+from proofs.auditing.hindsight import Hindsight
+from proofs.auditing.laws import SHARE
+from proofs.auditing.realised_shares import overruns
 from proofs.auditing.result import CONFIDENCE, AuditResult
-from proofs.auditing.survey import Survey, survey_of
-from proofs.estimates.logged_regret import best_cost
+from proofs.auditing.survey import survey_of
 from proofs.transcript import Transcript
 
 if TYPE_CHECKING:
     from proofs.auditing.follower import Follower
 
 TIME_LIMIT = 300.0
+PathLike = str | os.PathLike[str]
+
+
+@overload
+def audit(
+    path: PathLike, *, rounds_file: PathLike | None = ..., time_limit: float = ..., progress: Progress = ...
+) -> AuditResult: ...
+
+
+@overload
+def audit(path: list[Any] | tuple[Any, ...], *, time_limit: float = ..., progress: Progress = ...) -> Audits: ...
+
+
+@overload
+def audit(
+    path: PathLike | Iterable[PathLike],
+    *,
+    claim: str,
+    rounds_file: PathLike | None = ...,
+    time_limit: float = ...,
+    progress: Progress = ...,
+) -> Audits: ...
 
 
 @checks_keywords
 def audit(
-    path: str | os.PathLike[str],
+    path: PathLike | Iterable[PathLike],
     *,
-    rounds_file: str | os.PathLike[str] | None = None,
+    claim: str | None = None,
+    rounds_file: PathLike | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress = silent,
-) -> AuditResult:
+) -> AuditResult | Audits:
     """Check a transcript, or the one in a run folder, trusting no logged value.
 
+    One path gives an `AuditResult`. A list of paths, or a claim, gives `Audits`.
+
     Args:
-        path: A transcript file, or a run folder.
-        rounds_file: A CSV file to write with each round's sides and slack.
+        path: A transcript file or a run folder, or a list of them.
+        claim: A bound on expected regret to test, as a formula in T, K and L, such as `"sqrt(2*T*K*L)"`. The paths
+            must then be independent runs of one learner, and none may have been left out for how it went.
+        rounds_file: For one transcript, a CSV file to write with each round's sides and slack.
         time_limit: For a constrained class that is too large to list, the seconds to spend on proofs of optimality.
             After that a floating-point solver is trusted.
         progress: A function of (stage, done, total), which is called now and then.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"audit takes the path of a transcript or a run folder, not a {type(path).__name__}")
+    paths = _paths(path)
     require_audit_time(time_limit)
-    transcript = Transcript(path)
-    if rounds_file and Path(rounds_file).resolve() == transcript.path.resolve():
+    transcripts, sides = list(map(Transcript, paths)), Path(rounds_file) if rounds_file else None
+    if sides and len(paths) > 1:
+        raise InputError("a file of each round's sides is for one transcript, and there are several")
+    if sides and sides.resolve() == transcripts[0].path.resolve():
         raise InputError(f"{rounds_file} is the transcript itself: name another file for the rounds")
-    return audit_of(transcript, Path(rounds_file) if rounds_file else None, time_limit, progress)
+    if claim is None and isinstance(path, str | os.PathLike):
+        return audit_of(transcripts[0], sides, time_limit, progress)
+    test = None if claim is None else ClaimTest(claim, transcripts)
+    repeats, runs = _repeats(transcripts) if test else {}, []
+    for at, transcript in enumerate(transcripts):
+        result, hindsight = _audited(transcript, sides, time_limit, progress, None)
+        runs.append(result)
+        if test and at not in repeats:
+            test.add(transcript, result, hindsight)
+        progress("transcripts", at + 1, len(transcripts))
+    notes = tuple(f"{paths[at]} is the same as {paths[first]}, so it counts once." for at, first in repeats.items())
+    return Audits(tuple(paths), tuple(runs), test.formula if test else None, test.settings() if test else (), notes)
+
+
+def _paths(given: Any) -> list[Path]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes) and not hasattr(given, "columns")
+    paths = list(given) if several else [given]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"audit takes the path of a transcript or a run folder, not a {type(path).__name__}")
+    if not paths:
+        raise InputError("audit needs at least one path")
+    return list(map(Path, paths))
+
+
+def _repeats(transcripts: Sequence[Transcript]) -> dict[int, int]:
+    """Each transcript whose rounds an earlier one has too, with that one. A copy is no independent run."""
+    firsts: dict[bytes, int] = {}
+    repeats = {}
+    for at, transcript in enumerate(transcripts):
+        digest, lines = hashlib.sha256(), transcript.lines()
+        next(lines)
+        for line in lines:
+            digest.update(line.encode())
+        if (first := firsts.setdefault(digest.digest(), at)) != at:
+            repeats[at] = first
+    return repeats
 
 
 def require_audit_time(time_limit: float) -> None:
@@ -60,27 +129,50 @@ def audit_of(
     progress: Progress,
     follower: "Follower | None" = None,
 ) -> AuditResult:
-    """The same for an open transcript. A `follower` may have checked its rounds already."""
+    """The audit of an open transcript. A `follower` may have checked its rounds already."""
+    return _audited(transcript, rounds_file, time_limit, progress, follower)[0]
+
+
+def _audited(
+    transcript: Transcript, rounds_file: Path | None, time_limit: float, progress: Progress, follower: "Follower | None"
+) -> tuple[AuditResult, Hindsight]:
     survey, torn = survey_of(transcript, progress), transcript.torn_line
     result = follower.result(survey.outline, progress) if follower else None
     result = result or check_rounds(transcript, survey.outline, rounds_file, time_limit, progress)
     notes = [f"Line {torn:,}, the last, was cut off as it was written, and is left out."] if torn else []
     if not result.complete:
         notes.append(f"The transcript has only {result.rounds:,} of the {result.horizon:,} rounds in its header.")
-    return _measured(replace(result, notes=(*notes, *result.notes)), transcript, survey)
+    notes += result.notes
+    hindsight = Hindsight(transcript, survey)
+    if any(check.name == "shares" and check.status == "certified" for check in result.checks):
+        notes += overruns(transcript.domain(), hindsight.log)
+    result = replace(result, notes=tuple(notes), regret=hindsight.regret)
+    return _with_interval(result, hindsight, tested=not transcript.header.relaxation), hindsight
 
 
-def _measured(result: AuditResult, transcript: Transcript, survey: Survey) -> AuditResult:
-    """The result with this run's own regret, and an interval for it if nothing puts the propensities in doubt."""
-    domain = transcript.domain()
-    try:
-        referee: Any = make_referee(domain, 0)
-    except InputError:
-        return result  # The class is too large, or has only mixtures that meet its constraints.
-    result = replace(result, regret=survey.regret.against(referee))
-    drawn = any(check.name == "action_law" and check.status == "certified" for check in result.checks)
-    if not drawn or result.verdict == "refuted" or survey.log.flawed:
+def _with_interval(result: AuditResult, hindsight: Hindsight, tested: bool) -> AuditResult:
+    """The result with an interval for the run's regret, if nothing puts the propensities in doubt.
+
+    If it is to be `tested`, the interval at the audit's own level must hold the best total, where that is known.
+    """
+    limits = hindsight.limits(1 - CONFIDENCE) if result.draws_fit and result.verdict != "refuted" else None
+    if limits is None:
         return result
-    log = survey.log.rounds()
-    (paid, at_most), (least, most, *_) = log.paid, best_cost(referee, log, 1 - CONFIDENCE, climb=True)
+    (least, most), (paid, at_most), best = limits, hindsight.log.paid, hindsight.best
+    # That interval is the wider one, so it is needed only if this one misses.
+    if tested and best is not None and not _holds(limits, best) and not _holds(wider := hindsight.limits(SHARE), best):
+        return _refuted_draws(result, best, wider or limits)
     return replace(result, regret_low=paid - most, regret_high=at_most - least) if least <= most else result
+
+
+def _holds(limits: tuple[float, float] | None, best: float) -> bool:
+    margin = 1e-6 * (1 + best)
+    return limits is None or limits[0] - margin <= best <= limits[1] + margin
+
+
+def _refuted_draws(result: AuditResult, best: float, limits: tuple[float, float]) -> AuditResult:
+    side, limit = ("at least", limits[0]) if best < limits[0] else ("at most", limits[1])
+    detail = f"{NOT_FROM_Q}: they put the best total at {side} {limit:,.1f}, and the listed costs give {best:,.1f}"
+    failed: dict[str, Any] = {"status": "refuted", "detail": detail, "first_failure": result.rounds}
+    checks = (replace(check, **failed) if check.name == "action_law" else check for check in result.checks)
+    return replace(result, checks=tuple(checks))

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from oracles._support.files import atomic
 from oracles._support.progress import Progress
+from proofs.auditing.draws_only import DrawsAuditor
 from proofs.auditing.one_hot import OneHotAuditor
 from proofs.auditing.result import AuditResult
 from proofs.auditing.softmin.auditor import SoftminAuditor
+from proofs.auditing.softmin.charges import unproved
 from proofs.auditing.survey import Outline
 from proofs.theory import bounds
-from proofs.theory.verdict import Check
 from proofs.transcript import Transcript
 
 
@@ -20,11 +21,11 @@ def check_rounds(
 ) -> AuditResult:
     """The checks and the bound. It writes each round's sides to the `rounds_file`."""
     header, auditor = transcript.header, _auditor(transcript, outline, time_limit)
-    sizes = outline.rounds, outline.rounds if header.endless else header.rounds, bounds.log_size(header.domain.size)
-    if isinstance(auditor, str):
-        return AuditResult((Check("relaxation", "undecided", "exact", auditor),), *sizes[:2], float(sizes[2]))
+    sizes = outline.rounds, outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
     with ExitStack() as stack:
-        target = stack.enter_context(atomic(rounds_file)) if rounds_file else Path(os.devnull)
+        target = Path(os.devnull)
+        if rounds_file and not isinstance(auditor, DrawsAuditor):
+            target = stack.enter_context(atomic(rounds_file))
         stack.enter_context(target.open("w", encoding="utf-8")).writelines(auditor.rows(progress))
     checks, (bound, rounding, note) = auditor.checks(), auditor.bound()
     return AuditResult(
@@ -40,13 +41,17 @@ def check_rounds(
     )
 
 
-def _auditor(transcript: Transcript, outline: Outline, time_limit: float) -> OneHotAuditor | SoftminAuditor | str:
-    """The auditor for a transcript, or why there is nothing to check."""
-    header = transcript.header
+def _auditor(
+    transcript: Transcript, outline: Outline, time_limit: float
+) -> OneHotAuditor | SoftminAuditor | DrawsAuditor:
+    header, constraints = transcript.header, transcript.header.domain.policy_class.constraints
     if header.relaxation:
         return OneHotAuditor(transcript, header.relaxation, outline, time_limit)
     if not header.softmin:
-        return "the header names no relaxation, so there is no bound to check"
-    if any(each.structural for each in header.domain.policy_class.constraints):
-        return "exponential weights are checked only under constraints on shares, and not on leaves or features"
+        return DrawsAuditor(transcript, outline, "the header names no relaxation, so there is no bound to check")
+    if any(each.structural for each in constraints):
+        reason = "exponential weights are checked only under constraints on shares, and not on leaves or features"
+        return DrawsAuditor(transcript, outline, reason)
+    if why := unproved(header.softmin, priced=bool(constraints)):
+        return DrawsAuditor(transcript, outline, why)
     return SoftminAuditor(transcript, header.softmin, outline)

@@ -17,6 +17,7 @@ from typing import IO, cast
 from oracles._support.files import scratch_for
 from oracles._support.progress import Progress
 from proofs.auditing.checking import check_rounds
+from proofs.auditing.precision import Precision
 from proofs.auditing.result import AuditResult
 from proofs.auditing.survey import Outline
 from proofs.transcript import Transcript
@@ -91,7 +92,9 @@ def _follow(path: str, guess: list, rounds_file: str, time_limit: float) -> None
     gc.set_threshold(200_000)  # A block's rounds are short-lived and make no cycles.
     Thread(target=listen, daemon=True).start()
     transcript = Transcript(path, written)
-    result = check_rounds(transcript, Outline(*guess), Path(rounds_file), time_limit, report)
+    outline = Outline(*guess)
+    outline = outline._replace(precision=Precision(*outline.precision))
+    result = check_rounds(transcript, outline, Path(rounds_file), time_limit, report)
     print(json.dumps(result.to_json()), flush=True)
     os._exit(0)
 

@@ -13,7 +13,8 @@ from proofs.theory.verdict import Check, Verdict, overall
 CONFIDENCE = 0.95
 
 _DECLARED = {
-    "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared"
+    "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared",
+    "schedule": "that each round's rate and mix were fixed before play",
 }
 
 
@@ -52,6 +53,11 @@ class AuditResult(Displayed):
         """The check behind a verdict other than certified: of those with its status, the first to fail."""
         failed = [check for check in self.checks if check.status == self.verdict != "certified"]
         return min(failed, key=lambda check: check.first_failure or self.horizon + 1, default=None)
+
+    @property
+    def draws_fit(self) -> bool:
+        """Whether the tests found no sign that the actions were not drawn from q."""
+        return any(check.name == "action_law" and check.status == "certified" for check in self.checks)
 
     @property
     def complete(self) -> bool:
@@ -108,7 +114,7 @@ class AuditResult(Displayed):
                 return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}.{trust}"
             return (
                 f"The run was cut short: its first {self.rounds:,} rounds pass, and the other "
-                f"{self.horizon - self.rounds:,} are missing. The whole horizon's bound holds for {self.guarantee} "
+                f"{self.horizon - self.rounds:,} are missing. The bound holds for {self.guarantee} "
                 f"in those rounds, if the moment to stop did not depend on how play went.{trust}"
             )
         where = f" at round {cause.first_failure:,}" if cause.first_failure else ""

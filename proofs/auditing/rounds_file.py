@@ -1,5 +1,6 @@
 """What the three conditions came to in each round, and the CSV file that holds it."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count
@@ -37,10 +38,11 @@ def block_rows(first: int, one_round: Sequence[Sides | None], prefixes: Floats, 
     return "".join([f"{t},{_repeated(sides)},{rest}\n" for t, sides, rest in zip(count(first), one_round, cells)])
 
 
-def softmin_row(t: int, one_round: Sequence[float], prefix: Sides, rate: Sides) -> str:
+def softmin_row(t: int, one_round: Sequence[float], prefix: Sides, rate: Sides | None) -> str:
     """One round's line for exponential weights. The last two are as of the outcomes before that round's choice."""
     left, right, slack = one_round
-    return f"{t},{left:.9g},{right:.9g},{slack:.9g},{_repeated(prefix)},{_repeated(rate)}\n"
+    inequality = ",," if math.isnan(slack) else f"{left:.9g},{right:.9g},{slack:.9g}"
+    return f"{t},{inequality},{_repeated(prefix)},{_repeated(rate)}\n"
 
 
 @lru_cache(maxsize=4096)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from oracles._support.progress import Progress
+from proofs.auditing.precision import Digits, Precision
+from proofs.estimates.expert_regret import ExpertLog
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import Round, Transcript
@@ -17,7 +19,7 @@ class Outline(NamedTuple):
     """What the checks must know in advance. `events` counts the rounds and the outcomes with lines of their own.
 
     A `coinless` run has plain importance weights for all its estimates, and some that no coin could give.
-    `outside` counts the contexts that are not in the pool.
+    `outside` counts the contexts that are not in the pool. `precision` is that of q, in a run with no playouts.
     """
 
     rounds: int
@@ -25,6 +27,7 @@ class Outline(NamedTuple):
     all_costs: bool = True
     coinless: bool = False
     outside: int = 0
+    precision: Precision = Precision()
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Survey:
     outline: Outline
     regret: RunRegret
     log: LogRecorder
+    experts: ExpertLog | None
 
 
 def survey_of(transcript: Transcript, progress: Progress) -> Survey:
@@ -42,10 +46,15 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
     unit = float(header.relaxation.unit(actions)) if header.relaxation else 1
     rounds, all_costs, regret, log = 0, True, RunRegret(actions), LogRecorder()
     weighted, off_grid = header.relaxation is not None, False
+    digits, experts = Digits(), ExpertLog(header.experts) if header.experts else None
     for rounds, record in enumerate(transcript.rounds(), 1):
         regret.add(record)
         log.add(record)
         all_costs &= record.costs is not None
+        if not header.relaxation:
+            digits.add(record.q)
+        if experts:
+            experts.add(record, min(record.propensity + digits.precision.error(record.propensity), 1))
         if weighted:
             weighted = is_importance_weight(record.estimate, record.paid, record.q.numbers[record.action])
             off_grid = off_grid or _off_grid(record, unit)
@@ -53,7 +62,8 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
             progress("reading", rounds, header.rounds)
     progress("reading", header.rounds, header.rounds)
     outside = len(transcript.domain().contexts) - len(header.domain.contexts)
-    return Survey(Outline(rounds, transcript.events_read, all_costs, weighted and off_grid, outside), regret, log)
+    outline = Outline(rounds, transcript.events_read, all_costs, weighted and off_grid, outside, digits.precision)
+    return Survey(outline, regret, log, experts)
 
 
 def _off_grid(record: Round, unit: float) -> bool:

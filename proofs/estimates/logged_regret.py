@@ -39,10 +39,15 @@ _SAFETY = 1e-9
 _ROUNDED = float(CERTIFIED_MISS)
 _LEAST_PROPENSITY = 1e-300  # Raising a smaller one to this can only lower its term.
 
-_term = sympy.lambdify(
+term = sympy.lambdify(
     (stake, st.cost, st.q), TERM.replace(sympy.log, lambda x: sympy.Function("log1p")(x - 1)), "numpy"
 )
 _penalty = sympy.lambdify((stake, st.L, stakes, error), PENALTY, "math")
+
+
+def penalty(stake: float, log_policies: float, chance_of_error: float) -> float:
+    """`PENALTY` for one of the `STAKES`, rounded up."""
+    return _penalty(stake, log_policies, len(STAKES), chance_of_error) * (1 + _SAFETY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +77,14 @@ class LogRecorder:
         self._rows, self._played, self._chances, self._costs = array("i"), array("h"), array("d"), array("d")
         self._menus: defaultdict[tuple[int, ...], array[int]] = defaultdict(lambda: array("i"))
         self.flawed: Round | None = None
+        self.costs_in_range = True
 
     def add(self, record: Round) -> None:
         """Take a round."""
-        chance, cost = record.q.floats[record.action], math.nan if record.cost is None else record.cost.approximately
-        if self.flawed is None and (not 0 < chance <= 1 + _ROUNDED or abs(cost - 0.5) > 0.5 + _ROUNDED):
+        chance, cost = record.propensity, math.nan if record.cost is None else record.cost.approximately
+        if abs(cost - 0.5) > 0.5 + _ROUNDED:
+            self.costs_in_range = False
+        if self.flawed is None and not (0 < chance <= 1 + _ROUNDED and self.costs_in_range):
             self.flawed = record
         if record.weighing.offered:
             self._menus[record.weighing.offered].append(len(self._rows))
@@ -129,10 +137,10 @@ def best_cost(
     def bound(sign: int, step: int) -> tuple[float, Policy | None]:
         """A lower bound on the least cost, or with a sign of −1 on the largest total of 1 − c."""
         stake, values = STAKES[step], np.nan_to_num(log.costs if sign > 0 else 1 - log.costs)
-        sums = np.bincount(cells, _term(stake, values, propensities), contexts * actions).reshape(contexts, actions)
+        sums = np.bincount(cells, term(stake, values, propensities), contexts * actions).reshape(contexts, actions)
         if log.menus:
             # A policy whose action is not on offer plays the logged one with a chance of 1 in the menu's size.
-            terms = _term(stake, values[narrow] / sizes, propensities[narrow])
+            terms = term(stake, values[narrow] / sizes, propensities[narrow])
             shown = np.bincount(offered, terms.repeat(sizes), contexts * actions).reshape(contexts, actions)
             sums += (np.bincount(log.rows[narrow], terms, contexts)[:, None] - shown).clip(0)
         # Rounded down, which can only widen the interval.
@@ -145,8 +153,7 @@ def best_cost(
         if (total := answer.bound if sign > 0 else answer.value) is None:
             return -math.inf, None
         progress("solving", bound.cache_info().currsize + 1, 2 * len(STAKES))
-        penalty = _penalty(stake, oracle.domain.log_size, len(STAKES), chance_of_error) * (1 + _SAFETY)
-        return sign * float(total) * _STEP - penalty, answer.policy
+        return sign * float(total) * _STEP - penalty(stake, oracle.domain.log_size, chance_of_error), answer.policy
 
     def best(sign: int) -> tuple[float, Any]:
         steps, step = range(len(STAKES)), min(max(round(math.log2(1 + rounds * actions / 10) / 2), 0), len(STAKES) - 1)

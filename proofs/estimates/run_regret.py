@@ -7,7 +7,7 @@ import numpy as np
 from oracles.base import BaseOracle
 from oracles.reference.protocol import Referee
 from proofs.transcript import Round, Vector
-from proofs.transcript.rounds import policies_costs
+from proofs.transcript.rounds import played_distribution, policies_costs
 from proofs.transcript.values import UNDECIDED_MISS
 
 _BATCH = 4096
@@ -21,7 +21,7 @@ class RunRegret:
         self.known = True
         """Whether every round so far has all its costs, and they and q are in range."""
         self._waiting: Counter[tuple[int, Vector, Vector]] = Counter()
-        self._totals, self.paid = np.zeros((0, actions)), 0.0
+        self._totals, self.paid, self.cheapest = np.zeros((0, actions)), 0.0, 0.0
 
     def add(self, record: Round) -> None:
         """Count a round."""
@@ -29,7 +29,7 @@ class RunRegret:
         if costs is None:
             self.known = False
         elif self.known:
-            self._waiting[record.context, record.q, costs] += 1
+            self._waiting[record.context, played_distribution(record), costs] += 1
             if len(self._waiting) > _BATCH:
                 self._add_up()
 
@@ -45,16 +45,16 @@ class RunRegret:
                 self._totals = np.pad(self._totals, ((0, max(rows) + 1 - len(self._totals)), (0, 0)))
             np.add.at(self._totals, rows, counts * costs)
             self.paid += float((counts * q * costs).sum())
+            self.cheapest += float(counts[:, 0] @ costs.min(axis=1))
 
-    def against(self, oracle: Referee | BaseOracle) -> float | None:
-        """The regret, or None if it is not known. The oracle's query is replaced."""
-        best = self.best_total(oracle)
-        return None if best is None else self.paid - best
+    def complete(self) -> bool:
+        """Add up the last rounds, and say whether there are any and all their costs are known."""
+        self._add_up()
+        return self.known and len(self._totals) > 0
 
     def best_total(self, oracle: Referee | BaseOracle) -> float | None:
         """The best policy's total cost, or None if it is not known."""
-        self._add_up()
-        if not self.known or not len(self._totals):
+        if not self.complete():
             return None
         totals = np.pad(self._totals, ((0, len(oracle.costs) - len(self._totals)), (0, 0)))
         savings = totals - totals.max(axis=1, keepdims=True)

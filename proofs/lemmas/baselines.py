@@ -8,8 +8,8 @@ from typing import Any
 
 from sympy import Rational, Symbol, exp, log, sqrt
 
-from proofs.lemmas.algebra import Step, at, at_least, equal, proof
 from proofs.theory import statements as st
+from proofs.theory.algebra import Step, at, at_least, equal, proof
 from proofs.theory.verdict import Check
 
 

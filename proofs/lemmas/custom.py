@@ -7,10 +7,11 @@ import sympy
 
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
-from proofs.lemmas.algebra import at, proof
 from proofs.lemmas.charges import Charge
-from proofs.lemmas.refutation import MOST_FOR_STRATEGY, Search, Strategy
+from proofs.lemmas.refutation import Search, Strategy
+from proofs.lemmas.states import REACH
 from proofs.lemmas.symbolic import ACTIONS, GAMMA, low_noise_inequality, one_round_inequality
+from proofs.theory.algebra import at, proof
 from proofs.theory.verdict import Check
 
 _NAME = "admissibility_relaxation"
@@ -43,8 +44,8 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
         reach = f"K up to 1e{search.digits} and γ down to 1e-{search.digits}"
         return Check(_NAME, "undecided", "tested", f"no counterexample with {reach}, but {proved.detail}")
     if strategy:
-        detail = f"for Algorithm 2, {proved.detail}; no state tried broke this strategy, with K up to"
-        return Check(_NAME, "certified", "tested", f"{detail} {MOST_FOR_STRATEGY:,}")
+        detail = f"for Algorithm 2, {proved.detail}; this strategy is not proved, but held at {REACH}"
+        return Check(_NAME, "certified", "tested", detail)
     return proved
 
 

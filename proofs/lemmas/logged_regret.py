@@ -11,9 +11,9 @@ from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
 from oracles.reference.plain import PlainOracle
 from proofs.estimates import logged_regret as logged
-from proofs.lemmas.algebra import Step, equal, proof
 from proofs.lemmas.symbolic import log_is_below_its_tangent
 from proofs.theory import statements as st
+from proofs.theory.algebra import Step, equal, proof
 from proofs.theory.verdict import Check
 
 _ROUNDING = 1e-3

@@ -12,6 +12,7 @@ from proofs.formal.checks import formal_checks
 from proofs.lemmas.audits import audit_checks
 from proofs.lemmas.baselines import baseline_lemmas
 from proofs.lemmas.custom import check_relaxation
+from proofs.lemmas.estimators import estimator_lemmas
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
 from proofs.lemmas.figures import figure_checks
 from proofs.lemmas.logged_regret import logged_regret_checks
@@ -23,6 +24,7 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
     round_lemmas,
     bound_lemmas,
     softmin_lemmas,
+    estimator_lemmas,
     baseline_lemmas,
     logged_regret_checks,
     tested_checks,

@@ -4,7 +4,8 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import groupby, product
+from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any
 
 from hypothesis import strategies as draw
@@ -13,6 +14,7 @@ from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
 from proofs.lemmas.charges import Charge
 from proofs.lemmas.examples import GAMMAS, gap_lists
+from proofs.lemmas.states import states
 from proofs.theory import one_round
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
@@ -23,9 +25,8 @@ Found = dict[str, Any] | None
 
 MOST_LISTED = 128
 """With more actions than this, a counterexample lists equal ones once, and `counts` says how many there are."""
-MOST_FOR_STRATEGY = 1024
-_STRATEGY_ACTIONS = (*range(2, 13), 16, 32, 64, 101, 256, MOST_FOR_STRATEGY)
 _EXAMPLES, _SECONDS = 1000, 20
+_CHANCES = "each of the strategy's chances"
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
 _least_charge = st.exactly(st.LEAST_CHARGE, st.gamma, st.K, st.s)
@@ -43,6 +44,7 @@ class Search:
         # A scale just under 1 fails only at a γ below its shortfall.
         self._gammas = list(dict.fromkeys(gammas + [(1 - scale) / 2] * (scale < 1)))
         self.missed: str | None = None
+        self._failing_gamma = cache(self._first_failing_gamma)
 
     def against_charge(self, *, any_strategy: bool) -> Found:
         """A state that breaks Algorithm 2 or, with `any_strategy`, even the best q*. Its K is small."""
@@ -114,16 +116,7 @@ class Search:
         cases = draw.tuples(gap_lists(Fraction(1, self._scale.denominator), self._far + 1), GAMMAS.map(lambda x: [x]))
         if case := counterexample(cases, lambda case: broken(*case) is not None, _EXAMPLES):
             return broken(*case)
-        return next(filter(None, (broken(gaps, self._gammas) for gaps in self._states())), None)
-
-    def _states(self) -> Iterator[list[Fraction]]:
-        near = [_ZERO, Fraction(1, 1000), Fraction(1, 3), Fraction(1, 2), Fraction(999, 1000), _ONE, self._scale]
-        far = [self._far, self._far + Fraction(1, 2), 10 * self._far, 500 * self._far, 10**6 * self._far]
-        for actions in _STRATEGY_ACTIONS:
-            pairs = [*((gap, self._far) for gap in near), *((gap, gap) for gap in near + far), (_ZERO, far[-1])]
-            for (second, rest), place in product(dict.fromkeys(pairs), sorted({0, actions // 2, actions - 1})):
-                others = [second, *[rest] * (actions - 2)]
-                yield [*others[:place], _ZERO, *others[place:]]
+        return next(filter(None, (broken(gaps, self._gammas) for gaps in states(self._scale, strategy))), None)
 
     def _strategy_fails(self, strategy: Strategy, gaps: list[Fraction], gammas: list[Fraction]) -> Found:
         try:
@@ -132,16 +125,26 @@ class Search:
             where = f"at K = {len(gaps):,}, with gaps up to {max(gaps)}"
             self.missed = self.missed or f"the strategy raises {type(error).__name__} {where}"
             return None
-        groups = [(gap, share, 1) for gap, share in zip(gaps, shares, strict=True)]
         # Only the leader has an η, so the left side is the larger of 1 − η and 1 − its q.
-        near = sorted(gaps)
+        near = sorted(gap for gap in gaps if gap < self._far)
         near = near[: max(2, bisect_left(near, self._scale))]
-        _, gains = one_round.sides(near, [_ZERO] * len(near), Relaxation(_ONE, self._scale, _ZERO))
-        lead, level = shares[gaps.index(_ZERO)], one_round.levels(near[:2])[0]
-        for gamma in gammas:
+        if len(near) < 2:
+            near.append(self._far)
+        if gamma := self._failing_gamma(tuple(near), len(gaps), shares[gaps.index(_ZERO)], tuple(gammas)):
             paid = self._paid(gamma, len(gaps))
-            if paid and 1 - min(level, (1 - gamma) * lead + gamma / len(gaps)) > sum(paid) + gains:
-                return self._broken(groups, gamma, *paid)
+            return paid and self._broken([(*each, 1) for each in zip(gaps, shares, strict=True)], gamma, *paid)
+        return None
+
+    def _first_failing_gamma(
+        self, near: tuple[Fraction, ...], actions: int, lead: Fraction, gammas: tuple[Fraction, ...]
+    ) -> Fraction | None:
+        """`near` has the gaps that the noise can close, and `lead` is the leader's q*. Many states share these."""
+        _, gains = one_round.sides(near, [_ZERO] * len(near), Relaxation(_ONE, self._scale, _ZERO))
+        level = one_round.levels(near[:2])[0]
+        for gamma in gammas:
+            paid = self._paid(gamma, actions)
+            if paid and 1 - min(level, (1 - gamma) * lead + gamma / actions) > sum(paid) + gains:
+                return gamma
         return None
 
 
@@ -153,11 +156,17 @@ def _listed(rows: list[tuple[Any, ...]], counts: Sequence[int]) -> Iterator[tupl
     return zip(*((*row, sum(count for _, count in run)) for row, run in runs), strict=True)
 
 
+@lru_cache(maxsize=4096)
+def _chance(number: float) -> Fraction:
+    return rational(number, _CHANCES)
+
+
 def _distribution(strategy: Strategy, gaps: list[Fraction]) -> list[Fraction]:
     given = strategy(tuple(gaps))
-    shares = [rational(share, "each of the strategy's chances") for share in given]
-    total = sum(shares, Fraction(0))
-    if len(shares) != len(gaps) or min(shares) < 0 or abs(total - 1) > 1e-9:
+    shares = [_chance(share) if type(share) in (int, float) else rational(share, _CHANCES) for share in given]
+    positive = [share for share in shares if share]
+    total = sum(positive, Fraction(0))
+    if len(shares) != len(gaps) or min(positive, default=0) < 0 or abs(total - 1) > 1e-9:
         listed = short_repr([str(gap) for gap in gaps])
         raise InputError(f"for the gaps {listed}, the strategy gave no distribution: {short_repr(given)}")
     return shares if total == 1 else [share / total for share in shares]

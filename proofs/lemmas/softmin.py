@@ -7,10 +7,10 @@ from itertools import product
 from sympy import Symbol, exp, expand_log, log, sqrt
 
 from proofs.lemmas import reference
-from proofs.lemmas.algebra import Step, at_least, equal, free, proof, share
 from proofs.lemmas.figures import SIZES, Mismatch, compared, mismatch
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
+from proofs.theory.algebra import Step, at_least, equal, free, proof, share
 from proofs.theory.verdict import Check
 
 

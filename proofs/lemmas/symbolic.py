@@ -6,8 +6,8 @@ from typing import Any
 from sympy import Rational, Symbol, exp, log, sqrt
 
 from proofs.auditing import rounding
-from proofs.lemmas.algebra import Step, at, at_least, equal, free, proof, settled, share
 from proofs.theory import statements as st
+from proofs.theory.algebra import Step, at, at_least, equal, free, proof, settled, share
 from proofs.theory.verdict import Check
 
 ACTIONS, GAMMA = 2 + free("more_actions"), 1 / (1 + free("less_gamma"))

@@ -13,13 +13,16 @@ from proofs.theory.bounds import above, to_interval
 rate, retained, spread = sympy.symbols("rate retained spread", positive=True)
 mix, delay, others, estimates, drift, fall = sympy.symbols("mix delay others estimates drift fall", nonnegative=True)
 
-second_order, least = sympy.symbols("second_order least", nonnegative=True)
+second_order, least, shortfall = sympy.symbols("second_order least shortfall", nonnegative=True)
 
 RATE = st.L / spread
 """The adaptive η. The spread Δ starts at 1, and is the most that 1 + Σδ has been."""
 
 GAP = st.cost + log(retained) / rate
 """δ: how much less the potential rose than the learner paid. `retained` is the share of the weight that is left."""
+
+log_retained = sympy.Symbol("log_retained")
+GAP_FROM_LOG = GAP.subs(log(retained), log_retained)
 
 ONE_ROUND = rate * st.K / (2 * (1 - mix)) + mix
 """The most that any costs can make the expected δ of a round."""
@@ -37,37 +40,64 @@ ADAPTIVE_BOUND = 1 + 2 * sqrt(st.L * (st.K * st.n / (1 - mix) + 4 * delay)) + 2 
 FIXED_BOUND = st.L / rate + st.n * ONE_ROUND + 2 * rate * delay
 """The bounds on expected regret. `delay` adds up, over the rounds, the choices that were still open."""
 
-ALLOWANCE = 4 * st.n * drift + fall
-"""Added if each q may be `drift` from the weights, summed over actions, and inexact prices lowered Φ by `fall`."""
+ALLOWANCE = st.n * (4 * drift + shortfall) + fall
+"""Added if q is on average `drift` from the weights, summed over actions, if each round may miss its two conditions by
+`shortfall` in all, and if inexact prices lowered Φ by `fall`."""
 
 _adaptive = st.enclosed(ADAPTIVE_BOUND, st.n, st.K, st.L, mix, delay)
 _fixed = st.enclosed(FIXED_BOUND, st.n, st.K, st.L, mix, delay, rate)
-_allowance = st.enclosed(ALLOWANCE, st.n, drift, fall)
+_allowance = st.enclosed(ALLOWANCE, st.n, drift, shortfall, fall)
 
 
 @dataclass(frozen=True)
 class SoftMin:
-    """`rate` is None where it adapts. `mix` is the chance of playing uniformly. An `advisor` has half of the prior."""
+    """What a run of exponential weights declares.
+
+    `rate` is None where it adapts or is logged. `mix` is the chance of playing uniformly. An `advisor` has half of the
+    prior. `estimate` is `cost`, `reward`, or a formula with its `charge`. The first `warm_up` actions are forced.
+    """
 
     rate: float | None = None
     mix: float = 0.0
     advisor: bool = False
+    estimate: str = "cost"
+    charge: str | None = None
+    implicit: float = 0.0
+    bonus: float = 0.0
+    warm_up: int = 0
+    logged_rate: bool = False
+    logged_mix: bool = False
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the rate follows the gaps."""
+        return self.rate is None and not self.logged_rate
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether each round has its own rate or mix."""
+        return self.logged_rate or self.logged_mix
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is `softmin` or textbook Exp4, whose bounds allow for delays, menus and prices."""
+        return self == SoftMin(self.rate, self.mix, self.advisor)
 
     def log_experts(self, log_policies: Fraction) -> Fraction:
         """L: the log of 1 over the least prior, rounded up."""
         return log_policies + self.advisor * Fraction(math.nextafter(math.log(2), 1))
 
     def bound(self, rounds: int, actions: int, log_policies: Fraction, open_choices: int = 0) -> float:
-        """The bound on expected regret. `open_choices` adds up, over the rounds, those that were still open."""
+        """The bound of a plain run. `open_choices` adds up, over the rounds, those that were still open."""
         sizes = (rounds, actions, self.log_experts(log_policies), Fraction(self.mix), open_choices)
         if self.rate is None:
             return above(_adaptive(*map(to_interval, sizes)))
         return above(_fixed(*map(to_interval, (*sizes, Fraction(self.rate)))))
 
 
-def allowance(rounds: int, worst_drift: float, total_fall: float) -> float:
+def allowance(rounds: int, mean_drift: float, worst_shortfall: float, total_fall: float) -> float:
     """What floating point and inexact prices add to a bound."""
-    return above(_allowance(*map(to_interval, (rounds, Fraction(worst_drift), Fraction(total_fall)))))
+    return above(_allowance(*map(to_interval, (rounds, *map(Fraction, (mean_drift, worst_shortfall, total_fall))))))
 
 
 def open_choices(rounds: int, lag: int) -> int:

@@ -6,6 +6,7 @@ all, and its `rival` is the least gap among the other actions.
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -65,6 +66,19 @@ class _Printer(StrPrinter):
         return f"number({number.p}, {number.q})"
 
 
+_ON_BALLS = {
+    "number": lambda top, bottom: arb(top) / bottom,
+    "log": lambda x: arb(x).log(),
+    "exp": lambda x: arb(x).exp(),
+    "cosh": lambda x: arb(x).cosh(),
+    "sqrt": lambda x: arb(x).sqrt(),
+    "Max": lambda *options: reduce(arb.max, map(arb, options)),
+    "Min": lambda *options: reduce(arb.min, map(arb, options)),
+    "E": arb.const_e(),
+    "nan": arb.nan(),
+}
+
+
 def exactly(statement: Any, *symbols: Any) -> Callable[..., Fraction]:
     """A statement as a function of Fractions."""
     names = {"number": Fraction, "Max": lambda *x: Fraction(max(x)), "Min": lambda *x: Fraction(min(x))}
@@ -73,9 +87,7 @@ def exactly(statement: Any, *symbols: Any) -> Callable[..., Fraction]:
 
 def enclosed(statement: Any, *symbols: Any) -> Callable[..., arb]:
     """A statement as a function of balls, each of which holds its true value."""
-    names = {"number": lambda top, bottom: arb(top) / bottom, "log": arb.log, "cosh": arb.cosh}
-    names["sqrt"] = lambda x: arb(x).sqrt()
-    return sympy.lambdify(symbols, statement, [names], printer=_Printer())
+    return sympy.lambdify(symbols, statement, [_ON_BALLS], printer=_Printer())
 
 
 estimate_mean = exactly(ESTIMATE_MEAN, q, keep, u)

@@ -14,17 +14,20 @@ from oracles._support.errors import InputError, TooLargeError, short_repr, unkno
 from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.policies.classes import PolicyClass
+from oracles.policies.constraints.collection import Constraints
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
+from proofs.transcript.weights import read_softmin, softmin_to_json
 
-FORMAT, VERSION = "certcb-transcript", 2
+FORMAT, VERSION = "certcb-transcript", 3
 ADVERSARIES = ("oblivious", "adaptive", "sees-q")
 PLAYOUTS = ("fresh", "persistent")
 
 MAX_ROUNDS = 100_000_000
 MAX_ACTIONS = 1_000
 MAX_FEATURES = 10_000
+MAX_EXPERTS = 1_000_000
 MAX_POOL = 1_000_000
 MAX_QUERY_CELLS = 20_000_000
 """The most contexts × actions."""
@@ -37,6 +40,9 @@ MIN_GAMMA = Fraction(1, 10**9)
 MAX_SEED = 2**64 - 1
 """The largest seed that certcb plays with. It replays larger ones from other writers."""
 
+NO_CLASS = PolicyClass("tree", 0)
+"""The constant policies, which stand in for experts."""
+
 
 @dataclass(frozen=True, eq=False)
 class Header:
@@ -47,6 +53,9 @@ class Header:
 
     A run of exponential weights has `softmin` in place of a relaxation. It may be `endless`, and then `rounds` is only
     the format's limit. If it is not `pooled`, the domain's one context only stands in for a pool.
+
+    With a number of `experts`, each round has their advice, and the domain's class only stands in for them. A run is
+    `unbound` if it has no relaxation of either kind, and may have menus and late outcomes all the same.
     """
 
     rounds: int
@@ -62,6 +71,8 @@ class Header:
     softmin: SoftMin | None = None
     endless: bool = False
     pooled: bool = True
+    experts: int | None = None
+    unbound: bool = False
 
     def __post_init__(self) -> None:
         require_int(self.rounds, "rounds", 1, MAX_ROUNDS)
@@ -76,6 +87,8 @@ class Header:
             raise unknown_name_error("adversary", self.adversary, ADVERSARIES)
         if self.playout not in PLAYOUTS:
             raise unknown_name_error("playout", self.playout, PLAYOUTS)
+        if self.relaxation and self.experts:
+            raise InputError("the paper's relaxation needs a class of policies, and not experts")
         if self.relaxation:
             _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
 
@@ -90,13 +103,27 @@ class Header:
         return bool(self.relaxation or self.softmin)
 
     @property
+    def waits(self) -> bool:
+        """Whether a round may have a menu, and an outcome on a later line."""
+        return bool(self.softmin) or self.unbound
+
+    @property
+    def size(self) -> int:
+        """An upper bound on the number of policies or experts. It is at least 2, since a bound needs L above 0."""
+        return max(self.experts, 2) if self.experts else self.domain.size
+
+    def describe(self) -> str:
+        """What the regret is measured against."""
+        return f"{self.experts:,} experts" if self.experts else self.domain.describe()
+
+    @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        return (
-            2
-            if self.softmin or self.endless or self.domain.is_table or self.domain.policy_class.constraints.budgets
-            else 1
-        )
+        if self.experts or self.unbound or (self.softmin and not self.softmin.plain):
+            return 3
+        if self.softmin or self.endless or self.domain.is_table or self.domain.policy_class.constraints.budgets:
+            return 2
+        return 1
 
     def to_json(self) -> dict[str, Any]:
         """The header line's object."""
@@ -104,13 +131,9 @@ class Header:
             **{key: (float if key in self.rounded else str)(value) for key, value in vars(self.relaxation).items()},
             "playout": self.playout,
         }
-        if softmin := self.softmin:
-            relaxation = {
-                "kind": "softmin",
-                "rate": softmin.rate or "adaptive",
-                "mix": softmin.mix,
-                "advisor": softmin.advisor,
-            }
+        if self.softmin:
+            relaxation = softmin_to_json(self.softmin)
+        policy = {"kind": "experts", "count": self.experts} if self.experts else self.domain.policy_class.to_json()
         weights = self.domain.weights.tolist()
         pool = [{"x": text, "weight": weights[row]} for text, row in self.pool.items()] if self.pooled else None
         return {
@@ -119,7 +142,7 @@ class Header:
             "rounds": None if self.endless else self.rounds,
             "actions": list(self.domain.actions),
             "features": list(self.domain.features),
-            "policy": self.domain.policy_class.to_json(),
+            "policy": policy,
             "relaxation": relaxation,
             "adversary": self.adversary,
             "seed": self.seed,
@@ -138,38 +161,47 @@ class Header:
                 f"this release reads transcripts up to version {VERSION}, not {short_repr(data.get('version'))}"
             )
         try:
-            actions, features = _names(data, "actions", MAX_ACTIONS), _names(data, "features", MAX_FEATURES)
-            softmin = _softmin(data["relaxation"]) if data["version"] > 1 else None
-            pooled = softmin is None or data.get("pool") is not None
-            weights, listed = _pool(
-                data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features)
-            )
-            contexts = to_bits(list(weights), len(features))
-            if not pooled and needs_pool(data["policy"]):
-                raise InputError("a table of policies, or a constraint on shares, needs the header's pool")
-            policy_class = PolicyClass.from_json(data["policy"], contexts[list(listed)])
-            domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
-            relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
-            endless = data["rounds"] is None and data["version"] > 1 and relaxation is None
-            # Other writers may use these keys for their own ends, so a value of another kind is ignored.
-            seed, settings = data.get("seed"), data.get("settings")
-            return cls(
-                MAX_ROUNDS if endless else data["rounds"],
-                domain,
-                relaxation,
-                playout,
-                str(data["adversary"]),
-                seed if type(seed) is int and seed >= 0 else None,
-                data.get("approximate_oracle") is True,
-                settings if isinstance(settings, dict) else {},
-                rounded,
-                listed,
-                softmin,
-                endless,
-                pooled,
-            )
+            return cls._declared(data)
         except KeyError as error:
             raise InputError(f"the header lacks the key {error}") from error
+
+    @classmethod
+    def _declared(cls, data: dict[str, Any]) -> "Header":
+        version, actions = data["version"], _names(data, "actions", MAX_ACTIONS)
+        if version > 2:
+            data = {"features": [], "relaxation": None} | data
+        features = _names(data, "features", MAX_FEATURES)
+        softmin = read_softmin(data["relaxation"], version)
+        unbound = version > 2 and data["relaxation"] is None
+        pooled = data.get("pool") is not None or not (softmin or unbound)
+        weights, listed = _pool(data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features))
+        contexts = to_bits(list(weights), len(features))
+        if not pooled and needs_pool(data["policy"]):
+            raise InputError("a table of policies, or a constraint on shares, needs the header's pool")
+        experts = _experts(data["policy"], version)
+        policy_class = NO_CLASS if experts else PolicyClass.from_json(data["policy"], contexts[list(listed)])
+        domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
+        relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
+        endless = data["rounds"] is None and version > 1 and relaxation is None
+        # Other writers may use these keys for their own ends, so a value of another kind is ignored.
+        seed, settings = data.get("seed"), data.get("settings")
+        return cls(
+            MAX_ROUNDS if endless else data["rounds"],
+            domain,
+            relaxation,
+            playout,
+            str(data["adversary"]),
+            seed if type(seed) is int and seed >= 0 else None,
+            data.get("approximate_oracle") is True,
+            settings if isinstance(settings, dict) else {},
+            rounded,
+            listed,
+            softmin,
+            endless,
+            pooled,
+            experts,
+            unbound,
+        )
 
 
 def needs_pool(policy: Any) -> bool:
@@ -178,18 +210,14 @@ def needs_pool(policy: Any) -> bool:
     return isinstance(policy, dict) and any(policy.get(key) for key in keys)
 
 
-def _softmin(data: Any) -> SoftMin | None:
-    if not isinstance(data, dict) or data.get("kind") != "softmin":
+def _experts(policy: Any, version: int) -> int | None:
+    if not isinstance(policy, dict) or policy.get("kind") != "experts":
         return None
-    rate = (
-        None
-        if data["rate"] == "adaptive"
-        else parse_number(data["rate"], 'rate, unless it is "adaptive",').approximately
-    )
-    mix, advisor = parse_number(data.get("mix") or 0, "mix").approximately, data.get("advisor", False)
-    if (rate is not None and not 1e-12 <= rate <= 1e6) or not 0 <= mix < 1 or type(advisor) is not bool:
-        raise InputError("softmin needs a rate from 1e-12 to 1e6, a mix from 0 to below 1, and advisor true or false")
-    return SoftMin(rate, mix, advisor)
+    if version < 3:
+        raise InputError('a policy of the kind "experts" needs "version": 3')
+    if Constraints.from_json(policy):
+        raise InputError("experts take no constraints, since their advice is not known before play")
+    return require_int(policy["count"], "the count of experts", 1, MAX_EXPERTS)
 
 
 def exploration(value: object) -> Fraction:

@@ -1,8 +1,9 @@
 """The one place where a transcript's lines are spelled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import orjson
 
@@ -78,8 +79,9 @@ def choice_line(
     advice: Vector | None = None,
     prices: Sequence[float] | None = None,
     gaps: float | None = None,
+    more: Mapping[str, Any] | None = None,
 ) -> str:
-    """The line of a round of exponential weights, whose `cost` may come later."""
+    """The line of a round with no playout, whose `cost` may come later. `more` has any other keys."""
     line = f'{{"t":{t},"x":"{x}","q":{q.json},"action":{action}'
     if cost is not None:
         line += f',"cost":{cost.json}'
@@ -91,6 +93,8 @@ def choice_line(
         line += f',"advice":{advice.json}'
     if prices is not None:
         line += f',"prices":{orjson.dumps(prices).decode()}'
+    if more:
+        line += f",{orjson.dumps(more).decode()[1:-1]}"
     return line + _ending(gaps)
 
 

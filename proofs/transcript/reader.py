@@ -75,7 +75,7 @@ class Transcript:
 
     def _event(self, number: int, data: Any, t: int, open_rounds: set[int]) -> Round | Outcome:
         try:
-            if self.header.softmin and type(data) is dict and "outcome" in data and "t" not in data:
+            if self.header.waits and type(data) is dict and "outcome" in data and "t" not in data:
                 return parse_outcome(data, open_rounds)
             record = parse_round(data, t, self.header, self._contexts.row_of)
         except InputError as error:
@@ -88,7 +88,7 @@ class Transcript:
 
     def rounds(self) -> Iterator[Round]:
         """Each round with its cost, in the order that the costs came. Those that never got one come last."""
-        if not self.header.softmin:
+        if not self.header.waits:
             return cast(Iterator[Round], self.events())
         return self._joined()
 

@@ -1,26 +1,35 @@
 """A transcript's line for one round."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
+from oracles._support.arrays import Floats, Ints, as_table
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import require_int
 from proofs.transcript.header import Header
 from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string, parse_number, parse_vector
+from proofs.transcript.weights import LEAST_RATE, MOST_RATE
 
 _NOTHING = parse_number(0, "nothing")
 
 
 class Weighing(NamedTuple):
-    """What a round of exponential weights may add. `gaps` is certcb's note to itself, which no audit reads."""
+    """What a round with no playout may add. `gaps` is certcb's note to itself, which no audit reads.
+
+    `experts` is their advice, as experts × actions. A `forced` round is one of the warm-up.
+    """
 
     offered: tuple[int, ...] | None = None
     advice: Vector | None = None
     prices: tuple[float, ...] | None = None
     gaps: float | None = None
+    experts: Floats | None = None
+    rate: float | None = None
+    mix: float | None = None
+    forced: bool = False
 
 
 class Outcome(NamedTuple):
@@ -56,6 +65,18 @@ class Round(NamedTuple):
         """The cost of a round that has one."""
         return self.cost or _NOTHING
 
+    @property
+    def propensity(self) -> float:
+        """The chance with which the action was played."""
+        return 1.0 if self.weighing.forced else self.q.floats[self.action]
+
+
+def played_distribution(record: Round) -> Vector:
+    """The distribution that the action came from. That is q, unless the action was forced."""
+    if not record.weighing.forced:
+        return record.q
+    return Vector([float(action == record.action) for action in range(len(record.q.floats))], inexact=True)
+
 
 def policies_costs(record: Round) -> Vector | None:
     """What a policy with each action pays, if all costs are known. One whose action is not on offer plays uniformly."""
@@ -82,14 +103,15 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
             raise InputError(f"t must be {t}, since rounds run in order from 1, not {short_repr(data['t'])}")
         if t > header.rounds:
             raise InputError(f"round {t} is past the header's {header.rounds} rounds")
-        x, action, costs = data["x"], data["action"], data.get("costs")
+        x = data["x"] if header.domain.features else data.get("x", "")
+        action, costs = data["action"], data.get("costs")
         context = row_of(x, "x")
         if type(action) is not int or not 0 <= action < actions:
             require_int(action, "action", 0, actions - 1)
         q = parse_vector(data["q"], actions, "q")
         if costs is not None:
             costs = parse_vector(costs, actions, "costs")
-        if header.softmin:
+        if header.waits:
             late = None if data.get("cost") is None else parse_number(data["cost"], "cost")
             return Round(t, x, context, q, action, late, costs, None, _NOTHING, None, None, _weighing(data, header))
         cost = parse_number(data["cost"], "cost")
@@ -109,19 +131,44 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
 
 
 def _weighing(data: dict[str, Any], header: Header) -> Weighing:
-    actions, offered, advice, prices = len(header.domain.actions), data.get("offered"), None, None
+    actions, softmin = len(header.domain.actions), header.softmin
+    offered, advice, prices = data.get("offered"), None, None
     if offered is not None:
         valid = type(offered) is list and all(type(at) is int and 0 <= at < actions for at in offered)
         if not valid or not 0 < len(set(offered)) == len(offered):
             raise InputError(f"offered must list distinct actions from 0 to {actions - 1}, not {short_repr(offered)}")
         offered = None if len(offered) == actions else tuple(offered)
-    if header.softmin and header.softmin.advisor:
+    experts = _experts(data["experts"], header.experts, actions) if header.experts else None
+    if softmin is None:
+        return Weighing(offered, experts=experts)
+    if softmin.advisor:
         advice = parse_vector(data["advice"], actions, "advice")
     if count := len(header.domain.shares[1]):
         if type(data["prices"]) is not list or len(data["prices"]) != count:
             raise InputError(f"prices must have {count} numbers: one for each capacity or budget, and two for a parity")
         prices = parse_vector(data["prices"], count, "prices").floats
-    return Weighing(offered, advice, prices, _gaps(data))
+    rate = _between(data, "rate", LEAST_RATE, MOST_RATE) if softmin.logged_rate else None
+    mix = _between(data, "mix", 0, 1) if softmin.logged_mix else None
+    return Weighing(offered, advice, prices, _gaps(data), experts, rate, mix, data["t"] <= softmin.warm_up)
+
+
+def _between(data: dict[str, Any], key: str, low: float, high: float) -> float:
+    number = data[key] if type(data[key]) is float else parse_number(data[key], key).approximately
+    if not low <= number <= high:
+        raise InputError(f"{key} must be from {low:g} to {high:g}, not {short_repr(data[key])}")
+    return number
+
+
+def _experts(rows: Any, count: int, actions: int) -> Floats:
+    if (
+        type(rows) is not list
+        or len(rows) != count
+        or any(type(row) is not list or len(row) != actions for row in rows)
+    ):
+        raise InputError(f"experts must be {count:,} lists of {actions} chances, not {short_repr(rows)}")
+    if set(map(type, chain.from_iterable(rows))) <= {int, float}:
+        return as_table(rows)
+    return as_table([parse_vector(row, actions, "an expert's advice").floats for row in rows])
 
 
 def _gaps(data: dict[str, Any]) -> float | None:

@@ -1,124 +1,240 @@
 """Writes the transcript of somebody's own implementation, so that it can be audited."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import orjson
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, to_strings
-from oracles._support.defaults import DEFAULT_POLICY
+from oracles._support.arrays import Bits, Ints, to_strings
 from oracles._support.errors import InputError, short_repr
+from oracles._support.keywords import checks_keywords
 from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.policies.classes import ClassLike, PolicyClass
-from proofs.transcript.header import Header, read_relaxation
-from proofs.transcript.lines import Coin, header_line, round_line
-from proofs.transcript.values import parse_number, parse_vector
+from proofs.theory.softmin import SoftMin
+from proofs.transcript.header import (
+    MAX_EXPERTS,
+    MAX_FEATURES,
+    MAX_ROUNDS,
+    NO_CLASS,
+    Header,
+    needs_pool,
+    read_relaxation,
+)
+from proofs.transcript.lines import Coin, choice_line, header_line, outcome_line, round_line
+from proofs.transcript.rounds import ContextRows, parse_outcome, parse_round
+from proofs.transcript.values import Vector, parse_number, parse_vector
+from proofs.transcript.weights import read_softmin
+
+Numeric = Fraction | float | str
 
 
 class TranscriptWriter:
     """Records a run of your own code. Use it in a `with` block, call `write` once a round, and then audit the file.
 
+    Give `gamma` for the paper's relaxation, `rate` for exponential weights, and neither for any other learner.
     Numbers may be fractions, which are exact, or floats of any width, which the audit takes to be rounded.
 
     Args:
         path: The file to write, which must not exist yet.
-        pool: The contexts that rounds are drawn from, as rows × features of 0 and 1. Rows may repeat.
         actions: The actions' names, or their number.
-        rounds: The horizon T.
-        gamma: The exploration rate γ.
-        policy: The class, such as `"tree:2"`, a `PolicyClass` with constraints, or a `PolicyTable`.
-        features: The features' names. By default they are f0, f1 and so on.
+        pool: The contexts that rounds are drawn from, as rows × features of 0 and 1. Rows may repeat. Only the
+            paper's relaxation, a table of policies and a constraint on shares need it.
+        rounds: The horizon T. Only the paper's relaxation needs it.
+        policy: The class, such as `"tree:2"`, a `PolicyClass` with constraints, or a `PolicyTable`. By default it
+            is `tree:2`, which with no features has one policy for each action.
+        experts: In place of a class, the number of experts whose advice each round gives.
+        features: The features' names, or their number. By default they are the pool's, or there are none.
         weights: A whole number for each row of the pool. By default the rows are equally likely.
-        noise_scale: A playout entry's size in units of K/γ. The paper's is 2.
-        charge: What the relaxation pays a round for exploring. By default it is the paper's, γ.
-        playout: `fresh` for a new playout in each round, or `persistent` for one that expires entry by entry.
         adversary: What the costs may depend on: `oblivious`, `adaptive` or `sees-q`.
+        gamma: The paper's exploration rate γ.
+        noise_scale: A playout entry's size in units of K/γ. The paper's is 2.
+        charge: What the relaxation pays a round. With `gamma` it is a number, and by default γ. With an `estimate`
+            that is a formula, it is a formula in K, rate and mix.
+        playout: `fresh` for a new playout in each round, or `persistent` for one that expires entry by entry.
+        rate: The η of exponential weights: a number, `adaptive`, or `logged` if each round gives its own.
+        mix: Their chance of playing uniformly: a number, or `logged`.
+        estimate: What they estimate: `cost`, `reward`, or a formula in cost, q and drawn.
+        implicit: The implicit exploration ι, which an estimate of cost adds to q.
+        bonus: The bonus β, which an estimate of reward adds for every action.
+        warm_up: How many first rounds have an action that is forced, and not drawn from q.
+        advisor: Whether an advisor has half of the starting weight. Each round then gives its `advice`.
     """
 
+    @checks_keywords
     def __init__(
         self,
         path: str | os.PathLike[str],
         *,
-        pool: ArrayLike,
         actions: int | Sequence[str],
-        rounds: int,
-        gamma: Fraction | float | str,
-        policy: ClassLike = DEFAULT_POLICY,
-        features: Sequence[str] | None = None,
+        pool: ArrayLike | None = None,
+        rounds: int | None = None,
+        policy: "ClassLike | None" = None,
+        experts: int | None = None,
+        features: int | Sequence[str] | None = None,
         weights: Sequence[int] | None = None,
-        noise_scale: Fraction | float | str = 2,
-        charge: Fraction | float | str | None = None,
-        playout: str = "fresh",
         adversary: str = "oblivious",
+        gamma: Numeric | None = None,
+        noise_scale: Numeric = 2,
+        charge: Numeric | None = None,
+        playout: str = "fresh",
+        rate: Numeric | None = None,
+        mix: Numeric = 0,
+        estimate: str = "cost",
+        implicit: Numeric = 0,
+        bonus: Numeric = 0,
+        warm_up: int = 0,
+        advisor: bool = False,
     ) -> None:
-        rows = _bits(pool, 2, "the pool")
-        counts = None if weights is None else np.array([require_int(weight, "each weight") for weight in weights])
-        if not len(rows) or (counts is not None and len(counts) != len(rows)):
-            raise InputError("the pool needs at least one row, and a weight for each if any are given")
-        features = [f"f{at}" for at in range(rows.shape[1])] if features is None else list(map(str, features))
-        names = map(str, actions if isinstance(actions, Iterable) else range(require_int(actions, "actions", 2)))
-        domain, self._index = Domain.from_rows(PolicyClass.parse(policy), rows, features, list(names), counts)
-        numbers = {"gamma": gamma, "noise_scale": noise_scale, "charge": gamma if charge is None else charge}
-        relaxation, _, rounded = read_relaxation(
-            {key: _plain(value) for key, value in numbers.items()} | {"playout": playout}
+        if experts is not None and policy is not None:
+            raise InputError("give a policy class or a number of experts, and not both")
+        chosen = PolicyClass.parse(policy) if experts is None else NO_CLASS
+        domain, self._index = _domain(chosen, pool, weights, features, actions)
+        header = Header(
+            MAX_ROUNDS if rounds is None else rounds,
+            domain,
+            None,
+            playout,
+            adversary,
+            endless=rounds is None,
+            pooled=pool is not None,
+            experts=None if experts is None else require_int(experts, "experts", 1, MAX_EXPERTS),
         )
-        self._header, self._t = Header(rounds, domain, relaxation, playout, adversary, rounded=rounded), 0
-        first_line = header_line(self._header)
+        weighing = {"mix": mix, "implicit": implicit, "bonus": bonus}
+        if rate is None and (any(weighing.values()) or estimate != "cost" or warm_up or advisor):
+            raise InputError(
+                "mix, estimate, implicit, bonus, warm_up and advisor are for exponential weights: give rate"
+            )
+        if gamma is not None:
+            if rate is not None or pool is None or rounds is None:
+                raise InputError("gamma is for the paper's relaxation, which needs a pool and rounds, and has no rate")
+            numbers = {"gamma": gamma, "noise_scale": noise_scale, "charge": gamma if charge is None else charge}
+            relaxation, _, rounded = read_relaxation(_plain_values(numbers) | {"playout": playout})
+            header = replace(header, relaxation=relaxation, rounded=rounded)
+        elif rate is not None:
+            declared = {"kind": "softmin", "estimate": str(estimate), "charge": charge, "warm_up": warm_up}
+            declared |= _plain_values(weighing | {"rate": rate}) | {"advisor": advisor}
+            header = replace(header, softmin=read_softmin(declared, version=3))
+        else:
+            header = replace(header, unbound=pool is None or experts is not None)
+        self._begin(Path(path), header)
+
+    def _begin(self, path: Path, header: Header) -> None:
+        first_line = header_line(header)
+        self._header, self._rows, self._t, self._open = header, ContextRows(header), 0, set[int]()
         try:
-            self._file = Path(path).open("x", encoding="utf-8", newline="", buffering=1)  # noqa: SIM115
+            self._file = path.open("x", encoding="utf-8", newline="", buffering=1)
         except FileExistsError as error:
             raise InputError(f"{path} exists already: remove it, or name another file") from error
         self._file.write(first_line)
 
     def write(
         self,
-        context: ArrayLike,
+        context: ArrayLike | None,
         q: Iterable[Any],
         action: int,
-        cost: Any,
+        cost: Any = None,
         *,
-        keep: Any,
-        estimate: Any,
-        playout: Iterable[Sequence[int]] | ArrayLike,
         costs: Iterable[Any] | None = None,
-    ) -> None:
-        """Add the next round. If a value is malformed, this raises `InputError` and writes nothing.
+        keep: Any = None,
+        estimate: Any = None,
+        playout: Iterable[Sequence[int]] | ArrayLike | None = None,
+        experts: ArrayLike | None = None,
+        rate: Numeric | None = None,
+        mix: Numeric | None = None,
+        offered: Iterable[int] | None = None,
+        advice: Iterable[Any] | None = None,
+        prices: Iterable[float] | None = None,
+    ) -> int:
+        """Add the next round and give its number. A malformed value raises `InputError`, and nothing is written.
 
         Args:
-            context: The round's features, each 0 or 1.
+            context: The round's features, each 0 or 1. It is None if there are no features.
             q: The distribution from which the action was drawn.
             action: The index of the action drawn.
-            cost: Its cost, from 0 to 1.
-            keep: The chance with which the estimate was kept.
-            estimate: K/γ if it was kept, and otherwise 0.
-            playout: The non-zero entries for the later rounds, each (row of the pool, action, sign).
+            cost: Its cost, from 0 to 1. For a reward, give 1 less the reward. If it comes later, leave it out, and
+                call `outcome` then.
             costs: Every action's cost, if they are known. The audit then gives the run's regret too.
+            keep: For the paper's relaxation, the chance with which the estimate was kept.
+            estimate: For the same, K/γ if it was kept, and otherwise 0.
+            playout: For the same, the non-zero entries for the later rounds, each (row of the pool, action, sign).
+            experts: If the run has experts, each one's distribution over the actions.
+            rate: This round's rate, if it is `logged`.
+            mix: This round's mix, if it is `logged`.
+            offered: The indices of the actions on offer, if they are not all.
+            advice: The advisor's distribution over the actions, if there is one.
+            prices: Under constraints on shares, the price of each.
         """
-        t, (_, actions), bits = self._t + 1, self._header.domain.shape, None
-        try:
-            if self._file.closed or t > self._header.rounds:
-                raise InputError("the writer is closed" if self._file.closed else "the horizon is over")
-            if len(bits := _bits(context, 1, "a context")) != len(self._header.domain.features):
-                raise InputError(f"a context needs {len(self._header.domain.features)} features, not {len(bits)}")
-            line = round_line(
-                t,
-                to_strings(bits[None])[0],
-                parse_vector(list(map(_plain, q)), actions, "q"),
-                require_int(action, "action", 0, actions - 1),
-                parse_number(_plain(cost), "cost"),
-                None if costs is None else parse_vector(list(map(_plain, costs)), actions, "costs"),
-                Coin(parse_number(_plain(keep), "keep"), parse_number(_plain(estimate), "estimate")),
-                self._entries(playout),
+        t, header, actions = self._t + 1, self._header, len(self._header.domain.actions)
+        with self._writing(t):
+            if t > header.rounds:
+                raise InputError("the horizon is over")
+            _check_keywords(
+                header,
+                {"keep": keep, "estimate": estimate, "playout": playout, "experts": experts, "rate": rate}
+                | {"mix": mix, "advice": advice, "prices": prices},
             )
-        except (InputError, TypeError) as error:
-            raise InputError(f"round {t:,}: {error}") from error
+            played = t, self._text_of(context), _vector(q, actions, "q"), require_int(action, "action", 0, actions - 1)
+            known = None if costs is None else _vector(costs, actions, "costs")
+            paid = None if cost is None else parse_number(_plain(cost), "cost")
+            if header.waits:
+                menu = None if offered is None else [require_int(each, "each action on offer") for each in offered]
+                advised = None if advice is None else _vector(advice, actions, "advice")
+                more = _plain_values({"rate": rate, "mix": mix}) | _advice_of(experts)
+                priced = None if prices is None else list(map(_plain, prices))
+                line = choice_line(*played, paid, known, menu, advised, priced, more=more)
+                parse_round(orjson.loads(line), t, header, self._rows.row_of)
+            elif paid is None or offered is not None:
+                raise InputError("menus and late outcomes are for exponential weights, or for a run with no pool")
+            elif header.relaxation:
+                coin = Coin(parse_number(_plain(keep), "keep"), parse_number(_plain(estimate), "estimate"))
+                line = round_line(*played, paid, known, coin, self._entries(playout))
+            else:
+                line = round_line(*played, paid, known)
         self._file.write(line)
         self._t = t
+        if paid is None:
+            self._open.add(t)
+        return t
+
+    def outcome(self, t: int, cost: Any) -> None:
+        """Add the cost of an earlier round, at the moment when the learner was given it.
+
+        Args:
+            t: The round's number, which `write` gave.
+            cost: Its cost, from 0 to 1.
+        """
+        with self._writing(t := require_int(t, "the outcome's round", 1)):
+            paid = parse_number(_plain(cost), "cost")
+            parse_outcome({"outcome": t, "cost": _plain(cost)}, self._open)
+        self._file.write(outcome_line(t, paid))
+
+    @contextmanager
+    def _writing(self, t: int) -> Iterator[None]:
+        try:
+            if self._file.closed:
+                raise InputError("the writer is closed")
+            yield
+        except (ValueError, TypeError) as error:
+            raise InputError(f"round {t:,}: {error}") from error
+
+    def _text_of(self, context: ArrayLike | None) -> str:
+        bits, features = _bits(() if context is None else context, 1, "a context"), len(self._header.domain.features)
+        if len(bits) != features:
+            raise InputError(
+                f"a context needs {features} features, not {len(bits)}: give the writer the right features="
+            )
+        text = to_strings(bits[None])[0]
+        if self._header.domain.is_table:
+            self._rows.row_of(text, "the context")
+        return text
 
     def _entries(self, playout: Any) -> list[list[int]]:
         listed = [list(entry) for entry in playout]
@@ -143,6 +259,64 @@ class TranscriptWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _domain(chosen: PolicyClass, pool: Any, weights: Any, features: Any, actions: Any) -> tuple[Domain, Ints]:
+    """The class on the pool, or with no pool on one context that stands in for it."""
+    names = [] if features is None else _names(features, "features", 0, "f")
+    if pool is None and (
+        weights is not None or chosen.kind == "table" or chosen.constraints.own or needs_pool(chosen.to_json())
+    ):
+        raise InputError("weights, a table of policies and a constraint on shares each need a pool")
+    rows = np.zeros((1, len(names)), dtype=bool) if pool is None else _bits(pool, 2, "the pool")
+    counts = None if weights is None else np.array([require_int(weight, "each weight") for weight in weights])
+    if not len(rows) or (counts is not None and len(counts) != len(rows)):
+        raise InputError("the pool needs at least one row, and a weight for each if any are given")
+    if features is None:
+        names = _names(rows.shape[1], "features", 0, "f")
+    return Domain.from_rows(chosen, rows, names, _names(actions, "actions", 2, ""), counts)
+
+
+def _names(given: Any, what: str, fewest: int, prefix: str) -> list[str]:
+    if isinstance(given, Iterable):
+        return list(map(str, given))
+    return [f"{prefix}{at}" for at in range(require_int(given, what, fewest, MAX_FEATURES))]
+
+
+def _check_keywords(header: Header, given: dict[str, Any]) -> None:
+    """A round must give just what its header calls for. Anything more would be ignored, and so would not be audited."""
+    softmin = header.softmin or SoftMin()
+    needed = dict.fromkeys(("keep", "estimate", "playout"), header.relaxation is not None) | {
+        "experts": header.experts is not None,
+        "rate": softmin.logged_rate,
+        "mix": softmin.logged_mix,
+        "advice": softmin.advisor,
+        "prices": header.softmin is not None and len(header.domain.shares[1]) > 0,
+    }
+    for name, value in given.items():
+        if needed[name] and value is None:
+            raise InputError(f"this run needs {name}= in each round")
+        if value is not None and not needed[name]:
+            raise InputError(f"{name}= does not go with what the writer was told of this run")
+
+
+def _vector(values: Iterable[Any], actions: int, what: str) -> Vector:
+    if isinstance(values, Mapping):
+        raise InputError(f"{what} must list a number for each action, in their order, and this is a dict")
+    return parse_vector(list(map(_plain, values)), actions, what)
+
+
+def _advice_of(experts: Any) -> dict[str, Any]:
+    if experts is None:
+        return {}
+    table = np.asarray(experts)
+    if table.dtype.kind in "biuf" and np.isfinite(table).all():
+        return {"experts": (table.astype(int) if table.dtype == bool else table).tolist()}
+    return {"experts": [list(map(_plain, row)) for row in experts]}
+
+
+def _plain_values(numbers: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(value) for key, value in numbers.items() if value is not None}
 
 
 def _plain(number: Any) -> Any:

@@ -1,6 +1,7 @@
 """Any log as features, actions, propensities and costs in [0, 1]."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from certcb.data.scale import Scale
 from certcb.data.table import outcomes
 from certcb.storage.stored import Results
 from oracles._support.errors import InputError
+from oracles.policies.classes import PolicyClass
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript
@@ -54,6 +56,9 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
         notes.append(
             f"{waiting:,} rounds have no outcome yet. An interval for regret allows for any, and no total has them."
         )
+    if transcript.header.experts:
+        domain = replace(domain, policy_class=PolicyClass.parse(None))
+        notes.append("The transcript's experts are not used here. certcb audit gives the regret against them.")
     if logged.menus:
         notes.append(UNIFORM_NOTE)
     rounds = domain.contexts[logged.rows], logged.played, logged.propensities, logged.costs

@@ -1,12 +1,16 @@
 """What one check has found so far."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Context
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
+from oracles._support.arrays import Floats
 from proofs.theory.verdict import Check, Evidence, Verdict
+from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
 _ADVICE = "That may be rounding, but is too coarse to certify: write fractions, or floats with all their digits"
 _LONGEST_EXACT = 40
@@ -40,6 +44,11 @@ class CheckRecorder:
                 self._name, fault.status, self.evidence, fault.reason, 0, t, left, right, fault.counterexample
             )
 
+    @property
+    def failed(self) -> bool:
+        """Whether a fault has been noted."""
+        return self._failed is not None
+
     def mark_undecided(self, t: int | None, reason: str) -> None:
         """Note that the check could not be decided."""
         self.record(t, Fault(reason, status="undecided"))
@@ -58,6 +67,25 @@ def missed(verdict: Verdict, reason: str, left: Fraction, right: Fraction) -> Fa
     if verdict == "certified":
         return None
     return Fault(reason.format(*apart(left, right)) + (f". {_ADVICE}" * (verdict == "undecided")), left, right, verdict)
+
+
+def rule(
+    recorder: CheckRecorder,
+    times: Sequence[int] | np.ndarray,
+    left: Floats,
+    right: Floats,
+    reason: str,
+    allowed: Floats | float = 0.0,
+    refutes: bool = True,
+) -> None:
+    """Apply the rule on rounding to left ≤ right + `allowed`, at each of some rounds."""
+    with np.errstate(invalid="ignore"):
+        miss = np.nan_to_num(left - right - allowed, nan=np.inf, posinf=np.inf)
+    limits: dict[Verdict, Fraction] = {"undecided": CERTIFIED_MISS, "refuted": UNDECIDED_MISS}
+    for verdict, limit in limits.items():
+        for at in (miss > float(limit)).nonzero()[0][:1]:
+            sides = [Fraction(repr(float(np.nan_to_num(side[at], nan=1e300)))) for side in (left, right)]
+            recorder.record(int(times[at]), missed(verdict if refutes else "undecided", reason, *sides))
 
 
 def worst(faults: Iterable[Fault | None]) -> Fault | None:

@@ -11,8 +11,10 @@ from proofs.auditing.softmin.ledger import Ledger
 _EPSILON = 2.0**-52
 
 
-def work(domain: Domain) -> int:
+def work(domain: Domain, ledger: Ledger) -> int:
     """How many exponentials one enclosure takes."""
+    if ledger.experts:
+        return len(ledger.experts.totals)
     return domain.size if domain.is_table else domain.regions * len(domain.actions)
 
 
@@ -20,8 +22,8 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
     """A ball that holds Φ. A float sum of n terms is within n·2^−52 of the sum of their sizes."""
     (usages, caps), rate = domain.shares, arb(ledger.rate)
     priced = [price * usage for price, usage in zip(ledger.prices, usages, strict=True)]
-    totals, sizes = sum(priced, ledger.estimates), sum(map(np.abs, priced), np.abs(ledger.estimates))
-    error = _EPSILON * (ledger.arrivals + len(totals) + len(priced) + 8)
+    totals, sizes = sum(priced, ledger.estimates), sum(map(np.abs, priced), ledger.sizes)
+    error = _EPSILON * (ledger.arrivals + sum(totals.shape) + len(priced) + 8)
 
     def weights(sums: Floats, bounds: Floats) -> list[arb]:
         return [
@@ -39,7 +41,9 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
             weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
         return weight
 
-    if isinstance(table := domain.policy_class.family, Table):
+    if ledger.experts:
+        mean = sum(weights(ledger.experts.totals, ledger.experts.sizes), arb(0)) / len(ledger.experts.totals)
+    elif isinstance(table := domain.policy_class.family, Table):
         cells = np.arange(len(totals)), table.played
         mean = sum(weights(totals[cells].sum(axis=1), sizes[cells].sum(axis=1)), arb(0)) / len(table.played)
     else:
@@ -53,5 +57,5 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
         )
     ).exp()
     if advised:
-        mean = (mean + (-rate * arb(ledger.advisor_total, error * abs(ledger.advisor_total))).exp()) / 2
+        mean = (mean + (-rate * arb(ledger.advisor_total, error * ledger.advisor_size)).exp()) / 2
     return -mean.log() / rate

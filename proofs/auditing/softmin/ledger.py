@@ -9,35 +9,31 @@ import sympy
 
 from oracles.domain import Domain
 from oracles.policies.tables import Table
-from proofs.auditing.softmin.recount import Listed, Recount
+from proofs.auditing.softmin.recount import Experts, Listed, Recount
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
+from proofs.transcript import Round
 
-_LARGEST_ESTIMATE = 1e300
-_log_retained = sympy.Symbol("log_retained")
-_gap = sympy.lambdify((st.cost, _log_retained, sm.rate), sm.GAP.subs(sympy.log(sm.retained), _log_retained), "math")
+LARGEST_ESTIMATE = 1e300
+_gap = sympy.lambdify((st.cost, sm.log_retained, sm.rate), sm.GAP_FROM_LOG, "math")
 _rate = sympy.lambdify((st.L, sm.spread), sm.RATE, "math")
-_second_order = sympy.lambdify((st.cost, st.q, sm.others, sm.estimates), sm.SECOND_ORDER, "math")
 
 
 class Shares(NamedTuple):
-    """How the weight is spread on one context: over the policies that play each action, and on the advisor."""
+    """How the weight is spread in one round: over the policies that play each action, and on the advisor."""
 
     policies: list[float]
     advisor: float
 
-
-class OpenChoice(NamedTuple):
-    """`advised` and `weighted` are the chances that the advisor and the weights gave the action that was drawn."""
-
-    row: int
-    action: int
-    chance: float
-    offered: Sequence[int] | None
-    advised: float
-    weighted: float
-    arrivals_before: int
-    estimates_before: float
+    def marginal(self, record: Round) -> list[float]:
+        """Each action's chance under the weights. A policy whose action is not on offer plays uniformly."""
+        chances, offered, advice = self.policies, record.weighing.offered, record.weighing.advice
+        if offered:
+            displaced = sum(share for action, share in enumerate(chances) if action not in offered) / len(offered)
+            chances = [share + displaced if action in offered else 0.0 for action, share in enumerate(chances)]
+        if advice:
+            return [own + self.advisor * advised for own, advised in zip(chances, advice.floats, strict=True)]
+        return chances
 
 
 def log_sum(logs: Sequence[float]) -> float:
@@ -47,31 +43,38 @@ def log_sum(logs: Sequence[float]) -> float:
 
 
 class Ledger:
-    """`gaps` is Σδ, `spread` is Δ, and `fall` is how far new prices have lowered the potential.
+    """`gaps` is Σδ, `spread` is Δ, and `fall` is how far new prices or a higher rate have lowered the potential.
 
-    `second_order` and `excess` bound the gaps: each δ is at most η times its term of one, plus its term of the other.
+    `estimates` is the table of Ĉ, and `sizes` adds up the sizes of its terms. With experts, their recount has both.
     """
 
-    def __init__(self, domain: Domain, softmin: sm.SoftMin) -> None:
-        self._adaptive, self._advised, self._caps = softmin.rate is None, softmin.advisor, domain.shares[1].tolist()
-        self.log_experts = domain.log_size + softmin.advisor * math.log(2)
+    def __init__(self, domain: Domain, softmin: sm.SoftMin, experts: int | None = None) -> None:
+        self._adaptive, self._advised, self._caps = softmin.adaptive, softmin.advisor, domain.shares[1].tolist()
+        self.log_experts = (math.log(max(experts, 2)) if experts else domain.log_size) + self._advised * math.log(2)
         self.spread, self.rate = 1.0, softmin.rate or _rate(self.log_experts, 1.0)
-        self.paid = self.gaps = self.fall = self.second_order = self.excess = self.advisor_total = 0.0
-        self.arrivals, self.estimated, self.prices = 0, 0.0, (0.0,) * len(self._caps)
-        self.estimates = np.zeros(domain.shape)
-        self._recount, self._charge = _make_recount(domain, self.rate), 0.0
+        self.paid = self.gaps = self.fall = self.advisor_total = self.advisor_size = 0.0
+        self.arrivals, self.prices = 0, (0.0,) * len(self._caps)
+        self.estimates, self._negative = np.zeros(domain.shape), np.zeros(domain.shape)
+        self.experts = Experts(experts, self.rate) if experts else None
+        self._recount, self._charge = self.experts or _make_recount(domain, self.rate), 0.0
         self._last: tuple[int, list[float]] | None = None
 
-    def _logs(self, row: int) -> list[float]:
+    @property
+    def sizes(self) -> np.ndarray:
+        """The sum of the sizes of each cell's estimates."""
+        return self.estimates - 2 * self._negative
+
+    def _logs(self, record: Round) -> list[float]:
         """The log weight of each action's policies, and then of any advisor. Their common prior is left out."""
-        if self._last is None or self._last[0] != row:
-            logs = self._recount.by_action(row)
-            self._last = row, [*logs, -self.rate * (self.advisor_total + self._charge)] if self._advised else logs
+        key = record.t if self.experts else record.context
+        if self._last is None or self._last[0] != key:
+            logs = self._recount.by_action(record)
+            self._last = key, [*logs, -self.rate * (self.advisor_total + self._charge)] if self._advised else logs
         return self._last[1]
 
-    def shares(self, row: int) -> Shares:
-        """The weights on a context."""
-        top = max(logs := self._logs(row))
+    def shares(self, record: Round) -> Shares:
+        """The weights in a round."""
+        top = max(logs := self._logs(record))
         total = sum(weights := [math.exp(log - top) for log in logs])
         shares = [weight / total for weight in weights]
         return Shares(shares[:-1], shares[-1]) if self._advised else Shares(shares, 0.0)
@@ -88,41 +91,47 @@ class Ledger:
         """How far the class's mean usage, under the weights, is above each cap."""
         return [used - cap for used, cap in zip(self._recount.summary().usage, self._caps, strict=True)]
 
-    def reprice(self, prices: tuple[float, ...]) -> None:
-        """Take a round's prices."""
-        if prices != self.prices:
-            before, _ = self.standing()
-            self.prices, self._charge = prices, sum(price * cap for price, cap in zip(prices, self._caps, strict=True))
-            self._recount.reprice(self.rate, prices)
-            self.fall, self._last = self.fall + max(0.0, before - self.standing()[0]), None
-
-    def arrive(self, choice: OpenChoice, cost: float) -> None:
-        """Take an outcome."""
-        others, self.arrivals = self.arrivals - choice.arrivals_before, self.arrivals + 1
-        if not cost:
+    def reprice(self, rate: float, prices: tuple[float, ...]) -> None:
+        """Take a round's rate and prices."""
+        if rate == self.rate and prices == self.prices:
             return
-        estimate, actions = min(cost / choice.chance, _LARGEST_ESTIMATE), self.estimates.shape[1]
-        amounts = [0.0] * actions
-        for action in set(range(actions)).difference(choice.offered) if choice.offered else ():
-            amounts[action] = estimate / len(choice.offered or ())
-        amounts[choice.action] = estimate
-        logs = self._logs(choice.row)
-        after = [
-            log - self.rate * amount for log, amount in zip(logs, [*amounts, estimate * choice.advised], strict=False)
-        ]
+        before = self.standing()[0] if rate > self.rate or prices != self.prices else None
+        self.rate, self.prices, self._last = rate, prices, None
+        self._charge = sum(price * cap for price, cap in zip(prices, self._caps, strict=True))
+        self._recount.reprice(rate, prices)
+        if before is not None:
+            self.fall += max(0.0, before - self.standing()[0])
+
+    def arrive(self, record: Round, cost: float, estimates: list[float]) -> None:
+        """Take an outcome, with its estimate for each action."""
+        if not cost and not any(estimates):
+            return
+        logs, amounts = self._logs(record), self.add(record, estimates)
+        if self.experts:
+            after = self._logs(record)
+        else:
+            after = [log - self.rate * amount for log, amount in zip(logs, amounts, strict=False)]
         self.gaps += _gap(cost, log_sum(after) - log_sum(logs), self.rate)
-        chance = max(choice.chance, 1 / _LARGEST_ESTIMATE)
-        self.second_order += _second_order(cost, chance, others, self.estimated - choice.estimates_before)
-        self.excess += cost * max(0.0, 1 - choice.weighted / choice.chance)
-        self.paid, self.estimated = self.paid + cost, self.estimated + estimate
-        self.advisor_total += estimate * choice.advised
-        self.estimates[choice.row] += amounts
-        self._recount.add(choice.row, amounts)
-        self._last = None
+        self.paid += cost
         if self._adaptive and 1 + self.gaps > self.spread:
             self.spread = 1 + self.gaps
-            self.rate = _rate(self.log_experts, self.spread)
-            self._recount.reprice(self.rate, self.prices)
+            self.reprice(_rate(self.log_experts, self.spread), self.prices)
+
+    def add(self, record: Round, estimates: list[float]) -> list[float]:
+        """Charge the experts. Gives the amount for the policies that play each action, and then the advisor's."""
+        offered, advice, amounts = record.weighing.offered, record.weighing.advice, estimates
+        if offered:
+            displaced = sum(estimates[action] for action in offered) / len(offered)
+            amounts = [amount if action in offered else displaced for action, amount in enumerate(estimates)]
+        self.estimates[record.context] += amounts
+        if min(amounts) < 0:
+            self._negative[record.context] += np.minimum(amounts, 0)
+        self._recount.add(record, amounts)
+        self.arrivals, self._last = self.arrivals + 1, None
+        terms = [part * estimate for part, estimate in zip(advice.floats, estimates, strict=True)] if advice else [0.0]
+        self.advisor_total += sum(terms)
+        self.advisor_size += sum(map(abs, terms))
+        return [*amounts, sum(terms)]
 
 
 def _make_recount(domain: Domain, rate: float) -> Recount:

@@ -1,4 +1,4 @@
-"""The final step and the bound on the rate, at every prefix of the outcomes, and the potential at checkpoints."""
+"""The final step at every prefix of the outcomes, and the potential at checkpoints."""
 
 import math
 
@@ -17,10 +17,10 @@ from proofs.theory.verdict import Check
 _TOLERANCE = 1e-6
 _QUICK_BALLS = 20_000
 _ceiling = sympy.lambdify((sm.least, st.L, sm.rate), sm.CEILING, "math")
-_spread_sides = sympy.lambdify((sm.spread, st.L, sm.second_order), (sm.SPREAD_LEFT, sm.SPREAD_RIGHT), "math")
 
 
-def _within(left: float, right: float) -> bool:
+def within(left: float, right: float) -> bool:
+    """Whether left ≤ right, but for floating point."""
     return left <= right + _TOLERANCE * (1 + abs(right))
 
 
@@ -31,29 +31,20 @@ class Potential:
         self, domain: Domain, softmin: sm.SoftMin, ledger: Ledger, last: int, final_step: CheckRecorder
     ) -> None:
         self._domain, self._softmin, self._ledger, self._final_step = domain, softmin, ledger, final_step
-        self.rate = CheckRecorder("rate_bound", "numerical")
         self.confirmed = CheckRecorder("potential", "numerical")
-        self._checkpoints, self._confirmations = Checkpoints(last, quick=balls.work(domain) < _QUICK_BALLS), 0
-        self.prefix = self.spread = Sides(0.0, 0.0, 0.0)
-        self.observe(0, on_time=True)
+        self._checkpoints, self._confirmations = Checkpoints(last, quick=balls.work(domain, ledger) < _QUICK_BALLS), 0
+        self.prefix = Sides(0.0, 0.0, 0.0)
+        self.observe(0)
 
-    def observe(self, t: int, on_time: bool) -> None:
-        """Check the state after an outcome, or after new prices. `on_time` is false once prices have met a delay."""
+    def observe(self, t: int) -> None:
+        """Check the state after an outcome."""
         ledger = self._ledger
         potential, least = ledger.standing()
         ceiling = _ceiling(least, ledger.log_experts, ledger.rate)
         self.prefix = Sides(potential, ceiling, ceiling - potential)
-        if not _within(potential, ceiling) or not _within(ledger.paid - ledger.gaps - ledger.fall, potential):
+        if not within(potential, ceiling) or not within(ledger.paid - ledger.gaps - ledger.fall, potential):
             reason = f"the potential, {potential:.9g}, is not between the costs less the gaps and {ceiling:.9g}"
             self._final_step.mark_undecided(t, f"{reason}, so floating point cannot follow these weights")
-        if self._softmin.rate is None:
-            spread = max(1.0, ledger.spread - ledger.excess)
-            left, right = _spread_sides(spread, ledger.log_experts, ledger.second_order)
-        else:
-            left, right = ledger.gaps - ledger.excess, ledger.rate * ledger.second_order
-        self.spread = Sides(left, right, right - left)
-        if on_time and not _within(left, right):
-            self.rate.mark_undecided(t, f"the gaps give {left:.9g}, above the {right:.9g} that the estimates allow")
 
     def confirm(self, t: int) -> None:
         """At a checkpoint, work the potential out again in ball arithmetic."""
@@ -62,17 +53,13 @@ class Potential:
         ledger, self._confirmations = self._ledger, self._confirmations + 1
         ball, (potential, _) = balls.potential(self._domain, ledger, self._softmin.advisor), ledger.standing()
         low, high = float(ball.lower()), float(ball.upper())
-        agrees = math.isfinite(low) and _within(high, potential) and _within(potential, low)
-        if not agrees or not _within(ledger.paid - ledger.gaps - ledger.fall, low):
+        agrees = math.isfinite(low) and within(high, potential) and within(potential, low)
+        if not agrees or not within(ledger.paid - ledger.gaps - ledger.fall, low):
             self.confirmed.mark_undecided(
                 t, f"the potential is {potential:.9g} in floats, and {low:.9g} to {high:.9g} in balls"
             )
 
-    def checks(self, rounds: int) -> list[Check]:
-        """The results."""
-        self.rate.rounds = self.confirmed.rounds = rounds
-        held = "Δ² − Δ ≤ 2L·ΣX" if self._softmin.rate is None else "the gaps add up to at most η·ΣX"
-        return [
-            self.rate.check(f"{held} after every outcome"),
-            self.confirmed.check(f"ball arithmetic confirms it at {self._confirmations} checkpoints"),
-        ]
+    def check(self, rounds: int) -> Check:
+        """The result at the checkpoints."""
+        self.confirmed.rounds = rounds
+        return self.confirmed.check(f"ball arithmetic confirms it at {self._confirmations} checkpoints")

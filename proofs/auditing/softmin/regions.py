@@ -14,6 +14,7 @@ from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
 from oracles.reference.plain import MAX_ENTRIES
 from proofs.auditing.softmin.recount import Summary
+from proofs.transcript import Round
 
 _LOG, _LEAST, _USAGE = 0, 1, 2
 
@@ -44,8 +45,8 @@ class Regions:
         self._every, self._prices = np.arange(size), (0.0,) * len(usages)
         self._waiting: Ints | None = self._every
 
-    def add(self, row: int, amounts: list[float]) -> None:
-        regions = _holding(self._first, self._outcomes(row))
+    def add(self, record: Round, amounts: list[float]) -> None:
+        regions = _holding(self._first, self._outcomes(record.context))
         _add(regions, self._leaves, np.array(amounts))
         self._waiting = regions if self._waiting is None else self._every
 
@@ -61,10 +62,11 @@ class Regions:
         log_total, least, *usage = self._sums[0].tolist()
         return Summary(log_total - self._log_size, least, usage)
 
-    def by_action(self, row: int) -> list[float]:
+    def by_action(self, record: Round) -> list[float]:
         if self._waiting is not None:
             self.summary()
-        logs = _by_action(self._first, self._outcomes(row), self._leaves, self._sums, self._forced, self._rate)
+        outcomes = self._outcomes(record.context)
+        logs = _by_action(self._first, outcomes, self._leaves, self._sums, self._forced, self._rate)
         return [log - self._log_size for log in logs.tolist()]
 
 

@@ -5,38 +5,59 @@ from fractions import Fraction
 import numpy as np
 
 from oracles.domain import Domain
-from oracles.policies.constraints.shares import Capacity
-from proofs.auditing.checks.recorder import CheckRecorder, Fault
-from proofs.auditing.softmin.admissibility import rule
+from proofs.auditing.checks.recorder import CheckRecorder, Fault, rule
 from proofs.auditing.softmin.ledger import Ledger
 from proofs.theory.softmin import SoftMin
 from proofs.theory.verdict import Check
 from proofs.transcript import Round
 from proofs.transcript.values import CERTIFIED_MISS
 
+_ABOVE_CAP = "the learner's own expected share is {} above a cap, where it may be {}"
+
+
+class Bans:
+    """A capacity of 0 means never, on any context, in the pool or outside it."""
+
+    def __init__(self, domain: Domain, recorder: CheckRecorder) -> None:
+        self.actions = [each.action for each in domain.policy_class.constraints.capacity if not each.share]
+        self._names, self._recorder = domain.actions, recorder
+
+    def observe(self, record: Round) -> None:
+        """Check a round."""
+        for action in self.actions:
+            chance = record.q.floats[action]
+            if action == record.action:
+                self._recorder.record(record.t, Fault(f"{self._names[action]} was played, and its capacity is 0"))
+            elif chance > CERTIFIED_MISS:
+                reason = "an action with a capacity of 0 has a chance of {}, where it may have {}"
+                rule(self._recorder, [record.t], np.array([chance]), np.zeros(1), reason)
+
 
 class ShareCheck:
     """`priced` is whether any constraint is more than a ban on an action."""
 
     def __init__(self, domain: Domain, softmin: SoftMin, ledger: Ledger) -> None:
-        constraints, self._weights, self._ledger = list(domain.policy_class.constraints), domain.weights, ledger
-        self._forbidden = [each.action for each in constraints if isinstance(each, Capacity) and not each.share]
-        self.priced, self._recorder = len(self._forbidden) < len(constraints), CheckRecorder("shares", "numerical")
+        self._weights, self._ledger, self._advised = domain.weights, ledger, softmin.advisor
+        self._recorder = CheckRecorder("shares", "numerical")
+        self.bans = Bans(domain, self._recorder)
+        self.priced = len(self.bans.actions) < len(list(domain.policy_class.constraints))
+        self._overshoots: dict[int, float] = {}
         if softmin.mix or (softmin.advisor and self.priced):
             self._recorder.mark_undecided(None, "the prices cannot bind an advisor, or play that is mixed with uniform")
-        self._advised = softmin.advisor
 
     def observe(self, record: Round) -> None:
-        """Check a round, once the ledger has its prices."""
+        """Take a round, once the ledger has its prices."""
         self._recorder.rounds += 1
-        in_pool, t = self._weights[record.context] > 0, record.t
-        if self.priced and in_pool and record.weighing.offered:
-            self._recorder.mark_undecided(t, "the prices bind the shares only where every action is on offer")
-        overshoots = self._ledger.overshoots() if self.priced and not self._advised else []
-        over = max([0.0, *overshoots, *(record.q.floats[action] for action in self._forbidden if in_pool)])
-        if not over <= CERTIFIED_MISS:
-            reason = "the learner's own expected share is {} above a cap, where it may be {}"
-            rule(self._recorder, [t], np.array([over]), np.zeros(1), reason)
+        if self.priced and self._weights[record.context] > 0 and record.weighing.offered:
+            self._recorder.mark_undecided(record.t, "the prices bind the shares only where every action is on offer")
+        if self.priced and not self._advised:
+            self._overshoots[record.t] = max(self._ledger.overshoots())
+
+    def flush(self, drift: float) -> None:
+        """Check the rounds taken. The shares are those of the audit's weights, which are `drift` from the learner's."""
+        times, overshoots = list(self._overshoots), np.array(list(self._overshoots.values()))
+        rule(self._recorder, times, overshoots, np.full(len(times), drift), _ABOVE_CAP)
+        self._overshoots = {}
 
     def refuse(self, record: Round, price: float) -> None:
         """Note a price that is out of range."""

@@ -10,11 +10,11 @@ import pytest
 
 import certcb
 from certcb import InputError
-from certcb.evaluation.claims import lower_limit
 from certcb.learners import registry
 from oracles import Domain, PolicyClass
 from oracles.policies import classes
 from oracles.policies.constraints import collection
+from proofs.estimates.claims import lower_limit
 from tests.proofs.auditing import catalogue, outside, selective  # noqa: F401 (it adds to the catalogue)
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -92,6 +92,24 @@ def test_a_false_claim_is_broken_and_a_true_one_is_not(table, cli):
     }
     assert list(claims.values()) == ["broken", None, "not broken", None]
     assert "is broken" in Path("study/report.html").read_text()
+
+
+class Uniform(certcb.Learner):
+    def distribution(self, context):
+        return np.full(len(self.problem.actions), 1 / len(self.problem.actions))
+
+    def learn(self, context, action, cost, probability):
+        pass
+
+    @classmethod
+    def bound(cls, rounds, actions, log_policies):
+        return (2 * rounds * actions * log_policies) ** 0.5
+
+
+@pytest.mark.parametrize(("seeds", "status", "words"), [((), 1, "is broken"), (("--seeds", 3), 3, "is in doubt")])
+def test_a_doubtful_bound_gets_more_seeds_unless_their_number_is_given(cli, seeds, status, words):
+    done = cli("compare", "--learners", f"{__name__}:Uniform", "--workers", 1, *seeds)
+    assert done.status == status and words in done.out
 
 
 @pytest.mark.parametrize(

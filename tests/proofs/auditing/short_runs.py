@@ -1,9 +1,12 @@
 """Two short honest runs, and a first round for tests to change."""
 
 import math
+from types import SimpleNamespace
 
 from scipy.optimize import minimize_scalar
 
+from proofs.transcript import Vector
+from proofs.transcript.rounds import Weighing
 from tests.proofs.auditing import outside
 
 T, L, UNIT = 40, math.log(30), 12
@@ -19,3 +22,8 @@ def failures(result):
 def rademacher(n):
     best = minimize_scalar(lambda a: UNIT * (L + n * math.log(1 + (math.cosh(a) - 1) / UNIT)) / a, bounds=(0.01, 60))
     return best.fun, best.x
+
+
+def on(context, advice=None):
+    """All that the audit's weights need of a round."""
+    return SimpleNamespace(context=context, weighing=Weighing(advice=advice and Vector(advice)))

@@ -64,13 +64,13 @@ def test_an_action_with_no_chance_breaks_the_final_step(tmp_path):
     assert statuses(audit(path))["final_step"] == "refuted"
 
 
-@pytest.mark.parametrize(("field", "check"), [("second_order", "rate_bound"), ("paid", "potential")])
+@pytest.mark.parametrize(("field", "check"), [("spread", "rate_bound"), ("paid", "potential")])
 def test_a_fault_in_the_audits_own_sums_is_not_certified(field, check, tmp_path, monkeypatch):
     arrive = Ledger.arrive
 
     def faulty(self, *arguments):
         arrive(self, *arguments)
-        setattr(self, field, 0.0 if field == "second_order" else self.paid + 1)
+        setattr(self, field, getattr(self, field) + 100)
 
     monkeypatch.setattr(Ledger, "arrive", faulty)
     assert statuses(audit(write(tmp_path / "t.jsonl", 100)))[check] == "undecided"

@@ -12,12 +12,12 @@ import pytest
 
 from oracles import Constraints, Domain, PolicyClass
 from proofs import audit
-from proofs.auditing.softmin import admissibility, arrivals, auditor, balls
-from proofs.auditing.softmin.ledger import Ledger, OpenChoice
+from proofs.auditing.softmin import admissibility, balls
+from proofs.auditing.softmin.ledger import Ledger
 from proofs.theory.softmin import SoftMin
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
-from tests.proofs.auditing.short_runs import failures
+from tests.proofs.auditing.short_runs import failures, on
 from tests.proofs.auditing.weights import CONTEXTS, HONEST, POLICIES, K, write
 
 POOL = [{"x": "".join(map(str, x)), "weight": 1} for x in CONTEXTS]
@@ -134,14 +134,6 @@ def test_costs_and_chances_on_one_round(check, change, name, status, added):
     assert added is None or (result.verdict, result.rounding) == ("certified", pytest.approx(4 * added, abs=1e-12))
 
 
-def test_a_cost_and_the_listed_one_may_each_be_off_by_their_own_rounding(check, monkeypatch):
-    slopes = []
-    monkeypatch.setattr(
-        auditor, "judge", lambda _, *sources: slopes.extend(slope for _, slope in sources) or "certified"
-    )
-    assert check(HEADER, ROUND | {"costs": [0.5000004, 0, 1]}).slack_lost == 0 and slopes == [1, 1]
-
-
 @pytest.mark.parametrize(("cost", "verdict"), [(0, "certified"), (None, "undecided")])
 @pytest.mark.parametrize("adversary", ["adaptive", "sees-q"])
 def test_an_adversary_that_reacts_is_covered_only_without_delay(check, adversary, cost, verdict):
@@ -175,20 +167,6 @@ def test_advice_must_be_a_distribution_on_the_offer(check, change, status):
 def test_a_cost_out_of_range_leaves_the_later_rounds_unchecked(check):
     result = check(HEADER, ROUND | {"cost": 2}, ROUND | {"t": 2})
     assert "from round 1 on" in result.by_name["admissibility_strategy"].detail and len(result.rows) == 1
-
-
-@pytest.mark.parametrize("advised", [False, True])
-@pytest.mark.parametrize("margin", [-1e-4, 1e-4])
-def test_the_attack_works_out_the_expected_gap(check, honest, monkeypatch, advised, margin):
-    lines = honest(4 if advised else 3)
-    header, line = lines[0], next(line for line in lines[1:] if len(line.get("offered", "abc")) == 2) | {"t": 1}
-    worst = next(replay([header, line]))[1]
-    monkeypatch.setattr(admissibility, "_allowed", lambda rate, *_: np.full(len(rate), worst + margin))
-    monkeypatch.setattr(admissibility.Admissibility, "_check_strategy", lambda *_: None)
-    tries = [[0.0], [0.5], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0]]
-    monkeypatch.setattr(admissibility, "counterexample", lambda _, breaks, __: next(filter(breaks, tries), None))
-    missed = dict.fromkeys(["admissibility_inequality", "admissibility_attack"], "undecided")
-    assert failures(check(header, line)) == (missed if margin < 0 else {})
 
 
 def capped(share, price, **line):
@@ -243,7 +221,7 @@ def test_a_potential_outside_its_two_limits_is_undecided(check, monkeypatch, cha
 
 @pytest.mark.parametrize("settings", [{}, {"rate": 0.5}])
 def test_gaps_that_the_estimates_do_not_allow_are_undecided(check, monkeypatch, settings):
-    monkeypatch.setattr("proofs.auditing.softmin.ledger._second_order", lambda *_: 0.0)
+    monkeypatch.setattr("proofs.auditing.softmin.spread._second_order", lambda *_: 0.0)
     assert failures(check(HEADER, ROUND, **settings)) == {"rate_bound": "undecided"}
 
 
@@ -262,18 +240,6 @@ def late_run(rounds, wait):
 def test_outcomes_that_come_sooner_for_one_action_are_undecided(check, wait, verdict):
     result = check(*late_run(150, wait))
     assert result.verdict == result.by_name["adversary"].status == verdict
-
-
-def test_arrivals_are_counted_by_their_speed(check, monkeypatch):
-    counted = []
-    monkeypatch.setattr(arrivals, "Tally", type("Tally", (), {"__init__": lambda *_: None}))
-    arrivals.Tally.add = lambda _, *counts: counted.append(np.reshape(counts, (3, 4, 5)))
-    first = ROUND | {"q": [0.5, 0.25, 0.25], "cost": None, "costs": [1, 0, 1]}
-    events = [first | {"t": t, "action": action} for t, action in enumerate((0, 1, 2), 1)]
-    check(HEADER, *events, *({"outcome": t, "cost": int(t != 2)} for t in (2, 3, 1)))
-    trials, hits, expected = counted[0]
-    assert trials[:, 0].tolist() == [3, 1, 1, 1] and expected[0].tolist() == [1.5, 0.75, 0.75, 1.5, 0.75]
-    assert hits.tolist() == [[1, 1, 1, 1, 1], [0, 0, 1, 0, 0], [0, 0, 1, 0, 0], [1, 0, 0, 1, 0]]
 
 
 def test_actions_that_do_not_follow_q_are_refuted(check):
@@ -298,8 +264,8 @@ def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised)
 
     for last, price in pairwise([0.0, 9.0, 20.0, 0.5, 30.0]):
         fall, (row, action) = fall + max(0, potential(last) - potential(price)), random.randint([3, 2])
-        ledger.reprice((price,))
-        ledger.arrive(OpenChoice(row, action, 0.5, None, 0.25 * advised, 0.5, 0, 0.0), 0.75)
+        ledger.reprice(0.7, (price,))
+        ledger.arrive(on(row, [0.25, 0.25] if advised else None), 0.75, (1.5 * np.eye(2)[action]).tolist())
         totals += 1.5 * np.append(played[:, row] == action, [0.25] * advised)
         weights = prior * np.exp(-0.7 * (totals + price * over))
         assert (*ledger.standing(), ledger.fall) == pytest.approx((potential(price), min(totals + price * over), fall))
@@ -308,14 +274,14 @@ def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised)
         assert ledger.overshoots() == pytest.approx([own @ over[: len(played)] / own.sum()])
         for each in range(3):
             shares = np.bincount(played[:, each], own) / weights.sum()
-            assert ledger.shares(each).policies == pytest.approx(shares)
+            assert ledger.shares(on(each)).policies == pytest.approx(shares)
     assert ledger.paid == 3
 
 
 def test_the_balls_agree_with_the_ledger_on_a_deep_tree():
     domain = domain_of("tree:3", [[0], [1]], 2)
     ledger = Ledger(domain, SoftMin(rate=0.7))
-    ledger.arrive(OpenChoice(1, 0, 0.5, None, 0, 0.5, 0, 0.0), 0.75)
+    ledger.arrive(on(1), 0.75, [1.5, 0.0])
     assert float(balls.potential(domain, ledger, False)) == pytest.approx(ledger.standing()[0])
     assert ledger.standing()[0] == pytest.approx(-math.log((1 + math.exp(-0.7 * 1.5)) / 2) / 0.7)
 
@@ -340,5 +306,5 @@ def test_one_bad_price_among_several_is_refuted(check):
 
 
 def test_late_outcomes_do_not_excuse_the_rate(check, monkeypatch):
-    monkeypatch.setattr("proofs.auditing.softmin.ledger._second_order", lambda *_: 0.0)
+    monkeypatch.setattr("proofs.auditing.softmin.spread._second_order", lambda *_: 0.0)
     assert failures(check(HEADER, ROUND | {"cost": None}, ROUND | {"t": 2})) == {"rate_bound": "undecided"}

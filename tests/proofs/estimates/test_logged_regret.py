@@ -89,9 +89,10 @@ def test_an_action_that_is_never_on_offer_is_played_as_the_menus_mean():
 )
 def test_a_round_is_recorded_with_its_menu_and_within_range(chance, cost, flawed):
     seen = None if cost is None else SimpleNamespace(approximately=cost)
-    weighing, q, recorder = SimpleNamespace(offered=(0, 1)), SimpleNamespace(floats=[0, chance]), LogRecorder()
-    recorder.add(SimpleNamespace(context=0, action=1, q=q, cost=seen, weighing=weighing))
-    recorder.add(SimpleNamespace(context=2, action=1, q=q, cost=seen, weighing=SimpleNamespace(offered=None)))
+    recorder = LogRecorder()
+    for context, offered in ((0, (0, 1)), (2, None)):
+        weighing = SimpleNamespace(offered=offered)
+        recorder.add(SimpleNamespace(context=context, action=1, propensity=chance, cost=seen, weighing=weighing))
     log = recorder.rounds()
     assert (log.rows.tolist(), log.played.tolist(), len(log.menus)) == ([0, 2], [1, 1], 1)
     assert (recorder.flawed is not None, list(log.menus[0, 1]), log.propensities[0]) == (flawed, [0], min(chance, 1))

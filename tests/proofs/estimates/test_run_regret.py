@@ -31,14 +31,14 @@ def test_the_regret_is_that_of_the_listed_class(monkeypatch, batch, step, seed):
         for record in [played(row, q, costs)] * random.randint(1, 4 + 50 * seed):
             regret.add(record)
             paid, totals = paid + q @ costs, totals + costs[behaviours(DOMAIN)[:, row]]
-    assert regret.against(PlainOracle(DOMAIN)) == pytest.approx(paid - totals.min(), rel=1e-9, abs=0)
     assert regret.best_total(PlainOracle(DOMAIN)) == pytest.approx(totals.min(), rel=1e-9, abs=0)
+    assert regret.paid == pytest.approx(paid, rel=1e-9, abs=0)
 
 
 def test_a_policy_whose_action_is_not_on_offer_pays_the_mean():
     regret = RunRegret(3)
     regret.add(played(q=(0, 0.25, 0.75), costs=(0, 0.5, 1), offered=(1, 2)))
-    assert regret.against(PlainOracle(DOMAIN)) == 0.875 - 0.5
+    assert (regret.best_total(PlainOracle(DOMAIN)), regret.paid, regret.cheapest) == (0.5, 0.875, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -51,14 +51,14 @@ def test_a_policy_whose_action_is_not_on_offer_pays_the_mean():
 def test_it_is_known_only_if_every_round_has_its_costs_and_is_in_range(monkeypatch, change, known, batch):
     monkeypatch.setattr(run_regret, "_BATCH", batch)
     regret = RunRegret(3)
-    assert regret.against(PlainOracle(DOMAIN)) is None
+    assert regret.best_total(PlainOracle(DOMAIN)) is None
     for record in (played(), played(**change), played()):
         regret.add(record)
-    assert (regret.against(PlainOracle(DOMAIN)) is not None) == known
+    assert (regret.best_total(PlainOracle(DOMAIN)) is not None) == known
 
 
 def test_it_is_not_known_if_the_oracle_finds_no_policy(monkeypatch):
     regret, oracle = RunRegret(3), PlainOracle(DOMAIN)
     monkeypatch.setattr(oracle, "best", lambda: SimpleNamespace(actions=None))
     regret.add(played())
-    assert regret.against(oracle) is None
+    assert regret.best_total(oracle) is None

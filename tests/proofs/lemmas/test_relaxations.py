@@ -24,6 +24,10 @@ def leader(gaps):
     return [int(at == first) for at in range(len(gaps))]
 
 
+def wrong_only(where):
+    return lambda gaps: [F(1, len(gaps))] * len(gaps) if where(gaps) else leader(gaps)
+
+
 @pytest.mark.parametrize(
     ("scale", "charge", "strategy", "actions"),
     [
@@ -43,7 +47,17 @@ def leader(gaps):
         (0, "0.999", None, 2),
         (1, lambda gamma, _: 0.9 * gamma, leader, 11),
         (2, None, lambda gaps: [1 / len(gaps)] * len(gaps), 2),
-        (2, None, lambda gaps: leader(gaps) if len(gaps) < 30 else [1] + [0] * (len(gaps) - 1), 32),
+        (2, None, lambda gaps: leader(gaps) if len(gaps) < 30 else [1] + [0] * (len(gaps) - 1), 30),
+        *(
+            (2, None, wrong_only(lambda gaps, low=low, high=high: low <= sorted(gaps)[1] <= high), 2)
+            for low, high in ((4, 19), (777, 777), (54_321, 54_322))
+        ),
+        *(
+            (2, None, wrong_only(lambda gaps, low=low, high=high: low <= len(gaps) <= high), low)
+            for low, high in ((13, 15), (97, 97))
+        ),
+        (2, None, lambda gaps: [1 / 333] * 333 if len(gaps) == 333 else leader(gaps), 333),
+        (2, None, wrong_only(lambda gaps: len(gaps) ** 2 == 289 and sorted(gaps)[1] ** 2 == 121), 17),
         (2, None, lambda gaps: leader(gaps) if max(gaps) < 100 else [F(1, len(gaps))] * len(gaps), 2),
     ],
 )
@@ -55,8 +69,7 @@ def test_a_wrong_relaxation_has_a_counterexample_that_breaks_the_definition(scal
 
 
 @pytest.mark.parametrize("strategy", [None, leader])
-def test_a_counterexample_with_a_billion_actions_is_short(strategy, capsys, monkeypatch):
-    monkeypatch.setattr(refutation, "_STRATEGY_ACTIONS", (2, 3))
+def test_a_counterexample_with_a_billion_actions_is_short(strategy, capsys):
     found = check_relaxation(1, "0.999999999", strategy).counterexample
     assert int(found["actions"]) == sum(map(int, found["counts"])) == 10**9 + 1 and len(json.dumps(found)) < 500
     _say_counterexample(found)
@@ -89,8 +102,7 @@ def test_a_right_formula_is_proved(scale, charge):
         (None, lambda gaps: [[1, 0], [0, 1]][gaps.index(0)] + [0] * (len(gaps) - 2), "IndexError"),
     ],
 )
-def test_what_is_neither_proved_nor_refuted_is_undecided(charge, strategy, reason, monkeypatch):
-    monkeypatch.setattr(refutation, "_STRATEGY_ACTIONS", (2, 3))
+def test_what_is_neither_proved_nor_refuted_is_undecided(charge, strategy, reason):
     check = check_relaxation(1, charge, strategy)
     assert check.status == "undecided" and reason in check.detail
 
@@ -100,8 +112,16 @@ def test_a_search_that_runs_out_of_time_is_undecided(monkeypatch):
     assert "out of time" in check_relaxation().detail
 
 
-def test_a_right_strategy_is_only_tested():
-    check = check_relaxation(strategy=leader)
+def by_whole_leads(gaps):
+    """Right in every state that can occur, since a gap below 1 is then a tie."""
+    near = [int(gap < 1) for gap in gaps]
+    total = sum(near)
+    return [F(each, total) for each in near]
+
+
+@pytest.mark.parametrize(("scale", "strategy"), [("3/2", leader), (1, by_whole_leads)])
+def test_a_right_strategy_is_only_tested(scale, strategy):
+    check = check_relaxation(scale, lambda gamma, actions: gamma - gamma / actions, strategy)
     assert (check.status, check.evidence) == ("certified", "tested")
 
 

@@ -57,14 +57,6 @@ def test_a_strategy_that_just_passes_at_one_gamma_is_tried_at_the_next(gaps, lea
     assert search._strategy_fails(lambda _: shares, gaps, [F(1, 4), F(1, 2)])["gamma"] == "1/2"
 
 
-@pytest.mark.parametrize("drawn", [False, True])
-def test_a_strategy_meets_random_states_and_then_the_grid(monkeypatch, drawn):
-    monkeypatch.setattr(refutation, "_EXAMPLES", 30)
-    monkeypatch.setattr(Search, "_states", lambda _: [[F(0), F(100)]])
-    monkeypatch.setattr(Search, "_strategy_fails", lambda *given: given[2] if max(given[2]) > 99 - 98 * drawn else None)
-    assert max(Search(F(1), Charge(None)).against_strategy(list)) == (2 if drawn else 100)
-
-
 def test_what_cuts_the_search_short_is_remembered(monkeypatch):
     search = Search(F(1), Charge(lambda gamma, _: gamma / (1 - gamma)))
     assert search._worst_state(F(1), 2, False) is None and "ZeroDivisionError at γ = 1" in search.missed
@@ -115,16 +107,6 @@ def test_the_search_goes_as_far_as_the_docs_say(monkeypatch, charge, digits):
 def test_a_counterexample_has_the_fewest_actions(monkeypatch, fewest):
     monkeypatch.setattr(Search, "_worst_state", lambda _, gamma, actions, __: actions if actions >= fewest else None)
     assert Search(F(1), Charge(None)).against_charge(any_strategy=False) == fewest
-
-
-def test_a_strategy_meets_a_leader_in_each_place_and_rivals_near_and_far():
-    states = {tuple(gaps) for gaps in Search(F(2), Charge(None))._states()}
-    assert (
-        {len(gaps) for gaps in states} >= {*range(2, 13), 1024}
-        and min(map(len, states)) == 2
-        and all(min(gaps) == 0 for gaps in states)
-    )
-    assert states >= {(0, 0, 0), (0, 0, 2), (0, 1, 2), (1, 0, 2), (1, 2, 0), (0, F(1, 1000)), (0, 2 * 10**6)}
 
 
 @pytest.mark.parametrize("size", [128, 129])

@@ -8,9 +8,9 @@ import sympy
 from sympy import Max, Min, Rational
 
 from proofs.auditing import rounding
-from proofs.lemmas import algebra, baselines, logged_regret, softmin, symbolic
+from proofs.lemmas import baselines, logged_regret, softmin, symbolic
 from proofs.lemmas.symbolic import ACTIONS, GAMMA
-from proofs.theory import one_round
+from proofs.theory import algebra, one_round
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation

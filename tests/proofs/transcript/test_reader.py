@@ -100,7 +100,7 @@ def test_the_lines_of_exponential_weights_read_back(opened):
     texts = lines.choice_line(1, "01", q, 0, None, None, [2, 1, 0], q, [0.0]), whole, lines.outcome_line(1, half, 0.5)
     first, second, outcome = opened(PRICED | {"relaxation": ADVISED["relaxation"]}, *texts).events()
     assert (first.cost, first.costs, first.weighing.offered, first.weighing.gaps) == (None,) * 4
-    offered, advice, prices, gaps = second.weighing
+    offered, advice, prices, gaps = second.weighing[:4]
     assert (offered, advice.floats, prices, gaps, second.cost.value) == ((0, 1), q.floats, (1.5,), 0.75, 0.5)
     assert isinstance(outcome, Outcome) and (outcome.t, outcome.cost.value, outcome.gaps) == (1, 0.5, 0.5)
     assert (policies_costs(second).floats, policies_costs(second).inexact) == ((1, 0.5, 0.75), True)

@@ -85,3 +85,66 @@ def test_it_does_not_write_past_the_horizon_after_closing_or_over_a_file(tmp_pat
         writer.write(**ROUND)
     with pytest.raises(InputError, match="exists already"):
         TranscriptWriter(tmp_path / "t", **RUN)
+
+
+@pytest.mark.parametrize(
+    ("told", "given", "version", "relaxation"),
+    [
+        ({"rate": 0.5, "advisor": True}, {"advice": [0, 1]}, 2, {"rate": 0.5, "advisor": True}),
+        ({"rate": F(1, 4), "estimate": "reward", "bonus": 0.5, "mix": 0.75}, {}, 3, {"bonus": 0.5, "mix": 0.75}),
+        ({"rate": "logged", "mix": "logged", "warm_up": 1}, {"rate": np.float32(0.5), "mix": 1}, 3, {"warm_up": 1}),
+        ({"rate": 1, "estimate": "drawn*cost/q", "charge": "K*rate"}, {}, 3, {"charge": "K*rate"}),
+        ({"rate": "adaptive", "experts": 2}, {"experts": [[F(1, 3), F(2, 3)], [True, False]]}, 3, {"rate": "adaptive"}),
+        ({}, {"offered": [1]}, 3, None),
+    ],
+)
+def test_it_writes_every_kind_of_run_in_the_lowest_version(tmp_path, told, given, version, relaxation):
+    with TranscriptWriter(tmp_path / "t", actions=2, **told) as writer:
+        t = writer.write(None, [0.5, 0.5], 1, **given)
+        writer.outcome(t, 0.25)
+        with pytest.raises(InputError, match="has no cost yet"):
+            writer.outcome(t, 0.25)
+    header, line, _ = map(json.loads, (tmp_path / "t").read_text().splitlines())
+    assert header["version"] == version and set(line) == {"t", "x", "q", "action", *given}
+    assert header["relaxation"] is None if relaxation is None else relaxation.items() <= header["relaxation"].items()
+    assert [each.cost.value for each in Transcript(tmp_path / "t").rounds()] == [0.25]
+
+
+@pytest.mark.parametrize(
+    ("told", "words"),
+    [
+        ({"mix": 0.1}, "give rate"),
+        ({"gamma": 0.5}, "needs a pool and rounds"),
+        ({"experts": 2, "policy": "tree:1"}, "not both"),
+        ({"policy": [lambda context: 0]}, "need a pool"),
+        ({"rate": 1, "estimate": "rewards"}, "needs a charge"),
+        ({"rate": 1, "charge": "K"}, "has its own charge"),
+        ({"rate": 1, "estimate": "cost/p", "charge": "K"}, "'p' is not known"),
+        ({"rate": 1, "bonus": -1}, "bonus must be from 0"),
+        ({"rat": 1}, "Did you mean 'rate'"),
+    ],
+)
+def test_weights_that_make_no_sense_leave_no_file(tmp_path, told, words):
+    with pytest.raises(InputError, match=words):
+        TranscriptWriter(tmp_path / "t", actions=2, **told)
+    assert not (tmp_path / "t").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"rate": None}, "needs rate="),
+        ({"rate": 0}, "rate must be from"),
+        ({"mix": 0.1}, "mix= does not go with"),
+        ({"experts": [[1, 0]]}, "2 lists of 2 chances"),
+        ({"experts": [[1, 0], [float("nan"), 1]]}, "not a finite number"),
+        ({"q": {0: 0.5, 1: 0.5}}, "this is a dict"),
+        ({"context": [1]}, "needs 0 features"),
+    ],
+)
+def test_a_round_must_give_just_what_its_run_calls_for(tmp_path, change, words):
+    given = {"context": None, "q": [0.5, 0.5], "action": 0, "cost": 1, "rate": 0.1, "experts": np.eye(2)}
+    with TranscriptWriter(tmp_path / "t", actions=2, experts=2, rate="logged") as writer:
+        with pytest.raises(InputError, match=f"round 1: .*{words}"):
+            writer.write(**given | change)
+        assert writer.write(**given) == 1

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy
+from flint import fmpq_mpoly_ctx
 
 from proofs.theory import statements as st
 from proofs.theory.verdict import Check
@@ -51,14 +52,52 @@ def equal(left: Any, right: Any) -> bool:
 
 def at_least(left: Any, right: Any = 0) -> bool:
     """Whether left − right is a ratio of polynomials whose coefficients all have one sign."""
-    difference = sympy.cancel(settled(left - right))
+    difference = settled(left - right)
+    if not _is_ratio(difference):
+        difference = sympy.cancel(difference)
     symbols = sorted(difference.free_symbols, key=str)
     if not symbols:
-        return bool(difference >= 0)
-    if not all(symbol.is_nonnegative for symbol in symbols) or not difference.is_rational_function():
+        return bool(difference.is_finite and difference >= 0)
+    if not _is_ratio(difference):
         return False
-    top, bottom = (sympy.Poly(part, *symbols).coeffs() for part in sympy.fraction(difference))
-    return all(coefficient * bottom[0] >= 0 for coefficient in top + bottom)
+    ring = fmpq_mpoly_ctx.get(("x", len(symbols)), "lex")
+    try:
+        top, bottom = _as_ratio(difference, ring, dict(zip(symbols, ring.gens(), strict=True)))
+    except ZeroDivisionError:
+        return False
+    signed = [at for at, symbol in enumerate(symbols) if not symbol.is_nonnegative]
+    if any(part.degrees()[at] > 0 for part in (top, bottom) for at in signed):
+        return False
+    return all(coefficient * bottom.coeffs()[0] >= 0 for coefficient in top.coeffs() + bottom.coeffs())
+
+
+def _is_ratio(expression: Any) -> bool:
+    """Whether it is built from symbols and rationals by arithmetic and whole powers."""
+    return all(
+        part.is_Symbol or part.is_Rational or part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer)
+        for part in sympy.preorder_traversal(expression)
+    )
+
+
+def _as_ratio(expression: Any, ring: Any, variables: dict[Any, Any]) -> tuple[Any, Any]:
+    """The numerator and denominator in lowest terms. FLINT takes milliseconds where `sympy.cancel` takes minutes."""
+    if expression.is_Symbol:
+        return variables[expression], ring.constant(1)
+    if expression.is_Rational:
+        return ring.constant(expression.p), ring.constant(expression.q)
+    if expression.is_Pow:
+        top, bottom = _as_ratio(expression.base, ring, variables)
+        if (power := int(expression.exp)) < 0 and top.is_zero():
+            raise ZeroDivisionError(f"{expression} has no value")
+        return (top**power, bottom**power) if power >= 0 else (bottom**-power, top**-power)
+    top, bottom = _as_ratio(expression.args[0], ring, variables)
+    for argument in expression.args[1:]:
+        above, below = _as_ratio(argument, ring, variables)
+        top = top * below + above * bottom if expression.is_Add else top * above
+        bottom *= below
+        common = top.gcd(bottom)
+        top, bottom = top / common, bottom / common
+    return top, bottom
 
 
 def proof(name: str, claim: str, steps: Iterable[Step]) -> Check:

@@ -1,0 +1,60 @@
+"""The best policy or expert in hindsight: its total where all costs are listed, and limits on it from the draws."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from oracles._support.errors import InputError
+from oracles.reference.selection import make_referee
+from proofs.auditing.survey import Survey
+from proofs.estimates.logged_regret import LoggedRounds, best_cost
+from proofs.transcript import Transcript
+
+
+class Hindsight:
+    """Each figure is None where it is not known, as for a class that is too large to search."""
+
+    def __init__(self, transcript: Transcript, survey: Survey) -> None:
+        self._transcript, self._survey = transcript, survey
+        self.costs_in_range = survey.log.costs_in_range
+
+    @cached_property
+    def log(self) -> LoggedRounds:
+        """The rounds, each with the most that its propensity can have been."""
+        log = self._survey.log.rounds()
+        most = log.propensities + self._survey.outline.precision.error(log.propensities)
+        return replace(log, propensities=most.clip(0, 1))
+
+    @cached_property
+    def _referee(self) -> Any:
+        try:
+            return make_referee(self._transcript.domain(), 0)
+        except InputError:
+            return None  # The class is too large, or has only mixtures that meet its constraints.
+
+    @cached_property
+    def best(self) -> float | None:
+        """The best total."""
+        survey = self._survey
+        if survey.experts:
+            return survey.experts.best_total() if survey.regret.complete() else None
+        return self._referee and survey.regret.best_total(self._referee)
+
+    @property
+    def regret(self) -> float | None:
+        """Σ⟨q, c⟩ less that."""
+        return None if self.best is None else self._survey.regret.paid - self.best
+
+    @property
+    def cheapest(self) -> float:
+        """The total of each round's cheapest action, or 0 where the costs are not all listed."""
+        return 0.0 if self.best is None else self._survey.regret.cheapest
+
+    def limits(self, chance_of_error: float) -> tuple[float, float] | None:
+        """The least and the most that the best total can be, if the actions were drawn from q."""
+        if self._survey.log.flawed or not len(self.log.rows):
+            return None
+        if self._survey.experts:
+            return self._survey.experts.limits(math.log(self._transcript.header.size), chance_of_error)
+        return self._referee and best_cost(self._referee, self.log, chance_of_error, climb=True)[:2]

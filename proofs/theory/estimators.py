@@ -1,0 +1,176 @@
+"""The estimates that exponential weights use, each stated once with what a round of it is charged.
+
+After the action drawn has cost `cost`, an action with chance `q` gets the estimate. `drawn` is 1 for the action drawn,
+and 0 for the others. The learner plays q = (1 − mix)·p + mix/K, where p is the weights' marginal.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from oracles._support.arrays import Floats
+from proofs.theory import statements as st
+from proofs.theory.bounds import to_interval
+from proofs.theory.formulas import defined, for_arrays, parse_formula
+from proofs.theory.softmin import SoftMin, mix, rate
+from proofs.theory.statements import K, cost, q
+
+drawn, implicit, bonus = sympy.symbols("drawn implicit bonus", nonnegative=True)
+
+PARAMETERS = {"K": K, "rate": rate, "mix": mix}
+_OF_ESTIMATE = {"cost": cost, "q": q, "drawn": drawn, **PARAMETERS}
+_ARGUMENTS = cost, q, K, rate, mix
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`charge` is claimed only up to `max_rate`, if there is one. A round whose mix is 1 has the `uniform_charge`."""
+
+    estimate: Any
+    charge: Any
+    uniform_charge: Any
+    max_rate: Any = None
+
+    @classmethod
+    def parse(cls, estimate: object, charge: object) -> "Estimator":
+        """A user's own, from two formulas."""
+        paid = parse_formula(charge, PARAMETERS, "the charge")
+        return cls(parse_formula(estimate, _OF_ESTIMATE, "the estimate"), paid, paid)
+
+    def given(self, values: dict[Any, Any]) -> "Estimator":
+        """The same, with values for some of its symbols."""
+        parts = {name: getattr(self, name) for name in ("estimate", "charge", "uniform_charge", "max_rate")}
+        return replace(self, **{name: part.subs(values) for name, part in parts.items() if part is not None})
+
+    @cached_property
+    def if_drawn(self) -> Any:
+        """The estimate for the action that was drawn."""
+        return self.estimate.subs(drawn, 1)
+
+    @cached_property
+    def if_not_drawn(self) -> Any:
+        """The estimate for any other action."""
+        return self.estimate.subs(drawn, 0)
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether the estimate is affine in the cost, so that the worst cost is 0 or 1."""
+        return all(_degree_in_cost(side) <= 1 for side in (self.if_drawn, self.if_not_drawn))
+
+    def amounts(self, paid: float, chances: Sequence[float], action: int, eta: float, gamma: float) -> list[float]:
+        """Each action's estimate in one round. It raises `ArithmeticError` or `ValueError` where there is none."""
+        own, other = self._on_floats
+        actions = len(chances)
+        return [
+            own(paid, chance, actions, eta, gamma) if at == action else other(paid, chance, actions, eta, gamma)
+            for at, chance in enumerate(chances)
+        ]
+
+    def tables(self, paid: float, chances: Floats, rates: Floats, mixes: Floats) -> tuple[Floats, Floats]:
+        """For rounds × actions: each one's estimate if it is drawn, and if another is. It is NaN if there is none."""
+        with np.errstate(all="ignore"):
+            values = [
+                side(np.float64(paid), chances, float(chances.shape[1]), rates, mixes) for side in self._on_arrays
+            ]
+        return np.broadcast_to(values[0], chances.shape), np.broadcast_to(values[1], chances.shape)
+
+    def balls(self, paid: float, chance: float, actions: int, eta: float, gamma: float) -> tuple[arb, arb]:
+        """One action's estimate if it is drawn, and if another is, in ball arithmetic."""
+        own, other = (arb(side(*map(arb, (paid, chance, actions, eta, gamma)))) for side in self._on_balls)
+        return own, other
+
+    def charges(self, actions: int, rates: Floats, mixes: Floats) -> Floats:
+        """What each of some rounds is charged."""
+        with np.errstate(all="ignore"):
+            usual, uniform = self._charges_on_arrays(np.float64(actions), rates, mixes)
+        return np.where(mixes < 1, usual, uniform)
+
+    def charge_ball(self, actions: int, eta: float, gamma: float) -> arb:
+        """The same for one round, in ball arithmetic."""
+        usual, uniform = self._charges_on_balls
+        return arb((usual if gamma < 1 else uniform)(arb(actions), arb(eta), arb(gamma)))
+
+    def rate_limit(self, actions: int, gamma: float) -> float:
+        """The largest rate at which the charge is claimed."""
+        if self.max_rate is None:
+            return np.inf
+        with np.errstate(all="ignore"):
+            return float(self._rate_limit(np.float64(actions), np.float64(gamma)))
+
+    def _compiled(self, make: Callable[[Any], Any]) -> tuple[Any, Any]:
+        return make(self.if_drawn), make(self.if_not_drawn)
+
+    @cached_property
+    def _on_floats(self) -> tuple[Any, Any]:
+        return self._compiled(lambda side: sympy.lambdify(_ARGUMENTS, defined(side), "math"))
+
+    @cached_property
+    def _on_arrays(self) -> tuple[Any, Any]:
+        return self._compiled(lambda side: for_arrays(_ARGUMENTS, side))
+
+    @cached_property
+    def _on_balls(self) -> tuple[Any, Any]:
+        return self._compiled(lambda side: st.enclosed(defined(side), *_ARGUMENTS))
+
+    @cached_property
+    def _charges_on_arrays(self) -> Any:
+        return for_arrays((K, rate, mix), sympy.Tuple(self.charge, self.uniform_charge))
+
+    @cached_property
+    def _charges_on_balls(self) -> list[Any]:
+        return [st.enclosed(each, K, rate, mix) for each in (self.charge, self.uniform_charge)]
+
+    @cached_property
+    def _rate_limit(self) -> Any:
+        return for_arrays((K, mix), self.max_rate)
+
+
+def _degree_in_cost(expression: Any) -> float:
+    """At least the degree, found without expanding. It is infinite for what is not a polynomial in the cost."""
+    if not expression.has(cost):
+        return 0
+    if expression == cost:
+        return 1
+    if expression.is_Add:
+        return max(map(_degree_in_cost, expression.args))
+    return sum(map(_degree_in_cost, expression.args)) if expression.is_Mul else np.inf
+
+
+def _shipped(estimate: Any, excess: Any, max_rate: Any = None) -> Estimator:
+    """Each action's p/q is at most 1/(1 − mix). At a mix of 1, they add up to K instead."""
+    return Estimator(estimate, mix + K * excess / (1 - mix), mix + K * excess, max_rate)
+
+
+COST = _shipped(drawn * cost / (q + implicit), implicit + rate / 2)
+"""Exp3 and Exp4 on costs, and with implicit exploration Exp3-IX and Exp4-IX."""
+
+REWARD = _shipped(
+    1 - (drawn * (1 - cost) + bonus) / q,
+    bonus + (sympy.E - 2) * rate * (1 + 2 * bonus + bonus**2 * K / mix),
+    max_rate=mix / (K * (1 + bonus)),
+)
+"""Auer's Exp3 and Exp4 on rewards, and with a bonus Exp3.P and Exp4.P."""
+
+SHIPPED = {"cost": COST, "reward": REWARD}
+
+_bound = st.enclosed(st.L / rate + st.total, st.L, rate, st.total)
+
+
+@lru_cache(maxsize=64)
+def estimator_of(softmin: SoftMin) -> Estimator:
+    """The estimator that a header declares."""
+    if softmin.estimate not in SHIPPED:
+        return Estimator.parse(softmin.estimate, softmin.charge)
+    values = {implicit: sympy.Rational(softmin.implicit), bonus: sympy.Rational(softmin.bonus)}
+    return SHIPPED[softmin.estimate].given(values)
+
+
+def total_bound(log_experts: Fraction, last_rate: float, charges: arb) -> arb:
+    """The bound on expected regret: L/η at the last rate, and the sum of the rounds' charges."""
+    return _bound(to_interval(log_experts), arb(last_rate), charges)

@@ -1,0 +1,78 @@
+"""The `relaxation` object of a run of exponential weights."""
+
+from dataclasses import replace
+from typing import Any
+
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import require_int
+from proofs.theory.softmin import SoftMin
+from proofs.transcript.values import parse_number
+
+LOGGED = "logged"
+LEAST_RATE, MOST_RATE = 1e-12, 1e6
+_MOST_ADDED = 1e6
+
+
+def softmin_to_json(softmin: SoftMin) -> dict[str, Any]:
+    """The object, with none of version 3's keys that have their defaults."""
+    data: dict[str, Any] = {
+        "kind": "softmin",
+        "rate": LOGGED if softmin.logged_rate else softmin.rate or "adaptive",
+        "mix": LOGGED if softmin.logged_mix else softmin.mix,
+        "advisor": softmin.advisor,
+    }
+    for key in ("estimate", "charge", "implicit", "bonus", "warm_up"):
+        if getattr(softmin, key) != getattr(SoftMin(), key):
+            data[key] = getattr(softmin, key)
+    return data
+
+
+def read_softmin(data: Any, version: int) -> SoftMin | None:
+    """What the object declares, if it is of this kind. To a version, the keys of a later one are unknown."""
+    if version < 2 or not isinstance(data, dict) or data.get("kind") != "softmin":
+        return None
+    logged_rate, logged_mix = (data.get(key) == LOGGED for key in ("rate", "mix"))
+    if (logged_rate or logged_mix) and version < 3:
+        raise InputError(f'a rate or mix that is "{LOGGED}" needs "version": 3')
+    rate = None
+    if data["rate"] != "adaptive" and not logged_rate:
+        rate = parse_number(data["rate"], f'rate, unless it is "adaptive" or "{LOGGED}",').approximately
+    mix = 0.0 if logged_mix else parse_number(data.get("mix") or 0, "mix").approximately
+    advisor = data.get("advisor", False)
+    if (rate is not None and not LEAST_RATE <= rate <= MOST_RATE) or not 0 <= mix < 1 or type(advisor) is not bool:
+        raise InputError("softmin needs a rate from 1e-12 to 1e6, a mix from 0 to below 1, and advisor true or false")
+    softmin = SoftMin(rate, mix, advisor, logged_rate=logged_rate, logged_mix=logged_mix)
+    return softmin if version < 3 else _with_estimate(softmin, data)
+
+
+def _with_estimate(softmin: SoftMin, data: dict[str, Any]) -> SoftMin:
+    from proofs.theory.estimators import SHIPPED, estimator_of  # Only now, since most transcripts have no need of it.
+
+    estimate, charge = data.get("estimate"), data.get("charge")
+    if estimate is None:
+        estimate = "cost"
+    if not isinstance(estimate, str):
+        raise InputError(f'estimate must be "cost", "reward" or a formula, not {short_repr(estimate)}')
+    if estimate in SHIPPED and charge is not None:
+        raise InputError(f'the estimate "{estimate}" has its own charge: leave the charge out, or write a formula')
+    if estimate not in SHIPPED and charge is None:
+        raise InputError(
+            f'the estimate {short_repr(estimate)} is not "cost" or "reward", so it is a formula, which needs a charge'
+        )
+    declared = replace(
+        softmin,
+        estimate=estimate,
+        charge=None if charge is None else str(charge),
+        implicit=_added(data, "implicit"),
+        bonus=_added(data, "bonus"),
+        warm_up=require_int(data.get("warm_up") or 0, "warm_up"),
+    )
+    estimator_of(declared)  # This reads the formulas.
+    return declared
+
+
+def _added(data: dict[str, Any], key: str) -> float:
+    amount = parse_number(data.get(key) or 0, key).approximately
+    if not 0 <= amount <= _MOST_ADDED:
+        raise InputError(f"{key} must be from 0 to 1e6, not {short_repr(data[key])}")
+    return amount
