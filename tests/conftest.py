@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from certcb.cli import CRASHED, main
 
+# The tests run in a process for each core. More threads in each would only wait for one another.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile(
     "quick",
     max_examples=40,

@@ -43,17 +43,18 @@ class Play:
 
     def observe(self, records: Sequence[Round]) -> None:
         """Test some consecutive rounds."""
-        for record in records:
-            if record.costs is not None and not 0 <= min(record.costs.floats) <= max(record.costs.floats) <= 1:
-                for cost in record.costs.numbers:
-                    self.in_range(record.t, cost)
         self.declared.rounds += len(records)
-        if not (drawn := [record for record in records if not record.weighing.forced]):
+        drawn = [record for record in records if not record.weighing.forced]
+        self._check_listed_costs(records[: len(records) - len(drawn)])
+        if not drawn:
             return
         block = Block(drawn)
+        self._check_listed_costs([drawn[at] for at in np.flatnonzero(~block.in_range)])
         self.actions.rounds += len(drawn)
         self._check_each(block)
-        most = block.q + self._precision.error(block.q) * np.array([[record.q.inexact] for record in drawn])
+        most = block.q
+        if any(self._precision):
+            most = most + self._precision.error(block.q) * np.array([[record.q.inexact] for record in drawn])
         if (at := self._rare.impossible(block.t, most, block.action)) is not None:
             chance = drawn[at].q.floats[drawn[at].action]
             reason = f"{NOT_FROM_Q}: the one drawn had a chance of {chance:.3g}, which is too small to have come up"
@@ -61,6 +62,11 @@ class Play:
         self._note(drawn[-1].t, self._rare.add(most, block.action), doubt=0)
         alarm = first(self._law.add(block, self._circumstances.of(block)), self._test_experts(block))
         self._note(drawn[-1].t, alarm, doubt=2 * block.q.shape[1] * self._precision.error(1))
+
+    def _check_listed_costs(self, records: Sequence[Round]) -> None:
+        for record in records:
+            for cost in record.costs.numbers if record.costs else ():
+                self.in_range(record.t, cost)
 
     def _test_experts(self, block: Block) -> Alarm | None:
         """An expert's chance for the action drawn is from 0 to 1, and is bet on as a hit is."""

@@ -39,10 +39,8 @@ class ArrivalLaw:
         self._arrivals = self._waited = 0
         self._contexts, self._outcomes = domain.contexts, array("d")
 
-    def observe(self, record: Round, cost: float, waited: int, late: bool) -> None:
-        """Take a round whose outcome came after so many more choices. `late` is whether any has had to wait yet."""
-        if not late:
-            return
+    def observe(self, record: Round, cost: float, waited: int) -> None:
+        """Take a round whose outcome came after so many more choices."""
         ahead = waited * self._arrivals - self._waited
         self._waiting.append((record, (True, not waited, ahead < 0, ahead > 0)))
         self._arrivals, self._waited = self._arrivals + 1, self._waited + waited

@@ -126,7 +126,8 @@ class SoftminAuditor:
         rate = more.rate or ledger.rate
         if self._charges and not self._charges.observe(record.t, rate, self._mix(record), more.forced):
             return self._lose(record.t, None)
-        ledger.reprice(rate, more.prices or ledger.prices)
+        if more.rate or more.prices:
+            ledger.reprice(rate, more.prices or ledger.prices)
         if more.rate:
             self._potential.observe(record.t)
         if self._shares:
@@ -143,7 +144,8 @@ class SoftminAuditor:
 
     def _arrive(self, t: int, cost: Number) -> None:
         (record, opening), paid = self._open.pop(t), cost.approximately
-        self._arrivals.observe(record, paid, self._t - t, late=bool(self.overlaps or self._open))
+        if self.overlaps or self._open:
+            self._arrivals.observe(record, paid, self._t - t)
         if self._lost:
             return
         self._final_step.record(t, self._play.against_listed(record, cost))

@@ -110,7 +110,7 @@ class Ledger:
         if self.experts:
             after = self._logs(record)
         else:
-            after = [log - self.rate * amount for log, amount in zip(logs, amounts, strict=False)]
+            after = [log - self.rate * amount for log, amount in zip(logs, amounts, strict=True)]
         self.gaps += _gap(cost, log_sum(after) - log_sum(logs), self.rate)
         self.paid += cost
         if self._adaptive and 1 + self.gaps > self.spread:
@@ -118,7 +118,7 @@ class Ledger:
             self.reprice(_rate(self.log_experts, self.spread), self.prices)
 
     def add(self, record: Round, estimates: list[float]) -> list[float]:
-        """Charge the experts. Gives the amount for the policies that play each action, and then the advisor's."""
+        """Charge the experts. Gives the amount for the policies that play each action, and then any advisor's."""
         offered, advice, amounts = record.weighing.offered, record.weighing.advice, estimates
         if offered:
             displaced = sum(estimates[action] for action in offered) / len(offered)
@@ -128,7 +128,9 @@ class Ledger:
             self._negative[record.context] += np.minimum(amounts, 0)
         self._recount.add(record, amounts)
         self.arrivals, self._last = self.arrivals + 1, None
-        terms = [part * estimate for part, estimate in zip(advice.floats, estimates, strict=True)] if advice else [0.0]
+        if advice is None:
+            return amounts
+        terms = [part * estimate for part, estimate in zip(advice.floats, estimates, strict=True)]
         self.advisor_total += sum(terms)
         self.advisor_size += sum(map(abs, terms))
         return [*amounts, sum(terms)]

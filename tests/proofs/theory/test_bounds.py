@@ -93,7 +93,7 @@ def test_a_minimiser_gives_the_leader_at_least_its_level(lead, over):
 
 def test_the_softmins_parts_are_rounded_up():
     assert F("0.693147180559945309417233") < softmin.SoftMin(advisor=True).log_experts(F(0)) < 0.69315
-    assert 4 * 1000 / 8 + 3 < softmin.allowance(1000, 1 / 8, 3.0) < 503 + 1e-9
+    assert 4 * 1000 / 8 + 250 + 3 < softmin.allowance(1000, 1 / 8, 1 / 4, 3.0) < 753 + 1e-9
     assert softmin.SoftMin().bound(1, 2, F(2)) == pytest.approx(5)
     assert [softmin.open_choices(9, lag) for lag in (0, 4, 20)] == [
         sum(min(t, lag) for t in range(9)) for lag in (0, 4, 20)
