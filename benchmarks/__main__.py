@@ -9,6 +9,7 @@ from benchmarks.harness import DATA
 NAMES = (
     "trees",
     "formulations",
+    "models",
     "runs",
     "throughput",
     "optima",

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import Rows
 from oracles import Domain, PolicyClass
 from oracles.milp import MilpOracle
-from oracles.milp.flow import FlowOracle
+from oracles.milp.oracle import flow_oracle
 
 ROWS, FEATURES, ACTIONS = 200, 8, 3
 
@@ -21,7 +21,7 @@ def measure() -> Rows:
         costs = np.zeros(domain.shape, dtype=np.int64)
         np.add.at(costs, (index, random.randint(ACTIONS, size=ROWS)), random.choice([-2, 2], ROWS))
         times, values = [], set()
-        for kind in (FlowOracle, MilpOracle):
+        for kind in (flow_oracle, MilpOracle):
             started = perf_counter()
             oracle = kind(domain)
             built = perf_counter()

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.harness import Rows
 from oracles import Constraints, Domain, PolicyClass, make_oracle
 from oracles.costs import ExactCosts
-from oracles.priced.oracle import warm_up
+from oracles.search.priced.oracle import warm_up
 
 TIME_LIMIT = 30
 

@@ -12,7 +12,7 @@ from pystreed import STreeDClassifier, STreeDInstanceCostSensitiveClassifier
 from benchmarks.harness import DATA, Rows, timed
 from certcb import read_table, solve
 from certcb.data import Table
-from oracles.dp import warm_up
+from oracles.search.dp import warm_up
 
 FILES = ("tic-tac-toe", "primary-tumor", "vote", "hepatitis", "kr-vs-kp", "german-credit")
 

@@ -27,6 +27,7 @@ __all__ = [
     "Judgement",
     "Learner",
     "LiveLearner",
+    "ModelClass",
     "Oracle",
     "Policy",
     "PolicyKind",
@@ -77,11 +78,12 @@ if TYPE_CHECKING:
     from certcb.workflows.running import run
     from certcb.workflows.solving import Solution, solve
     from oracles._support.errors import InputError
+    from oracles.classes.base import Policy
+    from oracles.classes.constraints.base import Constraint, Pool
+    from oracles.classes.kinds import PolicyKind
+    from oracles.classes.models.base import ModelClass
+    from oracles.classes.tables import PolicyTable
     from oracles.plugin import Oracle
-    from oracles.policies.base import Policy
-    from oracles.policies.constraints.base import Constraint, Pool
-    from oracles.policies.kinds import PolicyKind
-    from oracles.policies.tables import PolicyTable
     from proofs.auditing.auditor import audit
     from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult

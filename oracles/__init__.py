@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from oracles._support.errors import InputError
     from oracles.base import Answer
     from oracles.certificates.checker import check_certificate
+    from oracles.classes.constraints.collection import Constraints
+    from oracles.classes.policy_class import PolicyClass, policy_from_json
     from oracles.domain import Domain
     from oracles.milp import PyomoOracle
-    from oracles.policies.classes import PolicyClass, policy_from_json
-    from oracles.policies.constraints.collection import Constraints
     from oracles.registry import make_oracle
 else:
     __getattr__, __dir__ = on_demand(__name__)

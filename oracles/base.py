@@ -15,9 +15,9 @@ from oracles._support.arrays import Ints
 from oracles._support.display import Displayed
 from oracles._support.errors import InputError
 from oracles._support.validation import require_int
+from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.domain import Domain
-from oracles.policies.base import Policy
 
 Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
 BoundEvidence = Literal["exact", "solver", "numerical", "declared"]
@@ -31,20 +31,25 @@ Watcher = Callable[[Fraction | None, Fraction], None]
 
 @dataclass(frozen=True)
 class Found:
-    """What a search reports: its best policy, and a lower bound on the optimum (None: no policy exists)."""
+    """What a search reports: its best policy, and a lower bound on the optimum (None: no policy exists).
+
+    It names an `engine` only if that is not the oracle's usual one.
+    """
 
     policy: Policy | None
     bound: int | None
     evidence: BoundEvidence = "exact"
     timed_out: bool = False
     statistics: Mapping[str, float] = field(default_factory=dict)
+    engine: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer(Displayed):
     """An oracle's answer. `value` is the policy's own total, and `evidence` is for `bound`, a lower bound.
 
-    `actions` is the policy's action on each context. With no policy, it and `value` are None.
+    `actions` is the policy's action on each context. With no policy, it and `value` are None. `engine` is what
+    found it, such as `highs` or `dp`.
     """
 
     status: Status
@@ -54,6 +59,7 @@ class Answer(Displayed):
     evidence: BoundEvidence
     actions: Ints | None
     statistics: Mapping[str, float]
+    engine: str = ""
 
     def _main_fields(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("status", "value", "bound", "evidence")}
@@ -64,6 +70,9 @@ class BaseOracle(ABC):
 
     `solve` takes any real costs. A hot loop keeps integers in the oracle with `load` and `add`, and asks `best`.
     """
+
+    engine = "reference"
+    """What finds its answers."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
@@ -126,16 +135,17 @@ class BaseOracle(ABC):
     def best(self, force: Force | None = None, time_limit: float | None = None) -> Answer:
         """The best policy for the query held. Only a closed gap is `optimal`."""
         found = self._search(force, time_limit)
+        engine = found.engine or self.engine
         unfinished: Status = "time_limit" if found.timed_out else "approximate"
         if found.policy is None:
             status: Status = "infeasible" if found.bound is None and not found.timed_out else unfinished
-            return Answer(status, None, None, found.bound, found.evidence, None, found.statistics)
+            return Answer(status, None, None, found.bound, found.evidence, None, found.statistics, engine)
         actions = self._actions_of(found.policy)
         value = self.total(found.policy)
         if found.bound is None or found.bound > value or (force and actions[force[0]] != force[1]):
             raise RuntimeError(f"{type(self).__name__} contradicts itself: {found} rescored to {value}")
         status = "optimal" if found.bound == value else unfinished
-        return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics)
+        return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics, engine)
 
     def _actions_of(self, policy: Policy) -> Ints:
         for known, actions in self._checked:

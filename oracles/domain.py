@@ -9,11 +9,14 @@ import numpy as np
 
 from oracles._support.arrays import Bits, Floats, Ints, distinct_rows
 from oracles._support.errors import InputError
-from oracles.policies.base import Condition, Policy, satisfied
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.base import Pool
-from oracles.policies.tables import Table
-from oracles.policies.trees import Tree
+from oracles._support.progress import Progress, silent
+from oracles.classes.base import Condition, Policy, satisfied
+from oracles.classes.constraints.base import Pool
+from oracles.classes.kinds import Branching
+from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.tables import Table
+from oracles.classes.trees import Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,7 @@ class Domain:
             raise InputError("constraints of your own must first be worked out: make the domain with Domain.from_rows")
         for constraint in constraints:
             constraint.validate(self.pool)
-        if isinstance(family, Table):
-            if not np.array_equal(family.contexts, self.contexts):
-                raise InputError("a table of policies is known only on its own pool, and this context is not in it")
-            if family.played.max() >= len(self.actions) or any(each.structural for each in constraints):
-                raise InputError("a table's policies must play the actions that there are, and have no leaves to limit")
+        family.validate(self.pool, structural=any(each.structural for each in constraints))
 
     @classmethod
     def from_rows(
@@ -58,12 +57,19 @@ class Domain:
         features: Sequence[str],
         actions: Sequence[str],
         weights: Ints | None = None,
+        deadline: float = math.inf,
+        progress: Progress = silent,
     ) -> tuple["Domain", Ints]:
-        """The domain whose pool is `rows`, with equal rows merged, and each row's index in it."""
+        """The domain whose pool is `rows`, with equal rows merged, and each row's index in it.
+
+        A class that must be listed tells `progress`, and stops short at the `deadline` on `perf_counter`'s clock.
+        """
         contexts, index = distinct_rows(rows)
         totals = np.bincount(index, weights).astype(np.int64, copy=False)
         pool = Pool(contexts, totals, tuple(features), tuple(actions))
-        return cls(policy_class.on(pool, index), contexts, totals, pool.features, pool.actions), index
+        return cls(
+            policy_class.on(pool, index, deadline, progress), contexts, totals, pool.features, pool.actions
+        ), index
 
     @cached_property
     def pool(self) -> Pool:
@@ -73,13 +79,46 @@ class Domain:
     @property
     def is_table(self) -> bool:
         """Whether the class is a list of policies, and not trees or lists of rules."""
-        return self.policy_class.kind == "table"
+        return self.table is not None
+
+    @cached_property
+    def table(self) -> Table | None:
+        """The class as a list of policies, if that is its form."""
+        return family if isinstance(family := self.policy_class.family, Table) else None
+
+    @cached_property
+    def model(self) -> CompiledModel | None:
+        """The class as its own integer program, if that is its form."""
+        return family if isinstance(family := self.policy_class.family, CompiledModel) else None
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether its policies ask tests in turn, which is the third form, and that of trees and lists."""
+        return isinstance(self.policy_class.family, Branching)
+
+    @cached_property
+    def both_sides(self) -> bool:
+        """Whether a test's true side may be split again."""
+        return self.policy_class.branching.both_sides
+
+    @property
+    def closed(self) -> bool:
+        """Whether the class is known only on these contexts."""
+        return self.policy_class.stored.closed
+
+    def require_summable(self, who: str) -> None:
+        """Refuse a class over which exponential weights cannot be kept."""
+        if not self.policy_class.stored.summable:
+            raise InputError(
+                f"{who} needs a sum over every policy, and {self.policy_class} can only be searched: use the learner "
+                "paper, tight or lazy"
+            )
 
     @property
     def regions(self) -> int:
         """How many sets of contexts the paths of tests can cut out, if each order of the tests counts."""
         tests = self.policy_class.test_count(len(self.features))
-        branches = 2 * tests if self.policy_class.kind == "tree" else tests
+        branches = 2 * tests if self.both_sides else tests
         return sum(branches**level * 2 * tests for level in range(self.policy_class.depth))
 
     @property
@@ -106,13 +145,13 @@ class Domain:
         """Whether each test holds on each of some contexts."""
         if not self.policy_class.depth or not self.features:
             return contexts[:, :0]
-        if self.policy_class.kind == "tree":
+        if self.both_sides:
             return contexts
         return np.column_stack([satisfied(contexts, test) for test in self.tests])
 
     def outcomes_of(self, context: Bits) -> Bits:
         """The same for one context, quickly."""
-        if self.policy_class.kind == "tree":
+        if self.both_sides:
             return context[: len(self.tests)].copy()
         features, values = self._literals
         return (context[features] == values).all(axis=1)
@@ -141,8 +180,7 @@ class Domain:
         """Whether `policy` is in the class, side constraints included."""
         return (
             self.policy_class.has_shape(policy)
-            and all(feature < len(self.features) for feature in policy.features_used())
-            and all(action < len(self.actions) for _, action in policy.leaves(self.contexts[:0]))
+            and policy.fits(len(self.features), len(self.actions))
             and all(constraint.allows(policy, self.pool) for constraint in self.policy_class.constraints)
         )
 

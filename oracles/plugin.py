@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, short_repr
 from oracles._support.plugins import PluginError, blamed
 from oracles.base import BaseOracle, Force, Found
+from oracles.classes.base import Policy
+from oracles.classes.policy_class import policy_from_json
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.classes import policy_from_json
-from oracles.policies.tables import Table
 
 
 class Oracle(ABC):
@@ -31,8 +33,10 @@ class Oracle(ABC):
         self.domain = domain
 
     @abstractmethod
-    def minimise(self, costs: Ints) -> Policy | Mapping[str, Any] | int:
+    def minimise(self, costs: Ints) -> Policy | Mapping[str, Any] | int | ArrayLike:
         """The policy with the least total: an object, its JSON (see `policy_from_json`), or its index in a table.
+
+        For a `ModelClass` it may be the index of its action on each context.
 
         Args:
             costs: Signed integers, with a row for each of the domain's contexts and a column for each action.
@@ -44,7 +48,7 @@ class PluggedOracle(BaseOracle):
 
     def __init__(self, domain: Domain, kind: type[Oracle], name: str) -> None:
         super().__init__(domain)
-        self._name = f"the oracle {name}"
+        self.engine, self._name = name, f"the oracle {name}"
         with blamed(self._name):
             self._own = kind(domain)
 
@@ -60,13 +64,25 @@ class PluggedOracle(BaseOracle):
         return Found(policy, self.total(policy), "declared") if self._own.exact else Found(policy, self.floor())
 
     def _member(self, given: Any) -> Policy:
-        family = self.domain.policy_class.family
+        table, model = self.domain.table, self.domain.model
         try:
-            if isinstance(family, Table) and isinstance(given, Integral) and 0 <= int(given) < len(family.played):
-                given = family.member(int(given))
-            policy = given if isinstance(given, Policy) else policy_from_json(given)
+            if table and isinstance(given, Integral) and 0 <= int(given) < len(table.played):
+                given = table.member(int(given))
+            policy: Policy | None
+            if model:
+                policy = model.playing(self._actions_given(given))
+            else:
+                policy = given if isinstance(given, Policy) else policy_from_json(given)
         except InputError as error:
             raise PluginError(f"{self._name} gave no policy: {error}") from error
-        if not self.domain.admits(policy):
+        if policy is None or not self.domain.admits(policy):
             raise PluginError(f"{self._name} gave a policy outside {self.domain.describe()}: {short_repr(given)}")
         return policy
+
+    def _actions_given(self, given: Any) -> Ints:
+        if isinstance(given, Policy | Mapping):
+            return (given if isinstance(given, Policy) else policy_from_json(given)).predict(self.domain.contexts)
+        actions = np.asarray(given)
+        if actions.shape != (len(self.costs),) or actions.dtype.kind not in "iu":
+            raise InputError(f"it must give an action's index for each of the {len(self.costs):,} contexts")
+        return actions

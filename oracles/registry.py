@@ -10,13 +10,12 @@ from oracles._support.plugins import is_reference, name_of, subclass_of
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
-from oracles.policies.tables import Table
 
 OracleLike = str | type[Oracle]
 
 ORACLES = {
     "milp": ("oracles.milp.selection:milp_oracle", True),
-    "dp": ("oracles.priced.oracle:dp_oracle", True),
+    "dp": ("oracles.search.priced.oracle:dp_oracle", True),
     "greedy": ("oracles.heuristics.greedy:GreedyOracle", False),
 }
 """What builds each oracle, and whether it is exact. To add one, write its class and give it a line here."""
@@ -43,8 +42,10 @@ class OracleChoice:
             from oracles.heuristics.slack import SlackOracle
 
             return SlackOracle(choose_oracle(None, domain).build(domain), int(self.name.partition(":")[2]))
-        if self.exact and isinstance(table := domain.policy_class.family, Table):
-            from oracles.scan import ScanOracle
+        if domain.model and self.name != "milp":
+            raise InputError(f"--oracle {self.name} searches trees and lists: for {domain.policy_class}, use milp")
+        if self.exact and (table := domain.table):
+            from oracles.search.scan import ScanOracle
 
             return ScanOracle(domain, table)
         kind = resolve_name(ORACLES[self.name][0])
@@ -54,9 +55,9 @@ class OracleChoice:
 
 
 def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:
-    """The oracle that a caller named. With None it is the fastest exact one: `dp`, or `milp` under constraints."""
+    """The oracle that a caller named. With None it is the fastest exact one: `dp` where that applies, or `milp`."""
     if given is None:
-        given = "milp" if solver or domain is None or domain.policy_class.constraints else "dp"
+        given = "milp" if solver or domain is None or domain.model or domain.policy_class.constraints else "dp"
     if solver is not None and given != "milp":
         raise InputError("--solver applies to --oracle milp only")
     if isinstance(given, str) and (given in ORACLES or re.fullmatch(r"slack:\d{1,9}", given)):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, TypedDict
 from oracles._support.keywords import Flag
 
 if TYPE_CHECKING:
-    from oracles.policies.classes import ClassLike
-    from oracles.policies.constraints.base import Constraint
+    from oracles.classes.constraints.base import Constraint
+    from oracles.classes.policy_class import ClassLike
 
 Names = str | Sequence[str] | None
 """Names, as a sequence or separated by commas."""
@@ -52,6 +52,10 @@ class FeatureOptions(TypedDict, total=False):
 
 class _OutcomeOptions(TypedDict, total=False):
     label: Annotated[str | None, Flag(_OUTCOME, "COL", "The column of right actions. Any other action costs 1.")]
+    action_order: Annotated[
+        Names,
+        Flag(_OUTCOME, "A,B,C", "The labels, from the weakest action to the strongest. By default they are sorted."),
+    ]
     costs: Annotated[Names, Flag(_OUTCOME, "A,B,C", "A column of costs for each action.")]
     rewards: Annotated[Names, Flag(_OUTCOME, "A,B,C", "A column of rewards for each action.")]
     cost_range: Annotated[Range, _COST_RANGE]
@@ -87,10 +91,12 @@ class ClassOptions(TypedDict, total=False):
         Flag(
             _CLASS,
             "CLASS",
-            "tree:D, list:N, list:NxW, or your own as module:Name. The default is tree:2, or a transcript's own.",
-            python="It may also be a PolicyClass, a PolicyKind, a PolicyTable, or a list of functions.",
+            "tree:D, list:N, list:NxW, monotone:A,-B, segments:A,B, or your own as module:Name. The default is tree:2, "
+            "or a transcript's own.",
+            python="It may also be a PolicyClass, a ModelClass, a PolicyKind, a PolicyTable, or a list of functions.",
         ),
     ]
+    max_actions: Annotated[int | None, Flag(_CLASS, "N", "For segments, at most N distinct actions.", int)]
     max_leaves: Annotated[int | None, Flag(_CLASS, "N", "At most N leaves. A list has one more than its rules.", int)]
     max_features: Annotated[int | None, Flag(_CLASS, "N", "At most N distinct features in a policy.", int)]
     min_leaf: Annotated[
@@ -138,7 +144,7 @@ _SWEEP = "What to vary"
 class SweepOptions(TypedDict, total=False):
     """The axes of `hardness`. One with a single value is held fixed, and one with several is swept."""
 
-    policy: Annotated[object, Flag(_SWEEP, "CLASS,...", "Classes, such as tree:2,list:3.")]
+    policy: Annotated[object, Flag(_SWEEP, "CLASS,...", "Classes, such as tree:2,list:3,monotone:f0,f1.")]
     feature_count: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of features.")]
     rows: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of rows.")]
     actions: Annotated[object, Flag(_SWEEP, "K,...", "Numbers of actions.")]

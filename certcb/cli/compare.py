@@ -39,7 +39,7 @@ def command(
     from certcb.evaluation.summaries import claim_sentences, regret_table
     from certcb.studies.comparison import compare
 
-    table = read_if_named(data, reading)
+    table = read_if_named(data, reading, chosen.get("policy"))
     with progress() as advance:
         study = compare(
             table,

@@ -18,6 +18,7 @@ from oracles._support.keywords import flags_of
 if TYPE_CHECKING:
     from certcb.data import Table
     from certcb.evaluation.fitted import FittedPolicy
+    from oracles.classes.policy_class import ClassLike
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -63,9 +64,10 @@ class SectionedCommand(TyperCommand):
                 formatter.write_dl(records)
 
 
-def read(data: Path | None, options: TableOptions, bounded: bool = True) -> "Table":
+def read(data: Path | None, options: TableOptions, bounded: bool = True, policy: "ClassLike | None" = None) -> "Table":
     """The table in `data`, or the built-in penguins if there is none. Its notes are printed."""
     from certcb.data import penguins, read_table
+    from certcb.data.table import for_class
 
     if data is not None:
         table = read_table(data, bounded=bounded, **options)
@@ -73,14 +75,15 @@ def read(data: Path | None, options: TableOptions, bounded: bool = True) -> "Tab
         raise InputError(f"--{stray[0].replace('_', '-')} describes a data file, and none was named")
     else:
         table = penguins(options["thresholds"]) if options else penguins()
+    table = for_class(table, policy)
     for note in table.notes:
         complain(f"note: {note}")
     return table
 
 
-def read_if_named(data: Path | None, options: TableOptions) -> "Table | None":
+def read_if_named(data: Path | None, options: TableOptions, policy: "ClassLike | None" = None) -> "Table | None":
     """The table in `data`, for a command that has other data of its own."""
-    return None if data is None and not options else read(data, options)
+    return None if data is None and not options else read(data, options, policy=policy)
 
 
 def saving(path: Path | None) -> Callable[["FittedPolicy | None"], None]:

@@ -57,7 +57,7 @@ def command(
     from certcb.workflows.running import run
 
     keep = saving(save)
-    table = read(data, reading)
+    table = read(data, reading, policy=chosen.get("policy"))
     try:
         with progress() as advance:
             result = run(
@@ -102,7 +102,10 @@ def _summarise(result: "RunResult") -> None:
         f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner} over {result.policy_class} "
         f"(ln|Π| = {guarantee.log_policies:.1f}{rate})"
     )
-    say(f"{result.oracle_calls:,} oracle calls, and {result.seconds:.1f} s in all")
+    engine = "" if result.engine == "none" else f" to {result.engine}"
+    if result.integer_programs:
+        engine += f" ({result.integer_programs:,} were integer programs, and the rest needed only an LP or no solve)"
+    explain(f"{result.oracle_calls:,} oracle calls{engine}, and {result.seconds:.1f} s in all")
     say(f"\nThe best policy in hindsight, with a total {total} of {figure(result.best_total)}:")
     say_rules(result.rules)
     say()

@@ -13,7 +13,7 @@ from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read, saving
-from certcb.cli.output import explain, finish, gap_line, say, say_json
+from certcb.cli.output import explain, finish, gap_line, progress, say, say_json
 from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.errors import InputError
 
@@ -41,7 +41,9 @@ def command(
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Stop with the best policy so far and a true bound.")
     ] = None,
-    certificate: Annotated[Path | None, Option(metavar="FILE", help="Write a proof for certcb audit.")] = None,
+    certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a proof for certcb audit, or as FILE.vipr for VIPR's checker.")
+    ] = None,
     save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
@@ -51,8 +53,8 @@ def command(
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
-    table = read(data, reading, bounded="cost_range" in reading)
-    with _stopping_at_once(), gap_line() as watcher:
+    table = read(data, reading, bounded="cost_range" in reading, policy=chosen.get("policy"))
+    with _stopping_at_once(), gap_line() as watcher, progress() as advance:
         solution = solve(
             table,
             oracle=oracle,
@@ -60,6 +62,7 @@ def command(
             time_limit=time_limit,
             certificate=certificate,
             watcher=watcher,
+            progress=advance,
             **chosen,
         )
     keep(solution.fitted)
@@ -69,7 +72,8 @@ def command(
         _summarise(solution, table.name, len(table.contexts), "reward" if table.scale.reward else "cost")
         if certificate:
             optimal = solution.status == "optimal"
-            say(f"Check the proof with: certcb audit {certificate}" if optimal else "No certificate was written.")
+            checker = "viprchk" if certificate.suffix.lower() == ".vipr" else "certcb audit"
+            say(f"Check the proof with: {checker} {certificate}" if optimal else "No certificate was written.")
     finish(None if solution.status == "optimal" else "undecided")
 
 
@@ -85,7 +89,7 @@ def _stopping_at_once() -> Iterator[None]:
 
 def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
     over = "" if solution.policy_class.endswith("--thresholds all") else f" over {len(solution.features)} features"
-    say(f"{name}: {solution.policy_class}{over}, in {solution.seconds:.2g} s\n")
+    say(f"{name}: {solution.policy_class}{over}, by {solution.engine} in {solution.seconds:.2g} s\n")
     say_rules(solution.rules or ["(no policy was found in time)"])
     say()
     if solution.value is not None:

@@ -13,7 +13,7 @@ from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.kinds import MAX_CATEGORIES, Kind, kind_of, why_set_aside
 from certcb.data.numerals import Numerals
-from certcb.data.sheet import Column, Sheet, cell_text, listed_names
+from certcb.data.sheet import Column, Sheet, cell_text, key_of, listed_names
 from oracles._support.arrays import Bits, Floats, transposed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.validation import require_int
@@ -35,6 +35,8 @@ class Features:
     contexts: Bits
     uncut: Mapping[Feature, Floats] = field(default_factory=dict)
     thinned: bool = False
+    capped: frozenset[str] = frozenset()
+    """The keys of the columns that may have had more categories than got a feature."""
 
 
 def cut_at(uncut: Feature, most: float, values: Floats) -> Feature:
@@ -67,11 +69,13 @@ def choose_features(
     options: FeatureOptions,
     first_release: bool = False,
     rows: np.ndarray | None = None,
+    whole: Collection[str] = (),
 ) -> Features:
     """The features of the columns that are not `taken`. It adds to the sheet's notes.
 
     A run that the `first_release` began needs the features that it chose, which were fewer and poorer.
     If some `rows` are given, they alone choose the thresholds and categories, and only their features are worked out.
+    The `whole` columns get a feature for every category, however many they have.
     """
     sheet, kinds = numerals.sheet, _kinds(numerals, taken, options, first_release)
     if rows is not None:
@@ -97,7 +101,8 @@ def choose_features(
                 asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))
             chosen += [(ask, column, kind.values) for ask in asks]
         if kind.values is None or kind.texts is not None:
-            chosen += _indicators(column, kind, sheet, bool(options.get("keep_case")))
+            limit = MAX_FEATURES if key_of(column.name) in map(key_of, whole) else MAX_CATEGORIES
+            chosen += _indicators(column, kind, sheet, bool(options.get("keep_case")), limit)
     if len(chosen) > MAX_FEATURES or len(chosen) * count > MAX_BITS:
         raise TooLargeError(
             f"{sheet.name} gives {len(chosen):,} features, and the limits are {MAX_FEATURES:,} and {MAX_BITS:.0e} "
@@ -110,7 +115,9 @@ def choose_features(
     _add_notes(sheet, questions, thinned, most, bool(questions or uncut))
     columns = tuple(column.name for column in sheet.columns if column not in taken)
     encoder = Encoder(columns, questions, listed_names(options.get("missing")))
-    return Features(encoder, transposed(contexts), uncut, bool(thinned))
+    categories = Counter(key_of(feature.column) for feature in questions if feature.kind == "equals")
+    capped = frozenset(key for key, features in categories.items() if features == MAX_CATEGORIES)
+    return Features(encoder, transposed(contexts), uncut, bool(thinned), capped)
 
 
 def _kinds(
@@ -201,7 +208,9 @@ def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[di
     return usual, rows
 
 
-def _indicators(column: Column, kind: Kind, sheet: Sheet, keep_case: bool) -> list[tuple[Feature, Column, np.ndarray]]:
+def _indicators(
+    column: Column, kind: Kind, sheet: Sheet, keep_case: bool, most: int
+) -> list[tuple[Feature, Column, np.ndarray]]:
     name, keys = column.name, [category(cell, keep_case) for cell in column.cells]
     usual, rows = spellings(column, keys, sheet.notes)
     usual = {key: spelling for key, spelling in usual.items() if rows[key]}
@@ -209,10 +218,10 @@ def _indicators(column: Column, kind: Kind, sheet: Sheet, keep_case: bool) -> li
         kept = sorted({key for key, text in zip(keys, kind.texts, strict=True) if (text or not key) and rows[key]})
     else:
         kept = list(usual)[:-1] if len(usual) <= 2 else list(usual)  # The last of two is just "not the other".
-    if len(kept) > MAX_CATEGORIES:
-        kept = sorted(sorted(kept, key=lambda key: -rows[key])[:MAX_CATEGORIES])
+    if len(kept) > most:
+        kept = sorted(sorted(kept, key=lambda key: -rows[key])[:most])
         sheet.notes.append(
-            f"The features are thinned: {name!r} has {len(usual):,} categories, and the {MAX_CATEGORIES} commonest "
+            f"The features are thinned: {name!r} has {len(usual):,} categories, and the {most} commonest "
             "get one. To choose otherwise, give the table 0/1 columns of your own."
         )
     readings, reading = np.array(keys, dtype=object), EXACT if keep_case else "."

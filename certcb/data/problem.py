@@ -1,5 +1,6 @@
 """A table and a policy class, as the domain that an oracle works on."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,24 +8,41 @@ from typing import Any
 from certcb._support.options import ClassOptions
 from oracles._support.arrays import Bits, Ints
 from oracles._support.keywords import only
+from oracles._support.progress import Progress, silent
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.collection import Constraints
 
 
 def policy_class_of(options: ClassOptions, features: Sequence[str], actions: Sequence[str]) -> PolicyClass:
     """The class with its own side constraints, if it is an object that has some, and those in `options` too."""
     limits: dict[str, Any] = only(ClassOptions, options)
     named = PolicyClass.parse(limits.pop("policy", None))
-    return (
-        replace(named, constraints=named.constraints & Constraints.parse(features, actions, **limits))
-        if limits
-        else named
-    )
+    if (most := limits.pop("max_actions", None)) is not None:
+        named = named.with_max_actions(most)
+    if not limits:
+        return named
+    return replace(named, constraints=named.constraints & Constraints.parse(features, actions, **limits))
 
 
 def build_domain(
-    contexts: Bits, features: Sequence[str], actions: Sequence[str], options: ClassOptions
+    contexts: Bits,
+    features: Sequence[str],
+    actions: Sequence[str],
+    options: ClassOptions,
+    progress: Progress = silent,
+    deadline: float = math.inf,
 ) -> tuple[Domain, Ints]:
     """The domain whose pool is the rows of `contexts`, and each row's index in it."""
-    return Domain.from_rows(policy_class_of(options, features, actions), contexts, features, actions)
+    policy_class = policy_class_of(options, features, actions)
+    return Domain.from_rows(policy_class, contexts, features, actions, deadline=deadline, progress=progress)
+
+
+def order_note(policy_class: PolicyClass, actions: Sequence[str]) -> tuple[str, ...]:
+    """What a user must check, if the class depends on the order of the actions."""
+    if not policy_class.ordered_actions:
+        return ()
+    return (
+        f"From the weakest to the strongest, the actions are taken to be: {', '.join(actions)}. An empty cell counts "
+        "as above every threshold of its column, and as 0 in a column of 0 and 1.",
+    )

@@ -1,9 +1,8 @@
 """A table with a cost for every action in every row."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Unpack
@@ -14,16 +13,38 @@ from certcb._support.options import TableOptions
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
+from certcb.data.problem import order_note
 from certcb.data.scale import Scale
-from certcb.data.sheet import Column, cell_text
+from certcb.data.sheet import Column, cell_text, key_of
 from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.display import Displayed
 from oracles._support.errors import InputError, TooLargeError
 from oracles._support.keywords import checks_keywords
+from oracles.classes.models.base import ModelClass
+from oracles.classes.policy_class import ClassLike, PolicyClass
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000
 """The most rows × actions."""
+
+
+_NAMED = (str, PolicyClass, ModelClass, type)
+"""The ways to give a class that may name columns. Any other may be an iterator, which can be read only once."""
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A sheet that has been read, from which features can be chosen again. `notes` are from before any were."""
+
+    numerals: Numerals
+    taken: Sequence[Column]
+    options: TableOptions
+    notes: tuple[str, ...]
+
+    def features(self, first_release: bool = False, whole: Collection[str] = ()) -> tuple[Features, tuple[str, ...]]:
+        sheet = self.numerals.sheet
+        sheet.notes[:] = self.notes
+        return choose_features(self.numerals, self.taken, self.options, first_release, whole=whole), tuple(sheet.notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +62,7 @@ class Table(Displayed):
     scale: Scale
     notes: tuple[str, ...] = ()
     made: Features | None = None
-    _earlier: Callable[[], Features] | None = None
+    _earlier: _Reading | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_earlier": None}  # That holds the whole sheet, which a worker does not need.
@@ -49,7 +70,7 @@ class Table(Displayed):
     def as_first_released(self) -> "Table | None":
         """The table with the features that the first release chose for it, if those were others."""
         try:
-            made = self._earlier() if self._earlier else None
+            made = self._earlier.features(first_release=True)[0] if self._earlier else None
         except InputError:
             return None
         if made is None or (made.encoder.features == self.features and np.array_equal(made.contexts, self.contexts)):
@@ -103,21 +124,45 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
     else:
         values = (right[:, None] != np.arange(len(actions))).astype(float)
-    made, name = choose_features(numerals, taken, options), Path(grid.name).name
-    earlier = partial(choose_features, numerals, taken, options, first_release=True)
-    return Table(name, made.encoder.features, actions, made.contexts, values, scale, tuple(grid.notes), made, earlier)
+    if (named := options.get("action_order")) is not None:
+        order = in_order(actions, named, "--action-order")
+        actions, values = tuple(actions[at] for at in order), values[:, order]
+    reading = _Reading(numerals, taken, options, tuple(grid.notes))
+    made, notes = reading.features()
+    return Table(
+        Path(grid.name).name, made.encoder.features, actions, made.contexts, values, scale, notes, made, reading
+    )
 
 
-def require_table(given: object, function: str) -> Table:
-    """`given`, if it is a table. Otherwise the error says how to make one."""
+def in_order(actions: Sequence[str], named: str | Sequence[object], flag: str) -> Ints:
+    """The index of each action that is `named`. They must be all of the actions."""
+    keys = [key_of(cell_text(name)) for name in (named.split(",") if isinstance(named, str) else named)]
+    known = [key_of(action) for action in actions]
+    if sorted(keys) != sorted(set(known)) or len(keys) != len(known):
+        raise InputError(f"{flag} must name each of the actions once, and they are: {', '.join(actions)}")
+    return np.array([known.index(key) for key in keys])
+
+
+def require_table(given: object, function: str, policy: "ClassLike | None" = None) -> Table:
+    """`given`, if it is a table, as a class needs it. Otherwise the error says how to make one."""
     if isinstance(given, Table):
         if given.made and given.made.uncut and function != "solve":
             refuse_every_threshold({"thresholds": "all"}, function)
-        return given
+        return for_class(given, policy)
     raise InputError(
         f"{function} takes a Table, not a {type(given).__name__}. Make one first, and name its outcome: "
         f"certcb.{function}(certcb.read_table(data, label='COLUMN'))"
     )
+
+
+def for_class(table: Table, policy: "ClassLike | None") -> Table:
+    """The table with a feature for every category of the columns that a class is built on, and with notes on it."""
+    policy_class = PolicyClass.parse(policy if isinstance(policy, _NAMED) else None)
+    if table._earlier and table.made and table.made.capped & set(map(key_of, policy_class.columns)):
+        made, notes = table._earlier.features(whole=policy_class.columns)
+        table = replace(table, features=made.encoder.features, contexts=made.contexts, notes=notes, made=made)
+    notes = tuple(dict.fromkeys(table.notes + order_note(policy_class, table.actions)))
+    return table if notes == table.notes else replace(table, notes=notes)
 
 
 def check_actions(name: str, actions: tuple[str, ...], rows: int) -> None:

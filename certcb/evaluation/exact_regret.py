@@ -14,8 +14,8 @@ from certcb.learners.relaxation.one_hot import OneHotLearner
 from certcb.learners.relaxation.paper import Paper
 from certcb.learners.relaxation.tight import Tight
 from certcb.learners.setting import build_setting
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
 from proofs.formal.values import COSTS, GAMMA, POLICIES, best_total, compared
 from proofs.theory.verdict import Check
 from proofs.transcript import Number

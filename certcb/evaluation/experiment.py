@@ -23,8 +23,8 @@ from certcb.evaluation.lift import Design
 from certcb.evaluation.scores import Rounds
 from oracles._support.arrays import Bits
 from oracles._support.errors import InputError, unknown_name_error
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds
 
@@ -34,11 +34,19 @@ FEWEST_ROWS = 6
 class Experiment:
     """`sign` is 1 for rewards and −1 for costs. The sparse features that are `needed` are columns even if unseen."""
 
-    def __init__(self, source: Any, options: LogOptions, design: str | None, needed: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        source: Any,
+        options: LogOptions,
+        design: str | None,
+        needed: Sequence[str] = (),
+        policy_class: PolicyClass | None = None,
+    ) -> None:
         if design not in (None, "trial", "adaptive"):
             raise unknown_name_error("design", design, ("trial", "adaptive"))
         self.name = Path(source).name if isinstance(source, str | os.PathLike) else "the log"
-        self._options, self._aside, rows = options, set[str](), read_rows(source, options, needed)
+        self._options, self._aside, rows = options, set[str](), read_rows(source, options, needed, policy_class)
+        self._whole = policy_class.columns if policy_class else ()
         self._rows = rows if isinstance(rows, LoggedRows) else None
         menus: Mapping[tuple[int, ...], Sequence[int]]
         if isinstance(rows, LoggedRows):
@@ -105,7 +113,7 @@ class Experiment:
             options["features"] = [
                 each.name for each in numerals.sheet.select(options["features"]) if each.name not in self._aside
             ]
-        return choose_features(numerals, taken, options, rows=rows)
+        return choose_features(numerals, taken, options, rows=rows, whole=self._whole)
 
     def encoded(self, encoder: Encoder) -> Bits:
         """Any features, on all the rows."""

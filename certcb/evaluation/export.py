@@ -11,9 +11,9 @@ from certcb.data import dates
 from certcb.data.encoder import EXACT, Encoder, Feature
 from certcb.data.numerals import MISSING, NO_NUMBER
 from oracles._support.errors import InputError
-from oracles.policies.base import Policy
-from oracles.policies.lists import DecisionList
-from oracles.policies.trees import Leaf, Split
+from oracles.classes.base import Policy
+from oracles.classes.lists import DecisionList
+from oracles.classes.trees import Leaf, Split
 
 _Branches = list[tuple[str, "Policy | int"]]
 
@@ -28,7 +28,7 @@ def _branches(policy: Policy, tests: Sequence[str], both: str, negated: Callable
         yes, policy = (tests[policy.feature], policy.if_true), policy.if_false
         branches.append((yes[0], yes[1].action if isinstance(yes[1], Leaf) else yes[1]))
     if not isinstance(policy, Leaf):
-        raise InputError("only a tree or a list can be exported, and this rule is one of a table's policies")
+        raise InputError("only rules can be exported, and this policy is a table's, or a model's with no as_rules")
     return branches, policy.action
 
 

@@ -20,11 +20,11 @@ from oracles._support.display import Displayed
 from oracles._support.errors import InputError
 from oracles._support.files import write_text
 from oracles._support.keywords import checks_keywords
-from oracles.policies.base import Policy
-from oracles.policies.classes import policy_from_json
-from oracles.policies.lists import DecisionList, Rule
-from oracles.policies.tables import TablePolicy
-from oracles.policies.trees import Leaf, Split
+from oracles.classes.base import Policy
+from oracles.classes.lists import DecisionList, Rule
+from oracles.classes.policy_class import policy_from_json
+from oracles.classes.tables import TablePolicy
+from oracles.classes.trees import Leaf, Split
 
 FORMAT, VERSION = "certcb-policy", 1
 _RULES = (Leaf, Split, DecisionList)
@@ -128,7 +128,7 @@ def fitted_policy(
     policy: Policy, encoder: Encoder | None, features: Sequence[str], actions: Sequence[str]
 ) -> FittedPolicy:
     """A policy over some `features` of an encoder. With no encoder, each is a column of 0 and 1."""
-    encoder = encoder or flag_encoder(features)
+    policy, encoder = policy.plain(), encoder or flag_encoder(features)
     used = sorted(policy.features_used()) if isinstance(policy, _RULES) else list(range(len(features)))
     by_name = {feature.name: feature for feature in encoder.questions}
     asked = encoder.questions if encoder.features == tuple(features) else [by_name[name] for name in features]

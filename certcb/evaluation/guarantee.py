@@ -162,8 +162,11 @@ def bound_for(
         confidence: The confidence of that bound.
         progress: A function of (stage, done, total), which is called now and then.
     """
-    table, kind = require_table(table, "bound_for"), learner_named(learner, advisor not in (None, False), delay)
-    domain, _ = build_domain(table.contexts, table.features, table.actions, options)
+    table, kind = (
+        require_table(table, "bound_for", options.get("policy")),
+        learner_named(learner, advisor not in (None, False), delay),
+    )
+    domain, _ = build_domain(table.contexts, table.features, table.actions, options, progress)
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
     if setting.plan.softmin:
         kind(setting)  # It refuses a class or a combination that its bound does not cover.

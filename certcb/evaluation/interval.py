@@ -20,9 +20,9 @@ from oracles._support.errors import InputError, TooLargeError
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_confidence, require_seconds
+from oracles.classes.base import Policy
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.classes import PolicyClass
 from oracles.registry import OracleLike, choose_oracle
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
@@ -100,13 +100,13 @@ def regret(
         time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
         progress: A function of (stage, done, total), which is called now and then.
     """
-    PolicyClass.parse(options.get("policy"))
+    named = PolicyClass.parse(options.get("policy"))
     if choose_oracle(oracle).own:
         raise InputError("the interval rests on the oracle's lower bound, so it needs one of certcb's own oracles")
     require_confidence(confidence)
     refuse_every_threshold(options, "The bound on regret")
     require_seconds(time_limit)
-    read = read_log(log, only(LogOptions, options))
+    read = read_log(log, only(LogOptions, options), named)
     domain, logged = _problem(read, options)
     found = screen(domain, logged, read.sources or read.features)
     reason, leaks = found.flaw, found.leaks if read.sources else ()

@@ -14,9 +14,9 @@ from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.lift import Design, Estimate, Judge
 from oracles._support.arrays import Bits
 from oracles._support.display import Displayed
-from oracles.policies.base import Condition, Policy, describe
-from oracles.policies.lists import DecisionList
-from oracles.policies.trees import Split
+from oracles.classes.base import Condition, Policy, describe
+from oracles.classes.lists import DecisionList
+from oracles.classes.trees import Split
 
 _INTERVALS = {
     "trial": "a normal interval for a randomised trial, widened for rare outcomes",
@@ -32,7 +32,8 @@ class Judgement(Displayed):
 
     Its `lift` is by how much it beats always playing `baseline`, so a positive one is better. All of these, and each
     action's share, are from the `held_out` rows. `leaves` has the same for each leaf, and `capacities` for the best
-    rules that give an action at most some share. `status` is the oracle's, where a rule was learned.
+    rules that give an action at most some share. `status` and `engine` are the oracle's, where a rule was
+    learned, and `grid` has its action for each pair of levels, if its class is built on two columns.
     """
 
     value: float
@@ -57,6 +58,8 @@ class Judgement(Displayed):
     status: str | None = None
     capacities: tuple[Mapping[str, Any], ...] = ()
     folder: Path | None = None
+    engine: str | None = None
+    grid: Mapping[str, Any] | None = None
 
     @property
     def rules(self) -> tuple[str, ...]:

@@ -64,6 +64,8 @@ class BaseLearner(ABC):
     name: ClassVar[str]
     playout: ClassVar[str] = "fresh"
     needs_stochastic_costs: ClassVar[bool] = False
+    sums_class: ClassVar[bool] = False
+    """Whether it keeps a weight on every policy, and so cannot play a class that can only be searched."""
     claims_only: ClassVar[bool] = False
     """Whether its bound is only a user's claim."""
 

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+from oracles.base import Answer
+
 _BINS_PER_DECADE = 8
 
 
@@ -15,12 +17,21 @@ class CallLog:
     """
 
     count: int = 0
+    integer_programs: int = 0
+    _engines: Counter[str] = field(default_factory=Counter)
     _bins: Counter[int] = field(default_factory=Counter)
 
-    def record(self, seconds: float) -> None:
+    def record(self, seconds: float, answer: Answer) -> None:
         """Count one call."""
         self.count += 1
+        self.integer_programs += int(answer.statistics.get("integer_programs", 0))
+        self._engines[answer.engine] += 1
         self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
+
+    @property
+    def engine(self) -> str:
+        """What found the answers, the commonest first."""
+        return ", ".join(name for name, _ in self._engines.most_common()) or "none"
 
     def histogram(self) -> list[tuple[float, float, int]]:
         """(from, to, calls) for each span of seconds that has any."""

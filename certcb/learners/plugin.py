@@ -18,7 +18,7 @@ from oracles._support.arrays import Bits, to_strings
 from oracles._support.errors import InputError, short_repr
 from oracles._support.plugins import PluginError, blamed
 from oracles._support.validation import require_int
-from oracles.policies.base import Policy
+from oracles.classes.base import Policy
 from proofs.transcript import Number, Vector
 from proofs.transcript.sampler import stream
 from proofs.transcript.values import CERTIFIED_MISS

@@ -9,8 +9,8 @@ from certcb.learners.base import Context, Setting
 from certcb.learners.call_log import CallLog
 from oracles._support.arrays import Ints
 from oracles.base import Answer, BaseOracle
+from oracles.classes.base import Policy
 from oracles.domain import Domain
-from oracles.policies.base import Policy
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
@@ -68,7 +68,7 @@ class Query:
         """One oracle call."""
         start = perf_counter()
         answer = self._oracle.best()
-        self._calls.record(perf_counter() - start)
+        self._calls.record(perf_counter() - start, answer)
         if answer.policy is None:
             raise self._domain.empty_error()
         return answer

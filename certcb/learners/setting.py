@@ -28,6 +28,8 @@ def build_setting(
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
+    if learner.sums_class:
+        domain.require_summable(learner.name)
     if plan.softmin and plan.softmin.rate and domain.policy_class.constraints:
         plan = replace(plan, softmin=None)  # Exp4 then weighs a listing of the class, which no header describes.
     return Setting(domain, rounds, plan, seed, choose_oracle(oracle, domain, solver))

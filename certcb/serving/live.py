@@ -28,7 +28,7 @@ from oracles._support.validation import require_int
 from oracles.registry import OracleLike
 from proofs.theory.bounds import log_size
 from proofs.transcript import FILE_NAME, Header, Number, Transcript
-from proofs.transcript.header import MAX_ROUNDS, needs_pool
+from proofs.transcript.header import MAX_ROUNDS
 from proofs.transcript.lines import header_line
 
 _VERSIONS = (1, 2)
@@ -119,7 +119,7 @@ class LiveLearner:
             "scale": scale.to_json(),
             "live": live,
         }
-        pooled = not waits or domain.is_table or needs_pool(domain.policy_class.constraints.to_json())
+        pooled = not waits or domain.policy_class.needs_pool
         header = replace(header_for(kind, setting, adversary, settings), endless=endless, pooled=pooled)
         self._start(header, kind(setting), {"learner": learner, "oracle": oracle, "advisor": advisor})
         if out is not None:
@@ -208,9 +208,9 @@ class LiveLearner:
                 f"all {self._header.rounds:,} rounds are played, and the bound ends here: start a new learner"
             )
         seen = context_of(self._header, self._encoder.bit_string(context))
-        if seen.row is None and self._header.domain.is_table:
+        if seen.row is None and self._header.domain.closed:
             raise InputError(
-                "a table's policies are known only on the sample, which has no context with these features"
+                "a table's or a model's policies are known only on the sample, which has no context with these features"
             )
         return seen
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oracles.classes.base import Policy
 from oracles.domain import Domain
-from oracles.policies.base import Policy
 from oracles.reference.selection import make_referee
 from proofs.transcript import Vector
 

@@ -78,7 +78,7 @@ def compare(
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
     """
-    table = None if table is None else require_table(table, "compare")
+    table = None if table is None else require_table(table, "compare", options.get("policy"))
     if table is not None and actions is not None:
         raise InputError("--actions is for the generated problem: a table has its own number of actions")
     sizes = (
@@ -92,7 +92,7 @@ def compare(
     horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
     sample = table or planted_table(min(sizes))
     chosen: ClassOptions = only(ClassOptions, options)
-    domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen)
+    domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
     if (advisor is not None or delay) and "softmin" not in players:
         raise InputError("--advisor and --delay are for softmin, which is not among the learners")
@@ -100,6 +100,8 @@ def compare(
         raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
     if learners is None and any(each.structural for each in domain.policy_class.constraints):
         del players["softmin"]
+    if learners is None and not domain.policy_class.stored.summable:
+        players = {name: each for name, each in players.items() if not learner_named(each).sums_class}
     kinds = [_kind(each, advisor, delay) for each in players.values()]
     for kind, solver in product(kinds, solvers.values()):
         setting = build_setting(kind, domain, max(horizons), None, first, solver)
@@ -120,7 +122,7 @@ def compare(
     own = [getattr(kind, "own", None) for kind in kinds] + [choose_oracle(each).own for each in solvers.values()]
     if code := source_digest(filter(None, own)):
         settings["code"] = code
-    if domain.is_table or domain.policy_class.constraints.budgets:
+    if domain.closed or domain.policy_class.constraints.budgets:
         settings["class"] = key_for(domain.policy_class.to_json())
     if advisor is not None or delay:
         settings["softmin"] = key_for(

@@ -1,5 +1,6 @@
 """What makes the oracle hard: one or two things vary, for the flow MILP, the path MILP, prices and `dp`."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from importlib import import_module
@@ -24,27 +25,28 @@ from certcb.studies.study import (
     source_digest,
     write_csv,
 )
-from oracles import dp
 from oracles._support.errors import InputError, unknown_name_error
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.plugins import is_reference, name_of
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_int, require_share
 from oracles.base import BaseOracle
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.models.base import ModelClass
+from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.milp import MilpOracle
+from oracles.formulation.selection import formulate
 from oracles.milp.certify import write_certificate
-from oracles.milp.export import export as export_model
-from oracles.milp.flow import FlowOracle
+from oracles.milp.oracle import MilpOracle, flow_oracle
 from oracles.milp.reduced import ReducedOracle
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.collection import Constraints
-from oracles.priced.oracle import dp_oracle, warm_up
+from oracles.programs.to_pyomo import write_files
 from oracles.registry import OracleLike, choose_oracle
+from oracles.search import dp
+from oracles.search.priced.oracle import dp_oracle, warm_up
 
 METHODS: dict[str, Callable[[Domain], BaseOracle]] = {
-    "flow": FlowOracle,
+    "flow": flow_oracle,
     "path": MilpOracle,
     "prices": ReducedOracle,
     "dp": dp_oracle,
@@ -99,7 +101,8 @@ def hardness(
     Args:
         table: What `read_table` gives, to take the queries from a real run on it.
         family: Where the queries come from: any of `generated`, `run` and `set-cover`.
-        methods: Any of `flow`, `path`, `prices` and `dp`, and your own `Oracle` classes.
+        methods: Any of `flow`, `path`, `prices` and `dp`, and your own `Oracle` classes. For a model class, `path`
+            is HiGHS on its own model, and the other three do not apply.
         seeds: How many queries each point gets.
         time_limit: The seconds after which a solve counts as timed out.
         export: Whether to write each solved instance as MPS and LP, with its optimum.
@@ -108,7 +111,10 @@ def hardness(
         command: What the report should give as the way to repeat the study.
     """
     table = None if table is None else require_table(table, "hardness")
-    given = {name: _axis(name, values) for name, values in only(SweepOptions, options).items() if values is not None}
+    axes = {name: values for name, values in only(SweepOptions, options).items() if values is not None}
+    classes = _classes(axes.pop("policy")) if "policy" in axes else {}
+    given = ({"policy": list(classes)} if classes else {}) | {name: _axis(name, axes[name]) for name in axes}
+    models = {name: each for name, each in classes.items() if each.source}
     families = several(
         family or ("run" if table else "generated" if given else tuple(_AXES)),
         "--family",
@@ -116,7 +122,7 @@ def hardness(
     )
     solvers = {name_of(method): method for method in several(methods, "--methods", _method)}
     own = [choose_oracle(method).own for name, method in solvers.items() if name not in METHODS]
-    check_portable(solvers, options)
+    check_portable((solvers, models), options)
     if stray := [name for name in given if not any(name in _AXES[each] for each in families)]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to the family {', '.join(families)}")
     if table and "run" not in families:
@@ -129,22 +135,29 @@ def hardness(
         for instance in _instances(each, given, table is not None, cross)
         for seed in range(require_int(seeds, "--seeds", 1, 10_000))
         for method in solvers
-        if _suits(method, instance, alone=len(solvers) == 1)
+        if _suits(method, instance, instance["policy"] in models, alone=len(solvers) == 1)
     ]
     if not cells:
-        raise InputError("dp takes one share, and no limit on features: add prices, path or flow to --methods")
+        raise InputError(
+            "dp takes one share and no limit on features, and a model class needs path: add it to --methods"
+        )
+    # A class that does not fit a family's features is refused before any cell is run.
+    for cell in {(each["policy"], each["family"]): each for each in cells if each["policy"] in models}.values():
+        query_of(cell | {"elapsed": 0.0}, table, models)
     settings: Cell = {"data": table and table.name, "sha256": table and table.digest(), "time_limit": time_limit}
-    if own:
-        settings["code"] = source_digest(own)
+    if own or models:
+        settings["code"] = source_digest([*own, *(type(each.source) for each in models.values())])
     study = run_study(
-        "hardness", settings, cells, partial(_measure, table, time_limit, solvers), options, progress, command
+        "hardness", settings, cells, partial(_measure, table, time_limit, solvers, models), options, progress, command
     )
     if export:
-        _export(study, table)
+        _export(study, table, models)
     return study
 
 
-def _suits(method: str, instance: Cell, alone: bool) -> bool:
+def _suits(method: str, instance: Cell, is_model: bool, alone: bool) -> bool:
+    if is_model:
+        return method == "path" or method not in METHODS
     capped, constraint = instance["capacity"] < 1, instance["constraint"].partition("=")[0]
     if method == "dp":
         return constraint != "max-features" and not (capped and constraint == "parity")
@@ -165,13 +178,25 @@ def _method(given: OracleLike) -> OracleLike:
     )
 
 
+def _classes(values: Any) -> dict[str, PolicyClass]:
+    """The classes by name. In text, a comma that is not followed by a kind of class comes between two columns."""
+    if isinstance(values, str):
+        values = [each.strip() for each in re.split(r",(?=[^,]*:)", values)]
+    found: dict[str, PolicyClass] = {}
+    for each in [PolicyClass.parse(each) for each in (values if isinstance(values, Iterable) else [values])]:
+        if each.constraints or (each.source and not isinstance(each.source, ModelClass)):
+            raise InputError(
+                "hardness takes plain trees, lists and model classes: give constraints as capacity or constraint"
+            )
+        if found.setdefault(str(each), each) != each:
+            raise InputError(f"two classes are both named {each}: give each a __str__ of its own")
+    if not found:
+        raise InputError("--policy needs at least one value")
+    return found
+
+
 def _axis(name: str, values: Any) -> list[Any]:
     flag = "--" + _known("axis", _BASE, name).replace("_", "-")
-    if name == "policy":
-        classes = several(values, flag, PolicyClass.parse)
-        if any(each.constraints or each.source for each in classes):
-            raise InputError("hardness takes plain trees and lists: give constraints as capacity or constraint")
-        return list(map(str, classes))
     if name == "constraint":
         texts, names = several(values, flag, str), ("f", "a")
         for text in texts:
@@ -201,8 +226,14 @@ def _instances(family: str, given: dict[str, list[Any]], own_table: bool, cross:
         yield from ({"family": family, "sweep": name, **base, name: value} for value in values)
 
 
-def _measure(table: Table | None, time_limit: float, methods: Mapping[str, OracleLike], cell: Cell) -> Cell:
-    domain, costs, known = query_of(cell, table)
+def _measure(
+    table: Table | None,
+    time_limit: float,
+    methods: Mapping[str, OracleLike],
+    models: Mapping[str, PolicyClass],
+    cell: Cell,
+) -> Cell:
+    domain, costs, known = query_of(cell, table, models)
     if cell["method"] in ("dp", "prices"):
         dp.warm_up()
         warm_up()
@@ -241,7 +272,7 @@ def _measure(table: Table | None, time_limit: float, methods: Mapping[str, Oracl
     }
 
 
-def _export(study: Study, table: Table | None) -> None:
+def _export(study: Study, table: Table | None, models: Mapping[str, PolicyClass]) -> None:
     folder, instances = study.folder / "instances", {}
     folder.mkdir(exist_ok=True)
     for row in study.rows:
@@ -249,6 +280,9 @@ def _export(study: Study, table: Table | None) -> None:
             instance = {name: row[name] for name in ("family", *_BASE, "seed")}
             instances[key_for(instance)] = instance | {"optimum": row["value"]}
     for key, instance in instances.items():
-        export_model(*query_of(instance, table)[:2], folder / key)
+        domain, costs, _ = query_of(instance, table, models)
+        formulation = formulate(domain)
+        formulation.load(costs)
+        write_files(formulation.program, formulation.objective()[0], folder / key)
     if instances:
         write_csv(folder / "optima.csv", [{"file": f"{key}.mps"} | instance for key, instance in instances.items()])

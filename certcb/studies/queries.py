@@ -1,6 +1,7 @@
 """The queries of the hardness laboratory: generated ones, a real run's, and ones that encode set cover."""
 
 from collections import deque
+from collections.abc import Mapping
 from itertools import combinations, islice
 from typing import Any
 
@@ -17,6 +18,7 @@ from certcb.studies.study import Cell
 from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import unknown_name_error
 from oracles._support.keywords import only
+from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from proofs.transcript.sampler import stream
@@ -38,8 +40,11 @@ def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -
     return limits
 
 
-def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]:
-    """A cell's domain and costs, and the optimum if brute force gives it."""
+def query_of(
+    cell: Cell, table: Table | None, models: Mapping[str, PolicyClass] | None = None
+) -> tuple[Domain, Ints, int | None]:
+    """A cell's domain and costs, and the optimum if brute force gives it. `models` has its class, if that is one."""
+    cell = cell | {"policy": (models or {}).get(cell["policy"], cell["policy"])}
     if cell["family"] == "run":
         table = table or penguins(thresholds=1)
         return _domain(cell, table.contexts, table.features, table.actions)[0], _from_run(table, cell), None
@@ -48,7 +53,7 @@ def query_of(cell: Cell, table: Table | None) -> tuple[Domain, Ints, int | None]
     features = tuple(f"f{at}" for at in range(contexts.shape[1]))
     domain, index = _domain(cell, contexts, features, tuple(f"a{at}" for at in range(costs.shape[1])))
     policy_class = domain.policy_class
-    reduces = covering and not policy_class.constraints and policy_class.width == 1
+    reduces = covering and domain.has_tests and not policy_class.constraints and policy_class.width == 1
     known = least_uncovered(contexts[:-1], policy_class.depth) if reduces else None
     return domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known
 
@@ -87,6 +92,6 @@ def least_uncovered(elements: Bits, sets: int) -> int:
 def _from_run(table: Table, cell: Cell) -> Ints:
     """The query that `tight` holds when a share `elapsed` of a run is over."""
     domain, index = build_domain(table.contexts, table.features, table.actions, {"policy": cell["policy"]})
-    learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], "dp"))
+    learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], None))
     deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
     return learner.query.costs.copy()

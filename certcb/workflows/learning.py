@@ -1,7 +1,8 @@
 """From an experiment's log to a rule, and what that rule is worth."""
 
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -12,7 +13,7 @@ import numpy as np
 
 from certcb._support.options import ClassOptions, LogOptions, RegretOptions
 from certcb.data.features import Features
-from certcb.data.problem import build_domain, policy_class_of
+from certcb.data.problem import policy_class_of
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy, load_policy
 from certcb.evaluation.judgement import Judgement, leaves_of, lift_of
@@ -22,16 +23,17 @@ from certcb.storage import stored
 from certcb.workflows.reporting import report
 from certcb.workflows.solving import solve_with
 from certcb.workflows.thresholds import best_over_thresholds
-from oracles._support.arrays import Floats
+from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords, only
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_confidence, require_int, require_seconds
-from oracles.base import Answer
+from oracles.base import Answer, deadline_in
+from oracles.classes.constraints.shares import Capacity
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Leaf
 from oracles.costs import ExactCosts
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.shares import Capacity
-from oracles.policies.trees import Leaf
+from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from proofs.transcript.sampler import stream
 
@@ -73,12 +75,15 @@ def learn(
         command: What the report should give as the way to repeat this.
     """
     _check(confidence, model, out)
-    PolicyClass.parse(options.get("policy"))
+    asked = PolicyClass.parse(options.get("policy"))
     choose_oracle(oracle)
     require_seconds(time_limit)
     if not 0 < holdout < 1:
         raise InputError(f"--holdout must be a share between 0 and 1, not {holdout}")
-    experiment, random = Experiment(log, only(LogOptions, options), design), stream(require_int(seed, "the seed"))
+    experiment, random = (
+        Experiment(log, only(LogOptions, options), design, policy_class=asked),
+        stream(require_int(seed, "the seed")),
+    )
     count, chosen = len(experiment.rounds), _class_options(experiment, options)
     named = None if baseline is None else experiment.action_named(baseline, "the baseline")
     # What an adaptive learner did later depends on what it saw earlier, so only its last rows are fresh.
@@ -96,7 +101,7 @@ def learn(
     scores[:, unplayed] = scores.min(axis=1, keepdims=True) - scores.std() - 1e-9  # Nothing speaks for those.
     progress("fitting the outcome model", 1, 1)
     searched = experiment.features(training, every_threshold=True) if options.get("thresholds") == "all" else features
-    answer, fitted, policy_class = _best_rule(experiment, searched, scores, chosen, oracle, time_limit)
+    answer, fitted, policy_class = _best_rule(experiment, searched, scores, others, chosen, oracle, time_limit)
     judge = Judge(experiment.rounds[held_out], later, experiment.design, experiment.limits, confidence)
     ranking = _ranking(scores, rounds.played, named)
     fitted = replace(fitted, origin={"baseline": experiment.actions[ranking[0]], "log": experiment.digest()})
@@ -104,9 +109,9 @@ def learn(
         experiment.notes.append("The baseline gives its action to more than its capacity. --baseline names another.")
     if answer.status != "optimal":
         experiment.notes.append("The rule was not shown to be the best in its class. Its figures hold all the same.")
-    found = replace(
-        _judged(experiment, fitted, judge, held_out, ranking), policy_class=policy_class, status=answer.status
-    )
+    found = _judged(experiment, fitted, judge, held_out, ranking)
+    grid = answer.policy.grid() if answer.policy else None
+    found = replace(found, policy_class=policy_class, status=answer.status, engine=answer.engine, grid=grid)
     if out is None:
         return found
     curve = _curve(experiment, features, scores, chosen, found, judge, others, progress)
@@ -171,7 +176,7 @@ def _check(confidence: float, model: Any, out: str | os.PathLike[str] | None) ->
 def _class_options(experiment: Experiment, options: Any) -> ClassOptions:
     """A transcript's own trees or lists are the default."""
     declared, chosen = experiment.declared, only(ClassOptions, options)
-    usual = declared and declared.kind != "table" and not declared.constraints.budgets and not any(chosen.values())
+    usual = declared and declared.source is None and not declared.constraints.budgets and not any(chosen.values())
     return {"policy": declared} if usual else chosen
 
 
@@ -186,6 +191,7 @@ def _best_rule(
     experiment: Experiment,
     features: Features,
     scores: Floats,
+    held_out: Bits,
     options: ClassOptions,
     oracle: OracleLike | None,
     time_limit: float | None,
@@ -196,7 +202,7 @@ def _best_rule(
             experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
         answer, features, name = best_over_thresholds(features, actions, costs, options, time_limit)
     else:
-        domain, index = build_domain(features.contexts, features.encoder.features, actions, options)
+        domain, index = _domain(features, held_out, actions, options, deadline_in(time_limit))
         merged, name = costs.merged(index, len(domain.contexts)), domain.describe()
         answer = solve_with(choose_oracle(oracle, domain), domain, merged, time_limit)
         if answer.status == "infeasible":
@@ -204,6 +210,18 @@ def _best_rule(
     if answer.policy is None:
         raise InputError(f"no rule in {name} was found in time: raise --time-limit")
     return answer, fitted_policy(answer.policy, features.encoder, features.encoder.features, actions), name
+
+
+def _domain(
+    features: Features, held_out: Bits, actions: Sequence[str], options: ClassOptions, deadline: float = math.inf
+) -> tuple[Domain, Ints]:
+    """A class that says nothing outside its pool gets the held-out contexts too, with no weight and no cost."""
+    names, contexts = features.encoder.features, features.contexts
+    policy_class, weights = policy_class_of(options, names, actions), None
+    if policy_class.only_on_pool:
+        contexts, weights = np.vstack([contexts, held_out]), np.repeat([1, 0], [len(contexts), len(held_out)])
+    domain, index = Domain.from_rows(policy_class, contexts, names, actions, weights, deadline)
+    return domain, index[: len(features.contexts)]
 
 
 def _judged(
@@ -263,7 +281,7 @@ def _curve(
             policy_class, constraints=replace(limits, capacity=(Capacity(action, share), *limits.capacity[1:]))
         )
         with suppress(InputError):  # A class may be empty, or too large, under a capacity that nobody asked for.
-            domain, index = build_domain(features.contexts, features.encoder.features, names, {"policy": capped})
+            domain, index = _domain(features, held_out, names, {"policy": capped})
             costs = by_row.merged(index, len(domain.contexts))
             if policy := solve_with(choose_oracle(None, domain), domain, costs, _CURVE_SECONDS).policy:
                 lift = lift_of(judge, policy.predict(held_out), baseline, constant=isinstance(policy, Leaf))

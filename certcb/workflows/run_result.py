@@ -8,7 +8,7 @@ from typing import Any
 from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.guarantee import Guarantee
 from oracles._support.display import Displayed
-from oracles.policies.base import Policy
+from oracles.classes.base import Policy
 from proofs.auditing.result import AuditResult
 from proofs.theory.verdict import Verdict
 
@@ -20,7 +20,8 @@ class RunResult(Displayed):
     `learner_total` is Σ⟨q, c⟩. `curve` is the regret so far at some rounds, and `oracle_times` has (from, to, calls)
     for spans of seconds. `bound_applies` says if the bound covers the adversary and oracle. `shares` is the learner's
     mean q for each action, and `overshoot` says how far that can pass the class's constraints, where it can.
-    `fitted` is the policy with its features, which applies to raw rows.
+    `fitted` is the policy with its features, which applies to raw rows. `engine` is what answered the oracle calls,
+    and `integer_programs` is how many of those a solver had to branch and bound, since their LP was fractional.
     """
 
     folder: Path
@@ -48,6 +49,8 @@ class RunResult(Displayed):
     shares: Mapping[str, float] = field(default_factory=dict)
     overshoot: str | None = None
     fitted: FittedPolicy | None = field(default=None, compare=False)
+    engine: str = "none"
+    integer_programs: int = 0
 
     @property
     def verdict(self) -> Verdict | None:

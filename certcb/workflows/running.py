@@ -92,11 +92,11 @@ def run(
         command: What the report should give as the way to repeat the run.
     """
     started = perf_counter()
-    table = penguins() if table is None else require_table(table, "run")
+    table = require_table(penguins() if table is None else table, "run", options.get("policy"))
     kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
 
     def prepared(table: Table) -> tuple[_Request, Setting, Ints]:
-        domain, index = build_domain(table.contexts, table.features, table.actions, options)
+        domain, index = build_domain(table.contexts, table.features, table.actions, options, progress)
         check_header_size(domain)
         setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
         return _Request(table, kind, opponent, gamma, advisor, delay), setting, index
@@ -160,6 +160,8 @@ def run(
             shares=dict(zip(domain.actions, score.shares, strict=True)),
             overshoot=overshoot(kind, setting),
             fitted=fitted_policy(score.policy, encoder, domain.features, domain.actions),
+            engine=player.calls.engine,
+            integer_programs=player.calls.integer_programs,
         )
         summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
         results.save("run", summary)

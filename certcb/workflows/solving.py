@@ -21,12 +21,13 @@ from oracles._support.defaults import DEFAULT_ORACLE
 from oracles._support.display import Displayed
 from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
+from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_seconds
-from oracles.base import Answer, BoundEvidence, Status, Watcher
+from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
+from oracles.classes.base import Policy
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
-from oracles.policies.base import Policy
 from oracles.registry import OracleChoice, OracleLike, choose_oracle
 
 
@@ -36,7 +37,7 @@ class Solution(Displayed):
 
     Both are costs, or rewards if the table has rewards. `evidence` is for the bound. After a time-out there may be
     no policy yet. `seconds` covers building and solving. If the features were `thinned`, the policy is the best only
-    among these thresholds.
+    among these thresholds. `engine` is what found it, such as `highs`, `dp` or `prices`.
     """
 
     status: Status
@@ -52,6 +53,7 @@ class Solution(Displayed):
     statistics: Mapping[str, float]
     thinned: bool = False
     _encoder: Encoder | None = field(default=None, compare=False)
+    engine: str = ""
 
     @property
     def fitted(self) -> FittedPolicy | None:
@@ -76,6 +78,7 @@ def solve(
     time_limit: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
     watcher: Watcher | None = None,
+    progress: Progress = silent,
     **options: Unpack[ClassOptions],
 ) -> Solution:
     """The best policy for a table, by one oracle call.
@@ -83,12 +86,14 @@ def solve(
     Args:
         table: What `read_table` gives. With `bounded=False`, its costs may be any signed numbers.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
-        solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+        solver: One of Pyomo's solvers, such as `highs` or `cbc`, to hand the whole MILP to.
         time_limit: The seconds after which to stop, with the best policy so far and a true bound.
-        certificate: A file to write with a proof of optimality, which `certcb audit` can check.
+        certificate: A file to write with a proof of optimality, which `certcb audit` can check. One that ends in
+            `.vipr` is for VIPR's checker.
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
+        progress: A function of (stage, done, total), which is called now and then while a class is listed.
     """
-    table = require_table(table, "solve")
+    table = require_table(table, "solve", options.get("policy"))
     require_seconds(time_limit)
     choice, sign, made = choose_oracle(oracle, solver=solver), -1 if table.scale.reward else 1, table.made
     watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
@@ -100,7 +105,9 @@ def solve(
         features = made.encoder.features
     else:
         started = perf_counter()
-        domain, index = build_domain(table.contexts, table.features, table.actions, options)
+        domain, index = build_domain(
+            table.contexts, table.features, table.actions, options, progress, deadline_in(time_limit)
+        )
         costs = ExactCosts.of(sign * table.values).merged(index, len(domain.contexts))
         spent, method = perf_counter() - started, _method(choice, certificate, domain)
         started = perf_counter() - spent
@@ -112,13 +119,13 @@ def solve(
     rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
     found = answer.status, answer.evidence, value, bound, answer.policy, rules, name, features, table.actions
     thinned, encoder = (bool(made.thinned), made.encoder) if made else (False, None)
-    return Solution(*found, perf_counter() - started, answer.statistics, thinned, encoder)
+    return Solution(*found, perf_counter() - started, answer.statistics, thinned, encoder, answer.engine)
 
 
 def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
     if certificate is not None or choice.solver or choice.name not in ("milp", "dp"):
         raise InputError("--thresholds all has a search of its own: leave out --certificate, --solver and --oracle")
-    from oracles.thresholds.search import warm_up
+    from oracles.search.thresholds.search import warm_up
 
     warm_up()
 
@@ -128,23 +135,23 @@ def _method(
 ) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
     """How to solve. Libraries are loaded and code is compiled here, off the clock."""
     if choice.name == "milp":
-        from oracles.milp.selection import is_large
+        from oracles.milp.selection import goes_by_prices
 
-        choice, by_prices = replace(choice, solver=choice.solver or "highs"), not domain.is_table and is_large(domain)
+        by_prices = goes_by_prices(domain, choice.solver)
     else:
         by_prices = bool(domain.policy_class.constraints)
     if by_prices or not (choice.own or choice.name == "milp"):
-        import_module("oracles.priced.oracle" if by_prices else "oracles.dp").warm_up()
+        import_module("oracles.search.priced.oracle" if by_prices else "oracles.search.dp").warm_up()
     if certificate is None:
         return partial(solve_with, choice)
     path = Path(certificate)
-    if choice.name != "milp" or choice.solver != "highs":
+    if choice.name != "milp" or choice.solver not in (None, "highs"):
         raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"--certificate {path}: name a file in a folder that exists")
     from oracles.milp.certify import write_certificate
 
-    return partial(write_certificate, path)
+    return partial(write_certificate, path, solver=choice.solver)
 
 
 def solve_with(

@@ -10,10 +10,11 @@ from certcb.data.problem import policy_class_of
 from certcb.evaluation.fitted import renumbered
 from oracles._support.errors import InputError
 from oracles.base import Answer, Watcher
+from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
-from oracles.thresholds.oracle import outcomes, solve_thresholds
+from oracles.search.thresholds.oracle import outcomes, solve_thresholds
 
 
 def best_over_thresholds(
@@ -26,9 +27,9 @@ def best_over_thresholds(
 ) -> tuple[Answer, Features, str]:
     """The best tree, the features with the thresholds that it chose, and the name of its class."""
     policy_class = policy_class_of(options, found.encoder.features, actions)
-    if policy_class.kind != "tree" or policy_class.constraints:
+    if not isinstance(policy_class.family, Trees) or policy_class.constraints:
         raise InputError(
-            "--thresholds all is exact only for a tree with no side constraints. For a list or a constraint, give a "
+            "--thresholds all is exact only for a tree with no side constraints. For any other class, give a "
             "number, such as --thresholds 16"
         )
     # A boolean feature is a column whose one threshold is "it holds".

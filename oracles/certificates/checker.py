@@ -1,16 +1,14 @@
 """Checks a certificate in integers, with no solver, on a model that it rebuilds from the class and the data."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from oracles.certificates.document import Certificate, Multipliers, Node, digest
+from oracles.certificates.document import Certificate, digest
 from oracles.certificates.priced import PriceChecker, Prices
-from oracles.formulation.duality import dual_bound
-from oracles.formulation.graph import PathGraph
-from oracles.formulation.objective import Objective
-from oracles.formulation.rows import Row, flow_rows, side_rows
+from oracles.classes.base import Policy
+from oracles.formulation.selection import formulate
+from oracles.programs.duality import flaw_in
 
 
 @dataclass(frozen=True)
@@ -45,48 +43,30 @@ def check_certificate(data: Any) -> CertificateCheck:
         reason += ". It has no checksum, so its data and names are taken as they stand"
     elif data["version"] == 1:
         reason += ". Its checksum, of version 1, does not cover the names of features and actions"
-    rules = tuple(certificate.policy.rules(domain.features, domain.actions))
+    rules = tuple((_member(certificate) or certificate.policy).rules(domain.features, domain.actions))
     return CertificateCheck(True, reason, certificate.value, domain.describe(), rules)
 
 
 def _flaw(certificate: Certificate) -> str | None:
-    domain, costs, policy = certificate.domain, certificate.costs, certificate.policy
-    if not domain.admits(policy):
+    domain, costs, policy = certificate.domain, certificate.costs, _member(certificate)
+    if policy is None or not domain.admits(policy):
         return f"its policy is not in {domain.describe()}"
     if (attained := costs.total(policy.predict(domain.contexts))) != certificate.value:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
     if isinstance(certificate.proof, Prices):
         closed = PriceChecker(domain, costs.numerators).rules_out(int(attained * costs.denominator), certificate.proof)
         return None if closed else "its prices do not rule out a cheaper policy"
-    graph = PathGraph(domain)
-    prices = Objective(graph, costs.numerators).prices().costs.tolist()
-    return _open_leaf(
-        [*flow_rows(graph), *side_rows(graph)], prices, certificate.proof, int(attained * costs.denominator)
+    formulation = formulate(domain)
+    formulation.load(costs.numerators)
+    return flaw_in(
+        formulation.program, formulation.objective()[0], certificate.proof, int(attained * costs.denominator)
     )
 
 
-def _open_leaf(rows: Sequence[Row], costs: Sequence[int], proof: Sequence[Node], value: int) -> str | None:
-    waiting: list[dict[int, int]] = [{}]
-    for index, node in enumerate(proof):
-        if not waiting:
-            return f"node {index} is past the end of the branch tree"
-        fixed = waiting.pop()
-        if isinstance(node, Multipliers):
-            if not closes(rows, costs, fixed, node, value):
-                return f"the multipliers of node {index} do not rule out a cheaper policy"
-        elif node >= len(costs) or node in fixed:
-            return f"node {index} branches on column {node}, which is not free"
-        else:
-            waiting += [fixed | {node: 1}, fixed | {node: 0}]
-    return "the branch tree has a side with no proof" if waiting else None
-
-
-def closes(
-    rows: Sequence[Row], costs: Sequence[int], fixed: Mapping[int, int], leaf: Multipliers, value: int | None
-) -> bool:
-    """Whether a leaf shows that nothing with these columns fixed costs less than `value`, or with None exists."""
-    if any(row >= len(rows) for row in leaf.duals):
-        return False
-    bound = dual_bound(rows, [0] * len(costs) if leaf.ray else costs, fixed, leaf.duals, leaf.denominator)
-    # Totals are integers, so a bound above value − 1 is enough.
-    return bound is not None and (bound > 0 if leaf.ray else value is not None and bound > value - 1)
+def _member(certificate: Certificate) -> Policy | None:
+    """The certificate's policy. In a model class it is the solution, if that is a member and plays alike."""
+    domain, policy = certificate.domain, certificate.policy
+    if domain.model is None or certificate.solution is None:
+        return policy
+    member = domain.model.member(certificate.solution)
+    return member if member and (member.predict(domain.contexts) == policy.predict(domain.contexts)).all() else None

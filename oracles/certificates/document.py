@@ -4,52 +4,55 @@ import hashlib
 import json
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational, require_int
 from oracles.certificates.priced import Prices
+from oracles.classes.base import Policy
+from oracles.classes.constraints.base import Pool
+from oracles.classes.policy_class import PolicyClass, policy_from_json
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.classes import PolicyClass, policy_from_json
+from oracles.programs.duality import Branch, Multipliers, Node
+from oracles.programs.program import MAX_BOUND, integers
 
-FORMAT, VERSION = "certcb-certificate", 3
+FORMAT, VERSION = "certcb-certificate", 4
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
 _EVERYTHING = (*_PROBLEM, "version", "features", "actions", "policy", "value")
-_CHECKSUMMED = {1: _PROBLEM, 2: _EVERYTHING, 3: _EVERYTHING}
-
-
-class Multipliers(NamedTuple):
-    """A leaf of the branch tree: a multiplier per row, over one denominator. A `ray` shows the leaf to be empty."""
-
-    duals: dict[int, int]
-    denominator: int
-    ray: bool
-
-
-Node = int | Multipliers
-"""The tree is in preorder. An integer branches on that column: the subtree with it at 0, and then at 1."""
+_CHECKSUMMED = {1: _PROBLEM, 2: _EVERYTHING, 3: _EVERYTHING, 4: (*_EVERYTHING, "solution")}
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The claim that `policy` costs `value` and no member of the class costs less."""
+    """The claim that `policy` costs `value` and no member of the class costs less.
+
+    For a model class, `solution` has the value of each column, and shows that the policy is a member.
+    """
 
     domain: Domain
     costs: ExactCosts
     value: Fraction
     policy: Policy
     proof: list[Node] | Prices
+    solution: Ints | None = None
+
+    @property
+    def version(self) -> int:
+        """The first version of the format that can hold it."""
+        if self.solution is not None:
+            return 4
+        return 3 if isinstance(self.proof, Prices) else 2
 
     def to_json(self) -> dict[str, Any]:
         """The file's object."""
         domain = self.domain
         data = {
             "format": FORMAT,
-            "version": 3 if isinstance(self.proof, Prices) else 2,
+            "version": self.version,
             "value": int(self.value) if self.value.denominator == 1 else _spell(self.value),
             "policy": self.policy.to_json(),
             "policy_class": domain.policy_class.to_json(),
@@ -61,6 +64,8 @@ class Certificate:
             "denominator": self.costs.denominator,
             "proof": _proof_json(self.proof),
         }
+        if self.solution is not None:
+            data["solution"] = self.solution.tolist()
         return data | {"sha256": digest(data)}
 
     @classmethod
@@ -78,13 +83,21 @@ class Certificate:
             weights = np.array(
                 [require_int(weight, "a weight", 0, 2**52 // len(contexts)) for weight in data["weights"]]
             )
-            domain = Domain(PolicyClass.from_json(data["policy_class"]), contexts, weights, features, actions)
+            if contexts.shape != (len(weights), len(features)):
+                raise InputError("contexts must have a row per weight and a column per feature")
+            policy_class = PolicyClass.from_json(data["policy_class"], pool=Pool(contexts, weights, features, actions))
+            domain = Domain(policy_class, contexts, weights, features, actions)
+            if (data["version"] == 4) != (domain.model is not None):
+                raise InputError("version 4 is for model classes, and the earlier ones are for trees and lists")
+            solution = np.array([_within_bounds(each) for each in data["solution"]]) if domain.model else None
             costs = np.array([[_integer(cost) for cost in row] for row in data["costs"]], dtype=object)
             if costs.shape != domain.shape:
                 raise InputError("costs must have a row per context and a column per action")
             exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
             proof = _prices(*data["proof"]) if data["version"] == 3 else [_node(node) for node in data["proof"]]
-            return cls(domain, exact, rational(data["value"], "value"), policy_from_json(data["policy"]), proof)
+            return cls(
+                domain, exact, rational(data["value"], "value"), policy_from_json(data["policy"]), proof, solution
+            )
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
@@ -108,6 +121,10 @@ def _integer(value: Any) -> int:
     return value
 
 
+def _within_bounds(value: Any) -> int:
+    return require_int(value, "a column's value", -MAX_BOUND, MAX_BOUND)
+
+
 def _proof_json(proof: list[Node] | Prices) -> list[dict[str, Any]]:
     if isinstance(proof, Prices):
         return [{"prices": list(proof.numerators), "denominator": proof.denominator}]
@@ -120,16 +137,18 @@ def _prices(data: Any) -> Prices:
 
 
 def _node_json(node: Node) -> dict[str, Any]:
-    if isinstance(node, int):
-        return {"branch": node}
-    return {
-        "ray" if node.ray else "duals": [list(pair) for pair in node.duals.items()],
-        "denominator": node.denominator,
-    }
+    if isinstance(node, Branch):
+        return {"branch": node.column, "at": node.at} if node.at else {"branch": node.column}
+    pairs = [list(pair) for pair in zip(node.rows.tolist(), node.duals.tolist(), strict=True)]
+    return {"ray" if node.ray else "duals": pairs, "denominator": node.denominator}
 
 
 def _node(data: Any) -> Node:
     if "branch" in data:
-        return require_int(data["branch"], "a branch's column")
-    duals = {require_int(row, "a row"): _integer(dual) for row, dual in data["ray" if "ray" in data else "duals"]}
-    return Multipliers(duals, require_int(data["denominator"], "a leaf's denominator", 1), "ray" in data)
+        return Branch(require_int(data["branch"], "a branch's column"), _within_bounds(data.get("at", 0)))
+    pairs = data["ray" if "ray" in data else "duals"]
+    duals = {require_int(row, "a row", 0, 2**62): _integer(dual) for row, dual in pairs}
+    denominator = require_int(data["denominator"], "a leaf's denominator", 1)
+    return Multipliers(
+        np.array(list(duals), dtype=np.int64), integers(list(duals.values())), denominator, "ray" in data
+    )

@@ -61,7 +61,7 @@ class PriceChecker:
             raise TooLargeError(f"{domain.describe()} over {len(domain.features):,} features is too large to check")
         outcomes = domain.outcomes(domain.contexts)
         self._sides = np.column_stack([~outcomes, outcomes, np.ones(contexts, dtype=bool)])
-        self._domain, self._is_list, self._caps = domain, policy_class.kind == "list", [row.limit for row in rows]
+        self._domain, self._is_list, self._caps = domain, not domain.both_sides, [row.limit for row in rows]
         values = np.zeros((1 + len(rows), actions, contexts), dtype=object)
         values[0] = costs.T
         for table, row in zip(values[1:], rows, strict=True):

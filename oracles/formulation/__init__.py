@@ -1,1 +1,1 @@
-"""The path formulation as integers, with no solver in it. The MILP and the certificate checker both start here."""
+"""A class over its contexts as an integer program, with no solver in it. Oracles and checkers both start here."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from oracles._support.errors import TooLargeError
 from oracles.base import Answer, BaseOracle, Force, deadline_in
+from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
-from oracles.policies.base import Policy
 
 PROOF_SECONDS = 60.0
 """How long a solve with no time limit seeks an exact proof, before it says that the gap is open."""
@@ -22,6 +22,9 @@ _SMALL_CLASS = 200_000
 
 class ExactOracle(BaseOracle):
     """An oracle whose `solve` is meant to be optimal for any costs."""
+
+    exact_engine = "exact search"
+    """What has found an answer that is better than the oracle's own, which had to round."""
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         deadline = deadline_in(time_limit)
@@ -37,7 +40,7 @@ class ExactOracle(BaseOracle):
                 break
             excess = np.minimum(excess, ceiling)
             answer = self._again(answer, costs, ExactCosts(excess, costs.denominator), offset, force, deadline)
-        small = self.domain.size <= _SMALL_CLASS
+        small = self._proves_quickly(answer)
         if answer.status == "approximate" and not small and _negligible(answer, excess, costs.denominator):
             return _accepted(answer)
         if answer.status == "approximate" and answer.actions is not None and not small:
@@ -46,6 +49,10 @@ class ExactOracle(BaseOracle):
             total = offset + Fraction(int(own.sum()), costs.denominator)
             answer = self._again(answer, costs, _rounded_down(excess - own, costs.denominator), total, force, deadline)
         return self._proved(answer, costs, excess, force, deadline) if answer.status == "approximate" else answer
+
+    def _proves_quickly(self, answer: Answer) -> bool:
+        """Whether an exact proof is worth seeking for a gap that is only in the last digits."""
+        return self.domain.size <= _SMALL_CLASS
 
     def _again(
         self, last: Answer, costs: ExactCosts, lower: ExactCosts, offset: Fraction, force: Force | None, deadline: float
@@ -77,7 +84,8 @@ class ExactOracle(BaseOracle):
             return replace(answer, status="time_limit") if perf_counter() > deadline else answer
         actions = self._actions_of(policy)
         value = costs.total(actions)
-        return Answer("optimal", policy, value, value, "exact", actions, answer.statistics)
+        engine = answer.engine if value == answer.value else self.exact_engine
+        return Answer("optimal", policy, value, value, "exact", actions, answer.statistics, engine)
 
     def _exact_policy(
         self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
@@ -89,7 +97,7 @@ class ExactOracle(BaseOracle):
         if force is not None:
             costs = costs.copy()
             costs[force] -= costs.sum() + 1
-        prices, _, by_region = Objective(graph, costs).prices()
+        prices, _, by_region = Objective(graph, costs, len(graph.choices)).prices()
         best: dict[int, tuple[int, list[int]]] = {ANY: (0, [])}
         # Cells are listed after those that lead to them.
         for column, choice in reversed(list(enumerate(graph.choices))):

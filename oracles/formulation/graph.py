@@ -8,9 +8,9 @@ import numpy as np
 
 from oracles._support.arrays import Bits
 from oracles._support.errors import TooLargeError
+from oracles.classes.base import Policy
+from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.trees import Leaf, Split, Tree, joined
 
 MAX_CHOICES = 750_000
 MAX_MEMBERSHIPS = 1_000_000_000
@@ -34,7 +34,7 @@ class Decision(NamedTuple):
 
 
 def _cell_count(domain: Domain) -> int:
-    tests, sides = domain.policy_class.test_count(len(domain.features)), 2 if domain.policy_class.kind == "tree" else 1
+    tests, sides = domain.policy_class.test_count(len(domain.features)), 2 if domain.both_sides else 1
     return sum(comb(tests, level) * sides**level for level in range(domain.policy_class.depth))
 
 
@@ -44,11 +44,17 @@ def model_size(domain: Domain, by_action: bool) -> int:
     return _cell_count(domain) * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
 
 
+def can_be_modelled(domain: Domain, by_action: bool) -> bool:
+    """Whether the whole model is within the limits on its size."""
+    cells, tests = _cell_count(domain), domain.policy_class.test_count(len(domain.features))
+    memberships = max(cells, 2 * tests) * len(domain.contexts) if cells else 0
+    return model_size(domain, by_action) <= MAX_CHOICES and memberships <= MAX_MEMBERSHIPS
+
+
 def check_size(domain: Domain, by_action: bool) -> None:
     """Refuse a class that is too large to model, before any of it is built."""
-    policy_class, cells, choices = domain.policy_class, _cell_count(domain), model_size(domain, by_action)
-    tests = policy_class.test_count(len(domain.features))
-    if choices > MAX_CHOICES or max(cells, 2 * tests * bool(cells)) * len(domain.contexts) > MAX_MEMBERSHIPS:
+    if not can_be_modelled(domain, by_action):
+        policy_class, choices = domain.policy_class, model_size(domain, by_action)
         size = f"{choices:,}" if choices < 10**15 else f"10^{len(str(choices)) - 1}"
         other = "" if policy_class.constraints else ", or try --oracle dp"
         raise TooLargeError(
@@ -106,11 +112,11 @@ class PathGraph:
             if parts[1] in seen:
                 continue
             if not distinct:
-                seen.update(parts if last or policy_class.kind == "tree" else parts[1:])
+                seen.update(parts if last or self.domain.both_sides else parts[1:])
             onward, ends = [ANY, ANY], [ANY, ANY]
             for side, part in enumerate(parts):
                 region = first_region + side * len(self._tests) + test
-                if not last and not (side and policy_class.kind == "list"):
+                if not last and (self.domain.both_sides or not side):
                     onward[side] = self._cell(depth + 1, part, ANY)
                 elif self.by_action:
                     onward[side] = self._cell(policy_class.depth, part, region)

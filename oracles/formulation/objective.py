@@ -7,10 +7,9 @@ import numpy as np
 
 from oracles.base import Change, Force
 from oracles.formulation.graph import ANY, PathGraph
-from oracles.formulation.rows import column_count
 
 
-class Prices(NamedTuple):
+class ColumnCosts(NamedTuple):
     """Each column's cost; the columns that a forced action rules out; and what leaves pick their action by."""
 
     costs: np.ndarray
@@ -21,14 +20,10 @@ class Prices(NamedTuple):
 class Objective:
     """Each action's total in each region, kept up to date."""
 
-    def __init__(self, graph: PathGraph, costs: np.ndarray) -> None:
-        self._graph, self._columns = graph, column_count(graph)
+    def __init__(self, graph: PathGraph, costs: np.ndarray, columns: int) -> None:
+        self._graph, self._columns = graph, columns
         # The extra region of cost 0 is where `ANY` points.
         self._totals = np.zeros((costs.shape[1], graph.members.shape[0] * graph.sides.shape[1] + 1), dtype=costs.dtype)
-        self.load(costs)
-
-    def load(self, costs: np.ndarray) -> None:
-        """Take a whole query."""
         for action, column in enumerate(costs.T):
             self._totals[action, :-1] = self._graph.region_sums(column)
 
@@ -37,7 +32,7 @@ class Objective:
         for context, action, amount in changes:
             self._totals[action, :-1] += amount * self._graph.regions_with(context)
 
-    def prices(self, force: Force | None = None) -> Prices:
+    def prices(self, force: Force | None = None) -> ColumnCosts:
         """The objective, for the policies that obey `force`."""
         graph, totals = self._graph, self._totals
         costs, banned = np.zeros(self._columns, dtype=totals.dtype), np.zeros(self._columns, dtype=bool)
@@ -48,11 +43,11 @@ class Objective:
                 banned[: len(graph.actions)] = (
                     holding[graph.ends[0]] & (graph.actions != force[1]) & (graph.actions != ANY)
                 )
-            return Prices(costs, banned, totals.T)
+            return ColumnCosts(costs, banned, totals.T)
         if force is not None:
             others = np.arange(len(totals))[:, None] != force[1]
             totals = totals.copy()
             totals[others & holding] = totals.max() + 1
         cheapest = totals.min(axis=0)
         costs[: len(graph.actions)] = cheapest[graph.ends[0]] + cheapest[graph.ends[1]]
-        return Prices(costs, banned, totals.T)
+        return ColumnCosts(costs, banned, totals.T)

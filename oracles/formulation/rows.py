@@ -1,26 +1,19 @@
-"""The rows of the path formulation, in integers. Columns are the choices, and then "uses feature f"."""
+"""The rows of the path formulation, in integers. Its columns are choose[c] for each choice, and then uses[f].
+
+flow:          Σ choose[c] made in a cell − Σ choose[c] that lead to it = 1 at the root, and 0 elsewhere
+max_leaves:    Σ_c leaves(c)·choose[c] ≤ N
+cell_uses:     Σ choose[c] in a cell that ask about f ≤ uses[f]
+max_features:  Σ_f uses[f] ≤ N
+a share:       Σ_c usage(c)·choose[c] ≤ its limit, where a leaf uses what its action does on its contexts
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from oracles.formulation.graph import ANY, PathGraph
-
-
-class Row(NamedTuple):
-    """Σ coefficient·column is `limit` if `equal`, and otherwise at most that."""
-
-    name: str
-    terms: dict[int, int]
-    limit: int
-    equal: bool = False
-
-    @property
-    def scale(self) -> int:
-        """A power of two to divide by for a floating-point solver."""
-        return 1 << max(0, max(map(abs, self.terms.values()), default=0).bit_length() - 10)
+from oracles.programs.program import Row
 
 
 def column_count(graph: PathGraph) -> int:

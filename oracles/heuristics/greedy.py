@@ -5,9 +5,9 @@ import numpy as np
 from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, Force, Found
+from oracles.classes.base import Policy
+from oracles.classes.trees import Leaf, Tree, joined
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.trees import Leaf, Tree, joined
 
 _MAX_OUTCOMES = 100_000_000
 
@@ -24,14 +24,22 @@ def greedy_policy(domain: Domain, costs: Ints) -> Policy:
             return Leaf(int(total.argmin()))
         holding = outcomes[rows].T @ table[rows]
         test = int(np.where(useful, holding.min(axis=1) + (total - holding).min(axis=1), np.inf).argmin())
-        onward = depth - 1 if domain.policy_class.kind == "tree" else 0
+        onward = depth - 1 if domain.both_sides else 0
         return joined(test, grow(rows & ~outcomes[:, test], depth - 1), grow(rows & outcomes[:, test], onward))
 
     return domain.policy_of(grow(np.ones(len(table), dtype=bool), domain.policy_class.depth))
 
 
+def simple_policies(domain: Domain, costs: Ints) -> list[Policy]:
+    """The constant policies, the cheapest first, and the greedy one."""
+    constants = [domain.policy_of(Leaf(int(action))) for action in np.argsort(costs.sum(axis=0))]
+    return [*constants, greedy_policy(domain, costs)]
+
+
 class GreedyOracle(BaseOracle):
     """The usual way to grow a tree, with no promise of how good it is."""
+
+    engine = "greedy"
 
     def __init__(self, domain: Domain) -> None:
         if domain.policy_class.constraints:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from oracles._support.arrays import Bits
+from oracles.classes.base import Policy
+from oracles.classes.lists import DecisionList
+from oracles.classes.trees import Leaf, Split, Tree
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.lists import DecisionList
-from oracles.policies.trees import Leaf, Split, Tree
 
 
 def pruned(domain: Domain, costs: ExactCosts, policy: Policy) -> Policy:

@@ -11,6 +11,7 @@ class SlackOracle(BaseOracle):
     def __init__(self, exact: BaseOracle, delta: int) -> None:
         super().__init__(exact.domain)
         self._delta, self._exact = delta, exact
+        self.engine = exact.engine
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
         self._exact.load(self.costs)

@@ -1,6 +1,5 @@
 """The mixed-integer oracles: models in Pyomo, solved by HiGHS."""
 
-from oracles.milp.through_pyomo import PyomoOracle
-from oracles.milp.warm_oracle import MilpOracle
+from oracles.milp.oracle import MilpOracle, PyomoOracle
 
 __all__ = ["MilpOracle", "PyomoOracle"]

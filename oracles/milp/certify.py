@@ -5,54 +5,83 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
+from typing import NamedTuple
 
 from oracles._support.errors import TooLargeError
 from oracles._support.files import write_text
 from oracles.base import Answer, BaseOracle, Watcher, deadline_in
-from oracles.certificates.document import Certificate, Node
+from oracles.certificates.document import Certificate
 from oracles.certificates.priced import Prices
+from oracles.classes.base import Policy
+from oracles.classes.models.compiled import ModelPolicy
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.milp.prover import Prover
-from oracles.milp.reduced import ReducedOracle
 from oracles.milp.selection import milp_oracle
-from oracles.policies.base import Policy
+from oracles.programs.duality import Node
+from oracles.programs.vipr import to_vipr
+
+
+class _File(NamedTuple):
+    policy: Policy
+    text: str
+    nodes: int
 
 
 def write_certificate(
-    path: Path, domain: Domain, costs: ExactCosts, time_limit: float | None = None, watcher: Watcher | None = None
+    path: Path,
+    domain: Domain,
+    costs: ExactCosts,
+    time_limit: float | None = None,
+    watcher: Watcher | None = None,
+    solver: str | None = None,
 ) -> Answer:
-    """Solve, and write a proof if one is found in time: prices for a large class, and a branch tree for a small one."""
-    deadline, oracle = deadline_in(time_limit), milp_oracle(domain)
+    """Solve, and write a proof if one is found in time. It is in VIPR's format if the path ends in `.vipr`."""
+    deadline = deadline_in(time_limit)
+    # A model that is too large for VIPR is refused before any solve.
+    prover = Prover(domain) if path.suffix.lower() == ".vipr" else None
+    oracle = milp_oracle(domain, solver)
     oracle.watcher = watcher
     answer = oracle.solve(costs, time_limit=time_limit)
-    if answer.status in ("infeasible", "time_limit"):
+    if answer.policy is None or answer.status == "time_limit":
         return answer
-    policy, proof = _proof(oracle, costs, answer.policy, deadline)
-    if policy is None or proof is None:
+    if prover:
+        file = _as_vipr(prover, domain, costs, answer.policy, deadline)
+    else:
+        file = _as_json(oracle, costs, answer.policy, deadline)
+    if file is None:
         return replace(answer, status="time_limit" if perf_counter() > deadline else "approximate")
+    write_text(path, file.text)
+    actions = file.policy.predict(domain.contexts)
+    value, size = costs.total(actions), {"certificate_nodes": file.nodes, "certificate_bytes": path.stat().st_size}
+    return Answer("optimal", file.policy, value, value, "exact", actions, {**answer.statistics, **size}, answer.engine)
+
+
+def _as_vipr(prover: Prover, domain: Domain, costs: ExactCosts, guess: Policy, deadline: float) -> _File | None:
+    # The file needs a value for every column, so the search must come upon an optimum for itself.
+    above = int(costs.total(guess.predict(domain.contexts)) * costs.denominator) + 1
+    policy, outcome = prover.prove(costs.numerators, None, deadline, ceiling=above)
+    if policy is None or outcome.proof is None or outcome.values is None:
+        return None
+    formulation = prover.formulation
+    text = to_vipr(formulation.program, formulation.objective()[0], costs.denominator, outcome.values, outcome.proof)
+    return _File(pruned(domain, costs, policy), text, len(outcome.proof))
+
+
+def _as_json(oracle: BaseOracle, costs: ExactCosts, guess: Policy, deadline: float) -> _File | None:
+    """Prices for a class that was searched by prices, and otherwise a branch tree."""
+    domain, policy = oracle.domain, guess
+    proof: list[Node] | Prices | None = None
+    if by_prices := getattr(oracle, "proof", None):
+        proof = by_prices(costs.numerators, guess, None, deadline)
+    if proof is None:
+        with suppress(TooLargeError):
+            best, outcome = Prover(domain).prove(costs.numerators, guess, deadline)
+            policy, proof = best or guess, outcome.proof
+    if proof is None:
+        return None
     policy = pruned(domain, costs, policy)
-    actions = policy.predict(domain.contexts)
-    value = costs.total(actions)
-    write_text(path, json.dumps(Certificate(domain, costs, value, policy, proof).to_json()) + "\n")
-    size = {
-        "certificate_nodes": 1 if isinstance(proof, Prices) else len(proof),
-        "certificate_bytes": path.stat().st_size,
-    }
-    return Answer("optimal", policy, value, value, "exact", actions, {**answer.statistics, **size})
-
-
-def _proof(
-    oracle: BaseOracle, costs: ExactCosts, guess: Policy | None, deadline: float
-) -> tuple[Policy | None, list[Node] | Prices | None]:
-    if (
-        guess
-        and isinstance(oracle, ReducedOracle)
-        and (prices := oracle.proof(costs.numerators, guess, None, deadline))
-    ):
-        return guess, prices
-    with suppress(TooLargeError):
-        if proof := Prover(oracle.domain).prove(costs.numerators, guess, deadline):
-            return proof.policy, proof.nodes
-    return None, None
+    solution = policy.values if isinstance(policy, ModelPolicy) else None
+    certificate = Certificate(domain, costs, costs.total(policy.predict(domain.contexts)), policy, proof, solution)
+    return _File(policy, json.dumps(certificate.to_json()) + "\n", 1 if isinstance(proof, Prices) else len(proof))

@@ -10,23 +10,23 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from oracles._support.arrays import Floats
 from oracles._support.errors import TooLargeError
 from oracles.base import Found
+from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES, model_size
-from oracles.milp.highs import Outcome, Program
-from oracles.policies.trees import Leaf, Split, Tree, joined
-from oracles.priced import sums
-from oracles.priced.cells import Cell, OutOfTime, Pricing, Subtrees
-from oracles.priced.fronts import Crowded
-from oracles.priced.kernels import CODE, COST
-from oracles.priced.oracle import PricedOracle
-from oracles.priced.search import Search
-
-_CONFIRMED_CHOICES = 300
+from oracles.programs.from_pyomo import from_pyomo
+from oracles.programs.highs import Highs
+from oracles.programs.solver import Outcome
+from oracles.search.priced import sums
+from oracles.search.priced.cells import Cell, OutOfTime, Pricing, Subtrees
+from oracles.search.priced.fronts import Crowded
+from oracles.search.priced.kernels import CODE, COST
+from oracles.search.priced.oracle import PricedOracle
+from oracles.search.priced.search import Search
 
 
 class ReducedModel:
@@ -81,9 +81,8 @@ class ReducedModel:
         if most_features is not None:
             yield pyo.quicksum(model.uses.values()) <= most_features
         for usage, cap in zip(totals[:, 1:].T, self._search.sums.caps.tolist(), strict=True):
-            scale = 2 ** max(0, int(np.abs(usage).max()).bit_length() - 10)
-            terms = (used / scale * model.choose[at] for at, used in enumerate(usage.tolist()) if used or not at)
-            yield pyo.quicksum(terms) <= cap / scale
+            terms = (int(used) * model.choose[at] for at, used in enumerate(usage.tolist()) if used or not at)
+            yield pyo.quicksum(terms) <= math.floor(cap)
 
     def _tree(self, chosen: Sequence[int]) -> Tree:
         made = dict(self._choices[column] for column in chosen if column < len(self))
@@ -112,21 +111,21 @@ class ReducedModel:
             self._check_clock()
             model.rows.add(row)
         columns = [*model.choose.values(), *model.uses.values()]
-        program, costs = Program(model, columns), np.pad(totals[:, 0], (0, len(model.uses))).astype(np.int64)
-        excluded, free = list[list[int]](), np.zeros(len(columns), dtype=bool)
-        while (outcome := program.solve(costs, free, search.deadline, excluded, start)).chosen is not None:
-            if domain.admits(domain.policy_of(found := self._tree(outcome.chosen))):
+        program, costs = from_pyomo(model, columns), np.pad(totals[:, 0], (0, len(model.uses))).astype(np.int64)
+        highs, excluded = Highs(program), list[list[int]]()
+        first = np.isin(np.arange(len(columns)), start).astype(np.int64) if start else None
+        while (outcome := highs.solve(costs, program.box, search.deadline, excluded, first)).values is not None:
+            chosen = outcome.values.nonzero()[0].tolist()
+            if domain.admits(domain.policy_of(found := self._tree(chosen))):
                 return outcome, found
-            excluded.append(outcome.chosen)
+            excluded.append(chosen)
         return outcome, None
 
 
 class ReducedOracle(PricedOracle):
-    """Where the search by prices finishes, HiGHS solves a choice among its subtrees. Elsewhere HiGHS closes the gap."""
+    """Where the search by prices cannot finish, HiGHS closes the gap over the subtrees that are left."""
 
     most_subtrees = 300_000
-    confirms = True
-    """Whether HiGHS is asked even where the search has finished. An audit has a checker of its own for that."""
 
     def _check(self, domain: Domain) -> None:
         if not sums.fits(domain):
@@ -144,8 +143,7 @@ class ReducedOracle(PricedOracle):
             return self._by_highs(search, pricing, cell)
         if self._too_wide(search):
             return self._by_highs(search, pricing, cell)
-        left = self.confirms and search.roots and search.tree is not None
-        return self._confirmed(search) if left else self._found(search)
+        return self._found(search)
 
     def _too_wide(self, search: Search) -> bool:
         most = self.domain.policy_class.constraints.max_features
@@ -173,18 +171,6 @@ class ReducedOracle(PricedOracle):
         search.bound = min(search.bound, search.value)
         search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
 
-    def _confirmed(self, search: Search) -> Found:
-        """HiGHS gets the first tests with the best bounds. The search has already ruled out any that are left over."""
-        model, found = ReducedModel(search, lambda: None), self._found(search)
-        for test, no, yes in search.roots:
-            if len(model) + len(no.rows) + len(yes.rows) <= _CONFIRMED_CHOICES:
-                for cell, subtrees in zip(model.split(0, test), (no, yes), strict=True):
-                    model.end(cell, subtrees)
-        outcome, tree = model.solve()
-        if tree is not None and self.total(self._policy(tree)) < search.value:
-            raise RuntimeError("HiGHS found a policy that the search by prices had ruled out")
-        return replace(found, statistics={**outcome.statistics, **found.statistics})
-
     def _by_highs(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
         if self._too_wide(search):
             self._narrow(search)
@@ -208,4 +194,5 @@ class ReducedOracle(PricedOracle):
             timed_out = perf_counter() > search.deadline
         found = self._found(search)
         statistics |= {name: value for name, value in found.statistics.items() if name != "kept_share"}
-        return replace(found, evidence="solver", timed_out=timed_out, statistics=statistics)
+        engine = "prices+highs" if "columns" in statistics else None
+        return replace(found, evidence="solver", timed_out=timed_out, statistics=statistics, engine=engine)

@@ -2,28 +2,29 @@
 
 from oracles.base import BaseOracle
 from oracles.domain import Domain
-from oracles.formulation.graph import model_size
-from oracles.milp.through_pyomo import PyomoOracle
-from oracles.milp.warm_oracle import MilpOracle
+from oracles.formulation.graph import can_be_modelled, model_size
+from oracles.milp.oracle import HIGHS_NAMES, MilpOracle
 
 _WHOLE_CHOICES = {False: 100_000, True: 5_000}
-"""The largest model that is built whole, without side constraints and with them."""
+"""The largest model that is built whole by default, without side constraints and with them."""
 
 
-def is_large(domain: Domain) -> bool:
-    """Whether the whole model is better left unbuilt, and can be."""
+def goes_by_prices(domain: Domain, solver: str | None = None) -> bool:
+    """Whether the whole model is left unbuilt. A solver that is named gets it wherever it fits."""
     constraints = domain.policy_class.constraints
-    if model_size(domain, constraints.linear) <= _WHOLE_CHOICES[bool(constraints)]:
+    if not domain.has_tests or (solver and (solver not in HIGHS_NAMES or can_be_modelled(domain, constraints.linear))):
         return False
-    from oracles.priced.sums import fits  # Only now, since it loads Numba.
+    if not solver and model_size(domain, constraints.linear) <= _WHOLE_CHOICES[bool(constraints)]:
+        return False
+    from oracles.search.priced.sums import fits  # Only now, since it loads Numba.
 
     return fits(domain)
 
 
 def milp_oracle(domain: Domain, solver: str | None = None) -> BaseOracle:
-    """A small class goes whole to HiGHS, and any class goes whole to another solver."""
-    if solver in (None, "highs") and is_large(domain):
+    """The oracle that `milp` names."""
+    if goes_by_prices(domain, solver):
         from oracles.milp.reduced import ReducedOracle
 
         return ReducedOracle(domain)
-    return MilpOracle(domain) if solver is None else PyomoOracle(domain, solver)
+    return MilpOracle(domain, solver or "highs")

@@ -8,10 +8,9 @@ import numpy as np
 
 from oracles._support.arrays import Bits, Ints
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.classes.base import Policy
+from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.tables import Table
-from oracles.policies.trees import Leaf, Split, Tree
 
 MAX_MEMBERS = 2_000_000
 MAX_ENTRIES = 200_000_000
@@ -39,7 +38,7 @@ _LISTINGS: WeakKeyDictionary[Domain, Listing] = WeakKeyDictionary()
 
 def fits(domain: Domain) -> bool:
     """Whether the class is small enough."""
-    return domain.is_table or (domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES)
+    return not domain.has_tests or (domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES)
 
 
 def listing(domain: Domain) -> Listing:
@@ -55,7 +54,7 @@ def listing(domain: Domain) -> Listing:
 
 
 def _members(domain: Domain) -> tuple[Callable[[int], Policy], np.ndarray]:
-    if isinstance(table := domain.policy_class.family, Table):
+    if table := domain.table:
         return table.member, table.played
     everything, family, tests = np.ones(len(domain.contexts), dtype=bool), domain.policy_class.branching, domain.tests
     trees, played, _, _ = _subtrees(domain, domain.outcomes(domain.contexts), everything, family.depth)
@@ -72,7 +71,7 @@ def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtre
         # A split with an empty side does nothing that its other side does not do with less.
         if (rows & holds).any() and (rows & ~holds).any():
             no = _subtrees(domain, outcomes, rows & ~holds, depth - 1)
-            yes = _subtrees(domain, outcomes, rows & holds, depth - 1 if domain.policy_class.kind == "tree" else 0)
+            yes = _subtrees(domain, outcomes, rows & holds, depth - 1 if domain.both_sides else 0)
             leaves = no.leaves[:, None] + yes.leaves
             features = no.features[:, None] | yes.features | sum(1 << feature for feature, _ in domain.tests[test])
             allowed = leaves <= (constraints.max_leaves or np.inf)

@@ -11,9 +11,9 @@ import numpy as np
 from oracles._support.arrays import Ints
 from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.classes.base import Policy
+from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.trees import Leaf, Split, Tree
 
 MAX_ENTRIES = 12_000_000
 """The most regions × actions that it will hold."""
@@ -53,7 +53,7 @@ class PlainOracle(BaseOracle):
         self._sides = np.ones((len(domain.contexts), 2 * count + 1), dtype=bool)
         self._sides[:, count:-1] = domain.outcomes(domain.contexts)
         self._sides[:, :count] = ~self._sides[:, count:-1]
-        self._branches = 2 * count if domain.policy_class.kind == "tree" else count
+        self._branches = 2 * count if domain.both_sides else count
         actions, levels = len(domain.actions), range(domain.policy_class.depth if count else 0)
         self._root = np.zeros(actions, dtype=np.int64)
         self._totals = [np.zeros((actions, self._branches**level, 2 * count), dtype=np.int64) for level in levels]

@@ -7,10 +7,11 @@ from time import perf_counter
 from typing import TYPE_CHECKING
 
 from oracles._support.errors import TooLargeError
-from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.base import Change, Force, Found
 from oracles.certificates.priced import PriceChecker
 from oracles.domain import Domain
 from oracles.reference import listing, plain
+from oracles.reference.forcing import ForcingReferee
 from oracles.reference.protocol import Referee
 from oracles.registry import choose_oracle
 
@@ -25,12 +26,18 @@ MAX_STEPS = 10**10
 def make_referee(domain: Domain, time_limit: float) -> Referee:
     """The plain dynamic program or a listing if either fits, and otherwise a search for each question.
 
-    Under side constraints each search is proved until `time_limit` seconds are spent, and then trusted.
+    For a model class, or under side constraints, each search is proved for `time_limit` seconds, and then trusted.
     """
-    if not domain.policy_class.constraints and not domain.is_table:
+    if domain.model:
+        from oracles.reference.proving import ProvingReferee  # Only now, since it loads HiGHS.
+
+        proving = ProvingReferee(domain, time_limit)
+        proving.optimum()
+        return proving
+    if domain.has_tests and not domain.policy_class.constraints:
         if plain.fits(domain):
             return plain.PlainOracle(domain)
-        from oracles.dp.oracle import check_size
+        from oracles.search.dp.oracle import check_size
 
         check_size(domain, MAX_STEPS)
         return SearchingReferee(domain, 0)
@@ -45,28 +52,24 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
 
 def _priced_oracle(domain: Domain) -> "ReducedOracle | None":
     from oracles.milp.reduced import ReducedOracle
-    from oracles.priced import sums
+    from oracles.search.priced import sums
 
     if not sums.fits(domain):
         return None
-    oracle = ReducedOracle(domain)
-    oracle.confirms = False
-    return oracle
+    return ReducedOracle(domain)
 
 
-class SearchingReferee(BaseOracle):
-    """Finds each action's gap by forcing it. Under side constraints, a fast oracle suggests and a checker decides."""
+class SearchingReferee(ForcingReferee):
+    """For trees and lists. Under side constraints, a fast oracle suggests and a checker decides."""
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
-        super().__init__(domain)
-        constraints, self._time_left = domain.policy_class.constraints, time_limit
-        self._best: Found | None = None
+        super().__init__(domain, time_limit)
+        constraints = domain.policy_class.constraints
         self._checker: PriceChecker | None = None
         self._priced = _priced_oracle(domain) if constraints and constraints.max_features is None else None
         self._oracle = self._priced or choose_oracle(None, domain).build(domain)
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        changes = self._take_changes()
+    def _follow(self, changes: list[Change] | None) -> None:
         if changes is None:
             self._oracle.load(self.costs)
             self._checker = None
@@ -74,15 +77,8 @@ class SearchingReferee(BaseOracle):
             self._oracle.add(*change)
             if self._checker:
                 self._checker.add(*change)
-        if changes != []:
-            self._best = None
-        if force is not None:
-            return self._find(force)
-        self._best = self._best or self._find(None)
-        return self._best
 
     def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
-        """The best policy and its total. It may give neither if that is not below the `ceiling`."""
         policy = (self._priced.cheaper_than(ceiling, force) if self._priced else self._oracle.best(force)).policy
         found = Found(policy, None if policy is None else self.total(policy))
         if policy and force and self._actions_of(policy)[force[0]] != force[1]:
@@ -98,8 +94,8 @@ class SearchingReferee(BaseOracle):
 
     def _proved(self, found: Found, force: Force | None, ceiling: int | None, deadline: float) -> Found | None:
         if not self._priced:
-            proof = self._prover.prove(self.costs, found.policy, deadline, force)
-            return Found(proof.policy, proof.value) if proof else None
+            policy, outcome = self._prover.prove(self.costs, found.policy, deadline, force)
+            return None if outcome.timed_out else Found(policy, None if policy is None else self.total(policy))
         self._checker = checker = self._checker or PriceChecker(self.domain, self.costs)
         value = next(each for each in (found.bound, ceiling, self._magnitude + 1) if each is not None)
         return (
@@ -111,19 +107,3 @@ class SearchingReferee(BaseOracle):
         from oracles.milp.prover import Prover
 
         return Prover(self.domain)
-
-    def optimum(self) -> tuple[int, BoundEvidence]:
-        """The least total of any policy."""
-        found = self._search(None, None)
-        if found.bound is None:
-            raise self.domain.empty_error()
-        return found.bound, found.evidence
-
-    def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
-        """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
-        (optimum, _), best = self.optimum(), self._search(None, None)
-        leader = best.policy and self._actions_of(best.policy)[context]
-        actions = range(self.costs.shape[1])
-        forced = [best if action == leader else self._find((context, action), optimum + cap) for action in actions]
-        gaps = tuple(cap if found.bound is None else min(found.bound - optimum, cap) for found in forced)
-        return gaps, "exact" if all(found.evidence == "exact" for found in forced) else "solver"

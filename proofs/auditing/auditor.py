@@ -66,8 +66,8 @@ def audit(
         claim: A bound on expected regret to test, as a formula in T, K and L, such as `"sqrt(2*T*K*L)"`. The paths
             must then be independent runs of one learner, and none may have been left out for how it went.
         rounds_file: For one transcript, a CSV file to write with each round's sides and slack.
-        time_limit: For a constrained class that is too large to list, the seconds to spend on proofs of optimality.
-            After that a floating-point solver is trusted.
+        time_limit: For a model class, or a constrained class that is too large to list, the seconds to spend on proofs
+            of optimality. After that a floating-point solver is trusted.
         progress: A function of (stage, done, total), which is called now and then.
     """
     paths = _paths(path)

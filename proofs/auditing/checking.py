@@ -7,6 +7,7 @@ from pathlib import Path
 from oracles._support.files import atomic
 from oracles._support.progress import Progress
 from proofs.auditing.draws_only import DrawsAuditor
+from proofs.auditing.laws.best_bet import share_referee
 from proofs.auditing.one_hot import OneHotAuditor
 from proofs.auditing.result import AuditResult
 from proofs.auditing.softmin.auditor import SoftminAuditor
@@ -15,12 +16,17 @@ from proofs.auditing.survey import Outline
 from proofs.theory import bounds
 from proofs.transcript import Transcript
 
+_OTHER_PROOFS = 0.1
+"""For a model class, this share of the time limit is for its size, and as much again for the tests against it."""
+
 
 def check_rounds(
     transcript: Transcript, outline: Outline, rounds_file: Path | None, time_limit: float, progress: Progress
 ) -> AuditResult:
     """The checks and the bound. It writes each round's sides to the `rounds_file`."""
-    header, auditor = transcript.header, _auditor(transcript, outline, time_limit)
+    header, model = transcript.header, transcript.header.domain.model
+    bets = share_referee(transcript.domain(), _OTHER_PROOFS * time_limit) if model else None
+    auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
     sizes = outline.rounds, outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
     with ExitStack() as stack:
         target = Path(os.devnull)
@@ -28,6 +34,10 @@ def check_rounds(
             target = stack.enter_context(atomic(rounds_file))
         stack.enter_context(target.open("w", encoding="utf-8")).writelines(auditor.rows(progress))
     checks, (bound, rounding, note) = auditor.checks(), auditor.bound()
+    if model and bets:
+        from proofs.auditing.checks.model_class import class_searches, class_size  # Only now, since it loads HiGHS.
+
+        checks += class_size(model, outline.rounds, _OTHER_PROOFS * time_limit), class_searches(bets, outline.rounds)
     return AuditResult(
         checks,
         *sizes[:2],
@@ -49,6 +59,8 @@ def _auditor(
         return OneHotAuditor(transcript, header.relaxation, outline, time_limit)
     if not header.softmin:
         return DrawsAuditor(transcript, outline, "the header names no relaxation, so there is no bound to check")
+    if not header.domain.policy_class.stored.summable:
+        return DrawsAuditor(transcript, outline, "exponential weights cannot be added up again over an integer program")
     if any(each.structural for each in constraints):
         reason = "exponential weights are checked only under constraints on shares, and not on leaves or features"
         return DrawsAuditor(transcript, outline, reason)

@@ -15,6 +15,7 @@ CONFIDENCE = 0.95
 _DECLARED = {
     "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared",
     "schedule": "that each round's rate and mix were fixed before play",
+    "class_size": "the bound on the class's size that its author declared",
 }
 
 

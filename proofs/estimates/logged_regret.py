@@ -20,7 +20,7 @@ from oracles._support.arrays import Floats, Ints
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
 from oracles.base import BaseOracle
-from oracles.policies.base import Policy
+from oracles.classes.base import Policy
 from proofs.theory import statements as st
 from proofs.transcript import Round
 from proofs.transcript.values import CERTIFIED_MISS

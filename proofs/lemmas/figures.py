@@ -10,8 +10,8 @@ import numpy as np
 from flint import arb
 
 from oracles._support.progress import silent
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
 from oracles.reference.plain import PlainOracle
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.lemmas import reference

@@ -7,8 +7,8 @@ import numpy as np
 from flint import arb
 from sympy import exp, expand_log
 
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
 from oracles.reference.plain import PlainOracle
 from proofs.estimates import logged_regret as logged
 from proofs.lemmas.symbolic import log_is_below_its_tangent

@@ -12,9 +12,10 @@ import numpy as np
 from oracles._support.arrays import to_bits, to_strings
 from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 from oracles._support.validation import require_int
+from oracles.classes.constraints.base import Pool
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.collection import Constraints
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
@@ -119,9 +120,9 @@ class Header:
     @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        if self.experts or self.unbound or (self.softmin and not self.softmin.plain):
+        if self.experts or self.unbound or self.domain.model or (self.softmin and not self.softmin.plain):
             return 3
-        if self.softmin or self.endless or self.domain.is_table or self.domain.policy_class.constraints.budgets:
+        if self.softmin or self.endless or self.domain.table or self.domain.policy_class.constraints.budgets:
             return 2
         return 1
 
@@ -176,11 +177,14 @@ class Header:
         pooled = data.get("pool") is not None or not (softmin or unbound)
         weights, listed = _pool(data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features))
         contexts = to_bits(list(weights), len(features))
-        if not pooled and needs_pool(data["policy"]):
-            raise InputError("a table of policies, or a constraint on shares, needs the header's pool")
+        if not pooled and _needs_pool(data["policy"]):
+            raise InputError("a table of policies, a model class, or a constraint on shares, needs the header's pool")
         experts = _experts(data["policy"], version)
-        policy_class = NO_CLASS if experts else PolicyClass.from_json(data["policy"], contexts[list(listed)])
-        domain = Domain(policy_class, contexts, np.array(list(weights.values())), features, actions)
+        pool = Pool(contexts, np.array(list(weights.values())), features, actions)
+        policy_class = NO_CLASS if experts else PolicyClass.from_json(data["policy"], contexts[list(listed)], pool)
+        domain = Domain(policy_class, contexts, pool.weights, features, actions)
+        if domain.model and version < 3:
+            raise InputError(f'a policy of the kind "{policy_class.kind}" needs "version": 3')
         relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
         endless = data["rounds"] is None and version > 1 and relaxation is None
         # Other writers may use these keys for their own ends, so a value of another kind is ignored.
@@ -204,9 +208,9 @@ class Header:
         )
 
 
-def needs_pool(policy: Any) -> bool:
+def _needs_pool(policy: Any) -> bool:
     """Whether a class, given as its JSON, means nothing without a pool."""
-    keys = ("policies", "min_leaf", "capacity", "parity", "budgets")
+    keys = ("policies", "plays", "columns", "min_leaf", "capacity", "parity", "budgets")
     return isinstance(policy, dict) and any(policy.get(key) for key in keys)
 
 

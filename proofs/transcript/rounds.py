@@ -217,7 +217,7 @@ class ContextRows:
 
     def __init__(self, header: Header) -> None:
         self._features = len(header.domain.features)
-        self._rows, self._closed = dict(header.pool), header.domain.is_table
+        self._rows, self._closed = dict(header.pool), header.domain.closed
         self.outside: list[str] = []
 
     def row_of(self, text: Any, key: str) -> int:
@@ -226,7 +226,7 @@ class ContextRows:
         if row is None:
             bit_string(text, self._features, key)
             if self._closed:
-                raise InputError(f"{key} is {short_repr(text)}, and a table's policies are known only on the pool")
+                raise InputError(f"{key} is {short_repr(text)}, and this class's policies are known only on the pool")
             row = self._rows[text] = len(self._rows)
             self.outside.append(text)
         return row

@@ -16,8 +16,8 @@ from oracles._support.arrays import Bits, Ints, to_strings
 from oracles._support.errors import InputError, short_repr
 from oracles._support.keywords import checks_keywords
 from oracles._support.validation import require_int
+from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import ClassLike, PolicyClass
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.header import (
     MAX_EXPERTS,
@@ -25,7 +25,6 @@ from proofs.transcript.header import (
     MAX_ROUNDS,
     NO_CLASS,
     Header,
-    needs_pool,
     read_relaxation,
 )
 from proofs.transcript.lines import Coin, choice_line, header_line, outcome_line, round_line
@@ -46,7 +45,7 @@ class TranscriptWriter:
         path: The file to write, which must not exist yet.
         actions: The actions' names, or their number.
         pool: The contexts that rounds are drawn from, as rows × features of 0 and 1. Rows may repeat. Only the
-            paper's relaxation, a table of policies and a constraint on shares need it.
+            paper's relaxation, a table of policies, a model class and a constraint on shares need it.
         rounds: The horizon T. Only the paper's relaxation needs it.
         policy: The class, such as `"tree:2"`, a `PolicyClass` with constraints, or a `PolicyTable`. By default it
             is `tree:2`, which with no features has one policy for each action.
@@ -232,7 +231,7 @@ class TranscriptWriter:
                 f"a context needs {features} features, not {len(bits)}: give the writer the right features="
             )
         text = to_strings(bits[None])[0]
-        if self._header.domain.is_table:
+        if self._header.domain.closed:
             self._rows.row_of(text, "the context")
         return text
 
@@ -264,9 +263,7 @@ class TranscriptWriter:
 def _domain(chosen: PolicyClass, pool: Any, weights: Any, features: Any, actions: Any) -> tuple[Domain, Ints]:
     """The class on the pool, or with no pool on one context that stands in for it."""
     names = [] if features is None else _names(features, "features", 0, "f")
-    if pool is None and (
-        weights is not None or chosen.kind == "table" or chosen.constraints.own or needs_pool(chosen.to_json())
-    ):
+    if pool is None and (weights is not None or chosen.needs_pool):
         raise InputError("weights, a table of policies and a constraint on shares each need a pool")
     rows = np.zeros((1, len(names)), dtype=bool) if pool is None else _bits(pool, 2, "the pool")
     counts = None if weights is None else np.array([require_int(weight, "each weight") for weight in weights])

@@ -6,10 +6,10 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.constraints.shares import Capacity, Parity
+from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from oracles.policies.classes import PolicyClass
-from oracles.policies.constraints.collection import Constraints
-from oracles.policies.constraints.shares import Capacity, Parity
 
 SMALL_CLASSES = ("tree:0", "tree:1", "tree:2", "list:0", "list:1", "list:2", "list:1x2")
 

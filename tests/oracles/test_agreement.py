@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oracles._support.errors import InputError, TooLargeError
-from oracles.dp import DynamicOracle
 from oracles.milp import MilpOracle, PyomoOracle
 from oracles.reference.listing import ListingOracle
 from oracles.reference.plain import PlainOracle
 from oracles.reference.selection import SearchingReferee
+from oracles.search.dp import DynamicOracle
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 EXACT = [PlainOracle, DynamicOracle, MilpOracle, PyomoOracle]

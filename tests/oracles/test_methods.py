@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_oracle
 from oracles.base import BaseOracle, Found
-from oracles.dp.weights import SumProduct
-from oracles.milp.flow import FlowOracle
-from oracles.policies.trees import Leaf, Split
+from oracles.classes.trees import Leaf, Split
+from oracles.milp.oracle import flow_oracle
 from oracles.reference.listing import ListingOracle
 from oracles.reference.selection import SearchingReferee
+from oracles.search.dp.weights import SumProduct
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 
@@ -35,7 +35,7 @@ def noisy(policy, rows, features, **limits):
 @given(queries() | constrained_queries(["max_leaves", "max_features", "capacity", "parity", "min_leaf"]))
 def test_the_flow_model_agrees_with_listing(query):
     domain, costs = query
-    oracle = FlowOracle(domain)
+    oracle = flow_oracle(domain)
     oracle.load(costs)
     agrees_with_listing(oracle, behaviours(domain))
 

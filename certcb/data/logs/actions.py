@@ -31,6 +31,12 @@ class Played(NamedTuple):
     played: Ints
     menus: Menus
 
+    def reordered(self, order: Ints) -> "Played":
+        """The same rounds, with the actions at these indices in turn."""
+        place = order.argsort()
+        menus = {tuple(sorted(place[list(menu)].tolist())): rounds for menu, rounds in self.menus.items()}
+        return Played(tuple(self.actions[at] for at in order), place[self.played], menus)
+
 
 def _family(key: str) -> str:
     return key.partition("=")[0]

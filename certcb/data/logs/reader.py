@@ -15,20 +15,20 @@ from certcb.data.scale import Scale
 from certcb.data.table import outcomes
 from certcb.storage.stored import Results
 from oracles._support.errors import InputError
-from oracles.policies.classes import PolicyClass
+from oracles.classes.policy_class import PolicyClass
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript
 
 
-def read_log(source: Any, options: LogOptions) -> Log:
+def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None = None) -> Log:
     """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
-    rows = read_rows(source, options)
+    rows = read_rows(source, options, policy_class=policy_class)
     if isinstance(rows, Transcript):
         return transcript_log(rows, options)
     scale, (actions, played, menus) = Scale.of(options.get("cost_range"), rows.reward), rows.moves
     costs = (outcomes(rows.taken[0], rows.numerals, scale) - float(scale.low)) / float(scale.width)
-    made = choose_features(rows.numerals, rows.taken, options)
+    made = choose_features(rows.numerals, rows.taken, options, whole=policy_class.columns if policy_class else ())
     sources = None if rows.sparse else tuple(each.column for each in made.encoder.questions)
     rounds = made.contexts, played, rows.propensities, (1 - costs if scale.reward else costs).clip(0, 1)
     notes = tuple(rows.numerals.sheet.notes)

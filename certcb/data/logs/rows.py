@@ -17,11 +17,13 @@ from certcb.data.logs import vowpal, vowpal_json
 from certcb.data.logs.actions import Played
 from certcb.data.logs.events import event_sheet
 from certcb.data.numerals import Numerals
+from certcb.data.problem import order_note
 from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of
-from certcb.data.table import action_codes, check_actions
+from certcb.data.table import action_codes, check_actions, in_order
 from oracles._support.arrays import Floats
 from oracles._support.errors import InputError, short_repr
 from oracles._support.validation import rational
+from oracles.classes.policy_class import PolicyClass
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
 
@@ -47,11 +49,25 @@ class LoggedRows:
         return self.format.startswith("Vowpal")
 
 
-def read_rows(source: Any, options: LogOptions, needed: Sequence[str] = ()) -> LoggedRows | Transcript:
+def read_rows(
+    source: Any, options: LogOptions, needed: Sequence[str] = (), policy_class: PolicyClass | None = None
+) -> LoggedRows | Transcript:
     """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder.
 
-    Sparse features that are `needed` become columns, however rare they are.
+    Sparse features that are `needed` become columns, however rare they are. For a class that depends on the actions'
+    order, they are put in that of `--actions`.
     """
+    rows = _read(source, options, needed)
+    if isinstance(rows, Transcript) or not (policy_class and policy_class.ordered_actions):
+        return rows
+    named = options.get("actions")
+    if named is not None and not isinstance(named, int) and not str(named).isdecimal():
+        rows = replace(rows, moves=rows.moves.reordered(in_order(rows.moves.actions, named, "--actions")))
+    rows.numerals.sheet.notes += order_note(policy_class, rows.moves.actions)
+    return rows
+
+
+def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows | Transcript:
     if isinstance(source, Mapping):
         return _from_feedback(source, options)
     if not isinstance(source, str | os.PathLike):

@@ -10,8 +10,8 @@ from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
 from oracles._support.arrays import Ints
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
-from oracles.dp.weights import make_weights
 from oracles.reference import listing
+from oracles.search.dp.weights import make_weights
 from proofs.theory.baseline_bounds import exp4_bound
 from proofs.theory.bounds import log_size
 from proofs.theory.softmin import SoftMin
@@ -22,6 +22,7 @@ class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
     name = "exp4"
+    sums_class = True
     playout = "soft-min"
 
     def __init__(self, setting: Setting) -> None:

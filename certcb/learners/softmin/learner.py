@@ -11,8 +11,8 @@ import numpy as np
 from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
 from certcb.learners.softmin.prices import Prices
 from oracles._support.errors import InputError
-from oracles.dp.weights import make_weights
-from oracles.policies.constraints.shares import Capacity
+from oracles.classes.constraints.shares import Capacity
+from oracles.search.dp.weights import make_weights
 from proofs.theory.softmin import SoftMin, open_choices
 from proofs.transcript import Number, Vector
 
@@ -34,6 +34,7 @@ class Softmin(BaseLearner):
     """It makes no oracle call. `weigh` and `arrive` may come in any order."""
 
     name = "softmin"
+    sums_class = True
     playout = "soft-min"
     advised: ClassVar[bool] = False
     lag: ClassVar[int] = 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from oracles._support.arrays import Floats
 from oracles.domain import Domain
-from oracles.dp.weights import Weights
+from oracles.search.dp.weights import Weights
 
 NEVER = 1e300
 """The price of a cap of 0, which leaves no weight on any policy that breaks it."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from oracles._support.arrays import Ints
 from oracles.base import BoundEvidence
+from oracles.reference.forcing import ForcingReferee
 from oracles.reference.plain import PlainOracle
 from oracles.reference.protocol import Referee
-from oracles.reference.selection import SearchingReferee
 from proofs.auditing.checks.playout_form import Step
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import decode
@@ -42,7 +42,7 @@ class RebuiltQuery:
         self._met = lru_cache(maxsize=256)(lambda _: dict[int, Standing]())
         self._leader: Ints | None = None
         self._leader_total = 0
-        self.quick_gaps = None if isinstance(referee, SearchingReferee) else self._further_gaps
+        self.quick_gaps = None if isinstance(referee, ForcingReferee) else self._further_gaps
         """The gaps on any context, unless each would take solves of its own."""
 
     def follow(self, step: Step) -> None:

@@ -4,49 +4,76 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from oracles._support.arrays import Floats, Ints
 from oracles._support.errors import TooLargeError
 from oracles.base import BaseOracle
+from oracles.classes.base import Policy
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.tables import Table
 from oracles.domain import Domain
-from oracles.policies.base import Policy
-from oracles.policies.constraints.collection import Constraints
-from oracles.policies.tables import Table
 from oracles.reference import plain
 from oracles.reference.listing import ListingOracle
 from oracles.registry import make_oracle
 
+if TYPE_CHECKING:
+    from oracles.reference.proving import ProvingReferee
+
 _PLAIN_WORK = 10**8
 _STEPS_PER_STAKE = 128
+_REFEREES: "WeakKeyDictionary[Domain, ProvingReferee]" = WeakKeyDictionary()
+
+
+def share_referee(domain: Domain, time_limit: float) -> "ProvingReferee":
+    """The referee that all later bets over this model class will use, so that they share one time limit."""
+    from oracles.reference.proving import ProvingReferee  # Only now, since it loads HiGHS.
+
+    free = replace(domain.policy_class, constraints=Constraints())
+    _REFEREES[domain] = ProvingReferee(replace(domain, policy_class=free), time_limit)
+    return _REFEREES[domain]
 
 
 class BestBet:
     """Searches the class without its side constraints, which only adds policies. Action 0 of `domain` is no bet.
 
     The oracle only suggests a policy, whose gains are worked out again. So a wrong oracle cannot raise a false alarm.
+    `log_size` is for the number of ways to bet.
     """
 
     def __init__(self, domain: Domain, events: Sequence[str], by_action: Sequence[int], deepen: bool = True) -> None:
-        """`by_action` has the start of each run of events that has one for every action. A table bets on those."""
-        free = replace(domain.policy_class, constraints=Constraints())
-        if isinstance(table := free.family, Table):
-            bets = Table(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
-            self.domain = replace(domain, policy_class=replace(free, source=bets), actions=("nothing", *events))
-            self.quick = True
+        """`by_action` has the start of each run of events that has one for every action.
+
+        The members of a table or of a model class bet on those.
+        """
+        free, actions = replace(domain.policy_class, constraints=Constraints()), ("nothing", *events)
+        self._starts, self._referee = by_action, None
+        if domain.model:
+            self._referee = _REFEREES.get(domain) or share_referee(domain, 0)
+            self.domain, self.quick = replace(domain, policy_class=PolicyClass("tree"), actions=actions), False
+            self.log_size = domain.log_size + math.log(len(by_action))
             return
-        # With an action that bets on nothing, one leaf's fault is not drowned by the others.
-        self.domain = replace(domain, policy_class=free, actions=("nothing", *events))
-        # A fault that follows both the leader and one more feature needs two tests to show.
-        if deepen and free.depth < 2 and _is_quick(deeper := replace(self.domain, policy_class=replace(free, depth=2))):
-            self.domain = deeper
-        self.quick = _is_quick(self.domain)
+        if table := domain.table:
+            bets = Table(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
+            self.domain, self.quick = replace(domain, policy_class=replace(free, source=bets), actions=actions), True
+        else:
+            # With an action that bets on nothing, one leaf's fault is not drowned by the others.
+            self.domain = replace(domain, policy_class=free, actions=actions)
+            # A fault that follows both the leader and one more feature needs two tests to show.
+            deeper = replace(self.domain, policy_class=replace(free, depth=max(free.depth, 2)))
+            if deepen and _is_quick(deeper):
+                self.domain = deeper
+            self.quick = _is_quick(self.domain)
+        self.log_size = self.domain.log_size
 
     @cached_property
     def _oracle(self) -> BaseOracle:
         domain = self.domain
-        if domain.is_table:
+        if domain.table:
             return ListingOracle(domain)
         while not self.quick:
             try:
@@ -60,11 +87,26 @@ class BestBet:
         """The best policy, and its gain on each of `rows`. `growth` is each bet's log return: rows × events."""
         growth, table = np.pad(growth, ((0, 0), (1, 0))), np.zeros(self.domain.shape, dtype=np.int64)
         table[rows] = (-growth * min(_STEPS_PER_STAKE / stake, 2**48 / (1 + np.abs(growth).sum()))).round()
-        self._oracle.load(table)
-        answer = self._oracle.best()
-        if answer.policy is None or answer.actions is None:
-            raise RuntimeError(f"the oracle found no policy: {answer.status}")
-        return answer.policy, growth[np.arange(len(rows)), answer.actions[rows]]
+        if self._referee:
+            actions = self._best_run(self._referee, table)
+            policy = Table(self.domain.contexts, actions[None]).member(0)
+        else:
+            policy, actions = _best(self._oracle, table)
+        return policy, growth[np.arange(len(rows)), actions[rows]]
+
+    def _best_run(self, referee: BaseOracle, table: Ints) -> Ints:
+        """Each context's bet, for the member and the run of events that pay most."""
+        width, contexts = referee.costs.shape[1], np.arange(len(table))
+        bets = [1 + start + _best(referee, table[:, 1 + start : 1 + start + width])[1] for start in self._starts]
+        return min(bets, key=lambda each: table[contexts, each].sum())
+
+
+def _best(oracle: BaseOracle, costs: Ints) -> tuple[Policy, Ints]:
+    oracle.load(costs)
+    answer = oracle.best()
+    if answer.policy is None or answer.actions is None:
+        raise RuntimeError(f"the oracle found no policy: {answer.status}")
+    return answer.policy, answer.actions
 
 
 def _is_quick(domain: Domain) -> bool:

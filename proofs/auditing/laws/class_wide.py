@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from oracles._support.arrays import Floats, Ints
+from oracles.classes.base import Policy, describe
 from oracles.domain import Domain
-from oracles.policies.base import Policy, describe
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.auditing.laws.betting import Alarm
 
@@ -35,7 +35,7 @@ class ClassWideTest:
     def __init__(self, domain: Domain, events: Sequence[str], alpha: float, by_action: Sequence[int] = (0,)) -> None:
         self._bets = BestBet(domain, events, by_action)
         self._domain, self.quick = self._bets.domain, self._bets.quick
-        self.threshold = self._domain.log_size + math.log(2 * len(STAKES) / alpha)
+        self.threshold = self._bets.log_size + math.log(2 * len(STAKES) / alpha)
 
     def alarm(self, counts: Floats) -> Alarm | None:
         """The alarm for the policy that the draws favour or shun most, if chance cannot explain it.

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracles._support.arrays import Floats, distinct_rows
+from oracles.classes.constraints.collection import Constraints
 from oracles.domain import Domain
-from oracles.policies.constraints.collection import Constraints
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.estimates.logged_regret import LoggedRounds
@@ -101,7 +101,7 @@ class _Wealth:
             replace(domain, policy_class=replace(domain.policy_class, constraints=Constraints())),
         )
         self._whole = BestBet(self._domain, domain.actions, (0,))
-        self._threshold = self._whole.domain.log_size + math.log(len(_STAKES) / _ALPHA)
+        self._threshold = self._whole.log_size + math.log(len(_STAKES) / _ALPHA)
 
     def best(self, features: list[int]) -> tuple[float, list[int]]:
         """That margin for the policies on these features, and the features that the best one uses."""

@@ -5,7 +5,6 @@ from flint import arb
 
 from oracles._support.arrays import Bits, Floats
 from oracles.domain import Domain
-from oracles.policies.tables import Table
 from proofs.auditing.softmin.ledger import Ledger
 
 _EPSILON = 2.0**-52
@@ -15,7 +14,7 @@ def work(domain: Domain, ledger: Ledger) -> int:
     """How many exponentials one enclosure takes."""
     if ledger.experts:
         return len(ledger.experts.totals)
-    return domain.size if domain.is_table else domain.regions * len(domain.actions)
+    return domain.size if domain.table else domain.regions * len(domain.actions)
 
 
 def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
@@ -37,13 +36,13 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
             leaves = [list(map(weights, side @ totals[rows], side @ sizes[rows])) for side in sides]
             return weight + sum((sum(no, arb(0)) * sum(yes, arb(0)) for no, yes in zip(*leaves, strict=True)), arb(0))
         for holds in outcomes.T if depth else ():
-            onward = depth - 1 if domain.policy_class.kind == "tree" else 0
+            onward = depth - 1 if domain.both_sides else 0
             weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
         return weight
 
     if ledger.experts:
         mean = sum(weights(ledger.experts.totals, ledger.experts.sizes), arb(0)) / len(ledger.experts.totals)
-    elif isinstance(table := domain.policy_class.family, Table):
+    elif table := domain.table:
         cells = np.arange(len(totals)), table.played
         mean = sum(weights(totals[cells].sum(axis=1), sizes[cells].sum(axis=1)), arb(0)) / len(table.played)
     else:

@@ -8,7 +8,6 @@ import numpy as np
 import sympy
 
 from oracles.domain import Domain
-from oracles.policies.tables import Table
 from proofs.auditing.softmin.recount import Experts, Listed, Recount
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
@@ -137,7 +136,7 @@ class Ledger:
 
 
 def _make_recount(domain: Domain, rate: float) -> Recount:
-    if isinstance(table := domain.policy_class.family, Table):
+    if table := domain.table:
         return Listed(domain, table, rate)
     from proofs.auditing.softmin.regions import Regions  # Only now, since it loads Numba.
 

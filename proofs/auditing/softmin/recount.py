@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from oracles._support.arrays import Floats
+from oracles.classes.tables import Table
 from oracles.domain import Domain
-from oracles.policies.tables import Table
 from proofs.transcript import Round
 
 

@@ -31,7 +31,7 @@ class Regions:
             self._first[level] = size + 2 * tests * np.arange(len(level))
             # In a list, the side on which a test holds is a leaf. That is the second of each pair.
             level, size = (
-                np.arange(size, end := size + 2 * tests * len(level), 1 + (domain.policy_class.kind == "list")),
+                np.arange(size, end := size + 2 * tests * len(level), 1 if domain.both_sides else 2),
                 end,
             )
         self._tests, self._rate, self._log_size = tests, rate, domain.log_size

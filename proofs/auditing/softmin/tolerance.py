@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from oracles._support.arrays import Floats
-from oracles.policies.kinds import MAX_LISTED
+from oracles.classes.kinds import MAX_LISTED
 from proofs.auditing.precision import Precision
 from proofs.auditing.softmin.ledger import LARGEST_ESTIMATE, Ledger
 from proofs.transcript import Round

@@ -12,8 +12,8 @@ import certcb
 from certcb import InputError
 from certcb.learners import registry
 from oracles import Domain, PolicyClass
-from oracles.policies import classes
-from oracles.policies.constraints import collection
+from oracles.classes import policy_class
+from oracles.classes.constraints import collection
 from proofs.estimates.claims import lower_limit
 from tests.proofs.auditing import catalogue, outside, selective  # noqa: F401 (it adds to the catalogue)
 
@@ -263,7 +263,7 @@ def test_one_registration_names_a_kind_a_constraint_or_a_learner(table, cli, pet
         def allows(self, policy, pool):
             return self.action not in policy.predict(pool.contexts)
 
-    monkeypatch.setitem(classes.KINDS, "constants", Constants)
+    monkeypatch.setitem(policy_class.KINDS, "constants", Constants)
     monkeypatch.setitem(collection.CONSTRAINTS, "never", Never)
     monkeypatch.setitem(registry.LEARNERS, "wanderer", "plugin:Wanderer")
     monkeypatch.setattr("certcb.learners.plugin.Wanderer", Wanderer, raising=False)

@@ -11,9 +11,9 @@ from hypothesis import given
 from oracles import Constraints, InputError, PolicyClass, check_certificate
 from oracles.certificates.document import digest
 from oracles.costs import ExactCosts
-from oracles.formulation.duality import dual_bound
-from oracles.formulation.rows import Row
 from oracles.milp.certify import write_certificate
+from oracles.programs.duality import Multipliers, dual_bound
+from oracles.programs.program import Box, Program, Row
 from tests.oracles.cases import behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 
@@ -82,9 +82,9 @@ def test_any_changed_cost_is_refused(proof):
 
 
 def test_a_multiplier_of_the_wrong_sign_proves_nothing():
-    rows = [Row("at most one", {0: 1}, 1)]
-    assert dual_bound(rows, [5], {}, {0: 5}, 1) is None
-    assert dual_bound(rows, [-5], {}, {0: -5}, 1) == -5
+    program, five = Program([Row("at most one", {0: 1}, 1)], Box.binary(1)), np.array([5])
+    assert dual_bound(program, five, program.box, Multipliers.of(five)) is None
+    assert dual_bound(program, -five, program.box, Multipliers.of(-five)) == -5
 
 
 @pytest.mark.parametrize(

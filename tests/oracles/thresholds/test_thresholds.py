@@ -10,13 +10,13 @@ from hypothesis.extra.numpy import arrays
 
 from certcb import InputError, LiveLearner, read_table, regret, run, solve
 from oracles import make_oracle
+from oracles.classes.lists import DecisionList, Rule
+from oracles.classes.trees import Leaf, Split
 from oracles.costs import ExactCosts
 from oracles.heuristics import pruning
 from oracles.heuristics.pruning import pruned
-from oracles.policies.lists import DecisionList, Rule
-from oracles.policies.trees import Leaf, Split
-from oracles.thresholds import search
-from oracles.thresholds.oracle import outcomes, solve_thresholds
+from oracles.search.thresholds import search
+from oracles.search.thresholds.oracle import outcomes, solve_thresholds
 from tests.oracles.cases import behaviours, domain_of, listed_optimum
 
 

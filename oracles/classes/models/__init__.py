@@ -1,0 +1,1 @@
+"""Classes that are written as integer programs."""

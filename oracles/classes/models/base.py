@@ -1,0 +1,75 @@
+"""A policy class that a user writes as a Pyomo model."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn
+
+from oracles._support.errors import InputError
+from oracles.classes.base import Condition
+from oracles.classes.constraints.base import Pool
+from oracles.classes.kinds import PolicyKind
+
+
+class ModelClass(PolicyKind):
+    """A policy class of your own, as variables and constraints. It is never listed, so it may be of any size."""
+
+    ordered_actions = False
+    """Whether the actions' order matters, so that a log's actions are put in the order in which they are named."""
+
+    @abstractmethod
+    def formulate(self, model: Any, pool: Pool) -> None:
+        """Add bounded integer variables and linear constraints.
+
+        Args:
+            model: A Pyomo model. It has the binaries `model.plays[i, a]`, of which one is 1 for each context i.
+            pool: Its `contexts`, their `weights`, and the names of the `features` and `actions`.
+        """
+
+    def parameters(self, model: Any) -> Sequence[Any]:
+        """The variables that fix a policy, from whose ranges the class's size is worked out. By default, `plays`.
+
+        Args:
+            model: The model that `formulate` filled in. The list may hold single variables and indexed ones.
+        """
+        return [model.plays]
+
+    def log_size(self, pool: Pool) -> float:
+        """Optional: a bound of your own on the logarithm of the number of policies. An audit takes it on trust.
+
+        Args:
+            pool: As for `formulate`.
+        """
+        raise NotImplementedError
+
+    def decide(self, values: Mapping[str, Any], context: Any) -> int | str:
+        """Optional: the index or name of the action for a context outside the pool.
+
+        Args:
+            values: The parameters by name. An indexed one is both `values["w"][3]` and `values["w[3]"]`.
+            context: Each feature's value, by its index or its name.
+        """
+        raise NotImplementedError
+
+    def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterable[tuple[Sequence[Condition], int]]:
+        """Optional: the policy as rules, which lets it print, save and export like a decision list.
+
+        Args:
+            values: As for `decide`.
+            pool: As for `formulate`.
+
+        A rule is a list of (feature index, value) conditions, and an action's index. The first that matches wins, and
+        the last has no conditions.
+        """
+        raise NotImplementedError
+
+    def grid_columns(self) -> Sequence[str]:
+        """Optional: the columns that its rules read. Each category of these gets a feature, and two make a grid."""
+        return ()
+
+    def policies(self, features: Sequence[str], actions: Sequence[str]) -> NoReturn:
+        raise InputError(f"{self} is an integer program, and is never listed")
+
+
+def overrides(source: ModelClass | None, method: str) -> bool:
+    """Whether a class has one of the optional methods."""
+    return source is not None and getattr(type(source), method) is not getattr(ModelClass, method)

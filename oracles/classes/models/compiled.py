@@ -1,0 +1,168 @@
+"""A model class on its pool, as rows in integers. Solving, auditing and storing it need none of the user's code."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Context as Precision
+from decimal import Decimal
+from functools import cached_property
+from time import perf_counter
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import InputError
+from oracles.classes.base import Policy
+from oracles.classes.constraints.base import Pool
+from oracles.classes.kinds import StoredKind
+from oracles.classes.models import reading
+from oracles.classes.models.base import ModelClass
+from oracles.classes.models.reading import Parameter
+from oracles.programs.program import Program, Row
+
+_MEMBERSHIP_SECONDS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel(StoredKind):
+    """`plays` is the column of each context and action. `program` starts with the rows that give a context one action.
+
+    The class's size is `declared` as a logarithm, or else counted from the `parameters`. `written` is what a file
+    holds. `source` is the code that made it, where that is at hand, and is `built_in` if it is certcb's own.
+    """
+
+    title: str
+    pool: Pool
+    program: Program
+    plays: Ints
+    parameters: tuple[Parameter, ...]
+    declared: float | None = None
+    source: ModelClass | None = field(default=None, repr=False)
+    built_in: bool = False
+
+    name = "model"
+    closed = True
+    summable = False
+
+    def __str__(self) -> str:
+        return self.title
+
+    @cached_property
+    def free_plays(self) -> Ints:
+        """The distinct rows of `plays` that are not wholly among the parameters."""
+        distinct = np.unique(self.plays, axis=0)
+        return distinct[~np.isin(distinct, [each.column for each in self.parameters]).all(axis=1)]
+
+    @cached_property
+    def _size(self) -> int:
+        if self.declared is not None:
+            # The logarithm may have been rounded down, and the size is an integer.
+            return int(Precision(prec=30, Emax=10**9).exp(Decimal(self.declared * (1 + 1e-12))))
+        columns = {each.column for each in self.parameters}
+        # A context's plays take K values between them, and not 2^K.
+        contexts = [row for row in np.unique(self.plays, axis=0).tolist() if columns.issuperset(row)]
+        others = sorted(columns.difference(*contexts))
+        spans = (self.program.box.upper - self.program.box.lower + 1)[others].astype(int).tolist()
+        return self.plays.shape[1] ** len(contexts) * math.prod(spans)
+
+    def size(self, features: int, actions: int) -> int:
+        return max(self._size, 2)  # A bound needs ln|Π| above 0.
+
+    def members(self, features: int, actions: int) -> NoReturn:
+        raise InputError(f"{self} is an integer program, and is never listed")
+
+    def member(self, values: Ints) -> "ModelPolicy | None":
+        """The policy with these values of the columns, if they meet every row exactly."""
+        return ModelPolicy(self, values) if self.program.holds(values) else None
+
+    def playing(self, actions: Ints, seconds: float = _MEMBERSHIP_SECONDS) -> "ModelPolicy | None":
+        """A member with this action on each context, if a search of so many seconds finds one."""
+        from oracles.programs.branching import BranchAndBound  # Only now, since it loads HiGHS.
+
+        others = self.plays[np.arange(self.plays.shape[1]) != actions[:, None]]
+        box, nothing = self.program.box.within(others, upper=0), np.zeros(self.program.width, dtype=np.int64)
+        values = BranchAndBound(self.program).solve(nothing, box, perf_counter() + seconds).values
+        return None if values is None else self.member(values)
+
+    def contains(self, policy: Policy) -> bool:
+        return isinstance(policy, ModelPolicy) and policy.model is self
+
+    def validate(self, pool: Pool, structural: bool) -> None:
+        if not np.array_equal(self.pool.contexts, pool.contexts) or self.plays.shape[1] != len(pool.actions):
+            raise InputError(f"{self} is known only on its own pool, and this context is not in it")
+        if structural:
+            raise InputError(f"{self} has no leaves or features to count: its limits are on shares, or in its model")
+
+    def to_json(self) -> dict[str, Any]:
+        if self.built_in:
+            return {name: value for name, value in vars(self.source).items() if value is not None}
+        rows = self.program.rows[len(one_action_rows(self.plays)) :]
+        return {
+            "name": self.title,
+            "variables": np.column_stack(self.program.box).astype(np.int64).tolist(),
+            "plays": self.plays.tolist(),
+            "rows": [
+                {"terms": [list(term) for term in row.terms.items()], "equals" if row.equal else "at_most": row.limit}
+                for row in rows
+            ],
+            "parameters": {each.name: each.column for each in self.parameters},
+            **({} if self.declared is None else {"log_size": self.declared}),
+        }
+
+
+def one_action_rows(plays: Ints) -> list[Row]:
+    """Σ_a plays[i, a] = 1, for each context whose columns are not those of an earlier one."""
+    distinct = dict.fromkeys(map(tuple, plays.tolist()))
+    return [Row("one_action", dict(Counter(columns)), 1, equal=True) for columns in distinct]
+
+
+class ModelPolicy(Policy):
+    """A solution of a model. On the pool its `values` give its actions, and elsewhere it is its `plain` form."""
+
+    def __init__(self, model: CompiledModel, values: Ints) -> None:
+        self.model, self.values = model, values
+        self._played = values[model.plays].argmax(axis=1)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, ModelPolicy) and other.model is self.model and bool((other.values == self.values).all())
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.values.tobytes())
+
+    def __repr__(self) -> str:
+        return f"<a policy of {self.model}>"
+
+    def predict(self, contexts: ArrayLike) -> Ints:
+        return self._played.copy() if contexts is self.model.pool.contexts else self.plain().predict(contexts)
+
+    def plain(self) -> Policy:
+        return self._plain
+
+    @cached_property
+    def _plain(self) -> Policy:
+        model = self.model
+        return reading.plain_policy(model.source, model.title, model.pool, model.parameters, self.values, self._played)
+
+    def fits(self, features: int, actions: int) -> bool:
+        return (len(self.model.pool.features), len(self.model.pool.actions)) == (features, actions)
+
+    def leaves(self, contexts: Bits) -> Iterator[tuple[Bits, int]]:
+        return self.plain().leaves(contexts)
+
+    def features_used(self) -> frozenset[int]:
+        return self.plain().features_used()
+
+    def rules(self, features: Sequence[str], actions: Sequence[str]) -> list[str]:
+        return self.plain().rules(features, actions)
+
+    def grid(self) -> dict[str, Any] | None:
+        return reading.grid(self.model.source, self.model.pool, self.plain())
+
+    def to_json(self) -> dict[str, Any]:
+        grid = self.grid()
+        return self.plain().to_json() | ({"grid": grid} if grid else {})

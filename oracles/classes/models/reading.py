@@ -1,0 +1,102 @@
+"""A model's solution in a form that people can read, and that applies outside the pool."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Ints, to_strings
+from oracles._support.plugins import PluginError, blamed
+from oracles._support.validation import require_int
+from oracles.classes.base import Policy
+from oracles.classes.constraints.base import Pool
+from oracles.classes.lists import DecisionList, Rule
+from oracles.classes.models.base import ModelClass, overrides
+from oracles.classes.tables import TablePolicy, action_function
+
+_MOST_NAMED, _MOST_SQUARES = 24, 2_500
+
+
+class Parameter(NamedTuple):
+    """A variable by its full name, such as `w[3]`. One that is indexed also has its `family`, `w`, and its `key`."""
+
+    name: str
+    column: int
+    family: str | None = None
+    key: Any = None
+
+
+def plain_policy(
+    source: ModelClass | None, title: str, pool: Pool, parameters: Sequence[Parameter], values: Ints, played: Ints
+) -> Policy:
+    """A decision list if the class gives rules, and otherwise a table's policy that is named by its parameters."""
+    named: dict[str, Any] = {}
+    for each in parameters:
+        named[each.name] = value = int(values[each.column])
+        if each.family:
+            named.setdefault(each.family, {})[each.key] = value
+    if source and overrides(source, "as_rules"):
+        policy = _as_list(source, named, pool)
+        _require_same(policy.predict(pool.contexts), played, f"{source}.as_rules", pool)
+        return policy
+    function = None
+    if source and overrides(source, "decide"):
+        function = action_function(partial(source.decide, named), f"{source}.decide", pool)
+        _require_same(np.array([function(context) for context in pool.contexts]), played, f"{source}.decide", pool)
+    shown = [each.name for each in parameters if named[each.name] and not each.name.startswith("plays[")]
+    settings = [f"{name} = {named[name]}" for name in shown[:_MOST_NAMED]]
+    if len(shown) > _MOST_NAMED:
+        settings.append(f"and {len(shown) - _MOST_NAMED:,} more")
+    if not settings:
+        rows = np.bincount(played, pool.weights, len(pool.actions)).astype(int).tolist()
+        settings = [f"{action} for {count:,} rows" for action, count in zip(pool.actions, rows, strict=True) if count]
+    plays = dict(zip(to_strings(pool.contexts), played.tolist(), strict=True))
+    return TablePolicy(0, f"{title}: {', '.join(settings)}", plays, function)
+
+
+def _as_list(source: ModelClass, named: dict[str, Any], pool: Pool) -> DecisionList:
+    rules: list[Rule] = []
+    with blamed(f"{source}.as_rules"):
+        for given, played in source.as_rules(named, pool):
+            action = require_int(played, "a rule's action", 0, len(pool.actions) - 1)
+            conditions = tuple(
+                (require_int(feature, "a rule's feature", 0, len(pool.features) - 1), bool(value))
+                for feature, value in given
+            )
+            if not conditions:
+                return DecisionList(tuple(rules), action)
+            rules.append(Rule(conditions, action))
+    raise PluginError(f"{source}.as_rules must end with a rule that has no conditions")
+
+
+def _require_same(given: Ints, played: Ints, who: str, pool: Pool) -> None:
+    for context in (given != played).nonzero()[0][:1].tolist():
+        raise PluginError(
+            f"{who} gives {pool.actions[given[context]]!r} for context {context} of the pool, where its model plays "
+            f"{pool.actions[played[context]]!r}"
+        )
+
+
+def grid(source: ModelClass | None, pool: Pool, policy: Policy) -> dict[str, Any] | None:
+    """The action for each pair of two columns' levels, and how many of the pool's rows have that pair."""
+    with blamed(f"{source}.grid_columns"):
+        names = list(source.grid_columns()) if source and overrides(source, "as_rules") else []
+    if len(names) != 2:
+        return None
+    down, across = map(pool.column, names)
+    shape = len(down.levels), len(across.levels)
+    if shape[0] * shape[1] > _MOST_SQUARES:
+        return None
+    contexts = np.zeros((*shape, len(pool.features)), dtype=bool)
+    for (row, first), (column, second) in product(enumerate(down.levels), enumerate(across.levels)):
+        contexts[row, column, [*first.features, *second.features]] = True
+    rows = np.zeros(shape, dtype=np.int64)
+    np.add.at(rows, (down.level_of, across.level_of), pool.weights)
+    return {
+        "columns": [down.name, across.name],
+        "levels": [[level.name for level in column.levels] for column in (down, across)],
+        "actions": policy.predict(contexts.reshape(-1, len(pool.features))).reshape(shape).tolist(),
+        "rows": rows.tolist(),
+    }

@@ -1,0 +1,257 @@
+"""A policy class: a kind of policy, and the side constraints that narrow it."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.defaults import DEFAULT_POLICY
+from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import blamed, instance_of, is_reference, load
+from oracles._support.progress import Progress, silent
+from oracles._support.validation import require_int
+from oracles.classes.base import Condition, Policy
+from oracles.classes.constraints.base import Pool
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.kinds import Branching, PolicyKind, StoredKind
+from oracles.classes.lists import Lists, list_from_json
+from oracles.classes.models.base import ModelClass, overrides
+from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.models.monotone import Monotone
+from oracles.classes.models.segments import Segments
+from oracles.classes.models.stored import model_from_json
+from oracles.classes.tables import PolicyTable, Table, listed, table_policy_from_json
+from oracles.classes.trees import Trees, tree_from_json
+
+KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": Table}
+"""The kinds that have a name. To add one, write a `PolicyKind` and give it a line here."""
+
+_BY_COLUMNS: dict[str, type[Monotone | Segments]] = {"monotone": Monotone, "segments": Segments}
+"""certcb's own model classes, which a file holds by their names and columns."""
+
+ClassLike: TypeAlias = "str | PolicyClass | PolicyKind | type[PolicyKind] | Iterable[Any]"
+
+
+@dataclass(frozen=True)
+class PolicyClass:
+    """A class of policies. `PolicyClass.parse` is the usual way to make one.
+
+    Args:
+        kind: `tree`, `list`, `monotone` or `segments`. It is `model` for a `ModelClass`, and `table` for any other.
+        depth: The most tests on a tree's path, or the most rules in a list.
+        width: The most literals in a list's rule.
+        constraints: The side constraints.
+        source: What lists or formulates the policies, if they are not trees or lists.
+    """
+
+    kind: str
+    depth: int = 0
+    width: int = 1
+    constraints: Constraints = field(default_factory=Constraints)
+    source: PolicyKind | None = None
+
+    def __post_init__(self) -> None:
+        self.family  # noqa: B018 (building it checks the depth and width)
+
+    @cached_property
+    def family(self) -> PolicyKind:
+        """The class with no side constraints."""
+        kind = KINDS.get(self.kind)
+        if self.source is None and not (kind and issubclass(kind, Branching)):
+            raise InputError(f"a class's kind must be 'tree' or 'list', not {short_repr(self.kind)}")
+        return self.source or kind(self.depth, self.width)  # type: ignore[misc, call-arg]
+
+    @cached_property
+    def stored(self) -> StoredKind:
+        """The same, once it is in the form that oracles solve."""
+        if not isinstance(self.family, StoredKind):
+            raise InputError(f"{self} must first be worked out on a pool: make the domain with Domain.from_rows")
+        return self.family
+
+    @cached_property
+    def branching(self) -> Branching:
+        """The same, for a method that needs trees or lists."""
+        if not isinstance(self.family, Branching):
+            raise InputError(f"this needs a class of trees or lists, and {self} is not one")
+        return self.family
+
+    def __str__(self) -> str:
+        return str(self.family)
+
+    @classmethod
+    def parse(cls, text: "ClassLike | None") -> "PolicyClass":
+        """The class with a name such as `monotone:A,-B`, or one given as an object or as policies."""
+        if isinstance(text, PolicyClass):
+            return text
+        if text is None or isinstance(text, str):
+            return cls._named(DEFAULT_POLICY if text is None else text.strip())
+        if isinstance(text, Iterable):
+            return cls._of(PolicyTable(text))
+        return cls._of(instance_of(PolicyKind, text))
+
+    @classmethod
+    def _named(cls, text: str) -> "PolicyClass":
+        name, _, limits = text.partition(":")
+        kind = KINDS.get(name.lower())
+        if by_columns := _BY_COLUMNS.get(name.lower()):
+            return cls._of(by_columns(_columns([each.strip() for each in limits.split(",")], name.lower())))
+        if kind is None and is_reference(text):
+            return cls.parse(load(text))
+        if kind and issubclass(kind, Branching) and (family := kind.parse(limits.lower())):
+            return _plain_class(family.name, family.depth, family.width)
+        if kind and not issubclass(kind, StoredKind) and not limits:
+            return cls._of(kind())
+        choices = "tree:D, list:N, list:NxW, monotone:A,-B, segments:A,B or module:Name"
+        raise InputError(f"--policy must be {choices}, not {short_repr(text)}")
+
+    @classmethod
+    def _of(cls, family: PolicyKind) -> "PolicyClass":
+        if isinstance(family, Branching):
+            return cls(family.name, family.depth, family.width)
+        if isinstance(family, ModelClass | CompiledModel):
+            names = {kind: name for name, kind in _BY_COLUMNS.items()}
+            return cls(names.get(type(family), "model"), source=family)  # type: ignore[arg-type]
+        return cls("table", source=family)
+
+    def with_max_actions(self, most: object) -> "PolicyClass":
+        """The same segments, of which the policy may give at most so many distinct actions."""
+        if not isinstance(self.family, Segments):
+            raise InputError(f"--max-actions applies to --policy segments:A,B, and not to {self}")
+        return replace(self, source=replace(self.family, max_actions=require_int(most, "--max-actions", 1)))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that it is built on, if it names any."""
+        if not isinstance(self.family, ModelClass):
+            return ()
+        with blamed(f"{self}.grid_columns"):
+            return tuple(map(str, self.family.grid_columns()))
+
+    @property
+    def ordered_actions(self) -> bool:
+        """Whether it depends on the order of the actions."""
+        return isinstance(self.family, ModelClass) and bool(self.family.ordered_actions)
+
+    @property
+    def only_on_pool(self) -> bool:
+        """Whether it is a model that has no way to act on a context outside its pool."""
+        family = self.family
+        return isinstance(family, ModelClass) and not (overrides(family, "decide") or overrides(family, "as_rules"))
+
+    @property
+    def needs_pool(self) -> bool:
+        """Whether it means nothing without a pool."""
+        constraints = self.constraints
+        return self.source is not None or bool(constraints.own or constraints.min_leaf) or constraints.linear
+
+    def on(self, pool: Pool, index: Ints, deadline: float = math.inf, progress: Progress = silent) -> "PolicyClass":
+        """The class with all of a user's code worked out on a pool, so that a file can hold it."""
+        if isinstance(self.family, StoredKind) and not self.constraints.own:
+            return self
+        stored, rules = self.constraints.on(pool)
+        if rules and isinstance(self.family, ModelClass | CompiledModel):
+            raise InputError(
+                f"{type(rules[0]).__name__}.allows needs a class that is listed, and {self} never is: give the "
+                "constraint as budgets, or write it into a model"
+            )
+        if isinstance(self.family, ModelClass):
+            from oracles.classes.models.compiling import compile_model  # Only now, since it loads Pyomo.
+
+            compiled = compile_model(self.family, pool, self.kind in _BY_COLUMNS, deadline)
+            return replace(self, constraints=stored, source=compiled)
+        if isinstance(self.family, StoredKind) and not rules:
+            return replace(self, constraints=stored)
+        rules += [each for each in stored if each.structural]
+
+        def allowed(policy: Policy) -> bool:
+            return all(rule.checked(policy, pool) for rule in rules)
+
+        table = listed(self.family, pool, index, allowed if rules else None, deadline, progress)
+        linear = Constraints.of(each for each in stored if not each.structural)
+        return PolicyClass("table", constraints=linear, source=table)
+
+    def size(self, features: int, actions: int) -> int:
+        """An upper bound on |Π|: the number of ways to write a member, constraints aside.
+
+        >>> PolicyClass.parse("tree:2").size(features=12, actions=3)
+        147855
+        """
+        return self.stored.size(features, actions)
+
+    def test_count(self, features: int) -> int:
+        """The length of `tests`."""
+        return self.branching.test_count(features)
+
+    def tests(self, features: int) -> list[tuple[Condition, ...]]:
+        """What one node may ask: a feature in a tree, a conjunction in a list."""
+        return self.branching.tests(features)
+
+    def members(self, features: int, actions: int) -> Iterator[Policy]:
+        """All `size` members, constraints aside: `Domain.members` applies those."""
+        return self.stored.policies([""] * features, [""] * actions)
+
+    def has_shape(self, policy: Policy) -> bool:
+        """Whether `policy` is of this kind, and within the depth and width."""
+        return self.stored.contains(policy)
+
+    def to_json(self) -> dict[str, Any]:
+        """The `policy` object of a transcript's header."""
+        return {"kind": self.kind, **self.stored.to_json(), **self.constraints.to_json()}
+
+    @classmethod
+    def from_json(cls, data: Any, contexts: Bits | None = None, pool: Pool | None = None) -> "PolicyClass":
+        """The class that `to_json` wrote. A table needs the `contexts` as they are listed, and a model its `pool`."""
+        name = data.get("kind") if isinstance(data, dict) else None
+        kind, constraints = KINDS.get(str(name)), Constraints.from_json(data) if name else Constraints()
+        if kind and issubclass(kind, Branching):
+            return replace(cls._of(kind.from_json(data)), constraints=constraints)
+        if kind is Table:
+            return replace(cls._of(Table.from_json(data, contexts)), constraints=constraints)
+        if name not in ("model", *_BY_COLUMNS):
+            kinds = '"tree", "list", "table", "monotone", "segments" or "model"'
+            raise InputError(f"policy must be an object whose kind is {kinds}, not {short_repr(data)}")
+        if pool is None:
+            raise InputError(f"a class of the kind {name} can be read only beside its pool")
+        if name == "model":
+            return cls(name, constraints=constraints, source=model_from_json(data, pool))
+        found = cls(name, constraints=constraints, source=_BY_COLUMNS[name](_columns(data.get("columns"), name)))
+        if data.get("max_actions") is not None:
+            found = found.with_max_actions(data["max_actions"])
+        return found.on(pool, np.arange(len(pool.contexts)))
+
+
+def _columns(names: Any, kind: str) -> tuple[str, ...]:
+    if not isinstance(names, list | tuple) or not names or not all(isinstance(each, str) and each for each in names):
+        raise InputError(f"{kind} needs the names of columns, as in {kind}:age,income")
+    plain = [name.removeprefix("-").casefold() for name in names]
+    if len(set(plain)) < len(plain):
+        raise InputError(f"{kind}:{','.join(names)} names a column twice")
+    return tuple(names)
+
+
+def policy_from_json(data: Any) -> Policy:
+    """The policy that `Policy.to_json` wrote.
+
+    Args:
+        data: A leaf `{"action": 1}`, a split `{"feature": 0, "if_false": ..., "if_true": ...}`, a list
+            `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, or a policy of a table.
+    """
+    try:
+        if not isinstance(data, Mapping):
+            raise TypeError("not an object")
+        return (list_from_json if "rules" in data else table_policy_from_json if "plays" in data else tree_from_json)(
+            data
+        )
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"not a tree or a list of rules: {short_repr(data)}") from error
+
+
+@lru_cache(maxsize=64)
+def _plain_class(kind: str, depth: int, width: int) -> PolicyClass:
+    return PolicyClass(kind, depth, width)

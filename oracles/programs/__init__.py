@@ -1,0 +1,1 @@
+"""An integer program as data: from Pyomo, into HiGHS or another solver, and proofs of its optimum."""

@@ -1,0 +1,75 @@
+"""A program held in HiGHS between solves: the warm LP first, and branch and bound only if that is fractional."""
+
+import math
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+
+from oracles._support.arrays import Ints
+from oracles.programs.duality import closes
+from oracles.programs.lp import STATUS, WarmLp, new_highs, run
+from oracles.programs.multipliers import from_duals
+from oracles.programs.program import Box, Program, dot
+from oracles.programs.solver import Outcome, bound_error, whole_values
+
+
+class Highs:
+    """Where the LP's duals prove a solution optimal, they are checked in integers and given as its proof."""
+
+    name = "highs"
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._lp = program, WarmLp(program)
+        self._provable = bool(program.whole.all() and np.isfinite(program.box).all())
+
+    def solve(
+        self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
+    ) -> Outcome:
+        """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1. `start` is a solution to try."""
+        lp = self._lp
+        lp.set_costs(costs)
+        values = lp.solve(box, deadline)
+        statistics = self._program.size | {"nodes": 0, "iterations": lp.iterations, "integer_programs": 0}
+        outcome = Outcome(timed_out=lp.status == STATUS.kTimeLimit, statistics=statistics)
+        if lp.status == STATUS.kInfeasible:
+            outcome.bound = math.inf
+        elif values is not None:
+            outcome.bound = statistics["root_bound"] = lp.objective * lp.scale
+            outcome.values = None if excluded else whole_values(self._program, values)
+        if outcome.values is None and outcome.bound < math.inf and not outcome.timed_out:
+            self._branch(outcome, box, deadline, excluded, start)
+        outcome.error = bound_error(costs, outcome.bound)
+        if values is not None and outcome.values is not None and self._provable:
+            self._prove(outcome, costs, box, dot(costs, outcome.values))
+        return outcome
+
+    def _prove(self, outcome: Outcome, costs: Ints, box: Box, value: int) -> None:
+        for leaf in from_duals(self._lp, costs, value):
+            if closes(self._program, costs, box, leaf, value):
+                outcome.bound, outcome.error, outcome.proof = value, 0, [leaf]
+                return
+
+    def _branch(
+        self, outcome: Outcome, box: Box, deadline: float, excluded: Sequence[list[int]], start: Ints | None
+    ) -> None:
+        # A HiGHS of its own, so that the LP keeps its basis.
+        mip, every, scale = new_highs(self._lp.model), np.arange(self._program.width), self._lp.scale
+        mip.setOptionValue("mip_abs_gap", 0.5 / scale)
+        mip.changeColsCost(len(every), every, self._lp.costs)
+        mip.changeColsBounds(len(every), every, box.lower, box.upper)
+        mip.changeColsIntegrality(len(every), every, self._program.whole.astype(np.uint8))
+        for columns in excluded:
+            mip.addRow(-np.inf, len(columns) - 1, len(columns), np.array(columns), np.ones(len(columns)))
+        if start is not None:
+            mip.setSolution(len(every), every, start.astype(float))
+        status, info = run(mip, deadline, slow=True), mip.getInfo()
+        if status not in (STATUS.kOptimal, STATUS.kInfeasible, STATUS.kTimeLimit):
+            raise RuntimeError(f"HiGHS stopped with the status {mip.modelStatusToString(status)}")
+        outcome.timed_out = status == STATUS.kTimeLimit
+        outcome.bound = math.inf if status == STATUS.kInfeasible else max(outcome.bound, info.mip_dual_bound * scale)
+        outcome.statistics["nodes"] = max(info.mip_node_count, 0)
+        outcome.statistics["iterations"] += max(info.simplex_iteration_count, 0)
+        outcome.statistics["integer_programs"] = 1
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            outcome.values = np.array(mip.getSolution().col_value).round().astype(np.int64)

@@ -1,0 +1,115 @@
+"""A program's linear relaxation in HiGHS, which keeps its basis from one solve to the next."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from time import perf_counter
+from typing import Any
+
+import highspy
+import numpy as np
+
+from oracles._support.arrays import Floats
+from oracles.programs.program import Box, Program
+from oracles.programs.solver import cost_scale
+
+STATUS = highspy.HighsModelStatus
+_QUICK_COLUMNS = 40_000
+
+
+class WarmLp:
+    """HiGHS holds each row divided by its own scale, and `costs`, which are the real ones divided by `scale`."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.model = program, _model_of(program)
+        self.highs = new_highs(self.model)
+        self.costs, self.scale, self.status = np.zeros(program.width), 1, STATUS.kNotset
+        self._box = program.box
+
+    def set_costs(self, costs: np.ndarray) -> None:
+        """Take integer costs of any size."""
+        self.scale = cost_scale(costs)
+        scaled = (costs / self.scale).astype(float, copy=False)
+        changed = (scaled != self.costs).nonzero()[0]
+        self.highs.changeColsCost(len(changed), changed, scaled[changed])
+        self.costs = scaled
+
+    def solve(self, box: Box, deadline: float) -> Floats | None:
+        """The optimum within a box. If there is none, `status` says why."""
+        if box is not self._box:
+            changed = ((box.lower != self._box.lower) | (box.upper != self._box.upper)).nonzero()[0]
+            self.highs.changeColsBounds(len(changed), changed, box.lower[changed], box.upper[changed])
+            self._box = box
+        self.status = run(self.highs, deadline, slow=self.program.width > _QUICK_COLUMNS)
+        if self.status != STATUS.kOptimal:
+            return None
+        self._solution = self.highs.getSolution()
+        return np.array(self._solution.col_value)
+
+    @property
+    def objective(self) -> float:
+        """The last optimum, in the scaled costs."""
+        return float(self.highs.getObjectiveValue())
+
+    @property
+    def duals(self) -> Floats:
+        """The last optimum's multipliers, for the scaled rows and costs."""
+        return np.array(self._solution.row_dual)
+
+    @property
+    def iterations(self) -> int:
+        """How many the last solve took."""
+        return int(self.highs.getInfoValue("simplex_iteration_count")[1])
+
+
+def _model_of(program: Program) -> Any:
+    entries, model = program.entries, highspy.HighsLp()
+    upper = (entries.limits / program.scales).astype(float)
+    model.num_row_, model.num_col_ = len(program.rows), program.width
+    model.row_lower_, model.row_upper_ = np.where(entries.equal, upper, -np.inf), upper
+    model.col_cost_, model.col_lower_, model.col_upper_ = np.zeros(program.width), *program.box
+    by_column = entries.columns.argsort(kind="stable")
+    model.a_matrix_.start_ = entries.columns[by_column].searchsorted(np.arange(program.width + 1))
+    model.a_matrix_.index_ = entries.rows[by_column]
+    model.a_matrix_.value_ = (entries.coefficients / program.scales[entries.rows]).astype(float)[by_column]
+    return model
+
+
+def new_highs(model: Any) -> Any:
+    """HiGHS with this model, silent and on one thread."""
+    highs = highspy.Highs()
+    # Costs are integers, so only a gap of 0 will do. The default is 1e-4.
+    options: dict[str, Any] = {"output_flag": False, "threads": 1, "presolve": "off", "mip_rel_gap": 0.0}
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(model)
+    return highs
+
+
+def run(highs: Any, deadline: float, slow: bool) -> Any:
+    """Solve, and give the status. A `slow` solve runs in a thread, so that Ctrl-C is heard."""
+    # An LP's time limit counts from the first solve, and a MIP's from this one.
+    spent = 0 if slow and len(highs.getLp().integrality_) else highs.getRunTime()
+    highs.setOptionValue("time_limit", spent + max(deadline - perf_counter(), 1e-3))
+    if not slow:
+        return _run_here(highs)
+    # highspy's own background solve takes a lock that all its instances share.
+    stopping, hooks = Event(), (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
+    for hook in hooks:
+        hook.subscribe(lambda event: event.interrupt(stopping.is_set()))
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(_run_here, highs).result()
+        finally:
+            stopping.set()
+            thread.shutdown()
+            for hook in hooks:
+                hook.clear()
+
+
+def _run_here(highs: Any) -> Any:
+    # HiGHS refuses a thread count other than that of this thread's last run, whoever made it. So leave none behind.
+    if highs.run() == highspy.HighsStatus.kError:
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+    highspy.Highs.resetGlobalScheduler(True)
+    return highs.getModelStatus()

@@ -1,0 +1,109 @@
+"""A program in any solver that Pyomo has, other than HiGHS."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from subprocess import TimeoutExpired
+from threading import RLock
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
+
+from oracles._support.arrays import Ints
+from oracles._support.errors import InputError, short_repr
+from oracles.programs.program import Box, Program
+from oracles.programs.solver import Outcome, bound_error, cost_scale, whole_values
+from oracles.programs.to_pyomo import PyomoProgram
+
+_ENDED = pyo.TerminationCondition
+_OPTIONS: dict[str, dict[str, Any]] = {"cbc": {"ratioGap": 0}, "gurobi": {"MIPGap": 0}, "cplex": {"mipgap": 0}}
+_PRECISION = 1e-6
+"""GLPK stops within 1e-7 of its objective, and CBC prints eight digits."""
+_ONE_AT_A_TIME = RLock()
+
+
+@contextmanager
+def _pyomo_alone() -> Iterator[None]:
+    """Pyomo's solver interfaces share their temporary files and their log, so threads take turns."""
+    with _ONE_AT_A_TIME, LoggingIntercept(None, "pyomo", logging.CRITICAL):
+        yield
+
+
+def solver_named(name: str) -> Any:
+    """One of Pyomo's solvers, if it works here."""
+    with _pyomo_alone():
+        # Pyomo would run a name that it does not know as a program.
+        solver = pyo.SolverFactory(name) if re.fullmatch(r"\w+", name) and name in pyo.SolverFactory else None
+        if solver is None or not solver.available(exception_flag=False):
+            raise InputError(
+                f"Pyomo has no working solver named {short_repr(name)} here: try highs, or install cbc or glpk"
+            )
+    return solver
+
+
+class OtherSolver:
+    """Solves the LP first, and the integer program only if that is fractional."""
+
+    def __init__(self, program: Program, name: str) -> None:
+        self.name, self._solver = name, solver_named(name)
+        self._program, self._written = program, PyomoProgram(program)
+        self._written.model.excluded = pyo.ConstraintList()
+
+    def solve(
+        self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
+    ) -> Outcome:
+        """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1."""
+        written, scale = self._written, cost_scale(costs)
+        written.set_costs(costs / scale)
+        # What was excluded is outside the class, so it stays excluded.
+        for columns in excluded[-1:]:
+            written.model.excluded.add(sum(written.variables[column] for column in columns) <= len(columns) - 1)
+        outcome = self._run(box, deadline, relaxed=True)
+        branches = outcome.values is None and outcome.bound < math.inf and not outcome.timed_out
+        if branches:
+            root, outcome = outcome.bound, self._run(box, deadline, relaxed=False)
+            outcome.bound = max(outcome.bound, root)
+        outcome.bound *= scale
+        outcome.error = bound_error(costs, outcome.bound, _PRECISION)
+        outcome.statistics = self._program.size | {"integer_programs": int(branches)}
+        return outcome
+
+    def _run(self, box: Box, deadline: float, relaxed: bool) -> Outcome:
+        model, left = self._written.model, deadline - perf_counter()
+        self._written.set_box(box, relaxed)
+        # Solvers that are programs of their own take whole seconds. One may keep its last limit, so it is made anew.
+        limit = None if left == math.inf else max(math.ceil(left), 1)
+        solver = self._solver if limit is None else solver_named(self.name)
+        with _pyomo_alone():
+            try:
+                results = solver.solve(
+                    model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self.name, {})
+                )
+            except (ApplicationError, TimeoutExpired) as error:
+                if perf_counter() >= deadline:
+                    return Outcome(timed_out=True)
+                raise InputError(f"the solver {self.name!r} failed on this model: {error}") from error
+            ended = results.solver.termination_condition
+            if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded):
+                return Outcome(timed_out=True) if perf_counter() >= deadline else Outcome(bound=math.inf)
+            outcome = Outcome(timed_out=ended != _ENDED.optimal)
+            if outcome.timed_out and limit is None:
+                raise InputError(f"the solver {self.name!r} could not solve this model: it ended with '{ended}'")
+            if not len(results.solution) or (outcome.timed_out and relaxed):
+                return outcome
+            model.solutions.load_from(results)
+        given = np.array([variable.value or 0 for variable in self._written.variables], dtype=float)
+        outcome.values = whole_values(self._program, given.clip(box.lower, box.upper)) if given.any() else None
+        reported = results.problem.lower_bound
+        gap_may_be_open = not relaxed and (outcome.timed_out or self.name not in _OPTIONS)
+        if gap_may_be_open and isinstance(reported, float) and math.isfinite(reported):
+            outcome.bound = reported
+        elif not outcome.timed_out:
+            outcome.bound = pyo.value(model.cost, exception=False) or 0
+        return outcome

@@ -1,0 +1,61 @@
+"""The referee for a model class. HiGHS only suggests: duals or a branch tree are checked in integers."""
+
+import math
+from time import perf_counter
+
+from oracles.base import Force, Found
+from oracles.classes.base import Policy
+from oracles.domain import Domain
+from oracles.milp.oracle import MilpOracle
+from oracles.milp.prover import Prover
+from oracles.reference.forcing import ForcingReferee
+
+_QUICK_NODES = 400
+"""A proof that is longer than this is worth starting again from HiGHS's own optimum."""
+_REMEMBERED = 8
+
+
+class ProvingReferee(ForcingReferee):
+    """The LP's duals are always tried. Only branching counts against the time limit.
+
+    Of its `searches`, HiGHS was `trusted` for some.
+    """
+
+    def __init__(self, domain: Domain, time_limit: float) -> None:
+        super().__init__(domain, time_limit)
+        self._prover, self._solver = Prover(domain), MilpOracle(domain)
+        self._recent: list[Policy] = []
+        self._branches = False
+        self.searches = self.trusted = 0
+
+    def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
+        self.searches += 1
+        found = self._proved(self._guess(force), force, ceiling, _QUICK_NODES)
+        if found is None:
+            self._solver.load(self.costs)
+            suggested = self._solver.best(force).policy
+            found = self._proved(suggested, force, ceiling, math.inf)
+        if found is None:
+            self.trusted += 1
+            found = Found(suggested, None if suggested is None else self.total(suggested), "solver")
+        if found.policy and found.policy not in self._recent:
+            self._recent = [found.policy, *self._recent][:_REMEMBERED]
+        return found
+
+    def _guess(self, force: Force | None) -> Policy | None:
+        """The best recent answer, which matters only where the search has to branch."""
+        if not self._branches:
+            return None
+        contexts = self.domain.contexts
+        obeying = [each for each in self._recent if force is None or each.predict(contexts)[force[0]] == force[1]]
+        return min(
+            obeying, key=lambda each: self.costs.take(self._row_starts + each.predict(contexts)).sum(), default=None
+        )
+
+    def _proved(self, guess: Policy | None, force: Force | None, ceiling: int | None, nodes: float) -> Found | None:
+        started = perf_counter()
+        policy, outcome = self._prover.prove(self.costs, guess, started + self._time_left, force, ceiling, nodes)
+        if outcome.proof is None or len(outcome.proof) > 1:
+            self._time_left -= perf_counter() - started
+            self._branches = True
+        return None if outcome.timed_out else Found(policy, None if policy is None else self.total(policy))

@@ -1,0 +1,159 @@
+"""The oracle around the search by prices."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, lru_cache
+
+import numpy as np
+
+from oracles._support.errors import InputError, TooLargeError
+from oracles.base import Answer, BaseOracle, Force, Found, deadline_in
+from oracles.certificates.priced import PriceChecker, Prices
+from oracles.classes.base import Policy
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Leaf, Tree
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+from oracles.formulation.exact import ExactOracle
+from oracles.formulation.graph import model_size
+from oracles.search.dp.oracle import DynamicOracle, distinct_tests
+from oracles.search.priced import kernels, sums
+from oracles.search.priced.cells import Cell, OutOfTime, Pricing
+from oracles.search.priced.fronts import Crowded
+from oracles.search.priced.search import Search
+
+
+class PricedOracle(ExactOracle):
+    """Exact, with no solver. It starts each query from the last one's `prices` and answer."""
+
+    engine = "prices"
+    most_subtrees = 4_000_000
+
+    def __init__(self, domain: Domain) -> None:
+        self._check(domain)
+        super().__init__(domain)
+        self._sums = sums.CellSums(domain, self._tests(domain))
+        self._depth = min(domain.policy_class.depth, len(self._sums.tests))
+        self.prices = np.zeros(len(self._sums.caps))
+        self._policy = lru_cache(maxsize=64)(domain.policy_of)
+        self._played = lru_cache(maxsize=64)(lambda tree: self._policy(tree).predict(domain.contexts))
+        self._recent: list[Tree] = []
+        self._denominator = 1
+
+    def _check(self, domain: Domain) -> None:
+        constraints = domain.policy_class.constraints
+        if constraints.max_features is not None or sum(not each.structural for each in constraints) > 1:
+            raise InputError(
+                "--oracle dp takes --max-leaves, --min-leaf and one constraint on shares, but not --max-features or "
+                "a second share: use --oracle milp"
+            )
+        if not sums.fits(domain):
+            raise TooLargeError(
+                f"{domain.describe()} over {len(domain.features):,} features is too large to search, or a budget of "
+                "yours has too many digits. Lower the depth, length or width, or use fewer --features or --thresholds"
+            )
+
+    def _tests(self, domain: Domain) -> Sequence[int]:
+        outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
+        return distinct_tests(outcomes, either_way=domain.both_sides)
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        return self.cheaper_than(None, force, time_limit)
+
+    def cheaper_than(self, ceiling: int | None, force: Force | None, time_limit: float | None = None) -> Found:
+        """The best policy, if it costs less than `ceiling`. Otherwise there is no policy and no bound."""
+        deadline = deadline_in(time_limit)
+        if (changes := self._take_changes()) is None:
+            self._sums.load(self.costs)
+        else:
+            self._sums.apply(changes)
+        search = Search(self._sums, self.costs, force, deadline, self.prices)
+        search.value = search.ceiling = search.value if ceiling is None else min(search.value, ceiling)
+        search.report = lambda: self.report(None if search.tree is None else search.value, search.bound)
+        try:
+            self._start(search, shallow=time_limit is not None or not self._recent)
+            found = self._finish(search, *search.find_prices(self._depth))
+        except OutOfTime:
+            search.bound_by_rows()
+            found = replace(self._found(search), timed_out=not search.finished)
+        self.prices = search.prices
+        if search.tree is not None:
+            self._recent = list(dict.fromkeys([search.tree, *self._recent]))[:3]
+        return found
+
+    def proof(self, costs: np.ndarray, policy: Policy, force: Force | None, deadline: float) -> Prices | None:
+        """Prices that prove a policy optimal to the checker. `costs` are the last solve's numerators."""
+        with suppress(TimeoutError, TooLargeError):
+            checker, value = PriceChecker(self.domain, costs), int(ExactCosts(costs).total(self._actions_of(policy)))
+            prices = checker.rounded(
+                Fraction(price) * self.units[1] * self._denominator for price in self.prices.tolist()
+            )
+            return prices if checker.rules_out(value, prices, force, deadline) else None
+        return None
+
+    def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
+        self._denominator = costs.denominator
+        return super()._solve(costs, force, time_limit)
+
+    def _exact_policy(
+        self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
+    ) -> Policy | None:
+        return guess if guess and self.proof(costs, guess, force, deadline) else None
+
+    def _offer(self, search: Search, tree: Tree) -> None:
+        played = self._played(tree)
+        if search.force is None or played[search.force[0]] == search.force[1]:
+            search.offer(tree, search.totals_of(played))
+
+    def _start(self, search: Search, shallow: bool) -> None:
+        """Shallower classes give a good policy and good prices cheaply. The first is solved whatever the time."""
+        for tree in self._recent or map(Leaf, range(self.costs.shape[1])):
+            self._offer(search, tree)
+        for depth in range(1, min(self._depth, 3) * shallow):
+            smaller = Search(self._sums, self.costs, search.force, search.deadline, search.prices)
+            smaller.deadline += math.inf if depth == 1 else 0
+            try:
+                with suppress(Crowded):
+                    smaller.close_gap(*smaller.find_prices(depth), self.most_subtrees)
+            finally:
+                if smaller.tree is not None:
+                    search.prices = smaller.prices
+                    self._offer(search, smaller.tree)
+
+    def _finish(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+        try:
+            search.close_gap(pricing, cell, self.most_subtrees)
+        except Crowded:
+            raise TooLargeError(
+                f"under {self.domain.describe()}, over {self.most_subtrees:,} subtrees are near the best: use "
+                "--oracle milp, or lower the depth"
+            ) from None
+        return self._found(search)
+
+    def _found(self, search: Search) -> Found:
+        kept = sum(1 + len(no.rows) + len(yes.rows) for _, no, yes in search.roots)
+        statistics = {"pricings": search.pricings, "kept_share": min(1, kept / max(1, model_size(self.domain, True)))}
+        statistics |= {"root_bound": float(search.root_bound)} if math.isfinite(search.root_bound) else {}
+        if search.tree is None:
+            return Found(None, None if search.finished else search.bound, statistics=statistics)
+        return Found(self._policy(search.tree), min(search.bound, search.value), statistics=statistics)
+
+
+def dp_oracle(domain: Domain) -> BaseOracle:
+    """The dynamic program that suits a class."""
+    return (PricedOracle if domain.policy_class.constraints else DynamicOracle)(domain)
+
+
+@cache
+def warm_up() -> None:
+    """Compile the loops, or load them from Numba's cache, so that a timing need not include it."""
+    limits = Constraints.parse("abcd", "xy", capacity="x=0.3")
+    domain, _ = Domain.from_rows(PolicyClass("tree", 3, constraints=limits), np.tri(5, 4, -1, bool), "abcd", "xy")
+    PricedOracle(domain).solve(np.arange(10).reshape(5, 2) ** 2)
+    rows = np.zeros((1, 4))
+    kernels.merge(rows, rows, 0.0, np.zeros(1), rows.copy(), 1)
+    kernels.best_pair(rows, rows, 0.0, np.zeros(1), 0.0)

@@ -1,0 +1,34 @@
+"""What the audit of a model class adds: the bound on its size, and how its searches for a best bet were settled."""
+
+from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.models.soundness import parameters_fix
+from oracles.reference.proving import ProvingReferee
+from proofs.theory.verdict import Check
+
+
+def class_size(model: CompiledModel, rounds: int, time_limit: float) -> Check:
+    """The regret bound needs L to be at least ln|Π|."""
+    if model.built_in:
+        return Check("class_size", "certified", "exact", "L is worked out again from the pool", rounds)
+    if model.declared is not None:
+        return Check(
+            "class_size", "certified", "declared", f"the header says that ln|Π| ≤ {model.declared:.6g}", rounds
+        )
+    fixed, evidence, context = parameters_fix(model, time_limit)
+    if fixed is None:
+        return Check("class_size", "undecided", evidence, "it is not known if the parameters fix the policy", rounds)
+    if not fixed:
+        detail = f"L counts the parameters, and the same values of them allow two actions on context {context}"
+        return Check("class_size", "undecided", evidence, detail, rounds)
+    return Check(
+        "class_size", "certified", evidence, "the parameters fix the policy, and L counts their values", rounds
+    )
+
+
+def class_searches(referee: ProvingReferee, rounds: int) -> Check:
+    """A solver that missed the best policy could only have hidden an alarm."""
+    searches = f"{referee.searches:,} searches by the tests against the whole class"
+    if referee.trusted:
+        detail = f"a floating-point solver was trusted for {referee.trusted:,} of the {searches}"
+        return Check("class_searches", "certified", "solver", detail, rounds)
+    return Check("class_searches", "certified", "exact", f"all {searches} were proved in integers", rounds)
