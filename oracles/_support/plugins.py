@@ -77,6 +77,8 @@ def blamed(who: str) -> Iterator[None]:
     except PluginError:
         raise
     except (Exception, SystemExit) as error:
-        frame = extract_tb(error.__traceback__)[-1]
+        # A mistake in a model shows deep inside Pyomo, and the user's own line is the one that helps.
+        frames = extract_tb(error.__traceback__)
+        frame = next((each for each in reversed(frames) if "pyomo" not in Path(each.filename).parts), frames[-1])
         place = "" if frame.filename.startswith("<frozen") else f" ({Path(frame.filename).name}, line {frame.lineno})"
         raise PluginError(f"{who} raised {type(error).__name__}: {error}{place}") from error

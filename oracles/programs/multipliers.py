@@ -21,6 +21,8 @@ def from_duals(lp: WarmLp, costs: np.ndarray, value: int) -> Iterator[Multiplier
     duals = lp.duals
     for precision in (1, 2**10, FINEST):
         yield (leaf := rounded(lp.program, duals, lp.scale, precision))
+    if not lp.program.size["nonzeros"]:
+        return  # HiGHS has then made no basis, and crashes if it is asked for one.
     for _ in range(_REFINEMENTS):
         yield (leaf := _refined(lp, costs, leaf))
 

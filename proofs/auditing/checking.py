@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 from pathlib import Path
 
+from oracles._support.errors import InputError
 from oracles._support.files import atomic
 from oracles._support.progress import Progress
 from proofs.auditing.draws_only import DrawsAuditor
@@ -27,6 +28,8 @@ def check_rounds(
     header, model = transcript.header, transcript.header.domain.model
     bets = share_referee(transcript.domain(), _OTHER_PROOFS * time_limit) if model else None
     auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
+    if bets and bets.best().policy is None:
+        raise InputError(f"{transcript.path}, line 1: no policy meets the rows of its model")
     sizes = outline.rounds, outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
     with ExitStack() as stack:
         target = Path(os.devnull)
