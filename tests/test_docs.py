@@ -53,6 +53,7 @@ def test_the_table_of_surviving_mutants_counts_the_list():
 
 EXAMPLES = {
     "custom_constraint": "Chinstrap",
+    "model_class": "93 mistakes, found by highs",
     "own_class": "\ncertified .* for 0, 1 or 2",
     "own_learner": "Broken: __main__:Greedy\n",
     "own_oracle": "tree:1 certified \ntree:2 refuted",

@@ -1,13 +1,17 @@
 """Whether a model has a member, and whether its parameters fix the policy, on which its size rests."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from time import perf_counter
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from oracles._support.arrays import Ints
 from oracles._support.plugins import PluginError
@@ -15,7 +19,8 @@ from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.programs.branching import BranchAndBound
 from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
-from oracles.programs.program import Box, Program
+from oracles.programs.program import Box, Program, Row
+from oracles.programs.solver import Outcome
 
 SECONDS = 60.0
 """The longest that a solver is given for either question."""
@@ -87,36 +92,70 @@ def parameters_fix(compiled: CompiledModel, proof_seconds: float) -> Fixing:
 
     Each is settled in integers if a short search does that, or one within `proof_seconds`. Otherwise HiGHS is trusted.
     """
-    if not len(compiled.free_plays):
-        return Fixing(True)
-    doubled, twin = _doubled(compiled)
-    nothing, search = np.zeros(doubled.width, dtype=np.int64), BranchAndBound(doubled)
-    proof_deadline, found = perf_counter() + proof_seconds, Fixing(True)
+    program, shared = compiled.program, {each.column for each in compiled.parameters}
     # Of two different actions one is not the last, and the copies may be swapped.
-    for column in np.unique(compiled.free_plays[:, :-1]).tolist():
-        box = doubled.box.within(column, lower=1).within(twin[column], upper=0)
-        outcome = search.solve(nothing, box, proof_deadline + SECONDS, most_nodes=_QUICK_NODES)
-        if outcome.timed_out and outcome.values is None and perf_counter() < proof_deadline:
-            outcome = search.solve(nothing, box, proof_deadline)
-        values = outcome.values
-        if outcome.timed_out and values is None:
-            values, settled = _any_solution(doubled, box, proof_deadline + SECONDS)
-            if values is None and not settled:
-                return Fixing(None)
-            found = Fixing(True, "solver")
-        if values is not None:
-            if not doubled.holds(values):
-                return Fixing(None)
-            return Fixing(False, context=int((compiled.plays == column).any(axis=1).argmax()))
+    asked = set(compiled.free_plays[:, :-1].ravel().tolist()) - shared
+    whole = cache(lambda: _TwoCopies(program, program.rows, shared))
+    deadline, found = perf_counter() + proof_seconds, Fixing(True)
+    for columns, rows in _parts(program, shared) if asked else ():
+        part = _TwoCopies(program, rows, shared)
+        for column in asked.intersection(columns):
+            # A few rows are quick to search, and if they allow no difference then all the rows allow none.
+            if part.search(column, perf_counter() + SECONDS, _QUICK_NODES).bound == math.inf:
+                continue
+            answer = whole().settle(column, deadline)
+            if not answer.fixed:
+                return answer._replace(context=int((compiled.plays == column).any(axis=1).argmax()))
+            if answer.evidence == "solver":
+                found = answer
     return found
 
 
-def _doubled(compiled: CompiledModel) -> tuple[Program, Ints]:
-    """The program beside a copy of itself, and each column's place in the copy."""
-    program, twin = compiled.program, np.arange(compiled.program.width)
-    copied = np.setdiff1d(twin, [each.column for each in compiled.parameters])
-    twin[copied] = program.width + np.arange(len(copied))
-    places = twin.tolist()
-    rows = [row._replace(terms={places[column]: term for column, term in row.terms.items()}) for row in program.rows]
-    box = Box(*(np.concatenate([ends, ends[copied]]) for ends in program.box))
-    return Program([*program.rows, *rows], box, leading=program.leading), twin
+def _parts(program: Program, shared: set[int]) -> Iterator[tuple[list[int], list[Row]]]:
+    """The sets of other columns that only the parameters link to each other, with the rows that mention them."""
+    entries, nodes = program.entries, program.width + len(program.rows)
+    own = ~np.isin(entries.columns, list(shared))
+    links = coo_array((np.ones(own.sum()), (entries.columns[own], program.width + entries.rows[own])), (nodes, nodes))
+    members = defaultdict(list)
+    for node, part in enumerate(connected_components(links, directed=False)[1].tolist()):
+        members[part].append(node)
+    for part in members.values():
+        columns = [node for node in part if node < program.width]
+        if 0 < len(columns) < len(part):
+            yield columns, [program.rows[node - program.width] for node in part[len(columns) :]]
+
+
+class _TwoCopies:
+    """Some rows beside a copy of them, in which each column that is not `shared` has a twin."""
+
+    def __init__(self, program: Program, rows: Sequence[Row], shared: set[int]) -> None:
+        used = sorted({column for row in rows for column in row.terms})
+        copied = [column for column in used if column not in shared]
+        self._first = {column: at for at, column in enumerate(used)}
+        self._second = self._first | {column: at for at, column in enumerate(copied, len(used))}
+        both = [
+            row._replace(terms={places[column]: term for column, term in row.terms.items()})
+            for places in (self._first, self._second)
+            for row in rows
+        ]
+        self._program = Program(both, Box(*(ends[used + copied] for ends in program.box)))
+        self._search, self._nothing = BranchAndBound(self._program), np.zeros(self._program.width, dtype=np.int64)
+
+    def _differing(self, column: int) -> Box:
+        return self._program.box.within(self._first[column], lower=1).within(self._second[column], upper=0)
+
+    def search(self, column: int, deadline: float, most_nodes: float = math.inf) -> Outcome:
+        """Look for a solution in which the copies differ in a column. If there is none, the bound is infinite."""
+        return self._search.solve(self._nothing, self._differing(column), deadline, most_nodes=most_nodes)
+
+    def settle(self, column: int, proof_deadline: float) -> Fixing:
+        """Whether the copies must agree in a column."""
+        outcome = self.search(column, max(proof_deadline, perf_counter() + SECONDS), _QUICK_NODES)
+        if outcome.timed_out and outcome.values is None:
+            outcome = self.search(column, proof_deadline)
+        if outcome.values is not None or not outcome.timed_out:
+            return Fixing(outcome.values is None)
+        values, settled = _any_solution(self._program, self._differing(column), perf_counter() + SECONDS)
+        if values is None:
+            return Fixing(True if settled else None, "solver")
+        return Fixing(False if self._program.holds(values) else None)
