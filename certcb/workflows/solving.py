@@ -138,6 +138,8 @@ def _method(
         from oracles.milp.selection import goes_by_prices
 
         by_prices = goes_by_prices(domain, choice.solver)
+        if choice.solver:
+            import_module("oracles.programs.other_solvers")
     else:
         by_prices = bool(domain.policy_class.constraints)
     if by_prices or not (choice.own or choice.name == "milp"):
