@@ -28,9 +28,7 @@ def _branches(policy: Policy, tests: Sequence[str], both: str, negated: Callable
         yes, policy = (tests[policy.feature], policy.if_true), policy.if_false
         branches.append((yes[0], yes[1].action if isinstance(yes[1], Leaf) else yes[1]))
     if not isinstance(policy, Leaf):
-        raise InputError(
-            "only a tree or a list can be exported, and this is neither: a model class needs as_rules"
-        )
+        raise InputError("only a tree or a list can be exported, and this is neither: a model class needs as_rules")
     return branches, policy.action
 
 
