@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.harness import DATA, Rows
 from certcb import Learner, Problem, Table, read_table, run
-from certcb.learners.softmin.advisors import REGCB, VowpalAdvisor
+from certcb.learners.advisors.vowpal import REGCB, VowpalAdvisor
 
 FILES = ("penguins12", "car", "tic-tac-toe", "primary-tumor", "vote", "kr-vs-kp", "planted", "mushrooms")
 LABELS = {"penguins12": "species", "car": "target", "mushrooms": "type"}

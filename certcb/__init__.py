@@ -64,8 +64,8 @@ if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee, bound, bound_for
     from certcb.evaluation.interval import RegretInterval, regret
     from certcb.evaluation.judgement import Judgement
+    from certcb.learners.advisors.base import Advisor
     from certcb.learners.plugin import Learner, Problem
-    from certcb.learners.softmin.advisors import Advisor
     from certcb.serving.coba_adapter import CobaLearner
     from certcb.serving.live import Choice, LiveLearner
     from certcb.simulation.adversaries import Adversary

@@ -38,9 +38,11 @@ class Feature(NamedTuple):
         return self.reading == dates.ISO or "%" in self.reading
 
     def holds(self, reading: Any) -> Any:
-        """The answer for a reading, or for an array of them. NaN is neither a 1 nor at most anything."""
+        """The answer for a reading, or for an array of them. NaN is neither above 0 nor at most anything."""
         if self.kind == "no_number":
             return np.isnan(reading)
+        if self.kind == "flag":
+            return reading > 0  # A count that was only ever 0 or 1 may later be 2.
         return reading <= self.value if self.kind == "at_most" else reading == self.value
 
     def read(self, cell: str, typed: bool) -> str | float | None:
@@ -52,12 +54,12 @@ class Feature(NamedTuple):
         value = number(cell, "." if typed else self.reading[0])
         if value is None:
             return math.nan if self.reading.endswith("text") else number(cell)
-        return None if self.kind == "flag" and value not in (0, 1) and not math.isnan(value) else value
+        return value
 
     @property
     def wanted(self) -> str:
         """What its cells must be."""
-        return "a date" if self.is_date else "0 or 1" if self.kind == "flag" else "a number"
+        return "a date" if self.is_date else "a number"
 
 
 def category(cell: str, keep_case: bool = False) -> str:
@@ -98,11 +100,41 @@ class Encoder:
             raise InputError(f"the context has no {column!r}; give None if its value is unknown")
         return cells[alike[0]]
 
-    def _answer(self, feature: Feature, value: Any) -> bool:
-        cell = "" if (text := cell_text(value)) in self.missing else text
+    def _reading(self, feature: Feature, value: Any) -> Any:
+        cell = cell_text(value.to_timedelta64() if hasattr(value, "to_timedelta64") else value)
+        if feature.kind == "equals" and cell != feature.value and feature.value in _narrower(value):
+            cell = feature.value
+        if cell in self.missing or (self.missing and not set(self.missing).isdisjoint(_narrower(value))):
+            cell = ""
         if (reading := feature.read(cell, not isinstance(value, str))) is None:
             raise InputError(f"{feature.column!r} must be {feature.wanted}, not {short_repr(cell)}")
-        return feature.holds(reading)
+        return reading
+
+    def _answer(self, feature: Feature, value: Any) -> bool:
+        return feature.holds(self._reading(feature, value))
+
+    def readings(self, context: Any) -> dict[str, float | str]:
+        """Each column that has a feature, as the number or the category that is read in it. Empty ones are left out."""
+        cells, found = self._cells(context), dict[str, float | str]()
+        for feature in self._one_of_each_kind:
+            reading = self._reading(feature, self._cell(cells, feature.column))
+            if reading == reading and reading != "":
+                found.setdefault(feature.column, reading)
+        return found
+
+    def dense(self, context: Any) -> list[float]:
+        """The same as numbers of a fixed length: 0 for an empty cell, and an indicator for each known category."""
+        found = self.readings(context)
+        numbers = [found.get(each.column, 0.0) for each in self._one_of_each_kind if each.kind != "equals"]
+        indicators = [found.get(each.column, "") == each.value for each in self.questions if each.kind == "equals"]
+        return [
+            float(each) if not isinstance(each, str) and math.isfinite(each) else 0.0 for each in numbers + indicators
+        ]
+
+    @cached_property
+    def _one_of_each_kind(self) -> list[Feature]:
+        """For each column, a feature that reads it as a number and one that reads it as a category, if it has them."""
+        return list({(each.column, each.kind == "equals"): each for each in self.questions}.values())
 
     def encode_sheet(self, numerals: Numerals) -> Bits:
         """The features of every row of a sheet, in which the cells that are `missing` have been emptied."""
@@ -149,17 +181,29 @@ class Encoder:
         if hasattr(context, "iloc") and context.ndim == 2 and len(context) == 1:
             context = {name: series.iloc[0] for name, series in context.items()}
         elif hasattr(context, "_asdict"):
-            context = context._asdict()
+            context = self._fields(context._asdict())
+        elif isinstance(context, np.void) and context.dtype.names:
+            context = {name: context[name] for name in context.dtype.names}
         elif hasattr(context, "iloc") and context.ndim == 1:
             context = dict(context.items())
         if isinstance(context, Mapping):
-            return dict(flattened(context))
+            # A DataFrame's cell may hold an object, which the sample read as one category.
+            whole = {key: str(value) for key, value in context.items() if isinstance(value, Mapping)}
+            return whole | dict(flattened(context))
         cells = np.array(list(context) if isinstance(context, np.ndarray) and context.ndim else context, dtype=object)
         if cells.shape not in ((len(self.columns),), (1, len(self.columns))):
             raise InputError(
                 f"a context must be a dict, a row, or {len(self.columns)} values in order, not {short_repr(context)}"
             )
         return dict(zip(self.columns, cells.ravel(), strict=True))
+
+    def _fields(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """`itertuples` puts the index first, and calls a column by its place if its name is not an identifier."""
+        first = 1 if next(iter(fields), None) == "Index" and len(fields) > len(self.columns) else 0
+        placed = enumerate(self.columns, first)
+        return fields | {
+            column: fields[f"_{at}"] for at, column in placed if f"_{at}" in fields and column not in fields
+        }
 
     def to_json(self) -> dict[str, Any]:
         """The encoder as a saved learner or policy holds it. What is as usual is left out."""
@@ -180,6 +224,13 @@ class Encoder:
         return cls(tuple(data["columns"]), questions, tuple(data.get("missing", ())))
 
 
+def _narrower(value: Any) -> list[str]:
+    """How a float was written before it was widened, as `iterrows` does to one of single precision."""
+    if not isinstance(value, float) or value.is_integer() or not math.isfinite(value):
+        return []
+    return [cell_text(np.float32(value))] if float(np.float32(value)) == value else []
+
+
 def _compares_numbers(feature: Feature) -> bool:
     return feature.kind == "at_most" and not feature.is_date
 
@@ -188,7 +239,7 @@ def _read_column(feature: Feature, column: Column, numerals: Numerals) -> np.nda
     numerals.sheet.require_sound(column)
     if feature.kind != "equals" and not feature.is_date:
         values = numerals.read(column, usual=feature.reading[0])
-        if values is not None and (feature.kind != "flag" or np.isin(values[~np.isnan(values)], (0, 1)).all()):
+        if values is not None:
             return values
     readings = [feature.read(cell, column.typed) for cell in column.cells]
     if None in readings:

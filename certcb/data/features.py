@@ -39,12 +39,19 @@ class Features:
     """The keys of the columns that may have had more categories than got a feature."""
 
 
-def cut_at(uncut: Feature, most: float, values: Floats) -> Feature:
-    """The feature that cuts a column of these `values` at one of them."""
+def cut_at(uncut: Feature, most: float, values: Floats, narrow: bool = False) -> Feature:
+    """The feature that cuts a column of these `values` at one of them, in whatever precision that is later given."""
     name = f"{uncut.column} <= {dates.spelled(most) if uncut.is_date else cell_text(most)}"
-    # Seven or eight digits that a float32 keeps came from one, and a database may hold its exact, larger value.
-    if 1e-30 < abs(most) < 1e30 and float(f"{most:.6g}") != most == float(str(single := np.float32(most))):
-        most = most if ((values > most) & (values <= float(single))).any() else max(most, float(single))
+    same = most
+    if narrow and abs(most) < 1e38:
+        same = float(np.float32(most))
+    elif 1e-30 < abs(most) < 1e30 and float(f"{most:.6g}") != most:
+        widened, shortest = float(np.float32(most)), float(str(np.float32(most)))
+        # Seven or eight digits that a float32 keeps came from one, and so did its exact value in all its digits.
+        if most == shortest or (most == widened and not most.is_integer()):
+            same = max(widened, shortest)
+    if same > most and not ((values > most) & (values <= same)).any():
+        most = same
     return uncut._replace(name=name, value=most)
 
 
@@ -95,7 +102,7 @@ def choose_features(
                 asks, uncut[feature] = [], values
             else:
                 cuts, possible = _cuts(values, most, top_up=not first_release)
-                asks = [cut_at(feature, cut, values) for cut in cuts]
+                asks = [cut_at(feature, cut, values, column.narrow) for cut in cuts]
                 thinned += [column.name] * (possible > len(cuts))
             if kind.texts is None and 0 < np.isnan(values).sum() < count:
                 asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))

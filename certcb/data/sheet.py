@@ -37,7 +37,12 @@ def cell_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating):
-        return "" if math.isnan(value) else str(value).removesuffix(".0")
+        widened = np.float32(value) if type(value) is np.float16 else value  # As pandas does.
+        return "" if math.isnan(value) else str(widened).removesuffix(".0")
+    if isinstance(value, np.datetime64 | np.timedelta64) and np.isnat(value):
+        return ""
+    if isinstance(value, np.datetime64):
+        return str(value.astype("datetime64[us]").item())
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
@@ -56,7 +61,8 @@ class Column:
     """`cells[codes[i]]` is row i's text. They are `stored` as a list, as Arrow's raw text, or as many floats.
 
     A `typed` column came as numbers. Floats that came as text have the decimal `mark` that they had. A file may say
-    that a column is `categorical`, or was its index. One with a `flaw` cannot be used.
+    that a column is `categorical`, or was its index. One with a `flaw` cannot be used. It is `narrow` if it has
+    floats of less than double precision.
     """
 
     name: str
@@ -67,6 +73,7 @@ class Column:
     categorical: bool = False
     from_index: bool = False
     flaw: str | None = None
+    narrow: bool = False
 
     @cached_property
     def cells(self) -> list[str]:
@@ -218,8 +225,15 @@ def gather(name: str, header: Sequence[str], rows: Iterable[tuple[int, Sequence[
     for title in header:
         raw = indices.pop(0)
         typed = not any(isinstance(cell, str) and cell for cell in raw)
-        columns.append(Column(title, list(map(cell_text, raw)), np.concatenate(parts.pop(0)), typed))
+        columns.append(
+            Column(title, list(map(cell_text, raw)), np.concatenate(parts.pop(0)), typed, narrow=any_narrow(raw))
+        )
     return tidied(name, columns, np.concatenate(lines), unit)
+
+
+def any_narrow(cells: Iterable[Any]) -> bool:
+    """Whether some cells are floats of less than double precision."""
+    return not {np.float16, np.float32}.isdisjoint(map(type, cells))
 
 
 def tidied(name: str, columns: list[Column], lines: np.ndarray, unit: str) -> Sheet:

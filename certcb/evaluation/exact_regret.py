@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from certcb.learners.base import Context, Setting
+from certcb.learners.base import Context, Setting, Ticket
 from certcb.learners.relaxation.lazy import Lazy
 from certcb.learners.relaxation.one_hot import OneHotLearner
 from certcb.learners.relaxation.paper import Paper
@@ -48,7 +48,9 @@ def _paid(kind: type[OneHotLearner], setting: Setting, entries: Sequence[int], p
     learner, paid, chances = kind(setting, script, script), Fraction(0), []
     for t, ((row, action, kept), costs) in enumerate(zip(path, COSTS, strict=True), 1):
         q = learner.distribution(t, context := Context(str(row), row))
-        keep = learner.learn(t, context, q, action, Number(costs[row][action])).keep.value
+        ticket, cost = Ticket(t, context, q, action), Number(costs[row][action])
+        learner.learn(ticket, cost, coin := learner.note(ticket, cost))
+        keep = coin.keep.value
         chances += [Fraction(1, 2), q.values[action], keep if kept else 1 - keep]
         paid += sum(chance * cost for chance, cost in zip(q.values, costs[row], strict=True))
     return paid * math.prod(chances)

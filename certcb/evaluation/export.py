@@ -74,8 +74,6 @@ def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
     empty = [*(MISSING if feature.kind == "equals" or feature.is_date else NO_NUMBER), *own]
     if feature.kind == "no_number" or feature.value == "":
         return _among(text, empty)
-    if feature.kind == "flag":
-        return _among(text, ["1", "true", "yes"])
     if feature.kind == "equals":
         # LOWER may know only ASCII.
         for letter in sorted({*feature.name, *feature.value, *feature.value.upper()}):
@@ -85,6 +83,9 @@ def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
     if feature.is_date:
         return f"({_among(text, empty, True)} AND REPLACE({exact}, 'T', ' ') <= {_literal(_moment(feature))})"
     known = [f"SUBSTR(LTRIM({exact}, '+-.'), 1, 1) BETWEEN '0' AND '9'", *[_among(text, own, True)] * bool(own)]
+    if feature.kind == "flag":
+        above = f"CAST({column} AS DOUBLE PRECISION) > 0"
+        return f"({_among(text, ['true', 'yes', 'inf'])} OR {' AND '.join([*known, above])})"
     within = f"CAST({column} AS DOUBLE PRECISION) <= {_sql_number(feature.value)}"
     return f"({text} = '-inf' OR {' AND '.join([*known, within])})"
 
@@ -170,4 +171,4 @@ def _python_test(feature: Feature) -> str:
     if feature.kind == "no_number":
         return f"str({number}) == 'nan'"
     limit = f"float('{feature.value}')" if math.isinf(feature.value) else repr(feature.value)
-    return f"{number} == 1" if feature.kind == "flag" else f"{number} <= {limit}"
+    return f"{number} > 0" if feature.kind == "flag" else f"{number} <= {limit}"

@@ -1,9 +1,10 @@
 """What every learner is given, and what it must do."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from certcb.learners.call_log import CallLog
 from oracles._support.arrays import Bits, to_bits
@@ -12,8 +13,8 @@ from oracles.domain import Domain
 from oracles.registry import OracleChoice
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
-from proofs.transcript import Number, Vector
-from proofs.transcript.lines import Coin
+from proofs.transcript import Number, Round, Vector
+from proofs.transcript.lines import round_line
 
 
 class Context(NamedTuple):
@@ -55,14 +56,46 @@ def no_gamma(learner: str, gamma: Fraction | None) -> None:
         raise InputError(f"the learner {learner} has no γ: leave out --gamma")
 
 
+@dataclass(slots=True, eq=False)
+class Ticket:
+    """A choice, with all that its outcome will need.
+
+    `offered` is None if every action was. `view` is what an advisor was shown, until it has been told the outcome.
+    `time` is when the choice was made, if a window depends on that.
+    """
+
+    t: int
+    context: Context
+    q: Vector
+    action: int
+    offered: Sequence[int] | None = None
+    advice: Vector | None = None
+    view: Any = None
+    time: float | None = None
+
+    @property
+    def chance(self) -> float:
+        """The probability with which the action was drawn."""
+        return self.q.floats[self.action]
+
+
+State = dict[str, Any]
+"""Numbers, text, lists of those, and arrays."""
+
+
 class BaseLearner(ABC):
-    """Each round calls `distribution` and then `learn`. A recorded round is replayed by `skip` and then `learn`.
+    """A choice is `weigh`. Its outcome is `note`, which changes nothing, and then `learn`. A recorded choice is `skip`.
 
     So a learner's state must follow from its seed and its rounds: that is how runs resume and learners reload.
     """
 
     name: ClassVar[str]
     playout: ClassVar[str] = "fresh"
+    waits: ClassVar[bool] = False
+    """Whether choices may be left open, each with a line of its own, and whether it can do without a horizon."""
+    advised: ClassVar[bool] = False
+    lag: ClassVar[int] = 0
+    """How many more choices a simulated game makes before each outcome comes."""
     needs_stochastic_costs: ClassVar[bool] = False
     sums_class: ClassVar[bool] = False
     """Whether it keeps a weight on every policy, and so cannot play a class that can only be searched."""
@@ -90,9 +123,45 @@ class BaseLearner(ABC):
     def distribution(self, t: int, context: Context) -> Vector:
         """The chance of each action in round `t`."""
 
-    def skip(self, t: int, context: Context) -> None:  # noqa: B027
-        """Leave the state, and the count of calls, as `distribution` would, but without solving."""
+    def weigh(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
+        """The same, for a learner that takes menus or advice. `offered` comes from `menu`."""
+        return self.distribution(t, context)
+
+    def look(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
+        """What `weigh` would give, with no effect on any later choice."""
+        return self.weigh(t, context, offered, advice)
+
+    def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
+        """The actions that may be drawn, or None if all may. It refuses a menu that its bound does not cover."""
+        if offered is not None and len(offered) < len(self.setting.domain.actions):
+            raise InputError(f'{self.name} needs every action on offer in every round: use learner="softmin"')
+        return None
+
+    def why_not_waiting(self) -> str | None:
+        """Why it cannot make a choice while another is open, if it cannot."""
+        return f'{self.name} needs it before choosing again: call learn, or use learner="softmin", which can wait'
+
+    def skip(self, t: int, context: Context, record: Round) -> None:  # noqa: B027
+        """Leave the state, and the count of calls, as `weigh` would, but without solving."""
+
+    def note(self, ticket: Ticket, cost: Number) -> Any:
+        """What the transcript must record of an outcome, beside its cost."""
+        return None
 
     @abstractmethod
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> Coin | None:
-        """Take the cost of the action drawn. Gives the coin, for a learner whose audit needs it."""
+    def learn(self, ticket: Ticket, cost: Number, note: Any) -> None:
+        """Take an outcome."""
+
+    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: Any) -> str:
+        """The line of the choice just made. Only a learner that `waits` is asked for one with no `cost`."""
+        if cost is None:
+            raise ValueError(f"{self.name} records a round only when it is over")
+        return round_line(ticket.t, ticket.context.text, ticket.q, ticket.action, cost, costs, note, self.digest)
+
+    def state(self) -> State | None:
+        """A copy of all that it has learned, or None if that can be had only by going through its rounds again."""
+        return None
+
+    def restore(self, state: State, rounds: int) -> None:
+        """Take up a `state` from after so many rounds."""
+        raise NotImplementedError

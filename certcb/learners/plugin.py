@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
 from certcb.learners.call_log import CallLog
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
@@ -19,7 +19,7 @@ from oracles._support.errors import InputError, short_repr
 from oracles._support.plugins import PluginError, blamed
 from oracles._support.validation import require_int
 from oracles.classes.base import Policy
-from proofs.transcript import Number, Vector
+from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 from proofs.transcript.values import CERTIFIED_MISS
 
@@ -108,8 +108,9 @@ class PluggedLearner(BaseLearner):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._who = f"the learner {self.name}"
+        self._problem = Problem(setting, self.calls)
         with blamed(self._who):
-            self._learner = self.own(Problem(setting, self.calls))
+            self._learner = self.own(self._problem)
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
@@ -126,12 +127,19 @@ class PluggedLearner(BaseLearner):
             given = self._learner.distribution(context.bits[0])
         return Vector(checked_distribution(given, len(self.setting.domain.actions), self._who), inexact=True)
 
-    def skip(self, t: int, context: Context) -> None:
+    def look(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
+        before = self._problem.random.get_state(legacy=False)
+        try:
+            return self.distribution(t, context)
+        finally:
+            self._problem.random.set_state(before)
+
+    def skip(self, t: int, context: Context, record: Round) -> None:
         self.distribution(t, context)  # Its state may depend on the call.
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
+    def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
         with blamed(self._who):
-            self._learner.learn(context.bits[0], action, cost.approximately, q.floats[action])
+            self._learner.learn(ticket.context.bits[0], ticket.action, cost.approximately, ticket.chance)
 
 
 def checked_distribution(given: Any, actions: int, who: str) -> list[float]:

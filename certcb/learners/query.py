@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from certcb.learners.base import Context, Setting
+from certcb.learners.base import Context, Setting, State
 from certcb.learners.call_log import CallLog
-from oracles._support.arrays import Ints
+from oracles._support.arrays import Ints, to_bits
 from oracles.base import Answer, BaseOracle
 from oracles.classes.base import Policy
 from oracles.domain import Domain
@@ -39,14 +39,26 @@ class Query:
         if context.row is not None:
             return context.row
         if context.text not in self._outside:
-            self._outside[context.text] = len(self._estimates)
-            costs, self._estimates = (
-                np.pad(table, ((0, 1), (0, 0))) for table in (self._oracle.costs, self._estimates)
-            )
-            self._domain = self._domain.extended(context.bits)
-            self._oracle = self._build(self._domain)
-            self._oracle.load(costs)
+            self._extend([context.text])
         return self._outside[context.text]
+
+    def _extend(self, texts: list[str]) -> None:
+        self._outside |= {text: row for row, text in enumerate(texts, len(self._estimates))}
+        costs, self._estimates = (np.pad(table, ((0, len(texts)), (0, 0))) for table in (self.costs, self._estimates))
+        self._domain = self._domain.extended(to_bits(texts, len(self._domain.features)))
+        self._oracle = self._build(self._domain)
+        self._oracle.load(costs)
+
+    def state(self) -> State:
+        """The estimates, and the contexts outside the pool that have a row."""
+        return {"estimates": self._estimates.copy(), "outside": list(self._outside)}
+
+    def restore(self, state: State) -> None:
+        """Take up the `state` of another query, in place of none."""
+        if state["outside"]:
+            self._extend(state["outside"])
+        self._estimates[:] = state["estimates"]
+        self._oracle.load(self.costs + self._estimates)
 
     def set_noise(self, noise: Ints) -> None:
         """Make the query the estimates plus `noise`, a table over the pool."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from certcb.data import Table
+from certcb.learners.advisors.counsel import Counsel
 from certcb.learners.base import BaseLearner, Context
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, View
@@ -17,19 +18,23 @@ from oracles._support.validation import require_share
 from proofs.transcript import Number, Round, Transcript, Vector
 from proofs.transcript.rounds import Outcome
 
-if TYPE_CHECKING:
-    from certcb.learners.softmin.learner import Softmin
-
 
 class Game:
-    """`index` gives each of the table's rows its row in the learner's domain."""
+    """`index` gives each of the table's rows its row in the learner's domain.
 
-    def __init__(self, table: Table, index: Ints, learner: BaseLearner, adversary: Adversary) -> None:
+    Each outcome comes after the learner's `lag` more choices, and the last come at the end.
+    """
+
+    def __init__(
+        self, table: Table, index: Ints, learner: BaseLearner, adversary: Adversary, advisor: object = None
+    ) -> None:
         setting = learner.setting
         self.rounds_played = 0
         self.scorecard = Scorecard(setting.domain, setting.rounds)
         self._table, self._adversary, self._horizon = table, adversary, setting.rounds
-        self._player, self._rows = Player(learner), RoundRandom(setting.seed, Purpose.ROWS)
+        self.player = Player(learner, Counsel(advisor, table.actions) if learner.advised else None)
+        self._rows = RoundRandom(setting.seed, Purpose.ROWS)
+        self._late: dict[int, Number] = {}
         self._index: list[int] = index.tolist()
         self._contexts = [Context(text, row) for row, text in enumerate(to_strings(setting.domain.contexts))]
         self._plays = [0] * len(table.actions)
@@ -45,11 +50,18 @@ class Game:
 
     def resume(self, transcript: Transcript) -> Iterator[int]:
         """Go through the run's own transcript again, giving each round's number."""
-        for record in transcript.rounds():
-            self._check(record)
-            self._player.recall(record)
-            self._count(record.context, record.q, record.action, cast(Vector, record.costs))
-            yield record.t
+        for event in transcript.events():
+            if isinstance(event, Outcome):
+                self.player.recall_outcome(event)
+                del self._late[event.t]
+                continue
+            self._check(event)
+            context, costs = self._contexts[event.context], cast(Vector, event.costs)
+            self.player.recall_choice(event, context, self._own(context) if self.player.counsel else None)
+            if event.cost is None:
+                self._late[event.t] = costs.numbers[event.action]
+            self._count(event.context, event.q, event.action, costs)
+            yield event.t
 
     def play(self) -> Iterator[str]:
         """Play the rounds that are left, giving each one's transcript line."""
@@ -59,17 +71,38 @@ class Game:
             raise PluginError(f"round {self.rounds_played + 1:,}: {error}") from error.__cause__
 
     def _rounds(self) -> Iterator[str]:
-        player, rows, table_only = self._player, len(self._index), self._adversary == STOCHASTIC
+        player, rows, table_only = self.player, len(self._index), self._adversary == STOCHASTIC
+        learner, lag, advised = player.learner, player.learner.lag, player.counsel is not None
+        offered = learner.menu(self._contexts[0], None)
         for t in range(self.rounds_played + 1, self._horizon + 1):
+            if lag and t - 1 - lag in self._late:
+                yield self._arrive(t - 1 - lag)
             row = int(self._rows.at(t) * rows)
             pooled = self._index[row]
             context, costs = self._contexts[pooled], self._row_costs(row)
-            q, action = player.choose(t, context)
+            ticket = player.draw(t, context, self._own(context) if advised else None, offered)
             if not table_only:
-                costs = self._ask_adversary(t, context, costs, q)
-            line = player.finish(t, context, q, action, costs.numbers[action], costs)
-            self._count(pooled, q, action, costs)
+                costs = self._ask_adversary(t, context, costs, ticket.q)
+            cost = costs.numbers[ticket.action]
+            if lag:
+                line, self._late[t] = learner.line(ticket, None, costs, None), cost
+                player.keep_open(ticket)
+            else:
+                note = learner.note(ticket, cost)
+                line = learner.line(ticket, cost, costs, note)
+                player.learn(ticket, cost, note)
+            self._count(pooled, ticket.q, ticket.action, costs)
             yield line
+        yield from map(self._arrive, list(self._late))
+
+    def _arrive(self, t: int) -> str:
+        ticket, cost = self.player.open.pop(t), self._late.pop(t)
+        note = self.player.learner.note(ticket, cost)
+        self.player.learn(ticket, cost, note)
+        return self.player.late_line(ticket, cost, note)
+
+    def _own(self, context: Context) -> dict[str, bool]:
+        return {name: bit == "1" for name, bit in zip(self._table.features, context.text, strict=True)}
 
     def _check(self, record: Round) -> None:
         if record.costs is None or record.context != self._index[int(self._rows.at(record.t) * len(self._index))]:
@@ -97,64 +130,3 @@ class Game:
             return self._checked(tuple(chosen))
         except (InputError, TypeError) as error:
             raise InputError(f"adversary {self._adversary.name!r}, round {t:,}: {error}") from error
-
-
-class OpenGame(Game):
-    """`softmin`'s game. Each outcome comes after the learner's `lag` more choices, and the last come at the end."""
-
-    def __init__(self, table: Table, index: Ints, learner: "Softmin", adversary: Adversary, advisor: object) -> None:
-        from certcb.simulation.open_player import OpenPlayer  # Only now, since it loads Numba.
-
-        super().__init__(table, index, learner, adversary)
-        self.player, self._lag, self._advised = (
-            OpenPlayer(learner, advisor, table.actions),
-            learner.lag,
-            learner.advised,
-        )
-        self._late: dict[int, Number] = {}
-
-    def _own(self, context: Context) -> dict[str, bool] | None:
-        if not self._advised:
-            return None
-        return {name: bit == "1" for name, bit in zip(self._table.features, context.text, strict=True)}
-
-    def resume(self, transcript: Transcript) -> Iterator[int]:
-        for event in transcript.events():
-            if isinstance(event, Outcome):
-                self.player.recall(event)
-                del self._late[event.t]
-                continue
-            self._check(event)
-            context, costs = self._contexts[event.context], cast(Vector, event.costs)
-            self.player.recall(event, context, self._own(context))
-            if event.cost is None:
-                self._late[event.t] = costs.numbers[event.action]
-            self._count(event.context, event.q, event.action, costs)
-            yield event.t
-
-    def _rounds(self) -> Iterator[str]:
-        player, rows, table_only = self.player, len(self._index), self._adversary == STOCHASTIC
-        offered = player.menu(self._contexts[0], None)
-        for t in range(self.rounds_played + 1, self._horizon + 1):
-            if (due := t - 1 - self._lag) in self._late:
-                yield player.finish(due, self._late.pop(due))
-            row = int(self._rows.at(t) * rows)
-            pooled = self._index[row]
-            context, costs = self._contexts[pooled], self._row_costs(row)
-            q, action, advice = player.choose(t, context, self._own(context), offered)
-            if not table_only:
-                costs = self._ask_adversary(t, context, costs, q)
-            if self._lag:
-                self._late[t] = costs.numbers[action]
-            line = player.line(t, q, advice, costs, None if self._lag else costs.numbers[action])
-            self._count(pooled, q, action, costs)
-            yield line
-        for due in list(self._late):
-            yield player.finish(due, self._late.pop(due))
-
-
-def make_game(table: Table, index: Ints, learner: BaseLearner, adversary: Adversary, advisor: object = None) -> Game:
-    """The game that suits a learner."""
-    if learner.name == "softmin":
-        return OpenGame(table, index, cast("Softmin", learner), adversary, advisor)
-    return Game(table, index, learner, adversary)

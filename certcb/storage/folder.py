@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -47,20 +47,21 @@ def check_usable(folder: Path, resume: bool, go_on: str = "--resume") -> bool:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, advice: str = "wait for it, or choose another folder") -> Iterator[None]:
     """Hold the folder. The system lets go of it if the process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK, thread_local=False)
+    lock, owner = FileLock(folder / _LOCK, thread_local=False), os.getpid()
     try:
         lock.acquire(blocking=False)
     except Timeout as error:
-        raise InputError(f"{folder} is in use by another run: wait for it, or choose another folder") from error
+        raise InputError(f"{folder} is in use by another run: {advice}") from error
     try:
         for leftover in folder.glob(f"{_LEFTOVERS}*"):
             leftover.unlink()
         yield
     finally:
-        lock.release()
+        if os.getpid() == owner:  # A forked child shares the lock, and must not give it away.
+            lock.release()
 
 
 def begin(folder: Path, header: Header) -> None:
@@ -81,16 +82,3 @@ def drop_torn_line(folder: Path) -> None:
             end = start
         file.seek(0, os.SEEK_END)
         file.write(b"\n")  # Only the header is there.
-
-
-def append(folder: Path, lines: Iterable[str], name: str = FILE_NAME) -> None:
-    """Add whole lines to the transcript or another file, or on a full disk none of them."""
-    path, data = folder / name, memoryview("".join(lines).encode())
-    with path.open("ab", buffering=0) as file:
-        size = file.tell()
-        try:
-            while data:
-                data = data[file.write(data) :]
-        except OSError as error:
-            file.truncate(size)
-            raise OSError(error.errno, error.strerror, str(path)) from error

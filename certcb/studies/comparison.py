@@ -19,7 +19,7 @@ from certcb.learners.baselines import vowpal_wabbit
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, adversary_named
-from certcb.simulation.game import make_game
+from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from oracles._support.errors import InputError
@@ -105,8 +105,8 @@ def compare(
     kinds = [_kind(each, advisor, delay) for each in players.values()]
     for kind, solver in product(kinds, solvers.values()):
         setting = build_setting(kind, domain, max(horizons), None, first, solver)
-        if kind.name == "softmin":
-            make_game(sample, index, kind(setting), STOCHASTIC, advisor)
+        if kind.waits:
+            Game(sample, index, kind(setting), STOCHASTIC, advisor)
     work = partial(_play, table, chosen, players, solvers, opponents, advisor, delay)
     check_portable(work, options)
     axes: dict[str, list[Any]] = {
@@ -148,7 +148,8 @@ def _more_seeds(axes: Mapping[str, list[Any]], most: int, rows: Sequence[Cell]) 
 
 
 def _kind(learner: LearnerLike, advisor: object, delay: int) -> type[BaseLearner]:
-    return learner_named(learner, advisor is not None, delay) if learner == "softmin" else learner_named(learner)
+    kind = learner_named(learner)
+    return learner_named(learner, advisor is not None, delay) if kind.waits else kind
 
 
 def _play(
@@ -165,7 +166,7 @@ def _play(
     domain, index = build_domain(table.contexts, table.features, table.actions, chosen)
     setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], oracles[cell["oracle"]])
     adversary = adversaries[cell["adversary"]]
-    game = make_game(table, index, learner := kind(setting), adversary, advisor)
+    game = Game(table, index, learner := kind(setting), adversary, advisor)
     plan, width = setting.plan, float(table.scale.width)
     started = perf_counter()
     deque(game.play(), maxlen=0)

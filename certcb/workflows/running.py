@@ -24,10 +24,11 @@ from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, he
 from certcb.reports.render import REPORT
 from certcb.reports.run_page import write_run_page
 from certcb.simulation.adversaries import Adversary, adversary_named
-from certcb.simulation.game import Game, OpenGame, make_game
+from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
 from certcb.storage import folder as folders
 from certcb.storage import stored
+from certcb.storage.appending import AppendOnly
 from certcb.workflows.reporting import audit_folder
 from certcb.workflows.run_result import RunResult
 from oracles._support.arrays import Ints
@@ -40,7 +41,7 @@ from oracles.registry import OracleLike
 from proofs.auditing.auditor import TIME_LIMIT
 from proofs.auditing.follower import following
 from proofs.auditing.survey import Outline
-from proofs.transcript import Header, Transcript
+from proofs.transcript import FILE_NAME, Header, Transcript
 from proofs.transcript.lines import check_header_size, header_line
 
 _FLUSH_SECONDS = 0.1
@@ -108,7 +109,7 @@ def run(
     # All that can be refused is built before the folder is.
     header_line(header := request.header(setting))
     player = kind(setting)
-    game = make_game(table, index, player, opponent, advisor)
+    game = Game(table, index, player, opponent, advisor)
     guarantee = guarantee_in(kind, setting, monte_carlo, confidence, progress)
 
     with folders.locked(folder), ExitStack() as stack:
@@ -122,7 +123,8 @@ def run(
             guess = Outline(setting.rounds, setting.rounds * (1 + bool(delay)))
             follower = stack.enter_context(following(folder, guess, folder / stored.ROUNDS_FILE, TIME_LIMIT))
         try:
-            _play(game, folder, setting.rounds, progress)
+            with AppendOnly(folder / FILE_NAME) as transcript:
+                _play(game, transcript, setting.rounds, progress)
         except PluginError as error:
             raise PluginError(
                 f"{error}. The {game.rounds_played:,} rounds before it are kept in {folder}"
@@ -170,8 +172,10 @@ def run(
 
 
 def _notes(game: Game) -> tuple[str, ...]:
-    failures = game.player.failures if isinstance(game, OpenGame) else 0
-    return (f"The advisor failed {failures:,} times, and play went on without it.",) * bool(failures)
+    counsel = game.player.counsel
+    if not counsel or not counsel.failures:
+        return ()
+    return (f"The advisor failed {counsel.failures:,} times, and play went on without it.",)
 
 
 @dataclass(frozen=True)
@@ -246,7 +250,7 @@ def _recall(game: Game, folder: Path, request: _Request, setting: Setting, progr
             progress("resuming", t, setting.rounds)
 
 
-def _play(game: Game, folder: Path, rounds: int, progress: Progress) -> None:
+def _play(game: Game, transcript: AppendOnly, rounds: int, progress: Progress) -> None:
     lines: list[str] = []
     due = perf_counter()
     try:
@@ -254,9 +258,9 @@ def _play(game: Game, folder: Path, rounds: int, progress: Progress) -> None:
             lines.append(line)
             if perf_counter() >= due:
                 batch, lines = lines, []
-                folders.append(folder, batch)
+                transcript.append("".join(batch))
                 progress("playing", game.rounds_played, rounds)
                 due = perf_counter() + _FLUSH_SECONDS
     finally:
-        folders.append(folder, lines)
+        transcript.append("".join(lines))
     progress("playing", rounds, rounds)

@@ -13,6 +13,8 @@ class _OptionalCache(FunctionCache):
         try:
             return super().load_overload(*arguments)
         except Exception:  # A cache that was cut short can fail in any way.
+            with suppress(Exception):
+                self.flush()  # Saving reads the index first, so a damaged one must go.
             return None
 
     def save_overload(self, *arguments: Any) -> None:
@@ -21,7 +23,7 @@ class _OptionalCache(FunctionCache):
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """A function that is compiled on first use. A cache that is read-only, full or damaged only makes that slower."""
+    """A function that is compiled on first use. A cache that is read-only, full or damaged only slows that."""
     dispatcher = njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _OptionalCache(function)

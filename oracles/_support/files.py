@@ -1,34 +1,59 @@
 """Files that are either whole or absent, whatever stops the program."""
 
 import os
+import stat
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
-def scratch_for(path: Path, process: int) -> Path:
-    """Where a process writes a file until it is whole."""
-    return path.with_name(f".partial-{process}-{path.name}")
+def scratch_for(path: Path, process: int, thread: int | None = None) -> Path:
+    """Where a process writes a file until it is whole. Any `thread` but its main one has a place of its own."""
+    writer = process if thread is None else f"{process}.{thread}"
+    return path.with_name(f".partial-{writer}-{path.name}")
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A scratch path to write, which takes the place of `path` only if the block ends well."""
-    scratch = scratch_for(path, os.getpid())
+def atomic(path: Path, like: Path | None = None) -> Iterator[Path]:
+    """A scratch path to write, which takes the place of `path` only if the block ends well.
+
+    The file keeps its mode and its owner, or gets those of the file that it is to be `like`.
+    """
+    main = threading.current_thread() is threading.main_thread()
+    scratch, model = scratch_for(path, os.getpid(), None if main else threading.get_ident()), like or path
     try:
+        old = model.stat() if model.is_file() else None
+        if old:
+            scratch.touch(0o600)  # So that no one else can open it while it is written.
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        if old:
+            with suppress(OSError, AttributeError):
+                os.chown(scratch, old.st_uid, old.st_gid)
+            scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(path)
+        _sync_folder(path.parent)
     except OSError as error:
-        if error.filename in (None, str(scratch)):
+        if error.filename in (None, str(scratch)) and error.errno:
             error.filename = str(path)
         raise
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def _sync_folder(folder: Path) -> None:
+    """Make a new name last through a power cut, where the system allows that."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_text(path: Path, text: str, like: Path | None = None) -> None:
     """Write UTF-8 text atomically."""
-    with atomic(path) as scratch:
+    with atomic(path, like) as scratch:
         scratch.write_text(text, encoding="utf-8")

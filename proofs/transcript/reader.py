@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event
-from typing import IO, Any, cast
+from typing import IO, Any, NamedTuple, cast
 
 import orjson
 
@@ -26,6 +26,14 @@ MAX_LINE = 64 * 2**20
 _REPEATING = re.compile(r'\{"t": ?([1-9][0-9]{0,15}),(.*), ?"digest": ?"([0-9a-f]{8})"\}\n')
 _MOST_KNOWN = 50_000
 _TORN, _UNWEIGHED, _new_round = object(), Weighing(), tuple.__new__
+
+
+class Place(NamedTuple):
+    """The start of a line: how many bytes and rounds come before it, and which of those rounds have no cost yet."""
+
+    offset: int
+    rounds: int
+    open_rounds: frozenset[int]
 
 
 class Transcript:
@@ -55,11 +63,13 @@ class Transcript:
             raise self._at(number, InputError("a value is nested too deeply")) from error
         self._contexts = ContextRows(self.header)
 
-    def events(self) -> Iterator[Round | Outcome]:
-        """Each round, and each outcome that has a line of its own, in order."""
-        lines, header = self._lines(), self.header
-        next(lines)
-        t, open_rounds, known = 0, set[int](), dict[str, tuple[Any, ...]]()
+    def events(self, start: Place | None = None) -> Iterator[Round | Outcome]:
+        """Each round, and each outcome that has a line of its own, in order. A plain file may be read from `start`."""
+        lines, header = self._lines(start), self.header
+        if start is None:
+            next(lines)
+        t, open_rounds = (start.rounds, set(start.open_rounds)) if start else (0, set[int]())
+        known: dict[str, tuple[Any, ...]] = {}
         for number, line in lines:
             # Most of a long run's lines differ from an earlier one only in their round and digest.
             parts = _REPEATING.fullmatch(line) if header.relaxation else None
@@ -122,12 +132,15 @@ class Transcript:
             parsed = ((number, self._parsed(number, line), line) for number, line in lines)
             yield from (each for each in parsed if each[1] is not _TORN)
 
-    def _lines(self) -> Generator[tuple[int, str], None, None]:
+    def _lines(self, start: Place | None = None) -> Generator[tuple[int, str], None, None]:
         """Each line that is not blank, with its number."""
         number = 0
+        if start:
+            outcomes = start.rounds - len(start.open_rounds) if self.header.waits else 0
+            number = 1 + start.rounds + outcomes
         with ExitStack() as stack:
             try:
-                readline = _open_text(self.path, stack, self._written).readline
+                readline = _open_text(self.path, stack, self._written, start.offset if start else 0).readline
                 while line := readline(MAX_LINE + 1):
                     number += 1
                     if len(line) > MAX_LINE:
@@ -173,9 +186,10 @@ def _long_seed(line: str) -> object:
         return None
 
 
-def _open_text(path: Path, stack: ExitStack, written: Event | None) -> IO[str]:
+def _open_text(path: Path, stack: ExitStack, written: Event | None, offset: int) -> IO[str]:
     file: Any = _Growing(path) if written else io.FileIO(path)
     file.written = written
+    file.seek(offset)
     raw: Any = stack.enter_context(io.BufferedReader(file, 2**16))
     if raw.peek(2).startswith(b"\x1f\x8b"):
         raw = stack.enter_context(gzip.GzipFile(fileobj=raw))

@@ -17,7 +17,7 @@ _NOTHING = parse_number(0, "nothing")
 
 
 class Weighing(NamedTuple):
-    """What a round with no playout may add. `gaps` is certcb's note to itself, which no audit reads.
+    """What a round with no playout may add. `gaps` and `time` are certcb's own notes, which no audit reads.
 
     `experts` is their advice, as experts × actions. A `forced` round is one of the warm-up.
     """
@@ -30,6 +30,7 @@ class Weighing(NamedTuple):
     rate: float | None = None
     mix: float | None = None
     forced: bool = False
+    time: float | None = None
 
 
 class Outcome(NamedTuple):
@@ -149,7 +150,8 @@ def _weighing(data: dict[str, Any], header: Header) -> Weighing:
         prices = parse_vector(data["prices"], count, "prices").floats
     rate = _between(data, "rate", LEAST_RATE, MOST_RATE) if softmin.logged_rate else None
     mix = _between(data, "mix", 0, 1) if softmin.logged_mix else None
-    return Weighing(offered, advice, prices, _gaps(data), experts, rate, mix, data["t"] <= softmin.warm_up)
+    time = data["time"] if type(data.get("time")) is float else None
+    return Weighing(offered, advice, prices, _gaps(data), experts, rate, mix, data["t"] <= softmin.warm_up, time)
 
 
 def _between(data: dict[str, Any], key: str, low: float, high: float) -> float:

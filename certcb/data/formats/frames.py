@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from certcb.data.sheet import MANY_CELLS, Column, Sheet, cell_text, check_size, tidied
+from certcb.data.sheet import MANY_CELLS, Column, Sheet, any_narrow, cell_text, check_size, tidied
 from oracles._support.errors import InputError
 
 
@@ -32,8 +32,9 @@ def _column(title: str, series: Any, every: np.ndarray) -> Column:
         codes, cells = series.factorize(use_na_sentinel=False)
     except TypeError:
         codes, cells = series.map(str).factorize(use_na_sentinel=False)
-    texts = list(map(cell_text, cells if cells.dtype.kind == "M" else cells.to_numpy()))
-    return Column(title, texts, codes.astype(np.min_scalar_type(len(cells))), series.dtype.kind in "biuf")
+    distinct = list(cells if cells.dtype.kind == "M" else cells.to_numpy())
+    codes, typed = codes.astype(np.min_scalar_type(len(cells))), series.dtype.kind in "biuf"
+    return Column(title, list(map(cell_text, distinct)), codes, typed, narrow=any_narrow(distinct))
 
 
 def read_parquet(name: str, file: IO[bytes]) -> Sheet:

@@ -7,7 +7,7 @@ import numpy as np
 
 from certcb.data.formats.files import Text
 from certcb.data.formats.grid import Head, Row
-from certcb.data.numerals import Numerals
+from certcb.data.numerals import Numerals, number
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, cell_text, tidied
 
 _BLOCK = 2**21
@@ -122,6 +122,10 @@ class _Part:
                 values = known.cast("float64").to_numpy(zero_copy_only=False)
             except pyarrow.ArrowInvalid:
                 return None
+        # Arrow reads 1e999 as infinite and -nan as missing, and the reader of rows takes neither for a number.
+        odd = cells.filter(pyarrow.array(~np.isfinite(values))).unique().to_pylist()
+        if any(number(cell_text(cell)) is None for cell in odd):
+            return None
         if (values != values.round())[~np.isnan(values)].any():
             return values
         # Whole numbers may be codes, whose text matters.

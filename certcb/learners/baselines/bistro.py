@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
 from certcb.learners.relaxation.paper import Paper
 from oracles._support.arrays import Ints
 from proofs.theory import baseline_bounds
-from proofs.transcript import Number, Vector
+from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 
 
@@ -53,12 +53,12 @@ class Bistro(BaseLearner):
         strategy = level_off([(value - max(values)) / FIXED_POINT for value in values])
         return Vector([(1 - self._gamma) * share + self._gamma / self._actions for share in strategy], inexact=True)
 
-    def skip(self, t: int, context: Context) -> None:
+    def skip(self, t: int, context: Context, record: Round) -> None:
         self.calls.count += self._actions
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
-        estimate = self._gamma / self._actions * cost.approximately / q.floats[action]
-        self._query.add_estimate(context, action, round(estimate * FIXED_POINT))
+    def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
+        estimate = self._gamma / self._actions * cost.approximately / ticket.chance
+        self._query.add_estimate(ticket.context, ticket.action, round(estimate * FIXED_POINT))
 
 
 class BistroPlus(Paper):

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
 from certcb.learners.query import FIXED_POINT, Query, action_of
 from oracles.base import Answer
 from proofs.theory.baseline_bounds import epoch_greedy_bound
@@ -36,8 +36,8 @@ class EpochGreedy(BaseLearner):
         self._answer = self._answer or self._query.best()
         return self._greedy[action_of(self._answer, context)]
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
-        if t == self._explore_at:
-            self._query.add_estimate(context, action, round(cost.value * FIXED_POINT))
+    def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
+        if ticket.t == self._explore_at:
+            self._query.add_estimate(ticket.context, ticket.action, round(cost.value * FIXED_POINT))
             self._epoch, self._answer = self._epoch + 1, None
             self._explore_at += 1 + math.ceil(math.sqrt(self._epoch / self._complexity))

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
 from oracles._support.arrays import Ints
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
@@ -41,9 +41,9 @@ class Exp4(BaseLearner):
     def distribution(self, t: int, context: Context) -> Vector:
         return Vector(self._weights.marginals(context), inexact=True)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
+    def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
         if cost.value:
-            self._weights.add(context, action, self._rate * cost.approximately / q.floats[action])
+            self._weights.add(ticket.context, ticket.action, self._rate * cost.approximately / ticket.chance)
 
 
 def _rate(rounds: int, actions: int, log_policies: Fraction) -> float:

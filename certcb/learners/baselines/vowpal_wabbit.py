@@ -3,7 +3,7 @@
 from fractions import Fraction
 from importlib.util import find_spec
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
 from oracles._support.errors import InputError
 from proofs.transcript import Number, Vector
 
@@ -36,8 +36,8 @@ class VowpalWabbit(BaseLearner):
         total = sum(chances)
         return Vector([chance / total for chance in chances], inexact=True)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
-        self._workspace.learn(f"{action + 1}:{cost.approximately}:{q.floats[action]} {_example(context)}")
+    def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
+        self._workspace.learn(f"{ticket.action + 1}:{cost.approximately}:{ticket.chance} {_example(ticket.context)}")
 
 
 def _example(context: Context) -> str:

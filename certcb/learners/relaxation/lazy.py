@@ -1,11 +1,11 @@
 """`tight` with one playout for the whole run, so that most rounds need no oracle call."""
 
-from certcb.learners.base import Context, Setting
+from certcb.learners.base import Context, Setting, State
 from certcb.learners.query import action_of
 from certcb.learners.randomness import RoundRandom
 from certcb.learners.relaxation.tight import Tight
 from oracles.base import Answer
-from proofs.transcript import Vector
+from proofs.transcript import Round, Vector
 from proofs.transcript.sampler import Sampler, decode
 
 
@@ -31,10 +31,15 @@ class Lazy(Tight):
             self._answer, self._changed = self.query.best(), False
         return self._following[action_of(self._answer, context)]
 
-    def skip(self, t: int, context: Context) -> None:
+    def skip(self, t: int, context: Context, record: Round) -> None:
         self._expire(t)
         self.calls.count += self._changed
         self._answer, self._changed = None, False
+
+    def restore(self, state: State, rounds: int) -> None:
+        super().restore(state, rounds)
+        for t in range(1, rounds + 1):
+            self._expire(t)
 
     def _expire(self, t: int) -> None:
         code = self._playout.expire(t)

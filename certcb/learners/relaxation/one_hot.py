@@ -4,7 +4,7 @@ from abc import abstractmethod
 from fractions import Fraction
 from functools import lru_cache
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket
 from certcb.learners.query import Query
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fill
@@ -13,6 +13,8 @@ from proofs.theory.relaxation import Relaxation
 from proofs.transcript import Number, Vector
 from proofs.transcript.lines import Coin
 from proofs.transcript.sampler import Sampler
+
+_NOTHING = Number(Fraction(0))
 
 
 def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fraction:
@@ -51,12 +53,19 @@ class OneHotLearner(BaseLearner):
         relaxation = cls.relax(rounds, actions, log_policies, gamma)
         return Plan(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> Coin:
-        keep, dropped, kept = self._outcomes(q, action, cost)
-        if self._coins.at(t) >= keep:
-            return dropped
-        self._keep(context, action)
-        return kept
+    def note(self, ticket: Ticket, cost: Number) -> Coin:
+        keep, dropped, kept = self._outcomes(ticket.q, ticket.action, cost)
+        return dropped if self._coins.at(ticket.t) >= keep else kept
+
+    def learn(self, ticket: Ticket, cost: Number, note: Coin) -> None:
+        if note.estimate is not _NOTHING:
+            self._keep(ticket.context, ticket.action)
+
+    def state(self) -> State:
+        return self.query.state()
+
+    def restore(self, state: State, rounds: int) -> None:
+        self.query.restore(state)
 
     def _keep(self, context: Context, action: int) -> None:
         self.query.add_estimate(context, action, 1)
@@ -64,7 +73,7 @@ class OneHotLearner(BaseLearner):
     def _coin_outcomes(self, q: Vector, action: int, cost: Number) -> tuple[float, Coin, Coin]:
         """The keep probability, and each way that the coin can fall."""
         keep = Number(keep_probability(cost.value, q.values[action], self._unit))
-        return keep.approximately, Coin(keep, Number(Fraction(0))), Coin(keep, Number(self._unit))
+        return keep.approximately, Coin(keep, _NOTHING), Coin(keep, Number(self._unit))
 
     def _mixed(self, levels: tuple[int, ...]) -> Vector:
         return Vector(mix_with_uniform(water_fill(levels), self._gamma))

@@ -6,7 +6,7 @@ from certcb.learners.base import Context
 from certcb.learners.relaxation.one_hot import OneHotLearner
 from proofs.theory.bounds import paper_gamma
 from proofs.theory.relaxation import Relaxation
-from proofs.transcript import Vector
+from proofs.transcript import Round, Vector
 
 
 class Paper(OneHotLearner):
@@ -26,5 +26,5 @@ class Paper(OneHotLearner):
             tuple(self.query.value_with(row, action, 1) - unperturbed for action in range(self._actions))
         )
 
-    def skip(self, t: int, context: Context) -> None:
+    def skip(self, t: int, context: Context, record: Round) -> None:
         self.calls.count += self._actions + 1

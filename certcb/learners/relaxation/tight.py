@@ -8,7 +8,7 @@ from certcb.learners.query import action_of
 from certcb.learners.relaxation.one_hot import OneHotLearner
 from proofs.theory.bounds import tight_gamma
 from proofs.theory.relaxation import Relaxation
-from proofs.transcript import Vector
+from proofs.transcript import Round, Vector
 
 
 class Tight(OneHotLearner):
@@ -30,5 +30,5 @@ class Tight(OneHotLearner):
         self._draw_playout(t)
         return self._following[action_of(self.query.best(), context)]
 
-    def skip(self, t: int, context: Context) -> None:
+    def skip(self, t: int, context: Context, record: Round) -> None:
         self.calls.count += 1

@@ -4,40 +4,29 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket, no_gamma
 from certcb.learners.softmin.prices import Prices
 from oracles._support.errors import InputError
 from oracles.classes.constraints.shares import Capacity
 from oracles.search.dp.weights import make_weights
 from proofs.theory.softmin import SoftMin, open_choices
-from proofs.transcript import Number, Vector
+from proofs.transcript import Number, Round, Vector
+from proofs.transcript.lines import choice_line
 
 _LARGEST_ESTIMATE = 1e300
 _LITTLE_LEFT = 1e-4
 
 
-class Ticket(NamedTuple):
-    """All that an outcome needs of its choice. `advised` is the chance that the advisor gave the action."""
-
-    context: Context
-    action: int
-    chance: float
-    offered: Sequence[int] | None = None
-    advised: float = 0.0
-
-
 class Softmin(BaseLearner):
-    """It makes no oracle call. `weigh` and `arrive` may come in any order."""
+    """It makes no oracle call. Choices and outcomes may come in any order."""
 
     name = "softmin"
     sums_class = True
     playout = "soft-min"
-    advised: ClassVar[bool] = False
-    lag: ClassVar[int] = 0
+    waits = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -45,24 +34,24 @@ class Softmin(BaseLearner):
         if structural := [each.flag(domain.features, domain.actions) for each in constraints if each.structural]:
             raise InputError(f"softmin cannot sum over a class with {structural[0]}: use --learner tight or exp4")
         self._actions, self._log_experts = len(domain.actions), domain.log_size + self.advised * math.log(2)
-        self._spread, self.gaps, self._advisor_total = 1.0, 0.0, 0.0
+        self._spread, self._gaps, self._advisor_total = 1.0, 0.0, 0.0
         self._rate = self._log_experts
         self._weights = make_weights(domain, self._rate, domain.shares[0])
         self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
         self._prices = Prices(domain, self._weights) if constraints else None
-        self.priced = bool(self._prices and self._prices.adjustable)
-        self.forbidden = {each.action for each in constraints if isinstance(each, Capacity) and not each.share}
+        self._priced = bool(self._prices and self._prices.adjustable)
+        self._forbidden = {each.action for each in constraints if isinstance(each, Capacity) and not each.share}
         self._changed = False
         self._check_prices()
 
     def _check_prices(self) -> None:
         domain = self.setting.domain
         limits = " ".join(domain.policy_class.constraints.flags(domain.features, domain.actions))
-        if self.advised and (self.priced or domain.policy_class.constraints.budgets):
+        if self.advised and (self._priced or domain.policy_class.constraints.budgets):
             raise InputError(
                 f"an advisor's shares are not known in advance, so {limits} cannot bind it: use softmin with no advisor"
             )
-        if self.lag and self.priced:
+        if self.lag and self._priced:
             raise InputError(
                 f"no bound is proved for late outcomes together with {limits}: use softmin with outcomes that come at "
                 "once, or with no constraint but capacities of 0"
@@ -82,19 +71,34 @@ class Softmin(BaseLearner):
         softmin = SoftMin(advisor=cls.advised)
         return Plan(None, softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag)), softmin=softmin)
 
-    @property
-    def prices(self) -> list[float] | None:
-        """The price of each linear constraint, as of the last `weigh`."""
-        return self._prices.values.tolist() if self._prices else None
+    def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
+        if offered is not None and self._priced and len(offered) < self._actions:
+            raise InputError("a capacity or parity holds only if every action is on offer: leave out offered")
+        # The prices shut a forbidden action out on the pool, but they know nothing of other contexts or of advice.
+        if self._forbidden and (offered is not None or context.row is None or self.advised):
+            offered = [at for at in offered or range(self._actions) if at not in self._forbidden]
+            if not offered:
+                raise InputError("every action on offer has a capacity of 0")
+        return None if offered is None or len(offered) == self._actions else offered
 
-    def restore_prices(self, prices: Sequence[float]) -> None:
-        """Go on from recorded prices."""
+    def why_not_waiting(self) -> str | None:
+        if self._priced:
+            return "no bound is proved for late outcomes together with a capacity or parity: call learn first"
+        return None
+
+    def skip(self, t: int, context: Context, record: Round) -> None:
+        if record.weighing.prices is not None:
+            self._set_prices(record.weighing.prices)
+
+    def _set_prices(self, prices: Sequence[float]) -> None:
         if self._prices:
             self._prices.values, self._changed = np.array(prices, dtype=float), False
             self._weights.set_prices(self._prices.values)
 
-    def weigh(self, context: Context, offered: Sequence[int] | None, advice: Sequence[float] | None) -> list[float]:
-        """The chance of each action."""
+    def distribution(self, t: int, context: Context) -> Vector:
+        return self.weigh(t, context, None, None)
+
+    def weigh(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
         if self._changed and self._prices:
             self._prices.adjust(self._rate)
             self._changed = False
@@ -102,10 +106,10 @@ class Softmin(BaseLearner):
         if offered is not None:
             moved, open_ = (math.fsum(shares) - math.fsum(shares[at] for at in offered)) / len(offered), set(offered)
             shares = [share + max(moved, 0.0) if at in open_ else 0.0 for at, share in enumerate(shares)]
-        if advice is None:
-            return shares
-        own, advisors = self._split(log_mean)
-        return [own * share + advisors * advised for share, advised in zip(shares, advice, strict=True)]
+        if advice is not None:
+            own, advisors = self._split(log_mean)
+            shares = [own * share + advisors * advised for share, advised in zip(shares, advice.floats, strict=True)]
+        return Vector(shares, inexact=True)
 
     def _split(self, log_mean: float) -> tuple[float, float]:
         """The shares of the weight that the class and the advisor have."""
@@ -113,48 +117,75 @@ class Softmin(BaseLearner):
         odds = math.exp(-abs(lead))
         return (1 / (1 + odds), odds / (1 + odds)) if lead > 0 else (odds / (1 + odds), 1 / (1 + odds))
 
-    def arrive(self, ticket: Ticket, cost: float, gaps: float | None = None) -> None:
-        """Take an outcome. `gaps` is the sum of δ after it, if that was recorded, which saves all the weighing."""
-        if not cost:
-            return
-        estimate, amounts = min(cost / ticket.chance, _LARGEST_ESTIMATE), [0.0] * self._actions
+    def _estimates(self, ticket: Ticket, cost: float) -> tuple[list[float], float]:
+        """What an outcome charges the policies that play each action, and what it charges the advisor."""
+        estimate, amounts = min(cost / ticket.q.floats[ticket.action], _LARGEST_ESTIMATE), [0.0] * self._actions
         if ticket.offered is not None:
             amounts = [0.0 if at in ticket.offered else estimate / len(ticket.offered) for at in range(self._actions)]
         amounts[ticket.action] = estimate
-        where = self._locate(ticket.context)
-        if gaps is None:
-            gaps = self.gaps + cost + self._charge(where, amounts, estimate * ticket.advised) / self._rate
-        else:
-            self._weights.postpone()
-            self._weights.add(where, np.array(amounts))
-            self._advisor_total += estimate * ticket.advised
-        self.gaps, self._changed = gaps, self.priced
-        if 1 + gaps > self._spread:
-            self._spread, self._rate = 1 + gaps, self._log_experts / (1 + gaps)
-            self._weights.set_rate(self._rate)
+        return amounts, estimate * ticket.advice.floats[ticket.action] if ticket.advice else 0.0
 
-    def _charge(self, where: np.ndarray, amounts: list[float], advisors_amount: float) -> float:
-        """Add the estimates, and give the log of the share of the weight that they leave."""
+    def note(self, ticket: Ticket, cost: Number) -> float | None:
+        """The sum of δ after the outcome, if that changes. A replay that has it needs no weighing."""
+        if not (paid := cost.approximately):
+            return None
+        (amounts, advisors_amount), where = self._estimates(ticket, paid), self._locate(ticket.context)
         rate, (shares, log_mean) = self._rate, self._weights.marginals(where)
         left = sum([share * math.exp(-rate * amount) for share, amount in zip(shares, amounts, strict=True)])
         if self.advised:
             own, advisors = self._split(log_mean)
             left = own * left + advisors * math.exp(-rate * advisors_amount)
-        before = self._log_total(log_mean)
+        if left > _LITTLE_LEFT:
+            return self._gaps + paid + math.log(left) / rate
+        # Shares that underflowed may be all that is left, so then the totals themselves are compared.
+        totals = self._weights.totals()
         self._weights.postpone()
         self._weights.add(where, np.array(amounts))
-        self._advisor_total += advisors_amount
-        # Shares that underflowed may be all that is left, so then the totals themselves are compared.
-        return math.log(left) if left > _LITTLE_LEFT else self._log_total(self._weights.marginals(where)[1]) - before
+        after = self._log_total(self._weights.marginals(where)[1], self._advisor_total + advisors_amount)
+        self._weights.set_totals(totals)
+        return self._gaps + paid + (after - self._log_total(log_mean, self._advisor_total)) / rate
 
-    def _log_total(self, log_mean: float) -> float:
+    def _log_total(self, log_mean: float, advisor_total: float) -> float:
         if not self.advised:
             return log_mean
-        advisors = -self._rate * self._advisor_total
+        advisors = -self._rate * advisor_total
         return max(log_mean, advisors) + math.log1p(math.exp(-abs(log_mean - advisors)))
 
-    def distribution(self, t: int, context: Context) -> Vector:
-        return Vector(self.weigh(context, None, None), inexact=True)
+    def learn(self, ticket: Ticket, cost: Number, note: float | None) -> None:
+        if note is None or not (paid := cost.approximately):
+            return
+        amounts, advisors_amount = self._estimates(ticket, paid)
+        self._weights.postpone()
+        self._weights.add(self._locate(ticket.context), np.array(amounts))
+        self._advisor_total += advisors_amount
+        self._gaps, self._changed = note, self._priced
+        if 1 + note > self._spread:
+            self._set_spread(1 + note)
 
-    def learn(self, t: int, context: Context, q: Vector, action: int, cost: Number) -> None:
-        self.arrive(Ticket(context, action, q.floats[action]), cost.approximately)
+    def _set_spread(self, spread: float) -> None:
+        self._spread, self._rate = spread, self._log_experts / spread
+        self._weights.set_rate(self._rate)
+
+    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: float | None) -> str:
+        prices = self._prices.values.tolist() if self._prices else None
+        more = None if ticket.time is None else {"time": ticket.time}
+        text, offered = ticket.context.text, ticket.offered
+        return choice_line(
+            ticket.t, text, ticket.q, ticket.action, cost, costs, offered, ticket.advice, prices, note, more
+        )
+
+    def state(self) -> State:
+        return {
+            "totals": self._weights.totals(),
+            "gaps": self._gaps,
+            "spread": self._spread,
+            "advisor_total": self._advisor_total,
+            "prices": self._prices.values.tolist() if self._prices else [],
+            "prices_are_old": self._changed,
+        }
+
+    def restore(self, state: State, rounds: int) -> None:
+        self._weights.set_totals(state["totals"])
+        self._set_spread(state["spread"])
+        self._set_prices(state["prices"])
+        self._gaps, self._advisor_total, self._changed = state["gaps"], state["advisor_total"], state["prices_are_old"]

@@ -30,6 +30,12 @@ class Weights(Protocol):
     def add(self, where: np.ndarray, amounts: Floats) -> None:
         """Add to each policy's total the amount for the action that it plays on a context."""
 
+    def totals(self) -> Floats:
+        """A copy of all that `add` has added."""
+
+    def set_totals(self, totals: Floats) -> None:
+        """Go back to such a copy."""
+
     def postpone(self) -> None:
         """Let `add` skip the weighing, where the rate is likely to change before it is needed."""
 
@@ -67,6 +73,12 @@ class TableWeights:
 
     def add(self, where: np.ndarray, amounts: Floats) -> None:
         self._totals += amounts[where]
+
+    def totals(self) -> Floats:
+        return self._totals.copy()
+
+    def set_totals(self, totals: Floats) -> None:
+        self._totals[:] = totals
 
     def postpone(self) -> None:
         pass
@@ -126,6 +138,12 @@ class SumProduct:
         count = _add(where, self._children, self._state, self._scratch, amounts)
         if not self._stale:
             _reweigh(self._scratch, count, self._children, self._tests, self._state, self._rate)
+
+    def totals(self) -> Floats:
+        return self._state[:, : self._usage.shape[2]].copy()
+
+    def set_totals(self, totals: Floats) -> None:
+        self._state[:, : self._usage.shape[2]], self._stale = totals, True
 
     def postpone(self) -> None:
         self._stale = True

@@ -1,0 +1,1 @@
+"""Outside learners whose advice `softmin` weighs against its own class."""

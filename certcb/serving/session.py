@@ -1,0 +1,191 @@
+"""A live learner's choices and outcomes. Each is recorded before it counts, so a call either happens or does not."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from certcb.learners.base import Context, Ticket
+from certcb.serving.held import Held
+from certcb.serving.history import History
+from certcb.serving.window import Clock, Window
+from certcb.simulation.player import Player
+from oracles._support.errors import InputError, short_repr
+from oracles._support.plugins import PluginError
+from oracles._support.validation import require_int
+from proofs.transcript import Header, Number, Vector
+from proofs.transcript.lines import outcome_line
+
+
+def context_of(header: Header, text: str) -> Context:
+    """A context, with its row if it is in the pool."""
+    return Context(text, header.pool.get(text) if header.pooled else None)
+
+
+class Session:
+    """`chosen` is the number of choices made, and so the last id. `events` counts the calls that were recorded.
+
+    A learner that cannot wait has its open choice `held`, and gets one line when the outcome comes.
+    """
+
+    def __init__(self, header: Header, player: Player, history: History, window: Window | None) -> None:
+        self.header, self.player, self.history, self.window = header, player, history, window
+        self._waits, self._timed = player.learner.waits, bool(window and window.seconds)
+        self.held, self.clock = Held(version=1 if self._waits else 2), Clock()
+        self.chosen = self.events = 0
+        self.orphan = False
+        """Whether the one open choice was made before a restart, so that its outcome may never come."""
+        self.unweighed = False
+        """Whether that choice was read back, and the learner has not been through it."""
+
+    @property
+    def open_ids(self) -> tuple[int, ...]:
+        """The choices that still await an outcome."""
+        now = self._now()
+        return tuple(t for t, ticket in self.player.open.items() if self._awaits(ticket, now))
+
+    @property
+    def learned(self) -> int:
+        """How many outcomes the learner has been given."""
+        return self.chosen - len(self.player.open)
+
+    def _now(self) -> float:
+        return self.clock.now() if self._timed else 0.0
+
+    def _awaits(self, ticket: Ticket, now: float) -> bool:
+        # A window of choices stays open until the choice that closes it is made.
+        late = self._timed and self.window and self.window.has_closed(ticket, self.chosen, now)
+        return not late and ticket.t not in self.held.outcomes
+
+    def _next_round(self) -> int:
+        """The next choice's id, if there may be one."""
+        t, learner = self.chosen + 1, self.player.learner
+        if self.orphan:
+            return self.chosen
+        if self.player.open and self.window is None and (why := learner.why_not_waiting()):
+            raise InputError(f"choice {self.chosen:,} still awaits its cost, and {why}")
+        if t > self.header.rounds:
+            raise InputError(f"all {self.chosen:,} rounds are played, and the bound ends here: start a new learner")
+        return t
+
+    def _due(self, now: float) -> list[tuple[Ticket, Number]]:
+        """The open choices whose windows close before the next one is made, the oldest first, with their costs."""
+        due, window = [], self.window
+        # Windows close in order, so the open choices are the latest ones.
+        for t in range(self.learned + 1, self.chosen + 1) if window else ():
+            ticket = self.player.open.get(t)
+            if ticket is None or window is None or not window.has_closed(ticket, self.chosen, now):
+                break
+            due.append((ticket, self.held.outcomes.get(t, window.default)))
+        return due
+
+    def distribution(self, context: Context, own: Any, offered: Sequence[int] | None) -> Vector:
+        """The q of the next choice. It leaves every window open."""
+        t, learner = self._next_round(), self.player.learner
+        menu, due = learner.menu(context, offered), self._due(self._now())
+        before = learner.state() if due else None
+        try:
+            for ticket, cost in due:
+                learner.learn(ticket, cost, learner.note(ticket, cost))
+            return self.player.look(t, context, own, menu)
+        except PluginError as error:
+            raise _in_round(t, error) from error.__cause__
+        finally:
+            if before:
+                learner.restore(before, self.chosen)
+
+    def choose(self, context: Context, own: Any, offered: Sequence[int] | None) -> Ticket:
+        """Close the windows that are due, open a choice, and record all of that in one write."""
+        t, player, now = self._next_round(), self.player, self._now()
+        menu, due = player.learner.menu(context, offered), self._due(now) if self.window else ()
+        may_fail = self.history.folder or player.counsel
+        before, lines = player.learner.state() if due and may_fail else None, ""
+        try:
+            for closing, cost in due:
+                note = player.learner.note(closing, cost)
+                lines += player.late_line(closing, cost, note)
+                player.learn(closing, cost, note)
+            ticket = player.draw(t, context, own, menu)
+            self._record(ticket, lines, now)
+        except BaseException as error:
+            if before:
+                player.learner.restore(before, self.chosen)
+            if isinstance(error, PluginError):
+                raise _in_round(t, error) from error.__cause__
+            raise
+        for closing, _ in due:
+            del player.open[closing.t]
+            self.held.outcomes.pop(closing.t, None)
+        player.keep_open(ticket)
+        self.chosen, self.events = t, self.events + 1
+        self.orphan = self.unweighed = False
+        return ticket
+
+    def _record(self, ticket: Ticket, earlier: str, now: float) -> None:
+        if self._waits:
+            ticket.time = now if self._timed else None
+            self.history.add(earlier + self.player.learner.line(ticket, None, None, None))
+        elif self.history.folder:
+            self.history.hold(self.unrecorded(), json.dumps(spelled_choice(ticket)) + "\n")
+
+    def learn(self, id: object, cost: Number) -> bool:
+        """Take an outcome, unless its choice has one already or its window has closed."""
+        player = self.player
+        t = id if type(id) is int and 0 < id <= self.chosen else self._round_of(id)
+        ticket = player.open.get(t)
+        if ticket is None:
+            return False
+        if self.window:
+            if not self._awaits(ticket, self._now()):
+                return False
+            if self.history.folder:
+                self.history.hold(self.held, outcome_line(t, cost))
+            self.held.outcomes[t] = cost
+            return True
+        if self.unweighed:
+            self._weigh_again(ticket)
+        note = player.learner.note(ticket, cost)
+        self.history.add(player.late_line(ticket, cost, note))
+        try:
+            player.learn(ticket, cost, note)
+        except PluginError as error:
+            self.history.take_back()
+            raise _in_round(t, error) from error.__cause__
+        del player.open[t]
+        self.events, self.orphan = self.events + 1, False
+        return True
+
+    def _weigh_again(self, ticket: Ticket) -> None:
+        """The round's line needs the playout that its choice drew."""
+        try:
+            self.player.learner.weigh(ticket.t, ticket.context, None, None)
+        except PluginError as error:
+            raise _in_round(ticket.t, error) from error.__cause__
+        self.unweighed = False
+
+    def _round_of(self, id: object) -> int:
+        if id is not None:
+            with suppress(InputError):
+                return require_int(id, "an id", 1, self.chosen)
+            raise InputError(f"no choice has the id {short_repr(id)}: the ids so far run from 1 to {self.chosen:,}")
+        if len(waiting := self.open_ids) > 1:
+            raise InputError(f"{len(waiting):,} choices are open: give learn the id")
+        if not waiting:
+            raise InputError("there is no choice to learn from: call choose first")
+        return waiting[0]
+
+    def unrecorded(self) -> Held:
+        """All that has been acknowledged, and is not in the transcript."""
+        ticket = None if self._waits else self.player.open.get(self.chosen)
+        return Held(self.held.version, self.held.outcomes, spelled_choice(ticket) if ticket else None)
+
+
+def spelled_choice(ticket: Ticket) -> dict[str, Any]:
+    """An open choice, in the keys of a transcript's line."""
+    spelled = {"t": ticket.t, "x": ticket.context.text, "q": json.loads(ticket.q.json), "action": ticket.action}
+    more = {"offered": ticket.offered, "advice": ticket.advice and ticket.advice.floats, "time": ticket.time}
+    return spelled | {key: value for key, value in more.items() if value is not None}
+
+
+def _in_round(t: int, error: PluginError) -> PluginError:
+    return PluginError(f"round {t:,}: {error}")
