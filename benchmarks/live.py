@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.harness import PENGUINS, Rows
 from benchmarks.throughput import vowpal_rate
-from certcb import LiveLearner
+from certcb import InputError, LiveLearner
 
 
 def _rate(rounds: int, out: str | None) -> float:
@@ -58,7 +58,11 @@ def measure() -> Rows:
     with TemporaryDirectory() as folder:
         yield row("penguins, in a folder", 1 / _rate(100_000, folder), _load(folder))
     for policy, columns, actions in product(("tree:1", "tree:2"), (4, 50, 200), (3, 10)):
-        yield row(f"{policy}, {columns} columns, {actions} actions", _wide(columns, actions, policy, 100))
+        name = f"{policy}, {columns} columns, {actions} actions"
+        try:
+            yield row(name, _wide(columns, actions, policy, 3000 if policy == "tree:1" else 100))
+        except InputError:
+            yield {"learner": name, "ms a pair": "refused", "over Vowpal Wabbit's": "", "load, s": ""}
     with TemporaryDirectory() as folder:
         seconds = _wide(50, 10, "tree:1", 1_000_000, folder)
         yield row("tree:1, 50 columns, 10 actions, a million rounds in a folder", seconds, _load(folder))

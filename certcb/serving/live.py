@@ -40,6 +40,7 @@ from proofs.transcript.lines import header_line
 _VERSIONS = (1, 2, 3)
 _SNAPSHOT_EVENTS = 10_000
 """A restart replays at most this many choices and outcomes, unless more choices than that are open."""
+_new_choice = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
 
 
 class _Drawn(NamedTuple):
@@ -218,7 +219,7 @@ class LiveLearner:
             ticket = self._session.choose(self._seen(context), context, self._menu(offered))
             if self._session.events >= _SNAPSHOT_EVENTS:
                 self._checkpoint()
-        choice = Choice(self._actions[ticket.action], ticket.q.floats[ticket.action])
+        choice = _new_choice(Choice, (self._actions[ticket.action], ticket.q.floats[ticket.action]))
         choice.id = ticket.t
         return choice
 

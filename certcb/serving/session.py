@@ -70,13 +70,14 @@ class Session:
 
     def _due(self, now: float) -> list[tuple[Ticket, Number]]:
         """The open choices whose windows close before the next one is made, the oldest first, with their costs."""
-        due, window = [], self.window
-        # Windows close in order, so the open choices are the latest ones.
-        for t in range(self.learned + 1, self.chosen + 1) if window else ():
-            ticket = self.player.open.get(t)
-            if ticket is None or window is None or not window.has_closed(ticket, self.chosen, now):
-                break
-            due.append((ticket, self.held.outcomes.get(t, window.default)))
+        due: list[tuple[Ticket, Number]] = []
+        window, waiting = self.window, self.player.open
+        if window is None:
+            return due
+        t = self.chosen - len(waiting) + 1  # Windows close in order, so the open choices are the latest ones.
+        while t in waiting and window.has_closed(waiting[t], self.chosen, now):
+            due.append((waiting[t], self.held.outcomes.get(t, window.default)))
+            t += 1
         return due
 
     def distribution(self, context: Context, own: Any, offered: Sequence[int] | None) -> Vector:
@@ -96,10 +97,10 @@ class Session:
 
     def choose(self, context: Context, own: Any, offered: Sequence[int] | None) -> Ticket:
         """Close the windows that are due, open a choice, and record all of that in one write."""
-        t, player, now = self._next_round(), self.player, self._now()
-        menu, due = player.learner.menu(context, offered), self._due(now) if self.window else ()
-        may_fail = self.history.folder or player.counsel
-        before, lines = player.learner.state() if due and may_fail else None, ""
+        t, player, now = self._next_round(), self.player, self.clock.now() if self._timed else 0.0
+        menu, due = player.learner.menu(context, offered), self._due(now)
+        # With no disk and no advisor, nothing below can fail.
+        before, lines = player.learner.state() if due and (self.history.folder or player.counsel) else None, ""
         try:
             for closing, cost in due:
                 note = player.learner.note(closing, cost)
@@ -116,6 +117,8 @@ class Session:
         for closing, _ in due:
             del player.open[closing.t]
             self.held.outcomes.pop(closing.t, None)
+        if self.orphan:
+            player.open.clear()
         player.keep_open(ticket)
         self.chosen, self.events = t, self.events + 1
         self.orphan = self.unweighed = False
@@ -136,7 +139,7 @@ class Session:
         if ticket is None:
             return False
         if self.window:
-            if not self._awaits(ticket, self._now()):
+            if t in self.held.outcomes or (self._timed and not self._awaits(ticket, self._now())):
                 return False
             if self.history.folder:
                 self.history.hold(self.held, outcome_line(t, cost))

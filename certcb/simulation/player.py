@@ -66,7 +66,6 @@ class Player:
 
     def keep_open(self, ticket: Ticket) -> None:
         """Let a choice await its outcome."""
-        self.open.pop(ticket.t, None)
         self.overlaps += len(self.open)
         self.open[ticket.t] = ticket
 

@@ -38,6 +38,7 @@ class Softmin(BaseLearner):
         self._rate = self._log_experts
         self._weights = make_weights(domain, self._rate, domain.shares[0])
         self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
+        self._estimates = lru_cache(maxsize=1)(self._work_out)  # `note` and then `learn` need the same.
         self._prices = Prices(domain, self._weights) if constraints else None
         self._priced = bool(self._prices and self._prices.adjustable)
         self._forbidden = {each.action for each in constraints if isinstance(each, Capacity) and not each.share}
@@ -117,19 +118,20 @@ class Softmin(BaseLearner):
         odds = math.exp(-abs(lead))
         return (1 / (1 + odds), odds / (1 + odds)) if lead > 0 else (odds / (1 + odds), 1 / (1 + odds))
 
-    def _estimates(self, ticket: Ticket, cost: float) -> tuple[list[float], float]:
-        """What an outcome charges the policies that play each action, and what it charges the advisor."""
+    def _work_out(self, ticket: Ticket, cost: float) -> tuple[np.ndarray, list[float], float]:
+        """Where an outcome falls, what it charges the policies that play each action, and what the advisor."""
         estimate, amounts = min(cost / ticket.q.floats[ticket.action], _LARGEST_ESTIMATE), [0.0] * self._actions
         if ticket.offered is not None:
             amounts = [0.0 if at in ticket.offered else estimate / len(ticket.offered) for at in range(self._actions)]
         amounts[ticket.action] = estimate
-        return amounts, estimate * ticket.advice.floats[ticket.action] if ticket.advice else 0.0
+        advised = ticket.advice.floats[ticket.action] if ticket.advice else 0.0
+        return self._locate(ticket.context), amounts, estimate * advised
 
     def note(self, ticket: Ticket, cost: Number) -> float | None:
         """The sum of δ after the outcome, if that changes. A replay that has it needs no weighing."""
         if not (paid := cost.approximately):
             return None
-        (amounts, advisors_amount), where = self._estimates(ticket, paid), self._locate(ticket.context)
+        where, amounts, advisors_amount = self._estimates(ticket, paid)
         rate, (shares, log_mean) = self._rate, self._weights.marginals(where)
         left = sum([share * math.exp(-rate * amount) for share, amount in zip(shares, amounts, strict=True)])
         if self.advised:
@@ -154,9 +156,9 @@ class Softmin(BaseLearner):
     def learn(self, ticket: Ticket, cost: Number, note: float | None) -> None:
         if note is None or not (paid := cost.approximately):
             return
-        amounts, advisors_amount = self._estimates(ticket, paid)
+        where, amounts, advisors_amount = self._estimates(ticket, paid)
         self._weights.postpone()
-        self._weights.add(self._locate(ticket.context), np.array(amounts))
+        self._weights.add(where, np.array(amounts))
         self._advisor_total += advisors_amount
         self._gaps, self._changed = note, self._priced
         if 1 + note > self._spread:
