@@ -17,6 +17,7 @@ NAMES = (
     "honest",
     "audits",
     "softmin",
+    "cover",
     "variants",
     "bakeoff",
     "live",

@@ -51,7 +51,8 @@ LEARNERS: dict[str, dict[str, Any]] = {
 }
 
 
-def _table(name: str) -> Table:
+def table_named(name: str) -> Table:
+    """One of the eight data sets."""
     if name != "planted":
         return read_table(DATA / f"{name}.csv", label=LABELS.get(name, "label"))
     random = np.random.default_rng(0)
@@ -66,7 +67,7 @@ def _regret(name: str, learner: str) -> float:
     for seed in range(SEEDS):
         with TemporaryDirectory() as out:
             options: dict[str, Any] = {"rounds": 10_000, "seed": seed, "oracle": "dp", "audit": False, "out": out}
-            regrets.append(run(_table(name), **options, **LEARNERS[learner]).regret)
+            regrets.append(run(table_named(name), **options, **LEARNERS[learner]).regret)
     return mean(regrets)
 
 

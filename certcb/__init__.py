@@ -23,12 +23,14 @@ __all__ = [
     "Constraint",
     "FittedPolicy",
     "Guarantee",
+    "Guard",
     "InputError",
     "Judgement",
     "Learner",
     "LiveLearner",
     "ModelClass",
     "Oracle",
+    "Plan",
     "Policy",
     "PolicyKind",
     "PolicyTable",
@@ -48,8 +50,10 @@ __all__ = [
     "evaluate",
     "hardness",
     "learn",
+    "load_plan",
     "load_policy",
     "penguins",
+    "plan",
     "prove",
     "read_table",
     "regret",
@@ -64,15 +68,18 @@ if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee, bound, bound_for
     from certcb.evaluation.interval import RegretInterval, regret
     from certcb.evaluation.judgement import Judgement
+    from certcb.evaluation.plans import Plan, load_plan
     from certcb.learners.advisors.base import Advisor
     from certcb.learners.plugin import Learner, Problem
     from certcb.serving.coba_adapter import CobaLearner
+    from certcb.serving.guard import Guard
     from certcb.serving.live import Choice, LiveLearner
     from certcb.simulation.adversaries import Adversary
     from certcb.studies.comparison import compare
     from certcb.studies.hardness import hardness
     from certcb.studies.study import Study
     from certcb.workflows.learning import evaluate, learn
+    from certcb.workflows.planning import plan
     from certcb.workflows.reporting import report
     from certcb.workflows.run_result import RunResult
     from certcb.workflows.running import run

@@ -106,14 +106,6 @@ class Domain:
         """Whether the class is known only on these contexts."""
         return self.policy_class.stored.closed
 
-    def require_summable(self, who: str) -> None:
-        """Refuse a class over which exponential weights cannot be kept."""
-        if not self.policy_class.stored.summable:
-            raise InputError(
-                f"{who} needs a sum over every policy, and {self.policy_class} can only be searched: use the learner "
-                "paper, tight or lazy"
-            )
-
     @property
     def regions(self) -> int:
         """How many sets of contexts the paths of tests can cut out, if each order of the tests counts."""

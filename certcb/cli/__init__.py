@@ -27,6 +27,7 @@ COMMANDS = (
     "regret",
     "learn",
     "evaluate",
+    "plan",
     "predict",
     "export",
     "report",

@@ -14,16 +14,21 @@ EXAMPLE = "certcb export rule.json --to sql"
 def command(
     policy: options.SavedPolicy,
     to: Annotated[str, Option(metavar="sql|python", help="One CASE expression, or one function choose(row).")] = "sql",
+    table: Annotated[str, Option(metavar="NAME", help="For a plan's SQL, the table of people.")] = "people",
+    uniform: Annotated[str, Option(metavar="COL", help="For a plan's SQL, its column of uniform numbers.")] = "u",
     as_json: options.Json = False,
 ) -> None:
-    """Print a saved rule as SQL, or as Python that needs no library."""
-    from certcb.evaluation.fitted import load_policy
+    """Print a saved rule or a plan as SQL, or as Python that needs no library."""
+    from certcb.evaluation.plans import Plan, load_saved
 
     if to not in ("sql", "python"):
         raise unknown_name_error("language", to, ("sql", "python"))
-    fitted = load_policy(policy)
-    code = fitted.to_sql() if to == "sql" else fitted.to_python()
-    for feature in fitted.encoder.questions:
+    saved = load_saved(policy)
+    if to == "python":
+        code = saved.to_python()
+    else:
+        code = saved.to_sql(table, uniform) if isinstance(saved, Plan) else saved.to_sql()
+    for feature in (saved.reader if isinstance(saved, Plan) else saved).encoder.questions:
         if "%" in feature.reading or (to == "sql" and feature.reading.startswith(",")):
             form = "dates such as 2024-01-31" if feature.is_date else "plain numbers such as 1234.5"
             complain(f"note: this code needs {feature.column!r} to hold {form}, which the rule's own table did not.")

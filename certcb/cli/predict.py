@@ -3,7 +3,7 @@
 import csv
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,6 +14,10 @@ from certcb.cli.groups import grouped
 from certcb.cli.output import complain, explain, say, say_json
 from oracles._support.errors import InputError
 from oracles._support.files import atomic
+
+if TYPE_CHECKING:
+    from certcb.data.numerals import Numerals
+    from certcb.evaluation.plans import Plan
 
 EXAMPLE = "certcb predict rule.json people.csv --out actions.csv"
 
@@ -27,30 +31,80 @@ def command(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write a CSV file of each row's number and action.")
     ] = None,
+    keep: Annotated[str | None, Option(metavar="A,B", help="Copy these columns into --out.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="For a plan, the seed of the draws. Use a new one for each batch.")
+    ] = None,
+    uniform: Annotated[
+        str | None, Option(metavar="COL", help="For a plan, a column of uniform numbers to draw with.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Give the action of a saved rule for each row of a table."""
+    """Give the action of a saved rule for each row of a table, or draw it from a plan."""
     from certcb.data.numerals import Numerals
-    from certcb.evaluation.fitted import load_policy
+    from certcb.evaluation.plans import Plan, load_saved
 
     if out and (out.resolve() in (policy.resolve(), data.resolve()) or out.is_dir() or not out.parent.is_dir()):
         raise InputError(f"--out {out}: name another file, in a folder that exists")
-    fitted = load_policy(policy)
-    sheet = fitted.read(data, reading)
-    actions = [fitted.actions[at] for at in fitted.played(Numerals(sheet, reading.get("decimal"))).tolist()]
+    if keep and not out:
+        raise InputError("--keep copies columns into --out, so it needs that")
+    saved = load_saved(policy)
+    sheet = (saved.reader if isinstance(saved, Plan) else saved).read(data, reading)
+    numerals = Numerals(sheet, reading.get("decimal"))
+    if isinstance(saved, Plan):
+        found = _drawn(saved, numerals, seed, uniform)
+    elif seed is not None or uniform:
+        raise InputError(f"--seed and --uniform are for a plan, and {policy} is a rule, which draws nothing")
+    else:
+        found = {"action": [saved.actions[at] for at in saved.played(numerals).tolist()]}
+    actions = found["action"]
+    kept = {column.name: [column.cells[at] for at in column.codes.tolist()] for column in sheet.select(keep)}
+    if clash := sorted(kept.keys() & {"row", *found}):
+        raise InputError(f"--keep {clash[0]}: the output has a column of that name already")
     for note in sheet.notes:
         complain(f"note: {note}")
     if out:
-        safe = {name: name if _is_number(name) else for_spreadsheet(name) for name in fitted.actions}
-        with atomic(out) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows([("row", "action"), *enumerate(map(safe.get, actions), 1)])
+        _write(out, {"row": range(1, len(actions) + 1)} | kept | found)
     if as_json:
-        say_json({"actions": actions})
+        say_json({"actions": actions} | ({"propensities": found["propensity"]} if "propensity" in found else {}))
     elif out:
         counts = ", ".join(f"{name} {count:,}" for name, count in Counter(actions).most_common(12))
         explain(f"The actions for {len(actions):,} rows are in {out}: {counts}")
+    elif "propensity" in found:
+        say("\n".join(f"{action} {chance}" for action, chance in zip(actions, found["propensity"], strict=True)))
     else:
         say("\n".join(actions))
+
+
+def _drawn(plan: "Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> dict[str, Any]:
+    """Each row's action and its propensity, and then every action's, which tightens a later interval."""
+    from certcb.data.logs.rows import CHANCE_OF
+    from certcb.evaluation.plans import uniform_numbers
+
+    if uniform and seed is not None:
+        raise InputError("give --seed or --uniform, and not both")
+    followed = plan.followed(numerals)
+    if uniform:
+        column = numerals.sheet.column(uniform)
+        numbers = numerals.required(column, "uniform number")[column.codes]
+    else:
+        numbers = uniform_numbers(followed.shape[1], seed)
+    played, chances = plan.drawn(followed, numbers), plan.chances(followed)
+    return {
+        "action": [plan.actions[at] for at in played.tolist()],
+        "propensity": chances[range(len(played)), played].tolist(),
+        **{CHANCE_OF + name: column for name, column in zip(plan.actions, chances.T.tolist(), strict=True)},
+    }
+
+
+def _write(out: Path, columns: dict[str, Any]) -> None:
+    with atomic(out) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        rows = [list(columns), *zip(*columns.values(), strict=True)]
+        csv.writer(file, lineterminator="\n").writerows(map(_safe, row) for row in rows)
+
+
+def _safe(cell: object) -> object:
+    return cell if not isinstance(cell, str) or _is_number(cell) else for_spreadsheet(cell)
 
 
 def _is_number(name: str) -> bool:

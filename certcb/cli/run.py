@@ -111,6 +111,14 @@ def _summarise(result: "RunResult") -> None:
     say()
     say_figure("Regret", result.regret, f"in this run, where the learner's {total} was {figure(result.learner_total)}")
     say_guarantee(guarantee)
+    if result.run_bound is not None:
+        after = f"; lazy took over at round {result.handed_over:,}" if result.handed_over else ""
+        say_figure("This run", result.run_bound, f"a bound on its own regret, but for a chance of 1/T{after}")
+    if result.floor is not None:
+        say()
+        explain(
+            f"Its last batch mixed {len(result.mixture):,} policies, above a floor of {result.floor:.2%} an action."
+        )
     if guarantee.bound is not None and not result.bound_applies:
         explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
     shares = sorted(result.shares.items(), key=lambda item: -item[1])

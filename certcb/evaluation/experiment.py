@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -114,6 +115,22 @@ class Experiment:
                 each.name for each in numerals.sheet.select(options["features"]) if each.name not in self._aside
             ]
         return choose_features(numerals, taken, options, rows=rows, whole=self._whole)
+
+    @property
+    def taken(self) -> list[str]:
+        """The columns that hold the action, its outcome and its chance."""
+        return [column.name for column in self._rows.taken] if self._rows else []
+
+    def encoded_as_known(self, encoder: Encoder) -> Bits:
+        """The same as `encoded`, except that a column which the log does not have is empty in every row."""
+        if self._rows is None:
+            return self.encoded(encoder)
+        present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
+        known = [at for at, each in enumerate(encoder.questions) if key_of(each.column) in present]
+        empty = encoder.encode(dict.fromkeys(each.column for each in encoder.questions))
+        contexts = np.tile(empty, (len(self.rounds), 1))
+        contexts[:, known] = self.encoded(replace(encoder, questions=tuple(encoder.questions[at] for at in known)))
+        return contexts
 
     def encoded(self, encoder: Encoder) -> Bits:
         """Any features, on all the rows."""

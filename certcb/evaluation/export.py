@@ -44,7 +44,7 @@ def to_sql(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
 
     def case(policy: Policy | int, indent: str) -> str:
         if isinstance(policy, int):
-            return _literal(actions[policy])
+            return literal(actions[policy])
         branches, default = _branches(policy, tests, " AND ", "NOT {}".format)
         lines = [f"WHEN {test}\n{indent}  THEN {case(then, indent + '    ')}" for test, then in branches]
         lines = [*(lines or [f"WHEN 1 = 1 THEN {case(default, '')}"]), f"ELSE {case(default, '')}"]
@@ -53,7 +53,15 @@ def to_sql(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
     return case(policy, "")
 
 
-def _literal(text: str) -> str:
+def quoted_name(name: str) -> str:
+    """The name of a column or a table in SQL."""
+    if for_terminal(name) != name:
+        raise InputError(f"the column {name!r} has a control character in its name: rename it")
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Text in SQL."""
     quoted = "'" + text.replace("'", "''") + "'"
     return "".join(each if for_terminal(each) == each else f"' || CHAR({ord(each)}) || '" for each in quoted)
 
@@ -61,14 +69,12 @@ def _literal(text: str) -> str:
 def _among(text: str, values: Sequence[str], negated: bool = False) -> str:
     # A whole number in a column of floats is written with a point.
     spellings = sorted({*values, *(f"{each}.0" for each in values if re.fullmatch(r"0|-?[1-9]\d*", each))})
-    return f"{text} {'NOT ' * negated}IN ({', '.join(map(_literal, spellings))})"
+    return f"{text} {'NOT ' * negated}IN ({', '.join(map(literal, spellings))})"
 
 
 def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
     """Never NULL, so that it can be negated. It suits a column of numbers, and one that holds them as text."""
-    if for_terminal(feature.column) != feature.column:
-        raise InputError(f"the column {feature.column!r} has a control character in its name: rename it")
-    column = '"' + feature.column.replace('"', '""') + '"'
+    column = quoted_name(feature.column)
     exact = f"TRIM(COALESCE(CAST({column} AS TEXT), ''))"
     text, own = f"LOWER({exact})", [each.lower() for each in missing]
     empty = [*(MISSING if feature.kind == "equals" or feature.is_date else NO_NUMBER), *own]
@@ -78,10 +84,10 @@ def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
         # LOWER may know only ASCII.
         for letter in sorted({*feature.name, *feature.value, *feature.value.upper()}):
             if not letter.isascii() and letter.casefold() != letter and letter.casefold() in feature.value:
-                text = f"REPLACE({text}, {_literal(letter)}, {_literal(letter.casefold())})"
+                text = f"REPLACE({text}, {literal(letter)}, {literal(letter.casefold())})"
         return _among(exact if feature.reading == EXACT else text, [feature.value])
     if feature.is_date:
-        return f"({_among(text, empty, True)} AND REPLACE({exact}, 'T', ' ') <= {_literal(_moment(feature))})"
+        return f"({_among(text, empty, True)} AND REPLACE({exact}, 'T', ' ') <= {literal(_moment(feature))})"
     known = [f"SUBSTR(LTRIM({exact}, '+-.'), 1, 1) BETWEEN '0' AND '9'", *[_among(text, own, True)] * bool(own)]
     if feature.kind == "flag":
         above = f"CAST({column} AS DOUBLE PRECISION) > 0"

@@ -113,14 +113,16 @@ def _rows_of(data: Mapping[Any, Any]) -> list[Any]:
     return [dict(zip(data, row, strict=True)) for row in zip(*values, strict=True)]
 
 
-def check_savable(path: Path) -> Path:
+def check_savable(path: Path, kind: str = FORMAT) -> Path:
     """Refuse a place where a rule cannot be saved, or would overwrite something else."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: name a file in a folder that exists")
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
-            if f'"{FORMAT}"'.encode() not in file.read(200):
-                raise InputError(f"{path} exists, and is not a saved rule: name another file")
+            if f'"{kind}"'.encode() not in file.read(200):
+                raise InputError(
+                    f"{path} exists, and is not a saved {'rule' if kind == FORMAT else 'plan'}: name another file"
+                )
     return path
 
 
@@ -159,13 +161,23 @@ def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
     Args:
         path: The JSON file.
     """
+    return fitted_from_json(read_saved(path), path)
+
+
+def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The object in a file that should hold a rule or a plan."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
         data = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a saved rule, since it is not JSON: {error}") from error
-    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (FORMAT, VERSION):
+    return data if isinstance(data, dict) else {}
+
+
+def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> FittedPolicy:
+    """The rule that `to_json` wrote in a file."""
+    if (data.get("format"), data.get("version")) != (FORMAT, VERSION):
         raise InputError(f"{path}: this release reads {FORMAT} files of version {VERSION}, and this is not one")
     try:
         policy, encoder, actions = policy_from_json(data["policy"]), Encoder.from_json(data), tuple(data["actions"])

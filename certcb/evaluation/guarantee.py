@@ -8,6 +8,7 @@ from certcb._support.options import ClassOptions, Rate
 from certcb.data.problem import build_domain
 from certcb.data.table import Table, require_table
 from certcb.learners.base import BaseLearner, Plan, Setting
+from certcb.learners.cover.learner import FIRST_BATCH
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import LearnerLike, learner_named
@@ -108,7 +109,7 @@ def _guarantee(kind: type[BaseLearner], plan: Plan, rounds: int, actions: int, l
         None if plan.gamma is None else float(plan.gamma),
         plan.bound,
         bounds.theorem7(*size, papers_gamma),
-        bounds.sharp_bound(*size, plan.relaxation) if plan.relaxation else None,
+        bounds.sharp_bound(*size, plan.relaxation) if plan.relaxation and not plan.guard_limit else None,
         plan.bound is not None and plan.bound >= rounds,
         horizon_needed(kind, actions, log_policies),
         claimed=kind.claims_only,
@@ -123,7 +124,7 @@ def guarantee_in(
     guarantee = _guarantee(kind, setting.plan, setting.rounds, len(domain.actions), bounds.log_size(domain.size))
     if samples is None:
         return guarantee
-    if relaxation is None:
+    if relaxation is None or setting.plan.guard_limit:
         raise InputError(f"--monte-carlo needs the learner paper, tight or lazy, not {kind.name}")
     oracle = (choose_oracle(None, domain) if setting.oracle.own else setting.oracle).build(domain)
     random = stream(setting.seed, Purpose.MONTE_CARLO)
@@ -179,6 +180,12 @@ def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
     if not domain.policy_class.constraints.linear or kind.name in ("softmin", "exp4"):
         return None
     how = "nothing limits how far this learner's own shares pass them"
+    if setting.plan.guard_limit:
+        actions = len(domain.actions)
+        return (
+            f"The constraints bind its mixture. Each action also gets the floor, {1 / actions:.1%} of the first "
+            f"{FIRST_BATCH} rounds, and {float(gamma or 0) / actions:.1%} of those after any handover."
+        )
     if gamma is not None:
         limits = [
             f"{domain.actions[each.action]} up to {float((1 - gamma) * each.share + gamma / len(domain.actions)):.1%}"

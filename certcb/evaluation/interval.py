@@ -160,7 +160,7 @@ def regret(
 def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     if log.recorded is None:
         domain, rows = build_domain(log.contexts, log.features, log.actions, options)
-        logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus)
+        logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus, log.chances)
     else:
         domain, logged = log.recorded.domain, log.recorded.rounds
         if not log.recorded.pooled:

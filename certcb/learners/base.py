@@ -37,6 +37,8 @@ class Plan:
     bound: float | None
     relaxation: Relaxation | None = None
     softmin: SoftMin | None = None
+    guard_limit: float | None = None
+    """B, if it plays under a guard, and plays the relaxation only after a handover."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,16 @@ class Setting:
     plan: Plan
     seed: int
     oracle: OracleChoice
+
+
+def why_not_summable(learner: str, domain: Domain) -> str | None:
+    """Why a learner that keeps a weight on every policy cannot play a class, if it cannot."""
+    if domain.policy_class.stored.summable:
+        return None
+    return (
+        f"{learner} needs a sum over every policy, and {domain.policy_class} can only be searched: use the learner "
+        "cover, paper, tight or lazy"
+    )
 
 
 def no_gamma(learner: str, gamma: Fraction | None) -> None:
@@ -97,14 +109,13 @@ class BaseLearner(ABC):
     lag: ClassVar[int] = 0
     """How many more choices a simulated game makes before each outcome comes."""
     needs_stochastic_costs: ClassVar[bool] = False
-    sums_class: ClassVar[bool] = False
-    """Whether it keeps a weight on every policy, and so cannot play a class that can only be searched."""
+    why_not_live: ClassVar[str | None] = None
     claims_only: ClassVar[bool] = False
     """Whether its bound is only a user's claim."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         self.setting = setting
-        self.calls = CallLog()
+        self.calls = calls or CallLog()
         self.digest = ""
         """The checksum of the round's playout, for a learner that has one."""
 
@@ -113,6 +124,11 @@ class BaseLearner(ABC):
         """The same learner with an advisor, or with outcomes that come `lag` rounds late."""
         needs = "takes no advisor" if advised else "needs each outcome before its next choice"
         raise InputError(f"the learner {cls.name} {needs}: use softmin")
+
+    @classmethod
+    def why_unsuited(cls, domain: Domain) -> str | None:
+        """Why it cannot play a class, if it cannot."""
+        return None
 
     @classmethod
     @abstractmethod
@@ -157,6 +173,10 @@ class BaseLearner(ABC):
         if cost is None:
             raise ValueError(f"{self.name} records a round only when it is over")
         return round_line(ticket.t, ticket.context.text, ticket.q, ticket.action, cost, costs, note, self.digest)
+
+    def summary(self) -> dict[str, Any]:
+        """What it adds to the result of a run that is over."""
+        return {}
 
     def state(self) -> State | None:
         """A copy of all that it has learned, or None if that can be had only by going through its rounds again."""

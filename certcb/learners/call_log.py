@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from time import perf_counter
 
-from oracles.base import Answer
+from oracles.base import Answer, BaseOracle
 
 _BINS_PER_DECADE = 8
 
@@ -21,12 +22,16 @@ class CallLog:
     _engines: Counter[str] = field(default_factory=Counter)
     _bins: Counter[int] = field(default_factory=Counter)
 
-    def record(self, seconds: float, answer: Answer) -> None:
-        """Count one call."""
+    def ask(self, oracle: BaseOracle, time_limit: float | None = None) -> Answer:
+        """Make one call, and count it."""
+        start = perf_counter()
+        answer = oracle.best(time_limit=time_limit)
+        seconds = perf_counter() - start
         self.count += 1
         self.integer_programs += int(answer.statistics.get("integer_programs", 0))
         self._engines[answer.engine] += 1
         self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
+        return answer
 
     @property
     def engine(self) -> str:

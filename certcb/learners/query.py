@@ -1,6 +1,6 @@
 """A learner's oracle, with the query that it holds: the estimates so far, plus noise."""
 
-from time import perf_counter
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -14,6 +14,28 @@ from oracles.domain import Domain
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
+
+
+class Counted:
+    """An oracle for whole queries, whose calls go into a learner's log."""
+
+    def __init__(self, oracle: BaseOracle, calls: CallLog) -> None:
+        self._oracle, self._calls = oracle, calls
+        self.domain, self.costs, self.load = oracle.domain, oracle.costs, oracle.load
+
+    def best(self, time_limit: float | None = None) -> Answer:
+        """One oracle call."""
+        return self._calls.ask(self._oracle, time_limit)
+
+    def within(self, seconds: float) -> Callable[[Ints], Answer]:
+        """A function from costs to the best policy found in so long. It goes on longer if it has none by then."""
+
+        def solve(costs: Ints) -> Answer:
+            self.load(costs)
+            answer = self.best(seconds)
+            return self.best() if answer.policy is None and answer.status == "time_limit" else answer
+
+        return solve
 
 
 class Query:
@@ -78,9 +100,7 @@ class Query:
 
     def best(self) -> Answer:
         """One oracle call."""
-        start = perf_counter()
-        answer = self._oracle.best()
-        self._calls.record(perf_counter() - start, answer)
+        answer = self._calls.ask(self._oracle)
         if answer.policy is None:
             raise self._domain.empty_error()
         return answer

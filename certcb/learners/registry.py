@@ -15,6 +15,7 @@ LEARNERS = {
     "paper": "relaxation.paper:Paper",
     "tight": "relaxation.tight:Tight",
     "lazy": "relaxation.lazy:Lazy",
+    "cover": "cover.learner:Cover",
     "softmin": "softmin.learner:Softmin",
     "bistro": "baselines.bistro:Bistro",
     "bistro+": "baselines.bistro:BistroPlus",

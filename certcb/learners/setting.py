@@ -7,6 +7,7 @@ from typing import Any
 
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.horizon import default_horizon
+from oracles._support.errors import InputError
 from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
@@ -28,8 +29,8 @@ def build_setting(
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
-    if learner.sums_class:
-        domain.require_summable(learner.name)
+    if why := learner.why_unsuited(domain):
+        raise InputError(why)
     if plan.softmin and plan.softmin.rate and domain.policy_class.constraints:
         plan = replace(plan, softmin=None)  # Exp4 then weighs a listing of the class, which no header describes.
     return Setting(domain, rounds, plan, seed, choose_oracle(oracle, domain, solver))
@@ -57,7 +58,8 @@ def header_for(learner: type[BaseLearner], setting: Setting, adversary: str, set
         learner.playout if setting.plan.relaxation else "fresh",
         adversary,
         setting.seed,
-        not setting.oracle.exact and not setting.plan.softmin,
+        not (setting.oracle.exact or setting.plan.softmin or setting.plan.guard_limit),
         settings,
         softmin=setting.plan.softmin,
+        guard=setting.plan.guard_limit is not None,
     )

@@ -29,6 +29,8 @@ def write_run_page(
         plots |= run_plots.audit_plots(
             rounds_file, audit.rounds, audit.cause.first_failure if audit.cause else None, bool(header.softmin)
         )
+    if audit and audit.guard_limit is not None:
+        plots["guard"] = run_plots.guard_plot(audit.checkpoints, audit.guard_limit, audit.handed_over, width)
     if run and run["oracle_times"]:
         plots["times"] = run_plots.times_plot(run["oracle_times"])
     return render(

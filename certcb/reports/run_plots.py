@@ -25,6 +25,19 @@ def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup
     return plot(draw, "round", "regret")
 
 
+def guard_plot(checkpoints: Sequence[Sequence[float]], limit: float, handed_over: int | None, width: float) -> Markup:
+    """U at each checkpoint and at the end, under B."""
+
+    def draw(axes: Any) -> None:
+        rounds, so_far = np.array([(0, 0), *checkpoints]).T
+        axes.plot(rounds, width * so_far, marker="o", label="U, at each checkpoint")
+        axes.axhline(width * limit, color=COLOURS[1], linestyle="--", label="B")
+        if handed_over:
+            axes.axvline(handed_over, color=COLOURS[2], linestyle=":", label="handover")
+
+    return plot(draw, "round", "regret")
+
+
 def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
     """How long the oracle's calls took."""
     low, high, calls = np.array(histogram).T

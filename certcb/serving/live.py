@@ -112,6 +112,8 @@ class LiveLearner:
             raise InputError("sync is for a learner that writes to a folder, so it needs out")
         waiting = window_settings(window)
         kind = learner_named(learner, advisor is not None, lag_of(waiting))
+        if kind.why_not_live:
+            raise InputError(f"{kind.name} cannot be a live learner, since {kind.why_not_live}")
         if window is not None and not kind.waits:
             raise InputError(f"the learner {kind.name} takes no window: use softmin")
         if window and adversary != "oblivious":

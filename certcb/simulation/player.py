@@ -20,7 +20,7 @@ def is_covered(learner: type[BaseLearner], setting: Setting, adversary: Adversar
     return bool(
         setting.plan.bound is not None
         and suited
-        and (setting.oracle.exact or setting.plan.softmin)
+        and (setting.oracle.exact or setting.plan.softmin or setting.plan.guard_limit)
         and guarantee(adversary.kind, learner.playout)
     )
 

@@ -98,10 +98,8 @@ def compare(
         raise InputError("--advisor and --delay are for softmin, which is not among the learners")
     if not isinstance(advisor, str | type | None):
         raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
-    if learners is None and any(each.structural for each in domain.policy_class.constraints):
-        del players["softmin"]
-    if learners is None and not domain.policy_class.stored.summable:
-        players = {name: each for name, each in players.items() if not learner_named(each).sums_class}
+    if learners is None:
+        players = {name: each for name, each in players.items() if not learner_named(each).why_unsuited(domain)}
     kinds = [_kind(each, advisor, delay) for each in players.values()]
     for kind, solver in product(kinds, solvers.values()):
         setting = build_setting(kind, domain, max(horizons), None, first, solver)

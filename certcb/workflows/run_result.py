@@ -22,6 +22,9 @@ class RunResult(Displayed):
     mean q for each action, and `overshoot` says how far that can pass the class's constraints, where it can.
     `fitted` is the policy with its features, which applies to raw rows. `engine` is what answered the oracle calls,
     and `integer_programs` is how many of those a solver had to branch and bound, since their LP was fractional.
+
+    For `cover`, `run_bound` is above this run's own regret but for a chance of 1/T, and `handed_over` is the round from
+    which `lazy` played. `mixture` has the weight and rules of each policy in its last batch, above a `floor`.
     """
 
     folder: Path
@@ -51,6 +54,10 @@ class RunResult(Displayed):
     fitted: FittedPolicy | None = field(default=None, compare=False)
     engine: str = "none"
     integer_programs: int = 0
+    run_bound: float | None = None
+    handed_over: int | None = None
+    mixture: tuple[Mapping[str, Any], ...] = ()
+    floor: float | None = None
 
     @property
     def verdict(self) -> Verdict | None:

@@ -76,7 +76,7 @@ def run(
     Args:
         table: What `read_table` gives. By default it is the Palmer penguins.
         rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
-        learner: A learner's name, such as `paper`, `lazy` or `softmin`, or your own `Learner` class.
+        learner: A learner's name, such as `paper`, `cover` or `softmin`, or your own `Learner` class.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
         gamma: The exploration rate. By default it is the one that makes the bound least.
@@ -120,7 +120,9 @@ def run(
         resumed_rounds, play_started = game.rounds_played, perf_counter()
         audit, follower = audit and header.auditable, None
         if audit and setting.rounds >= _FOLLOWED_ROUNDS and (os.cpu_count() or 1) > 1 and sys.executable:
-            guess = Outline(setting.rounds, setting.rounds * (1 + bool(delay)))
+            guess = Outline(
+                setting.rounds, setting.rounds * (2 if delay else 1), guarded=setting.rounds if header.guard else 0
+            )
             follower = stack.enter_context(following(folder, guess, folder / stored.ROUNDS_FILE, TIME_LIMIT))
         try:
             with AppendOnly(folder / FILE_NAME) as transcript:
@@ -136,6 +138,9 @@ def run(
         audited = audit_folder(results, progress=progress, follower=follower) if audit else None
 
         scale, width, encoder = table.scale, float(table.scale.width), table.made.encoder if table.made else None
+        own = player.summary()
+        if "run_bound" in own:
+            own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
         result = RunResult(
             folder=folder,
             data=table.name,
@@ -164,6 +169,7 @@ def run(
             fitted=fitted_policy(score.policy, encoder, domain.features, domain.actions),
             engine=player.calls.engine,
             integer_programs=player.calls.integer_programs,
+            **own,
         )
         summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
         results.save("run", summary)

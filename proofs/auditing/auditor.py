@@ -147,7 +147,8 @@ def _audited(
     if any(check.name == "shares" and check.status == "certified" for check in result.checks):
         notes += overruns(transcript.domain(), hindsight.log)
     result = replace(result, notes=tuple(notes), regret=hindsight.regret)
-    return _with_interval(result, hindsight, tested=not transcript.header.relaxation), hindsight
+    tested = transcript.header.guard or not transcript.header.relaxation
+    return _with_interval(result, hindsight, tested), hindsight
 
 
 def _with_interval(result: AuditResult, hindsight: Hindsight, tested: bool) -> AuditResult:

@@ -2,12 +2,14 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from oracles._support.errors import InputError
 from oracles._support.files import atomic
 from oracles._support.progress import Progress
 from proofs.auditing.draws_only import DrawsAuditor
+from proofs.auditing.guarded import GuardAuditor
 from proofs.auditing.laws.best_bet import share_referee
 from proofs.auditing.one_hot import OneHotAuditor
 from proofs.auditing.result import AuditResult
@@ -41,7 +43,7 @@ def check_rounds(
         from proofs.auditing.checks.model_class import class_searches, class_size  # Only now, since it loads HiGHS.
 
         checks += class_size(model, outline.rounds, _OTHER_PROOFS * time_limit), class_searches(bets, outline.rounds)
-    return AuditResult(
+    result = AuditResult(
         checks,
         *sizes[:2],
         float(sizes[2]),
@@ -52,12 +54,21 @@ def check_rounds(
         notes=(note,) if note else (),
         rounding=rounding,
     )
+    if not isinstance(auditor, GuardAuditor):
+        return result
+    points = tuple(auditor.checkpoints)
+    last = points[-1][1] if points else None
+    return replace(
+        result, run_bound=last, handed_over=auditor.handed_over, guard_limit=auditor.limit, checkpoints=points
+    )
 
 
 def _auditor(
     transcript: Transcript, outline: Outline, time_limit: float
-) -> OneHotAuditor | SoftminAuditor | DrawsAuditor:
+) -> GuardAuditor | OneHotAuditor | SoftminAuditor | DrawsAuditor:
     header, constraints = transcript.header, transcript.header.domain.policy_class.constraints
+    if header.guard and header.relaxation:
+        return GuardAuditor(transcript, header.relaxation, outline, time_limit)
     if header.relaxation:
         return OneHotAuditor(transcript, header.relaxation, outline, time_limit)
     if not header.softmin:

@@ -24,7 +24,9 @@ class Hindsight:
         """The rounds, each with the most that its propensity can have been."""
         log = self._survey.log.rounds()
         most = log.propensities + self._survey.outline.precision.error(log.propensities)
-        return replace(log, propensities=most.clip(0, 1))
+        # A centre needs q itself, and not just the most that it can have been.
+        exact = not any(self._survey.outline.precision)
+        return replace(log, propensities=most.clip(0, 1), chances=log.chances if exact else None)
 
     @cached_property
     def _referee(self) -> Any:

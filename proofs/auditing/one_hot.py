@@ -31,11 +31,14 @@ _BLOCK_CELLS = 200_000
 
 
 class OneHotAuditor:
-    """`time_limit` is for proofs of optimality under side constraints."""
+    """`time_limit` is for proofs of optimality under side constraints. `offset` rounds came before the first."""
 
-    def __init__(self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float) -> None:
+    def __init__(
+        self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float, offset: int = 0
+    ) -> None:
         header, domain, self._relaxation = transcript.header, transcript.domain(), relaxation
         self._transcript, self._rounds, self._misses = transcript, outline.rounds, Misses()
+        self._offset = offset
         try:
             # The queries that decide admissibility get most of the time.
             queries, playouts, prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
@@ -102,7 +105,7 @@ class OneHotAuditor:
                 for action, error in ruling.bias:
                     biases[at, action] = error
             prefixes = self._witness.sides(block.context, block.costs, biases)
-        return block_rows(records[0].t, sides, prefixes, self._rademacher.observe(records[0].t, steps))
+        return block_rows(records[0].t + self._offset, sides, prefixes, self._rademacher.observe(records[0].t, steps))
 
     @property
     def slack_lost(self) -> float:

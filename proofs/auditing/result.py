@@ -15,6 +15,7 @@ CONFIDENCE = 0.95
 _DECLARED = {
     "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared",
     "schedule": "that each round's rate and mix were fixed before play",
+    "handover": "that it would have handed over if a checkpoint had required that, on contexts from the pool",
     "class_size": "the bound on the class's size that its author declared",
 }
 
@@ -28,6 +29,9 @@ class AuditResult(Displayed):
     `regret` is this run's own, where all its costs are logged. `rounding` is the part of the bound that is there
     because the transcript's numbers are rounded. With 95% confidence, the costs this run paid are from `regret_low`
     to `regret_high` above the best policy's, which needs only the costs of the actions played.
+
+    Under a guard, `checkpoints` has each one's number of rounds and its bound U on the regret so far, and `run_bound`
+    is U at the end. `guard_limit` is the B that they must stay under, and `handed_over` is the first round of `lazy`.
     """
 
     checks: tuple[Check, ...]
@@ -43,6 +47,10 @@ class AuditResult(Displayed):
     rounding: float = 0.0
     regret_low: float | None = None
     regret_high: float | None = None
+    run_bound: float | None = None
+    handed_over: int | None = None
+    guard_limit: float | None = None
+    checkpoints: tuple[tuple[int, float], ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -93,6 +101,12 @@ class AuditResult(Displayed):
         return " ".join([self._finding(), *self._figures()])
 
     def _figures(self) -> Iterator[str]:
+        if self.handed_over:
+            yield f"The guard handed the run over to lazy at round {self.handed_over:,}."
+        if self.run_bound is not None and self.verdict == "certified":
+            odds = max(self.horizon, 2)
+            most = math.ceil(self.run_bound)
+            yield f"But for a chance of 1 in {odds:,}, this run paid at most {most:,} more than the best policy."
         if self.vacuous and self.rounds:
             yield f"The bound is vacuous: no learner can have more regret than that in {self.rounds:,} rounds."
         if self.regret_low is not None and self.regret_high is not None:
@@ -151,7 +165,8 @@ class AuditResult(Displayed):
         return {
             "verdict": self.verdict,
             "first_failure": first_failure,
-            "false_alarm_rate": FALSE_ALARM_RATE,
+            # The stretches before and after a handover are tested apart.
+            "false_alarm_rate": 2 * FALSE_ALARM_RATE if self.handed_over else FALSE_ALARM_RATE,
             **asdict(self),
             "complete": self.complete,
             "vacuous": self.vacuous,
@@ -166,4 +181,5 @@ class AuditResult(Displayed):
         values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
         values["checks"] = tuple(Check(**check) for check in data["checks"])
         values["notes"] = tuple(data["notes"])
+        values["checkpoints"] = tuple(map(tuple, data.get("checkpoints", ())))
         return cls(**values)

@@ -20,6 +20,7 @@ class Outline(NamedTuple):
 
     A `coinless` run has plain importance weights for all its estimates, and some that no coin could give.
     `outside` counts the contexts that are not in the pool. `precision` is that of q, in a run with no playouts.
+    `guarded` counts the rounds before any handover, in a run with a guard.
     """
 
     rounds: int
@@ -28,6 +29,7 @@ class Outline(NamedTuple):
     coinless: bool = False
     outside: int = 0
     precision: Precision = Precision()
+    guarded: int = 0
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,16 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
     header, actions = transcript.header, len(transcript.header.domain.actions)
     unit = float(header.relaxation.unit(actions)) if header.relaxation else 1
     rounds, all_costs, regret, log = 0, True, RunRegret(actions), LogRecorder()
-    weighted, off_grid = header.relaxation is not None, False
+    weighted, off_grid = header.relaxation is not None and not header.guard, False
+    guarded = 0
     digits, experts = Digits(), ExpertLog(header.experts) if header.experts else None
     for rounds, record in enumerate(transcript.rounds(), 1):
         regret.add(record)
         log.add(record)
         all_costs &= record.costs is not None
-        if not header.relaxation:
+        if header.guard and guarded == rounds - 1 and not record.has_playout:
+            guarded = rounds
+        if not header.relaxation or guarded == rounds:
             digits.add(record.q)
         if experts:
             experts.add(record, min(record.propensity + digits.precision.error(record.propensity), 1))
@@ -62,7 +67,9 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
             progress("reading", rounds, header.rounds)
     progress("reading", header.rounds, header.rounds)
     outside = len(transcript.domain().contexts) - len(header.domain.contexts)
-    outline = Outline(rounds, transcript.events_read, all_costs, weighted and off_grid, outside, digits.precision)
+    outline = Outline(
+        rounds, transcript.events_read, all_costs, weighted and off_grid, outside, digits.precision, guarded
+    )
     return Survey(outline, regret, log, experts)
 
 

@@ -2,16 +2,20 @@
 
 For a fixed stake λ, Π (1 + λ·c·[π(x) = a]/p)·exp(−λ·c(π(x))) is a supermartingale. With a union bound over the class,
 one oracle call then bounds the best policy's cost from below, and the same with 1 − c bounds it from above.
+
+Where all of q is known, a centre m that was known before the draw tightens this on rare rewards. Every cell of the
+round's row gets m, and the played cell also gets the term of c − m. The error is split between that and m = 0.
 """
 
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cached_property
+from itertools import product
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 import sympy
@@ -19,21 +23,28 @@ import sympy
 from oracles._support.arrays import Floats, Ints
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
-from oracles.base import BaseOracle
+from oracles.base import Answer
 from oracles.classes.base import Policy
+from oracles.domain import Domain
 from proofs.theory import statements as st
-from proofs.transcript import Round
+from proofs.transcript import Round, Vector
+from proofs.transcript.rounds import played_distribution
 from proofs.transcript.values import CERTIFIED_MISS
 
-stake, stakes, error = sympy.symbols("stake stakes error", positive=True)
+stake, stakes, error, centre = sympy.symbols("stake stakes error centre", positive=True)
 
 TERM = sympy.log(1 + stake * st.cost / st.q) / stake
 """What a round adds to a policy that would have played the logged action."""
+
+MOST_CENTRE = st.q / (2 * stake)
+"""The largest centre that an action may have."""
 
 PENALTY = (st.L + sympy.log(2 * stakes / error)) / stake
 """How far a policy's terms may pass its true cost. The error is split over the class, both sides and the stakes."""
 
 STAKES = tuple(2.0**power for power in range(1, -15, -1))
+_MOST_CHANCES = 50_000_000
+"""The most rounds × actions for which all of q is kept."""
 _STEP = 2.0**-12
 _SAFETY = 1e-9
 _ROUNDED = float(CERTIFIED_MISS)
@@ -42,6 +53,7 @@ _LEAST_PROPENSITY = 1e-300  # Raising a smaller one to this can only lower its t
 term = sympy.lambdify(
     (stake, st.cost, st.q), TERM.replace(sympy.log, lambda x: sympy.Function("log1p")(x - 1)), "numpy"
 )
+_most_centre = sympy.lambdify((stake, st.q), MOST_CENTRE, "numpy")
 _penalty = sympy.lambdify((stake, st.L, stakes, error), PENALTY, "math")
 
 
@@ -55,6 +67,7 @@ class LoggedRounds:
     """For each round: its context's row in the domain, the action played, its propensity, and its cost in [0, 1].
 
     A cost that never came is NaN. `menus` has each set of actions that was offered in place of all, with its rounds.
+    `chances` is all of q, as rounds × actions, and `times` is each round's number. Either is None if it is not known.
     """
 
     rows: Ints
@@ -62,6 +75,8 @@ class LoggedRounds:
     propensities: Floats
     costs: Floats
     menus: Mapping[tuple[int, ...], Sequence[int]] = field(default_factory=dict)
+    chances: Floats | None = None
+    times: Ints | None = None
 
     @property
     def paid(self) -> tuple[float, float]:
@@ -73,7 +88,9 @@ class LoggedRounds:
 class LogRecorder:
     """Gathers a transcript's rounds. `flawed` is the first whose propensity or cost is out of range."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_all: bool = False) -> None:
+        self._every: array[float] | None = array("d")
+        self._times, self._most = array("i"), math.inf if keep_all else _MOST_CHANCES
         self._rows, self._played, self._chances, self._costs = array("i"), array("h"), array("d"), array("d")
         self._menus: defaultdict[tuple[int, ...], array[int]] = defaultdict(lambda: array("i"))
         self.flawed: Round | None = None
@@ -88,17 +105,41 @@ class LogRecorder:
             self.flawed = record
         if record.weighing.offered:
             self._menus[record.weighing.offered].append(len(self._rows))
-        self._rows.append(record.context)
-        self._played.append(record.action)
-        self._chances.append(chance)
+        q = played_distribution(record) if record.weighing.forced else record.q
+        self.add_play(record.context, q, record.action, cost, record.t)
+
+    def add_play(self, row: int, q: Vector, action: int, cost: float, t: int | None = None) -> None:
+        """Take the parts of a round, which unless it has a number `t` is the next."""
+        self._rows.append(row)
+        self._played.append(action)
+        self._chances.append(q.floats[action])
         self._costs.append(cost)
+        self._times.append(t or len(self._rows))
+        if self._every is not None:
+            self._every.extend(q.floats)
+            if len(self._every) > self._most:
+                self._every = None
 
     def rounds(self) -> LoggedRounds:
         """The rounds so far."""
         rows, played = (np.array(each, dtype=np.int64) for each in (self._rows, self._played))
+        propensities, costs = (np.array(each).clip(0, 1) for each in (self._chances, self._costs))
+        every = np.array(self._every).reshape(len(rows), -1).clip(0, 1) if self._every else None
         return LoggedRounds(
-            rows, played, np.array(self._chances).clip(0, 1), np.array(self._costs).clip(0, 1), self._menus
+            rows, played, propensities, costs, self._menus, every, np.array(self._times, dtype=np.int64)
         )
+
+
+class Minimiser(Protocol):
+    """What the bounds need of an oracle."""
+
+    domain: Domain
+    costs: Ints
+
+    @property
+    def load(self) -> Callable[[Ints], None]: ...
+
+    def best(self, *, time_limit: float | None = None) -> Answer: ...
 
 
 class BestCost(NamedTuple):
@@ -110,60 +151,126 @@ class BestCost(NamedTuple):
     timed_out: bool = False
 
 
+class CostBounds:
+    """The bounds that each stake gives. They all hold at once, and after every number of rounds, but for one chance.
+
+    A `sign` of 1 bounds the least total cost from below, and one of −1 the largest total of 1 − c.
+    """
+
+    def __init__(
+        self,
+        oracle: Minimiser,
+        log: LoggedRounds,
+        chance_of_error: float,
+        deadline: float = math.inf,
+        seconds_each: float = math.inf,
+    ) -> None:
+        self._oracle, self._log, self._deadline, self._seconds_each = oracle, log, deadline, seconds_each
+        self.families = (False, True) if log.chances is not None and not log.menus else (False,)
+        """Whether a bound is centred, for each kind that this log allows."""
+        self._error, self._propensities = chance_of_error / len(self.families), log.propensities.clip(_LEAST_PROPENSITY)
+        self._found: dict[tuple[int, int, bool], tuple[float, Policy | None]] = {}
+        self.timed_out = False
+
+    def at(self, sign: int, step: int, centred: bool) -> tuple[float, Policy | None]:
+        """The bound at one of the `STAKES`, and the policy behind it."""
+        if (sign, step, centred) not in self._found:
+            self._found[sign, step, centred] = self._solve(sign, STAKES[step], centred)
+        return self._found[sign, step, centred]
+
+    def _solve(self, sign: int, stake: float, centred: bool) -> tuple[float, Policy | None]:
+        oracle, values = self._oracle, self._log.costs if sign > 0 else 1 - self._log.costs
+        sums = self._centred_sums(stake, values) if centred else self._plain_sums(stake, np.nan_to_num(values))
+        # Rounded down, which can only widen the interval.
+        oracle.load(sign * np.floor((sums - _SAFETY * np.abs(sums)) / _STEP).astype(np.int64))
+        solves_left = 2 * len(STAKES) * len(self.families) - len(self._found)
+        left = min(max(self._deadline - perf_counter(), 1e-6) / max(1, solves_left // 4), self._seconds_each)
+        answer = oracle.best() if left == math.inf else oracle.best(time_limit=left)
+        self.timed_out |= answer.status == "time_limit"
+        if answer.status == "infeasible":
+            raise oracle.domain.empty_error()
+        if (total := answer.bound if sign > 0 else answer.value) is None:
+            return -math.inf, None
+        cancelled = _SAFETY * len(values) if centred else 0.0  # Terms of both signs lose digits that a total hides.
+        return sign * float(total) * _STEP - penalty(
+            stake, oracle.domain.log_size, self._error
+        ) - cancelled, answer.policy
+
+    def _by_cell(self, cells: Ints, terms: Floats) -> Floats:
+        return np.bincount(cells, terms, self._oracle.costs.size).astype(float).reshape(self._oracle.costs.shape)
+
+    def _plain_sums(self, stake: float, values: Floats) -> Floats:
+        log, (contexts, actions) = self._log, self._oracle.costs.shape
+        sums = self._by_cell(log.rows * actions + log.played, term(stake, values, self._propensities))
+        if log.menus:
+            narrow, sizes, offered = self._menus
+            # A policy whose action is not on offer plays the logged one with a chance of 1 in the menu's size.
+            terms = term(stake, values[narrow] / sizes, self._propensities[narrow])
+            shown = self._by_cell(offered, terms.repeat(sizes))
+            sums += (np.bincount(log.rows[narrow], terms, contexts)[:, None] - shown).clip(0)
+        return sums
+
+    @cached_property
+    def _menus(self) -> tuple[Ints, Ints, Ints]:
+        """The rounds that had a menu, its size in each, and the cells that they offered."""
+        log, actions = self._log, self._oracle.costs.shape[1]
+        narrow = np.array([at for members in log.menus.values() for at in members], dtype=np.int64)
+        sizes = np.repeat(np.array(list(map(len, log.menus)), dtype=np.int64), list(map(len, log.menus.values())))
+        cells = [(log.rows[np.asarray(members), None] * actions + menu).ravel() for menu, members in log.menus.items()]
+        return narrow, sizes, np.concatenate(cells).astype(np.int64)
+
+    def _centred_sums(self, stake: float, values: Floats) -> Floats:
+        """The centre is the mean so far. In a table, whose rows may have been sorted, it is 1 in every round."""
+        log, (contexts, actions) = self._log, self._oracle.costs.shape
+        order = np.arange(len(values)) if log.times is None else log.times.argsort(kind="stable")
+        if log.times is None:
+            values, means = np.nan_to_num(values), np.ones(len(values))
+        else:
+            # The bound holds at any time, so it may stop at the first cost that never came.
+            order = order[: np.append(np.isnan(values[order]), True).argmax()]
+            means = np.append(0.0, values[order].cumsum() / np.arange(1, len(order) + 1))[:-1]
+        rows, played, chances = log.rows[order], log.played[order], cast(Floats, log.chances)[order]
+        centres = np.minimum(means[:, None], _most_centre(stake, chances))
+        own = centres[np.arange(len(order)), played]
+        sums = self._by_cell(rows * actions + played, term(stake, values[order] - own, self._propensities[order]))
+        return sums + np.column_stack([np.bincount(rows, column, contexts) for column in centres.T])
+
+    def climb(self, sign: int, step: int | None = None) -> tuple[int, bool]:
+        """A good stake and family. It starts from a likely stake, and stops when the next is no better."""
+        if step is None:
+            cells = len(self._log.rows) * self._oracle.costs.shape[1]
+            step = min(round(math.log2(1 + cells / 10) / 2), len(STAKES) - 1)
+        peaks = []
+        for centred in self.families:
+            here, last = step, None
+            while here != last:
+                near = range(max(here - 1, 0), min(here + 2, len(STAKES)))
+                last, here = here, max(near, key=lambda each: self.at(sign, each, centred)[0])
+            peaks.append((here, centred))
+        return max(peaks, key=lambda peak: self.at(sign, *peak)[0])
+
+
 def best_cost(
-    oracle: BaseOracle,
+    oracle: Minimiser,
     log: LoggedRounds,
     chance_of_error: float,
     progress: Progress = silent,
     climb: bool = False,
     deadline: float = math.inf,
 ) -> BestCost:
-    """Bounds that both hold, except with this chance.
+    """Bounds that both hold, except with this chance. Every stake is tried, unless `climb` is set.
 
-    Every stake is tried, unless `climb` is set. Then it starts from a likely one, and stops when the next is no better.
     The solves share the time until the `deadline`. One that runs out gives weaker bounds, which still hold.
     """
-    rounds, (contexts, actions) = len(log.rows), oracle.costs.shape
-    cells, propensities = log.rows * actions + log.played, log.propensities.clip(_LEAST_PROPENSITY)
-
-    statuses: list[str] = []
-    narrow = np.array([at for members in log.menus.values() for at in members], dtype=np.int64)
-    sizes = np.repeat(np.array(list(map(len, log.menus)), dtype=np.int64), list(map(len, log.menus.values())))
-    offered = np.concatenate(
-        [[], *((log.rows[np.asarray(members), None] * actions + menu).ravel() for menu, members in log.menus.items())]
-    ).astype(np.int64)
-
-    @cache
-    def bound(sign: int, step: int) -> tuple[float, Policy | None]:
-        """A lower bound on the least cost, or with a sign of −1 on the largest total of 1 − c."""
-        stake, values = STAKES[step], np.nan_to_num(log.costs if sign > 0 else 1 - log.costs)
-        sums = np.bincount(cells, term(stake, values, propensities), contexts * actions).reshape(contexts, actions)
-        if log.menus:
-            # A policy whose action is not on offer plays the logged one with a chance of 1 in the menu's size.
-            terms = term(stake, values[narrow] / sizes, propensities[narrow])
-            shown = np.bincount(offered, terms.repeat(sizes), contexts * actions).reshape(contexts, actions)
-            sums += (np.bincount(log.rows[narrow], terms, contexts)[:, None] - shown).clip(0)
-        # Rounded down, which can only widen the interval.
-        oracle.load(sign * np.floor(sums * (1 - _SAFETY) / _STEP).astype(np.int64))
-        left = max(deadline - perf_counter(), 1e-6) / max(1, (2 * len(STAKES) - len(statuses)) // 4)
-        answer = oracle.best() if left == math.inf else oracle.best(time_limit=left)
-        statuses.append(answer.status)
-        if answer.status == "infeasible":
-            raise oracle.domain.empty_error()
-        if (total := answer.bound if sign > 0 else answer.value) is None:
-            return -math.inf, None
-        progress("solving", bound.cache_info().currsize + 1, 2 * len(STAKES))
-        return sign * float(total) * _STEP - penalty(stake, oracle.domain.log_size, chance_of_error), answer.policy
-
-    def best(sign: int) -> tuple[float, Any]:
-        steps, step = range(len(STAKES)), min(max(round(math.log2(1 + rounds * actions / 10) / 2), 0), len(STAKES) - 1)
-        while True:
-            near = steps[max(step - 1, 0) : step + 2] if climb else steps
-            last, step = step, max(near, key=lambda each: bound(sign, each)[0])
-            if step == last or not climb:
-                return bound(sign, step)
-
-    (least, _), (richest, chosen) = best(1), best(-1)
+    bounds, found = CostBounds(oracle, log, chance_of_error, deadline), []
+    every = list(product(range(len(STAKES)), bounds.families))
+    for side, sign in enumerate((1, -1)):
+        tried = []
+        for done, way in enumerate([bounds.climb(sign)] if climb else every, 1):
+            tried.append(bounds.at(sign, *way))
+            progress("solving", side * len(every) + done, 2 * len(every))
+        found.append(max(tried, key=lambda each: each[0]))
+    (least, _), (richest, chosen) = found
     if chosen is None:
         raise InputError(f"no policy in {oracle.domain.describe()} was found in time: raise --time-limit")
-    return BestCost(max(least, 0.0), min(rounds - richest, rounds), chosen, "time_limit" in statuses)
+    return BestCost(max(least, 0.0), min(len(log.rows) - richest, len(log.rows)), chosen, bounds.timed_out)

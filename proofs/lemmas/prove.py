@@ -15,6 +15,7 @@ from proofs.lemmas.custom import check_relaxation
 from proofs.lemmas.estimators import estimator_lemmas
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
 from proofs.lemmas.figures import figure_checks
+from proofs.lemmas.guard import guard_checks
 from proofs.lemmas.logged_regret import logged_regret_checks
 from proofs.lemmas.softmin import softmin_lemmas
 from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
@@ -27,6 +28,7 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
     estimator_lemmas,
     baseline_lemmas,
     logged_regret_checks,
+    guard_checks,
     tested_checks,
     figure_checks,
     audit_checks,

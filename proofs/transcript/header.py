@@ -57,6 +57,8 @@ class Header:
 
     With a number of `experts`, each round has their advice, and the domain's class only stands in for them. A run is
     `unbound` if it has no relaxation of either kind, and may have menus and late outcomes all the same.
+
+    Under a `guard`, any q may be played until the run is handed over to the relaxation, whose playout is persistent.
     """
 
     rounds: int
@@ -74,6 +76,7 @@ class Header:
     pooled: bool = True
     experts: int | None = None
     unbound: bool = False
+    guard: bool = False
 
     def __post_init__(self) -> None:
         require_int(self.rounds, "rounds", 1, MAX_ROUNDS)
@@ -90,6 +93,8 @@ class Header:
             raise unknown_name_error("playout", self.playout, PLAYOUTS)
         if self.relaxation and self.experts:
             raise InputError("the paper's relaxation needs a class of policies, and not experts")
+        if self.guard and not (self.relaxation and self.playout == "persistent"):
+            raise InputError("a guard needs a relaxation with a persistent playout to hand over to")
         if self.relaxation:
             _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
 
@@ -120,7 +125,7 @@ class Header:
     @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        if self.experts or self.unbound or self.domain.model or (self.softmin and not self.softmin.plain):
+        if self.experts or self.unbound or self.guard or self.domain.model or (self.softmin and not self.softmin.plain):
             return 3
         if self.softmin or self.endless or self.domain.table or self.domain.policy_class.constraints.budgets:
             return 2
@@ -145,6 +150,7 @@ class Header:
             "features": list(self.domain.features),
             "policy": policy,
             "relaxation": relaxation,
+            **({"guard": True} if self.guard else {}),
             "adversary": self.adversary,
             "seed": self.seed,
             "approximate_oracle": self.approximate_oracle,
@@ -205,6 +211,7 @@ class Header:
             pooled,
             experts,
             unbound,
+            version > 2 and data.get("guard") is True,
         )
 
 

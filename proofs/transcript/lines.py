@@ -11,6 +11,7 @@ from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
 from proofs.transcript.header import Header
 from proofs.transcript.reader import MAX_LINE
+from proofs.transcript.rounds import Checkpoint
 from proofs.transcript.values import Number, Vector
 
 
@@ -96,6 +97,11 @@ def choice_line(
     if more:
         line += f",{orjson.dumps(more).decode()[1:-1]}"
     return line + _ending(gaps)
+
+
+def with_checkpoint(line: str, checkpoint: Checkpoint) -> str:
+    """A round's line, with the checkpoint that came just before that round."""
+    return f'{line[:-2]},"checkpoint":{orjson.dumps(checkpoint._asdict()).decode()}}}\n'
 
 
 def outcome_line(t: int, cost: Number, gaps: float | None = None) -> str:

@@ -162,7 +162,7 @@ class Transcript:
 
 def _is_plain(middle: str) -> bool:
     """Whether the middle of a line means the same in any round."""
-    return not any(part in middle for part in ('"t"', '"playout"', "\\"))
+    return not any(part in middle for part in ('"t"', '"playout"', '"checkpoint"', "\\"))
 
 
 class _Growing(io.FileIO):

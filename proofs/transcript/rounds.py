@@ -16,6 +16,14 @@ from proofs.transcript.weights import LEAST_RATE, MOST_RATE
 _NOTHING = parse_number(0, "nothing")
 
 
+class Checkpoint(NamedTuple):
+    """A guard's claim that the best policy cost at least `lower` in the rounds before this one, and how to see that."""
+
+    lower: float
+    stake: float
+    centred: bool
+
+
 class Weighing(NamedTuple):
     """What a round with no playout may add. `gaps` and `time` are certcb's own notes, which no audit reads.
 
@@ -31,6 +39,10 @@ class Weighing(NamedTuple):
     mix: float | None = None
     forced: bool = False
     time: float | None = None
+    checkpoint: Checkpoint | None = None
+
+
+_UNWEIGHED = Weighing()
 
 
 class Outcome(NamedTuple):
@@ -60,6 +72,11 @@ class Round(NamedTuple):
     playout: Ints | None
     digest: str | None
     weighing: Weighing = Weighing()
+
+    @property
+    def has_playout(self) -> bool:
+        """Whether it was played by a relaxation with playouts. Under a guard, that is so from the handover on."""
+        return self.playout is not None or self.digest is not None
 
     @property
     def paid(self) -> Number:
@@ -116,8 +133,9 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
             late = None if data.get("cost") is None else parse_number(data["cost"], "cost")
             return Round(t, x, context, q, action, late, costs, None, _NOTHING, None, None, _weighing(data, header))
         cost = parse_number(data["cost"], "cost")
-        if not header.relaxation:
-            return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None)
+        more = _checkpoint(data["checkpoint"]) if header.guard and "checkpoint" in data else _UNWEIGHED
+        if not header.relaxation or (header.guard and "estimate" not in data):
+            return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None, more)
         keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
         estimate, digest, playout = parse_number(data["estimate"], "estimate"), data.get("digest"), None
         if "playout" in data or type(digest) is not str:
@@ -128,7 +146,14 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         raise InputError(f"the round lacks the key {error}") from error
     if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
         raise InputError("the round lacks a number for the key 'keep'")
-    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest)
+    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest, more)
+
+
+def _checkpoint(data: Any) -> Weighing:
+    if type(data) is not dict or not {"lower", "stake"} <= data.keys() or type(data.get("centred", False)) is not bool:
+        raise InputError(f"checkpoint must be an object with lower, stake and centred, not {short_repr(data)}")
+    lower, stake = (parse_number(data[key], f"a checkpoint's {key}").approximately for key in ("lower", "stake"))
+    return Weighing(checkpoint=Checkpoint(lower, stake, data.get("centred", False)))
 
 
 def _weighing(data: dict[str, Any], header: Header) -> Weighing:

@@ -1,6 +1,7 @@
 """Writes the transcript of somebody's own implementation, so that it can be audited."""
 
 import os
+import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,6 +19,8 @@ from oracles._support.keywords import checks_keywords
 from oracles._support.validation import require_int
 from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.domain import Domain
+from proofs.theory import bounds
+from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.header import (
     MAX_EXPERTS,
@@ -25,6 +28,7 @@ from proofs.transcript.header import (
     MAX_ROUNDS,
     NO_CLASS,
     Header,
+    exploration,
     read_relaxation,
 )
 from proofs.transcript.lines import Coin, choice_line, header_line, outcome_line, round_line
@@ -65,6 +69,7 @@ class TranscriptWriter:
         bonus: The bonus β, which an estimate of reward adds for every action.
         warm_up: How many first rounds have an action that is forced, and not drawn from q.
         advisor: Whether an advisor has half of the starting weight. Each round then gives its `advice`.
+        guard: Whether a `certcb.Guard` will write the rounds, and so give your learner a bound.
     """
 
     @checks_keywords
@@ -91,6 +96,7 @@ class TranscriptWriter:
         bonus: Numeric = 0,
         warm_up: int = 0,
         advisor: bool = False,
+        guard: bool = False,
     ) -> None:
         if experts is not None and policy is not None:
             raise InputError("give a policy class or a number of experts, and not both")
@@ -111,7 +117,11 @@ class TranscriptWriter:
             raise InputError(
                 "mix, estimate, implicit, bonus, warm_up and advisor are for exponential weights: give rate"
             )
-        if gamma is not None:
+        if guard:
+            if rate is not None or pool is None or rounds is None or experts is not None:
+                raise InputError("a guard needs a class, a pool and rounds, and has no rate")
+            header = _guarded(header, gamma)
+        elif gamma is not None:
             if rate is not None or pool is None or rounds is None:
                 raise InputError("gamma is for the paper's relaxation, which needs a pool and rounds, and has no rate")
             numbers = {"gamma": gamma, "noise_scale": noise_scale, "charge": gamma if charge is None else charge}
@@ -127,7 +137,7 @@ class TranscriptWriter:
 
     def _begin(self, path: Path, header: Header) -> None:
         first_line = header_line(header)
-        self._header, self._rows, self._t, self._open = header, ContextRows(header), 0, set[int]()
+        self.header, self._rows, self.rounds, self._open = header, ContextRows(header), 0, set[int]()
         try:
             self._file = path.open("x", encoding="utf-8", newline="", buffering=1)
         except FileExistsError as error:
@@ -171,16 +181,18 @@ class TranscriptWriter:
             advice: The advisor's distribution over the actions, if there is one.
             prices: Under constraints on shares, the price of each.
         """
-        t, header, actions = self._t + 1, self._header, len(self._header.domain.actions)
+        t, header, actions = self.rounds + 1, self.header, len(self.header.domain.actions)
         with self._writing(t):
             if t > header.rounds:
                 raise InputError("the horizon is over")
+            if header.guard:
+                raise InputError("a guarded run's rounds are written by certcb.Guard(writer)")
             _check_keywords(
                 header,
                 {"keep": keep, "estimate": estimate, "playout": playout, "experts": experts, "rate": rate}
                 | {"mix": mix, "advice": advice, "prices": prices},
             )
-            played = t, self._text_of(context), _vector(q, actions, "q"), require_int(action, "action", 0, actions - 1)
+            played = t, self.text_of(context), _vector(q, actions, "q"), require_int(action, "action", 0, actions - 1)
             known = None if costs is None else _vector(costs, actions, "costs")
             paid = None if cost is None else parse_number(_plain(cost), "cost")
             if header.waits:
@@ -197,11 +209,20 @@ class TranscriptWriter:
                 line = round_line(*played, paid, known, coin, self._entries(playout))
             else:
                 line = round_line(*played, paid, known)
-        self._file.write(line)
-        self._t = t
+        self.add_line(line)
         if paid is None:
             self._open.add(t)
         return t
+
+    def add_line(self, line: str) -> None:
+        """Add the next round, which certcb has spelled already.
+
+        Args:
+            line: Its whole line.
+        """
+        with self._writing(self.rounds + 1):
+            self._file.write(line)
+        self.rounds += 1
 
     def outcome(self, t: int, cost: Any) -> None:
         """Add the cost of an earlier round, at the moment when the learner was given it.
@@ -224,14 +245,19 @@ class TranscriptWriter:
         except (ValueError, TypeError) as error:
             raise InputError(f"round {t:,}: {error}") from error
 
-    def _text_of(self, context: ArrayLike | None) -> str:
-        bits, features = _bits(() if context is None else context, 1, "a context"), len(self._header.domain.features)
+    def text_of(self, context: ArrayLike | None) -> str:
+        """A context as a transcript spells it.
+
+        Args:
+            context: Its features, each 0 or 1.
+        """
+        bits, features = _bits(() if context is None else context, 1, "a context"), len(self.header.domain.features)
         if len(bits) != features:
             raise InputError(
                 f"a context needs {features} features, not {len(bits)}: give the writer the right features="
             )
         text = to_strings(bits[None])[0]
-        if self._header.domain.closed:
+        if self.header.domain.closed:
             self._rows.row_of(text, "the context")
         return text
 
@@ -240,7 +266,7 @@ class TranscriptWriter:
         if not listed:
             return []
         entries: np.ndarray = np.array(listed) if all(len(entry) == 3 for entry in listed) else np.zeros((1, 3))
-        limits = len(self._index), self._header.domain.shape[1]
+        limits = len(self._index), self.header.domain.shape[1]
         if (
             entries.dtype.kind not in "iu"
             or (abs(entries[:, 2]) != 1).any()
@@ -258,6 +284,14 @@ class TranscriptWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _guarded(header: Header, gamma: Numeric | None) -> Header:
+    """The header with `lazy`'s relaxation to hand over to, and a seed for its playout."""
+    actions, size = len(header.domain.actions), bounds.log_size(header.domain.size)
+    rate = bounds.tight_gamma(header.rounds, actions, size) if gamma is None else exploration(_plain(gamma))
+    relaxation, seed = Relaxation.tight(rate, actions), secrets.randbits(53)
+    return replace(header, relaxation=relaxation, playout="persistent", seed=seed, guard=True)
 
 
 def _domain(chosen: PolicyClass, pool: Any, weights: Any, features: Any, actions: Any) -> tuple[Domain, Ints]:

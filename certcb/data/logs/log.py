@@ -42,3 +42,5 @@ class Log:
     recorded: Recorded | None = None
     menus: Mapping[tuple[int, ...], Sequence[int]] = field(default_factory=dict)
     encoder: Encoder | None = None
+    chances: Floats | None = None
+    """All of q, as rounds × actions, if a table gives it."""

@@ -30,6 +30,8 @@ from proofs.transcript.header import FORMAT
 UNIFORM_NOTE = "The actions on offer vary. A policy whose action is not on offer plays uniformly among those that are."
 _OPEN_BANDIT = {"action": ("item_id",), "reward": ("click",), "propensity": ("propensity_score",)}
 _USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "propensity": ("propensity", "probability")}
+CHANCE_OF = "propensity of "
+"""Before an action's name, this names the column of its chance in every row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,20 @@ class LoggedRows:
     reward: bool
     moves: Played
     propensities: Floats
+    equal_chances: bool = False
+
+    def chances(self) -> Floats | None:
+        """All of q, as rows × actions, if the chances were equal, or if each action has a column of its own."""
+        (actions, played, _), sheet = self.moves, self.numerals.sheet
+        if self.equal_chances:
+            return np.full((len(played), len(actions)), self.propensities[0])
+        columns, every = {key_of(each.name): each for each in self.taken}, np.zeros((len(played), len(actions)))
+        for at, name in enumerate(actions):
+            column = columns.get(key_of(CHANCE_OF + name))
+            if column and (values := self.numerals.read(sheet.require_single(column))) is not None:
+                every[:, at] = np.nan_to_num(values)[column.codes]  # It is empty from before its action came in.
+        agrees = np.allclose(every[np.arange(len(played)), played], self.propensities, rtol=1e-9, atol=0)
+        return every if agrees and every.min() >= 0 and every.sum(axis=1).max() <= 1 + 1e-9 else None
 
     @property
     def sparse(self) -> bool:
@@ -159,9 +175,9 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
             "Without a random draw, a log cannot show what another rule would have done"
         )
     moves = _all_actions(sheet, moves, options, stated=False)
-    return LoggedRows(
-        "Open Bandit Dataset" if open_bandit else "table", numerals, taken + extra, bool(reward), moves, chances
-    )
+    extra += [each for each in sheet.columns if each.name.startswith(CHANCE_OF) and each not in taken]
+    kind, equal = "Open Bandit Dataset" if open_bandit else "table", constant == 1 / len(moves.actions)
+    return LoggedRows(kind, numerals, taken + extra, bool(reward), moves, chances, equal)
 
 
 def _constant(given: object, sheet: Sheet) -> float | None:

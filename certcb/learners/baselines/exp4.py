@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma, why_not_summable
 from oracles._support.arrays import Ints
 from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
@@ -22,7 +22,6 @@ class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
     name = "exp4"
-    sums_class = True
     playout = "soft-min"
 
     def __init__(self, setting: Setting) -> None:
@@ -30,6 +29,10 @@ class Exp4(BaseLearner):
         domain = setting.domain
         self._rate = _rate(setting.rounds, len(domain.actions), log_size(domain.size))
         self._weights = _Listed(domain) if domain.policy_class.constraints else _Summed(domain)
+
+    @classmethod
+    def why_unsuited(cls, domain: Domain) -> str | None:
+        return why_not_summable(cls.name, domain)
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:

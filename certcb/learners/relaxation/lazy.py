@@ -1,6 +1,7 @@
 """`tight` with one playout for the whole run, so that most rounds need no oracle call."""
 
 from certcb.learners.base import Context, Setting, State
+from certcb.learners.call_log import CallLog
 from certcb.learners.query import action_of
 from certcb.learners.randomness import RoundRandom
 from certcb.learners.relaxation.tight import Tight
@@ -15,8 +16,14 @@ class Lazy(Tight):
     name = "lazy"
     playout = "persistent"
 
-    def __init__(self, setting: Setting, sampler: Sampler | None = None, coins: RoundRandom | None = None) -> None:
-        super().__init__(setting, sampler, coins)
+    def __init__(
+        self,
+        setting: Setting,
+        sampler: Sampler | None = None,
+        coins: RoundRandom | None = None,
+        calls: CallLog | None = None,
+    ) -> None:
+        super().__init__(setting, sampler, coins, calls)
         self._playout = self._sampler.persistent()
         self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
         self.digest = self._playout.digest

@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket
+from certcb.learners.call_log import CallLog
 from certcb.learners.query import Query
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fill
@@ -29,8 +30,14 @@ def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fr
 class OneHotLearner(BaseLearner):
     """Algorithm 1, but for how q is found. Its `sampler` and its `coins` come from the seed, unless given."""
 
-    def __init__(self, setting: Setting, sampler: Sampler | None = None, coins: RoundRandom | None = None) -> None:
-        super().__init__(setting)
+    def __init__(
+        self,
+        setting: Setting,
+        sampler: Sampler | None = None,
+        coins: RoundRandom | None = None,
+        calls: CallLog | None = None,
+    ) -> None:
+        super().__init__(setting, calls)
         relaxation = self.relax(
             setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), setting.plan.gamma
         )

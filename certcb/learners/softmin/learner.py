@@ -7,10 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket, no_gamma
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket, no_gamma, why_not_summable
 from certcb.learners.softmin.prices import Prices
 from oracles._support.errors import InputError
 from oracles.classes.constraints.shares import Capacity
+from oracles.domain import Domain
 from oracles.search.dp.weights import make_weights
 from proofs.theory.softmin import SoftMin, open_choices
 from proofs.transcript import Number, Round, Vector
@@ -24,15 +25,12 @@ class Softmin(BaseLearner):
     """It makes no oracle call. Choices and outcomes may come in any order."""
 
     name = "softmin"
-    sums_class = True
     playout = "soft-min"
     waits = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         domain, constraints = setting.domain, setting.domain.policy_class.constraints
-        if structural := [each.flag(domain.features, domain.actions) for each in constraints if each.structural]:
-            raise InputError(f"softmin cannot sum over a class with {structural[0]}: use --learner tight or exp4")
         self._actions, self._log_experts = len(domain.actions), domain.log_size + self.advised * math.log(2)
         self._spread, self._gaps, self._advisor_total = 1.0, 0.0, 0.0
         self._rate = self._log_experts
@@ -65,6 +63,14 @@ class Softmin(BaseLearner):
         return type(
             cls.__name__, (cls,), {"advised": advised, "lag": lag, "playout": "delayed" if lag else cls.playout}
         )
+
+    @classmethod
+    def why_unsuited(cls, domain: Domain) -> str | None:
+        for each in domain.policy_class.constraints:
+            if each.structural:
+                flag = each.flag(domain.features, domain.actions)
+                return f"softmin cannot sum over a class with {flag}: use --learner cover, tight or exp4"
+        return why_not_summable(cls.name, domain)
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:

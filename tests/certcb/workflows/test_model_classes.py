@@ -112,7 +112,7 @@ def test_learners_that_sum_the_class_refuse_it_and_studies_leave_them_out(cli, d
     for command in ("run", "bound"):
         refused = cli(command, data, *MONOTONE, "--learner", "softmin")
         assert refused.status == 2
-        assert "use the learner paper, tight or lazy" in refused.err
+        assert "use the learner cover, paper, tight or lazy" in refused.err
     table, quick = certcb.read_table(data, costs=ACTIONS), {"workers": 1, "seeds": 1}
     study = certcb.compare(table, policy="segments:age", rounds=20, adversaries="stochastic", **quick)
     assert {"paper", "lazy", "bistro"} <= {row["learner"] for row in study.rows if row["status"] == "done"} - {

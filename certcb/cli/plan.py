@@ -1,0 +1,56 @@
+"""`certcb plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from certcb._support.options import RegretOptions
+from certcb._support.text import figure
+from certcb.cli import options
+from certcb.cli.figures import say_rules
+from certcb.cli.groups import grouped
+from certcb.cli.output import complain, explain, say, say_json
+
+EXAMPLE = "certcb plan batch1.csv --reward bought --contexts people.csv --save plan.json"
+
+
+@grouped
+def command(
+    log: Annotated[
+        list[Path] | None, Argument(help="The logs so far, if any. They are read as learn reads one.")
+    ] = None,
+    *,
+    chosen: RegretOptions,
+    contexts: Annotated[
+        Path | None, Option(metavar="DATA", help="The next batch's people. The rules may use only its columns.")
+    ] = None,
+    floor: Annotated[str | None, Option(metavar="SHARE", help="The least chance that each action must keep.")] = None,
+    oracle: options.FastestOracle = None,
+    save: Annotated[Path | None, Option(metavar="FILE", help="Write the plan, for predict and export.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Plan the next batch of an experiment: a few rules with weights, and a floor."""
+    from certcb.evaluation.fitted import check_savable
+    from certcb.evaluation.plans import FORMAT
+    from certcb.workflows.planning import plan
+
+    if save:
+        check_savable(save, FORMAT)
+    found = plan(log or None, contexts=contexts, floor=floor, oracle=oracle, **chosen)
+    for note in found.notes:
+        complain(f"note: {note}")
+    if save:
+        found.save(save)
+    if as_json:
+        say_json(found.to_json())
+        return
+    say(f"The plan for the next batch, after {found.rows:,} logged rows:\n")
+    say_rules(found.lines())
+    say()
+    if found.regret_low is not None and found.regret_high is not None:
+        span = f"from {figure(found.regret_low, 'down')} to {figure(found.regret_high, 'up')}"
+        explain(f"With 95% confidence, the batches so far did {span} worse in all than the best rule would have.")
+    explain("A plan has no horizon, so nothing bounds its regret in advance.")
+    if save:
+        explain(f"Draw from it with: certcb predict {save} DATA --out FILE")

@@ -1,0 +1,100 @@
+"""The guard, which gives any way of choosing q a regret bound for any costs that are fixed before play."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket
+from certcb.learners.query import Counted
+from certcb.learners.relaxation.lazy import Lazy
+from oracles.registry import choose_oracle
+from proofs.estimates import checkpoints
+from proofs.estimates.logged_regret import LogRecorder
+from proofs.theory import guard
+from proofs.transcript import Number, Round, Vector
+from proofs.transcript.lines import with_checkpoint
+from proofs.transcript.rounds import Checkpoint
+
+_BOUND_SECONDS = 20.0
+"""A solve that is stopped here still gives a true lower bound, only a weaker one."""
+
+
+class Guarded(BaseLearner):
+    """Plays what `propose` gives for as long as the checkpoints allow, and then hands over to a fresh `lazy`."""
+
+    playout = "persistent"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        # A lower bound must be proved, and `lazy` needs the optimum, so neither takes an oracle's word.
+        trusted = setting.oracle.exact and not setting.oracle.own
+        self._exact = setting.oracle if trusted else choose_oracle(None, setting.domain)
+        self._oracle = Counted(self._exact.build(setting.domain), self.calls)
+        self._limit, self.log = setting.plan.guard_limit or 0.0, LogRecorder(keep_all=True)
+        self._until = guard.last_round(0, setting.rounds, self._limit, 0.0)
+        self._checkpoint: Checkpoint | None = None
+        self._checked_at = 0
+        self._lazy: Lazy | None = None
+        self.handed_over: int | None = None
+
+    @classmethod
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+        lazy = Lazy.plan(rounds, actions, log_policies, gamma)
+        return replace(lazy, bound=guard.bound(lazy.bound or 0.0), guard_limit=lazy.bound)
+
+    @abstractmethod
+    def propose(self, t: int, context: Context) -> Vector:
+        """The q that it would like to play."""
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        if self._lazy is None and t > self._until:
+            log, horizon = self.log.rounds(), self.setting.rounds
+            if len(log.rows):
+                self._take(t, checkpoints.find_checkpoint(self._oracle, log, horizon, self._checkpoint, _BOUND_SECONDS))
+            if t > self._until:
+                self._hand_over(t)
+        return self._lazy.distribution(self._own_round(t), context) if self._lazy else self.propose(t, context)
+
+    def skip(self, t: int, context: Context, record: Round) -> None:
+        if record.weighing.checkpoint:
+            self._take(t, record.weighing.checkpoint)
+        if self._lazy is None and record.has_playout:
+            self._hand_over(t)
+        if self._lazy:
+            self._lazy.skip(self._own_round(t), context, record)
+        else:
+            self.propose(t, context)
+
+    def _take(self, t: int, checkpoint: Checkpoint) -> None:
+        so_far = checkpoints.regret_so_far(self.log.rounds(), checkpoint.lower)
+        self._until = guard.last_round(t - 1, self.setting.rounds, self._limit, so_far)
+        self._checkpoint, self._checked_at = checkpoint, t
+
+    def _hand_over(self, t: int) -> None:
+        rest = replace(self.setting, rounds=self.setting.rounds - t + 1, oracle=self._exact)
+        self._lazy, self.handed_over = Lazy(rest, calls=self.calls), t
+
+    def _own_round(self, t: int) -> int:
+        """`lazy` counts from the handover."""
+        return t - (self.handed_over or 1) + 1
+
+    def note(self, ticket: Ticket, cost: Number) -> Any:
+        if self._lazy is None:
+            return None
+        return self._lazy.note(Ticket(self._own_round(ticket.t), ticket.context, ticket.q, ticket.action), cost)
+
+    def learn(self, ticket: Ticket, cost: Number, note: Any) -> None:
+        self.log.add_play(ticket.context.row or 0, ticket.q, ticket.action, cost.approximately)
+        if self._lazy:
+            self._lazy.learn(ticket, cost, note)
+
+    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: Any) -> str:
+        spell = self._lazy.line if self._lazy else super().line
+        line = spell(ticket, cost, costs, note)
+        return with_checkpoint(line, self._checkpoint) if self._checkpoint and ticket.t == self._checked_at else line
+
+    def summary(self) -> dict[str, Any]:
+        log = self.log.rounds()
+        found = checkpoints.find_checkpoint(self._oracle, log, self.setting.rounds, self._checkpoint, _BOUND_SECONDS)
+        return {"run_bound": checkpoints.regret_so_far(log, found.lower), "handed_over": self.handed_over}

@@ -1,0 +1,64 @@
+"""The learner `cover`."""
+
+from fractions import Fraction
+from typing import Any
+
+from certcb.learners.base import Context, Setting
+from certcb.learners.cover.guarded import Guarded
+from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture
+from certcb.learners.query import Counted
+from oracles.domain import Domain
+from proofs.transcript import Vector
+
+FIRST_BATCH = 50
+SOLVE_SECONDS = 2.0
+"""Any good policy will do for the mixture, so a slow solve is stopped here."""
+
+
+class Cover(Guarded):
+    """Plays a fixed mixture within each batch. After a uniform one, each is half as long as all before it."""
+
+    name = "cover"
+    why_not_live = "it plays in batches up to a known horizon. To serve batches, use certcb.plan"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        domain = setting.domain
+        self._search = Counted(setting.oracle.build(domain), self.calls)
+        self._estimates, self._batch_ends = Estimates(domain.shape), FIRST_BATCH
+        self._mixture: Mixture | None = None
+        self._chances = [Vector([Fraction(1, len(domain.actions))] * len(domain.actions))] * len(domain.contexts)
+
+    @classmethod
+    def why_unsuited(cls, domain: Domain) -> str | None:
+        for each in domain.policy_class.constraints.capacity:
+            if not each.share:
+                return (
+                    f"cover explores every action, so it cannot keep {domain.actions[each.action]!r} at 0: leave it out"
+                )
+        return None
+
+    def propose(self, t: int, context: Context) -> Vector:
+        if t > self._batch_ends:
+            self._next_batch()
+        return self._chances[context.row or 0]
+
+    def _next_batch(self) -> None:
+        log, domain, new = self.log.rounds(), self.setting.domain, slice(self._estimates.rounds, None)
+        self._estimates.add(log.rows[new], log.played[new], log.propensities[new], log.costs[new])
+        self._mixture = fit_mixture(domain, self._estimates, self._search.within(SOLVE_SECONDS), self._mixture)
+        # Most contexts share their q, and a run spells each distinct one once.
+        rows = list(map(tuple, self._mixture.chances(len(domain.actions)).tolist()))
+        distinct = {row: Vector(row, inexact=True) for row in set(rows)}
+        self._chances = [distinct[row] for row in rows]
+        self._batch_ends += self._batch_ends // 2
+
+    def summary(self) -> dict[str, Any]:
+        mixture, domain = self._mixture, self.setting.domain
+        if mixture is None:
+            return super().summary()
+        ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])
+        parts = tuple(
+            {"weight": weight, "rules": policy.rules(domain.features, domain.actions)} for weight, policy in ranked
+        )
+        return super().summary() | {"mixture": parts, "floor": mixture.floor}

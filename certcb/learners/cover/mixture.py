@@ -1,0 +1,159 @@
+"""The mixture of policies for the next batch, after Agarwal et al., "Taming the Monster" (2014).
+
+With the pool D, the estimated costs R, and q = f + (1 − Kf)·mixture, it minimises
+
+    g·⟨R, q⟩ − Σ_x D(x) Σ_a ln q(x, a)
+
+by column generation. The better a policy looks, the better its actions are then covered.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from oracles._support.arrays import Floats, Ints
+from oracles.base import Answer
+from oracles.classes.base import Policy
+from oracles.domain import Domain
+
+Solve = Callable[[Ints], Answer]
+"""Gives a good policy for a table of costs. It need not be the best."""
+
+_MOST_CALLS, _MOST_STEPS = 100, 300
+_QUERY_TOTAL = 2**30
+_NEGLIGIBLE = 1e-5
+
+
+class Estimates:
+    """The sums of 1/p, c/p and c²/p that the rounds so far give, the first two by context and action."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.rounds, self._squares = 0, 0.0
+        self._weights, self._costs = np.zeros(shape), np.zeros(shape)
+
+    def add(self, rows: Ints, played: Ints, chances: Floats, costs: Floats) -> None:
+        """Take some rounds, whose costs are from 0 to 1."""
+        np.add.at(self._weights, (rows, played), 1 / chances)
+        np.add.at(self._costs, (rows, played), costs / chances)
+        self.rounds, self._squares = self.rounds + len(rows), self._squares + float((costs**2 / chances).sum())
+
+    @property
+    def offered(self) -> Floats:
+        """For each action, an estimate of how many rounds it could have been drawn in."""
+        return self._weights.sum(axis=0)
+
+    def excess(self) -> tuple[Floats, float]:
+        """Each cell's total above the mean cost b, and the variance v of a cost about b, plus 1/t."""
+        total = self._weights.sum()
+        mean = self._costs.sum() / total
+        return self._costs - mean * self._weights, max(self._squares / total - mean**2, 0) + 1 / self.rounds
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """`policies` with their `weights`, which add up to 1, and their actions as policies × contexts.
+
+    Each action has at least the chance `floor`, and the policies share what that leaves.
+    """
+
+    policies: tuple[Policy, ...]
+    played: Ints
+    weights: Floats
+    floor: float
+
+    def chances(self, actions: int) -> Floats:
+        """q, as contexts × actions."""
+        contexts = self.played.shape[1]
+        cells = (self.played + actions * np.arange(contexts)).ravel()
+        mixed = np.bincount(cells, self.weights.repeat(contexts), contexts * actions).reshape(contexts, actions)
+        return self.floor + (1 - actions * self.floor) * mixed
+
+    def weighted(self, weights: Floats) -> "Mixture":
+        """The same policies with other weights, leaving out those that have next to none."""
+        kept = (weights > _NEGLIGIBLE * weights.sum()).nonzero()[0]
+        policies = tuple(self.policies[at] for at in kept)
+        return Mixture(policies, self.played[kept], weights[kept] / weights[kept].sum(), self.floor)
+
+    def with_policy(self, policy: Policy, actions: Ints, share: float) -> "Mixture":
+        """This mixture with a share of its weight moved to another policy."""
+        weights = np.append((1 - share) * self.weights, share)
+        return Mixture((*self.policies, policy), np.vstack([self.played, actions]), weights / weights.sum(), self.floor)
+
+
+def fit_mixture(
+    domain: Domain,
+    estimates: Estimates,
+    solve: Solve,
+    last: Mixture | None = None,
+    rounds: Floats | None = None,
+    most: int | None = None,
+) -> Mixture:
+    """The mixture after some rounds, starting from the `last` one's policies.
+
+    `rounds` has each action's number of them, if some were not on offer in all. It keeps the `most` useful policies.
+    """
+    (contexts, actions), (excess, variance) = domain.shape, estimates.excess()
+    greed = 4 * math.sqrt(actions * estimates.rounds / (max(domain.log_size, math.log(2)) * variance))
+    floor, costs = (
+        min(1 / (2 * actions), 1 / (10 * greed)),
+        greed * excess / (estimates.rounds if rounds is None else rounds),
+    )
+    pool, every = (domain.weights / domain.weights.sum())[:, None], np.arange(contexts)
+    if last is None:
+        policy, played = _best(domain, solve, costs)
+        mixture = Mixture((policy,), played[None], np.ones(1), floor)
+    else:
+        mixture = Mixture(last.policies, last.played, last.weights, floor)
+    for _ in range(_MOST_CALLS):
+        mixture = _reweighed(mixture, costs, pool)
+        gradient = costs - pool / mixture.chances(actions)
+        policy, played = _best(domain, solve, gradient, mixture)
+        if mixture.weights @ gradient[every, mixture.played].sum(axis=1) - gradient[every, played].sum() <= actions / 2:
+            break
+        mixture = mixture.with_policy(policy, played, _best_share(mixture, played, costs, pool))
+    while most and len(mixture.policies) > most:
+        weights = mixture.weights.copy()
+        weights[weights.argmin()] = 0
+        mixture = _reweighed(mixture.weighted(weights), costs, pool)
+    return mixture.weighted(mixture.weights)
+
+
+def _best(domain: Domain, solve: Solve, costs: Floats, known: Mixture | None = None) -> tuple[Policy, Ints]:
+    """The oracle's policy. If it ran out of time with none, one that is known will do."""
+    excess = costs - costs.min(axis=1, keepdims=True)
+    answer = solve((excess * (_QUERY_TOTAL / (excess.max(axis=1).sum() or 1))).round().astype(np.int64))
+    if answer.policy is not None and answer.actions is not None:
+        return answer.policy, answer.actions
+    if known is None:
+        raise domain.empty_error()
+    return known.policies[0], known.played[0]
+
+
+def _reweighed(mixture: Mixture, costs: Floats, pool: Floats) -> Mixture:
+    """Multiplicative steps on the weights, until no policy of the mixture beats it by more than K/4."""
+    every, actions = np.arange(len(costs)), costs.shape[1]
+    own = costs[every, mixture.played].sum(axis=1)
+    own, weights = own - own.min(), mixture.weights
+    for _ in range(_MOST_STEPS):
+        current = Mixture(mixture.policies, mixture.played, weights, mixture.floor)
+        exposure = (pool / current.chances(actions))[every, mixture.played].sum(axis=1)
+        if weights @ (own - exposure) - (own - exposure).min() <= actions / 4:
+            break
+        weights = weights * (exposure + weights @ own) / (own + weights @ exposure)
+        weights /= weights.sum()
+    return current
+
+
+def _best_share(mixture: Mixture, played: Ints, costs: Floats, pool: Floats) -> float:
+    """The power of ½ that is the best share for a new policy."""
+    actions = costs.shape[1]
+    before = mixture.chances(actions)
+    alone = mixture.floor + (1 - actions * mixture.floor) * (played[:, None] == np.arange(actions))
+
+    def objective(share: float) -> float:
+        chances = (1 - share) * before + share * alone
+        return float((costs * chances - pool * np.log(chances)).sum())
+
+    return min((2.0**-power for power in range(1, 17)), key=objective)

@@ -1,0 +1,192 @@
+"""From the logs so far to the plan for the next batch."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Unpack
+
+import numpy as np
+
+from certcb._support.options import LogOptions, RegretOptions
+from certcb.data.encoder import Encoder
+from certcb.data.features import Features, choose_features, refuse_every_threshold
+from certcb.data.formats.sources import read_sheet
+from certcb.data.numerals import Numerals
+from certcb.data.problem import order_note, policy_class_of
+from certcb.data.scale import Scale
+from certcb.data.sheet import key_of, listed_names
+from certcb.data.table import MAX_ACTIONS, check_actions
+from certcb.evaluation.experiment import Experiment
+from certcb.evaluation.fitted import FittedPolicy, fitted_policy
+from certcb.evaluation.plans import PARTS, Plan
+from certcb.learners.call_log import CallLog
+from certcb.learners.cover.learner import SOLVE_SECONDS, Cover
+from certcb.learners.cover.mixture import Estimates, Mixture, Solve, fit_mixture
+from certcb.learners.query import Counted
+from oracles._support.arrays import Bits, Floats, Ints
+from oracles._support.errors import InputError
+from oracles._support.keywords import checks_keywords, only
+from oracles._support.validation import require_int, require_share
+from oracles.base import deadline_in
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Leaf
+from oracles.domain import Domain
+from oracles.registry import OracleLike, choose_oracle
+from proofs.estimates.logged_regret import LoggedRounds, best_cost
+
+_MOST_RULES, _LEAST_WEIGHT = 8, 0.005
+_INTERVAL_SECONDS = 30.0
+
+
+@checks_keywords
+def plan(
+    log: Any = None,
+    *,
+    contexts: Any = None,
+    floor: float | Fraction | str | None = None,
+    oracle: OracleLike | None = None,
+    **options: Unpack[RegretOptions],
+) -> Plan:
+    """The mixture of rules to play in the next batch, which learns from the logs so far and goes on exploring.
+
+    Args:
+        log: Anything that `learn` reads, or a list of those. With None, the plan gives every action the same chance.
+        contexts: The next batch's people, as a table. Its columns are the ones that the rules may use. By default they
+            are the last log's rows.
+        floor: The least chance that each action must keep. By default it falls as the logs grow.
+        oracle: By default `dp`, or `milp` where that is needed.
+    """
+    refuse_every_threshold(options, "A plan")
+    asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, "--floor")
+    logs = [Experiment(each, only(LogOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
+    actions = _actions(options.get("actions"), logs)
+    if least * len(actions) > 1:
+        raise InputError(f"--floor can be at most 1/{len(actions)}, since each of the actions gets it")
+    if not logs:
+        return _uniform(actions)
+    features, notes = _features(contexts, logs[-1], options, asked)
+    domain, rows = _domain(features, [each.encoded_as_known(features.encoder) for each in logs], actions, options)
+    if why := Cover.why_unsuited(domain):
+        raise InputError(why.replace("cover", "a plan", 1))
+    rounds, width = _rounds(logs, rows, actions, options)
+    solve = Counted(choose_oracle(oracle, domain).build(domain), CallLog()).within(SOLVE_SECONDS)
+    mixture, new = _mixture(domain, rounds, solve)
+    notes += [note for each in logs for note in each.notes] + list(order_note(asked, actions))
+    notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
+    floor_parts = min(math.ceil(max(mixture.floor, float(least)) * PARTS), PARTS // len(actions))
+    parts = _whole_parts(mixture.weights, PARTS - len(actions) * floor_parts)
+    ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
+    fitted = (fitted_policy(mixture.policies[at], features.encoder, domain.features, actions) for at in ranked)
+    found = Plan(actions, tuple(fitted), tuple(parts[at] for at in ranked), floor_parts, len(rows))
+    if width is None or any(not each.rounds.offered.all() for each in logs):
+        notes.append("An interval for the regret so far needs --cost-range, and every action on offer in every round.")
+    else:
+        found = _with_interval(found, domain, rounds, width)
+    return replace(found, notes=tuple(dict.fromkeys(notes)))
+
+
+def _listed(log: Any) -> list[Any]:
+    """A list of dicts is one log, and any other list has several."""
+    if log is None:
+        return []
+    several = isinstance(log, list | tuple) and all(
+        isinstance(each, str | os.PathLike | list) or hasattr(each, "iloc") for each in log
+    )
+    return list(log) if several else [log]
+
+
+def _actions(named: Any, logs: Sequence[Experiment]) -> tuple[str, ...]:
+    """Those that are named, in that order, and otherwise all that the logs have."""
+    if named is not None and not str(named).isdecimal():
+        actions = listed_names(named)
+    elif logs:
+        actions = tuple({key_of(name): name for each in logs for name in each.actions}.values())
+    elif named is not None:
+        actions = tuple(map(str, range(require_int(int(named), "--actions", 2, MAX_ACTIONS))))
+    else:
+        raise InputError("with no log, a plan needs its actions: give --actions A,B,C")
+    check_actions("the plan", actions, 1)
+    if len(set(map(key_of, actions))) < len(actions):
+        raise InputError(f"--actions names an action twice: {', '.join(actions)}")
+    return actions
+
+
+def _uniform(actions: tuple[str, ...]) -> Plan:
+    """Equal chances. The few millionths that do not divide go to the first action."""
+    share, spare = divmod(PARTS, len(actions))
+    if not spare:
+        return Plan(actions, (), (), share)
+    return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
+
+
+def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass) -> tuple[Features, list[str]]:
+    """The next batch's features. Without its people, a column that came after the action must first be set aside."""
+    if contexts is None:
+        every = np.arange(len(last.rounds))
+        while not last.screened((features := last.features(every)).encoder, may_set_aside=True):
+            pass
+        return features, [
+            "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
+        ]
+    sheet = read_sheet(contexts, (), options)
+    logged = {key_of(name) for name in last.taken}
+    taken = [column for column in sheet.columns if key_of(column.name) in logged]
+    return choose_features(Numerals(sheet, options.get("decimal")), taken, options, whole=asked.columns), sheet.notes
+
+
+def _domain(features: Features, logged: list[Bits], actions: Sequence[str], options: Any) -> tuple[Domain, Ints]:
+    """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
+    names, people = features.encoder.features, len(features.contexts)
+    weights = np.repeat([1, 0], [people, sum(map(len, logged))])
+    chosen = policy_class_of(options, names, actions)
+    domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
+    return domain, index[people:]
+
+
+def _rounds(
+    logs: Sequence[Experiment], rows: Ints, actions: Sequence[str], options: Any
+) -> tuple[LoggedRounds, float | None]:
+    """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
+    if len({each.sign for each in logs}) > 1:
+        raise InputError("some logs have costs and others rewards: give them all one way")
+    keys, sign = list(map(key_of, actions)), logs[0].sign
+    played = np.concatenate(
+        [np.array([keys.index(key_of(name)) for name in each.actions])[each.rounds.played] for each in logs]
+    )
+    gains, scale = np.concatenate([each.rounds.gains for each in logs]), Scale.of(options.get("cost_range"), sign > 0)
+    known = not scale.outside(sign * gains).any()
+    worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
+    costs = ((best - gains) / (best - worst or 1)).clip(0, 1)
+    propensities = np.concatenate([each.rounds.propensities for each in logs])
+    return LoggedRounds(rows, played, propensities, costs), best - worst if known else None
+
+
+def _mixture(domain: Domain, rounds: LoggedRounds, solve: Solve) -> tuple[Mixture, list[int]]:
+    """A few of `cover`'s policies, and one for each action that is new, with those actions."""
+    estimates, actions = Estimates(domain.shape), len(domain.actions)
+    estimates.add(rounds.rows, rounds.played, rounds.propensities, rounds.costs)
+    new = (estimates.offered == 0).nonzero()[0].tolist()
+    # An action that came in later is judged on the rounds in which it could have been drawn.
+    fitted = fit_mixture(domain, estimates, solve, rounds=estimates.offered.clip(1), most=_MOST_RULES)
+    mixture = fitted.weighted(np.where(fitted.weights < _LEAST_WEIGHT, 0, fitted.weights))
+    for count, action in enumerate(new, 1):
+        answer = solve(np.outer(domain.weights, np.arange(actions) != action).astype(np.int64))
+        if answer.policy is not None and answer.actions is not None:
+            mixture = mixture.with_policy(answer.policy, answer.actions, 1 / (actions - len(new) + count))
+    return mixture, new
+
+
+def _whole_parts(weights: Floats, total: int) -> list[int]:
+    """Whole numbers in about these proportions that add up to the total."""
+    return np.diff(np.append(0, (weights.cumsum() / weights.sum() * total).round().astype(int))).tolist()
+
+
+def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: float) -> Plan:
+    oracle = choose_oracle(None, domain).build(domain)
+    least, most, _, _ = best_cost(oracle, rounds, 0.05, climb=True, deadline=deadline_in(_INTERVAL_SECONDS))
+    paid = rounds.paid[0]
+    return (
+        replace(found, regret_low=(paid - most) * width, regret_high=(paid - least) * width) if least <= most else found
+    )
