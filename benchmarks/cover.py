@@ -29,8 +29,8 @@ def _table(name: str) -> certcb.Table:
     if name == "risks":
         return certcb.read_table(models.risks(8, 3), costs=models.ACTIONS)
     if name == "customers":
-        frame = models.customers(200, 12)
-        return certcb.read_table(frame, costs=list(frame.columns[:12]), cost_range="0,1.5")
+        frame = models.customers(40, 6)
+        return certcb.read_table(frame, costs=list(frame.columns[:6]), cost_range="0,1.5")
     return bakeoff.table_named(name)
 
 
@@ -55,7 +55,7 @@ def measure() -> Rows:
     quick, long = {"audit": False, "oracle": "dp"}, {"rounds": 100_000}
     classes = [
         ("risks", {"policy": "monotone:a,b,c"} | long),
-        ("customers", {"policy": "segments:region,tier", "max_actions": 4}),
+        ("customers", {"policy": "segments:region,tier", "max_actions": 3}),
         ("penguins12", {"max_features": 3}),
     ]
     jobs: list[tuple[str, str, int, dict[str, Any]]] = [

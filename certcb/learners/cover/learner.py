@@ -11,7 +11,7 @@ from oracles.domain import Domain
 from proofs.transcript import Vector
 
 FIRST_BATCH = 50
-SOLVE_SECONDS = 2.0
+SOLVE_SECONDS = 1.0
 """Any good policy will do for the mixture, so a slow solve is stopped here."""
 
 

@@ -11,6 +11,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from time import perf_counter
+
 import numpy as np
 
 from oracles._support.arrays import Floats, Ints
@@ -24,6 +26,8 @@ Solve = Callable[[Ints], Answer]
 _MOST_CALLS, _MOST_STEPS = 100, 300
 _QUERY_TOTAL = 2**30
 _NEGLIGIBLE = 1e-5
+_SEARCH_SECONDS = 8.0
+"""After this long, a batch makes do with the policies that it has. The next one goes on from them."""
 
 
 class Estimates:
@@ -106,8 +110,11 @@ def fit_mixture(
         mixture = Mixture((policy,), played[None], np.ones(1), floor)
     else:
         mixture = Mixture(last.policies, last.played, last.weights, floor)
+    deadline = perf_counter() + _SEARCH_SECONDS
     for _ in range(_MOST_CALLS):
         mixture = _reweighed(mixture, costs, pool)
+        if perf_counter() > deadline:
+            break
         gradient = costs - pool / mixture.chances(actions)
         policy, played = _best(domain, solve, gradient, mixture)
         if mixture.weights @ gradient[every, mixture.played].sum(axis=1) - gradient[every, played].sum() <= actions / 2:
@@ -132,14 +139,14 @@ def _best(domain: Domain, solve: Solve, costs: Floats, known: Mixture | None = N
 
 
 def _reweighed(mixture: Mixture, costs: Floats, pool: Floats) -> Mixture:
-    """Multiplicative steps on the weights, until no policy of the mixture beats it by more than K/4."""
+    """Multiplicative steps on the weights, until no policy of the mixture beats it by more than K/64."""
     every, actions = np.arange(len(costs)), costs.shape[1]
     own = costs[every, mixture.played].sum(axis=1)
     own, weights = own - own.min(), mixture.weights
     for _ in range(_MOST_STEPS):
         current = Mixture(mixture.policies, mixture.played, weights, mixture.floor)
         exposure = (pool / current.chances(actions))[every, mixture.played].sum(axis=1)
-        if weights @ (own - exposure) - (own - exposure).min() <= actions / 4:
+        if weights @ (own - exposure) - (own - exposure).min() <= actions / 64:
             break
         weights = weights * (exposure + weights @ own) / (own + weights @ exposure)
         weights /= weights.sum()
