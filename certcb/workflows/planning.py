@@ -128,7 +128,7 @@ def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass)
         while not last.screened((features := last.features(every)).encoder, may_set_aside=True):
             pass
         return features, [
-            "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
+            "The rules use the log's columns. To keep to those known beforehand, give --contexts or --features."
         ]
     sheet = read_sheet(contexts, (), options)
     logged = {key_of(name) for name in last.taken}

@@ -9,11 +9,11 @@ by column generation. The better a policy looks, the better its actions are then
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from oracles._support.arrays import Floats, Ints
 from oracles.base import Answer
@@ -140,17 +140,32 @@ def _best(domain: Domain, solve: Solve, costs: Floats, known: Mixture | None = N
 
 def _reweighed(mixture: Mixture, costs: Floats, pool: Floats) -> Mixture:
     """Multiplicative steps on the weights, until no policy of the mixture beats it by more than K/64."""
-    every, actions = np.arange(len(costs)), costs.shape[1]
-    own = costs[every, mixture.played].sum(axis=1)
+    actions = costs.shape[1]
+    own = costs[np.arange(len(costs)), mixture.played].sum(axis=1)
     own, weights = own - own.min(), mixture.weights
+    plays, shares = _cells(mixture.played, pool, actions)
+    played_by = plays.T.tocsr()
     for _ in range(_MOST_STEPS):
-        current = Mixture(mixture.policies, mixture.played, weights, mixture.floor)
-        exposure = (pool / current.chances(actions))[every, mixture.played].sum(axis=1)
+        exposure = plays @ (shares / (mixture.floor + (1 - actions * mixture.floor) * (played_by @ weights)))
         if weights @ (own - exposure) - (own - exposure).min() <= actions / 64:
             break
         weights = weights * (exposure + weights @ own) / (own + weights @ exposure)
         weights /= weights.sum()
-    return current
+    return replace(mixture, weights=weights)
+
+
+def _cells(played: Ints, pool: Floats, actions: int) -> tuple[csr_array, Floats]:
+    """Which policy plays which pair of a context and an action, and each pair's share of the pool.
+
+    Contexts that no policy tells apart have the same q, so they count as one.
+    """
+    groups = np.zeros(played.shape[1], np.int64)
+    for row in played:
+        _, first, groups = np.unique(groups * actions + row, return_index=True, return_inverse=True)
+    cells = (played[:, first] + actions * np.arange(len(first))).ravel()
+    starts = len(first) * np.arange(len(played) + 1)
+    plays = csr_array((np.ones(len(cells)), cells, starts), shape=(len(played), len(first) * actions))
+    return plays, np.bincount(groups, pool[:, 0]).astype(float).repeat(actions)
 
 
 def _best_share(mixture: Mixture, played: Ints, costs: Floats, pool: Floats) -> float:
