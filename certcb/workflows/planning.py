@@ -127,8 +127,10 @@ def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass)
         every = np.arange(len(last.rounds))
         while not last.screened((features := last.features(every)).encoder, may_set_aside=True):
             pass
+        if options.get("features"):
+            return features, []
         return features, [
-            "The rules use the log's columns. To keep to those known beforehand, give --contexts or --features."
+            "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
         ]
     sheet = read_sheet(contexts, (), options)
     logged = {key_of(name) for name in last.taken}
