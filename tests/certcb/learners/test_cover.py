@@ -31,7 +31,7 @@ def audit_of(lines, path):
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     """A run in which the best action changes so much that the guard must hand over."""
-    turns = certcb.Adversary("turns", "oblivious", lambda view: [0, 1, 1] if view.t < 700 else [1, 1, 0])
+    turns = certcb.Adversary("turns", "oblivious", lambda view: [0.5, 1, 1] if view.t < 1000 else [1, 1, 0])
     folder = tmp_path_factory.mktemp("cover") / "run"
     return certcb.run(certcb.penguins(1), adversary=turns, out=folder, **OPTIONS), turns
 

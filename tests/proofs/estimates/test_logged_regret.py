@@ -91,8 +91,9 @@ def test_a_round_is_recorded_with_its_menu_and_within_range(chance, cost, flawed
     seen = None if cost is None else SimpleNamespace(approximately=cost)
     recorder = LogRecorder()
     for context, offered in ((0, (0, 1)), (2, None)):
-        weighing = SimpleNamespace(offered=offered)
-        recorder.add(SimpleNamespace(context=context, action=1, propensity=chance, cost=seen, weighing=weighing))
+        weighing = SimpleNamespace(offered=offered, forced=None)
+        known = {"q": SimpleNamespace(floats=(1 - chance, chance)), "t": None, "weighing": weighing}
+        recorder.add(SimpleNamespace(context=context, action=1, propensity=chance, cost=seen, **known))
     log = recorder.rounds()
     assert (log.rows.tolist(), log.played.tolist(), len(log.menus)) == ([0, 2], [1, 1], 1)
     assert (recorder.flawed is not None, list(log.menus[0, 1]), log.propensities[0]) == (flawed, [0], min(chance, 1))
