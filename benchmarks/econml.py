@@ -31,7 +31,7 @@ def _one(design: str, seed: int) -> tuple[float, float]:
 def measure() -> Rows:
     """Both have their defaults, but that EconML is told that the arms were drawn at random. It fits all the rows."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for design in (each for each in DESIGNS if "no effect" not in each):
+        for design in (each for each in DESIGNS if "no effect" not in each and each != "helps everyone"):
             means, values = DESIGNS[design](POPULATION), np.array(list(pool.map(_one, [design] * SEEDS, range(SEEDS))))
             constant, ideal = means.mean(axis=0).max(), means.max(axis=1).mean()
             gained = (values - constant) / (ideal - constant)

@@ -1,10 +1,10 @@
 """The options that travel together. Each group is stated once, for the Python functions and for the command line."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from oracles._support.keywords import Flag
 
@@ -18,7 +18,7 @@ Rate = float | Fraction | str | None
 Range = str | Sequence[float | Fraction] | None
 
 _FILE, _FEATURES, _OUTCOME = "Reading the file", "Features", "The outcome"
-_CLASS, _RUNNING = "The policy class", "Running the study"
+_CLASS, _RUNNING, _TRIAL = "The policy class", "Running the study", "The trial"
 _COST_RANGE = Flag(_OUTCOME, "LO,HI", "The possible range of the costs or rewards, if it is not 0,1.")
 
 
@@ -70,8 +70,13 @@ class _LoggedOptions(TypedDict, total=False):
     cost: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of costs.")]
     reward: Annotated[str | None, Flag(_OUTCOME, "COL", "Its column of rewards, in place of costs.")]
     propensity: Annotated[
-        str | float | Fraction | None,
-        Flag(_OUTCOME, "COL|P", "Its column of the chance that the played action had, or one number for every row."),
+        str | float | Fraction | Mapping[Any, Any] | None,
+        Flag(
+            _OUTCOME,
+            "COL|P",
+            "Its column of the chance that the played action had, or one number for every row. It may also be each "
+            "action's chance or column, as in mail=0.3,none=0.7, or observed, for their shares of the rows.",
+        ),
     ]
     actions: Annotated[
         Names | int, Flag(_OUTCOME, "A,B|N", "All the actions or their number, if some were never played.")
@@ -158,6 +163,39 @@ class SweepOptions(TypedDict, total=False):
 
 class RegretOptions(LogOptions, ClassOptions):
     """The keywords of `regret`."""
+
+
+class _BatchOptions(TypedDict, total=False):
+    success: Annotated[object, Flag(_OUTCOME, "VALUE", "The good outcome, if the outcomes are words.")]
+    drop_missing: Annotated[bool | None, Flag(_OUTCOME, "", "Leave out the rows that have no outcome.", bool)]
+    action_cost: Annotated[
+        str | Sequence[str] | Mapping[Any, Any] | None,
+        Flag(
+            _OUTCOME,
+            "ACTION=AMOUNT",
+            "What the action costs for each row. It counts against the outcome, unless there is a budget. Repeatable.",
+            list[str],
+        ),
+    ]
+    budget: Annotated[Rate, Flag(_OUTCOME, "AMOUNT", "The most that the actions may cost, as a mean for each row.")]
+
+
+class TrialOptions(LogOptions, _BatchOptions, total=False):
+    """The keywords of `evaluate`."""
+
+    adjust: Annotated[
+        Names, Flag(_TRIAL, "A,B", "Columns that were known before the action, which make the intervals narrower.")
+    ]
+    cluster: Annotated[str | None, Flag(_TRIAL, "COL", "The column of groups, if a whole group got one action.")]
+    weight: Annotated[str | None, Flag(_TRIAL, "COL", "The column of sampling weights.")]
+
+
+class LearnOptions(TrialOptions, ClassOptions):
+    """The keywords of `learn`."""
+
+
+class PlanOptions(RegretOptions, _BatchOptions):
+    """The keywords of `plan`."""
 
 
 class LiveOptions(FeatureOptions, ClassOptions):

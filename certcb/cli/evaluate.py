@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import LogOptions
+from certcb._support.options import TrialOptions
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped
@@ -19,7 +19,7 @@ def command(
     policy: options.SavedPolicy,
     log: Annotated[Path, Argument(help="Any log that regret reads, which did not help to choose the rule.")],
     *,
-    reading: LogOptions,
+    reading: TrialOptions,
     baseline: options.Baseline = None,
     design: options.Design = None,
     confidence: options.Level = 0.95,

@@ -55,18 +55,26 @@ def say_judgement(found: "Judgement", as_json: bool) -> None:
     chosen = f"the rule was chosen on {found.rows - found.held_out:,} rows from {found.policy_class}, and "
     explain(f"{found.data}: {chosen if found.status else 'the rule is '}judged on {found.held_out:,} rows")
     say()
+    say(found.headline)
+    say()
     say_rules(found.rules)
     say()
     span, noun = "from {} to {}".format, "reward" if found.reward else "cost"
     say_figure(
         "Value", found.value, f"the rule's {noun} a row, {span(figure(found.low, 'down'), figure(found.high, 'up'))}"
     )
+    if found.targeting != "same" and (found.at_random or found.best_action != found.baseline):
+        gain = span(figure(found.gain_low, "down"), figure(found.gain_high, "up"))
+        say_figure("Gain", found.gain, f"over {found.rival}, {gain}")
     say_figure("Baseline", found.baseline_value, f"for always choosing {found.baseline}")
     say_figure("Lift", found.lift, span(figure(found.lift_low, "down"), figure(found.lift_high, "up")))
     shares = sorted(((share, name) for name, share in found.shares.items() if share), reverse=True)
     say()
     explain(f"The rule's share of each action: {', '.join(f'{name} {share:.1%}' for share, name in shares)}.")
-    explain(f"Each range is {found.interval}.")
+    if found.fitted.columns:
+        explain(f"These columns must be known before the action: {', '.join(found.fitted.columns)}.")
+    adjusted = ", ".join(found.adjusted_for[:12]) + ", …" * (len(found.adjusted_for) > 12)
+    explain(f"Each range is {found.interval}. It adjusts for {adjusted or 'no column'}.")
     if found.folder:
         say(f"The rule, as policy.json, and report.html are in {found.folder}")
     say()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import RegretOptions
+from certcb._support.options import LearnOptions
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped, saving
@@ -18,11 +18,14 @@ EXAMPLE = "certcb learn trial.csv --action arm --reward visit --propensity 1/3 -
 def command(
     log: Annotated[Path, Argument(help="Any log that regret reads. Its outcomes may be any numbers.")],
     *,
-    chosen: RegretOptions,
+    chosen: LearnOptions,
     baseline: options.Baseline = None,
     holdout: Annotated[
         float, Option(metavar="SHARE", help="The share of the rows on which to judge the rule.", show_default="1/3")
     ] = 1 / 3,
+    no_prune: Annotated[
+        bool, Option("--no-prune", help="Search the whole class, even if a smaller rule cross-validates as well.")
+    ] = False,
     design: options.Design = None,
     confidence: options.Level = 0.95,
     oracle: options.FastestOracle = None,
@@ -47,6 +50,7 @@ def command(
             log,
             baseline=baseline,
             holdout=holdout,
+            prune=not no_prune,
             design=design,
             confidence=confidence,
             oracle=oracle,

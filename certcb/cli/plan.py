@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import RegretOptions
+from certcb._support.options import PlanOptions
 from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
@@ -21,7 +21,7 @@ def command(
         list[Path] | None, Argument(help="The logs so far, if any. They are read as learn reads one.")
     ] = None,
     *,
-    chosen: RegretOptions,
+    chosen: PlanOptions,
     contexts: Annotated[
         Path | None, Option(metavar="DATA", help="The next batch's people. The rules may use only its columns.")
     ] = None,

@@ -49,7 +49,8 @@ def command(
     if keep and not out:
         raise InputError("--keep copies columns into --out, so it needs that")
     saved = load_saved(policy)
-    sheet = (saved.reader if isinstance(saved, Plan) else saved).read(data, reading)
+    reader = saved.reader if isinstance(saved, Plan) else saved
+    sheet = reader.read(data, reading)
     numerals = Numerals(sheet, reading.get("decimal"))
     if isinstance(saved, Plan):
         found = _drawn(saved, numerals, seed, uniform)
@@ -61,7 +62,7 @@ def command(
     kept = {column.name: [column.cells[at] for at in column.codes.tolist()] for column in sheet.select(keep)}
     if clash := sorted(kept.keys() & {"row", *found}):
         raise InputError(f"--keep {clash[0]}: the output has a column of that name already")
-    for note in sheet.notes:
+    for note in (*sheet.notes, *reader.surprises(sheet)):
         complain(f"note: {note}")
     if out:
         _write(out, {"row": range(1, len(actions) + 1)} | kept | found)

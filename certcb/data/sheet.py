@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice
@@ -54,6 +54,27 @@ def key_of(name: str) -> str:
 def listed_names(names: Names) -> tuple[str, ...]:
     """Texts that were given as a sequence, or with commas between them."""
     return tuple(map(cell_text, names.split(",") if isinstance(names, str) else () if names is None else names))
+
+
+def by_name(given: Any, actions: Sequence[str], flag: str) -> dict[int, Any]:
+    """A value for each of some actions, by index. They come as a dict, or as `A=1,B=2` in one text or several."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+        if not re.fullmatch(r".+=[^=,]+", text):
+            raise InputError(f"{flag} must be ACTION=NUMBER, such as {actions[-1]}=0.3, not {short_repr(given)}")
+        pairs = [(name, value.strip()) for name, value in re.findall(r"(.+?)=([^=,]+)(?:,|$)", text)]
+    found = {}
+    for name, value in pairs:
+        exact = [at for at, action in enumerate(actions) if action == cell_text(name)]
+        alike = exact or [at for at, action in enumerate(actions) if key_of(action) == key_of(name)]
+        if len(alike) != 1:
+            raise InputError(f"{flag}: {unknown_name_error('action', cell_text(name), actions)}")
+        if alike[0] in found:
+            raise InputError(f"{flag} names {actions[alike[0]]!r} twice")
+        found[alike[0]] = value
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +173,10 @@ class Sheet:
         """The sheet with the user's own marks for a missing value emptied."""
         marks = listed_names(missing)
         return replace(self, columns=[column.without(marks) for column in self.columns]) if marks else self
+
+    def of_rows(self, rows: np.ndarray) -> "Sheet":
+        """The sheet for some of the rows."""
+        return replace(self, columns=[column.of_rows(rows) for column in self.columns], lines=self.lines[rows])
 
     def column(self, name: str, besides: Collection[str] = ()) -> Column:
         """The column of this name. If need be, case and spacing are ignored, but not for the names `besides` it."""

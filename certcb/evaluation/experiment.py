@@ -10,35 +10,45 @@ from typing import Any, cast
 
 import numpy as np
 
-from certcb._support.options import LogOptions
-from certcb.data.encoder import Encoder
+from certcb._support.options import TrialOptions
+from certcb.data.encoder import EXACT, Encoder, category
 from certcb.data.features import Features, choose_features
+from certcb.data.logs.outcomes import require_numbers
 from certcb.data.logs.reader import transcript_log
 from certcb.data.logs.rows import LoggedRows, read_rows
 from certcb.data.numerals import Numerals
 from certcb.data.scale import Scale
-from certcb.data.sheet import key_of
+from certcb.data.sheet import Column, key_of
 from certcb.data.table import outcomes
 from certcb.evaluation.fitted import FittedPolicy, flag_encoder
 from certcb.evaluation.lift import Design
 from certcb.evaluation.scores import Rounds
-from oracles._support.arrays import Bits
+from certcb.evaluation.suspects import drawn_whole, groups_of, is_rising_id, late_columns
+from oracles._support.arrays import Bits, Floats, Ints
 from oracles._support.errors import InputError, unknown_name_error
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
-from proofs.auditing.laws.propensities import screen
+from proofs.auditing.laws.propensities import Screening, screen
 from proofs.estimates.logged_regret import LoggedRounds
 
 FEWEST_ROWS = 6
+_MOST_SEEN = 500
+_UNEQUAL = (
+    ". If the arms had unequal chances, give each one's, as in --propensity {}=CHANCE, or give --propensity observed"
+)
+_TO_USE = "Name it in --features to use it."
 
 
 class Experiment:
-    """`sign` is 1 for rewards and −1 for costs. The sparse features that are `needed` are columns even if unseen."""
+    """`sign` is 1 for rewards and −1 for costs. The sparse features that are `needed` are columns even if unseen.
+
+    `grouped_by` names a column by which the actions seem to have been drawn, if the options name none.
+    """
 
     def __init__(
         self,
         source: Any,
-        options: LogOptions,
+        options: TrialOptions,
         design: str | None,
         needed: Sequence[str] = (),
         policy_class: PolicyClass | None = None,
@@ -54,6 +64,7 @@ class Experiment:
             scale, stated = Scale.of(options.get("cost_range"), rows.reward), options.get("cost_range") is not None
             self.notes, self.declared = rows.numerals.sheet.notes, None
             (self.actions, played, menus), chances = rows.moves, rows.propensities
+            require_numbers(rows.taken[0], rows.numerals)
             values = outcomes(rows.taken[0], rows.numerals, scale, stated)
         else:
             log, stated = transcript_log(rows, options), True
@@ -72,6 +83,110 @@ class Experiment:
             )
         self.design = cast(Design, design or ("trial" if self._rows and self._has_fixed_chances() else "adaptive"))
         self.limits = self._limits(scale, stated)
+        self.grouped_by: str | None = None
+        self._named = set[str]()
+        if self._rows:
+            self._read_design(self._rows)
+
+    def _read_design(self, rows: LoggedRows) -> None:
+        """The weights and the groups, which give no features, and the columns that the user vouches for."""
+        sheet, options = rows.numerals.sheet, self._options
+        named = [*sheet.select(options.get("features")), *sheet.select(options.get("adjust"))]
+        if taken := [each.name for each in sheet.select(options.get("adjust")) if each in rows.taken]:
+            raise InputError(f"{taken[0]!r} holds the action, its outcome or its chance, so --adjust cannot name it")
+        self._named = {each.name for each in named}
+        weight, cluster = (options.get("weight"), options.get("cluster"))
+        if (weight is not None or cluster is not None) and self.design != "trial":
+            raise InputError("--weight and --cluster are for a trial. If its chances were fixed, give --design trial")
+        if weight is not None:
+            self.rounds = replace(self.rounds, sampling=self._sampling(sheet.column(str(weight)), rows.numerals))
+        if cluster is not None:
+            column = sheet.require_single(sheet.column(str(cluster)))
+            if (empty := column.among([""])).any():
+                raise sheet.error(column, empty, "names no group: fill it, or delete the row")
+            self._group_by(column)
+        for column in [] if rows.sparse else sheet.columns:
+            if column not in rows.taken and column.name not in self._named and is_rising_id(column, rows.numerals):
+                self._aside.add(column.name)
+                self.notes.append(f"{column.name!r} is set aside, since it looks like an ID. {_TO_USE}")
+        if cluster is None and self.design == "trial" and not rows.sparse:
+            others = (each for each in sheet.columns if each not in rows.taken)
+            if whole := [each for each in others if drawn_whole(groups_of(each), self.rounds.played)]:
+                self._group_by(column := min(whole, key=lambda each: groups_of(each).max()))
+                self.grouped_by = column.name
+
+    def _sampling(self, column: Column, numerals: Numerals) -> Floats:
+        weights = numerals.required(column, "weight")
+        if (weights <= 0).any():
+            raise numerals.sheet.error(column, weights <= 0, "is not a sampling weight, which must be above 0")
+        self._aside.update({column.name} - self._named)
+        return weights[column.codes] / weights.max()
+
+    def _group_by(self, column: Column) -> None:
+        groups = groups_of(column)
+        if groups.max() + 1 < FEWEST_ROWS:
+            raise InputError(
+                f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with "
+                f"--cluster needs {FEWEST_ROWS} or more"
+            )
+        self.rounds = replace(self.rounds, groups=groups)
+        self._aside.add(column.name)
+
+    def split(self, holdout: float, random: np.random.RandomState) -> tuple[Ints, Ints]:
+        """The training rows and the held-out ones. A group is in one or the other."""
+        units = self.rounds.units
+        count = int(units.max()) + 1
+        # What an adaptive learner did later depends on what it saw earlier, so only its last rows are fresh.
+        order = random.permutation(count) if self.design == "trial" else np.arange(count)
+        training = np.isin(units, order[: np.clip(round(count * (1 - holdout)), 4, count - 2)])
+        return training.nonzero()[0], (~training).nonzero()[0]
+
+    def sound_features(self, rows: Ints) -> Features:
+        """`features`, once the columns that look filled in after the action are set aside."""
+        while not self.screened((features := self.features(rows)).encoder, may_set_aside=True):
+            pass
+        if self._all_known:
+            return features
+        found = late_columns(
+            features.encoder, self.encoded(features.encoder), self.rounds, rows, self.design == "trial"
+        )
+        late = {column: why for column, why in found if column not in self._named and column not in self._whole}
+        for column, why in late.items():
+            self.notes.append(f"{column!r} is set aside, since it {why}, as one from after the action would. {_TO_USE}")
+        self._aside.update(late)
+        return self.features(rows) if late else features
+
+    @property
+    def _all_known(self) -> bool:
+        """A learner's own log has only what it knew when it chose."""
+        return self._rows is None or self._rows.sparse
+
+    @property
+    def named(self) -> list[str]:
+        """The columns that the user says were known before the action."""
+        return sorted(self._named)
+
+    def adjusting(self, columns: Sequence[str], rows: Ints) -> Encoder:
+        """The outcome model's features, as these rows give them for those of the `columns` that may be used."""
+        if self._rows is None or self._all_known:
+            return self.features(rows).encoder
+        sheet = replace(self._rows.numerals.sheet, notes=[])
+        barred = {*self._aside, *self.taken, *(each.name for each in sheet.select(self._options.get("ignore")))}
+        keys = set(map(key_of, columns))
+        names = [each.name for each in sheet.columns if key_of(each.name) in keys and each.name not in barred]
+        options: Any = {**self._options, "features": names}
+        if options.get("thresholds") == "all":
+            del options["thresholds"]
+        return choose_features(Numerals(sheet, self._rows.numerals.decimal), (), options, rows=rows).encoder
+
+    def categories(self, encoder: Encoder) -> dict[str, list[str]]:
+        """The values that the log has in each column of categories that these features ask about."""
+        if self._rows is None or self._all_known:
+            return {}
+        asked = {each.column: each.reading == EXACT for each in encoder.questions if each.kind == "equals"}
+        sheet = self._rows.numerals.sheet
+        seen = {name: {category(cell, exact) for cell in sheet.column(name).cells} for name, exact in asked.items()}
+        return {name: sorted(values) for name, values in seen.items() if len(values) <= _MOST_SEEN}
 
     def _has_fixed_chances(self) -> bool:
         rounds = self.rounds
@@ -144,14 +259,16 @@ class Experiment:
 
     def screened(self, encoder: Encoder, may_set_aside: bool) -> bool:
         """Test the propensities against these features. Gives False if it set aside one that follows the action."""
-        domain, rows = Domain.from_rows(PolicyClass("tree", 2), self.encoded(encoder), encoder.features, self.actions)
-        log = LoggedRounds(rows, self.rounds.played, self.rounds.propensities, self.rounds.gains)
-        found = screen(domain, log, [feature.column for feature in encoder.questions])
+        found = self._screening(encoder, self.rounds)
+        if found.flaw or found.leaks:
+            self._refuse_chance_of_treatment(encoder)
         listed = " and ".join(map(repr, found.leaks))
         if found.flaw or (found.leaks and not (may_set_aside and self._rows and not self._rows.sparse)):
             why = found.flaw or f"the action follows {listed} more closely than they allow"
+            unequal = found.flaw and not self._all_known and not np.ptp(self.rounds.propensities)
             raise InputError(
                 f"{self.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
+                + (_UNEQUAL.format(self.actions[0]) if unequal else "")
             )
         if found.leaks:
             self._aside.update(found.leaks)
@@ -160,6 +277,31 @@ class Experiment:
                 "right for a column that was filled in after the action. Otherwise the propensities are false."
             )
         return not found.leaks
+
+    def _screening(self, encoder: Encoder, rounds: Rounds) -> Screening:
+        apart = rounds.one_of_each_group()
+        contexts, rounds = self.encoded(encoder)[apart], rounds[apart]
+        domain, rows = Domain.from_rows(PolicyClass("tree", 2), contexts, encoder.features, self.actions)
+        log = LoggedRounds(rows, rounds.played, rounds.propensities, rounds.gains)
+        return screen(domain, log, [feature.column for feature in encoder.questions])
+
+    def _refuse_chance_of_treatment(self, encoder: Encoder) -> None:
+        """Trials often record the chance of one arm in every row, whichever was played."""
+        chances, played = self.rounds.propensities, self.rounds.played
+        if self._all_known or len(self.actions) != 2 or chances.max() >= 1:
+            return
+        fits = {}
+        for action in (0, 1):
+            own = np.where(played == action, chances, 1 - chances)
+            if self._screening(encoder, replace(self.rounds, propensities=own)) == Screening():
+                fits[self.actions[action]] = np.log(own).sum()
+        if fits:
+            name = max(fits, key=fits.__getitem__)
+            given = self.taken[2] if len(self.taken) > 2 else f"{chances[0]:g}"
+            raise InputError(
+                f"{self.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
+                f"treatment, that is of {name!r}, whichever action a row got. If so, give --propensity {name}={given}"
+            )
 
     def played_by(self, fitted: FittedPolicy, contexts: Bits) -> np.ndarray:
         """The index here of each action that a rule plays."""

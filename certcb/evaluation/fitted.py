@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from certcb._support.options import FileOptions
-from certcb.data.encoder import Encoder, Feature
+from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
@@ -34,13 +34,14 @@ _RULES = (Leaf, Split, DecisionList)
 class FittedPolicy(Displayed):
     """A `policy` over just the features that it asks about, and the names of its `actions`.
 
-    A rule from `learn` also knows its `origin`: the baseline that it was judged against, and a checksum of its log.
+    A rule from `learn` also knows its `origin`: what it was judged against, which columns the judging could use, the
+    categories that its log had, and a checksum of that log.
     """
 
     policy: Policy
     encoder: Encoder
     actions: tuple[str, ...]
-    origin: Mapping[str, str] = field(default_factory=dict)
+    origin: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -68,13 +69,47 @@ class FittedPolicy(Displayed):
         return np.array(self.actions, dtype=object)[played].tolist()
 
     def read(self, data: Any, options: FileOptions) -> Sheet:
-        """Rows to predict. Empty ones are kept, so that there is an action for each."""
+        """Rows to predict. Empty ones get an action too, unless they are a file's bare separators."""
         if hasattr(data, "iloc"):
             data = data.to_frame().T if data.ndim == 1 else data
             data = data[list(self.columns)] if set(self.columns) <= set(data.columns) and self.columns else data
         elif isinstance(data, Mapping):
             data = _rows_of(data)
-        return read_sheet(data, self.columns, {**options, "missing": self.encoder.missing, "keep_empty": True})
+        sheet = read_sheet(data, self.columns, {**options, "keep_empty": True})
+        if sheet.delimiter and len(sheet.columns) > 1:
+            bare = np.logical_and.reduce([column.among([""])[column.codes] for column in sheet.columns])
+            if bare.any():
+                sheet.notes.append(
+                    f"{bare.sum():,} rows hold only separators, and get no action. The first is on line "
+                    f"{sheet.lines[bare][0]}."
+                )
+                sheet = sheet.of_rows((~bare).nonzero()[0])
+        return sheet.without(self.encoder.missing)
+
+    def surprises(self, sheet: Sheet) -> list[str]:
+        """Notes on the columns that are empty, or have categories that the rule never saw."""
+        notes = []
+        for name in self.columns:
+            column = sheet.column(name, besides=self.encoder.columns)
+            asked = [each for each in self.encoder.questions if each.column == name]
+            if not column.filled[0] or (column.numbers is None and not any(map(category, column.sample().cells))):
+                notes.append(f"{name!r} is empty in every row, and the rule asks about it.")
+            elif all(each.kind == "equals" and each.value for each in asked):
+                keys = [category(cell, asked[0].reading == EXACT) for cell in column.cells]
+                seen = self.origin.get("categories", {}).get(name)
+                known = {"", *(seen or (each.value for each in asked))}
+                new = np.array([key not in known for key in keys])
+                rows, example = column.counts()[new].sum(), column.cells[new.argmax()]
+                if seen and rows:
+                    notes.append(
+                        f"In {name!r}, {rows:,} rows have a value that was never seen, such as {example!r}. They take "
+                        "the else side."
+                    )
+                elif rows == column.filled[0]:
+                    notes.append(
+                        f"In {name!r}, no row has a value that the rule asks about, such as {asked[0].value!r}."
+                    )
+        return notes
 
     def played(self, numerals: Numerals) -> Ints:
         """The index of the action for each row of a sheet."""
@@ -186,9 +221,16 @@ def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> Fitt
             map(_is_sound, encoder.questions)
         ):
             raise ValueError("a name or a feature is not of its type")
-        return FittedPolicy(policy, encoder, actions, {str(k): str(v) for k, v in data.get("origin", {}).items()})
+        return FittedPolicy(policy, encoder, actions, _origin(data.get("origin", {})))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise InputError(f"{path}: the saved rule is damaged ({type(error).__name__}: {error})") from error
+
+
+def _origin(data: dict[str, Any]) -> dict[str, Any]:
+    lists = [data.get("adjusted_for", []), *data.get("categories", {}).values()]
+    if not all(isinstance(each, list) and all(isinstance(name, str) for name in each) for each in lists):
+        raise ValueError("its origin must list columns and categories as texts")
+    return data
 
 
 def _is_sound(feature: Feature) -> bool:

@@ -22,6 +22,8 @@ _INTERVALS = {
     "trial": "a normal interval for a randomised trial, widened for rare outcomes",
     "adaptive": "a martingale interval, which holds for an adaptive learner at any number of rows",
 }
+Finding = Literal["better", "worse", "same", "unknown"]
+_ANSWERS = {"better": "Yes.", "worse": "No.", "same": "Nothing speaks for it.", "unknown": "The data cannot tell."}
 _POWER = (1.96 + 0.84) / 1.96
 """An effect this many half-widths large is found four times in five."""
 
@@ -34,6 +36,10 @@ class Judgement(Displayed):
     action's share, are from the `held_out` rows. `leaves` has the same for each leaf, and `capacities` for the best
     rules that give an action at most some share. `status` and `engine` are the oracle's, where a rule was
     learned, and `grid` has its action for each pair of levels, if its class is built on two columns.
+
+    The `gain` is what targeting adds: the lift over always playing `best_action`, or if `at_random`, over giving each
+    action the same share of the rows at random. The outcome model used the columns in `adjusted_for`. If the actions
+    seem to have been drawn by a column that `cluster` did not name, it is in `grouped_by`, and no gain is claimed.
     """
 
     value: float
@@ -60,6 +66,14 @@ class Judgement(Displayed):
     folder: Path | None = None
     engine: str | None = None
     grid: Mapping[str, Any] | None = None
+    best_action: str = ""
+    gain: float = 0.0
+    gain_low: float = 0.0
+    gain_high: float = 0.0
+    at_random: bool = False
+    adjusted_for: tuple[str, ...] = ()
+    groups: int | None = None
+    grouped_by: str | None = None
 
     @property
     def rules(self) -> tuple[str, ...]:
@@ -69,29 +83,71 @@ class Judgement(Displayed):
     @property
     def interval(self) -> str:
         """The kind of interval, in words."""
+        if self.groups:
+            return f"a t interval over {self.groups:,} groups of a randomised trial, widened for rare outcomes"
         return _INTERVALS[self.design]
 
     @property
-    def finding(self) -> Literal["better", "worse", "same", "unknown"]:
+    def finding(self) -> Finding:
         """What the lift's interval shows."""
-        if self.lift_low == self.lift_high == 0:
+        return self._shown(self.lift_low, self.lift_high)
+
+    @property
+    def targeting(self) -> Finding:
+        """What the gain's interval shows."""
+        return self._shown(self.gain_low, self.gain_high)
+
+    def _shown(self, low: float, high: float) -> Finding:
+        if low == high == 0:
             return "same"
-        return "better" if self.lift_low > 0 else "worse" if self.lift_high < 0 else "unknown"
+        if self.grouped_by:
+            return "unknown"
+        return "better" if low > 0 else "worse" if high < 0 else "unknown"
+
+    @property
+    def headline(self) -> str:
+        """Whether targeting is worth it, in a few words."""
+        return f"Is targeting worth it? {_ANSWERS[self.targeting]}"
+
+    @property
+    def rival(self) -> str:
+        """What the gain is measured against, in words."""
+        return "giving the same shares at random" if self.at_random else f"always choosing {self.best_action}"
 
     @property
     def rows_needed(self) -> int | None:
         """Where the data cannot tell, about how many rows would, if the lift is as estimated."""
-        if self.finding != "unknown" or not self.lift:
+        if self.finding != "unknown" or not self.lift or self.grouped_by:
             return None
         margin = self.lift - self.lift_low if self.lift > 0 else self.lift_high - self.lift
         rows = self.rows * (_POWER * margin / self.lift) ** 2
         return int(float(f"{rows:.2g}")) if rows < 1000 * self.rows else None
 
     def conclusion(self) -> str:
-        """The finding in a plain sentence or two."""
+        """The findings in a few plain sentences."""
+        if self.grouped_by:
+            return (
+                f"No gain is claimed: the actions seem to have been drawn for whole groups of {self.grouped_by!r}. If "
+                f"they were, give --cluster {self.grouped_by}. If it was filled in later, take it out of the log."
+            )
+        if self.best_action in (self.baseline, "") and not self.at_random:
+            return self._about_lift()
+        return f"{self._about_gain()} {self._about_lift()}"
+
+    def _span(self, low: float, high: float) -> str:
+        return f"from {figure(low, 'down')} to {figure(high, 'up')}, with {100 * self.confidence:.10g}% confidence"
+
+    def _about_gain(self) -> str:
+        if self.targeting == "same":
+            return "The rule treats every row alike."
+        span = self._span(self.gain_low, self.gain_high)
+        if self.targeting == "unknown":
+            return f"Targeting is not shown to beat {self.rival}: its gain is {span}."
+        return f"Targeting is {self.targeting} than {self.rival}, with a gain {span}."
+
+    def _about_lift(self) -> str:
         other, noun = f"always choosing {self.baseline}", "reward" if self.reward else "cost"
-        span = f"from {figure(self.lift_low, 'down')} to {figure(self.lift_high, 'up')}"
-        span += f", with {100 * self.confidence:.10g}% confidence"
+        span = self._span(self.lift_low, self.lift_high)
         if self.finding == "same":
             return f"The rule is the same as {other}, so nothing in this log speaks for treating rows differently."
         if self.finding != "unknown":
@@ -110,13 +166,14 @@ class Judgement(Displayed):
         return {name: getattr(self, name) for name in ("finding", "value", "baseline", "lift", "lift_low", "lift_high")}
 
     def _details(self) -> Sequence[str]:
-        return [*self.rules, "", self.conclusion()]
+        return [self.headline, "", *self.rules, "", self.conclusion()]
 
     def to_json(self) -> dict[str, Any]:
         """The figures as `--json` prints them."""
         derived = {"rules": self.rules, "finding": self.finding, "rows_needed": self.rows_needed}
+        answer = {"targeting": self.targeting, "headline": self.headline, "rival": self.rival}
         plain = {"fitted": self.fitted.to_json(), "folder": self.folder and str(self.folder)}
-        return vars(self) | derived | plain | {"interval": self.interval, "conclusion": self.conclusion()}
+        return vars(self) | derived | answer | plain | {"interval": self.interval, "conclusion": self.conclusion()}
 
 
 def lift_of(judge: Judge, actions: np.ndarray, baseline: int, constant: bool = False) -> Estimate:
@@ -134,7 +191,8 @@ def leaves_of(
     for reached, action in fitted.policy.leaves(contexts):
         own = experiment.action_named(fitted.actions[action], "an action of the rule")
         against = runner_up if own == baseline else baseline
-        effect = lift_of(judge.of_rows(reached), np.full(reached.sum(), own), against) if reached.any() else [None] * 3
+        enough = reached.any() if judge.rounds.groups is None else len(np.unique(judge.rounds.groups[reached])) > 1
+        effect = lift_of(judge.of_rows(reached), np.full(reached.sum(), own), against) if enough else [None] * 3
         figures = dict(zip(("effect", "low", "high"), effect, strict=True))
         where = {"where": next(places, "its other rows"), "action": names[own], "against": names[against]}
         yield where | {"rows": int(reached.sum())} | figures

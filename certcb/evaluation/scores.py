@@ -15,18 +15,55 @@ _FEWEST_TO_FIT, _FEWEST_TO_BOOST = 10, 1000
 
 @dataclass(frozen=True, eq=False)
 class Rounds:
-    """Some rows of a log. `gains` are its rewards, or its costs negated. `offered` is rows × actions."""
+    """Some rows of a log. `gains` are its rewards, or its costs negated. `offered` is rows × actions.
+
+    A trial may have `sampling` weights, and `groups` that each got one action.
+    """
 
     played: Ints
     propensities: Floats
     gains: Floats
     offered: Bits
+    sampling: Floats | None = None
+    groups: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.played)
 
     def __getitem__(self, rows: np.ndarray) -> "Rounds":
-        return Rounds(self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows])
+        sampling, groups = (None if each is None else each[rows] for each in (self.sampling, self.groups))
+        return Rounds(
+            self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows], sampling, groups
+        )
+
+    @property
+    def counts(self) -> Floats:
+        """How many rows each stands for, with a mean of 1."""
+        return np.ones(len(self)) if self.sampling is None else self.sampling / self.sampling.mean()
+
+    @property
+    def units(self) -> Ints:
+        """Each row's place among the things that were drawn apart: the groups, or the rows themselves."""
+        return np.arange(len(self)) if self.groups is None else np.unique(self.groups, return_inverse=True)[1]
+
+    def one_of_each_group(self) -> Ints:
+        """Rows whose actions were drawn apart."""
+        return np.unique(self.units, return_index=True)[1]
+
+    def totals(self, values: Floats) -> Floats:
+        """The weighted sum of some values in each unit."""
+        return np.bincount(self.units, values * self.counts).astype(float)
+
+    def group_variance(self, predicted: Floats) -> float:
+        """The mean square of a model's mean error in a group."""
+        misses = self.gains - predicted[np.arange(len(self)), self.played]
+        sizes = self.totals(np.ones(len(self)))
+        return float(np.average((self.totals(misses) / sizes) ** 2, weights=sizes))
+
+    def folds(self, count: int, random: np.random.RandomState) -> Ints:
+        """A fold for each row, which keeps each group whole."""
+        units = self.units
+        return (random.permutation(units.max() + 1) % count)[units]
 
     def weights(self, actions: Ints) -> Floats:
         """The chance that a policy would have played the logged action, over the chance that the log did."""
@@ -56,7 +93,7 @@ def cross_fitted(
 
     A user's `model` is fitted to the outcomes as logged, which are `sign` times the gains.
     """
-    folds, actions = random.permutation(len(rounds)) % FOLDS, rounds.offered.shape[1]
+    folds, actions = rounds.folds(FOLDS, random), rounds.offered.shape[1]
     means, fitted = np.zeros((2, len(rounds) + len(others), actions))
     for fold, action in np.ndindex(FOLDS, actions):
         seen = (folds != fold) & (rounds.played == action)

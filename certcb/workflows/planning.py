@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb._support.options import LogOptions, RegretOptions
+from certcb._support.options import PlanOptions, TrialOptions
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold
 from certcb.data.formats.sources import read_sheet
@@ -21,6 +21,7 @@ from certcb.data.table import MAX_ACTIONS, check_actions
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.evaluation.plans import PARTS, Plan
+from certcb.evaluation.prices import ActionCosts
 from certcb.learners.call_log import CallLog
 from certcb.learners.cover.learner import SOLVE_SECONDS, Cover
 from certcb.learners.cover.mixture import Estimates, Mixture, Solve, fit_mixture
@@ -38,6 +39,7 @@ from proofs.estimates.logged_regret import LoggedRounds, best_cost
 
 _MOST_RULES, _LEAST_WEIGHT = 8, 0.005
 _INTERVAL_SECONDS = 30.0
+_FIRST_BATCH = "With no log, every action has the same chance, whatever the budget."
 
 
 @checks_keywords
@@ -47,7 +49,7 @@ def plan(
     contexts: Any = None,
     floor: float | Fraction | str | None = None,
     oracle: OracleLike | None = None,
-    **options: Unpack[RegretOptions],
+    **options: Unpack[PlanOptions],
 ) -> Plan:
     """The mixture of rules to play in the next batch, which learns from the logs so far and goes on exploring.
 
@@ -60,20 +62,23 @@ def plan(
     """
     refuse_every_threshold(options, "A plan")
     asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, "--floor")
-    logs = [Experiment(each, only(LogOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
+    logs = [Experiment(each, only(TrialOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
     actions = _actions(options.get("actions"), logs)
     if least * len(actions) > 1:
         raise InputError(f"--floor can be at most 1/{len(actions)}, since each of the actions gets it")
+    prices = ActionCosts.parse(options, actions)
     if not logs:
-        return _uniform(actions)
+        return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
     features, notes = _features(contexts, logs[-1], options, asked)
-    domain, rows = _domain(features, [each.encoded_as_known(features.encoder) for each in logs], actions, options)
+    domain, rows = _domain(
+        features, [each.encoded_as_known(features.encoder) for each in logs], actions, options, prices
+    )
     if why := Cover.why_unsuited(domain):
         raise InputError(why.replace("cover", "a plan", 1))
-    rounds, width = _rounds(logs, rows, actions, options)
+    rounds, width = _rounds(logs, rows, actions, options, prices.charged)
     solve = Counted(choose_oracle(oracle, domain).build(domain), CallLog()).within(SOLVE_SECONDS)
     mixture, new = _mixture(domain, rounds, solve)
-    notes += [note for each in logs for note in each.notes] + list(order_note(asked, actions))
+    notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
     notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
     floor_parts = min(math.ceil(max(mixture.floor, float(least)) * PARTS), PARTS // len(actions))
     parts = _whole_parts(mixture.weights, PARTS - len(actions) * floor_parts)
@@ -124,9 +129,7 @@ def _uniform(actions: tuple[str, ...]) -> Plan:
 def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass) -> tuple[Features, list[str]]:
     """The next batch's features. Without its people, a column that came after the action must first be set aside."""
     if contexts is None:
-        every = np.arange(len(last.rounds))
-        while not last.screened((features := last.features(every)).encoder, may_set_aside=True):
-            pass
+        features = last.sound_features(np.arange(len(last.rounds)))
         if options.get("features"):
             return features, []
         return features, [
@@ -138,17 +141,19 @@ def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass)
     return choose_features(Numerals(sheet, options.get("decimal")), taken, options, whole=asked.columns), sheet.notes
 
 
-def _domain(features: Features, logged: list[Bits], actions: Sequence[str], options: Any) -> tuple[Domain, Ints]:
+def _domain(
+    features: Features, logged: list[Bits], actions: Sequence[str], options: Any, prices: ActionCosts
+) -> tuple[Domain, Ints]:
     """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
     names, people = features.encoder.features, len(features.contexts)
     weights = np.repeat([1, 0], [people, sum(map(len, logged))])
-    chosen = policy_class_of(options, names, actions)
+    chosen = prices.limiting(policy_class_of(options, names, actions))
     domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
     return domain, index[people:]
 
 
 def _rounds(
-    logs: Sequence[Experiment], rows: Ints, actions: Sequence[str], options: Any
+    logs: Sequence[Experiment], rows: Ints, actions: Sequence[str], options: Any, charged: Floats
 ) -> tuple[LoggedRounds, float | None]:
     """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
     if len({each.sign for each in logs}) > 1:
@@ -160,6 +165,7 @@ def _rounds(
     gains, scale = np.concatenate([each.rounds.gains for each in logs]), Scale.of(options.get("cost_range"), sign > 0)
     known = not scale.outside(sign * gains).any()
     worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
+    gains, worst, best = gains - charged[played], worst - charged.max(), best - charged.min()
     costs = ((best - gains) / (best - worst or 1)).clip(0, 1)
     propensities = np.concatenate([each.rounds.propensities for each in logs])
     return LoggedRounds(rows, played, propensities, costs), best - worst if known else None

@@ -45,7 +45,11 @@ def find_head(name: str, start: Sequence[Row], wanted: Sequence[str], unit: str,
     usual = sorted(_filled(cells) for _, cells in start)[len(start) // 2]
     wide = [at for at, (_, cells) in enumerate(start) if _filled(cells) >= min(usual - 1, max(2, 0.6 * usual))]
     fullest = [at for at in wide if _filled(start[at][1]) >= min(usual, 2)]
-    at = max([*fullest, *wide], key=lambda at: named(start[at][1], wanted))
+    # A header whose names are mostly blank has at least two, where a title has one.
+    sparse = [at for at in range(wide[0]) if _filled(start[at][1]) >= 2 and len(start[at][1]) >= usual]
+    at = max([*fullest, *wide, *sparse], key=lambda at: named(start[at][1], wanted))
+    if at - 1 in sparse and _looks_like_data(start[at][1], [cells for _, cells in start[at + 1 :]]):
+        at = max(at - 1, at, key=lambda at: named(start[at][1], wanted))
     (line, cells), below = start[at], [cells for _, cells in start[at + 1 :]]
     names, notes = (
         list(cells),

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from certcb.data.formats.files import Text, opened
 from certcb.data.formats.sources import binary_sheet, read_sheet, text_sheet
 from certcb.data.logs import vowpal, vowpal_json
 from certcb.data.logs.actions import Played
+from certcb.data.logs.chances import Chances, names_column, propensity_column, stated_chances
 from certcb.data.logs.events import event_sheet
+from certcb.data.logs.outcomes import as_successes, with_outcomes
 from certcb.data.numerals import Numerals
 from certcb.data.problem import order_note
 from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of
 from certcb.data.table import action_codes, check_actions, in_order
 from oracles._support.arrays import Floats
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles._support.errors import InputError
 from oracles.classes.policy_class import PolicyClass
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
@@ -44,13 +45,13 @@ class LoggedRows:
     reward: bool
     moves: Played
     propensities: Floats
-    equal_chances: bool = False
+    stated: Floats | None = None
 
     def chances(self) -> Floats | None:
-        """All of q, as rows × actions, if the chances were equal, or if each action has a column of its own."""
+        """All of q, as rows × actions, if `--propensity` stated it, or if each action has a column of its own."""
         (actions, played, _), sheet = self.moves, self.numerals.sheet
-        if self.equal_chances:
-            return np.full((len(played), len(actions)), self.propensities[0])
+        if self.stated is not None:
+            return self.stated
         columns, every = {key_of(each.name): each for each in self.taken}, np.zeros((len(played), len(actions)))
         for at, name in enumerate(actions):
             column = columns.get(key_of(CHANCE_OF + name))
@@ -106,6 +107,8 @@ def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows
 
 def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequence[str]) -> LoggedRows:
     kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
+    if options.get("success") is not None:
+        raise InputError(f"--success is for a table, and {text.name} is a log of Vowpal Wabbit")
     check_size(text.name, text.file.rows * (kind != "multi-line"), 1)
     read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
     sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
@@ -113,7 +116,7 @@ def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequenc
     sheet.notes += [*{note.rpartition(": ")[2]: note for note in reversed(notes)}.values(), *text.notes]
     numerals, numbered = Numerals(sheet), moves.actions == tuple(str(at + 1) for at in range(len(moves.actions)))
     moves = _all_actions(sheet, moves, options, stated=kind == "multi-line" or (is_json and not numbered))
-    chances = _propensities(numerals, sheet.columns[1])
+    chances = propensity_column(numerals, sheet.columns[1])
     return LoggedRows(f"Vowpal Wabbit {kind}", numerals, sheet.columns[:2], False, moves, chances)
 
 
@@ -142,14 +145,54 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
 
 
 def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
+    """The outcomes are first made numbers, and the rows without one left out, if the options ask for that."""
+    roles, stayed = _roles(sheet, options), np.ones(len(sheet.lines))
+    if options.get("success") is not None:
+        scored = as_successes(roles.outcome, options.get("success"), roles.reward, sheet)
+        sheet = replace(sheet, columns=[scored if each is roles.outcome else each for each in sheet.columns])
+        roles = _roles(sheet, options)
+    if options.get("drop_missing"):
+        sheet, stayed = with_outcomes(sheet, roles.outcome, roles.action)
+        roles = _roles(sheet, options)
+    numerals, given = Numerals(sheet, options.get("decimal")), options.get("propensity")
+    moves = Played(*action_codes(roles.action, numerals, bool(options.get("keep_case"))), {})
+    if given is None and not roles.propensity:
+        raise InputError(
+            f"{sheet.name} does not say what chance each row's action had. Name that column with --propensity COL. If "
+            f"the {len(moves.actions)} actions had equal chances, give --propensity 1/{len(moves.actions)}. Otherwise "
+            f"give each one's, as in --propensity {moves.actions[0]}=0.3, or --propensity observed for their shares. "
+            "Without a random draw, a log cannot show what another rule would have done"
+        )
+    moves = _all_actions(sheet, moves, options, stated=False)
+    if roles.propensity:
+        chances = Chances(propensity_column(numerals, roles.propensity), columns=(roles.propensity,))
+    else:
+        chances = stated_chances(given, numerals, moves)
+    if np.ptp(stayed) and (roles.propensity or given != "observed"):
+        # Among the rows that are left, an arm that lost more of its own has a lower chance.
+        chances = Chances((chances.propensities * stayed).clip(max=1), columns=chances.columns)
+    taken = [roles.outcome, roles.action, *chances.columns, *roles.extra]
+    taken += [each for each in sheet.columns if each.name.startswith(CHANCE_OF) and each not in taken]
+    return LoggedRows(roles.format, numerals, taken, roles.reward, moves, chances.propensities, chances.every)
+
+
+class _Roles(NamedTuple):
+    format: str
+    outcome: Column
+    reward: bool
+    action: Column
+    propensity: Column | None
+    extra: list[Column]
+
+
+def _roles(sheet: Sheet, options: LogOptions) -> _Roles:
     present = {key_of(column.name): column for column in sheet.columns}
     open_bandit = all(names[0] in present for names in _OPEN_BANDIT.values())
     extra = [present[name] for name in ("timestamp", "unnamed:_0") if open_bandit and name in present]
-    constant = _constant(options.get("propensity"), sheet)
 
     def find(role: str) -> Column | None:
-        if (name := options.get(role)) is not None and not (constant and role == "propensity"):
-            return sheet.column(str(name))
+        if (name := options.get(role)) is not None:
+            return sheet.column(str(name)) if role != "propensity" or names_column(name, sheet) else None
         if role in ("cost", "reward") and (options.get("cost") or options.get("reward")):
             return None
         usual = (_OPEN_BANDIT if open_bandit else _USUAL).get(role, ())
@@ -162,39 +205,7 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
             f"{sheet.name} was read as a table: name three columns with --action, one of --cost and --reward, and "
             f"--propensity. It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}"
         )
-    numerals = Numerals(sheet, options.get("decimal"))
-    moves = Played(*action_codes(action, numerals, bool(options.get("keep_case"))), {})
-    if constant:
-        chances = np.full(len(sheet.lines), constant)
-    elif propensity:
-        chances = _propensities(numerals, propensity)
-    else:
-        raise InputError(
-            f"{sheet.name} does not say what chance each row's action had. Name that column with --propensity COL. If "
-            f"the {len(moves.actions)} actions had equal chances, give --propensity 1/{len(moves.actions)}. "
-            "Without a random draw, a log cannot show what another rule would have done"
-        )
-    moves = _all_actions(sheet, moves, options, stated=False)
-    extra += [each for each in sheet.columns if each.name.startswith(CHANCE_OF) and each not in taken]
-    kind, equal = "Open Bandit Dataset" if open_bandit else "table", constant == 1 / len(moves.actions)
-    return LoggedRows(kind, numerals, taken + extra, bool(reward), moves, chances, equal)
-
-
-def _constant(given: object, sheet: Sheet) -> float | None:
-    """The propensity of every row, if a number was given that is no column's name."""
-    named = isinstance(given, str) and any(column.name == given for column in sheet.columns)
-    if given is None or named or not re.fullmatch(r"[-+.\d/eE]*\d[.\d]*", str(given)):
-        return None
-    if not 0 < (chance := rational(given, "--propensity")) <= 1:
-        raise InputError(f"--propensity must be a column, or a chance in (0, 1], not {short_repr(given)}")
-    return float(chance)
-
-
-def _propensities(numerals: Numerals, column: Column) -> Floats:
-    chances = numerals.required(column, "propensity")
-    if (bad := (chances <= 0) | (chances > 1)).any():
-        raise numerals.sheet.error(column, bad, "is not a propensity, which must be in (0, 1]")
-    return chances[column.codes]
+    return _Roles("Open Bandit Dataset" if open_bandit else "table", taken[0], bool(reward), action, propensity, extra)
 
 
 def _all_actions(sheet: Sheet, moves: Played, options: LogOptions, stated: bool) -> Played:

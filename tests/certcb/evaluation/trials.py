@@ -28,6 +28,7 @@ def _with(base, *effects):
 # Each gives every person's mean outcome under each arm.
 DESIGNS = {
     "no effect": lambda x: _with(0.2 + 0.2 * x.member, 0 * x.age),
+    "helps everyone": lambda x: _with(0.3, 0.15 + 0 * x.age),
     "one threshold": lambda x: _with(0.3, np.where(x.age < 45, 0.15, -0.12)),
     "an interaction": lambda x: _with(0.35, np.where((x.score > 0) == (x.member == 1), 0.12, -0.12)),
     "a smooth effect": lambda x: _with(0.4 + 0.1 * np.tanh(x.score), 0.15 * np.tanh(x.score + (x.age - 50) / 20)),
@@ -51,6 +52,32 @@ def trial(design, rows, seed):
     means = DESIGNS[design](frame := people(rows, random))
     arms = random.integers(means.shape[1], size=rows)
     return frame.assign(arm=arms, chance=1 / means.shape[1], outcome=outcomes(design, means[range(rows), arms], random))
+
+
+FAULTS = {
+    "a later column": {},
+    "20 groups": {"cluster": "shop"},
+    "unequal arms": {"propensity": "0=0.8,1=0.2"},
+    "weights": {"weight": "weight"},
+}
+"""Ways in which a real trial departs from the plain one, and the options that each needs."""
+
+
+def awkward_trial(fault, design, rows, seed):
+    """A trial of two arms with one of the `FAULTS`, and the options for it. The truth stays that of the design."""
+    random = np.random.default_rng(seed)
+    frame = people(3 * rows, random)
+    sampled = np.where(frame.age < 45, 0.8, 0.2) if fault == "weights" else np.ones(len(frame))
+    frame = frame.assign(weight=1 / sampled)[random.random(len(frame)) < sampled][:rows].reset_index(drop=True)
+    means, arms = DESIGNS[design](frame), (random.random(rows) < (0.2 if fault == "unequal arms" else 0.5)).astype(int)
+    if fault == "20 groups":
+        frame["shop"] = shops = random.choice(20, rows, p=random.dirichlet(np.full(20, 8)))
+        arms, means = random.permutation(np.arange(20) % 2)[shops], means + random.uniform(-0.15, 0.15, (20, 1))[shops]
+    frame = frame.assign(arm=arms, outcome=outcomes(design, means[range(rows), arms], random))
+    if fault == "a later column":
+        frame["paid"] = frame.outcome * random.gamma(2, 20, rows).round(2)
+    options = COLUMNS | {"propensity": 0.5} | FAULTS[fault]
+    return frame if fault == "weights" else frame.drop(columns="weight"), options
 
 
 def played_by_softmin(design, rows, seed, path):

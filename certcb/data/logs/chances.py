@@ -1,0 +1,87 @@
+"""The ways of saying, in `--propensity`, what chance each row's action had."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certcb.data.logs.actions import Played
+from certcb.data.numerals import Numerals
+from certcb.data.sheet import Column, Sheet, by_name, key_of
+from oracles._support.arrays import Floats
+from oracles._support.errors import InputError, short_repr
+from oracles._support.validation import rational
+
+_NUMBER = re.compile(r"[-+.\d/eE]*\d[.\d]*")
+_ROUNDING = 0.005
+
+
+class Chances(NamedTuple):
+    """Each row's propensity, all of q if that was stated exactly, and the columns that were read."""
+
+    propensities: Floats
+    every: Floats | None = None
+    columns: tuple[Column, ...] = ()
+
+
+def names_column(given: Any, sheet: Sheet) -> bool:
+    """Whether `--propensity` is the name of a column, and not one of its other forms."""
+    if not isinstance(given, str):
+        return False
+    if any(key_of(column.name) == key_of(given) for column in sheet.columns):
+        return True
+    return not (given == "observed" or "=" in given or _NUMBER.fullmatch(given))
+
+
+def propensity_column(numerals: Numerals, column: Column) -> Floats:
+    """A chance for each row."""
+    chances = numerals.required(column, "propensity")
+    if (bad := (chances <= 0) | (chances > 1)).any():
+        raise numerals.sheet.error(column, bad, "is not a propensity, which must be in (0, 1]")
+    return chances[column.codes]
+
+
+def stated_chances(given: Any, numerals: Numerals, moves: Played) -> Chances:
+    """One number, a number or a column for each action, or the shares that were `observed`."""
+    shape = len(moves.played), len(moves.actions)
+    if isinstance(given, str) and given == "observed":
+        numerals.sheet.notes.append(
+            "Each action's chance is taken to be its share of the rows. That is right only if the actions were drawn "
+            "at random, with the same chances for every row."
+        )
+        return Chances(np.bincount(moves.played)[moves.played] / shape[0])
+    if isinstance(given, Mapping) or "=" in str(given):
+        return _by_action(by_name(given, moves.actions, "--propensity"), numerals, moves)
+    chance = _chance(given)
+    return Chances(np.full(shape[0], chance), np.full(shape, chance) if chance == 1 / shape[1] else None)
+
+
+def _chance(given: Any) -> float:
+    if not 0 < (chance := rational(given, "--propensity")) <= 1:
+        raise InputError(f"--propensity must be a column, or a chance in (0, 1], not {short_repr(given)}")
+    return float(chance)
+
+
+def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> Chances:
+    """One action may be left out, and then has what the others leave."""
+    every, columns = np.zeros((len(moves.played), len(moves.actions))), []
+    for action, value in given.items():
+        if names_column(value, numerals.sheet):
+            columns.append(numerals.sheet.column(value))
+            every[:, action] = propensity_column(numerals, columns[-1])
+        else:
+            every[:, action] = _chance(value)
+    absent = [action for action in np.unique(moves.played).tolist() if action not in given]
+    if len(absent) > 1:
+        raise InputError(f"--propensity gives no chance for {moves.actions[absent[0]]!r}")
+    if absent:
+        every[:, absent[0]] = (1 - every.sum(axis=1)).clip(0)
+    propensities, error = every[np.arange(len(every)), moves.played], np.abs(every.sum(axis=1) - 1)
+    if (bad := (error > _ROUNDING * len(given)) | (propensities <= 0)).any():
+        sheet, row = numerals.sheet, int(bad.argmax())
+        raise InputError(
+            f"{sheet.name}, {sheet.unit} {sheet.lines[row]}: the chances in --propensity must be above 0 and add up to "
+            f"1, and they are {', '.join(f'{each:g}' for each in every[row])}"
+        )
+    return Chances(propensities, every if error.max() < 1e-9 else None, tuple(columns))
