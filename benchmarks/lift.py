@@ -15,6 +15,11 @@ from tests.certcb.evaluation.trials import COLUMNS, FAULTS, awkward_trial, playe
 
 ROWS, SEEDS = 2400, 400
 TRIALS = ("one threshold", "no effect", "rare clicks", "rare clicks, no effect", "money", "money, no effect")
+LOGS = [
+    *((each, fault) for fault in FAULTS for each in TRIALS[:2]),
+    *((each, "trial") for each in ("helps everyone", *TRIALS)),
+    *((each, "softmin") for each in TRIALS[:2]),
+]
 
 
 def _one(design: str, source: str, seed: int) -> tuple[bool, bool, bool, bool, float]:
@@ -34,8 +39,7 @@ def _one(design: str, source: str, seed: int) -> tuple[bool, bool, bool, bool, f
 def measure() -> Rows:
     """Randomised trials, plain and awkward, and logs that `softmin` wrote."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        others = [(each, source) for source in (*FAULTS, "softmin") for each in TRIALS[:2]]
-        for design, source in [(each, "trial") for each in (*TRIALS, "helps everyone")] + others:
+        for design, source in LOGS:
             found = pool.map(_one, [design] * SEEDS, [source] * SEEDS, range(SEEDS), chunksize=10)
             lift, value, gain, single, width = map(mean, zip(*found, strict=True))
             shares = {"covers the lift": lift, "covers the value": value, "claims a gain": gain, "one action": single}

@@ -170,7 +170,7 @@ def test_the_commands_and_the_report(cli, log, tmp_path):
     assert [point["capacity"] for point in learned["capacities"]] == [0.1, 0.2, 0.4, 0.6, 0.8, 1]
     assert learned["capacities"][0]["lift"] < learned["capacities"][-1]["lift"] == pytest.approx(learned["lift"])
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "The rule beats the baseline" in page and "<i>none" not in page and "&lt;i&gt;none" in page
+    assert "Is targeting worth it? Yes." in page and "<i>none" not in page and "&lt;i&gt;none" in page
     assert " ".join(cli("learn", "log.csv", *FLAGS).out.split()).endswith(learned["conclusion"])
 
 

@@ -1,6 +1,5 @@
 """`learn` on trials with the faults that real ones have."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,7 +166,7 @@ def test_predict_speaks_of_strange_columns_and_skips_bare_separators(cli, tmp_pa
 def test_a_header_of_mostly_blank_names_is_the_header(cli, tmp_path):
     rows = "".join(f"{at % 3},{at % 4},{at % 5},{at % 2},{at % 7},{at % 2}\n" for at in range(12))
     (tmp_path / "t.csv").write_text(f"a,,,,,kind\n{rows}")
-    assert len(certcb.read_table("t.csv", label="kind").costs) == 12
+    assert len(certcb.read_table("t.csv", label="kind").contexts) == 12
 
 
 def test_the_summary_leads_with_whether_targeting_is_worth_it(cli, young):
