@@ -62,7 +62,7 @@ class Judge:
         charged = np.zeros(scores.shape[1]) if self.charged is None else self.charged
         spent = charged[actions] - sum(share * charged[other] for share, other in rivals)
         terms = scores[rows, actions] - sum(share * scores[rows, other] for share, other in rivals) - spent
-        mean, shift = np.average(terms, weights=self.rounds.counts), np.average(spent, weights=self.rounds.counts)
+        mean, shift = (float(np.average(each, weights=self.rounds.counts)) for each in (terms, spent))
         if self.design == "trial":
             below, above = self._normal(terms - mean, actions, rivals)
             low, high = mean - below, mean + above
