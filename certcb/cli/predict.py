@@ -65,7 +65,8 @@ def command(
     for note in (*sheet.notes, *reader.surprises(sheet)):
         complain(f"note: {note}")
     if out:
-        _write(out, {"row": range(1, len(actions) + 1)} | kept | found)
+        rows = range(1, len(actions) + 1) if sheet.places is None else (sheet.places + 1).tolist()
+        _write(out, {"row": rows} | kept | found)
     if as_json:
         say_json({"actions": actions} | ({"propensities": found["propensity"]} if "propensity" in found else {}))
     elif out:

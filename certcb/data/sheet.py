@@ -154,7 +154,7 @@ class Column:
 class Sheet:
     """`lines` is each row's place in its source, which calls that a `unit`. `notes` say what reading it assumed.
 
-    `twins` are the names that several columns had.
+    `twins` are the names that several columns had. If some rows were left out, `places` has those that the others had.
     """
 
     name: str
@@ -164,6 +164,7 @@ class Sheet:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     twins: frozenset[str] = frozenset()
+    places: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not len(self.lines):
@@ -176,7 +177,11 @@ class Sheet:
 
     def of_rows(self, rows: np.ndarray) -> "Sheet":
         """The sheet for some of the rows."""
-        return replace(self, columns=[column.of_rows(rows) for column in self.columns], lines=self.lines[rows])
+        columns, places = (
+            [each.of_rows(rows) for each in self.columns],
+            rows if self.places is None else self.places[rows],
+        )
+        return replace(self, columns=columns, lines=self.lines[rows], places=places)
 
     def column(self, name: str, besides: Collection[str] = ()) -> Column:
         """The column of this name. If need be, case and spacing are ignored, but not for the names `besides` it."""

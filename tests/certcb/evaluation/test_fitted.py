@@ -173,9 +173,9 @@ def test_the_commands(cli, tmp_path):
     (tmp_path / "in.csv").write_text("x,y\n1,=a\n2,=a\n8,-1\n9,-1\n")
     (tmp_path / "new.csv").write_text("other,x\nk,0\n,\nm,50\n")
     assert cli("solve", "in.csv", "--label", "y", "--features", "x", "--save", "rule.json").status == 0
-    assert cli("predict", "rule.json", "new.csv").out == "=a\n-1\n-1\n"
+    assert cli("predict", "rule.json", "new.csv").out == "=a\n-1\n"
     assert cli("predict", "rule.json", "new.csv", "--out", "out.csv").status == 0
-    assert (tmp_path / "out.csv").read_text() == "row,action\n1,'=a\n2,-1\n3,-1\n"
+    assert (tmp_path / "out.csv").read_text() == "row,action\n1,'=a\n3,-1\n"
     assert (
         cli("export", "rule.json").out.startswith("CASE")
         and "def choose" in cli("export", "rule.json", "--to", "python").out
