@@ -112,8 +112,10 @@ class Experiment:
         if cluster is None and self.design == "trial" and not rows.sparse:
             others = (each for each in sheet.columns if each not in rows.taken)
             if whole := [each for each in others if drawn_whole(groups_of(each), self.rounds.played)]:
-                self._group_by(column := min(whole, key=lambda each: groups_of(each).max()))
+                column = min(whole, key=lambda each: groups_of(each).max())
                 self.grouped_by = column.name
+                if groups_of(column).max() + 1 >= FEWEST_ROWS:
+                    self._group_by(column)
 
     def _sampling(self, column: Column, numerals: Numerals) -> Floats:
         weights = numerals.required(column, "weight")

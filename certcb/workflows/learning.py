@@ -166,7 +166,8 @@ def evaluate(
     if baseline is None and origin.get("baseline") in experiment.actions:
         baseline = origin["baseline"]
     named = None if baseline is None else experiment.action_named(baseline, "the baseline")
-    prices = ActionCosts.parse(options if options.get("action_cost") else {**origin, **options}, experiment.actions)
+    given = {name: value for name, value in options.items() if value is not None}
+    prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.actions)
     experiment.played_by(fitted, experiment.encoded(fitted.encoder))
     experiment.screened(fitted.encoder, may_set_aside=False)
     rounds, rows = experiment.rounds, np.arange(len(experiment.rounds))

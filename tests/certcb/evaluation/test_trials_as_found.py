@@ -63,6 +63,11 @@ def test_groups_widen_the_interval_and_an_unnamed_one_forbids_any_claim():
     assert blind.grouped_by is None and blind.lift_high - blind.lift_low < named.lift_high - named.lift_low
 
 
+def test_a_late_column_with_a_few_values_for_each_arm_is_no_error(helps):
+    found = certcb.learn(helps.assign(letter=2 * helps.arm + helps.member), **QUICK)
+    assert (found.finding, found.grouped_by) == ("unknown", "letter") and "letter" not in found.fitted.columns
+
+
 def test_a_treatment_that_helps_all_alike_goes_to_all(helps):
     found, whole = (certcb.learn(helps, prune=prune, **QUICK) for prune in (True, False))
     assert found.rules == ("always: 1",) and (found.finding, found.targeting) == ("better", "same")
