@@ -91,10 +91,10 @@ class Experiment:
     def _read_design(self, rows: LoggedRows) -> None:
         """The weights and the groups, which give no features, and the columns that the user vouches for."""
         sheet, options = rows.numerals.sheet, self._options
-        named = [*sheet.select(options.get("features")), *sheet.select(options.get("adjust"))]
-        if taken := [each.name for each in sheet.select(options.get("adjust")) if each in rows.taken]:
+        features, adjusted = sheet.select(options.get("features")), sheet.select(options.get("adjust"))
+        if taken := [each.name for each in adjusted if each in rows.taken]:
             raise InputError(f"{taken[0]!r} holds the action, its outcome or its chance, so --adjust cannot name it")
-        self._named = {each.name for each in named}
+        self._named = {each.name for each in (*features, *adjusted)}
         weight, cluster = (options.get("weight"), options.get("cluster"))
         if (weight is not None or cluster is not None) and self.design != "trial":
             raise InputError("--weight and --cluster are for a trial. If its chances were fixed, give --design trial")
@@ -104,18 +104,23 @@ class Experiment:
             column = sheet.require_single(sheet.column(str(cluster)))
             if (empty := column.among([""])).any():
                 raise sheet.error(column, empty, "names no group: fill it, or delete the row")
-            self._group_by(column)
+            self._group_by(column, groups_of(column))
         for column in [] if rows.sparse else sheet.columns:
             if column not in rows.taken and column.name not in self._named and is_rising_id(column, rows.numerals):
                 self._aside.add(column.name)
                 self.notes.append(f"{column.name!r} is set aside, since it looks like an ID. {_TO_USE}")
         if cluster is None and self.design == "trial" and not rows.sparse:
-            others = (each for each in sheet.columns if each not in rows.taken)
-            if whole := [each for each in others if drawn_whole(groups_of(each), self.rounds.played)]:
-                column = min(whole, key=lambda each: groups_of(each).max())
-                self.grouped_by = column.name
-                if groups_of(column).max() + 1 >= FEWEST_ROWS:
-                    self._group_by(column)
+            self._find_groups([each for each in sheet.columns if each not in rows.taken])
+
+    def _find_groups(self, columns: Sequence[Column]) -> None:
+        """Of the columns whose groups seem to have been drawn whole, take the one with the fewest."""
+        whole = {each: groups for each in columns if drawn_whole(groups := groups_of(each), self.rounds.played)}
+        if not whole:
+            return
+        column = min(whole, key=lambda each: whole[each].max())
+        self.grouped_by = column.name
+        if whole[column].max() + 1 >= FEWEST_ROWS:
+            self._group_by(column, whole[column])
 
     def _sampling(self, column: Column, numerals: Numerals) -> Floats:
         weights = numerals.required(column, "weight")
@@ -124,8 +129,7 @@ class Experiment:
         self._aside.update({column.name} - self._named)
         return weights[column.codes] / weights.max()
 
-    def _group_by(self, column: Column) -> None:
-        groups = groups_of(column)
+    def _group_by(self, column: Column, groups: Ints) -> None:
         if groups.max() + 1 < FEWEST_ROWS:
             raise InputError(
                 f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with "
