@@ -1,7 +1,9 @@
 """The true value of `learn`'s rule, beside that of EconML's `DRPolicyTree` at the same depth."""
 
 import warnings
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -12,34 +14,43 @@ from benchmarks.harness import Rows
 from certcb import learn
 from tests.certcb.evaluation.trials import COLUMNS, DESIGNS, POPULATION, trial, true_value
 
-ROWS, SEEDS = 6000, 12
+ROWS = 6000
+SHARED_SEEDS = range(12)
+MORE_SEEDS = range(1000, 1100)
+"""Twelve seeds leave a mean uncertain by several points. EconML is too slow for these."""
 
 
-def _one(design: str, seed: int) -> tuple[float, float]:
+def _ours(design: str, seed: int) -> float:
+    with threadpool_limits(1):
+        return true_value(design, learn(trial(design, ROWS, seed), seed=seed, **COLUMNS).fitted.predict(POPULATION))
+
+
+def _theirs(design: str, seed: int) -> float:
     from econml.policy import DRPolicyTree
     from sklearn.dummy import DummyClassifier
 
     log = trial(design, ROWS, seed)
     seen, everyone = (pd.get_dummies(frame[POPULATION.columns], dtype=float) for frame in (log, POPULATION))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        ours = learn(log, seed=seed, **COLUMNS).fitted.predict(POPULATION)
         peer = DRPolicyTree(max_depth=2, model_propensity=DummyClassifier(), random_state=seed)
-        theirs = peer.fit(log.outcome, log.arm, X=seen).predict(everyone)
-    return true_value(design, ours), true_value(design, theirs)
+        return true_value(design, peer.fit(log.outcome, log.arm, X=seen).predict(everyone))
+
+
+def _share(design: str, values: Iterable[float]) -> str:
+    """The mean share of the possible lift, and its standard error."""
+    means = DESIGNS[design](POPULATION)
+    constant, ideal = means.mean(axis=0).max(), means.max(axis=1).mean()
+    shares = (np.array(list(values)) - constant) / (ideal - constant)
+    return f"{shares.mean():.0%} ± {100 * shares.std(ddof=1) / len(shares) ** 0.5:.0f}"
 
 
 def measure() -> Rows:
     """Both have their defaults, but that EconML is told that the arms were drawn at random. It fits all the rows."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for design in (each for each in DESIGNS if "no effect" not in each and each != "helps everyone"):
-            means, values = DESIGNS[design](POPULATION), np.array(list(pool.map(_one, [design] * SEEDS, range(SEEDS))))
-            constant, ideal = means.mean(axis=0).max(), means.max(axis=1).mean()
-            gained = (values - constant) / (ideal - constant)
             yield {
                 "design": design,
-                "our value": f"{values[:, 0].mean():.4g}",
-                "EconML's": f"{values[:, 1].mean():.4g}",
-                "our share of the possible lift": f"{gained[:, 0].mean():.0%}",
-                "EconML's share": f"{gained[:, 1].mean():.0%}",
-                "seeds where it is ahead": f"{(values[:, 1] > values[:, 0]).sum()} of {SEEDS}",
+                "learn": _share(design, pool.map(partial(_ours, design), SHARED_SEEDS)),
+                "EconML": _share(design, pool.map(partial(_theirs, design), SHARED_SEEDS)),
+                "learn, on 100 more seeds": _share(design, pool.map(partial(_ours, design), MORE_SEEDS)),
             }

@@ -56,6 +56,17 @@ def listed_names(names: Names) -> tuple[str, ...]:
     return tuple(map(cell_text, names.split(",") if isinstance(names, str) else () if names is None else names))
 
 
+def action_index(name: Any, actions: Sequence[str], blame: str) -> int:
+    """The action with this name, or else the only one that differs from it in case or spacing alone."""
+    for text in (str(name), cell_text(name)):
+        if text in actions:
+            return actions.index(text)
+    alike = [at for at, action in enumerate(actions) if key_of(action) == key_of(name)]
+    if len(alike) != 1:
+        raise InputError(f"{blame}: {unknown_name_error('action', cell_text(name), actions)}")
+    return alike[0]
+
+
 def by_name(given: Any, actions: Sequence[str], flag: str) -> dict[int, Any]:
     """A value for each of some actions, by index. They come as a dict, or as `A=1,B=2` in one text or several."""
     if isinstance(given, Mapping):
@@ -67,13 +78,10 @@ def by_name(given: Any, actions: Sequence[str], flag: str) -> dict[int, Any]:
         pairs = [(name, value.strip()) for name, value in re.findall(r"(.+?)=([^=,]+)(?:,|$)", text)]
     found = {}
     for name, value in pairs:
-        exact = [at for at, action in enumerate(actions) if action == cell_text(name)]
-        alike = exact or [at for at, action in enumerate(actions) if key_of(action) == key_of(name)]
-        if len(alike) != 1:
-            raise InputError(f"{flag}: {unknown_name_error('action', cell_text(name), actions)}")
-        if alike[0] in found:
-            raise InputError(f"{flag} names {actions[alike[0]]!r} twice")
-        found[alike[0]] = value
+        index = action_index(name, actions, flag)
+        if index in found:
+            raise InputError(f"{flag} names {actions[index]!r} twice")
+        found[index] = value
     return found
 
 

@@ -227,9 +227,10 @@ def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> Fitt
 
 
 def _origin(data: dict[str, Any]) -> dict[str, Any]:
-    lists = [data.get("adjusted_for", []), *data.get("categories", {}).values()]
+    actions = [data.get("baseline", ""), data.get("best_action", "")]
+    lists = [actions, data.get("adjusted_for", []), *data.get("categories", {}).values()]
     if not all(isinstance(each, list) and all(isinstance(name, str) for name in each) for each in lists):
-        raise ValueError("its origin must list columns and categories as texts")
+        raise ValueError("its origin must give actions, columns and categories as texts")
     return data
 
 

@@ -18,6 +18,7 @@ from certcb.evaluation.judgement import Judgement, leaves_of, lift_of
 from certcb.evaluation.lift import Estimate, Judge
 from certcb.evaluation.prices import ActionCosts
 from certcb.evaluation.scores import Rounds, check_model, cross_fitted
+from certcb.evaluation.screening import screened, sound_features
 from certcb.storage import stored
 from certcb.workflows.reporting import report
 from certcb.workflows.rule_search import SIDE_SECONDS, RuleSearch
@@ -89,22 +90,27 @@ def learn(
     experiment = Experiment(log, only(TrialOptions, options), design, policy_class=asked)
     named = None if baseline is None else experiment.action_named(baseline, "the baseline")
     prices, (training, held_out) = ActionCosts.parse(options, experiment.actions), experiment.split(holdout, random)
-    features = experiment.sound_features(training)
+    covariates = experiment.covariates
+    features = sound_features(experiment, training)
     whole = prices.limiting(
         policy_class_of(_class_options(experiment, options), features.encoder.features, experiment.actions)
     )
     progress("fitting the outcome model", 0, 1)
     rounds, used = experiment.rounds[training], features.encoder
     if options.get("adjust") is not None:
-        used = experiment.adjusting([*_columns(used), *experiment.named], training)
+        used = covariates.adjusting([*_columns(used), *covariates.named], training)
     predicted, later = _predicted(experiment, used, training, held_out, model, random)
     scores = _choosing_scores(experiment, rounds, predicted) - prices.charged
     progress("fitting the outcome model", 1, 1)
-    search = RuleSearch(rounds, features, scores, experiment.encoded(features.encoder)[held_out], experiment.actions)
+    search = RuleSearch(rounds, features, scores, covariates.encoded(features.encoder)[held_out], experiment.actions)
     size = search.pruned(whole, random, time_limit, progress) if prune else whole
+    if search.stopped:
+        experiment.notes.append(
+            f"Cross-validation ran out of time at {search.stopped[0]}, and judged that size by the best rules so far."
+        )
     if size is not whole:
         experiment.notes.append(f"Cross-validation chose {size}, within {whole}. To search all of it, give --no-prune.")
-    uncut = experiment.features(training, every_threshold=True) if options.get("thresholds") == "all" else features
+    uncut = covariates.features(training, every_threshold=True) if options.get("thresholds") == "all" else features
     if uncut.uncut and oracle not in (None, "dp", "milp"):
         experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
     single = size is not whole and not size.depth
@@ -112,7 +118,7 @@ def learn(
         size, None if single else oracle, time_limit, uncut if uncut.uncut and not single else None
     )
     # A column that came after the action would take the action's effect out of the interval.
-    adjusting = experiment.adjusting([*fitted.columns, *experiment.named], training)
+    adjusting = covariates.adjusting([*fitted.columns, *covariates.named], training)
     if _columns(adjusting) != _columns(used):
         predicted, later = _predicted(experiment, adjusting, training, held_out, model, random)
     judge = Judge(experiment.rounds[held_out], later, experiment.design, experiment.limits, confidence, prices.charged)
@@ -168,11 +174,11 @@ def evaluate(
     named = None if baseline is None else experiment.action_named(baseline, "the baseline")
     given = {name: value for name, value in options.items() if value is not None}
     prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.actions)
-    experiment.played_by(fitted, experiment.encoded(fitted.encoder))
-    experiment.screened(fitted.encoder, may_set_aside=False)
+    experiment.played_by(fitted, experiment.covariates.encoded(fitted.encoder))
+    screened(experiment, fitted.encoder, may_set_aside=False)
     rounds, rows = experiment.rounds, np.arange(len(experiment.rounds))
-    allowed = [*fitted.columns, *origin.get("adjusted_for", ()), *experiment.named]
-    while not experiment.screened(adjusting := experiment.adjusting(allowed, rows), may_set_aside=True):
+    allowed = [*fitted.columns, *origin.get("adjusted_for", ()), *experiment.covariates.named]
+    while not screened(experiment, adjusting := experiment.covariates.adjusting(allowed, rows), may_set_aside=True):
         pass
     predicted, _ = _predicted(experiment, adjusting, rows, rows[:0], model, random)
     at_random = bool(origin.get("at_random")) or prices.budget is not None
@@ -210,7 +216,7 @@ def _columns(encoder: Encoder) -> list[str]:
 def _predicted(
     experiment: Experiment, encoder: Encoder, training: Ints, others: Ints, model: Any, random: np.random.RandomState
 ) -> tuple[Floats, Floats]:
-    contexts, rounds = experiment.encoded(encoder), experiment.rounds[training]
+    contexts, rounds = experiment.covariates.encoded(encoder), experiment.rounds[training]
     return cross_fitted(contexts[training], rounds, contexts[others], model, experiment.sign, random)
 
 
@@ -242,7 +248,7 @@ def _origin(
         "best_action": names[rivals.best],
         "at_random": rivals.at_random,
         "adjusted_for": _columns(adjusting),
-        "categories": experiment.categories(fitted.encoder),
+        "categories": experiment.covariates.categories(fitted.encoder),
         "action_cost": {name: str(cost) for name, cost in zip(names, prices.each, strict=True) if cost},
         "budget": str(prices.budget) if prices.budget is not None and any(prices.each) else None,
     }
@@ -257,7 +263,7 @@ def _judged(
     adjusting: Encoder,
     prices: ActionCosts,
 ) -> Judgement:
-    contexts, names, sign = experiment.encoded(fitted.encoder)[rows], experiment.actions, experiment.sign
+    contexts, names, sign = experiment.covariates.encoded(fitted.encoder)[rows], experiment.actions, experiment.sign
     played, baseline = experiment.played_by(fitted, contexts), rivals.baseline
     value, lift = judge.estimate(played), lift_of(judge, played, baseline, constant=not fitted.columns)
     low, high = sorted((sign * value.low + 0, sign * value.high + 0))

@@ -22,6 +22,7 @@ from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.evaluation.plans import PARTS, Plan
 from certcb.evaluation.prices import ActionCosts
+from certcb.evaluation.screening import sound_features
 from certcb.learners.call_log import CallLog
 from certcb.learners.cover.learner import SOLVE_SECONDS, Cover
 from certcb.learners.cover.mixture import Estimates, Mixture, Solve, fit_mixture
@@ -71,7 +72,7 @@ def plan(
         return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
     features, notes = _features(contexts, logs[-1], options, asked)
     domain, rows = _domain(
-        features, [each.encoded_as_known(features.encoder) for each in logs], actions, options, prices
+        features, [each.covariates.encoded_as_known(features.encoder) for each in logs], actions, options, prices
     )
     if why := Cover.why_unsuited(domain):
         raise InputError(why.replace("cover", "a plan", 1))
@@ -129,14 +130,14 @@ def _uniform(actions: tuple[str, ...]) -> Plan:
 def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass) -> tuple[Features, list[str]]:
     """The next batch's features. Without its people, a column that came after the action must first be set aside."""
     if contexts is None:
-        features = last.sound_features(np.arange(len(last.rounds)))
+        features = sound_features(last, np.arange(len(last.rounds)))
         if options.get("features"):
             return features, []
         return features, [
             "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
         ]
     sheet = read_sheet(contexts, (), options)
-    logged = {key_of(name) for name in last.taken}
+    logged = {key_of(name) for name in last.covariates.taken}
     taken = [column for column in sheet.columns if key_of(column.name) in logged]
     return choose_features(Numerals(sheet, options.get("decimal")), taken, options, whole=asked.columns), sheet.notes
 

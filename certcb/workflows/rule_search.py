@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,13 +31,17 @@ _CAUTION = 0.25
 
 @dataclass(frozen=True, eq=False)
 class RuleSearch:
-    """The training `rounds`, their `features` and `scores`, and the features of the rows that are `held_out`."""
+    """The training `rounds`, their `features` and `scores`, and the features of the rows that are `held_out`.
+
+    `stopped` gains each class in which a quick search ran out of time.
+    """
 
     rounds: Rounds
     features: Features
     scores: Floats
     held_out: Bits
     actions: tuple[str, ...]
+    stopped: list[PolicyClass] = field(default_factory=list)
 
     def best(
         self, policy_class: PolicyClass, oracle: OracleLike | None, time_limit: float | None, uncut: Features | None
@@ -65,9 +69,12 @@ class RuleSearch:
             oracle, found = choose_oracle(None, domain), []
             for part in parts:
                 costs = self._costs(part).merged(index, len(domain.contexts))
-                if (policy := solve_with(oracle, domain, costs, seconds).policy) is None:
+                answer = solve_with(oracle, domain, costs, seconds)
+                if answer.status == "time_limit":
+                    self.stopped.append(policy_class)
+                if answer.policy is None:
                     return []
-                found.append(policy)
+                found.append(answer.policy)
             return found
         return []
 

@@ -20,8 +20,6 @@ from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript
 
-_PRICES = ("action_cost", "budget")
-
 
 def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None = None) -> Log:
     """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
@@ -51,7 +49,7 @@ def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None 
 
 def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
     """A transcript as a log."""
-    if stray := [name for name, value in options.items() if value is not None and name not in _PRICES]:
+    if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
     recorder, regret = LogRecorder(), RunRegret(transcript.header.domain.shape[1])
     for record in transcript.rounds():

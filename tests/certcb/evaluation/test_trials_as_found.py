@@ -1,5 +1,7 @@
 """`learn` on trials with the faults that real ones have."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -203,3 +205,41 @@ def test_bad_options_are_refused(cli, helps, extra, message):
     helps[:200].to_csv("log.csv", index=False)
     refused = cli("learn", "log.csv", *FLAGS, *extra)
     assert refused.status == 2 and message in refused.err
+
+
+def test_a_row_with_no_group_is_refused(cli):
+    log, _ = awkward_trial("20 groups", "no effect", 300, 0)
+    log.assign(shop=log.shop.mask(log.index == 4)).to_csv("log.csv", index=False)
+    refused = cli("learn", "log.csv", *FLAGS, "--cluster", "shop")
+    assert refused.status == 2 and "line 6" in refused.err and "names no group" in refused.err
+
+
+def test_a_vowpal_wabbit_log_has_no_words_to_score(cli, tmp_path):
+    (tmp_path / "log.vw").write_text("1:0:0.5 | a\n2:1:0.5 | b\n" * 10)
+    refused = cli("learn", "log.vw", "--success", "cured")
+    assert refused.status == 2 and "--success is for a table" in refused.err
+
+
+@pytest.mark.parametrize(
+    "damage", [{"adjusted_for": "age"}, {"categories": {"region": [1]}}, {"categories": []}, {"baseline": ["0"]}]
+)
+def test_a_rule_whose_origin_is_damaged_is_refused(tmp_path, helps, damage):
+    saved = certcb.learn(helps[:200], **QUICK).fitted.to_json()
+    (tmp_path / "rule.json").write_text(json.dumps(saved | {"origin": saved["origin"] | damage}))
+    with pytest.raises(certcb.InputError, match="the saved rule is damaged"):
+        certcb.load_policy(tmp_path / "rule.json")
+
+
+def test_a_few_held_out_groups_that_agree_by_luck_show_no_gain():
+    shops = np.repeat(np.arange(18), 30)
+    log = pd.DataFrame({"shop": shops, "arm": shops % 2, "kind": np.arange(540) % 2})
+    options = {"action": "arm", "reward": "y", "propensity": 0.5, "cluster": "shop", "baseline": 0}
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        levels = 10 * random.integers(2, size=18)
+        assert certcb.learn(log.assign(y=levels[shops] + random.random(540)), **options).finding != "better"
+
+
+def test_a_search_for_the_size_that_runs_out_of_time_says_so(young):
+    assert "Cross-validation ran out of time" in said(certcb.learn(young, policy="tree:5", time_limit=0.3, **COLUMNS))
+    assert "ran out of time" not in said(certcb.learn(young, **QUICK))

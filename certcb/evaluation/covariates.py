@@ -1,0 +1,115 @@
+"""The columns of a log that may be used, and the features that some of its rows alone would give."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from certcb._support.options import TrialOptions
+from certcb.data.encoder import EXACT, Encoder, category
+from certcb.data.features import Features, choose_features
+from certcb.data.logs.rows import LoggedRows
+from certcb.data.numerals import Numerals
+from certcb.data.sheet import key_of
+from oracles._support.arrays import Bits, Ints
+from oracles._support.errors import InputError
+
+_MOST_SEEN = 500
+_TO_USE = "Name it in --features to use it."
+
+
+class Covariates:
+    """A table's columns, or the fixed features of a transcript. Those in `aside` give no features.
+
+    The class is built on the columns in `whole`, and the user vouches for those that are `named`.
+    """
+
+    def __init__(self, source: LoggedRows | Features, options: TrialOptions, whole: Sequence[str]) -> None:
+        self._options, self.whole = options, whole
+        self.aside, self.named = set[str](), list[str]()
+        self._encodings: dict[Encoder, Bits] = {}
+        if isinstance(source, Features):
+            self._rows, self._fixed = None, source
+            return
+        self._rows, sheet = source, source.numerals.sheet
+        features, adjusted = sheet.select(options.get("features")), sheet.select(options.get("adjust"))
+        if taken := [each.name for each in adjusted if each in source.taken]:
+            raise InputError(f"{taken[0]!r} holds the action, its outcome or its chance, so --adjust cannot name it")
+        self.named = sorted({each.name for each in (*features, *adjusted)})
+
+    def set_aside(self, column: str, why: str) -> str:
+        """Stop using a column. Gives a note that says so."""
+        self.aside.add(column)
+        return f"{column!r} is set aside, since it {why}. {_TO_USE}"
+
+    @property
+    def all_known(self) -> bool:
+        """A learner's own log has only what it knew when it chose."""
+        return self._rows is None or self._rows.sparse
+
+    @property
+    def taken(self) -> list[str]:
+        """The columns that hold the action, its outcome and its chance."""
+        return [column.name for column in self._rows.taken] if self._rows else []
+
+    def features(self, rows: np.ndarray, every_threshold: bool = False) -> Features:
+        """The features that these rows alone would give, on those rows. Whether a column is an ID is told from all."""
+        if self._rows is None:
+            return Features(self._fixed.encoder, self._fixed.contexts[rows])
+        given, numerals = self._options.get("thresholds"), self._rows.numerals
+        options: Any = {**self._options, "thresholds": None if given == "all" and not every_threshold else given}
+        taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
+        if options.get("features") is not None:
+            options["features"] = [
+                each.name for each in numerals.sheet.select(options["features"]) if each.name not in self.aside
+            ]
+        return choose_features(numerals, taken, options, rows=rows, whole=self.whole)
+
+    def adjusting(self, columns: Sequence[str], rows: Ints) -> Encoder:
+        """The outcome model's features, as these rows give them for those of the `columns` that may be used."""
+        if self._rows is None or self.all_known:
+            return self.features(rows).encoder
+        sheet = replace(self._rows.numerals.sheet, notes=[])
+        barred = {*self.aside, *self.taken, *(each.name for each in sheet.select(self._options.get("ignore")))}
+        keys = set(map(key_of, columns))
+        names = [each.name for each in sheet.columns if key_of(each.name) in keys and each.name not in barred]
+        options: Any = {**self._options, "features": names}
+        if options.get("thresholds") == "all":
+            del options["thresholds"]
+        return choose_features(Numerals(sheet, self._rows.numerals.decimal), (), options, rows=rows).encoder
+
+    def categories(self, encoder: Encoder) -> dict[str, list[str]]:
+        """The values that the log has in each column of categories that these features ask about."""
+        if self._rows is None or self.all_known:
+            return {}
+        asked = {each.column: each.reading == EXACT for each in encoder.questions if each.kind == "equals"}
+        sheet = self._rows.numerals.sheet
+        seen = {name: {category(cell, exact) for cell in sheet.column(name).cells} for name, exact in asked.items()}
+        return {name: sorted(values) for name, values in seen.items() if len(values) <= _MOST_SEEN}
+
+    def encoded_as_known(self, encoder: Encoder) -> Bits:
+        """The same as `encoded`, except that a column which the log does not have is empty in every row."""
+        if self._rows is None:
+            return self.encoded(encoder)
+        present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
+        known = [at for at, each in enumerate(encoder.questions) if key_of(each.column) in present]
+        empty = encoder.encode(dict.fromkeys(each.column for each in encoder.questions))
+        contexts = np.tile(empty, (len(self._rows.propensities), 1))
+        contexts[:, known] = self.encoded(replace(encoder, questions=tuple(encoder.questions[at] for at in known)))
+        return contexts
+
+    def encoded(self, encoder: Encoder) -> Bits:
+        """Any features, on all the rows."""
+        if encoder not in self._encodings:
+            self._encodings[encoder] = self._encode(encoder)
+        return self._encodings[encoder]
+
+    def _encode(self, encoder: Encoder) -> Bits:
+        if self._rows is not None:
+            numerals = self._rows.numerals
+            return encoder.encode_sheet(Numerals(numerals.sheet.without(encoder.missing), numerals.decimal))
+        own = self._fixed.encoder.features
+        if absent := [name for name in encoder.features if name not in own]:
+            raise InputError(f"the rule asks whether {absent[0]}, and the transcript has no such feature")
+        return self._fixed.contexts[:, [own.index(name) for name in encoder.features]]
