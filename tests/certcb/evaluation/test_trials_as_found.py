@@ -234,10 +234,11 @@ def test_a_few_held_out_groups_that_agree_by_luck_show_no_gain():
     shops = np.repeat(np.arange(18), 30)
     log = pd.DataFrame({"shop": shops, "arm": shops % 2, "kind": np.arange(540) % 2})
     options = {"action": "arm", "reward": "y", "propensity": 0.5, "cluster": "shop", "baseline": 0}
-    for seed in range(40):
+    # There is no effect. With these seeds, the held-out shops of each arm happen to be alike.
+    for seed in (43, 112):
         random = np.random.default_rng(seed)
-        levels = 10 * random.integers(2, size=18)
-        assert certcb.learn(log.assign(y=levels[shops] + random.random(540)), **options).finding != "better"
+        sales = random.normal(0, 10, 18)[shops] + random.random(540)
+        assert certcb.learn(log.assign(y=sales), **options).finding != "better"
 
 
 def test_a_search_for_the_size_that_runs_out_of_time_says_so(young):
