@@ -8,6 +8,7 @@ from benchmarks.harness import DATA
 
 NAMES = (
     "trees",
+    "deep",
     "formulations",
     "models",
     "runs",

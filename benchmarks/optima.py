@@ -24,7 +24,7 @@ def known_problems(name: str = "optima.csv") -> list[tuple[Table, dict[str, Any]
         if row["constraint"]:
             flag, value = row["constraint"].split()
             options[flag[2:].replace("-", "_")] = int(value) if value.isdigit() else value
-        problems.append((table, options, int(row["optimum"])))
+        problems.append((table, options, int(row.get("optimum") or row["value"])))
     return problems
 
 

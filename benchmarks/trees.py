@@ -1,6 +1,7 @@
 """`dp` against STreeD, from rows in memory to an optimal tree, on one core and on two."""
 
 from cProfile import Profile
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from statistics import geometric_mean
@@ -17,17 +18,23 @@ from oracles.search.dp import warm_up
 FILES = ("tic-tac-toe", "primary-tumor", "vote", "hepatitis", "kr-vs-kp", "german-credit")
 
 
-def _streed(table: Table, depth: int, signed: bool) -> tuple[float, float, float]:
+def with_noise(table: Table) -> Table:
+    """The same rows with signed costs, like a playout's."""
+    return replace(table, values=np.random.RandomState(0).choice([-2.0, 0.0, 2.0], table.values.shape))
+
+
+def streed(table: Table, depth: int, signed: bool, leaves: int | None = None) -> tuple[float, float, float]:
     """Its time to fit, the part of that spent in C++, and its tree's total."""
     rows, costs = table.contexts.astype(np.int32), table.values
     kind = STreeDInstanceCostSensitiveClassifier if signed else STreeDClassifier
     # Its cost-sensitive class clamps negative costs.
     target = costs - costs.min(axis=1, keepdims=True) if signed else costs.argmin(axis=1).astype(np.int32)
-    seconds, model = timed(lambda: kind(max_depth=depth).fit(rows, target))
+    limits = {"max_depth": depth, "max_num_nodes": leaves and leaves - 1}
+    seconds, model = timed(lambda: kind(**limits).fit(rows, target))
     inner = seconds
     if seconds < 0.2:  # Beyond that, its Python wrapper's share is too small to matter.
         with Profile() as profile:
-            kind(max_depth=depth).fit(rows, target)
+            kind(**limits).fit(rows, target)
         inner = min(seconds, max(entry.inlinetime for entry in profile.getstats() if "_solve" in str(entry.code)))
     return seconds, inner, costs[np.arange(len(rows)), model.predict(rows)].sum()
 
@@ -38,11 +45,8 @@ def measure() -> Rows:
     labelled = [read_table(DATA / f"{name}.csv", label="label") for name in FILES]
     for signed, depth in product((False, True), (2, 3, 4)):
         results = []
-        for table in labelled:
-            if signed:
-                noise = np.random.RandomState(0).choice([-2.0, 0.0, 2.0], table.values.shape)
-                table = Table(table.name, table.features, table.actions, table.contexts, noise, table.scale)
-            fit, inner, optimum = _streed(table, depth, signed)
+        for table in map(with_noise, labelled) if signed else labelled:
+            fit, inner, optimum = streed(table, depth, signed)
             ours = []
             for threads in (1, 2):
                 numba.config.NUMBA_NUM_THREADS = threads

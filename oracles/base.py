@@ -73,6 +73,8 @@ class BaseOracle(ABC):
 
     engine = "reference"
     """What finds its answers."""
+    needs_head_start = False
+    """Whether, when its time runs out, it may have a worse policy than the best of one level less."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
@@ -188,3 +190,8 @@ class BaseOracle(ABC):
 def deadline_in(seconds: float | None) -> float:
     """The time on the `perf_counter` clock at which a limit runs out."""
     return math.inf if seconds is None else perf_counter() + seconds
+
+
+def seconds_until(deadline: float) -> float | None:
+    """The time limit that ends then. It is positive even if the time is up."""
+    return None if deadline == math.inf else max(deadline - perf_counter(), 1e-6)

@@ -10,7 +10,7 @@ import numpy as np
 from oracles._support.arrays import Bits, Floats, Ints, distinct_rows
 from oracles._support.errors import InputError
 from oracles._support.progress import Progress, silent
-from oracles.classes.base import Condition, Policy, satisfied
+from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import Branching
 from oracles.classes.models.compiled import CompiledModel
@@ -139,7 +139,13 @@ class Domain:
             return contexts[:, :0]
         if self.both_sides:
             return contexts
-        return np.column_stack([satisfied(contexts, test) for test in self.tests])
+        features, values = self._literals
+        signed = np.hstack([~contexts, contexts])
+        columns = (features + len(self.features) * values).T
+        outcomes = signed.take(columns[0], axis=1)
+        for literals in columns[1:]:
+            outcomes &= signed.take(literals, axis=1)
+        return outcomes
 
     def outcomes_of(self, context: Bits) -> Bits:
         """The same for one context, quickly."""

@@ -25,9 +25,11 @@ class Oracle(ABC):
 
     Set `exact` to false if it may miss the optimum. Otherwise `solve` takes its word, with the evidence `declared`,
     and the audit of a run refutes it if a reference solver shows that its answer was not optimal.
+    Before each call, `time_limit` is set to the seconds that it may take, or to None.
     """
 
     exact: ClassVar[bool] = True
+    time_limit: float | None = None
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
@@ -57,6 +59,7 @@ class PluggedOracle(BaseOracle):
         if force is not None:
             costs[force] -= 2 * self._magnitude + 1
         with blamed(self._name):
+            self._own.time_limit = time_limit
             given = self._own.minimise(costs)
         policy = self._member(given)
         if force is not None and self._actions_of(policy)[force[0]] != force[1]:

@@ -1,15 +1,18 @@
 """Oracles by name. Each is imported when asked for, since Pyomo and Numba are slow to load."""
 
+import math
 import re
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
 from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.errors import InputError, unknown_name_error
+from oracles._support.errors import InputError, TooLargeError, unknown_name_error
 from oracles._support.plugins import is_reference, name_of, subclass_of
+from oracles.anytime import OversizedOracle
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
+from oracles.search.routes import Route, route_of
 
 OracleLike = str | type[Oracle]
 
@@ -53,11 +56,30 @@ class OracleChoice:
             return PluggedOracle(domain, kind, self.name)
         return kind(domain) if self.solver is None else kind(domain, self.solver)
 
+    def route(self, domain: Domain, seconds: float | None = None) -> Route | None:
+        """Which of `model`, `prices` and `dp` would take one query of trees or lists, if any would."""
+        if self.name not in ("milp", "dp") or self.own or not domain.has_tests:
+            return None
+        if self.name == "dp":
+            return "dp" if domain.policy_class.constraints.only_leaves else "prices"
+        return route_of(domain, self.solver, seconds or math.inf)
+
+    def build_for_one_query(self, domain: Domain, seconds: float | None) -> BaseOracle:
+        """The same, but `dp` also takes a class that is too large on the worst costs, since most are far easier."""
+        route = self.route(domain, seconds)
+        if route == "dp":
+            from oracles.search.dp.oracle import DynamicOracle, check_tests
+
+            check_tests(domain, seconds or math.inf)
+            return DynamicOracle(domain)
+        return self.build(domain)
+
 
 def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:
     """The oracle that a caller named. With None it is the fastest exact one: `dp` where that applies, or `milp`."""
     if given is None:
-        given = "milp" if solver or domain is None or domain.model or domain.policy_class.constraints else "dp"
+        suits_dp = domain is not None and not domain.model and domain.policy_class.constraints.only_leaves
+        given = "dp" if suits_dp and not solver else "milp"
     if solver is not None and given != "milp":
         raise InputError("--solver applies to --oracle milp only")
     if isinstance(given, str) and (given in ORACLES or re.fullmatch(r"slack:\d{1,9}", given)):
@@ -75,4 +97,10 @@ def make_oracle(domain: Domain, name: OracleLike = DEFAULT_ORACLE, *, solver: st
         name: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` as a class or as `module:Name`.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
     """
-    return choose_oracle(name, domain, solver).build(domain)
+    choice = choose_oracle(name, domain, solver)
+    try:
+        return choice.build(domain)
+    except TooLargeError as refusal:
+        if not domain.has_tests:
+            raise
+        return OversizedOracle(domain, choice.build_for_one_query, refusal)

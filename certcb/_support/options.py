@@ -149,7 +149,7 @@ _SWEEP = "What to vary"
 class SweepOptions(TypedDict, total=False):
     """The axes of `hardness`. One with a single value is held fixed, and one with several is swept."""
 
-    policy: Annotated[object, Flag(_SWEEP, "CLASS,...", "Classes, such as tree:2,list:3,monotone:f0,f1.")]
+    policy: Annotated[object, Flag(_SWEEP, "CLASS,...", "Classes, such as tree:2,list:3,monotone:f0,f1,scorecard.")]
     feature_count: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of features.")]
     rows: Annotated[object, Flag(_SWEEP, "N,...", "Numbers of rows.")]
     actions: Annotated[object, Flag(_SWEEP, "K,...", "Numbers of actions.")]
@@ -157,7 +157,8 @@ class SweepOptions(TypedDict, total=False):
     elapsed: Annotated[object, Flag(_SWEEP, "SHARE,...", "How far through a real run to take the query.")]
     capacity: Annotated[object, Flag(_SWEEP, "SHARE,...", "Capacities for the first action.")]
     constraint: Annotated[
-        object, Flag(_SWEEP, "A,...", "none, max-leaves=N, max-features=N, min-leaf=SHARE or parity=GAP.")
+        object,
+        Flag(_SWEEP, "A,...", "none, max-leaves=N, max-features=N, min-leaf=SHARE, parity=GAP or max-actions=N."),
     ]
 
 

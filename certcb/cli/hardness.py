@@ -17,19 +17,24 @@ EXAMPLE = "certcb hardness --capacity 0.1,0.3,1 --methods path"
 def command(
     data: Annotated[Path | None, Argument(help="A table, to take the queries from a real run on it.")] = None,
     *,
-    family: Annotated[str | None, Option(metavar="A,B", help="Any of generated, run and set-cover.")] = None,
+    family: Annotated[
+        str | None, Option(metavar="A,B", help="Any of generated, run, set-cover, parity and models.")
+    ] = None,
     methods: Annotated[
-        str, Option(metavar="A,B", help="Any of flow, path, prices, dp and module:Name.")
-    ] = "flow,path,prices,dp",
+        str | None,
+        Option(metavar="A,B", help="flow, path, prices, dp, milp, greedy, a solver such as cbc, or module:Name."),
+    ] = None,
     seeds: options.Seeds = 2,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="A solve that takes longer has timed out.")] = 3.0,
     export: Annotated[bool, Option("--export", help="Write each instance as MPS and LP, with its optimum.")] = False,
     cross: Annotated[bool, Option("--cross", help="Try every pair of values on two swept options.")] = False,
+    suite: Annotated[bool, Option("--suite", help="Rank the methods on a fixed set of instances.")] = False,
     chosen: HardnessOptions,
     reading: TableOptions,
     as_json: options.Json = False,
 ) -> None:
     """Find what makes the oracle hard. An option with one value holds it fixed; one with several is swept."""
+    from certcb.evaluation.profiles import ranking
     from certcb.evaluation.summaries import hardness_table
     from certcb.studies.hardness import hardness
 
@@ -43,8 +48,9 @@ def command(
             time_limit=time_limit,
             export=export,
             cross=cross,
+            suite=suite,
             progress=advance,
             command=command_line(),
             **chosen,
         )
-    studies.say_study(study, hardness_table, as_json)
+    studies.say_study(study, ranking if suite else hardness_table, as_json)

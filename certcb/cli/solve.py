@@ -69,7 +69,8 @@ def command(
     if as_json:
         say_json(solution.to_json())
     else:
-        _summarise(solution, table.name, len(table.contexts), "reward" if table.scale.reward else "cost")
+        total = "reward" if table.scale.reward else "cost"
+        _summarise(solution, table.name, len(table.contexts), total, limited=time_limit is not None)
         if certificate:
             optimal = solution.status == "optimal"
             checker = "viprchk" if certificate.suffix.lower() == ".vipr" else "certcb audit"
@@ -87,7 +88,7 @@ def _stopping_at_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
+def _summarise(solution: "Solution", name: str, rows: int, total: str, limited: bool) -> None:
     over = "" if solution.policy_class.endswith("--thresholds all") else f" over {len(solution.features)} features"
     say(f"{name}: {solution.policy_class}{over}, by {solution.engine} in {solution.seconds:.2g} s\n")
     say_rules(solution.rules or ["(no policy was found in time)"])
@@ -99,6 +100,8 @@ def _summarise(solution: "Solution", name: str, rows: int, total: str) -> None:
         say(f"Status: optimal{among}, {_HOW[solution.evidence]}")
         return
     why = "the time limit was reached" if solution.status == "time_limit" else "the gap is still open"
+    if solution.status == "time_limit" and not limited:
+        why = "a class this large gets a minute, unless --time-limit gives more"
     bound = "" if solution.bound is None else f" No policy{among} does better than {_total(solution.bound)}."
     explain(f"Status: not shown to be optimal, since {why}.{bound} (Evidence: {solution.evidence}.)")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from certcb.cli.output import complain, say, say_json
+from certcb.cli.output import complain, explain, say, say_json
 
 if TYPE_CHECKING:
     from certcb.studies.study import Study
@@ -23,4 +23,7 @@ def say_study(study: "Study", summarise: Callable[[Sequence[Any]], list[dict[str
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         say("  ".join(map(str.ljust, line, widths)).rstrip())
+    if study.findings:
+        say()
+        explain(" ".join(study.findings))
     say(f"\nresults.csv and report.html are in {study.folder}")

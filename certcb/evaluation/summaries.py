@@ -96,7 +96,7 @@ def _spelled(fit: tuple[float, float] | None) -> str:
 
 def median_seconds(rows: Sequence[Row]) -> float:
     """The median time, which is infinite if the time-outs reach the middle."""
-    return float(np.median([np.inf if row["censored"] else row["seconds"] for row in rows]))
+    return float(np.median([np.inf if row["seconds"] is None else row["seconds"] for row in rows]))
 
 
 def hardness_table(rows: Sequence[Row]) -> list[Row]:
@@ -111,6 +111,8 @@ def hardness_table(rows: Sequence[Row]) -> list[Row]:
             seconds, timed_out = median_seconds(group), sum(row["censored"] for row in group)
             line = {"family": family, "varied": varied, "method": method}
             line["ms"] = "censored" if np.isinf(seconds) else figure(float(f"{1000 * seconds:.2g}"))
+            if all(row["status"] == "too_large" for row in group):
+                line["ms"] = "too large"
             line["time-outs"] = f"{timed_out} of {len(group)}"
             for name in ("model_columns", "root_gap", "nodes", "iterations", "certificate_bytes"):
                 known = [row[name] for row in group if row[name] is not None]

@@ -2,49 +2,89 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
-from certcb.evaluation import summaries
+from certcb.evaluation import profiles, summaries
 from certcb.evaluation.summaries import Row, grouped_by, mean_and_margin
 from certcb.reports.plots import COLOURS, plot
 from certcb.reports.render import render
 
 Picture = tuple[str, Markup, str]
-_METHOD_COLOURS = {"flow": COLOURS[1], "path": COLOURS[0], "dp": COLOURS[2], "prices": COLOURS[4]}
+_USUAL_METHODS = ("path", "flow", "dp", "milp", "prices", "greedy")
 
 
 def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     """The page of a stored study."""
-    rows, settings = study["rows"], study["settings"]
-    done = [row for row in rows if row["status"] != "failed"]
+    rows = study["rows"]
     failures = [f"{len(same)} cells failed: {why}" for (why,), same in grouped_by(rows, "error").items() if why]
-    if study["kind"] == "compare":
-        heading = f"Learners compared on {settings['data']}"
-        summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs. "
-        summary += " ".join(summaries.claim_sentences(rows))
-        pictures = list(comparison_pictures(done))
-        caption = "Means over seeds, with 95% intervals. A bound is shown only where it applies. "
-        caption += "Its claim is broken if a 95% lower limit on the expected regret is above it."
-        table = f"At {max(row['rounds'] for row in done):,} rounds", caption, summaries.regret_table(rows)
-    else:
-        heading = "What makes the oracle hard"
-        summary = (
-            f"There were {len(done):,} solves. {sum(row['censored'] for row in done)} reached the "
-            f"limit of {settings['time_limit']:g} s: those are censored, which means that their time is unknown."
-        )
-        pictures = list(hardness_pictures(done, settings["time_limit"]))
-        table = (
-            "All points",
-            "Medians over seeds. The root gap is the optimum less the LP bound. Kept is the share of the whole "
-            "model's variables that the prices left to search.",
-            summaries.hardness_table(rows),
-        )
-    values = {"heading": heading, "summary": summary, "pictures": pictures, "tables": [table], "failures": failures}
-    return render("study.html", page, title=study["kind"], study=study, **values)
+    parts = _comparison(rows, study["settings"]) if study["kind"] == "compare" else _hardness(rows, study["settings"])
+    return render("study.html", page, title=study["kind"], study=study, failures=failures, **parts)
+
+
+def _comparison(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
+    done = [row for row in rows if row["status"] != "failed"]
+    summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs."
+    caption = (
+        "Means over seeds, with 95% intervals. A bound is shown only where it applies. Its claim is broken if a 95% "
+        "lower limit on the expected regret is above it."
+    )
+    return {
+        "heading": f"Learners compared on {settings['data']}",
+        "summary": " ".join([summary, *summaries.claim_sentences(rows)]),
+        "pictures": list(comparison_pictures(done)),
+        "tables": [(f"At {max(row['rounds'] for row in done):,} rounds", caption, summaries.regret_table(rows))],
+    }
+
+
+def _hardness(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
+    done, limit = [row for row in rows if row["status"] != "failed"], settings["time_limit"]
+    counted = (
+        f"Of {len(done):,} solves, {sum(row['censored'] for row in done)} reached the limit of {limit:g} s. Those are "
+        "censored, which means that their time is unknown."
+    )
+    colours = _colours(rows)
+    profile = (
+        "Performance profiles",
+        plot(partial(_profiles, rows, colours), "times the fastest method's time", "share of instances solved", "x"),
+        "After Dolan and Moré: the share of its instances on which a method gave the optimum within so many times the "
+        "fastest time, with the building of its model. Higher and further left is better.",
+    )
+    summary = " ".join([*profiles.findings(rows), counted])
+    if "suite" in settings:
+        ranked = "The ranking", "By optima, then by best known values met, and then by time.", profiles.ranking(rows)
+        each = "Each instance", "A time is that of an optimum. Otherwise it shows the value found.", profiles.grid(rows)
+        heading = f"Oracles ranked on version {settings['suite']} of the suite"
+        return {"heading": heading, "summary": summary, "pictures": [profile], "tables": [ranked, each]}
+    caption = (
+        "Medians over seeds. The root gap is the optimum less the LP bound. Kept is the share of the whole model's "
+        "variables that the prices left to search."
+    )
+    return {
+        "heading": "What makes the oracle hard",
+        "summary": summary,
+        "pictures": [profile, *hardness_pictures(done, limit, colours)],
+        "tables": [("All points", caption, summaries.hardness_table(rows))],
+    }
+
+
+def _colours(rows: Sequence[Row]) -> dict[str, str]:
+    methods = dict.fromkeys([*_USUAL_METHODS, *(row["method"] for row in rows)])
+    return dict(zip(methods, cycle(COLOURS)))
+
+
+def _profiles(rows: Sequence[Row], colours: dict[str, str], axes: Any) -> None:
+    ratios = profiles.time_ratios(rows)
+    end = 2 * max((ratio for each in ratios.values() for ratio in each if ratio < np.inf), default=1)
+    for method, own in ratios.items():
+        solved = [ratio for ratio in own if ratio < np.inf]
+        shares = np.array([*range(len(solved) + 1), len(solved)]) / len(own)
+        axes.step([1, *solved, end], shares, where="post", color=colours[method], label=method)
+    axes.set_ylim(-0.03, 1.03)
 
 
 def comparison_pictures(rows: Sequence[Row]) -> Iterator[Picture]:
@@ -90,7 +130,7 @@ def _growth(rows: Sequence[Row], axis: str, axes: Any) -> None:
     axes.set_xticks(sorted({row[axis] for row in rows}))
 
 
-def hardness_pictures(rows: Sequence[Row], time_limit: float) -> Iterator[Picture]:
+def hardness_pictures(rows: Sequence[Row], time_limit: float, colours: dict[str, str]) -> Iterator[Picture]:
     """Time along each sweep, and how often a capacity makes the LP fractional."""
     for (family, sweep), group in grouped_by(rows, "family", "sweep").items():
         if across := group[0].get("across"):
@@ -98,7 +138,7 @@ def hardness_pictures(rows: Sequence[Row], time_limit: float) -> Iterator[Pictur
                 picture = plot(partial(_grid, same, sweep, across, time_limit), sweep, across)
                 yield f"{family}: {method}", picture, "Median milliseconds to solve. A darker square is slower."
             continue
-        picture = plot(partial(_times, group, sweep, time_limit), sweep, "milliseconds to solve", log="y")
+        picture = plot(partial(_times, group, sweep, time_limit, colours), sweep, "milliseconds to solve", log="y")
         yield f"{family}: {sweep}", picture, "A dot per seed, and a line through the medians. A triangle is a time-out."
         solved = [row for row in group if row["method"] == "path" and row["root_gap"] is not None]
         if sweep == "capacity" and solved:
@@ -106,14 +146,14 @@ def hardness_pictures(rows: Sequence[Row], time_limit: float) -> Iterator[Pictur
             yield f"{family}: where the path LP turns fractional", picture, "With no capacity, it is always integral."
 
 
-def _times(rows: Sequence[Row], sweep: str, time_limit: float, axes: Any) -> None:
+def _times(rows: Sequence[Row], sweep: str, time_limit: float, colours: dict[str, str], axes: Any) -> None:
     values = list(dict.fromkeys(row[sweep] for row in rows))
     for (method,), group in grouped_by(rows, "method").items():
-        points, colour = grouped_by(group, sweep), _METHOD_COLOURS.get(method, COLOURS[3])
+        points, colour = grouped_by(group, sweep), colours[method]
         medians = [1000 * summaries.median_seconds(same) for same in points.values()]
         axes.plot([values.index(value) for (value,) in points], medians, color=colour, label=method)
         for row in group:
-            seconds, marker = (time_limit, "^") if row["censored"] else (row["seconds"], ".")
+            seconds, marker = (time_limit, "^") if row["seconds"] is None else (row["seconds"], ".")
             axes.plot(
                 values.index(row[sweep]),
                 1000 * seconds,
@@ -121,7 +161,8 @@ def _times(rows: Sequence[Row], sweep: str, time_limit: float, axes: Any) -> Non
                 color=colour,
                 fillstyle="none" if row["censored"] else "full",
             )
-    axes.set_xticks(range(len(values)), list(map(str, values)), rotation=20 * (sweep == "constraint"))
+    labels = [str(value).partition(":f")[0] for value in values]
+    axes.set_xticks(range(len(values)), labels, rotation=20 if sweep == "constraint" else 0)
 
 
 def _grid(rows: Sequence[Row], sweep: str, across: str, time_limit: float, axes: Any) -> None:

@@ -1,8 +1,9 @@
-"""The queries of the hardness laboratory: generated ones, a real run's, and ones that encode set cover."""
+"""The queries of the hardness laboratory: planted trees and parities, a real run's, and set cover."""
 
 from collections import deque
 from collections.abc import Mapping
 from itertools import combinations, islice
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ from oracles.domain import Domain
 from proofs.transcript.sampler import stream
 
 RUN_ROUNDS = 4000
-CONSTRAINTS = ("none", "max-leaves=N", "max-features=N", "min-leaf=SHARE", "parity=GAP")
+CONSTRAINTS = ("none", "max-leaves=N", "max-features=N", "min-leaf=SHARE", "parity=GAP", "max-actions=N")
+_PARITY_BITS = 3
+_MOST_COVERS = 200_000
 
 
 def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -> dict[str, Any]:
@@ -48,13 +51,14 @@ def query_of(
     if cell["family"] == "run":
         table = table or penguins(thresholds=1)
         return _domain(cell, table.contexts, table.features, table.actions)[0], _from_run(table, cell), None
-    covering = cell["family"] == "set-cover"
-    contexts, costs = (_set_cover if covering else _generated)(stream(cell["seed"]), cell)
+    generate = {"set-cover": _set_cover, "parity": _parity}.get(cell["family"], _generated)
+    contexts, costs = generate(stream(cell["seed"]), cell)
     features = tuple(f"f{at}" for at in range(contexts.shape[1]))
     domain, index = _domain(cell, contexts, features, tuple(f"a{at}" for at in range(costs.shape[1])))
-    policy_class = domain.policy_class
-    reduces = covering and domain.has_tests and not policy_class.constraints and policy_class.width == 1
-    known = least_uncovered(contexts[:-1], policy_class.depth) if reduces else None
+    policy_class, known = domain.policy_class, None
+    is_plain = domain.has_tests and not policy_class.constraints and policy_class.width == 1
+    if generate is _set_cover and is_plain and comb(len(features), policy_class.depth) <= _MOST_COVERS:
+        known = least_uncovered(contexts[:-1], policy_class.depth)
     return domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known
 
 
@@ -71,6 +75,15 @@ def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
     labels = np.where(contexts[:, 0], 1 + contexts[:, -1], 0) % actions
     entries = np.eye(actions, dtype=np.int64)[random.randint(actions, size=rows)] * random.choice([-2, 2], (rows, 1))
     return contexts, np.where(random.rand(rows, 1) < cell["noise"], entries, labels[:, None] != np.arange(actions))
+
+
+def _parity(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
+    """The label is the parity of three hidden features, or with chance `noise` is a coin's. No one test gains."""
+    rows, count = cell["rows"], cell["feature_count"]
+    contexts = random.rand(rows, count) < 0.5
+    planted = contexts[:, random.permutation(count)[:_PARITY_BITS]].sum(axis=1) % 2
+    labels = np.where(random.rand(rows) < cell["noise"], random.randint(2, size=rows), planted)
+    return contexts, (labels[:, None] != np.arange(2)).astype(np.int64)
 
 
 def _set_cover(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:

@@ -16,6 +16,7 @@ from typing import Any
 
 from certcb._support.options import ExecutionOptions
 from certcb._support.text import for_spreadsheet
+from certcb.evaluation.profiles import findings
 from certcb.evaluation.summaries import claim_sentences
 from certcb.reports.render import REPORT
 from certcb.reports.study_pages import write_study_page
@@ -50,8 +51,13 @@ class Study(Displayed):
         """The worst of the rows' results for their bounds: `broken`, `doubtful` or `not broken`."""
         return min(filter(None, (row.get("claim") for row in self.rows)), key=CLAIMS.index, default=None)
 
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What `hardness` found, in a sentence or two."""
+        return tuple(findings(self.rows)) if "method" in self.rows[0] else ()
+
     def _details(self) -> list[str]:
-        return claim_sentences(self.rows) if "learner" in self.rows[0] else []
+        return claim_sentences(self.rows) if "learner" in self.rows[0] else list(self.findings)
 
     def _main_fields(self) -> dict[str, object]:
         return {"folder": self.folder, "rows": len(self.rows)}

@@ -23,8 +23,10 @@ from oracles._support.errors import InputError
 from oracles._support.keywords import checks_keywords
 from oracles._support.progress import Progress, silent
 from oracles._support.validation import require_seconds
+from oracles.anytime import solve_in_time
 from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
 from oracles.classes.base import Policy
+from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
@@ -109,7 +111,7 @@ def solve(
             table.contexts, table.features, table.actions, options, progress, deadline_in(time_limit)
         )
         costs = ExactCosts.of(sign * table.values).merged(index, len(domain.contexts))
-        spent, method = perf_counter() - started, _method(choice, certificate, domain)
+        spent, method = perf_counter() - started, _method(choice, certificate, domain, time_limit)
         started = perf_counter() - spent
         answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)
         if answer.status == "infeasible":
@@ -131,19 +133,18 @@ def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
 
 
 def _method(
-    choice: OracleChoice, certificate: str | os.PathLike[str] | None, domain: Domain
+    choice: OracleChoice, certificate: str | os.PathLike[str] | None, domain: Domain, time_limit: float | None
 ) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
     """How to solve. Libraries are loaded and code is compiled here, off the clock."""
-    if choice.name == "milp":
-        from oracles.milp.selection import goes_by_prices
-
-        by_prices = goes_by_prices(domain, choice.solver)
-        if choice.solver:
-            import_module("oracles.programs.other_solvers")
-    else:
-        by_prices = bool(domain.policy_class.constraints)
-    if by_prices or not (choice.own or choice.name == "milp"):
-        import_module("oracles.search.priced.oracle" if by_prices else "oracles.search.dp").warm_up()
+    route = choice.route(domain, time_limit)
+    if choice.name == "milp" and route != "dp":
+        import_module("oracles.milp.selection")
+    if choice.solver:
+        import_module("oracles.programs.other_solvers")
+    if route == "dp" or choice.name.startswith("slack:"):
+        import_module("oracles.search.dp").warm_up(deep=domain.policy_class != PolicyClass("tree", 2))
+    if route == "prices" or (route == "dp" and certificate is not None):
+        import_module("oracles.search.priced.oracle").warm_up()
     if certificate is None:
         return partial(solve_with, choice)
     path = Path(certificate)
@@ -160,9 +161,7 @@ def solve_with(
     choice: OracleChoice, domain: Domain, costs: ExactCosts, limit: float | None, watcher: Watcher | None = None
 ) -> Answer:
     """Build an oracle and solve, both within the limit. An optimum loses any test that gains nothing."""
-    started, oracle = perf_counter(), choice.build(domain)
-    oracle.watcher = watcher
-    answer = oracle.solve(costs, time_limit=limit and max(limit - (perf_counter() - started), 1e-6))
+    answer = solve_in_time(choice.build_for_one_query, domain, costs, None, limit, watcher)
     if answer.policy is None or answer.status != "optimal":
         return answer
     if (policy := pruned(domain, costs, answer.policy)) is answer.policy:

@@ -14,7 +14,7 @@ from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
-from oracles.search.thresholds.oracle import outcomes, solve_thresholds
+from oracles.search.thresholds.oracle import ThresholdOracle, outcomes
 
 
 def best_over_thresholds(
@@ -35,14 +35,18 @@ def best_over_thresholds(
     # A boolean feature is a column whose one threshold is "it holds".
     flags, names, rows = found.contexts.shape[1], list(found.uncut), len(found.contexts)
     columns = [*(~found.contexts).T.astype(np.uint8), *found.uncut.values()]
-    answer, tests = solve_thresholds(columns, costs, policy_class.depth, time_limit, watcher)
-    cuts = sorted(test for test in tests if test[0] >= flags)
-    places = [column if column < flags else flags + cuts.index((column, most)) for column, most in tests]
+    oracle = ThresholdOracle(columns, (rows, len(actions)), policy_class.depth)
+    oracle.watcher = watcher
+    answer = oracle.solve(costs, time_limit=time_limit)
+    assert answer.policy is not None
+    tests = {at: oracle.tests[at] for at in answer.policy.features_used()}
+    cuts = sorted(test for test in tests.values() if test[0] >= flags)
+    places = {at: test[0] if test[0] < flags else flags + cuts.index(test) for at, test in tests.items()}
     added = tuple(cut_at(names[column - flags], most, columns[column]) for column, most in cuts)
     encoder = replace(found.encoder, questions=found.encoder.questions + added)
     contexts = np.hstack([found.contexts, outcomes(columns, cuts, rows)])
     domain = Domain(policy_class, contexts, np.ones(rows, dtype=np.int64), encoder.features, actions)
-    policy = pruned(domain, costs, renumbered(answer.policy, dict(enumerate(places))))
+    policy = pruned(domain, costs, renumbered(answer.policy, places))
     played = policy.predict(contexts)
     answer = replace(answer, policy=policy, actions=played, value=costs.total(played))
     return answer, Features(encoder, contexts), f"{policy_class} --thresholds all"

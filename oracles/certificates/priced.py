@@ -7,15 +7,17 @@ What is left is listed, from the leaves up. `max_features` is ignored, which onl
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits
+from oracles._support.arrays import Bits, Ints
 from oracles._support.errors import TooLargeError
 from oracles.base import Force
+from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.graph import exact_product
 
@@ -197,6 +199,17 @@ class PriceChecker:
             self._check_clock()
             left, right = (first[start : start + step, :1] + second[:, 0] <= limit).nonzero()
             yield first[start + left] + second[right]
+
+
+def proof_by_prices(
+    domain: Domain, costs: np.ndarray, played: Ints, prices: Iterable[Fraction], force: Force | None, deadline: float
+) -> Prices | None:
+    """The prices as whole numbers, if they show in time that nothing costs less than the actions `played`."""
+    with suppress(TimeoutError, TooLargeError):
+        checker, value = PriceChecker(domain, costs), int(ExactCosts(costs).total(played))
+        rounded = checker.rounded(prices)
+        return rounded if checker.rules_out(value, rounded, force, deadline) else None
+    return None
 
 
 def _unbeaten(batches: Sequence[np.ndarray]) -> np.ndarray:

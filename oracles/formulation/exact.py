@@ -1,6 +1,5 @@
 """Closes the gap that rounding leaves, where costs have more digits or a wider range than a search can hold."""
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 from time import perf_counter
@@ -8,16 +7,17 @@ from time import perf_counter
 import numpy as np
 
 from oracles._support.errors import TooLargeError
-from oracles.base import Answer, BaseOracle, Force, deadline_in
+from oracles.base import Answer, BaseOracle, Force, deadline_in, seconds_until
 from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
+from oracles.domain import Domain
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
 
 PROOF_SECONDS = 60.0
 """How long a solve with no time limit seeks an exact proof, before it says that the gap is open."""
 
-_SMALL_CLASS = 200_000
+SMALL_CLASS = 200_000
 
 
 class ExactOracle(BaseOracle):
@@ -52,14 +52,13 @@ class ExactOracle(BaseOracle):
 
     def _proves_quickly(self, answer: Answer) -> bool:
         """Whether an exact proof is worth seeking for a gap that is only in the last digits."""
-        return self.domain.size <= _SMALL_CLASS
+        return self.domain.size <= SMALL_CLASS
 
     def _again(
         self, last: Answer, costs: ExactCosts, lower: ExactCosts, offset: Fraction, force: Force | None, deadline: float
     ) -> Answer:
         """The better policy and bound, after a solve of costs that with `offset` are nowhere above the real ones."""
-        left = None if deadline == math.inf else max(deadline - perf_counter(), 1e-6)
-        new = super()._solve(lower, force, left)
+        new = super()._solve(lower, force, seconds_until(deadline))
         if (bound := last.bound) is None or last.value is None or new.bound is None:
             return last
         if new.actions is not None and (value := costs.total(new.actions)) < last.value:
@@ -93,18 +92,23 @@ class ExactOracle(BaseOracle):
         """An optimum for Python's unbounded integers, or None if there is no way to one in time."""
         if self.domain.policy_class.constraints:
             return None
-        graph = PathGraph(self.domain)
-        if force is not None:
-            costs = costs.copy()
-            costs[force] -= costs.sum() + 1
-        prices, _, by_region = Objective(graph, costs, len(graph.choices)).prices()
-        best: dict[int, tuple[int, list[int]]] = {ANY: (0, [])}
-        # Cells are listed after those that lead to them.
-        for column, choice in reversed(list(enumerate(graph.choices))):
-            (left, before), (right, after) = (best[cell] for cell in choice.onward)
-            if choice.cell not in best or prices[column] + left + right <= best[choice.cell][0]:
-                best[choice.cell] = prices[column] + left + right, [column, *before, *after]
-        return graph.policy(best[0][1], by_region)
+        return exact_optimum(self.domain, costs, force)
+
+
+def exact_optimum(domain: Domain, costs: np.ndarray, force: Force | None) -> Policy:
+    """The best policy for integers of any size, by one pass over the cells of the whole model."""
+    graph = PathGraph(domain)
+    if force is not None:
+        costs = costs.copy()
+        costs[force] -= costs.sum() + 1
+    prices, _, by_region = Objective(graph, costs, len(graph.choices)).prices()
+    best: dict[int, tuple[int, list[int]]] = {ANY: (0, [])}
+    # Cells are listed after those that lead to them.
+    for column, choice in reversed(list(enumerate(graph.choices))):
+        (left, before), (right, after) = (best[cell] for cell in choice.onward)
+        if choice.cell not in best or prices[column] + left + right <= best[choice.cell][0]:
+            best[choice.cell] = prices[column] + left + right, [column, *before, *after]
+    return graph.policy(best[0][1], by_region)
 
 
 def _rounded_down(table: np.ndarray, denominator: int) -> ExactCosts:
@@ -118,14 +122,10 @@ def _accepted(answer: Answer) -> Answer:
 
 
 def _negligible(answer: Answer, excess: np.ndarray, denominator: int) -> bool:
+    """Whether a gap is only the last digits of real costs: far below both their usual and their least difference."""
     if answer.value is None or answer.bound is None:
         return False
-    return is_negligible(answer.value - answer.bound, excess, denominator)
-
-
-def is_negligible(gap: Fraction | int, excess: np.ndarray, denominator: int) -> bool:
-    """Whether a gap is only the last digits of real costs: far below both their usual and their least difference."""
     differences = np.sort(excess[excess > 0].astype(float))
     if denominator == 1 or not len(differences):
         return False
-    return gap * denominator <= min(1e-6 * np.median(differences), 1e-3 * differences[0])
+    return (answer.value - answer.bound) * denominator <= min(1e-6 * np.median(differences), 1e-3 * differences[0])

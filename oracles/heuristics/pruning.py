@@ -1,8 +1,7 @@
 """Takes out the splits and rules of a policy that gain nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,42 +15,36 @@ from oracles.domain import Domain
 
 def pruned(domain: Domain, costs: ExactCosts, policy: Policy) -> Policy:
     """A policy of the class that costs no more, and from which no one test can be dropped for free."""
-    if isinstance(policy, Leaf | Split) and not _may_lose_a_test(policy, domain.contexts, costs.numerators):
-        return policy
-    value = costs.total(policy.predict(domain.contexts))
-
-    def as_good(other: Policy) -> bool:
-        return costs.total(other.predict(domain.contexts)) <= value and domain.admits(other)
-
-    while simpler := next(filter(as_good, _simpler(policy)), None):
+    while simpler := next(filter(domain.admits, _simpler(policy, domain.contexts, costs)), None):
         policy = simpler
     return policy
 
 
-def _may_lose_a_test(tree: Tree, contexts: Bits, costs: np.ndarray) -> bool:
-    """Whether some split does no better than one of its sides would alone. One pass tells, and most have none."""
-    found = False
-
-    def paid(node: Tree, reached: np.ndarray) -> np.ndarray:
-        nonlocal found
-        if isinstance(node, Leaf):
-            return costs[:, node.action]
-        holds = contexts[:, node.feature]
-        no, yes = reached > holds, reached & holds
-        if_false, if_true = paid(node.if_false, no), paid(node.if_true, yes)
-        saved = if_false - if_true
-        found = found or saved.dot(yes) <= 0 or saved.dot(no) >= 0
-        return if_false - saved * holds
-
-    paid(tree, np.ones(len(contexts), dtype=bool))
-    return found
+def _simpler(policy: Policy, contexts: Bits, costs: ExactCosts) -> Iterable[Policy]:
+    """The policies with one test fewer that cost no more."""
+    if isinstance(policy, Split):
+        return _smaller_trees(policy, np.ones(len(contexts), dtype=bool), contexts, costs.numerators)[1]
+    if not isinstance(policy, DecisionList) or not policy.steps:
+        return ()
+    steps, value = policy.steps, costs.total(policy.predict(contexts))
+    shorter = [replace(policy, steps=steps[:at] + steps[at + 1 :]) for at in range(len(steps))]
+    shorter.append(DecisionList(steps[:-1], steps[-1].action))
+    return (each for each in shorter if costs.total(each.predict(contexts)) <= value)
 
 
-def _simpler(policy: Policy) -> Iterator[Any]:
-    if isinstance(policy, DecisionList) and (steps := policy.steps):
-        yield from (replace(policy, steps=steps[:at] + steps[at + 1 :]) for at in range(len(steps)))
-        yield DecisionList(steps[:-1], steps[-1].action)
-    elif isinstance(policy, Split):
-        yield from (policy.if_false, policy.if_true)
-        yield from (replace(policy, if_false=each) for each in _simpler(policy.if_false))
-        yield from (replace(policy, if_true=each) for each in _simpler(policy.if_true))
+def _smaller_trees(tree: Tree, reached: Bits, contexts: Bits, costs: np.ndarray) -> tuple[np.ndarray, list[Tree]]:
+    """What a subtree would cost in each row, and each way to swap one of its splits for a side that does as well."""
+    if isinstance(tree, Leaf):
+        return costs[:, tree.action], []
+    holds = contexts[:, tree.feature]
+    no, yes = reached > holds, reached & holds
+    if_false, smaller_false = _smaller_trees(tree.if_false, no, contexts, costs)
+    if_true, smaller_true = _smaller_trees(tree.if_true, yes, contexts, costs)
+    saved, smaller = if_false - if_true, list[Tree]()
+    if saved.dot(yes) <= 0:
+        smaller.append(tree.if_false)
+    if saved.dot(no) >= 0:
+        smaller.append(tree.if_true)
+    smaller += [Split(tree.feature, each, tree.if_true) for each in smaller_false]
+    smaller += [Split(tree.feature, tree.if_false, each) for each in smaller_true]
+    return if_false - saved * holds, smaller

@@ -21,6 +21,7 @@ from oracles.milp.prover import Prover
 from oracles.milp.selection import milp_oracle
 from oracles.programs.duality import Node
 from oracles.programs.vipr import to_vipr
+from oracles.search.routes import route_of
 
 
 class _File(NamedTuple):
@@ -41,7 +42,7 @@ def write_certificate(
     deadline = deadline_in(time_limit)
     # A model that is too large for VIPR is refused before any solve.
     prover = Prover(domain) if path.suffix.lower() == ".vipr" else None
-    oracle = milp_oracle(domain, solver)
+    oracle = milp_oracle(domain, solver, route_of(domain, solver, certified=True))
     oracle.watcher = watcher
     answer = oracle.solve(costs, time_limit=time_limit)
     if answer.policy is None or answer.status == "time_limit":

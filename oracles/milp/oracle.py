@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from oracles._support.arrays import Ints
+from oracles._support.defaults import HIGHS_NAMES
 from oracles.base import Answer, Force, Found, deadline_in
 from oracles.classes.base import Policy
 from oracles.domain import Domain
@@ -20,8 +21,6 @@ from oracles.programs.highs import Highs
 from oracles.programs.program import Program
 from oracles.programs.solver import Outcome, Solver
 
-HIGHS_NAMES = ("highs", "appsi_highs")
-"""Pyomo's own interfaces to HiGHS take over the process's output, so these get ours."""
 _LONGEST_NET = 16
 
 
@@ -35,6 +34,8 @@ def _solver_for(program: Program, name: str) -> Solver:
 
 class MilpOracle(ExactOracle):
     """It gives no policy outside the class, and no bound above a policy's total, whatever the solver's tolerances."""
+
+    needs_head_start = True
 
     def __init__(self, domain: Domain, solver: str = "highs", formulation: Formulation | None = None) -> None:
         super().__init__(domain)

@@ -100,7 +100,12 @@ class Constraints:
     @property
     def linear(self) -> bool:
         """Whether any constraint is about the actions."""
-        return any(not each.structural for each in self)
+        return bool(self.capacity or self.parity or self.budgets)
+
+    @property
+    def only_leaves(self) -> bool:
+        """Whether there is no constraint but, perhaps, one on the number of leaves."""
+        return self.max_features is None and self.min_leaf is None and not self.linear and not self.own
 
     def flags(self, features: Sequence[str], actions: Sequence[str]) -> list[str]:
         """Each constraint as its command-line flag, for messages."""

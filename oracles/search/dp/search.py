@@ -1,33 +1,68 @@
-"""The search above the compiled loops: the cache of cells, the threads and the clock."""
+"""One query: a lookahead that deepens until it is the exact search, with its threads and its clock."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from functools import lru_cache
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
-from oracles.search.dp import kernels
+from oracles.classes.trees import Leaf, Tree, joined
+from oracles.search.dp import branching
+from oracles.search.dp.cache import empty_cache
+from oracles.search.dp.cells import packed
+from oracles.search.dp.pairs import best_two_levels
+from oracles.search.dp.sizes import LEAF, most_leaves, sizes_within
 
-Cell = frozenset[tuple[int, int]]
-"""The (side, test) pairs on a path, in any order."""
+MAX_PAIRS = 100_000_000
+"""The most tests² × actions for which the last two levels are solved together."""
+_MOST_PAIRS_FOR_LISTS = 1_000_000
+"""Once the sums outgrow the processor's cache, it is quicker to try only the rules that no other beats."""
+_LONGEST_STEP = 2_000_000_000
+"""Under a time limit, the most work between two looks at the clock."""
+_THREAD_WORK, _WATCHED_WORK = 15_000_000, 400_000_000
+"""The work that is worth sharing, and that is too long to go without a look at the clock and Ctrl-C."""
+_GRACE_SECONDS = 0.4
+"""How long after the deadline it may take to write out the best tree, or to find a first one."""
+_WATCH_SECONDS = 0.1
 
-_SLICE_WORK = 400_000_000  # About a tenth of a second, after which the clock and Ctrl-C get their turn.
-_THREAD_WORK = 4_000_000
-_CACHE_ENTRIES = 50_000_000
+Path = tuple[int, ...]
+"""The steps that lead to a cell, each 2·test + side."""
 
 
-class UpperLevels(NamedTuple):
-    """A saving, and the tests above the last two levels that reach it. With no test, two levels are enough."""
+class Shape(NamedTuple):
+    """The limits of a class."""
 
-    saving: int
-    test: int | None = None
-    sides: tuple["UpperLevels", ...] = ()
+    depth: int
+    leaves: int
+    is_list: bool
 
 
-_TWO_LEVELS = UpperLevels(kernels.UNKNOWN)
+class Best(NamedTuple):
+    """A tree, and its cost above the cheapest action in each row."""
+
+    tree: Tree
+    cost: int
+
+
+class _Known(NamedTuple):
+    """The least cost of a cell under some size."""
+
+    size: int
+    cost: int
+
+
+class _Choice(NamedTuple):
+    """The best first test of a cell under a size, and what its two sides then have."""
+
+    known: _Known
+    test: int
+    sides: tuple[_Known, _Known]
 
 
 class _OutOfTime(Exception):
@@ -35,100 +70,162 @@ class _OutOfTime(Exception):
 
 
 class Search:
-    """One query at depth 3 or more. Ties go to the first test, so the plan does not depend on the threads."""
+    """Unless its time runs out, the tree that it finds does not depend on the threads."""
 
-    def __init__(self, outcomes: Bits, savings: Ints, is_list: bool, deadline: float) -> None:
-        self._outcomes, self._savings, self._is_list, self._deadline = outcomes, savings, is_list, deadline
-        self._spans, self._count = savings.max(axis=1), outcomes.shape[1] - 1
-        self._plans: dict[tuple[Cell, int], UpperLevels] = {}
-        self._grandchildren: dict[Cell, Ints] = {}
-
-    def run(self, depth: int, report: Callable[[int], None]) -> tuple[UpperLevels, bool]:
-        """The best plan found, and whether time ran out."""
-        rows, best = self._spans.nonzero()[0], _TWO_LEVELS
-        threads = numba.config.NUMBA_NUM_THREADS if self._work(rows) * self._count ** (depth - 2) > _THREAD_WORK else 1
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                for plan in self._improvements(frozenset(), rows, depth, pool.map if threads > 1 else map, threads):
-                    best = plan
-                    report(plan.saving)
-            except _OutOfTime:
-                return best, True
-            finally:
-                self._deadline = -np.inf  # Stops the threads.
-                pool.shutdown(cancel_futures=True)
-        return best, False
-
-    def _work(self, rows: Ints) -> int:
-        return self._count**2 * (len(rows) // 64 + 4 * self._savings.shape[1])
-
-    def _best(self, cell: Cell, rows: Ints, depth: int) -> UpperLevels:
-        if (cell, depth) not in self._plans:
-            # With no test left that splits the rows, they are a leaf.
-            leaf = UpperLevels(int(self._savings[rows].sum(axis=0).max()))
-            self._plans[cell, depth] = [leaf, *self._improvements(cell, rows, depth)][-1] if depth else leaf
-        return self._plans[cell, depth]
-
-    def _improvements(
-        self, cell: Cell, rows: Ints, depth: int, each: Callable[..., Any] = map, parts: int = 1
-    ) -> Iterator[UpperLevels]:
-        """Better and better plans for a cell, of which the last is the best."""
-        best, most = kernels.UNKNOWN, int(self._spans[rows].sum())
-        if depth == 3:
-            known = self._known(cell)
-            parts = max(parts, self._work(rows) * self._count // _SLICE_WORK)
-            plans: Iterable[UpperLevels] = each(
-                lambda tests: self._three_levels(rows, tests, known), np.array_split(np.arange(self._count), parts)
-            )
-        else:
-            plans = each(lambda test: self._split(cell, rows, depth, test, best), range(self._count))
-        for plan in plans:
-            if plan.saving > best:
-                best = plan.saving
-                yield plan
-            if best == most:
-                break
-        if depth == 3:
-            self._remember(cell, known)
-
-    def _check_clock(self) -> None:
-        if perf_counter() > self._deadline:
-            raise _OutOfTime
-
-    def _three_levels(self, rows: Ints, tests: Ints, known: Ints) -> UpperLevels:
-        self._check_clock()
-        saving, test = kernels.depth_three(
-            self._outcomes, rows, self._savings, self._spans, self._is_list, tests, known
+    def __init__(
+        self, outcomes: Bits, savings: Ints, shape: Shape, deadline: float, report: Callable[[int], None]
+    ) -> None:
+        self._shape, self._deadline, self._report = shape, deadline, report
+        self.timed_out = False
+        query, self._sizes, self._tests = packed(outcomes, savings), sizes_within(*shape), outcomes.shape[1]
+        self._step = self._tests * (len(query.digits) + 4 * savings.shape[1])
+        most_pairs = _MOST_PAIRS_FOR_LISTS if shape.is_list else MAX_PAIRS
+        by_pairs = shape.depth > 2 and self._tests**2 * savings.shape[1] <= most_pairs
+        if deadline < math.inf and self._tests * self._step > _LONGEST_STEP:
+            by_pairs = False
+        cache = empty_cache(cells_within(self._tests, shape.depth - 2, shape.is_list), shape.depth, self._sizes)
+        self._threads = numba.config.NUMBA_NUM_THREADS
+        self._shared = branching.Shared(
+            query,
+            self._sizes,
+            cache,
+            shape.is_list,
+            by_pairs,
+            stop=np.zeros(1, bool),
+            top=np.zeros(1, np.int64),
+            turns=np.zeros(1, np.int64),
+            choices=np.zeros(self._threads, branching.CHOICE),
         )
-        return UpperLevels(saving, test, (_TWO_LEVELS, _TWO_LEVELS))
+        self._scratches = [branching.new_scratch(self._shared, 0)]
+        self._best = self._leaf(())
 
-    def _split(self, cell: Cell, rows: Ints, depth: int, test: int, to_beat: int) -> UpperLevels:
-        self._check_clock()
-        holds = self._outcomes[rows, test]
-        parts, sides = (rows[~holds], rows[holds]), [_TWO_LEVELS, _TWO_LEVELS]
-        if not len(parts[0]) or not len(parts[1]):
-            return _TWO_LEVELS
-        most = [int(self._spans[part].sum()) for part in parts]
-        # The larger side usually falls furthest short, which may spare the other.
-        for side in (0, 1) if most[0] > most[1] else (1, 0):
-            if sum(most) <= to_beat:
-                return _TWO_LEVELS
-            sides[side] = self._best(cell | {(side, test)}, parts[side], 0 if side and self._is_list else depth - 1)
-            most[side] = sides[side].saving
-        return UpperLevels(sum(most), test, tuple(sides))
+    def run(self, names: list[int]) -> Best:
+        """The best tree, which is optimal unless `timed_out`. Its splits have these `names` for the tests."""
+        self._names = names
+        whole = int(self._sizes.of[self._shape.depth, self._shape.leaves])
+        known = _Known(LEAF, self._best.cost)
+        with suppress(_OutOfTime):
+            for horizon in self._horizons():
+                size = self._within(whole, horizon)
+                choice = self._choose((), size, self._best.cost if size == whole else known.cost)
+                if choice:
+                    known, grown = choice.known, self._grow((), whole, horizon, choice)
+                    if grown.cost < self._best.cost:
+                        self._best = grown
+                        self._report(grown.cost)
+                if self.timed_out or not self._best.cost:
+                    break
+        return self._best
 
-    def _known(self, cell: Cell) -> Ints:
-        """The two-level savings below a cell that were met by way of the same tests in another order."""
-        known = np.full((2, self._count), kernels.UNKNOWN)
-        for step in cell:
-            if (table := self._grandchildren.get(cell - {step})) is not None:
-                np.maximum(known, table[:, :, *step], out=known)
-        return known
+    def _horizons(self) -> list[int]:
+        """The depths to look ahead. With no deadline, only those are tried that may pay their way as a ceiling."""
+        depth = self._shape.depth
+        if self._deadline < math.inf:
+            return list(range(1, depth + 1))
+        return [*range(3, depth - 1), depth]
 
-    def _remember(self, cell: Cell, known: Ints) -> None:
-        for step in cell:
-            above = cell - {step}
-            if above not in self._grandchildren and (len(self._grandchildren) + 1) * known.size**2 <= _CACHE_ENTRIES:
-                self._grandchildren.setdefault(above, np.full(known.shape * 2, kernels.UNKNOWN))
-            if above in self._grandchildren:
-                self._grandchildren[above][step] = known
+    def _within(self, size: int, horizon: int) -> int:
+        return int(self._sizes.of[min(horizon, self._sizes.depth[size]), self._sizes.leaves[size]])
+
+    def _grow(self, path: Path, size: int, horizon: int, choice: _Choice) -> Best:
+        """A subtree that starts with a choice. Each side may improve on it, by looking `horizon` levels ahead."""
+        no, yes = (
+            self._side((*path, 2 * choice.test + side), allowed, horizon, known)
+            for side, (known, allowed) in enumerate(zip(choice.sides, self._shares(size, choice), strict=True))
+        )
+        return Best(joined(self._names[choice.test], no.tree, yes.tree), no.cost + yes.cost)
+
+    def _side(self, path: Path, size: int, horizon: int, known: _Known) -> Best:
+        """A subtree that beats what is known within the horizon, or else the one that is known."""
+        if self._shared.by_pairs and size == known.size == self._sizes.of[2, -1]:
+            return self._two_levels(path, known.cost)
+        ahead, choice = self._within(size, horizon), None
+        if ahead != known.size:
+            choice = self._choose(path, ahead, known.cost)
+        choice = choice or self._choose(path, known.size, known.cost + 1, is_known=True)
+        return self._grow(path, size, horizon, choice) if choice else self._leaf(path)
+
+    def _two_levels(self, path: Path, cost: int) -> Best:
+        scratch = self._scratches[0]
+        leaf_cost, action = self._follow(path, scratch, with_pairs=True)
+        if leaf_cost == cost:
+            return Best(Leaf(action), cost)
+        return Best(best_two_levels(scratch.whole, self._shape.is_list, scratch.lines)[1].tree(self._names), cost)
+
+    def _shares(self, size: int, choice: _Choice) -> list[int]:
+        """The sizes of a split's two sides, which share any leaves that the choice did not need."""
+        sizes = self._sizes
+        depth, leaves = sizes.depth[size] - 1, sizes.leaves[size]
+        if_false, if_true = (sizes.leaves[side.size] for side in choice.sides)
+        if not self._shape.is_list:
+            if_true += (leaves - if_false - if_true) // 2
+        return [int(sizes.of[depth, leaves - if_true]), int(sizes.of[depth, if_true])]
+
+    def _follow(self, path: Path, scratch: branching.Scratch, with_pairs: bool = False) -> tuple[int, int]:
+        scratch.path[1 : len(path) + 1] = path
+        return branching.follow(self._shared.query, scratch, len(path), with_pairs)
+
+    def _leaf(self, path: Path) -> Best:
+        cost, action = self._follow(path, self._scratches[0])
+        return Best(Leaf(action), cost)
+
+    def _choose(self, path: Path, size: int, ceiling: int, is_known: bool = False) -> _Choice | None:
+        """The best split of a cell, if one beats both the ceiling and a leaf. If it `is_known`, it wins by just 1."""
+        if size == LEAF or not ceiling:
+            return None
+        depth, shared = int(self._sizes.depth[size]), self._shared
+        floor = ceiling - 1 if is_known else 0
+        deadline = self._deadline + _GRACE_SECONDS if is_known or depth == 1 else self._deadline
+        shared.stop[0], shared.top[0], shared.turns[0] = False, len(path), 0
+        shared.choices["cost"] = ceiling
+
+        def work(thread: int) -> None:
+            self._follow(path, self._scratches[thread])
+            branching.least_cost(shared, self._scratches[thread], len(path), size, floor, ceiling)
+
+        if perf_counter() > deadline:
+            shared.stop[0] = True
+        elif self._step * self._tests ** (depth - 1) > (_THREAD_WORK if self._threads > 1 else _WATCHED_WORK):
+            self._in_threads(work, deadline, watched=not path)
+        else:
+            work(0)
+        self.timed_out = self.timed_out or bool(shared.stop[0])
+        cost, _, test, false_size, true_size, false_cost, true_cost = min(shared.choices.tolist())
+        if cost < ceiling:
+            return _Choice(_Known(size, cost), test, (_Known(false_size, false_cost), _Known(true_size, true_cost)))
+        if shared.stop[0] and is_known:
+            raise _OutOfTime
+        return None
+
+    def _in_threads(self, work: Callable[[int], None], deadline: float, watched: bool) -> None:
+        """This thread only waits, so that the clock and Ctrl-C get their turn."""
+        while len(self._scratches) < self._threads:
+            self._scratches.append(branching.new_scratch(self._shared, len(self._scratches)))
+        with ThreadPoolExecutor(self._threads) as pool:
+            try:
+                futures = [pool.submit(work, thread) for thread in range(self._threads)]
+                while wait(futures, min(_WATCH_SECONDS, max(deadline - perf_counter(), 0.001))).not_done:
+                    if perf_counter() > deadline:
+                        self._shared.stop[0] = True
+                    if watched:
+                        self._report(min(self._best.cost, int(self._shared.choices["cost"].min())))
+            except BaseException:
+                self._shared.stop[0] = True
+                raise
+        for future in futures:
+            future.result()
+
+
+def shape_of(depth: int, leaves: int | None, is_list: bool) -> Shape:
+    """The tightest limits that allow the same policies."""
+    most = most_leaves(depth, is_list)
+    if leaves is None or leaves >= most:
+        return Shape(depth, most, is_list)
+    return Shape(min(depth, leaves - 1), leaves, is_list)
+
+
+@lru_cache(maxsize=64)
+def cells_within(tests: int, levels: int, is_list: bool) -> int:
+    """The most cells that paths of up to so many tests can cut out."""
+    sides = 1 if is_list else 2
+    return sum(math.comb(tests, level) * sides**level for level in range(levels + 1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from oracles._support.errors import InputError, TooLargeError
 from oracles.base import Answer, BaseOracle, Force, Found, deadline_in
-from oracles.certificates.priced import PriceChecker, Prices
+from oracles.certificates.priced import Prices, proof_by_prices
 from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
@@ -20,17 +20,21 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.graph import model_size
-from oracles.search.dp.oracle import DynamicOracle, distinct_tests
+from oracles.search.dp.oracle import DynamicOracle, check_size
+from oracles.search.dp.outcomes import distinct_tests
 from oracles.search.priced import kernels, sums
 from oracles.search.priced.cells import Cell, OutOfTime, Pricing
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.search import Search
+
+_SHALLOW_DEPTH = 2
 
 
 class PricedOracle(ExactOracle):
     """Exact, with no solver. It starts each query from the last one's `prices` and answer."""
 
     engine = "prices"
+    needs_head_start = True
     most_subtrees = 4_000_000
 
     def __init__(self, domain: Domain) -> None:
@@ -74,8 +78,11 @@ class PricedOracle(ExactOracle):
         search = Search(self._sums, self.costs, force, deadline, self.prices)
         search.value = search.ceiling = search.value if ceiling is None else min(search.value, ceiling)
         search.report = lambda: self.report(None if search.tree is None else search.value, search.bound)
+        for tree in self._recent or map(Leaf, range(self.costs.shape[1])):
+            self._offer(search, tree)
         try:
-            self._start(search, shallow=time_limit is not None or not self._recent)
+            if time_limit is not None or not self._recent:
+                self._start_shallow(search)
             found = self._finish(search, *search.find_prices(self._depth))
         except OutOfTime:
             search.bound_by_rows()
@@ -87,13 +94,8 @@ class PricedOracle(ExactOracle):
 
     def proof(self, costs: np.ndarray, policy: Policy, force: Force | None, deadline: float) -> Prices | None:
         """Prices that prove a policy optimal to the checker. `costs` are the last solve's numerators."""
-        with suppress(TimeoutError, TooLargeError):
-            checker, value = PriceChecker(self.domain, costs), int(ExactCosts(costs).total(self._actions_of(policy)))
-            prices = checker.rounded(
-                Fraction(price) * self.units[1] * self._denominator for price in self.prices.tolist()
-            )
-            return prices if checker.rules_out(value, prices, force, deadline) else None
-        return None
+        prices = [Fraction(price) * self.units[1] * self._denominator for price in self.prices.tolist()]
+        return proof_by_prices(self.domain, costs, self._actions_of(policy), prices, force, deadline)
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         self._denominator = costs.denominator
@@ -109,11 +111,9 @@ class PricedOracle(ExactOracle):
         if search.force is None or played[search.force[0]] == search.force[1]:
             search.offer(tree, search.totals_of(played))
 
-    def _start(self, search: Search, shallow: bool) -> None:
+    def _start_shallow(self, search: Search) -> None:
         """Shallower classes give a good policy and good prices cheaply. The first is solved whatever the time."""
-        for tree in self._recent or map(Leaf, range(self.costs.shape[1])):
-            self._offer(search, tree)
-        for depth in range(1, min(self._depth, 3) * shallow):
+        for depth in range(1, min(self._depth, _SHALLOW_DEPTH + 1)):
             smaller = Search(self._sums, self.costs, search.force, search.deadline, search.prices)
             smaller.deadline += math.inf if depth == 1 else 0
             try:
@@ -145,7 +145,10 @@ class PricedOracle(ExactOracle):
 
 def dp_oracle(domain: Domain) -> BaseOracle:
     """The dynamic program that suits a class."""
-    return (PricedOracle if domain.policy_class.constraints else DynamicOracle)(domain)
+    if not domain.policy_class.constraints.only_leaves:
+        return PricedOracle(domain)
+    check_size(domain)
+    return DynamicOracle(domain)
 
 
 @cache

@@ -10,7 +10,7 @@ from oracles._support.arrays import Bits, Floats, Ints
 from oracles.base import Change
 from oracles.costs import MAX_TOTAL
 from oracles.domain import Domain
-from oracles.search.dp.kernels import with_last_test
+from oracles.search.dp.outcomes import with_last_test
 
 Path = frozenset[tuple[int, int]]
 """The (test, side) pairs that lead to a cell, in any order."""

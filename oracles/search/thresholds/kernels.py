@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled
+from oracles._support.compiling import compiled, inner
 
 
 class Rows(NamedTuple):
@@ -20,6 +20,39 @@ class Rows(NamedTuple):
     order: np.ndarray
     costs: Ints
     spans: Ints
+
+
+class Solved(NamedTuple):
+    """A place in a column, and lower bounds on the subtrees of the rows up to it and of those after it."""
+
+    place: int
+    below: int
+    above: int
+
+
+class Stretch(NamedTuple):
+    """The places of a column from `first` to `last` that are still open, and the solved ones round them."""
+
+    column: int
+    first: int
+    last: int
+    before: Solved
+    after: Solved
+
+
+@inner
+def side_bounds(reach: Ints, stretch: Stretch, place: int) -> tuple[int, int]:
+    """Lower bounds on the subtrees below and above a place."""
+    before, after = stretch.before, stretch.after
+    below = max(before.below, after.below - (reach[after.place] - reach[place]))
+    above = max(after.above, before.above - (reach[place] - reach[before.place]))
+    return below, above
+
+
+@inner
+def whole_column(column: int, count: int, bound: int) -> Stretch:
+    """All of a column's `count` places. `bound` is for a subtree of all the rows."""
+    return Stretch(column, 1, count - 2, Solved(0, 0, bound), Solved(count - 1, bound, 0))
 
 
 @compiled
@@ -95,16 +128,15 @@ def places(rank: np.ndarray, rows: np.ndarray, spans: Ints) -> tuple[Ints, Ints]
 
 
 @compiled
-def narrowed(reach: Ints, span: tuple[int, ...], best: int, ties_before: int) -> tuple[int, int, int]:
-    """The first and last place in a span that could still win, and the least that any could cost.
+def narrowed(reach: Ints, stretch: Stretch, best: int, ties_before: int) -> tuple[int, int, int]:
+    """The first and last place in a stretch that could still win, and the least that any could cost.
 
-    A span is (column, first, last, u, left at u, right at u, v, left at v, right at v), for solved places u and v
-    round it. A tie with `best` wins only before the place `ties_before`.
+    A tie with `best` wins only before the place `ties_before`.
     """
-    _, first, last, u, left_u, right_u, v, left_v, right_v = span
-    low, high, least = last + 1, first - 1, best
-    for at in range(first, last + 1):
-        bound = max(left_u, left_v - reach[v] + reach[at]) + max(right_v, right_u - reach[at] + reach[u])
+    low, high, least = stretch.last + 1, stretch.first - 1, best
+    for at in range(stretch.first, stretch.last + 1):
+        below, above = side_bounds(reach, stretch, at)
+        bound = below + above
         if bound < best + (at < ties_before):
             low, high, least = min(low, at), at, min(least, bound)
     return low, high, least
@@ -131,13 +163,14 @@ def two_levels(
     stump += base
     best, best_column, best_place = min(stump, ceiling), -1, 0
     cuts = [places(ranks[column], order[column], spans) for column in range(columns)]
-    waiting = [(at, 1, len(cuts[at][0]) - 2, 0, 0, stump, len(cuts[at][0]) - 1, stump, 0) for at in roots]
+    waiting = [whole_column(at, len(cuts[at][0]), stump) for at in roots]
     bound = best
-    for span in waiting:
-        root, (levels, reach) = span[0], cuts[span[0]]
+    for stretch in waiting:
+        root = stretch.column
+        levels, reach = cuts[root]
         ties = best_place if root == best_column else size * (root < best_column)
         shared = found.min()
-        low, high, least = narrowed(reach, span, min(best, shared), ties if best <= shared else size)
+        low, high, least = narrowed(reach, stretch, min(best, shared), ties if best <= shared else size)
         if low > high or stop[0]:
             bound = min(bound, least)
             continue
@@ -157,6 +190,7 @@ def two_levels(
         if yes + no < best + (at < ties):
             best, best_column, best_place = yes + no, root, at
             found[slot] = best
-        waiting.append((root, low, at - 1, span[3], span[4], span[5], at, yes, no))
-        waiting.append((root, at + 1, high, at, yes, no, span[6], span[7], span[8]))
+        solved = Solved(at, yes, no)
+        waiting.append(Stretch(root, low, at - 1, stretch.before, solved))
+        waiting.append(Stretch(root, at + 1, high, solved, stretch.after))
     return best, best_column, cuts[max(best_column, 0)][0][best_place], min(bound, best)

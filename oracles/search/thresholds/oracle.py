@@ -1,17 +1,22 @@
 """The search over every threshold, for costs of any size."""
 
-from fractions import Fraction
-from time import perf_counter
+from dataclasses import replace
 
 import numpy as np
 
-from oracles._support.arrays import Bits
-from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
-from oracles.costs import ExactCosts
-from oracles.formulation.exact import is_negligible
+from oracles._support.arrays import Bits, Ints
+from oracles.base import Answer, Force, Found
+from oracles.classes.base import Policy
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Leaf, Split, Tree
+from oracles.domain import Domain
+from oracles.formulation.exact import SMALL_CLASS, ExactOracle, exact_optimum
+from oracles.formulation.graph import MAX_CHOICES
 
 Test = tuple[int, float]
 """A column, and the largest value for which the test holds."""
+
+_MOST_OUTCOMES = 10_000_000
 
 
 def outcomes(columns: list[np.ndarray], tests: list[Test], rows: int) -> Bits:
@@ -19,36 +24,53 @@ def outcomes(columns: list[np.ndarray], tests: list[Test], rows: int) -> Bits:
     return np.array([columns[column] <= most for column, most in tests], dtype=bool).reshape(-1, rows).T
 
 
-def solve_thresholds(
-    columns: list[np.ndarray],
-    costs: ExactCosts,
-    depth: int,
-    time_limit: float | None = None,
-    watcher: Watcher | None = None,
-) -> tuple[Answer, list[Test]]:
-    """The best tree, and the tests that its features stand for. The `watcher` is told its value and bound so far."""
-    from oracles.search.thresholds.search import best_tree  # Only now, since it loads Numba.
+class ThresholdOracle(ExactOracle):
+    """Its trees ask about `tests`, which grow as it meets them. It cannot force an action."""
 
-    deadline, lower = deadline_in(time_limit), costs
-    lowest = costs.numerators.min(axis=1, keepdims=True)
-    while True:
-        table, step, offset = lower.rounded_down()
+    engine = "thresholds"
 
-        def report(value: int, bound: int, step: Fraction = step, offset: Fraction = offset) -> None:
-            if watcher:
-                watcher(offset + step * value, offset + step * bound)
+    def __init__(self, columns: list[np.ndarray], shape: tuple[int, int], depth: int) -> None:
+        rows, actions = shape
+        no_features, names = np.zeros((rows, 0), bool), tuple(map(str, range(actions)))
+        super().__init__(Domain(PolicyClass("tree", depth), no_features, np.ones(rows, np.int64), (), names))
+        self._columns = columns
+        self.tests: list[Test] = []
 
-        left = None if time_limit is None else max(deadline - perf_counter(), 0)
-        tree, tests, bound, timed_out = best_tree(columns, table, depth, left, report)
-        actions = tree.predict(outcomes(columns, tests, len(table)))
-        value, least, excess = costs.total(actions), offset + step * bound, lower.numerators - lowest
-        if value == least or timed_out:
-            break
-        # Costs that this tree avoids altogether can be cut to just over its total, which changes no optimum.
-        if 4 * (ceiling := int(ExactCosts(costs.numerators - lowest).total(actions)) + 1) > excess.max():
-            break
-        lower = ExactCosts(lowest + np.minimum(excess, ceiling), costs.denominator)
-    close = value == least or (not timed_out and is_negligible(value - least, excess, costs.denominator))
-    status: Status = "optimal" if close else "time_limit" if timed_out else "approximate"
-    evidence: BoundEvidence = "numerical" if close and value != least else "exact"
-    return Answer(status, tree, value, least, evidence, actions, {}, "thresholds"), tests
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        from oracles.search.thresholds.search import best_tree  # Only now, since it loads Numba.
+
+        found = best_tree(self._columns, self.costs, self.domain.policy_class.depth, time_limit, self.report)
+        return Found(self._over_own_tests(found.tree, found.tests), found.bound, timed_out=found.timed_out)
+
+    def _over_own_tests(self, tree: Tree, tests: list[Test]) -> Tree:
+        if isinstance(tree, Leaf):
+            return tree
+        if tests[tree.feature] not in self.tests:
+            self.tests.append(tests[tree.feature])
+        sides = (self._over_own_tests(side, tests) for side in (tree.if_false, tree.if_true))
+        return Split(self.tests.index(tests[tree.feature]), *sides)
+
+    def _actions_of(self, policy: Policy) -> Ints:
+        return policy.predict(outcomes(self._columns, self.tests, len(self.costs)))
+
+    def _levels(self) -> list[np.ndarray]:
+        """Each column's thresholds. Nothing is above its largest value, unless some cell is empty."""
+        distinct = (np.unique(column) for column in self._columns)
+        return [values[:-1] for values in distinct]
+
+    def _proves_quickly(self, answer: Answer) -> bool:
+        return self.domain.policy_class.size(sum(map(len, self._levels())), self.costs.shape[1]) <= SMALL_CLASS
+
+    def _exact_policy(
+        self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float
+    ) -> Policy | None:
+        """Makes a feature of each threshold, if they are few."""
+        levels = self._levels()
+        count = sum(map(len, levels))
+        if count > MAX_CHOICES or count * len(costs) > _MOST_OUTCOMES:
+            return None
+        tests = [(column, float(most)) for column, values in enumerate(levels) for most in values]
+        contexts = outcomes(self._columns, tests, len(costs))
+        tree = exact_optimum(replace(self.domain, contexts=contexts, features=("",) * count), costs, force)
+        assert isinstance(tree, Leaf | Split)
+        return self._over_own_tests(tree, tests)

@@ -16,6 +16,7 @@ import numpy as np
 from oracles._support.arrays import Bits, Ints
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.search.thresholds import kernels
+from oracles.search.thresholds.kernels import Solved, Stretch
 
 _NO_CEILING = 2**61
 _THREAD_WORK = 20_000
@@ -54,11 +55,9 @@ def best_tree(
     stop, excess, values = np.zeros(1, dtype=bool), excess[matter], [column[matter] for column in columns]
     with _stopping(stop, time_limit):
         search = _Search(values, excess, stop, lambda value, bound: report(floor + value, floor + bound))
-        everything, threads = np.ones(len(excess), dtype=bool), numba.config.NUMBA_NUM_THREADS
-        plan, bound = (Plan(0), None) if depth == 1 else search.solve(everything, depth, _NO_CEILING, threads)
-    tree, cost = search.tree(everything, plan)
+        tree, cost, bound = search.deepen(depth, in_time=time_limit is not None)
     tests = [(column, float(values[column][search.rows.ranks[column] == level][0])) for column, level in search.tests]
-    return Result(tree, tests, floor + (cost if bound is None else bound), bound is not None and bound < cost)
+    return Result(tree, tests, floor + bound, bound < cost)
 
 
 @contextmanager
@@ -82,12 +81,32 @@ class _Search:
         self.rows = kernels.Rows(ranks, order, np.ascontiguousarray(costs.T), costs.max(axis=1))
         self.stop, self.report, self.tests = stop, report, dict[tuple[int, int], int]()
 
-    def solve(self, inside: Bits, depth: int, ceiling: int, threads: int = 0) -> tuple[Plan, int]:
-        """The best plan, whose cost is `ceiling` if none is below that, and a lower bound. 0 threads is a subtree."""
+    def deepen(self, depth: int, in_time: bool) -> tuple[Tree, int, int]:
+        """The best tree, its cost and a lower bound. Trees that look fewer levels ahead come first, as ceilings."""
+        everything, threads = np.ones(len(self.rows.spans), dtype=bool), numba.config.NUMBA_NUM_THREADS
+        if depth == 1:
+            tree, cost = self._stump(everything)
+            return tree, cost, cost
+        best: tuple[Tree, int] = Leaf(0), _NO_CEILING
+        for horizon in range(2, depth if in_time else depth - 1):
+            plan, _ = self.solve(everything, horizon, _NO_CEILING, threads)
+            best = min(best, self.tree(everything, plan, horizon, depth - horizon), key=lambda each: each[1])
+            self.report(best[1], 0)
+            if self.stop[0] or not best[1]:
+                return *best, 0
+        plan, bound = self.solve(everything, depth, best[1], threads, watched=True)
+        if plan.cost < best[1]:
+            best = self.tree(everything, plan)
+        return *best, bound
+
+    def solve(
+        self, inside: Bits, depth: int, ceiling: int, threads: int = 1, watched: bool = False
+    ) -> tuple[Plan, int]:
+        """The best plan, whose cost is `ceiling` if none is below that, and a lower bound."""
         if depth == 2:
             return self._two_levels(inside, ceiling, threads)
         shallower, bound = self.solve(inside, depth - 1, _NO_CEILING, threads)
-        level = _Level(self, inside, depth, shallower._replace(cost=min(shallower.cost, ceiling)), bound, threads > 0)
+        level = _Level(self, inside, depth, shallower._replace(cost=min(shallower.cost, ceiling)), bound, watched)
         self._in_threads(lambda _: level.work(), threads)
         return level.best, level.bound()
 
@@ -102,7 +121,7 @@ class _Search:
                 raise
 
     def _two_levels(self, inside: Bits, ceiling: int, threads: int) -> tuple[Plan, int]:
-        parts = max(threads, 1) if self.rows.order.size > _THREAD_WORK else 1
+        parts = threads if self.rows.order.size > _THREAD_WORK else 1
         found, roots = np.full(parts, _NO_CEILING), np.arange(len(self.rows.order))
 
         def part(at: int) -> tuple[int, int, int, int]:
@@ -111,12 +130,17 @@ class _Search:
         results = self._in_threads(part, parts)
         return Plan(*min(results)[:3]), min(result[3] for result in results)
 
-    def tree(self, inside: Bits, plan: Plan) -> tuple[Tree, int]:
-        """A plan's tree and its cost. Its tests are numbered in `tests`."""
+    def tree(self, inside: Bits, plan: Plan, horizon: int = 0, spare: int = 0) -> tuple[Tree, int]:
+        """A plan's tree and its cost. While there are `spare` levels, each side is planned again to the `horizon`."""
         if plan.column < 0:
             return self._stump(inside)
-        holds = self.rows.ranks[plan.column] <= plan.level
-        (no, first), (yes, second) = map(self.tree, (inside & ~holds, inside & holds), plan.sides or [Plan(0)] * 2)
+        holds, sides = self.rows.ranks[plan.column] <= plan.level, []
+        for part, planned in zip((inside & ~holds, inside & holds), plan.sides or [Plan(0)] * 2, strict=True):
+            if spare and not self.stop[0]:
+                deeper, _ = self.solve(part, horizon, _NO_CEILING, numba.config.NUMBA_NUM_THREADS)
+                planned = planned if self.stop[0] else deeper
+            sides.append(self.tree(part, planned, horizon, max(spare - 1, 0)))
+        (no, first), (yes, second) = sides
         return joined(self.tests.setdefault((plan.column, plan.level), len(self.tests)), no, yes), first + second
 
     def _stump(self, inside: Bits) -> tuple[Tree, int]:
@@ -135,78 +159,92 @@ class _Search:
         return joined(self.tests.setdefault(split[0], len(self.tests)), *leaves), best
 
 
-class _Level:
-    """One cell at depth 3 or more. Its workers bisect the spans of thresholds, those with the least bound first."""
+class _Open(NamedTuple):
+    """A stretch that waits its turn. The one with the least bound goes first, and then the longest."""
 
-    def __init__(self, search: _Search, inside: Bits, depth: int, best: Plan, whole: int, top: bool) -> None:
+    bound: int
+    shortness: int
+    stretch: Stretch
+
+
+class _Level:
+    """One cell at depth 3 or more. Its workers bisect the stretches of thresholds."""
+
+    def __init__(self, search: _Search, inside: Bits, depth: int, best: Plan, whole: int, watched: bool) -> None:
         """`whole` is a lower bound on the cell at one level less."""
-        self._search, self._inside, self._depth, self._top, rows = search, inside, depth, top, search.rows
-        self.best, self._key = best, (-1, 0)
+        self._search, self._inside, self._depth, self._watched = search, inside, depth, watched
+        self.best, self._best_column, self._best_place = best, -1, 0
+        rows = search.rows
         sorted_rows = kernels.sorted_within(rows.order, inside)
         self._cuts = [kernels.places(*column, rows.spans) for column in zip(rows.ranks, sorted_rows, strict=True)]
-        self._waiting: list[tuple[int, int, tuple[int, ...]]] = []
-        self._working: list[tuple[int, int, tuple[int, ...]]] = []
+        self._waiting: list[_Open] = []
+        self._working: list[_Open] = []
         self._changed = Condition()
         for column, (levels, _) in enumerate(self._cuts):
-            self._add((column, 1, len(levels) - 2, 0, 0, whole, len(levels) - 1, whole, 0), 0)
+            self._add(kernels.whole_column(column, len(levels), whole), 0)
 
     def bound(self) -> int:
         """The least that any tree could cost."""
-        return min([self.best.cost, *(each[0] for each in (*self._waiting[:1], *self._working))])
+        return min([self.best.cost, *(each.bound for each in (*self._waiting[:1], *self._working))])
 
-    def _narrowed(self, span: tuple[int, ...]) -> tuple[int, int, int]:
-        ties = self._key[1] if span[0] == self._key[0] else len(self._inside) * (span[0] < self._key[0])
-        return kernels.narrowed(self._cuts[span[0]][1], span, self.best.cost, ties)
+    def _narrowed(self, stretch: Stretch) -> tuple[int, int, int]:
+        ties_before = len(self._inside) if stretch.column < self._best_column else 0
+        if stretch.column == self._best_column:
+            ties_before = self._best_place
+        return kernels.narrowed(self._cuts[stretch.column][1], stretch, self.best.cost, ties_before)
 
-    def _add(self, span: tuple[int, ...], known: int) -> None:
-        low, high, least = self._narrowed(span)
+    def _add(self, stretch: Stretch, known: int) -> None:
+        low, high, least = self._narrowed(stretch)
         if low <= high:
-            heapq.heappush(self._waiting, (max(least, known), low - high, (span[0], low, high, *span[3:])))
+            open_part = Stretch(stretch.column, low, high, stretch.before, stretch.after)
+            heapq.heappush(self._waiting, _Open(max(least, known), low - high, open_part))
 
     def work(self) -> None:
-        """Take spans until none is left, or time is up."""
+        """Take stretches until none is left, or time is up."""
         with self._changed:
             while (self._waiting or self._working) and not self._search.stop[0]:
-                if not self._waiting:
+                if self._waiting:
+                    self._bisect(heapq.heappop(self._waiting))
+                else:
                     self._changed.wait(0.1)
-                    continue
-                known, _, span = entry = heapq.heappop(self._waiting)
-                low, high, _ = self._narrowed(span)
-                if low > high:
-                    continue
-                self._working.append(entry)
-                self._changed.release()
-                try:
-                    plan, yes, no = self._try(span, low, at := (low + high) // 2, high)
-                finally:
-                    self._changed.acquire()
-                if plan and (plan.cost, span[0], at) < (self.best.cost, *self._key):
-                    self.best, self._key = plan, (span[0], at)
-                # The place itself stays open if time ran out before it was solved.
-                self._add((span[0], low, at - 1 + int(self._search.stop[0]), *span[3:6], at, yes, no), known)
-                self._add((span[0], at + 1, high, at, yes, no, *span[6:]), known)
-                self._working.remove(entry)
-                self._changed.notify_all()
-                if self._top:
-                    self._search.report(self.best.cost, self.bound())
 
-    def _try(self, span: tuple[int, ...], low: int, at: int, high: int) -> tuple[Plan | None, int, int]:
-        """The plan at one threshold if it could win, and lower bounds on its true side and its false one."""
-        column, _, _, u, left_u, right_u, v, left_v, right_v = span
-        (levels, reach), ceiling = self._cuts[column], self.best.cost + 1
-        holds = self._search.rows.ranks[column] <= levels[at]
-        bounds = [max(right_v, right_u - reach[at] + reach[u]), max(left_u, left_v - reach[v] + reach[at])]
-        # Beyond this, a side's cost rules out the whole span, and need not be known.
-        enough, plans = ceiling + max(reach[high] - reach[at], reach[at] - reach[low]), {}
+    def _bisect(self, entry: _Open) -> None:
+        low, high, _ = self._narrowed(entry.stretch)
+        if low > high:
+            return
+        stretch, middle = entry.stretch._replace(first=low, last=high), (low + high) // 2
+        self._working.append(entry)
+        self._changed.release()
+        try:
+            plan, solved = self._try(stretch, middle)
+        finally:
+            self._changed.acquire()
+        if plan and (plan.cost, stretch.column, middle) < (self.best.cost, self._best_column, self._best_place):
+            self.best, self._best_column, self._best_place = plan, stretch.column, middle
+        # The place itself stays open if time ran out before it was solved.
+        self._add(stretch._replace(last=middle if self._search.stop[0] else middle - 1, after=solved), entry.bound)
+        self._add(stretch._replace(first=middle + 1, before=solved), entry.bound)
+        self._working.remove(entry)
+        self._changed.notify_all()
+        if self._watched:
+            self._search.report(self.best.cost, self.bound())
+
+    def _try(self, stretch: Stretch, at: int) -> tuple[Plan | None, Solved]:
+        """The plan at one threshold if it could win, and what is then known of its sides."""
+        (levels, reach), ceiling = self._cuts[stretch.column], self.best.cost + 1
+        holds = self._search.rows.ranks[stretch.column] <= levels[at]
+        if_true, if_false = kernels.side_bounds(reach, stretch, at)
+        bounds, plans = [if_false, if_true], {}
+        # Beyond this, a side's cost rules out the whole stretch, and need not be known.
+        enough = ceiling + max(reach[stretch.last] - reach[at], reach[at] - reach[stretch.first])
         for side in (0, 1) if 2 * reach[at] < reach[-1] else (1, 0):
             if sum(bounds) < enough:
-                plans[side], bound = self._search.solve(
-                    self._inside & (holds == side), self._depth - 1, int(enough - bounds[1 - side])
-                )
+                part, room = self._inside & (holds == side), int(enough - bounds[1 - side])
+                plans[side], bound = self._search.solve(part, self._depth - 1, room)
                 bounds[side] = max(bounds[side], bound)
         cost = plans[0].cost + plans[1].cost if len(plans) == 2 else ceiling
-        plan = Plan(cost, column, int(levels[at]), (plans[0], plans[1])) if cost < ceiling else None
-        return plan, int(bounds[1]), int(bounds[0])
+        plan = Plan(cost, stretch.column, int(levels[at]), (plans[0], plans[1])) if cost < ceiling else None
+        return plan, Solved(at, int(bounds[1]), int(bounds[0]))
 
 
 @cache

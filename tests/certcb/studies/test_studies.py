@@ -1,16 +1,22 @@
 import csv
+import hashlib
 import multiprocessing
 import os
 import re
 import shutil
 import signal
 import subprocess
+import time
 from functools import partial
 
 import pytest
 
-from certcb import Adversary, InputError, compare, hardness
+from certcb import Adversary, InputError, Oracle, compare, hardness
+from certcb.evaluation.profiles import findings, time_ratios
 from certcb.evaluation.summaries import exponent
+from certcb.studies.queries import query_of
+from certcb.studies.suite import suite_instances
+from certcb.studies.sweeps import class_named
 from certcb.studies.workers import run_jobs
 
 SMALL = {"learners": "lazy,exp4", "adversaries": "switch", "rounds": "100,200", "actions": "2,3", "seeds": 2}
@@ -113,3 +119,64 @@ def test_two_axes_are_crossed_and_the_methods_agree(cli):
     assert len(rows) == 12 and len({(row["capacity"], row["noise"], row["value"]) for row in rows}) == 4
     assert all((row["kept_share"] is None) == (row["method"] == "path") for row in rows)
     assert cli("hardness", "--noise", "0,1", "--cross").status == 2
+
+
+def test_planted_parity_needs_all_three_levels(tmp_path):
+    study = hardness(family="parity", policy="tree:2,tree:3", noise=0, methods="dp,greedy", workers=1, out=tmp_path)
+    assert {row["value"] for row in study.rows if (row["method"], row["policy"]) == ("dp", "tree:3")} == {0}
+    assert all(row["value"] > 10 for row in study.rows if (row["method"], row["policy"]) == ("dp", "tree:2"))
+    assert any(row["excess"] > 0 for row in study.rows if row["method"] == "greedy")
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="cbc is not installed")
+def test_another_solver_is_a_method_and_the_scorecards_relaxation_is_weak(cli):
+    options = "--family models --policy monotone:f0,f1,scorecard --rows 12 --seeds 1 --methods path,cbc --workers 1"
+    rows = cli("hardness", *options.split(), "--json").json
+    assert len(rows) == 4 and len({(row["policy"], row["value"]) for row in rows}) == 2
+    refused = cli("hardness", "--methods", "cbx")
+    assert refused.status == 2 and "unknown method 'cbx'" in refused.err
+
+
+def timing(method, seed, seconds, status="optimal"):
+    instance = dict.fromkeys(("policy", "feature_count", "rows", "actions", "elapsed", "capacity", "constraint"))
+    instance |= {"family": "generated", "sweep": "noise", "noise": seed, "seed": seed}
+    return instance | {"method": method, "status": status, "build_seconds": 0, "seconds": seconds}
+
+
+def test_profiles_and_findings_follow_from_the_times():
+    rows = [timing("a", 0, 1), timing("b", 0, 4), timing("a", 1, 6), timing("b", 1, 3)]
+    rows += [timing("a", 2, 20), timing("b", 2, None, "time_limit")]
+    assert time_ratios(rows) == {"a": [1, 1, 2], "b": [1, 4, float("inf")]}
+    assert findings(rows) == [
+        "a was the fastest on 2 of its 3 instances, and b typically took 4 times as long.",
+        "The option that mattered most was --noise: a took 20 times as long at 2 as at 0, on generated queries.",
+    ]
+
+
+class Constant(Oracle):
+    """Claims to be exact, and never returns on the last instance."""
+
+    def minimise(self, costs):
+        while self.domain.model and len(self.domain.features) == 16:
+            time.sleep(self.time_limit)
+        action = int(costs.sum(axis=0).argmin())
+        return {"action": action} if self.domain.both_sides else {"rules": [], "default": action}
+
+
+def test_the_suite_ranks_a_plugged_oracle_and_catches_its_false_claims(tmp_path):
+    study = hardness(suite=True, methods=["greedy", "dp", Constant], time_limit=0.1, workers=1, out=tmp_path)
+    own = [row for row in study.rows if row["method"].endswith("Constant")]
+    assert [row["status"] for row in own] == ["failed"] * 39 + ["time_limit"]
+    assert "the optimum is -56" in own[0]["error"].replace("at most ", "")
+    assert study.findings[0].startswith("dp ranks first") and "The ranking" in (tmp_path / "report.html").read_text()
+    assert all(row["excess"] >= 0 for row in study.rows if row["proved"] and row["excess"] is not None)
+    with pytest.raises(InputError, match="--suite has fixed instances"):
+        hardness(suite=True, rows=8)
+
+
+def test_the_first_suites_instances_never_change():
+    digest = hashlib.sha256()
+    for instance in suite_instances():
+        domain, costs, _ = query_of(instance, None, {instance["policy"]: class_named(instance["policy"])})
+        digest.update(domain.describe().encode() + domain.contexts.tobytes() + costs.tobytes())
+    assert digest.hexdigest()[:16] == "b659efcfc6746174"

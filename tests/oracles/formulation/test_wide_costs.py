@@ -38,7 +38,7 @@ def installed(name):
         pytest.skip(f"{name} is not installed")
 
 
-@pytest.mark.parametrize("small", [exact._SMALL_CLASS, 0])
+@pytest.mark.parametrize("small", [exact.SMALL_CLASS, 0])
 @pytest.mark.parametrize("name", ORACLES)
 @given(st.data())
 def test_any_costs_get_the_optimum_of_the_listing(name, small, data):
@@ -50,7 +50,7 @@ def test_any_costs_get_the_optimum_of_the_listing(name, small, data):
     optimum = listed_optimum(behaviours(domain), costs, force)
     assume(optimum is not None or name != "glpk")  # It does not always say why it has no solution.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact, "_SMALL_CLASS", small)
+        patch.setattr(exact, "SMALL_CLASS", small)
         answer = ORACLES[name](domain).solve(costs, force=force)
     assert (answer.status, answer.value, answer.bound) == (
         "infeasible" if optimum is None else "optimal",

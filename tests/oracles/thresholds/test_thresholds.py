@@ -13,11 +13,15 @@ from oracles import make_oracle
 from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.trees import Leaf, Split
 from oracles.costs import ExactCosts
-from oracles.heuristics import pruning
 from oracles.heuristics.pruning import pruned
 from oracles.search.thresholds import search
-from oracles.search.thresholds.oracle import outcomes, solve_thresholds
+from oracles.search.thresholds.oracle import ThresholdOracle, outcomes
 from tests.oracles.cases import behaviours, domain_of, listed_optimum
+
+
+def solve_thresholds(columns, costs, depth, limit=None):
+    oracle = ThresholdOracle(columns, costs.numerators.shape, depth)
+    return oracle.solve(costs, time_limit=limit), oracle.tests
 
 
 def every_cut(columns, depth, actions):
@@ -113,8 +117,16 @@ TREES = st.recursive(
 )
 
 
+def one_test_fewer(tree):
+    if isinstance(tree, Split):
+        yield from (tree.if_false, tree.if_true)
+        yield from (Split(tree.feature, each, tree.if_true) for each in one_test_fewer(tree.if_false))
+        yield from (Split(tree.feature, tree.if_false, each) for each in one_test_fewer(tree.if_true))
+
+
 @given(TREES, arrays(np.int64, (8, 3), elements=st.integers(-9, 9), fill=st.nothing()))
-def test_one_pass_tells_whether_some_simpler_tree_is_as_good(tree, costs):
-    contexts = np.array(list(np.ndindex(2, 2, 2)), dtype=bool)
-    own, *others = (ExactCosts(costs).total(each.predict(contexts)) for each in (tree, *pruning._simpler(tree)))
-    assert pruning._may_lose_a_test(tree, contexts, costs) == any(other <= own for other in others)
+def test_a_pruned_tree_costs_no_more_and_needs_every_test(tree, costs):
+    contexts, exact = np.array(list(np.ndindex(2, 2, 2)), dtype=bool), ExactCosts(costs)
+    kept = pruned(domain_of("tree:4", contexts, 3), exact, tree)
+    before, after, *others = (exact.total(each.predict(contexts)) for each in (tree, kept, *one_test_fewer(kept)))
+    assert after <= before and all(other > after for other in others)

@@ -1,0 +1,22 @@
+"""The fixed instances of `hardness --suite`. A version's instances never change, but a best known value may fall."""
+
+import csv
+from pathlib import Path
+
+from certcb.studies.study import Cell
+
+SUITE_VERSION = 1
+
+_WHOLE_NUMBERS = ("feature_count", "rows", "actions", "seed", "best_known")
+
+
+def suite_instances() -> list[Cell]:
+    """Each one's name, what generates it, its `best_known` value, and whether that is `proved` to be the optimum."""
+    text = Path(__file__).with_name(f"suite-{SUITE_VERSION}.csv").read_text(encoding="utf-8")
+    return [
+        row
+        | {name: int(row[name]) for name in _WHOLE_NUMBERS}
+        | {"noise": float(row["noise"]), "capacity": float(row["capacity"]), "elapsed": None}
+        | {"proved": row["proved"] == "yes", "sweep": "instance"}
+        for row in csv.DictReader(text.splitlines())
+    ]

@@ -1,0 +1,105 @@
+"""A good answer within a time limit, for a class of any size. Smaller classes stand in until its own search ends."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from time import perf_counter
+
+from oracles._support.errors import TooLargeError
+from oracles.base import Answer, BaseOracle, Force, Found, Watcher, deadline_in, seconds_until
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+
+Build = Callable[[Domain, float | None], BaseOracle]
+"""Builds the oracle for one query with a time limit, or raises `TooLargeError`."""
+
+_SMALLER_SHARE = 0.4
+"""The most of the time that goes to smaller classes, where the class itself can be searched."""
+
+
+def solve_in_time(
+    build: Build, domain: Domain, costs: ExactCosts, force: Force | None, limit: float | None, watcher: Watcher | None
+) -> Answer:
+    """Build an oracle and solve, both within the limit."""
+    deadline = deadline_in(limit)
+    try:
+        oracle = build(domain, limit)
+    except TooLargeError:
+        if limit is None or not domain.has_tests:
+            raise
+        return _from_smaller(build, domain, costs, force, deadline)
+    oracle.watcher = watcher
+    if limit is None or not domain.has_tests:
+        return oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
+    return _deepened(build, oracle, costs, force, deadline)
+
+
+def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
+    """An oracle's answer, or that for one level less if it is better."""
+    domain, shallower = oracle.domain, None
+    if oracle.needs_head_start and domain.policy_class.depth > 1:
+        soon = perf_counter() + _SMALLER_SHARE * (deadline - perf_counter())
+        with suppress(TooLargeError):
+            smaller = _resized(domain, domain.policy_class.depth - 1, domain.policy_class.width)
+            shallower = _deepened(build, build(smaller, seconds_until(soon)), costs, force, soon)
+    try:
+        answer = oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
+    except TooLargeError:
+        answer = _no_answer(costs, oracle.engine)
+    return _better(answer, shallower) if shallower else answer
+
+
+def _from_smaller(build: Build, domain: Domain, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
+    """The best of the deepest classes that can be searched at each width, with the bound that needs no search."""
+    answer = _no_answer(costs, "")
+    for oracle in _deepest(build, domain, deadline):
+        answer = _better(answer, _deepened(build, oracle, costs, force, deadline))
+        if answer.status == "optimal" or perf_counter() > deadline:
+            break
+    return answer
+
+
+def _deepest(build: Build, domain: Domain, deadline: float) -> Iterator[BaseOracle]:
+    for width in range(1, domain.policy_class.width + 1):
+        for depth in range(domain.policy_class.depth, -1, -1):
+            try:
+                oracle = build(_resized(domain, depth, width), seconds_until(deadline))
+            except TooLargeError:
+                continue
+            yield oracle
+            break
+
+
+def _resized(domain: Domain, depth: int, width: int) -> Domain:
+    return replace(domain, policy_class=replace(domain.policy_class, depth=depth, width=width))
+
+
+def _no_answer(costs: ExactCosts, engine: str) -> Answer:
+    floor = Fraction(int(costs.numerators.min(axis=1).sum()), costs.denominator)
+    return Answer("time_limit", None, None, floor, "exact", None, {}, engine)
+
+
+def _better(answer: Answer, other: Answer) -> Answer:
+    """An answer with the policy of a smaller class, if that costs less. Only the first one's bound holds for all."""
+    if other.value is None or (answer.value is not None and answer.value <= other.value):
+        return answer
+    answer = replace(answer, policy=other.policy, value=other.value, actions=other.actions, engine=other.engine)
+    if answer.bound is None or answer.bound > other.value:
+        # A solver's tolerance has misled it, so its bound is worth nothing.
+        return replace(answer, status="approximate", bound=None)
+    return replace(answer, status="optimal") if answer.bound == other.value else answer
+
+
+class OversizedOracle(BaseOracle):
+    """For a class that is too large to search on all costs. `solve` tries, and a hot loop gets the `refusal`."""
+
+    def __init__(self, domain: Domain, build: Build, refusal: TooLargeError) -> None:
+        super().__init__(domain)
+        self._build, self._refusal = build, refusal
+
+    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+        raise self._refusal
+
+    def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
+        return solve_in_time(self._build, self.domain, costs, force, time_limit, self.watcher)

@@ -1,0 +1,271 @@
+"""The one recursion over trees and lists: the least cost of a cell under a size, if that is below a ceiling.
+
+A split is passed over once lower bounds on its two sides reach the ceiling. Those come from the cache, and from the
+last split that was tried: a side costs no less than a side of that one did, less the span of the rows that it lacks.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.compiling import compiled_in_place, inner
+from oracles.search.dp import pairs
+from oracles.search.dp.cache import Cache, at_least, bound_of, exactly, is_exact, note, recall, remember
+from oracles.search.dp.cells import ALWAYS, SPAN, Query, best_leaf, list_rows, span_within, stump_saving, sum_tests
+from oracles.search.dp.rules import RULE, first_rules
+from oracles.search.dp.sizes import LEAF, Sizes
+from oracles.search.dp.words import take_next
+
+NO_TEST = _NO_SIDE = -1
+CHOICE = np.dtype(
+    [(name, np.int64) for name in ("cost", "turn", "test", "false_size", "true_size", "false_cost", "true_cost")]
+)
+"""The best split so far of the cell that was asked about, and the `turn` at which its test was tried."""
+
+
+class Shared(NamedTuple):
+    """What all threads see. The cell that was asked about is at the level `top`. They take its tests by `turns`.
+
+    With `by_pairs`, the last two levels are solved together. A search gives up once `stop` is set.
+    """
+
+    query: Query
+    sizes: Sizes
+    cache: Cache
+    is_list: bool
+    by_pairs: bool
+    stop: Bits
+    top: Ints
+    turns: Ints
+    choices: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """One thread's arrays. The first seven go by level, and the cell at a level is `cells[level, path[level] & 1]`.
+
+    `facts` are for the two sides of the split being tried, and `last_facts` for those of the one before. `whole` and
+    `part` are the sums over pairs of tests for a cell and for one of its sides.
+    """
+
+    path: Ints
+    cells: Ints
+    sums: Ints
+    rules: np.ndarray
+    facts: Ints
+    last_facts: Ints
+    entries: Ints
+    rows: Ints
+    whole: Ints
+    part: Ints
+    lines: Ints
+    thread: int
+
+
+class _Summed(NamedTuple):
+    """What a scratch's sums over pairs hold: whether `whole` has the cell's, and which side's are in `part`."""
+
+    has_whole: bool
+    in_part: int
+
+
+def new_scratch(shared: Shared, thread: int) -> Scratch:
+    """The arrays for one thread."""
+    (tests, words), actions = shared.query.holds.shape, shared.query.savings.shape[1]
+    levels, paired = len(shared.sizes.of), tests if shared.by_pairs else 0
+
+    def table(*shape: int) -> Ints:
+        return np.zeros(shape, np.int64)
+
+    return Scratch(
+        path=np.full(levels, 2 * tests - 1),
+        cells=table(levels, 2, words),
+        sums=table(levels, actions + 1, tests),
+        rules=np.zeros((levels, tests if shared.is_list else 0), RULE),
+        facts=table(levels, 2, len(shared.sizes.depth)),
+        last_facts=table(levels, 2, len(shared.sizes.depth)),
+        entries=table(levels, 2),
+        rows=table(len(shared.query.order)),
+        whole=table(actions, paired, paired),
+        part=table(actions, paired, paired),
+        lines=table(pairs.SCRATCH_ROWS, tests),
+        thread=thread,
+    )
+
+
+@inner
+def _split(holds: Ints, cell: Ints, sides: Ints) -> None:
+    for word in range(len(cell)):
+        sides[0, word], sides[1, word] = cell[word] & ~holds[word], cell[word] & holds[word]
+
+
+@inner
+def _start_facts(query: Query, own: Scratch, level: int, test: int, last: int) -> None:
+    """What is known of a split's sides from their leaves, and from the `last` test's facts."""
+    sums, facts, before = own.sums[level], own.facts[level], own.last_facts[level]
+    facts.fill(0)
+    if last != NO_TEST:
+        both = span_within(query, own.cells[level + 1, 1], last)
+        only_last, only_new = sums[SPAN, last] - both, sums[SPAN, test] - both
+        neither = sums[SPAN, ALWAYS] - both - only_last - only_new
+        for size in range(facts.shape[1]):
+            if_false, if_true = bound_of(before[0, size]), bound_of(before[1, size])
+            facts[0, size] = at_least(max(0, if_false - only_new, if_true - both))
+            facts[1, size] = at_least(max(0, if_false - neither, if_true - only_last))
+    for side in range(2):
+        facts[side, LEAF] = exactly(best_leaf(sums, test, side)[0])
+
+
+@inner
+def _copy(source: Ints, target: Ints) -> None:
+    for side in range(2):
+        for size in range(source.shape[1]):
+            target[side, size] = source[side, size]
+
+
+@inner
+def _sum_pairs(query: Query, own: Scratch, cell: Ints, into: Ints) -> None:
+    count = list_rows(query, cell, own.rows)
+    pairs.sum_pairs(query.outcomes, own.rows[:count], query.savings, into, own.lines)
+
+
+@inner
+def _sum_side(query: Query, own: Scratch, level: int, side: int, quickest: int, summed: _Summed) -> _Summed:
+    """Put one side's sums over pairs in `part`. Only the `quickest` is summed: the other is the whole less that."""
+    has_whole, in_part = summed
+    if in_part != 1 - side:
+        in_part = quickest
+        _sum_pairs(query, own, own.cells[level + 1, quickest], own.part)
+    if in_part != side:
+        if not has_whole:
+            _sum_pairs(query, own, own.cells[level, own.path[level] & 1], own.whole)
+        whole, part, has_whole = own.whole.reshape(own.whole.size), own.part.reshape(own.part.size), True
+        for at in range(len(part)):
+            part[at] = whole[at] - part[at]
+    return _Summed(has_whole, side)
+
+
+@inner
+def _note_two_levels(shared: Shared, own: Scratch, span: int, facts: Ints) -> None:
+    """All that the sums over pairs in `part` say of their cell."""
+    sizes = shared.sizes
+    full, most = sizes.of[2, -1], pairs.depth_two(own.part, shared.is_list, own.lines)[0]
+    note(facts, sizes, full, exactly(span - most))
+    if sizes.of[2, 2] != LEAF:
+        two, three = pairs.with_few_leaves(own.part, own.lines)
+        note(facts, sizes, sizes.of[2, 2], exactly(span - two))
+        note(facts, sizes, sizes.of[2, 3], exactly(span - three))
+
+
+@inner
+def _first_side(depth: int, leaves: int, true_leaves: int, smaller: int) -> int:
+    """The side that is quicker to solve, or else the larger, which is likelier to spare the other."""
+    if 2 * true_leaves != leaves:
+        return 1 if 2 * true_leaves < leaves else 0
+    return smaller if depth == 3 else 1 - smaller
+
+
+@inner
+def _ceiling_among(choices: np.ndarray, turn: int, ceiling: int) -> int:
+    """What other threads have found lowers a ceiling. A tie goes to the earlier turn, whichever thread is faster."""
+    for choice in choices:
+        ceiling = min(ceiling, choice.cost if choice.turn < turn else choice.cost + 1)
+    return ceiling
+
+
+@inner
+def _record(choice: Any, turn: int, test: int, sizes: tuple[int, int], costs: tuple[int, int]) -> None:
+    choice.turn, choice.test = turn, test
+    choice.false_size, choice.true_size = sizes
+    choice.false_cost, choice.true_cost = costs
+    choice.cost = costs[0] + costs[1]
+
+
+@compiled_in_place
+def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, ceiling: int) -> int:
+    """The least cost of the cell at a level if that is below the ceiling, and otherwise a bound that is not below it.
+
+    It is known to be at least `floor`. This is one function, since Numba compiles no mutual recursion.
+    """
+    query, sizes, stop = shared.query, shared.sizes, shared.stop
+    depth, leaves, is_top = sizes.depth[size], sizes.leaves[size], level == shared.top[0]
+    cell, sides = own.cells[level, own.path[level] & 1], own.cells[level + 1]
+    sums, facts, entries = own.sums[level], own.facts[level], own.entries[level]
+    sum_tests(query, cell, True, sums)
+    least = best_leaf(sums, ALWAYS, 1)[0]
+    ceiling, turns = min(ceiling, least), sums.shape[1] - 1
+    most_true = min(leaves - 1, 1 << (depth - 1))
+    fewest_true = leaves - most_true
+    if shared.is_list:
+        fewest_true = most_true = 1
+        turns, ruled_out = first_rules(query, cell, sums, ceiling, stop, own.rules[level])
+        least = min(least, ruled_out)
+
+    turn, last, summed = -1, NO_TEST, _Summed(False, _NO_SIDE)
+    while floor < ceiling and not stop[0]:
+        turn = take_next(shared.turns) if is_top else turn + 1
+        if turn >= turns:
+            return max(least, floor)
+        if is_top:
+            ceiling = _ceiling_among(shared.choices, turn, ceiling)
+        test = own.rules[level, turn].test if shared.is_list else turn
+        spans = sums[SPAN, ALWAYS] - sums[SPAN, test], sums[SPAN, test]
+        if not spans[0] or not spans[1]:
+            continue
+        _split(query.holds[test], cell, sides)
+        _start_facts(query, own, level, test, last)
+        smaller = 1 if spans[1] < spans[0] else 0
+        summed, is_open = _Summed(summed.has_whole, _NO_SIDE), False
+
+        for true_leaves in range(fewest_true, most_true + 1):
+            allowed = sizes.of[depth - 1, leaves - true_leaves], sizes.of[depth - 1, true_leaves]
+            if not is_open and bound_of(facts[0, allowed[0]]) + bound_of(facts[1, allowed[1]]) < ceiling:
+                is_open = True
+                for side in range(1 if shared.is_list else 2):
+                    entries[side] = recall(shared.cache, query.holds, sides[side], facts[side]) if depth > 2 else 0
+            first = _first_side(depth, leaves, true_leaves, smaller)
+            for side in (first, 1 - first):
+                below, known = allowed[side], bound_of(facts[side, allowed[side]])
+                room = ceiling - bound_of(facts[1 - side, allowed[1 - side]])
+                if known >= room or is_exact(facts[side, below]):
+                    continue
+                own.path[level + 1] = 2 * test + side
+                if sizes.depth[below] == 1:
+                    facts[side, below] = exactly(spans[side] - stump_saving(query, sides[side], own.sums[level + 1]))
+                    continue
+                if sizes.depth[below] == 2 and shared.by_pairs:
+                    quickest = smaller if summed.has_whole or depth == 3 else side
+                    summed = _sum_side(query, own, level, side, quickest, summed)
+                    _note_two_levels(shared, own, spans[side], facts[side])
+                else:
+                    cost = least_cost(shared, own, level + 1, below, known, room)
+                    if stop[0]:
+                        return floor
+                    note(facts[side], sizes, below, exactly(cost) if cost < room else at_least(cost))
+                    summed = _Summed(False, _NO_SIDE)
+                path, is_deep = own.path[: level + 2], sizes.depth[below] > 2
+                entries[side] = remember(shared.cache, entries[side], path, sides[side], is_deep, facts[side])
+            costs = bound_of(facts[0, allowed[0]]), bound_of(facts[1, allowed[1]])
+            least = min(least, costs[0] + costs[1])
+            if costs[0] + costs[1] < ceiling:
+                ceiling = costs[0] + costs[1]
+                if is_top:
+                    _record(shared.choices[own.thread], turn, test, allowed, costs)
+
+        if is_open:
+            last = test
+            _copy(facts, own.last_facts[level])
+    return floor
+
+
+@compiled_in_place
+def follow(query: Query, own: Scratch, level: int, with_pairs: bool) -> tuple[int, int]:
+    """Fill the cells down the scratch's path, and perhaps `whole`. Gives the cost and action of a leaf at its end."""
+    _split(query.holds[ALWAYS], query.holds[ALWAYS], own.cells[0])
+    for at in range(level):
+        _split(query.holds[own.path[at + 1] >> 1], own.cells[at, own.path[at] & 1], own.cells[at + 1])
+    cell = own.cells[level, own.path[level] & 1]
+    sum_tests(query, cell, True, own.sums[level])
+    if with_pairs:
+        _sum_pairs(query, own, cell, own.whole)
+    return best_leaf(own.sums[level], ALWAYS, 1)

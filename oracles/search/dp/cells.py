@@ -1,0 +1,158 @@
+"""A query as bit sets, and sums over its cells. A cell is the set of rows that a path of tests cuts out.
+
+A row's span is its dearest cost less its cheapest. Rows with no span are left out. The cost of an action on a cell,
+counted from the cheapest action in each row, is the cell's span less that action's saving.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.compiling import compiled, inner
+from oracles.search.dp.words import count_ones
+
+SPAN = -1
+"""In a table of sums, the row after those of the actions."""
+ALWAYS = -1
+"""The last test, which holds in every row."""
+
+_DIGIT = np.dtype([("word", np.int64), ("rows", np.int64), ("action", np.int64), ("shift", np.int64)], align=True)
+"""The `rows` of one `word` in which an action's saving, or the span, has the binary digit 2^`shift`."""
+
+
+class Query(NamedTuple):
+    """Bit i of a cell stands for the row `order[i]` of `outcomes` and `savings`.
+
+    `holds` is tests × words, and `by_word` is its transpose. The span's digits start at `first_span`. `cheapest` and
+    `dearest` are actions × words, and have the rows in which no action costs less, or more.
+    """
+
+    outcomes: Bits
+    savings: Ints
+    order: Ints
+    holds: Ints
+    by_word: Ints
+    digits: np.ndarray
+    first_span: int
+    cheapest: Ints
+    dearest: Ints
+
+
+def packed(outcomes: Bits, savings: Ints) -> Query:
+    """The query for some rows. Those with the same cheapest action go together, so that fewer words need summing."""
+    order, by_word, digits, first_span, cheapest, dearest = _pack(outcomes, savings)
+    return Query(outcomes, savings, order, by_word.T.copy(), by_word, digits, first_span, cheapest, dearest)
+
+
+@compiled
+def _listed(planes: Ints) -> tuple[np.ndarray, int]:
+    """The words of `planes[action, shift]` that hold any row, and how many are not the span's."""
+    digits, count, first_span = np.empty(planes.size, _DIGIT), 0, 0
+    for action in range(len(planes)):
+        first_span = count
+        for shift in range(planes.shape[1]):
+            for word in range(planes.shape[2]):
+                digit = digits[count]
+                digit.word, digit.rows, digit.action, digit.shift = word, planes[action, shift, word], action, shift
+                if digit.rows:
+                    count += 1
+    return digits[:count], first_span
+
+
+@compiled
+def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, Ints, Ints]:
+    rows, actions = savings.shape
+    best, spans, order = np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros(rows, np.int64)
+    count = shifts = 0
+    for row in range(rows):
+        for action in range(actions):
+            if savings[row, action] > spans[row]:
+                best[row], spans[row] = action, savings[row, action]
+        while spans[row] >> shifts:
+            shifts += 1
+    for action in range(actions):
+        for row in range(rows):
+            if best[row] == action and spans[row]:
+                order[count] = row
+                count += 1
+    words = count // 64 + 1
+    by_word, planes = np.zeros((words, outcomes.shape[1]), np.int64), np.zeros((actions + 1, shifts, words), np.int64)
+    cheapest, dearest = np.zeros((actions, words), np.int64), np.zeros((actions, words), np.int64)
+    for at in range(count):
+        row, word, bit = order[at], at >> 6, at & 63
+        holds, target = outcomes[row], by_word[word]
+        for test in range(len(holds)):
+            target[test] |= np.int64(holds[test]) << bit
+        for action in range(actions):
+            cheapest[action, word] |= np.int64(savings[row, action] == spans[row]) << bit
+            dearest[action, word] |= np.int64(savings[row, action] == 0) << bit
+            for shift in range(shifts):
+                planes[action, shift, word] |= (savings[row, action] >> shift & 1) << bit
+        for shift in range(shifts):
+            planes[actions, shift, word] |= (spans[row] >> shift & 1) << bit
+    digits, first_span = _listed(planes)
+    return order[:count], by_word, digits, first_span, cheapest, dearest
+
+
+@inner
+def sum_tests(query: Query, cell: Ints, with_spans: bool, sums: Ints) -> None:
+    """Fill `sums[action, test]` with the saving on a cell's rows where the test holds, and perhaps `sums[SPAN]`."""
+    sums.fill(0)
+    for digit in query.digits if with_spans else query.digits[: query.first_span]:
+        rows, shift = cell[digit.word] & digit.rows, digit.shift
+        if rows:
+            holds, target = query.by_word[digit.word], sums[digit.action]
+            for test in range(len(holds)):
+                target[test] += count_ones(rows & holds[test]) << shift
+
+
+@inner
+def span_within(query: Query, cell: Ints, test: int) -> int:
+    """The span of the rows of a cell in which a test holds."""
+    total, holds = 0, query.holds[test]
+    for digit in query.digits[query.first_span :]:
+        total += count_ones(cell[digit.word] & holds[digit.word] & digit.rows) << digit.shift
+    return total
+
+
+@inner
+def best_leaf(sums: Ints, test: int, side: int) -> tuple[int, int]:
+    """The least cost of a leaf on one side of a test, and its action."""
+    best, chosen = -1, 0
+    for action in range(len(sums) - 1):
+        saving = sums[action, test] if side else sums[action, ALWAYS] - sums[action, test]
+        if saving > best:
+            best, chosen = saving, action
+    return (sums[SPAN, test] if side else sums[SPAN, ALWAYS] - sums[SPAN, test]) - best, chosen
+
+
+@inner
+def stump_saving(query: Query, cell: Ints, sums: Ints) -> int:
+    """The most that one test can save on a cell. `sums` is scratch."""
+    sum_tests(query, cell, False, sums)
+    # The first action's row gathers the best on each test's true side, and the row of the spans on its false side.
+    if_true, if_false, total = sums[0], sums[SPAN], sums[0, ALWAYS]
+    for test in range(len(if_true)):
+        if_false[test] = total - if_true[test]
+    for action in range(1, len(sums) - 1):
+        own, total = sums[action], sums[action, ALWAYS]
+        for test in range(len(own)):
+            if_true[test], if_false[test] = max(if_true[test], own[test]), max(if_false[test], total - own[test])
+    best = 0
+    for test in range(len(if_true)):
+        best = max(best, if_true[test] + if_false[test])
+    return best
+
+
+@inner
+def list_rows(query: Query, cell: Ints, rows: Ints) -> int:
+    """Write a cell's rows into the start of `rows`, and give their number."""
+    count = 0
+    for word in range(len(cell)):
+        left = cell[word]
+        while left:
+            rest = left & (left - 1)
+            rows[count] = query.order[64 * word + count_ones(left ^ (left - 1)) - 1]
+            left, count = rest, count + 1
+    return count

@@ -1,0 +1,176 @@
+"""The last two levels of tests, solved together from sums over pairs of tests.
+
+These loops maximise savings. A saving is a row's dearest cost less its cost, so it is never negative.
+`pairs[a, f, g]`, for g ≥ f, is action a's saving on the rows in which tests f and g both hold. Its last test holds in
+every row, so that it has the totals too. In a list, the side on which a test holds is always a leaf.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Bits, Ints
+from oracles._support.compiling import compiled_in_place, inner
+from oracles.classes.trees import Leaf, Tree, joined
+from oracles.search.dp.words import count_ones
+
+BOTH, ONLY_FIRST, ONLY_OTHER, NEITHER, IF_TRUE, IF_FALSE, WORDS = range(SCRATCH_ROWS := 7)
+"""The rows of a scratch table, which has a column for each test."""
+
+
+class Stump(NamedTuple):
+    """A test, and the action on each of its sides. A leaf has the same action twice."""
+
+    test: int
+    if_false: int
+    if_true: int
+
+
+class TwoLevels(NamedTuple):
+    """A first test, and the stump on each of its sides."""
+
+    test: int
+    if_false: Stump
+    if_true: Stump
+
+    def tree(self, names: Sequence[int]) -> Tree:
+        """The tree, whose splits have these names for the tests."""
+        no, yes = (
+            Leaf(side.if_true)
+            if side.if_false == side.if_true
+            else joined(names[side.test], Leaf(side.if_false), Leaf(side.if_true))
+            for side in (self.if_false, self.if_true)
+        )
+        return joined(names[self.test], no, yes)
+
+
+def best_two_levels(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, TwoLevels]:
+    """The best saving with two levels of tests, and how to reach it."""
+    saving, root = depth_two(pairs, is_list, scratch)
+    if_false, if_true = _best_stump(pairs, root, 0, True), _best_stump(pairs, root, 1, not is_list)
+    return saving, TwoLevels(root, Stump(*if_false), Stump(*if_true))
+
+
+@inner
+def _add_word(words: Ints, shift: int, sums: Ints) -> None:
+    for first in range(len(words)):
+        word, others, target = words[first], words[first:], sums[first, first:]
+        if word:
+            for other in range(len(others)):
+                target[other] += count_ones(word & others[other]) << shift
+        words[first] = 0
+
+
+@compiled_in_place
+def sum_pairs(outcomes: Bits, rows: Ints, savings: Ints, pairs: Ints, scratch: Ints) -> None:
+    """Fill `pairs`. Savings are taken a binary digit at a time, which turns 64 rows into one word per test."""
+    words = scratch[WORDS]
+    words.fill(0)
+    pairs.fill(0)
+    for action in range(len(pairs)):
+        digits = 0
+        for row in rows:
+            digits |= savings[row, action]
+        for shift in range(63):
+            if not digits >> shift & 1:
+                continue
+            filled = 0
+            for row in rows:
+                if savings[row, action] >> shift & 1:
+                    holds = outcomes[row]
+                    for test in range(len(words)):
+                        words[test] |= np.int64(holds[test]) << filled
+                    filled = (filled + 1) & 63
+                    if not filled:
+                        _add_word(words, shift, pairs[action])
+            if filled:
+                _add_word(words, shift, pairs[action])
+
+
+@compiled_in_place
+def add_cell(holds: Bits, sums: Ints, saving: int) -> None:
+    """Add one row's saving to one action's pair sums."""
+    for first in range(len(holds)):
+        if holds[first]:
+            others, target = holds[first:], sums[first, first:]
+            for other in range(len(others)):
+                target[other] += saving * others[other]
+
+
+@compiled_in_place
+def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
+    """The best saving with two levels of tests, and its first test."""
+    last = pairs.shape[1] - 1
+    lowest = np.iinfo(np.int64).min // 4
+    if_true, if_false = scratch[IF_TRUE], scratch[IF_FALSE]
+    if_true.fill(lowest)
+    if_false.fill(lowest)
+    # The unused last row gets a copy of the last column, so that the inner loop reads memory in order.
+    for action in range(len(pairs)):
+        for first in range(last):
+            pairs[action, last, first] = pairs[action, first, last]
+    for first in range(last):
+        both, only_first = scratch[BOTH, first:last], scratch[ONLY_FIRST, first:last]
+        only_other, neither = scratch[ONLY_OTHER, first:last], scratch[NEITHER, first:last]
+        for action in range(len(pairs)):
+            joint, own, total = pairs[action, first, first:last], pairs[action, first, last], pairs[action, last, last]
+            single = pairs[action, last, first:last]
+            for other in range(len(joint)):
+                shared, alone = joint[other], single[other] - joint[other]
+                both[other] = max(both[other], shared) if action else shared
+                only_first[other] = max(only_first[other], own - shared) if action else own - shared
+                only_other[other] = max(only_other[other], alone) if action else alone
+                neither[other] = max(neither[other], total - own - alone) if action else total - own - alone
+        later_true, later_false = if_true[first:last], if_false[first:last]
+        own_true, own_false = lowest, lowest
+        for other in range(len(both)):
+            own_true = max(own_true, both[other] + only_first[other])
+            own_false = max(own_false, only_other[other] + neither[other])
+            later_true[other] = max(later_true[other], both[other] + only_other[other])
+            later_false[other] = max(later_false[other], only_first[other] + neither[other])
+        if_true[first] = both[0] if is_list else max(if_true[first], own_true)
+        if_false[first] = max(if_false[first], own_false)
+    best, root = lowest, 0
+    for first in range(last):
+        if if_true[first] + if_false[first] > best:
+            best, root = if_true[first] + if_false[first], first
+    return best, root
+
+
+@compiled_in_place
+def _best_stump(pairs: Ints, root: int, side: int, may_split: bool) -> tuple[int, int, int]:
+    """The fields of the best `Stump` on one side of the root."""
+    last = pairs.shape[1] - 1
+    lowest = np.iinfo(np.int64).min // 4
+    best, found = lowest, (0, 0, 0)
+    # The test that always holds comes first, so a leaf wins a tie.
+    for step in range(last + 1 if may_split else 1):
+        test = step - 1 if step else last
+        true_saving, false_saving, true_action, false_action = lowest, lowest, 0, 0
+        for action in range(len(pairs)):
+            holding, whole = pairs[action, min(root, test), max(root, test)], pairs[action, root, last]
+            if not side:
+                holding, whole = pairs[action, test, last] - holding, pairs[action, last, last] - whole
+            if holding > true_saving:
+                true_saving, true_action = holding, action
+            if whole - holding > false_saving:
+                false_saving, false_action = whole - holding, action
+        if true_saving + false_saving > best:
+            best, found = true_saving + false_saving, (test, false_action if step else true_action, true_action)
+    return found
+
+
+@inner
+def with_few_leaves(pairs: Ints, scratch: Ints) -> tuple[int, int]:
+    """The best saving of a tree with two leaves, and with three. `depth_two` must just have filled the scratch."""
+    last = pairs.shape[1] - 1
+    two = three = 0
+    for test in range(last):
+        true_leaf = false_leaf = 0
+        for action in range(len(pairs)):
+            true_leaf = max(true_leaf, pairs[action, test, last])
+            false_leaf = max(false_leaf, pairs[action, last, last] - pairs[action, test, last])
+        two = max(two, true_leaf + false_leaf)
+        three = max(three, true_leaf + scratch[IF_FALSE, test], scratch[IF_TRUE, test] + false_leaf)
+    return two, three

@@ -1,0 +1,41 @@
+"""The limits that a subtree can be under, numbered so that compiled code can look them up."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles._support.arrays import Ints
+
+LEAF = 0
+"""The size of a single leaf."""
+
+
+class Sizes(NamedTuple):
+    """A size is a number that stands for a depth and a count of leaves. `of[depth, leaves]` gives that number.
+
+    Two limits that allow the same subtrees have one size.
+    """
+
+    depth: Ints
+    leaves: Ints
+    of: Ints
+
+
+def most_leaves(depth: int, is_list: bool) -> int:
+    """The most leaves that a depth allows."""
+    return depth + 1 if is_list else 2**depth
+
+
+@lru_cache(maxsize=64)
+def sizes_within(depth: int, leaves: int, is_list: bool) -> Sizes:
+    """The sizes of all subtrees of a class, the smallest first."""
+    limited = leaves < most_leaves(depth, is_list)
+    numbers: dict[tuple[int, int], int] = {}
+    table = np.zeros((depth + 1, leaves + 1), np.int64)
+    for levels in range(depth + 1):
+        most = min(leaves, most_leaves(levels, is_list))
+        for count in range(1, most + 1) if limited else [most]:
+            table[levels, count:] = numbers.setdefault((min(levels, count - 1), count), len(numbers))
+    depths, counts = np.array(list(numbers), np.int64).T
+    return Sizes(depths.copy(), counts.copy(), table)
