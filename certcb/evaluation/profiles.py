@@ -109,7 +109,7 @@ def _steepest(rows: Sequence[Row]) -> list[str]:
         medians = {value: median(map(_seconds, same)) for (value,), same in grouped_by(own, sweep).items()}
         solved = sorted((value for value in medians if medians[value] < math.inf), key=medians.__getitem__)
         if len(solved) > 1 and (ratio := medians[solved[-1]] / medians[solved[0]]) >= 2:
-            change = f"{method} took {_times(ratio)} as long at {solved[-1]} as at {solved[0]}, on {family} queries"
+            change = f"{method} took {_times(ratio)} as long at {solved[-1]} as at {solved[0]}, in the {family} family"
             changes.append((ratio, f"The option that mattered most was --{sweep.replace('_', '-')}: {change}."))
     return [max(changes)[1]] if changes else []
 

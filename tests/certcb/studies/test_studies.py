@@ -149,7 +149,7 @@ def test_profiles_and_findings_follow_from_the_times():
     assert time_ratios(rows) == {"a": [1, 1, 2], "b": [1, 4, float("inf")]}
     assert findings(rows) == [
         "a was the fastest on 2 of its 3 instances, and b typically took 4 times as long.",
-        "The option that mattered most was --noise: a took 20 times as long at 2 as at 0, on generated queries.",
+        "The option that mattered most was --noise: a took 20 times as long at 2 as at 0, in the generated family.",
     ]
 
 
