@@ -18,10 +18,16 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-peers
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
 
-mutants: .venv/installed-mutants
-	$(BIN)/python -m mutation $(ARGS)
+# Cosmic Ray edits files in place, so it works on a copy. Give the same command again to go on, or remove .mutants.
+mutants: .venv/installed-mutants .mutants/session.sqlite
+	cd .mutants && PATH="$(CURDIR)/$(BIN):$$PATH" cosmic-ray exec cosmic-ray.toml session.sqlite
+	$(BIN)/cr-report --surviving-only --show-diff .mutants/session.sqlite
+
+.mutants/session.sqlite: | .venv/installed-mutants
+	mkdir -p .mutants && cp -r certcb oracles proofs tests pyproject.toml cosmic-ray.toml .mutants
+	cd .mutants && ../$(BIN)/cosmic-ray init cosmic-ray.toml session.sqlite
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -8,7 +8,7 @@ The names in `__all__` are public, and nothing else is.
 
 from typing import TYPE_CHECKING
 
-from oracles._support.exports import on_demand
+from oracles.support.exports import on_demand
 
 __version__ = "0.3.0"
 
@@ -84,13 +84,13 @@ if TYPE_CHECKING:
     from certcb.workflows.run_result import RunResult
     from certcb.workflows.running import run
     from certcb.workflows.solving import Solution, solve
-    from oracles._support.errors import InputError
     from oracles.classes.base import Policy
     from oracles.classes.constraints.base import Constraint, Pool
     from oracles.classes.kinds import PolicyKind
     from oracles.classes.models.base import ModelClass
     from oracles.classes.tables import PolicyTable
     from oracles.plugin import Oracle
+    from oracles.support.errors import InputError
     from proofs.auditing.auditor import audit
     from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult

@@ -5,7 +5,7 @@ The names in `__all__` are public, and nothing else is.
 
 from typing import TYPE_CHECKING
 
-from oracles._support.exports import on_demand
+from oracles.support.exports import on_demand
 
 __all__ = [
     "Answer",
@@ -20,7 +20,6 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from oracles._support.errors import InputError
     from oracles.base import Answer
     from oracles.certificates.checker import check_certificate
     from oracles.classes.constraints.collection import Constraints
@@ -28,5 +27,6 @@ if TYPE_CHECKING:
     from oracles.domain import Domain
     from oracles.milp import PyomoOracle
     from oracles.registry import make_oracle
+    from oracles.support.errors import InputError
 else:
     __getattr__, __dir__ = on_demand(__name__)

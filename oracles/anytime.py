@@ -6,10 +6,10 @@ from dataclasses import replace
 from fractions import Fraction
 from time import perf_counter
 
-from oracles._support.errors import TooLargeError
 from oracles.base import Answer, BaseOracle, Force, Found, Watcher, deadline_in, seconds_until
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
+from oracles.support.errors import TooLargeError
 
 Build = Callable[[Domain, float | None], BaseOracle]
 """Builds the oracle for one query with a time limit, or raises `TooLargeError`."""

@@ -11,13 +11,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Ints
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.validation import require_int
 from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.validation import require_int
 
 Status = Literal["optimal", "time_limit", "approximate", "infeasible"]
 BoundEvidence = Literal["exact", "solver", "numerical", "declared"]

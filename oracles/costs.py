@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError
-from oracles._support.validation import rational
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError
+from oracles.support.validation import rational
 
 MAX_TOTAL = 2**52
 """No policy's total may pass this in size, so that sums are exact in int64 and in float64 alike."""

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints, distinct_rows
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress, silent
 from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import Branching
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.policy_class import PolicyClass
-from oracles.classes.tables import Table
+from oracles.classes.tables import ListedClass
 from oracles.classes.trees import Tree
+from oracles.support.arrays import Bits, Floats, Ints, distinct_rows
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +82,9 @@ class Domain:
         return self.table is not None
 
     @cached_property
-    def table(self) -> Table | None:
+    def table(self) -> ListedClass | None:
         """The class as a list of policies, if that is its form."""
-        return family if isinstance(family := self.policy_class.family, Table) else None
+        return family if isinstance(family := self.policy_class.family, ListedClass) else None
 
     @cached_property
     def model(self) -> CompiledModel | None:

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import PluginError, blamed
 from oracles.base import BaseOracle, Force, Found
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import policy_from_json
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import PluginError, blamed
 
 
 class Oracle(ABC):

@@ -5,14 +5,14 @@ import re
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.errors import InputError, TooLargeError, unknown_name_error
-from oracles._support.plugins import is_reference, name_of, subclass_of
 from oracles.anytime import OversizedOracle
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
 from oracles.search.routes import Route, route_of
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.errors import InputError, TooLargeError, unknown_name_error
+from oracles.support.plugins import is_reference, name_of, subclass_of
 
 OracleLike = str | type[Oracle]
 

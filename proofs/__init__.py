@@ -5,7 +5,7 @@ The names in `__all__` are public, and nothing else is.
 
 from typing import TYPE_CHECKING
 
-from oracles._support.exports import on_demand
+from oracles.support.exports import on_demand
 
 __all__ = ["audit", "check_estimate", "check_relaxation", "prove"]
 

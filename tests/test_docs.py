@@ -1,11 +1,9 @@
 """Runs every `python` and `sh` block in the docs, a page at a time, and every example."""
 
-import csv
 import re
 import runpy
 import shlex
 import shutil
-from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -43,12 +41,6 @@ def test_a_pages_examples_run_and_what_it_points_to_exists(page, cli):
         assert (page.parent / link).exists(), link
     for path in re.findall(r"`((?:certcb|oracles|proofs|tests|examples|benchmarks)/[\w/.]+)`", text):
         assert (ROOT / path).exists(), path
-
-
-def test_the_table_of_surviving_mutants_counts_the_list():
-    rows = csv.DictReader((ROOT / "mutation/survivors.csv").read_text(encoding="utf-8").splitlines())
-    table = re.findall(r"^\| `(\w+)` \| (\d+) \|", (ROOT / "docs/lemmas.md").read_text(encoding="utf-8"), re.MULTILINE)
-    assert {reason: int(count) for reason, count in table} == Counter(row["reason"] for row in rows)
 
 
 EXAMPLES = {

@@ -12,10 +12,10 @@ from typing import Annotated
 import typer
 
 import certcb
-from certcb._support.text import for_terminal
 from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say
-from oracles._support.errors import InputError
+from certcb.support.text import for_terminal
+from oracles.support.errors import InputError
 
 CRASHED = 70
 COMMANDS = (

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
-from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.output import explain, finish, overall_status, progress, say, say_checks, say_json, say_verdict
-from oracles._support.errors import InputError
+from certcb.support.text import figure
+from oracles.support.errors import InputError
 
 if TYPE_CHECKING:
     from proofs.auditing.claims import Audits

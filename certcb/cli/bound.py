@@ -5,13 +5,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_guarantee
 from certcb.cli.groups import grouped, read
 from certcb.cli.output import progress, say, say_json
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.errors import InputError
+from certcb.support.options import ClassOptions, TableOptions
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.errors import InputError
 
 EXAMPLE = "certcb bound --rounds 10000 --actions 3 --log-policies 12"
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import CompareOptions, TableOptions
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read_if_named
 from certcb.cli.output import command_line, explain, finish, overall_status, progress
+from certcb.support.options import CompareOptions, TableOptions
 
 EXAMPLE = "certcb compare --learners lazy,exp4 --rounds 1000,2000"
 

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import TrialOptions
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped
 from certcb.cli.output import command_line
+from certcb.support.options import TrialOptions
 
 EXAMPLE = "certcb evaluate rule.json later.csv --action arm --reward visit --propensity 1/3"
 

@@ -6,7 +6,7 @@ from typer import Option
 
 from certcb.cli import options
 from certcb.cli.output import complain, say, say_json
-from oracles._support.errors import unknown_name_error
+from oracles.support.errors import unknown_name_error
 
 EXAMPLE = "certcb export rule.json --to sql"
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from certcb._support.text import figure
 from certcb.cli.output import complain, explain, say, say_json
+from certcb.support.text import figure
 
 if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee

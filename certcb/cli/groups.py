@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, is_typeddict
 from typer import Option
 from typer.core import TyperCommand
 
-from certcb._support.options import TableOptions
 from certcb.cli.output import complain
-from oracles._support.errors import InputError
-from oracles._support.keywords import flags_of
+from certcb.support.options import TableOptions
+from oracles.support.errors import InputError
+from oracles.support.keywords import flags_of
 
 if TYPE_CHECKING:
     from certcb.data import Table

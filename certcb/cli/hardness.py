@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import HardnessOptions, TableOptions
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read_if_named
 from certcb.cli.output import command_line, progress
+from certcb.support.options import HardnessOptions, TableOptions
 
 EXAMPLE = "certcb hardness --capacity 0.1,0.3,1 --methods path"
 

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import LearnOptions
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped, saving
 from certcb.cli.output import command_line, progress
+from certcb.support.options import LearnOptions
 
 EXAMPLE = "certcb learn trial.csv --action arm --reward visit --propensity 1/3 --save rule.json"
 

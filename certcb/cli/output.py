@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from certcb._support.text import for_terminal
+from certcb.support.text import for_terminal
 
 if TYPE_CHECKING:
     from proofs.theory.verdict import Check

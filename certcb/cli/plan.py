@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import PlanOptions
-from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped
 from certcb.cli.output import complain, explain, say, say_json
+from certcb.support.options import PlanOptions
+from certcb.support.text import figure
 
 EXAMPLE = "certcb plan batch1.csv --reward bought --contexts people.csv --save plan.json"
 

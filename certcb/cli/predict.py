@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from certcb._support.options import FileOptions
-from certcb._support.text import for_spreadsheet
 from certcb.cli import options
 from certcb.cli.groups import grouped
 from certcb.cli.output import complain, explain, say, say_json
-from oracles._support.errors import InputError
-from oracles._support.files import atomic
+from certcb.support.options import FileOptions
+from certcb.support.text import for_spreadsheet
+from oracles.support.errors import InputError
+from oracles.support.files import atomic
 
 if TYPE_CHECKING:
     from certcb.data.numerals import Numerals

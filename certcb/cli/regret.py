@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import RegretOptions
-from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
+from certcb.support.options import RegretOptions
+from certcb.support.text import figure
 
 if TYPE_CHECKING:
     from certcb.evaluation.interval import RegretInterval

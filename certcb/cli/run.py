@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from certcb._support.options import ClassOptions, TableOptions
-from certcb._support.text import figure
 from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_rules
 from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
-from oracles._support.defaults import DEFAULT_ORACLE
+from certcb.support.options import ClassOptions, TableOptions
+from certcb.support.text import figure
+from oracles.support.defaults import DEFAULT_ORACLE
 
 if TYPE_CHECKING:
     from certcb.workflows.run_result import RunResult

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from certcb._support.options import ClassOptions, TableOptions
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import explain, finish, gap_line, progress, say, say_json
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.errors import InputError
+from certcb.support.options import ClassOptions, TableOptions
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.errors import InputError
 
 if TYPE_CHECKING:
     from certcb.workflows.solving import Solution

@@ -13,8 +13,8 @@ from certcb.data import dates
 from certcb.data.formats.records import flattened
 from certcb.data.numerals import MISSING, Numerals, number
 from certcb.data.sheet import Column, cell_text, key_of
-from oracles._support.arrays import Bits, to_strings, transposed
-from oracles._support.errors import InputError, short_repr
+from oracles.support.arrays import Bits, to_strings, transposed
+from oracles.support.errors import InputError, short_repr
 
 EXACT = "exact"
 """The reading of a category whose case matters."""

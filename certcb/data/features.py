@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import FeatureOptions
 from certcb.data import dates
 from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.kinds import MAX_CATEGORIES, Kind, kind_of, why_set_aside
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Sheet, cell_text, key_of, listed_names
-from oracles._support.arrays import Bits, Floats, transposed
-from oracles._support.errors import InputError, TooLargeError
-from oracles._support.validation import require_int
+from certcb.support.options import FeatureOptions
+from oracles.support.arrays import Bits, Floats, transposed
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.validation import require_int
 
 MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000

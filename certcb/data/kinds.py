@@ -9,7 +9,7 @@ from certcb.data import dates
 from certcb.data.encoder import category
 from certcb.data.numerals import Numerals, number
 from certcb.data.sheet import Column
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 
 MAX_CATEGORIES = 32
 _UNIQUE_NAME = re.compile(r"(?i:(.*[ _.-])?(id|index|uuid|key|row|timestamp)|no\.?|#|unnamed: \d+)|.*[a-z](Id|ID)")

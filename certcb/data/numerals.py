@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from certcb.data.sheet import Column, Sheet
-from oracles._support.arrays import Floats
-from oracles._support.errors import InputError
+from oracles.support.arrays import Floats
+from oracles.support.errors import InputError
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}

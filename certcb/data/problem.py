@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from certcb._support.options import ClassOptions
-from oracles._support.arrays import Bits, Ints
-from oracles._support.keywords import only
-from oracles._support.progress import Progress, silent
+from certcb.support.options import ClassOptions
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Ints
+from oracles.support.keywords import only
+from oracles.support.progress import Progress, silent
 
 
 def policy_class_of(options: ClassOptions, features: Sequence[str], actions: Sequence[str]) -> PolicyClass:

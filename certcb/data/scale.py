@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from certcb.data.sheet import cell_text
-from oracles._support.arrays import Bits, Floats
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.arrays import Bits, Floats
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import Names
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
+from certcb.support.options import Names
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError, TooLargeError, short_repr, unknown_name_error
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000

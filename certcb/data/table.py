@@ -9,19 +9,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb._support.options import TableOptions
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
 from certcb.data.problem import order_note
 from certcb.data.scale import Scale
 from certcb.data.sheet import Column, cell_text, key_of
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError, TooLargeError
-from oracles._support.keywords import checks_keywords
+from certcb.support.options import TableOptions
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.keywords import checks_keywords
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000

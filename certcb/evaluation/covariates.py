@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import TrialOptions
 from certcb.data.encoder import EXACT, Encoder, category
 from certcb.data.features import Features, choose_features
 from certcb.data.logs.rows import LoggedRows
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import key_of
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError
+from certcb.support.options import TrialOptions
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError
 
 _MOST_SEEN = 500
 _TO_USE = "Name it in --features to use it."

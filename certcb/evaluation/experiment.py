@@ -10,7 +10,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from certcb._support.options import TrialOptions
 from certcb.data.features import Features
 from certcb.data.logs.outcomes import require_numbers
 from certcb.data.logs.reader import transcript_log
@@ -24,9 +23,10 @@ from certcb.evaluation.fitted import FittedPolicy, flag_encoder
 from certcb.evaluation.lift import Design
 from certcb.evaluation.scores import Rounds
 from certcb.evaluation.suspects import drawn_whole, groups_of, is_rising_id
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.errors import InputError, unknown_name_error
+from certcb.support.options import TrialOptions
 from oracles.classes.policy_class import PolicyClass
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError, unknown_name_error
 
 FEWEST_ROWS = 6
 

@@ -6,14 +6,14 @@ import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
-from certcb._support.text import for_terminal
 from certcb.data import dates
 from certcb.data.encoder import EXACT, Encoder, Feature
 from certcb.data.numerals import MISSING, NO_NUMBER
-from oracles._support.errors import InputError
+from certcb.support.text import for_terminal
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Leaf, Split
+from oracles.support.errors import InputError
 
 _Branches = list[tuple[str, "Policy | int"]]
 

@@ -9,22 +9,22 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb._support.options import FileOptions
 from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
 from certcb.evaluation import export
-from oracles._support.arrays import Ints
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.files import write_text
-from oracles._support.keywords import checks_keywords
+from certcb.support.options import FileOptions
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.policy_class import policy_from_json
 from oracles.classes.tables import TablePolicy
 from oracles.classes.trees import Leaf, Split
+from oracles.support.arrays import Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.files import write_text
+from oracles.support.keywords import checks_keywords
 
 FORMAT, VERSION = "certcb-policy", 1
 _RULES = (Leaf, Split, DecisionList)

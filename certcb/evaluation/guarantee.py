@@ -4,22 +4,22 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any, Unpack
 
-from certcb._support.options import ClassOptions, Rate
 from certcb.data.problem import build_domain
 from certcb.data.table import Table, require_table
-from certcb.learners.base import BaseLearner, Plan, Setting
+from certcb.learners.base import BaseLearner, Setting, Tuning
 from certcb.learners.cover.learner import FIRST_BATCH
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import build_setting, chosen_gamma
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import rational, require_int
+from certcb.support.options import ClassOptions, Rate
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import rational, require_int
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.theory import bounds
 from proofs.transcript.sampler import stream
@@ -98,7 +98,7 @@ def bound(
     return _guarantee(kind, plan, rounds, actions, size)
 
 
-def _guarantee(kind: type[BaseLearner], plan: Plan, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
+def _guarantee(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
     size = rounds, actions, log_policies
     papers_gamma = plan.gamma if kind.name == "paper" and plan.gamma else bounds.paper_gamma(*size)
     return Guarantee(

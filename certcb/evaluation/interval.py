@@ -9,21 +9,21 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from certcb._support.options import ClassOptions, LogOptions, RegretOptions
 from certcb.data.features import refuse_every_threshold
 from certcb.data.logs.log import Log
 from certcb.data.logs.reader import read_log
 from certcb.data.problem import build_domain, policy_class_of
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError, TooLargeError
-from oracles._support.keywords import checks_keywords, only
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_confidence, require_seconds
+from certcb.support.options import ClassOptions, LogOptions, RegretOptions
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_confidence, require_seconds
 from proofs.auditing.laws.propensities import screen
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 from proofs.transcript.header import MAX_QUERY_CELLS

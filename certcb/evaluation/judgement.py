@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from certcb._support.text import figure
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.lift import Design, Estimate, Judge
-from oracles._support.arrays import Bits
-from oracles._support.display import Displayed
+from certcb.support.text import figure
 from oracles.classes.base import Condition, Policy, describe
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Split
+from oracles.support.arrays import Bits
+from oracles.support.display import Displayed
 
 _INTERVALS = {
     "trial": "a normal interval for a randomised trial, widened for rare outcomes",

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtri, stdtrit
 
 from certcb.evaluation.scores import Rounds
-from oracles._support.arrays import Floats, Ints
+from oracles.support.arrays import Floats, Ints
 
 Design = Literal["trial", "adaptive"]
 Rivals = list[tuple[float, Ints]]

@@ -11,18 +11,18 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from certcb._support.options import FileOptions
 from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.evaluation import export
 from certcb.evaluation.fitted import FittedPolicy, check_savable, fitted_from_json, read_saved
-from oracles._support.arrays import Floats, Ints
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.files import write_text
-from oracles._support.keywords import checks_keywords
-from oracles._support.validation import require_int
+from certcb.support.options import FileOptions
 from oracles.classes.trees import Leaf
+from oracles.support.arrays import Floats, Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.files import write_text
+from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_int
 
 FORMAT, VERSION = "certcb-plan", 1
 PARTS = 1_000_000

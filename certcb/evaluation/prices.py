@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from certcb.data.sheet import by_name
-from oracles._support.arrays import Floats
-from oracles._support.errors import InputError
-from oracles._support.validation import rational
 from oracles.classes.constraints.base import Constraint, Pool
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
+from oracles.support.arrays import Floats
+from oracles.support.errors import InputError
+from oracles.support.validation import rational
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import geometric_mean, median
 
-from certcb._support.text import figure
 from certcb.evaluation.summaries import Row, grouped_by
+from certcb.support.text import figure
 
 _CLASS = ("policy", "capacity", "constraint")
 _INSTANCE = (*_CLASS, "family", "feature_count", "rows", "actions", "noise", "elapsed", "seed")

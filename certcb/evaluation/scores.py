@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.errors import InputError
-from oracles._support.plugins import blamed
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.plugins import blamed
 
 FOLDS = 3
 _FEWEST_TO_FIT, _FEWEST_TO_BOOST = 10, 1000

@@ -9,10 +9,10 @@ from certcb.data.features import Features
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.scores import Rounds
 from certcb.evaluation.suspects import late_columns
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError
 from proofs.auditing.laws.propensities import Screening, screen
 from proofs.estimates.logged_regret import LoggedRounds
 

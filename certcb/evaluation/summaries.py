@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from certcb._support.text import figure
+from certcb.support.text import figure
 
 Row = dict[str, Any]
 

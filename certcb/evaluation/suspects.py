@@ -9,7 +9,7 @@ from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column
 from certcb.evaluation.scores import Rounds
-from oracles._support.arrays import Bits, Floats, Ints, distinct_rows
+from oracles.support.arrays import Bits, Floats, Ints, distinct_rows
 
 _FALSE_ALARM = 1e-3
 _NEARLY_FIXED = 0.9

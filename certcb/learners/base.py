@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
 from certcb.learners.call_log import CallLog
-from oracles._support.arrays import Bits, to_bits
-from oracles._support.errors import InputError
 from oracles.domain import Domain
 from oracles.registry import OracleChoice
+from oracles.support.arrays import Bits, to_bits
+from oracles.support.errors import InputError
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript import Number, Round, Vector
@@ -30,7 +30,7 @@ class Context(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Tuning:
     """What a learner settles before play. Its runs can be audited if it has a `relaxation` or a `softmin`."""
 
     gamma: Fraction | None
@@ -47,7 +47,7 @@ class Setting:
 
     domain: Domain
     rounds: int
-    plan: Plan
+    plan: Tuning
     seed: int
     oracle: OracleChoice
 
@@ -132,7 +132,7 @@ class BaseLearner(ABC):
 
     @classmethod
     @abstractmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         """The learner's γ, unless one is given, and its regret bound."""
 
     @abstractmethod

@@ -10,15 +10,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma
 from certcb.learners.call_log import CallLog
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
-from oracles._support.arrays import Bits, to_strings
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import PluginError, blamed
-from oracles._support.validation import require_int
 from oracles.classes.base import Policy
+from oracles.support.arrays import Bits, to_strings
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import PluginError, blamed
+from oracles.support.validation import require_int
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 from proofs.transcript.values import CERTIFIED_MISS
@@ -113,14 +113,14 @@ class PluggedLearner(BaseLearner):
             self._learner = self.own(self._problem)
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma(cls.name, gamma)
         with blamed(f"the bound of the learner {cls.name}"):
             claim = cls.own.bound(rounds, actions, float(log_policies))
             claim = None if claim is None else float(claim)
         if claim is not None and not 0 <= claim < math.inf:
             raise PluginError(f"the bound of the learner {cls.name} must be a finite number, 0 or more, not {claim}")
-        return Plan(None, claim)
+        return Tuning(None, claim)
 
     def distribution(self, t: int, context: Context) -> Vector:
         with blamed(self._who):

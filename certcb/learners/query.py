@@ -7,10 +7,10 @@ import numpy as np
 
 from certcb.learners.base import Context, Setting, State
 from certcb.learners.call_log import CallLog
-from oracles._support.arrays import Ints, to_bits
 from oracles.base import Answer, BaseOracle
 from oracles.classes.base import Policy
 from oracles.domain import Domain
+from oracles.support.arrays import Ints, to_bits
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""

@@ -4,9 +4,9 @@ from importlib import import_module
 
 from certcb.learners.base import BaseLearner
 from certcb.learners.plugin import Learner, plugged
-from oracles._support.errors import unknown_name_error
-from oracles._support.plugins import is_reference, name_of, subclass_of
-from oracles._support.validation import require_int
+from oracles.support.errors import unknown_name_error
+from oracles.support.plugins import is_reference, name_of, subclass_of
+from oracles.support.validation import require_int
 from proofs.transcript.header import MAX_ROUNDS
 
 LearnerLike = str | type[Learner]

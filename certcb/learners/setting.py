@@ -7,10 +7,10 @@ from typing import Any
 
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.horizon import default_horizon
-from oracles._support.errors import InputError
-from oracles._support.validation import require_int
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.errors import InputError
+from oracles.support.validation import require_int
 from proofs.theory.bounds import log_size
 from proofs.transcript import Header
 from proofs.transcript.header import MAX_ROUNDS, MAX_SEED, exploration

@@ -5,8 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from certcb._support.text import figure
-from oracles._support.files import write_text
+from certcb.support.text import figure
+from oracles.support.files import write_text
 
 REPORT = "report.html"
 

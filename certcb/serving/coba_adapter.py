@@ -8,8 +8,8 @@ from typing import Any
 from certcb.learners.advisors.base import plain_context
 from certcb.learners.registry import learner_named
 from certcb.serving.live import LiveLearner
-from oracles._support.defaults import DEFAULT_POLICY
-from oracles._support.errors import InputError, short_repr
+from oracles.support.defaults import DEFAULT_POLICY
+from oracles.support.errors import InputError, short_repr
 
 
 class CobaLearner:

@@ -9,8 +9,8 @@ from certcb.learners.base import Context, Ticket
 from certcb.learners.cover.guarded import Guarded
 from certcb.learners.plugin import checked_distribution
 from certcb.learners.setting import build_setting
-from oracles._support.errors import InputError
-from oracles._support.validation import rational, require_int, require_share
+from oracles.support.errors import InputError
+from oracles.support.validation import rational, require_int, require_share
 from proofs.transcript import Number, Vector
 from proofs.transcript.writer import TranscriptWriter
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import require_int
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import require_int
 from proofs.transcript import Number
 from proofs.transcript.lines import outcome_line
 from proofs.transcript.values import parse_number

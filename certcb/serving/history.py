@@ -11,7 +11,7 @@ from certcb.serving import snapshot
 from certcb.serving.held import HELD_FILE, Held
 from certcb.storage import folder as folders
 from certcb.storage.appending import AppendOnly
-from oracles._support.files import write_text
+from oracles.support.files import write_text
 from proofs.transcript import FILE_NAME, Header, Transcript
 from proofs.transcript.lines import header_line
 

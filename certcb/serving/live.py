@@ -15,7 +15,6 @@ from tempfile import TemporaryDirectory
 from threading import Lock, RLock
 from typing import IO, Any, NamedTuple, Self, Unpack
 
-from certcb._support.options import LiveOptions, Range, Rate
 from certcb.data import Encoder, Scale, fit_encoder
 from certcb.data.problem import build_domain
 from certcb.learners.advisors.counsel import Counsel
@@ -27,11 +26,12 @@ from certcb.serving.history import MODEL_FILE, OWN_FILES, FolderHistory, History
 from certcb.serving.session import Session, context_of
 from certcb.serving.window import Window, lag_of, window_settings
 from certcb.simulation.player import Player
-from oracles._support.errors import InputError, short_repr, unknown_name_error
-from oracles._support.files import atomic
-from oracles._support.keywords import checks_keywords
-from oracles._support.validation import require_int
+from certcb.support.options import LiveOptions, Range, Rate
 from oracles.registry import OracleLike
+from oracles.support.errors import InputError, short_repr, unknown_name_error
+from oracles.support.files import atomic
+from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_int
 from proofs.theory.bounds import log_size
 from proofs.transcript import FILE_NAME, Header, Number, Transcript
 from proofs.transcript.header import MAX_ROUNDS

@@ -8,7 +8,7 @@ from certcb.serving import snapshot
 from certcb.serving.held import HELD_FILE
 from certcb.serving.history import MODEL_FILE, FolderHistory
 from certcb.serving.session import Session, context_of, spelled_choice
-from oracles._support.validation import require_int
+from oracles.support.validation import require_int
 from proofs.transcript import Round, Transcript
 from proofs.transcript.reader import Place
 from proofs.transcript.values import bit_string, parse_vector

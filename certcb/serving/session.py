@@ -10,9 +10,9 @@ from certcb.serving.held import Held
 from certcb.serving.history import History
 from certcb.serving.window import Clock, Window
 from certcb.simulation.player import Player
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import PluginError
-from oracles._support.validation import require_int
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import PluginError
+from oracles.support.validation import require_int
 from proofs.transcript import Header, Number, Vector
 from proofs.transcript.lines import outcome_line
 

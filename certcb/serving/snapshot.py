@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from certcb.storage.appending import AppendOnly
-from oracles._support.files import write_text
+from oracles.support.files import write_text
 
 FILE = "snapshot.json"
 _KIND = {"format": "certcb-snapshot", "version": 1}

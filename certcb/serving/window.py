@@ -6,8 +6,8 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 
 from certcb.learners.base import Ticket
-from oracles._support.errors import InputError
-from oracles._support.validation import require_int
+from oracles.support.errors import InputError
+from oracles.support.validation import require_int
 from proofs.transcript import Number
 from proofs.transcript.header import MAX_ROUNDS
 

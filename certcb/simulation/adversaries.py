@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from oracles._support.errors import unknown_name_error
-from oracles._support.plugins import instance_of, is_reference
+from oracles.support.errors import unknown_name_error
+from oracles.support.plugins import instance_of, is_reference
 from proofs.transcript.header import ADVERSARIES as KINDS
 
 

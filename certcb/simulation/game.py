@@ -11,10 +11,10 @@ from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, View
 from certcb.simulation.player import Player
 from certcb.simulation.scorecard import Scorecard
-from oracles._support.arrays import Ints, to_strings
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import PluginError, blamed
-from oracles._support.validation import require_share
+from oracles.support.arrays import Ints, to_strings
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import PluginError, blamed
+from oracles.support.validation import require_share
 from proofs.transcript import Number, Round, Transcript, Vector
 from proofs.transcript.rounds import Outcome
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from oracles._support.errors import InputError
-from oracles._support.files import write_text
+from oracles.support.errors import InputError
+from oracles.support.files import write_text
 from proofs.transcript import FILE_NAME, Header
 from proofs.transcript.lines import header_line
 

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from oracles._support.errors import InputError
-from oracles._support.files import write_text
+from oracles.support.errors import InputError
+from oracles.support.files import write_text
 from proofs.transcript import FILE_NAME
 
 ROUNDS_FILE = "audit.csv"

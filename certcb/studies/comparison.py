@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb._support.options import ClassOptions, CompareOptions
 from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
@@ -22,12 +21,13 @@ from certcb.simulation.adversaries import STOCHASTIC, Adversary, adversary_named
 from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords, only
-from oracles._support.plugins import name_of
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_int
+from certcb.support.options import ClassOptions, CompareOptions
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.plugins import name_of
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_int
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
 _SEEDS, _MOST_SEEDS = 3, 48

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Unpack
 
-from certcb._support.options import HardnessOptions, SweepOptions
 from certcb.data import Table
 from certcb.data.table import require_table
 from certcb.studies.methods import Bench, checked_method, is_plugged, suits
@@ -21,15 +20,16 @@ from certcb.studies.study import (
 )
 from certcb.studies.suite import SUITE_VERSION, suite_instances
 from certcb.studies.sweeps import AXES, BASE, axis_of, class_named, classes_of, instances_of, known_name
-from oracles._support.errors import InputError, TooLargeError
-from oracles._support.keywords import checks_keywords, only
-from oracles._support.plugins import name_of
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_int
+from certcb.support.options import HardnessOptions, SweepOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.formulation.selection import formulate
 from oracles.programs.to_pyomo import write_files
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.plugins import name_of
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_int
 
 _SWEEP_METHODS = ("flow", "path", "prices", "dp")
 _SUITE_METHODS = ("milp", "path", "greedy")

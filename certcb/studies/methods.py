@@ -17,10 +17,6 @@ from certcb.studies.study import (
     Cell,
 )
 from certcb.studies.sweeps import known_name
-from oracles._support.arrays import Ints
-from oracles._support.defaults import HIGHS_NAMES
-from oracles._support.errors import InputError, TooLargeError
-from oracles._support.plugins import is_reference
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BaseOracle
 from oracles.classes.policy_class import PolicyClass
@@ -33,6 +29,10 @@ from oracles.programs.other_solvers import solver_named
 from oracles.registry import OracleLike, choose_oracle
 from oracles.search import dp
 from oracles.search.priced.oracle import warm_up
+from oracles.support.arrays import Ints
+from oracles.support.defaults import HIGHS_NAMES
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.plugins import is_reference
 
 _BUILDERS: dict[str, Callable[[Domain], BaseOracle]] = {
     "flow": flow_oracle,

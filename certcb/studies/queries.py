@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import ClassOptions
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.learners.relaxation.tight import Tight
@@ -16,12 +15,13 @@ from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import STOCHASTIC
 from certcb.simulation.game import Game
 from certcb.studies.study import Cell
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import unknown_name_error
-from oracles._support.keywords import only
+from certcb.support.options import ClassOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import unknown_name_error
+from oracles.support.keywords import only
 from proofs.transcript.sampler import stream
 
 RUN_ROUNDS = 4000

@@ -14,8 +14,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from certcb._support.options import ExecutionOptions
-from certcb._support.text import for_spreadsheet
 from certcb.evaluation.profiles import findings
 from certcb.evaluation.summaries import claim_sentences
 from certcb.reports.render import REPORT
@@ -23,11 +21,13 @@ from certcb.reports.study_pages import write_study_page
 from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.studies.workers import run_jobs
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError, TooLargeError, short_repr
-from oracles._support.files import atomic
-from oracles._support.progress import Progress
-from oracles._support.validation import require_int
+from certcb.support.options import ExecutionOptions
+from certcb.support.text import for_spreadsheet
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, TooLargeError, short_repr
+from oracles.support.files import atomic
+from oracles.support.progress import Progress
+from oracles.support.validation import require_int
 from proofs.estimates.claims import CLAIMS
 
 Cell = dict[str, Any]

@@ -12,11 +12,11 @@ from certcb.studies.study import (
     counts,
     several,
 )
-from oracles._support.errors import InputError, unknown_name_error
-from oracles._support.validation import require_int, require_share
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import PolicyClass
+from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.validation import require_int, require_share
 
 BASE = {
     "policy": "tree:2",

@@ -11,7 +11,7 @@ from multiprocessing import active_children, get_context, parent_process
 from threading import Thread
 from typing import Any
 
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 Job = Callable[[], dict[str, Any]]
 Results = Generator[tuple[str, dict[str, Any]], None, None]

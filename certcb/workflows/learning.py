@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from certcb._support.options import ClassOptions, LearnOptions, TrialOptions
 from certcb.data.encoder import Encoder
 from certcb.data.problem import policy_class_of
 from certcb.evaluation.experiment import Experiment
@@ -20,17 +19,18 @@ from certcb.evaluation.prices import ActionCosts
 from certcb.evaluation.scores import Rounds, check_model, cross_fitted
 from certcb.evaluation.screening import screened, sound_features
 from certcb.storage import stored
+from certcb.support.options import ClassOptions, LearnOptions, TrialOptions
 from certcb.workflows.reporting import report
 from certcb.workflows.rule_search import SIDE_SECONDS, RuleSearch
-from oracles._support.arrays import Floats, Ints
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords, only
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_confidence, require_int, require_seconds
 from oracles.classes.constraints.shares import Capacity
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.arrays import Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_confidence, require_int, require_seconds
 from proofs.transcript.sampler import stream
 
 _SHARES = tuple(Fraction(tenths, 10) for tenths in (1, 2, 4, 6, 8, 10))

@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb._support.options import PlanOptions, TrialOptions
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold
 from certcb.data.formats.sources import read_sheet
@@ -27,15 +26,16 @@ from certcb.learners.call_log import CallLog
 from certcb.learners.cover.learner import SOLVE_SECONDS, Cover
 from certcb.learners.cover.mixture import Estimates, Mixture, Solve, fit_mixture
 from certcb.learners.query import Counted
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords, only
-from oracles._support.validation import require_int, require_share
+from certcb.support.options import PlanOptions, TrialOptions
 from oracles.base import deadline_in
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.validation import require_int, require_share
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 
 _MOST_RULES, _LEAST_WEIGHT = 8, 0.005

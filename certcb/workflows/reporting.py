@@ -15,9 +15,9 @@ from certcb.reports.run_page import write_run_page
 from certcb.simulation.scorecard import Scorecard
 from certcb.storage import folder as folders
 from certcb.storage.stored import ROUNDS_FILE, Results
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords
-from oracles._support.progress import Progress, silent
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT, audit, audit_of, require_audit_time
 from proofs.auditing.follower import Follower
 from proofs.auditing.result import AuditResult

@@ -12,15 +12,15 @@ from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.evaluation.scores import Rounds
 from certcb.workflows.solving import solve_with
 from certcb.workflows.thresholds import best_over_thresholds
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress
 from oracles.base import Answer, deadline_in
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress
 
 SIDE_SECONDS = 5.0
 """The most for each solve that does not give the final rule."""

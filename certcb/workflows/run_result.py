@@ -7,8 +7,8 @@ from typing import Any
 
 from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.guarantee import Guarantee
-from oracles._support.display import Displayed
 from oracles.classes.base import Policy
+from oracles.support.display import Displayed
 from proofs.auditing.result import AuditResult
 from proofs.theory.verdict import Verdict
 

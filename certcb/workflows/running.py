@@ -12,7 +12,6 @@ from typing import Unpack
 
 import orjson
 
-from certcb._support.options import ClassOptions, Rate
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
@@ -29,15 +28,16 @@ from certcb.simulation.player import is_covered
 from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.storage.appending import AppendOnly
+from certcb.support.options import ClassOptions, Rate
 from certcb.workflows.reporting import audit_folder
 from certcb.workflows.run_result import RunResult
-from oracles._support.arrays import Ints
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords
-from oracles._support.plugins import PluginError, name_of
-from oracles._support.progress import Progress, silent
 from oracles.registry import OracleLike
+from oracles.support.arrays import Ints
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.plugins import PluginError, name_of
+from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT
 from proofs.auditing.follower import following
 from proofs.auditing.survey import Outline

@@ -10,19 +10,13 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
 
-from certcb._support.options import ClassOptions
 from certcb.data import Table
 from certcb.data.encoder import Encoder
 from certcb.data.problem import build_domain
 from certcb.data.table import require_table
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
+from certcb.support.options import ClassOptions
 from certcb.workflows.thresholds import best_over_thresholds
-from oracles._support.defaults import DEFAULT_ORACLE
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_seconds
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
 from oracles.classes.base import Policy
@@ -31,6 +25,12 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.registry import OracleChoice, OracleLike, choose_oracle
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_seconds
 
 
 @dataclass(frozen=True, repr=False)

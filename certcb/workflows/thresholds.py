@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from certcb._support.options import ClassOptions
 from certcb.data.features import Features, cut_at
 from certcb.data.problem import policy_class_of
 from certcb.evaluation.fitted import renumbered
-from oracles._support.errors import InputError
+from certcb.support.options import ClassOptions
 from oracles.base import Answer, Watcher
 from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.search.thresholds.oracle import ThresholdOracle, outcomes
+from oracles.support.errors import InputError
 
 
 def best_over_thresholds(

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from oracles.certificates.document import Certificate, digest
-from oracles.certificates.priced import PriceChecker, Prices
+from oracles.certificates.priced import PriceChecker, PriceProof
 from oracles.classes.base import Policy
 from oracles.formulation.selection import formulate
 from oracles.programs.duality import flaw_in
@@ -35,7 +35,7 @@ def check_certificate(data: Any) -> CertificateCheck:
         flaw = "the data, the names or the proof were changed after the certificate was written"
     if flaw:
         return CertificateCheck(False, flaw, certificate.value, domain.describe(), ())
-    if isinstance(certificate.proof, Prices):
+    if isinstance(certificate.proof, PriceProof):
         reason = "no policy costs less: its prices rule out most subtrees, and the rest were listed"
     else:
         reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
@@ -53,7 +53,7 @@ def _flaw(certificate: Certificate) -> str | None:
         return f"its policy is not in {domain.describe()}"
     if (attained := costs.total(policy.predict(domain.contexts))) != certificate.value:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
-    if isinstance(certificate.proof, Prices):
+    if isinstance(certificate.proof, PriceProof):
         closed = PriceChecker(domain, costs.numerators).rules_out(int(attained * costs.denominator), certificate.proof)
         return None if closed else "its prices do not rule out a cheaper policy"
     formulation = formulate(domain)

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational, require_int
-from oracles.certificates.priced import Prices
+from oracles.certificates.priced import PriceProof
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.policy_class import PolicyClass, policy_from_json
@@ -19,6 +16,9 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.programs.duality import Branch, Multipliers, Node
 from oracles.programs.program import MAX_BOUND, integers
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational, require_int
 
 FORMAT, VERSION = "certcb-certificate", 4
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
@@ -37,7 +37,7 @@ class Certificate:
     costs: ExactCosts
     value: Fraction
     policy: Policy
-    proof: list[Node] | Prices
+    proof: list[Node] | PriceProof
     solution: Ints | None = None
 
     @property
@@ -45,7 +45,7 @@ class Certificate:
         """The first version of the format that can hold it."""
         if self.solution is not None:
             return 4
-        return 3 if isinstance(self.proof, Prices) else 2
+        return 3 if isinstance(self.proof, PriceProof) else 2
 
     def to_json(self) -> dict[str, Any]:
         """The file's object."""
@@ -125,15 +125,15 @@ def _within_bounds(value: Any) -> int:
     return require_int(value, "a column's value", -MAX_BOUND, MAX_BOUND)
 
 
-def _proof_json(proof: list[Node] | Prices) -> list[dict[str, Any]]:
-    if isinstance(proof, Prices):
+def _proof_json(proof: list[Node] | PriceProof) -> list[dict[str, Any]]:
+    if isinstance(proof, PriceProof):
         return [{"prices": list(proof.numerators), "denominator": proof.denominator}]
     return [_node_json(node) for node in proof]
 
 
-def _prices(data: Any) -> Prices:
+def _prices(data: Any) -> PriceProof:
     numerators = tuple(require_int(price, "a price") for price in data["prices"])
-    return Prices(numerators, require_int(data["denominator"], "the prices' denominator", 1))
+    return PriceProof(numerators, require_int(data["denominator"], "the prices' denominator", 1))
 
 
 def _node_json(node: Node) -> dict[str, Any]:

@@ -14,19 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import TooLargeError
 from oracles.base import Force
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.graph import exact_product
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import TooLargeError
 
 MAX_LISTED = 5_000_000
 """The most subtrees of one cell that are held at once."""
 MAX_STEPS = 10**11
 
 
-class Prices(NamedTuple):
+class PriceProof(NamedTuple):
     """A price for each row of the side constraints, over one denominator."""
 
     numerators: tuple[int, ...]
@@ -81,12 +81,12 @@ class PriceChecker:
             totals, sides = self._whole.totals[0, action], self._sides[context]
             totals[sides[-len(totals) :]] += amount * sides
 
-    def rounded(self, prices: Iterable[float | Fraction]) -> Prices:
+    def rounded(self, prices: Iterable[float | Fraction]) -> PriceProof:
         """Whole prices that are close enough to these to change no total by more than a thousandth."""
         denominator = 1 << (1000 * sum(self._sizes[1:])).bit_length()
-        return Prices(tuple(round(Fraction(price) * denominator) for price in prices), denominator)
+        return PriceProof(tuple(round(Fraction(price) * denominator) for price in prices), denominator)
 
-    def rules_out(self, value: int, prices: Prices, force: Force | None = None, deadline: float = math.inf) -> bool:
+    def rules_out(self, value: int, prices: PriceProof, force: Force | None = None, deadline: float = math.inf) -> bool:
         """Whether no policy that obeys `force` costs less than `value`. Raises `TimeoutError` after the deadline."""
         if len(prices.numerators) != len(self._caps) or min(prices.numerators, default=0) < 0:
             return False
@@ -203,7 +203,7 @@ class PriceChecker:
 
 def proof_by_prices(
     domain: Domain, costs: np.ndarray, played: Ints, prices: Iterable[Fraction], force: Force | None, deadline: float
-) -> Prices | None:
+) -> PriceProof | None:
     """The prices as whole numbers, if they show in time that nothing costs less than the actions `played`."""
     with suppress(TimeoutError, TooLargeError):
         checker, value = PriceChecker(domain, costs), int(ExactCosts(costs).total(played))

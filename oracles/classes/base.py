@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError
 
 Condition = tuple[int, bool]
 """A literal: a feature's index, and the value that it must have."""

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError, unknown_name_error
 from oracles.classes.base import Condition
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError, unknown_name_error
 
 _QUESTION = re.compile(r"(.*?) (?:<= .*|= .*|is empty)", re.DOTALL)
 

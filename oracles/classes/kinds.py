@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from oracles._support.errors import TooLargeError
-from oracles._support.validation import require_int
 from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
+from oracles.support.errors import TooLargeError
+from oracles.support.validation import require_int
 
 MAX_DEPTH = 12
 MAX_LISTED = 2_000_000

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Bits
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import require_int
 from oracles.classes.base import Condition, Policy, describe, satisfied
 from oracles.classes.kinds import Branching
 from oracles.classes.trees import Leaf, Split, Tree
+from oracles.support.arrays import Bits
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import require_int
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.defaults import DEFAULT_POLICY
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import blamed, instance_of, is_reference, load
-from oracles._support.progress import Progress, silent
-from oracles._support.validation import require_int
 from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.constraints.collection import Constraints
@@ -24,10 +18,16 @@ from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.models.monotone import Monotone
 from oracles.classes.models.segments import Segments
 from oracles.classes.models.stored import model_from_json
-from oracles.classes.tables import PolicyTable, Table, listed, table_policy_from_json
+from oracles.classes.tables import ListedClass, PolicyTable, listed, table_policy_from_json
 from oracles.classes.trees import Trees, tree_from_json
+from oracles.support.arrays import Bits, Ints
+from oracles.support.defaults import DEFAULT_POLICY
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import blamed, instance_of, is_reference, load
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_int
 
-KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": Table}
+KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": ListedClass}
 """The kinds that have a name. To add one, write a `PolicyKind` and give it a line here."""
 
 _BY_COLUMNS: dict[str, type[Monotone | Segments]] = {"monotone": Monotone, "segments": Segments}
@@ -209,8 +209,8 @@ class PolicyClass:
         kind, constraints = KINDS.get(str(name)), Constraints.from_json(data) if name else Constraints()
         if kind and issubclass(kind, Branching):
             return replace(cls._of(kind.from_json(data)), constraints=constraints)
-        if kind is Table:
-            return replace(cls._of(Table.from_json(data, contexts)), constraints=constraints)
+        if kind is ListedClass:
+            return replace(cls._of(ListedClass.from_json(data, contexts)), constraints=constraints)
         if name not in ("model", *_BY_COLUMNS):
             kinds = '"tree", "list", "table", "monotone", "segments" or "model"'
             raise InputError(f"policy must be an object whose kind is {kinds}, not {short_repr(data)}")

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, Ints, to_strings
-from oracles._support.errors import InputError, TooLargeError, short_repr
-from oracles._support.plugins import PluginError, blamed
-from oracles._support.progress import Progress
-from oracles._support.validation import require_int
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import MAX_LISTED, PolicyKind, StoredKind
+from oracles.support.arrays import Bits, Ints, to_strings
+from oracles.support.errors import InputError, TooLargeError, short_repr
+from oracles.support.plugins import PluginError, blamed
+from oracles.support.progress import Progress
+from oracles.support.validation import require_int
 
 MAX_ENTRIES = 200_000_000
 """The most policies × contexts."""
@@ -84,7 +84,7 @@ class PolicyTable(PolicyKind):
         return "table"
 
 
-class Table(StoredKind):
+class ListedClass(StoredKind):
     """`played` is policies × `contexts`. `sources` has each policy's name and what it was listed from, if known.
 
     It is not `complete` if time ran out while it was being listed.
@@ -138,7 +138,7 @@ class Table(StoredKind):
         return {"policies": self.played.tolist()}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any], contexts: Bits | None) -> "Table":
+    def from_json(cls, data: dict[str, Any], contexts: Bits | None) -> "ListedClass":
         """The table that `to_json` wrote. `contexts` is the pool, as the header lists it."""
         if contexts is None:
             raise InputError("a table of policies can be read only beside its pool, in a transcript's header")
@@ -170,7 +170,7 @@ def listed(
     allowed: Callable[[Policy], bool] | None,
     deadline: float,
     progress: Progress,
-) -> Table:
+) -> ListedClass:
     """The table of a kind's policies that are `allowed`. `index` gives each of the user's rows its context."""
     names, played, sources, complete = getattr(kind, "names", None), list[Ints](), [], True
     too_many = f"{kind} has over {MAX_LISTED:,} policies, or over {MAX_ENTRIES:,} policies × contexts: {_TOO_LARGE}"
@@ -194,7 +194,7 @@ def listed(
         raise TooLargeError(f"time ran out before any policy of {kind} met its constraints: {_TOO_LARGE}")
     if not played:
         raise InputError(f"no policy in {kind} meets all of its constraints" if allowed else f"{kind} has no policy")
-    return Table(pool.contexts, np.array(played), sources, str(kind), complete)
+    return ListedClass(pool.contexts, np.array(played), sources, str(kind), complete)
 
 
 class _TooMany(PluginError, TooLargeError):
@@ -202,7 +202,7 @@ class _TooMany(PluginError, TooLargeError):
 
 
 def _as_policy(source: Any, name: str, pool: Pool, actions: Ints) -> Policy:
-    return Table(pool.contexts, actions[None], [(name, source)]).member(0)
+    return ListedClass(pool.contexts, actions[None], [(name, source)]).member(0)
 
 
 def _name(policy: Any, at: int) -> str:

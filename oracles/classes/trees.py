@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Bits
-from oracles._support.validation import require_int
 from oracles.classes.base import Condition, Policy
 from oracles.classes.kinds import Branching
+from oracles.support.arrays import Bits
+from oracles.support.validation import require_int
 
 
 @dataclass(frozen=True)

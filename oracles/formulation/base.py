@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
 from oracles.programs.duality import Multipliers
 from oracles.programs.program import Box, Program
+from oracles.support.arrays import Ints
 
 
 class Formulation(ABC):

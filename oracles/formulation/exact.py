@@ -6,13 +6,13 @@ from time import perf_counter
 
 import numpy as np
 
-from oracles._support.errors import TooLargeError
 from oracles.base import Answer, BaseOracle, Force, deadline_in, seconds_until
 from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
+from oracles.support.errors import TooLargeError
 
 PROOF_SECONDS = 60.0
 """How long a solve with no time limit seeks an exact proof, before it says that the gap is open."""

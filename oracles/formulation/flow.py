@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import TooLargeError
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.domain import Domain
@@ -17,6 +15,8 @@ from oracles.formulation.base import CellCosts
 from oracles.formulation.graph import MAX_CHOICES
 from oracles.heuristics.greedy import simple_policies
 from oracles.programs.from_pyomo import from_pyomo, variables_of
+from oracles.support.arrays import Ints
+from oracles.support.errors import TooLargeError
 
 
 class FlowFormulation(CellCosts):

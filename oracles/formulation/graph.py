@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits
-from oracles._support.errors import TooLargeError
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
+from oracles.support.arrays import Bits
+from oracles.support.errors import TooLargeError
 
 MAX_CHOICES = 750_000
 MAX_MEMBERSHIPS = 1_000_000_000

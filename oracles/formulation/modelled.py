@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.classes.base import Policy
 from oracles.classes.models.compiled import CompiledModel
 from oracles.domain import Domain
 from oracles.formulation.base import CellCosts
 from oracles.programs.program import Row
+from oracles.support.arrays import Ints
 
 
 class ModelFormulation(CellCosts):

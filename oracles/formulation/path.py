@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
 from oracles.domain import Domain
@@ -15,6 +14,7 @@ from oracles.formulation.rows import column_count, flow_rows, side_rows
 from oracles.heuristics.greedy import simple_policies
 from oracles.programs.duality import Multipliers
 from oracles.programs.program import Box, Program
+from oracles.support.arrays import Ints
 
 
 class PathFormulation(Formulation):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, Force, Found
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError, TooLargeError
 
 _MAX_OUTCOMES = 100_000_000
 

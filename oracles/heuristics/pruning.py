@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracles._support.arrays import Bits
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
+from oracles.support.arrays import Bits
 
 
 def pruned(domain: Domain, costs: ExactCosts, policy: Policy) -> Policy:

@@ -7,11 +7,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
-from oracles._support.errors import TooLargeError
-from oracles._support.files import write_text
 from oracles.base import Answer, BaseOracle, Watcher, deadline_in
 from oracles.certificates.document import Certificate
-from oracles.certificates.priced import Prices
+from oracles.certificates.priced import PriceProof
 from oracles.classes.base import Policy
 from oracles.classes.models.compiled import ModelPolicy
 from oracles.costs import ExactCosts
@@ -22,6 +20,8 @@ from oracles.milp.selection import milp_oracle
 from oracles.programs.duality import Node
 from oracles.programs.vipr import to_vipr
 from oracles.search.routes import route_of
+from oracles.support.errors import TooLargeError
+from oracles.support.files import write_text
 
 
 class _File(NamedTuple):
@@ -73,7 +73,7 @@ def _as_vipr(prover: Prover, domain: Domain, costs: ExactCosts, guess: Policy, d
 def _as_json(oracle: BaseOracle, costs: ExactCosts, guess: Policy, deadline: float) -> _File | None:
     """Prices for a class that was searched by prices, and otherwise a branch tree."""
     domain, policy = oracle.domain, guess
-    proof: list[Node] | Prices | None = None
+    proof: list[Node] | PriceProof | None = None
     if by_prices := getattr(oracle, "proof", None):
         proof = by_prices(costs.numerators, guess, None, deadline)
     if proof is None:
@@ -85,4 +85,4 @@ def _as_json(oracle: BaseOracle, costs: ExactCosts, guess: Policy, deadline: flo
     policy = pruned(domain, costs, policy)
     solution = policy.values if isinstance(policy, ModelPolicy) else None
     certificate = Certificate(domain, costs, costs.total(policy.predict(domain.contexts)), policy, proof, solution)
-    return _File(policy, json.dumps(certificate.to_json()) + "\n", 1 if isinstance(proof, Prices) else len(proof))
+    return _File(policy, json.dumps(certificate.to_json()) + "\n", 1 if isinstance(proof, PriceProof) else len(proof))

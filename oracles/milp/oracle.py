@@ -6,8 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracles._support.arrays import Ints
-from oracles._support.defaults import HIGHS_NAMES
 from oracles.base import Answer, Force, Found, deadline_in
 from oracles.classes.base import Policy
 from oracles.domain import Domain
@@ -19,7 +17,9 @@ from oracles.formulation.selection import formulate
 from oracles.milp.prover import Prover
 from oracles.programs.highs import Highs
 from oracles.programs.program import Program
-from oracles.programs.solver import Outcome, Solver
+from oracles.programs.solver import Solver, SolverResult
+from oracles.support.arrays import Ints
+from oracles.support.defaults import HIGHS_NAMES
 
 _LONGEST_NET = 16
 
@@ -88,7 +88,7 @@ class MilpOracle(ExactOracle):
             excluded.append(formulation.decisions(outcome.values))
         return self._found(outcome, None, force)
 
-    def _found(self, outcome: Outcome, policy: Policy | None, force: Force | None) -> Found:
+    def _found(self, outcome: SolverResult, policy: Policy | None, force: Force | None) -> Found:
         """After a time-out, a simple policy stands in if it is better than the solver's."""
         if outcome.proof and not self._formulation.extended:
             return Found(policy, int(outcome.bound), "exact", statistics=outcome.statistics)

@@ -10,7 +10,7 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.selection import formulate
 from oracles.programs.branching import BranchAndBound
-from oracles.programs.solver import Outcome
+from oracles.programs.solver import SolverResult
 
 
 class Prover:
@@ -28,7 +28,7 @@ class Prover:
         force: Force | None = None,
         ceiling: int | None = None,
         most_nodes: float = math.inf,
-    ) -> tuple[Policy | None, Outcome]:
+    ) -> tuple[Policy | None, SolverResult]:
         """The best policy that costs less than `ceiling`, with its proof, unless the outcome has `timed_out`.
 
         A poor `guess` only makes it slower.

@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from oracles._support.arrays import Floats
-from oracles._support.errors import TooLargeError
 from oracles.base import Found
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES, model_size
 from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
-from oracles.programs.solver import Outcome
+from oracles.programs.solver import SolverResult
 from oracles.search.priced import sums
 from oracles.search.priced.cells import Cell, OutOfTime, Pricing, Subtrees
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.kernels import CODE, COST
 from oracles.search.priced.oracle import PricedOracle
-from oracles.search.priced.search import Search
+from oracles.search.priced.search import PriceSearch
+from oracles.support.arrays import Floats
+from oracles.support.errors import TooLargeError
 
 
 class ReducedModel:
     """A variable splits a cell, or ends it with a whole subtree. As in the path model, each cell has one equation."""
 
-    def __init__(self, search: Search, check_clock: Callable[[], None]) -> None:
+    def __init__(self, search: PriceSearch, check_clock: Callable[[], None]) -> None:
         self._search, self._check_clock = search, check_clock
         self._choices: list[tuple[int, Callable[[], Tree] | tuple[int, int, int]]] = []
         self._totals: list[Floats] = []
@@ -93,7 +93,7 @@ class ReducedModel:
 
         return subtree(0)
 
-    def solve(self) -> tuple[Outcome, Tree | None]:
+    def solve(self) -> tuple[SolverResult, Tree | None]:
         """HiGHS's best tree among those that are exactly in the class. The search's own best is its start."""
         search, domain, start = self._search, self._search.sums.domain, []
         if (tree := search.tree) is not None:
@@ -101,7 +101,7 @@ class ReducedModel:
             start = [len(self), *(len(self) + 1 + feature for feature in used)]
             self.end(0, Subtrees(np.array([[0, *search.totals, 0]]), lambda _: tree))
         if not len(self):
-            return Outcome(bound=math.inf), None
+            return SolverResult(bound=math.inf), None
         model, totals = pyo.ConcreteModel("reduced"), np.concatenate(self._totals)
         counted = domain.policy_class.constraints.max_features is not None
         model.choose = pyo.Var(range(len(self)), domain=pyo.Binary)
@@ -136,7 +136,7 @@ class ReducedOracle(PricedOracle):
         counted = domain.policy_class.constraints.max_features is not None
         return range(len(domain.tests)) if counted else super()._tests(domain)
 
-    def _finish(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
@@ -145,16 +145,16 @@ class ReducedOracle(PricedOracle):
             return self._by_highs(search, pricing, cell)
         return self._found(search)
 
-    def _too_wide(self, search: Search) -> bool:
+    def _too_wide(self, search: PriceSearch) -> bool:
         most = self.domain.policy_class.constraints.max_features
         return most is not None and search.tree is not None and len(self._policy(search.tree).features_used()) > most
 
-    def _found(self, search: Search) -> Found:
+    def _found(self, search: PriceSearch) -> Found:
         if self._too_wide(search):
             self._narrow(search)
         return super()._found(search)
 
-    def _narrow(self, search: Search) -> None:
+    def _narrow(self, search: PriceSearch) -> None:
         """Swap the search's tree for the best that it can find on as many of that tree's features as are allowed."""
         most, features, waiting = self.domain.policy_class.constraints.max_features or 0, list[int](), [search.tree]
         for node in waiting:
@@ -164,14 +164,14 @@ class ReducedOracle(PricedOracle):
         tests = [at for at, test in enumerate(self.domain.tests) if all(f in features[:most] for f, _ in test)]
         few = sums.CellSums(self.domain, tests)
         few.load(self.costs)
-        narrow = Search(few, self.costs, search.force, math.inf, search.prices)
+        narrow = PriceSearch(few, self.costs, search.force, math.inf, search.prices)
         narrow.value = search.ceiling
         with suppress(Crowded):
             narrow.close_gap(*narrow.find_prices(min(self._depth, len(tests))), self.most_subtrees)
         search.bound = min(search.bound, search.value)
         search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
 
-    def _by_highs(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+    def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
         if self._too_wide(search):
             self._narrow(search)
         statistics, timed_out = dict[str, float](), False

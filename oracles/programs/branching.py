@@ -6,12 +6,12 @@ from time import perf_counter
 
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.programs import multipliers
 from oracles.programs.duality import Branch, Multipliers, Node, closes
 from oracles.programs.lp import WarmLp
 from oracles.programs.program import Box, Program, dot
-from oracles.programs.solver import INTEGRAL, Outcome, whole_values
+from oracles.programs.solver import INTEGRAL, SolverResult, whole_values
+from oracles.support.arrays import Floats
 
 Polish = Callable[[Multipliers, np.ndarray, Box], Multipliers]
 """Improves a leaf, for these costs and this box, by what is known of the program's structure."""
@@ -28,7 +28,7 @@ class BranchAndBound:
 
     def solve(
         self, costs: np.ndarray, box: Box, deadline: float, ceiling: int | None = None, most_nodes: float = math.inf
-    ) -> Outcome:
+    ) -> SolverResult:
         """The best solution that costs less than `ceiling`, if there is one, and the proof that none costs less.
 
         Its bound is that solution's cost, or else the ceiling. The root is tried even if the deadline has passed.
@@ -37,7 +37,7 @@ class BranchAndBound:
         best, nodes, waiting = None, list[Node](), [] if box.empty else [box]
         while waiting:
             if nodes and (perf_counter() > deadline or len(nodes) >= most_nodes):
-                return Outcome(best, timed_out=True)
+                return SolverResult(best, timed_out=True)
             box = waiting.pop()
             relaxed = self._lp.solve(box, deadline if nodes else max(deadline, perf_counter() + _ROOT_SECONDS))
             values = None if relaxed is None else whole_values(self._program, relaxed)
@@ -53,7 +53,9 @@ class BranchAndBound:
                 branch = self._branch(relaxed, box)
                 waiting += reversed(branch.sides(box))
             nodes.append(node or branch)
-        return Outcome(best, math.inf if ceiling is None else ceiling, statistics={"nodes": len(nodes)}, proof=nodes)
+        return SolverResult(
+            best, math.inf if ceiling is None else ceiling, statistics={"nodes": len(nodes)}, proof=nodes
+        )
 
     def _leaves(self, relaxed: Floats | None, costs: np.ndarray, box: Box, value: int | None) -> Iterator[Multipliers]:
         if relaxed is None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.programs.program import Box, Program, dot, widened
+from oracles.support.arrays import Ints
 
 
 class Multipliers(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from oracles._support.errors import InputError
-from oracles._support.validation import rational
 from oracles.programs.program import MAX_BOUND, Box, Program, Row
+from oracles.support.errors import InputError
+from oracles.support.validation import rational
 
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Block)
 _HARMLESS = (pyo.Suffix, pyo.BuildAction, pyo.BuildCheck)

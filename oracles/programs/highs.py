@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import highspy
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.programs.duality import closes
 from oracles.programs.lp import STATUS, WarmLp, new_highs, run
 from oracles.programs.multipliers import from_duals
 from oracles.programs.program import Box, Program, dot
-from oracles.programs.solver import Outcome, bound_error, whole_values
+from oracles.programs.solver import SolverResult, bound_error, whole_values
+from oracles.support.arrays import Ints
 
 
 class Highs:
@@ -25,13 +25,13 @@ class Highs:
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
-    ) -> Outcome:
+    ) -> SolverResult:
         """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1. `start` is a solution to try."""
         lp = self._lp
         lp.set_costs(costs)
         values = lp.solve(box, deadline)
         statistics = self._program.size | {"nodes": 0, "iterations": lp.iterations, "integer_programs": 0}
-        outcome = Outcome(timed_out=lp.status == STATUS.kTimeLimit, statistics=statistics)
+        outcome = SolverResult(timed_out=lp.status == STATUS.kTimeLimit, statistics=statistics)
         if lp.status == STATUS.kInfeasible:
             outcome.bound = math.inf
         elif values is not None:
@@ -44,14 +44,14 @@ class Highs:
             self._prove(outcome, costs, box, dot(costs, outcome.values))
         return outcome
 
-    def _prove(self, outcome: Outcome, costs: Ints, box: Box, value: int) -> None:
+    def _prove(self, outcome: SolverResult, costs: Ints, box: Box, value: int) -> None:
         for leaf in from_duals(self._lp, costs, value):
             if closes(self._program, costs, box, leaf, value):
                 outcome.bound, outcome.error, outcome.proof = value, 0, [leaf]
                 return
 
     def _branch(
-        self, outcome: Outcome, box: Box, deadline: float, excluded: Sequence[list[int]], start: Ints | None
+        self, outcome: SolverResult, box: Box, deadline: float, excluded: Sequence[list[int]], start: Ints | None
     ) -> None:
         # A HiGHS of its own, so that the LP keeps its basis.
         mip, every, scale = new_highs(self._lp.model), np.arange(self._program.width), self._lp.scale

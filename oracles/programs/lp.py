@@ -8,9 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.programs.program import Box, Program
 from oracles.programs.solver import cost_scale
+from oracles.support.arrays import Floats
 
 STATUS = highspy.HighsModelStatus
 _QUICK_COLUMNS = 40_000

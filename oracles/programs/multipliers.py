@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import highspy
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.programs.duality import Multipliers
 from oracles.programs.lp import WarmLp
 from oracles.programs.program import Box, Program, largest, widened
+from oracles.support.arrays import Floats
 
 FINEST = 2**24
 _REFINEMENTS = 2

@@ -15,11 +15,11 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, short_repr
 from oracles.programs.program import Box, Program
-from oracles.programs.solver import Outcome, bound_error, cost_scale, whole_values
+from oracles.programs.solver import SolverResult, bound_error, cost_scale, whole_values
 from oracles.programs.to_pyomo import PyomoProgram
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, short_repr
 
 _ENDED = pyo.TerminationCondition
 _OPTIONS: dict[str, dict[str, Any]] = {"cbc": {"ratioGap": 0}, "gurobi": {"MIPGap": 0}, "cplex": {"mipgap": 0}}
@@ -57,7 +57,7 @@ class OtherSolver:
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
-    ) -> Outcome:
+    ) -> SolverResult:
         """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1."""
         written, scale = self._written, cost_scale(costs)
         written.set_costs(costs / scale)
@@ -74,7 +74,7 @@ class OtherSolver:
         outcome.statistics = self._program.size | {"integer_programs": int(branches)}
         return outcome
 
-    def _run(self, box: Box, deadline: float, relaxed: bool) -> Outcome:
+    def _run(self, box: Box, deadline: float, relaxed: bool) -> SolverResult:
         model, left = self._written.model, deadline - perf_counter()
         self._written.set_box(box, relaxed)
         # Solvers that are programs of their own take whole seconds. One may keep its last limit, so it is made anew.
@@ -87,12 +87,12 @@ class OtherSolver:
                 )
             except (ApplicationError, TimeoutExpired) as error:
                 if perf_counter() >= deadline:
-                    return Outcome(timed_out=True)
+                    return SolverResult(timed_out=True)
                 raise InputError(f"the solver {self.name!r} failed on this model: {error}") from error
             ended = results.solver.termination_condition
             if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded):
-                return Outcome(timed_out=True) if perf_counter() >= deadline else Outcome(bound=math.inf)
-            outcome = Outcome(timed_out=ended != _ENDED.optimal)
+                return SolverResult(timed_out=True) if perf_counter() >= deadline else SolverResult(bound=math.inf)
+            outcome = SolverResult(timed_out=ended != _ENDED.optimal)
             if outcome.timed_out and limit is None:
                 raise InputError(f"the solver {self.name!r} could not solve this model: it ended with '{ended}'")
             if not len(results.solution) or (outcome.timed_out and relaxed):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
+from oracles.support.arrays import Bits, Floats, Ints
 
 MAX_BOUND = 2**31
 """The greatest size of a variable in a model class."""

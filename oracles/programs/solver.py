@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
 from oracles.programs.duality import Node
 from oracles.programs.program import Box, Program, largest
+from oracles.support.arrays import Floats, Ints
 
 INTEGRAL = 1e-6
 PRECISION = 1e-12
@@ -17,7 +17,7 @@ PRECISION = 1e-12
 
 
 @dataclass
-class Outcome:
+class SolverResult:
     """The best `values` found, if any, and a `bound` on the optimum, which is infinite if there is no solution.
 
     With a `proof` the bound is exact. Otherwise it is the solver's word, and may be `error` too high.
@@ -38,7 +38,7 @@ class Solver(Protocol):
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
-    ) -> Outcome:
+    ) -> SolverResult:
         """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1. `start` is a solution to try."""
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from oracles._support.files import atomic
 from oracles.programs.program import Box, Program, Row
+from oracles.support.files import atomic
 
 
 class PyomoProgram:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.programs.duality import Branch, Multipliers, Node
 from oracles.programs.program import Program, dot
+from oracles.support.arrays import Ints
 
 
 def to_vipr(program: Program, costs: np.ndarray, denominator: int, values: Ints, proof: Sequence[Node]) -> str:

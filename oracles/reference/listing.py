@@ -6,11 +6,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Ints
 
 MAX_MEMBERS = 2_000_000
 MAX_ENTRIES = 200_000_000

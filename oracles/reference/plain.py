@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, TooLargeError
 from oracles.base import BaseOracle, BoundEvidence, Force, Found
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, TooLargeError
 
 MAX_ENTRIES = 12_000_000
 """The most regions × actions that it will hold."""

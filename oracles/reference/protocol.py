@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from oracles._support.arrays import Ints
 from oracles.base import Answer, BoundEvidence
+from oracles.support.arrays import Ints
 
 
 class Referee(Protocol):

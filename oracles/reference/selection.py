@@ -6,7 +6,6 @@ from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from oracles._support.errors import TooLargeError
 from oracles.base import Change, Force, Found
 from oracles.certificates.priced import PriceChecker
 from oracles.domain import Domain
@@ -14,6 +13,7 @@ from oracles.reference import listing, plain
 from oracles.reference.forcing import ForcingReferee
 from oracles.reference.protocol import Referee
 from oracles.registry import choose_oracle
+from oracles.support.errors import TooLargeError
 
 if TYPE_CHECKING:
     from oracles.milp.prover import Prover

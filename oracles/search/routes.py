@@ -3,9 +3,9 @@
 import math
 from typing import Literal
 
-from oracles._support.defaults import HIGHS_NAMES
 from oracles.domain import Domain
 from oracles.formulation.graph import can_be_modelled, model_size
+from oracles.support.defaults import HIGHS_NAMES
 
 Route = Literal["model", "prices", "dp"]
 

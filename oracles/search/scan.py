@@ -4,7 +4,7 @@ import numpy as np
 
 from oracles.base import Force, Found
 from oracles.classes.base import Policy
-from oracles.classes.tables import Table
+from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
 from oracles.formulation.exact import ExactOracle
 
@@ -14,7 +14,7 @@ class ScanOracle(ExactOracle):
 
     engine = exact_engine = "scan"
 
-    def __init__(self, domain: Domain, table: Table) -> None:
+    def __init__(self, domain: Domain, table: ListedClass) -> None:
         super().__init__(domain)
         self._table, self._indices = table, np.arange(len(table.played))
         if domain.policy_class.constraints:

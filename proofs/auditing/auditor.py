@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from oracles._support.errors import InputError
-from oracles._support.keywords import checks_keywords
-from oracles._support.progress import Progress, silent
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
 from proofs.auditing.checking import check_rounds
 from proofs.auditing.checks.play import NOT_FROM_Q
 from proofs.auditing.claims import Audits, ClaimTest

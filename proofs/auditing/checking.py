@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from oracles._support.errors import InputError
-from oracles._support.files import atomic
-from oracles._support.progress import Progress
+from oracles.support.errors import InputError
+from oracles.support.files import atomic
+from oracles.support.progress import Progress
 from proofs.auditing.draws_only import DrawsAuditor
 from proofs.auditing.guarded import GuardAuditor
 from proofs.auditing.laws.best_bet import share_referee

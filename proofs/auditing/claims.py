@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
 from proofs.auditing.hindsight import Hindsight
 from proofs.auditing.result import AuditResult
 from proofs.estimates.claims import CLAIMS, ERROR, Claim, judged, regret_lower_limit

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oracles._support.progress import Progress
+from oracles.support.progress import Progress
 from proofs.auditing.checks.play import Play, advice_fault, distribution_fault
 from proofs.auditing.checks.recorder import CheckRecorder
 from proofs.auditing.softmin.shares import Bans

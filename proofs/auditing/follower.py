@@ -14,8 +14,8 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import IO, cast
 
-from oracles._support.files import scratch_for
-from oracles._support.progress import Progress
+from oracles.support.files import scratch_for
+from oracles.support.progress import Progress
 from proofs.auditing.checking import check_rounds
 from proofs.auditing.precision import Precision
 from proofs.auditing.result import AuditResult

@@ -6,10 +6,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, cast
 
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.draws_only import DrawsAuditor

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from oracles._support.errors import InputError
 from oracles.reference.selection import make_referee
+from oracles.support.errors import InputError
 from proofs.auditing.survey import Survey
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 from proofs.transcript import Transcript

@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress
 from oracles.reference.selection import make_referee
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.final_step import FinalStep, Ruling
 from proofs.auditing.checks.laws import Laws

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from textwrap import wrap
 from typing import Any
 
-from oracles._support.display import Displayed
+from oracles.support.display import Displayed
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.theory.verdict import Check, Verdict, overall
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 
 HEADER = (
     "t,admissibility_left,admissibility_right,admissibility_slack,final_step_left,final_step_right,final_step_slack,"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oracles._support.progress import Progress
+from oracles.support.progress import Progress
 from proofs.auditing.precision import Digits, Precision
 from proofs.estimates.expert_regret import ExpertLog
 from proofs.estimates.logged_regret import LogRecorder

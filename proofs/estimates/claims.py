@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 
 Claim = Literal["broken", "doubtful", "not broken"]
 CLAIMS: tuple[Claim, ...] = ("broken", "doubtful", "not broken")

@@ -20,12 +20,12 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 import sympy
 
-from oracles._support.arrays import Floats, Ints
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress, silent
 from oracles.base import Answer
 from oracles.classes.base import Policy
 from oracles.domain import Domain
+from oracles.support.arrays import Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress, silent
 from proofs.theory import statements as st
 from proofs.transcript import Round, Vector
 from proofs.transcript.rounds import played_distribution

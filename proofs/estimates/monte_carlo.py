@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress
-from oracles._support.validation import rational, require_int
 from oracles.base import BaseOracle
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress
+from oracles.support.validation import rational, require_int
 from proofs.theory import statements as st
 from proofs.theory.bounds import above, to_interval
 from proofs.theory.relaxation import Relaxation

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import sympy
 
-from oracles._support.validation import rational
+from oracles.support.validation import rational
 from proofs.theory import statements as st
 
 ROUNDING = Fraction(1, 10**12)

@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 from proofs.lemmas.charges import Charge
-from proofs.lemmas.refutation import Search, Strategy
+from proofs.lemmas.refutation import CounterexampleSearch, Strategy
 from proofs.lemmas.states import REACH
 from proofs.lemmas.symbolic import ACTIONS, GAMMA, low_noise_inequality, one_round_inequality
 from proofs.theory.algebra import at, proof
@@ -32,7 +32,7 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
     if not 0 <= scale <= 10**6:
         raise InputError(f"the noise scale must be from 0 to a million, not {short_repr(noise_scale)}")
     pay = Charge(charge)
-    search = Search(scale, pay)
+    search = CounterexampleSearch(scale, pay)
     if strategy and (found := search.against_strategy(strategy)):
         return _refuted(found)
     if found := search.against_charge(any_strategy=strategy is not None):

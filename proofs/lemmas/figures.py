@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from oracles._support.progress import silent
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.reference.plain import PlainOracle
+from oracles.support.progress import silent
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.lemmas import reference
 from proofs.theory import baseline_bounds, bounds, small_game

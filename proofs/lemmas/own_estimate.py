@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 from proofs.theory import softmin as sm
 from proofs.theory.algebra import proof
 from proofs.theory.estimator_proof import Region, estimator_steps

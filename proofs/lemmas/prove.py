@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from oracles._support.display import Displayed
-from oracles._support.errors import InputError
-from oracles._support.validation import rational
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.validation import rational
 from proofs.formal.checks import formal_checks
 from proofs.lemmas.audits import audit_checks
 from proofs.lemmas.baselines import baseline_lemmas

@@ -10,8 +10,8 @@ from typing import Any
 
 from hypothesis import strategies as draw
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 from proofs.lemmas.charges import Charge
 from proofs.lemmas.examples import GAMMAS, gap_lists
 from proofs.lemmas.states import states
@@ -32,7 +32,7 @@ _ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
 _least_charge = st.exactly(st.LEAST_CHARGE, st.gamma, st.K, st.s)
 
 
-class Search:
+class CounterexampleSearch:
     """`missed` says why some of the search could not be made, if that is so."""
 
     def __init__(self, scale: Fraction, charge: Charge) -> None:

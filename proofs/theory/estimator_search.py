@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 from proofs.theory import weighing
 from proofs.theory.estimators import Estimator
 from proofs.theory.weighing import CORNERS, BallRound, States

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from flint import arb
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 from proofs.theory import statements as st
 from proofs.theory.bounds import to_interval
 from proofs.theory.formulas import defined, for_arrays, parse_formula

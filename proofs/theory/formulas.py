@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 
 MAX_LENGTH = 300
 _MAX_EXPONENT, _MAX_ROOT, _MAX_BITS, _MAX_SIZE = 16, 10_000, 1000, 1e100

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from oracles._support.display import Displayed
+from oracles.support.display import Displayed
 
 Verdict = Literal["certified", "refuted", "undecided"]
 Evidence = Literal["formal", "proved", "exact", "statistical", "tested", "solver", "numerical", "declared"]

@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from flint import arb
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 from proofs.theory import softmin as sm
 from proofs.theory import statements as st
 from proofs.theory.estimators import Estimator

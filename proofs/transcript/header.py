@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import to_bits, to_strings
-from oracles._support.errors import InputError, TooLargeError, short_repr, unknown_name_error
-from oracles._support.validation import require_int
 from oracles.classes.constraints.base import Pool
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
+from oracles.support.arrays import to_bits, to_strings
+from oracles.support.errors import InputError, TooLargeError, short_repr, unknown_name_error
+from oracles.support.validation import require_int
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number

@@ -7,8 +7,8 @@ from typing import Any
 
 import orjson
 
-from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
+from oracles.support.errors import TooLargeError
 from proofs.transcript.header import Header
 from proofs.transcript.reader import MAX_LINE
 from proofs.transcript.rounds import Checkpoint

@@ -15,9 +15,9 @@ from typing import IO, Any, NamedTuple, cast
 
 import orjson
 
-from oracles._support.arrays import to_bits
-from oracles._support.errors import InputError, TooLargeError
 from oracles.domain import Domain
+from oracles.support.arrays import to_bits
+from oracles.support.errors import InputError, TooLargeError
 from proofs.transcript.header import MAX_QUERY_CELLS, Header
 from proofs.transcript.rounds import ContextRows, Outcome, Round, Weighing, parse_outcome, parse_round
 

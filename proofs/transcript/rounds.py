@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints, as_table
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import require_int
+from oracles.support.arrays import Floats, Ints, as_table
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import require_int
 from proofs.transcript.header import Header
 from proofs.transcript.values import UNDECIDED_MISS, Number, Vector, bit_string, parse_number, parse_vector
 from proofs.transcript.weights import LEAST_RATE, MOST_RATE

@@ -9,8 +9,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
 
 _FRESH, _PERSISTENT = 1, 2
 

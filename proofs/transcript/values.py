@@ -12,8 +12,8 @@ from typing import Any
 
 import orjson
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 
 CERTIFIED_MISS, UNDECIDED_MISS = Fraction(1, 10**6), Fraction(1, 10**3)
 """How far numbers that may have been rounded can miss an identity, and still get each verdict."""

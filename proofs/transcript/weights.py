@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import require_int
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import require_int
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import parse_number
 

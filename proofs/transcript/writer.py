@@ -13,12 +13,12 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, Ints, to_strings
-from oracles._support.errors import InputError, short_repr
-from oracles._support.keywords import checks_keywords
-from oracles._support.validation import require_int
 from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Ints, to_strings
+from oracles.support.errors import InputError, short_repr
+from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_int
 from proofs.theory import bounds
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin

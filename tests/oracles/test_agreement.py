@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oracles._support.errors import InputError, TooLargeError
 from oracles.milp import MilpOracle, PyomoOracle
 from oracles.reference.listing import ListingOracle
 from oracles.reference.plain import PlainOracle
 from oracles.reference.selection import SearchingReferee
 from oracles.search.dp import DynamicOracle
 from oracles.search.priced.oracle import dp_oracle
+from oracles.support.errors import InputError, TooLargeError
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 EXACT = [PlainOracle, DynamicOracle, MilpOracle, PyomoOracle]

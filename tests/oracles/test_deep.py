@@ -14,8 +14,8 @@ from hypothesis.extra.numpy import arrays
 
 import certcb
 from oracles import Constraints, PolicyClass, make_oracle
-from oracles._support.errors import TooLargeError
 from oracles.reference.plain import PlainOracle
+from oracles.support.errors import TooLargeError
 from tests.oracles.cases import agrees_with_listing, behaviours, domain_of
 
 
@@ -92,7 +92,7 @@ def test_rows_that_fill_several_words_lose_none_either(policy, leaves):
         assert make_oracle(domain, "dp").solve(costs).value == by_recursion(domain, costs)
 
 
-@pytest.mark.parametrize(("policy", "leaves"), [("tree:5", None), ("tree:6", 7), ("list:6", None)])
+@pytest.mark.parametrize(("policy", "leaves"), [("tree:5", None), ("tree:6", 7), ("list:7", None)])
 def test_the_policy_does_not_depend_on_the_threads(monkeypatch, policy, leaves):
     (domain, costs), policies = noisy(policy, 80, 14, max_leaves=leaves), set()
     for threads in (1, 2, 5):

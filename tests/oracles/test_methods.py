@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Timer
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -89,14 +88,6 @@ def test_oracles_in_different_threads_can_branch_at_once():
         answers = list(pool.map(lambda _: make_oracle(domain).solve(costs), range(6)))
     assert {answer.value for answer in answers} == {ListingOracle(domain).solve(costs).value}
     assert answers[0].statistics["nodes"]
-
-
-def test_the_dynamic_program_finds_the_same_tree_on_any_number_of_threads(monkeypatch):
-    (domain, costs), policies = noisy("tree:4", 60, 20), set()
-    for threads in (1, 2, 5):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        policies.add(make_oracle(domain, "dp").solve(costs).policy)
-    assert len(policies) == 1
 
 
 def test_a_constraint_of_ones_own_is_obeyed():

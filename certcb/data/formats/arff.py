@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from certcb.data.formats.files import Text
 from certcb.data.sheet import Sheet, gather
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)")

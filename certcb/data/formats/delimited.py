@@ -12,7 +12,7 @@ from certcb.data.formats.files import MAX_LINE, Text
 from certcb.data.formats.grid import LOOKAHEAD, Row, find_head, is_empty, named, read_grid
 from certcb.data.formats.large import read_large
 from certcb.data.sheet import Sheet, check_size
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 LARGE = 2**20
 """From this many bytes on, a plain file is read a column at a time."""

@@ -12,7 +12,7 @@ from typing import IO, cast
 import numpy as np
 from isal import igzip, isal_zlib
 
-from oracles._support.errors import InputError, TooLargeError
+from oracles.support.errors import InputError, TooLargeError
 
 MAX_BYTES = 8 * 2**30
 MAX_LINE = 16 * 2**20

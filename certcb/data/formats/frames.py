@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, any_narrow, cell_text, check_size, tidied
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 
 def frame_sheet(name: str, frame: Any) -> Sheet:

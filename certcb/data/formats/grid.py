@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from certcb.data.numerals import number
 from certcb.data.sheet import Sheet, cell_text, gather, key_of
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 Row = tuple[int, Sequence[Any]]
 LOOKAHEAD = 60

@@ -9,7 +9,7 @@ import orjson
 
 from certcb.data.formats.files import Text
 from certcb.data.sheet import Sheet, cell_text, check_size, gather
-from oracles._support.errors import InputError, short_repr
+from oracles.support.errors import InputError, short_repr
 
 Records = Callable[[], Iterable[tuple[int, Any]]]
 

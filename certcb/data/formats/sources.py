@@ -15,7 +15,7 @@ from certcb.data.formats.files import Opened, Text, opened
 from certcb.data.formats.records import json_lines, parsed, record_sheet
 from certcb.data.formats.workbooks import read_workbook
 from certcb.data.sheet import Sheet, check_size, gather
-from oracles._support.errors import InputError, short_repr
+from oracles.support.errors import InputError, short_repr
 
 Options = Mapping[str, Any]
 

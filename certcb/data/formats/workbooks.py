@@ -13,7 +13,7 @@ from typing import IO, Any
 from certcb.data.formats.files import MAX_BYTES
 from certcb.data.formats.grid import Row, named, read_grid
 from certcb.data.sheet import Sheet
-from oracles._support.errors import InputError, TooLargeError, unknown_name_error
+from oracles.support.errors import InputError, TooLargeError, unknown_name_error
 
 _UNSAVED = "#formula with no saved value"
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")

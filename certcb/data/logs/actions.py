@@ -12,8 +12,8 @@ import numpy as np
 from certcb.data.logs.vowpal import Action, Event
 from certcb.data.sheet import cell_text
 from certcb.data.table import MAX_ACTIONS
-from oracles._support.arrays import Ints
-from oracles._support.errors import TooLargeError
+from oracles.support.arrays import Ints
+from oracles.support.errors import TooLargeError
 
 Menus = dict[tuple[int, ...], Sequence[int]]
 """Each set of actions that was offered in place of all, and its rounds."""

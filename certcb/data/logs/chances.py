@@ -9,9 +9,9 @@ import numpy as np
 from certcb.data.logs.actions import Played
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Sheet, by_name, key_of
-from oracles._support.arrays import Floats
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
+from oracles.support.arrays import Floats
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 
 _NUMBER = re.compile(r"[-+.\d/eE]*\d[.\d]*")
 _ROUNDING = 0.005

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import FeatureOptions
 from certcb.data.logs.actions import ActionTracker, Played
 from certcb.data.logs.vowpal import Event
 from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of, listed_names
-from oracles._support.errors import InputError
+from certcb.support.options import FeatureOptions
+from oracles.support.errors import InputError
 
 MAX_SPARSE = 200
 """How many of the commonest sparse features become columns, beside those that are asked for."""

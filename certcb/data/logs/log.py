@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from certcb.data.encoder import Encoder
 from certcb.data.scale import Scale
-from oracles._support.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Floats, Ints
 from proofs.estimates.logged_regret import LoggedRounds
 from proofs.estimates.run_regret import RunRegret
 

@@ -9,8 +9,8 @@ from scipy.stats import chi2_contingency
 from certcb.data.encoder import category
 from certcb.data.numerals import MISSING, Numerals, number
 from certcb.data.sheet import Column, Sheet, cell_text
-from oracles._support.arrays import Bits, Floats
-from oracles._support.errors import InputError, unknown_name_error
+from oracles.support.arrays import Bits, Floats
+from oracles.support.errors import InputError, unknown_name_error
 
 _MOST_WORDS = 6
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from certcb._support.options import LogOptions
 from certcb.data.encoder import Encoder
 from certcb.data.features import choose_features
 from certcb.data.logs.log import Log, Recorded
@@ -14,8 +13,9 @@ from certcb.data.logs.rows import UNIFORM_NOTE, read_rows
 from certcb.data.scale import Scale
 from certcb.data.table import outcomes
 from certcb.storage.stored import Results
-from oracles._support.errors import InputError
+from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
+from oracles.support.errors import InputError
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript

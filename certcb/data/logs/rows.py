@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from certcb._support.options import LogOptions
 from certcb.data.formats.files import Text, opened
 from certcb.data.formats.sources import binary_sheet, read_sheet, text_sheet
 from certcb.data.logs import vowpal, vowpal_json
@@ -22,9 +21,10 @@ from certcb.data.numerals import Numerals
 from certcb.data.problem import order_note
 from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of
 from certcb.data.table import action_codes, check_actions, in_order
-from oracles._support.arrays import Floats
-from oracles._support.errors import InputError
+from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
+from oracles.support.arrays import Floats
+from oracles.support.errors import InputError
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
 

@@ -8,7 +8,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from certcb.data.formats.files import Text
-from oracles._support.errors import InputError, short_repr
+from oracles.support.errors import InputError, short_repr
 
 Features = dict[str, float]
 Outcome = tuple[int, float, float]

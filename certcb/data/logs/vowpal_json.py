@@ -7,7 +7,7 @@ from typing import Any
 from certcb.data.formats.files import Text
 from certcb.data.formats.records import parsed
 from certcb.data.logs.vowpal import Action, Event, Features, Outcome, finite, outcome_of
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 _DEEPEST = 50
 

@@ -11,8 +11,8 @@ from certcb.learners.advisors.base import plain_context, private_copy
 from certcb.learners.advisors.coba_learners import CobaAdvisor, CobaRound, is_cobas_own
 from certcb.learners.advisors.vowpal import REGCB, VowpalAdvisor
 from certcb.learners.plugin import checked_distribution
-from oracles._support.errors import unknown_name_error
-from oracles._support.plugins import PluginError, blamed, is_reference, load, name_of
+from oracles.support.errors import unknown_name_error
+from oracles.support.plugins import PluginError, blamed, is_reference, load, name_of
 from proofs.transcript import Vector
 
 

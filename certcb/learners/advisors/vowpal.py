@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from certcb.learners.advisors.base import Advisor
-from oracles._support.errors import InputError, short_repr
-from oracles._support.files import atomic
-from oracles._support.plugins import PluginError, blamed
+from oracles.support.errors import InputError, short_repr
+from oracles.support.files import atomic
+from oracles.support.plugins import PluginError, blamed
 
 REGCB = "--cb_explore_adf -q sa --regcb --regcbopt --mellowness 0.001 --cb_min_cost -1 --cb_max_cost 0"
 """The best setting in Bietti, Agarwal and Langford's bake-off."""

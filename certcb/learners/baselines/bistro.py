@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
 from certcb.learners.relaxation.paper import Paper
-from oracles._support.arrays import Ints
+from oracles.support.arrays import Ints
 from proofs.theory import baseline_bounds
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
@@ -42,9 +42,9 @@ class Bistro(BaseLearner):
         self._gamma = float(setting.plan.gamma or 1)
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         gamma = gamma or baseline_bounds.bistro_gamma(rounds, actions, log_policies)
-        return Plan(gamma, baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma))
+        return Tuning(gamma, baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma))
 
     def distribution(self, t: int, context: Context) -> Vector:
         row = self._query.row(context)
@@ -67,9 +67,9 @@ class BistroPlus(Paper):
     name = "bistro+"
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         gamma = gamma or baseline_bounds.bistro_plus_gamma(rounds, actions, log_policies)
-        return Plan(gamma, baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma))
+        return Tuning(gamma, baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma))
 
     def _draw_playout(self, t: int) -> None:
         self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma
 from certcb.learners.query import FIXED_POINT, Query, action_of
 from oracles.base import Answer
 from proofs.theory.baseline_bounds import epoch_greedy_bound
@@ -26,9 +26,9 @@ class EpochGreedy(BaseLearner):
         self._answer: Answer | None = None
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma("epoch-greedy", gamma)
-        return Plan(None, epoch_greedy_bound(rounds, actions, log_policies))
+        return Tuning(None, epoch_greedy_bound(rounds, actions, log_policies))
 
     def distribution(self, t: int, context: Context) -> Vector:
         if t == self._explore_at:

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma, why_not_summable
-from oracles._support.arrays import Ints
-from oracles._support.errors import TooLargeError
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma, why_not_summable
 from oracles.domain import Domain
 from oracles.reference import listing
 from oracles.search.dp.weights import make_weights
+from oracles.support.arrays import Ints
+from oracles.support.errors import TooLargeError
 from proofs.theory.baseline_bounds import exp4_bound
 from proofs.theory.bounds import log_size
 from proofs.theory.softmin import SoftMin
@@ -35,9 +35,9 @@ class Exp4(BaseLearner):
         return why_not_summable(cls.name, domain)
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma("exp4", gamma)
-        return Plan(
+        return Tuning(
             None, exp4_bound(rounds, actions, log_policies), softmin=SoftMin(_rate(rounds, actions, log_policies))
         )
 

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from importlib.util import find_spec
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket, no_gamma
-from oracles._support.errors import InputError
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma
+from oracles.support.errors import InputError
 from proofs.transcript import Number, Vector
 
 
@@ -25,11 +25,11 @@ class VowpalWabbit(BaseLearner):
         self._workspace = Workspace(f"--cb_explore {len(setting.domain.actions)} --quiet")
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         if not installed():
             raise InputError("the learner vw needs the vowpalwabbit package: pip install vowpalwabbit")
         no_gamma("vw", gamma)
-        return Plan(None, None)
+        return Tuning(None, None)
 
     def distribution(self, t: int, context: Context) -> Vector:
         chances = self._workspace.predict(_example(context))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, Ticket
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
 from certcb.learners.query import Counted
 from certcb.learners.relaxation.lazy import Lazy
 from oracles.registry import choose_oracle
@@ -39,7 +39,7 @@ class Guarded(BaseLearner):
         self.handed_over: int | None = None
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         lazy = Lazy.plan(rounds, actions, log_policies, gamma)
         return replace(lazy, bound=guard.bound(lazy.bound or 0.0), guard_limit=lazy.bound)
 

@@ -15,10 +15,10 @@ from time import perf_counter
 import numpy as np
 from scipy.sparse import csr_array
 
-from oracles._support.arrays import Floats, Ints
 from oracles.base import Answer
 from oracles.classes.base import Policy
 from oracles.domain import Domain
+from oracles.support.arrays import Floats, Ints
 
 Solve = Callable[[Ints], Answer]
 """Gives a good policy for a table of costs. It need not be the best."""

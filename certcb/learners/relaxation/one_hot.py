@@ -4,7 +4,7 @@ from abc import abstractmethod
 from fractions import Fraction
 from functools import lru_cache
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket
+from certcb.learners.base import BaseLearner, Context, Setting, State, Ticket, Tuning
 from certcb.learners.call_log import CallLog
 from certcb.learners.query import Query
 from certcb.learners.randomness import Purpose, RoundRandom
@@ -56,9 +56,9 @@ class OneHotLearner(BaseLearner):
         """The relaxation that the learner plays."""
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         relaxation = cls.relax(rounds, actions, log_policies, gamma)
-        return Plan(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
+        return Tuning(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
 
     def note(self, ticket: Ticket, cost: Number) -> Coin:
         keep, dropped, kept = self._outcomes(ticket.q, ticket.action, cost)

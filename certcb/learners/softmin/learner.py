@@ -7,12 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Plan, Setting, State, Ticket, no_gamma, why_not_summable
-from certcb.learners.softmin.prices import Prices
-from oracles._support.errors import InputError
+from certcb.learners.base import BaseLearner, Context, Setting, State, Ticket, Tuning, no_gamma, why_not_summable
+from certcb.learners.softmin.prices import SharePrices
 from oracles.classes.constraints.shares import Capacity
 from oracles.domain import Domain
 from oracles.search.dp.weights import make_weights
+from oracles.support.errors import InputError
 from proofs.theory.softmin import SoftMin, open_choices
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import choice_line
@@ -37,7 +37,7 @@ class Softmin(BaseLearner):
         self._weights = make_weights(domain, self._rate, domain.shares[0])
         self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
         self._estimates = lru_cache(maxsize=1)(self._work_out)  # `note` and then `learn` need the same.
-        self._prices = Prices(domain, self._weights) if constraints else None
+        self._prices = SharePrices(domain, self._weights) if constraints else None
         self._priced = bool(self._prices and self._prices.adjustable)
         self._forbidden = {each.action for each in constraints if isinstance(each, Capacity) and not each.share}
         self._changed = False
@@ -73,10 +73,12 @@ class Softmin(BaseLearner):
         return why_not_summable(cls.name, domain)
 
     @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Plan:
+    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma(cls.name, gamma)
         softmin = SoftMin(advisor=cls.advised)
-        return Plan(None, softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag)), softmin=softmin)
+        return Tuning(
+            None, softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag)), softmin=softmin
+        )
 
     def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
         if offered is not None and self._priced and len(offered) < self._actions:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.domain import Domain
 from oracles.search.dp.weights import Weights
+from oracles.support.arrays import Floats
 
 NEVER = 1e300
 """The price of a cap of 0, which leaves no weight on any policy that breaks it."""
@@ -13,7 +13,7 @@ _TOLERANCE = 1e-10
 _MOST_STEPS = 300
 
 
-class Prices:
+class SharePrices:
     """Maximises the potential over prices of 0 or more. It is concave, and its slope is each share's excess."""
 
     def __init__(self, domain: Domain, weights: Weights) -> None:

@@ -10,10 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.plugins import blamed
 from oracles.classes.base import Policy
 from oracles.classes.columns import PoolColumn, read_column
+from oracles.support.arrays import Bits, Ints
+from oracles.support.plugins import blamed
 
 
 @dataclass(frozen=True, eq=False)

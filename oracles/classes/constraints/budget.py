@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import to_strings
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import rational
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
+from oracles.support.arrays import to_strings
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import rational
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError, unknown_name_error
-from oracles._support.plugins import blamed, instance_of, is_reference
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Constraint, LinearRow, Pool, StoredConstraint
 from oracles.classes.constraints.budget import Budget
 from oracles.classes.constraints.shares import Capacity, Parity
 from oracles.classes.constraints.structure import MaxFeatures, MaxLeaves, MinLeaf
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.plugins import blamed, instance_of, is_reference
 
 _STORED: tuple[Any, ...] = (MaxLeaves, MaxFeatures, MinLeaf, Capacity, Parity, Budget)
 

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from oracles._support.arrays import Bits
-from oracles._support.errors import InputError, short_repr, unknown_name_error
-from oracles._support.validation import require_int, require_share
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
+from oracles.support.arrays import Bits
+from oracles.support.errors import InputError, short_repr, unknown_name_error
+from oracles.support.validation import require_int, require_share
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
-from oracles._support.errors import InputError
-from oracles._support.validation import require_int, require_share
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool, StoredConstraint
+from oracles.support.errors import InputError
+from oracles.support.validation import require_int, require_share
 
 
 @dataclass(frozen=True)

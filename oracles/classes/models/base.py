@@ -4,10 +4,10 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from oracles._support.errors import InputError
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import PolicyKind
+from oracles.support.errors import InputError
 
 
 class ModelClass(PolicyKind):

@@ -13,8 +13,6 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.errors import InputError
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import StoredKind
@@ -22,6 +20,8 @@ from oracles.classes.models import reading
 from oracles.classes.models.base import ModelClass
 from oracles.classes.models.reading import Parameter
 from oracles.programs.program import Program, Row
+from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError
 
 _MEMBERSHIP_SECONDS = 60.0
 

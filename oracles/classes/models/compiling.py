@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, short_repr
-from oracles._support.plugins import PluginError, blamed
 from oracles.classes.constraints.base import Pool
 from oracles.classes.models.base import ModelClass, overrides
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.reading import Parameter
 from oracles.programs.from_pyomo import from_pyomo, require_bounded_integers, variables_of
 from oracles.programs.program import Box, Program, Row
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, short_repr
+from oracles.support.plugins import PluginError, blamed
 
 
 def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: float = math.inf) -> CompiledModel:

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.errors import InputError
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
 from oracles.classes.models.base import ModelClass
+from oracles.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints, to_strings
-from oracles._support.plugins import PluginError, blamed
-from oracles._support.validation import require_int
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.models.base import ModelClass, overrides
 from oracles.classes.tables import TablePolicy, action_function
+from oracles.support.arrays import Ints, to_strings
+from oracles.support.plugins import PluginError, blamed
+from oracles.support.validation import require_int
 
 _MOST_NAMED, _MOST_SQUARES = 24, 2_500
 

@@ -13,14 +13,14 @@ import pyomo.core as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracles._support.arrays import Ints
-from oracles._support.plugins import PluginError
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.programs.branching import BranchAndBound
 from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
 from oracles.programs.program import Box, Program, Row
-from oracles.programs.solver import Outcome
+from oracles.programs.solver import SolverResult
+from oracles.support.arrays import Ints
+from oracles.support.plugins import PluginError
 
 SECONDS = 60.0
 """The longest that a solver is given for either question."""
@@ -144,7 +144,7 @@ class _TwoCopies:
     def _differing(self, column: int) -> Box:
         return self._program.box.within(self._first[column], lower=1).within(self._second[column], upper=0)
 
-    def search(self, column: int, deadline: float, most_nodes: float = math.inf) -> Outcome:
+    def search(self, column: int, deadline: float, most_nodes: float = math.inf) -> SolverResult:
         """Look for a solution in which the copies differ in a column. If there is none, the bound is infinite."""
         return self._search.solve(self._nothing, self._differing(column), deadline, most_nodes=most_nodes)
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.errors import InputError, short_repr
-from oracles._support.validation import require_int
 from oracles.classes.constraints.base import Pool
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.reading import Parameter
 from oracles.programs.program import MAX_BOUND, Box, Program, Row
+from oracles.support.errors import InputError, short_repr
+from oracles.support.validation import require_int
 
 _MAX_NUMBER = 10**250
 """A row's numbers must stay within what a float can hold."""

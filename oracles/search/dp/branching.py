@@ -8,14 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled_in_place, inner
 from oracles.search.dp import pairs
 from oracles.search.dp.cache import Cache, at_least, bound_of, exactly, is_exact, note, recall, remember
-from oracles.search.dp.cells import ALWAYS, SPAN, Query, best_leaf, list_rows, span_within, stump_saving, sum_tests
+from oracles.search.dp.cells import (
+    ALWAYS,
+    SPAN,
+    PackedQuery,
+    best_leaf,
+    list_rows,
+    span_within,
+    stump_saving,
+    sum_tests,
+)
 from oracles.search.dp.rules import RULE, first_rules
 from oracles.search.dp.sizes import LEAF, Sizes
 from oracles.search.dp.words import take_next
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import compiled_in_place, inner
 
 NO_TEST = _NO_SIDE = -1
 CHOICE = np.dtype(
@@ -30,7 +39,7 @@ class Shared(NamedTuple):
     With `by_pairs`, the last two levels are solved together. A search gives up once `stop` is set.
     """
 
-    query: Query
+    query: PackedQuery
     sizes: Sizes
     cache: Cache
     is_list: bool
@@ -100,7 +109,7 @@ def _split(holds: Ints, cell: Ints, sides: Ints) -> None:
 
 
 @inner
-def _start_facts(query: Query, own: Scratch, level: int, test: int, last: int) -> None:
+def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: int) -> None:
     """What is known of a split's sides from their leaves, and from the `last` test's facts."""
     sums, facts, before = own.sums[level], own.facts[level], own.last_facts[level]
     facts.fill(0)
@@ -124,13 +133,13 @@ def _copy(source: Ints, target: Ints) -> None:
 
 
 @inner
-def _sum_pairs(query: Query, own: Scratch, cell: Ints, into: Ints) -> None:
+def _sum_pairs(query: PackedQuery, own: Scratch, cell: Ints, into: Ints) -> None:
     count = list_rows(query, cell, own.rows)
     pairs.sum_pairs(query.outcomes, own.rows[:count], query.savings, into, own.lines)
 
 
 @inner
-def _sum_side(query: Query, own: Scratch, level: int, side: int, quickest: int, summed: _Summed) -> _Summed:
+def _sum_side(query: PackedQuery, own: Scratch, level: int, side: int, quickest: int, summed: _Summed) -> _Summed:
     """Put one side's sums over pairs in `part`. Only the `quickest` is summed: the other is the whole less that."""
     has_whole, in_part = summed
     if in_part != 1 - side:
@@ -259,7 +268,7 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
 
 
 @compiled_in_place
-def follow(query: Query, own: Scratch, level: int, with_pairs: bool) -> tuple[int, int]:
+def follow(query: PackedQuery, own: Scratch, level: int, with_pairs: bool) -> tuple[int, int]:
     """Fill the cells down the scratch's path, and perhaps `whole`. Gives the cost and action of a leaf at its end."""
     _split(query.holds[ALWAYS], query.holds[ALWAYS], own.cells[0])
     for at in range(level):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
-from oracles._support.compiling import inner
 from oracles.search.dp.sizes import Sizes
 from oracles.search.dp.words import publish, take_next
+from oracles.support.arrays import Ints
+from oracles.support.compiling import inner
 
 _MOST_BYTES = 900_000_000
 _MOST_PLACES = 2**24

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled, inner
 from oracles.search.dp.words import count_ones
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import compiled, inner
 
 SPAN = -1
 """In a table of sums, the row after those of the actions."""
@@ -21,7 +21,7 @@ _DIGIT = np.dtype([("word", np.int64), ("rows", np.int64), ("action", np.int64),
 """The `rows` of one `word` in which an action's saving, or the span, has the binary digit 2^`shift`."""
 
 
-class Query(NamedTuple):
+class PackedQuery(NamedTuple):
     """Bit i of a cell stands for the row `order[i]` of `outcomes` and `savings`.
 
     `holds` is tests × words, and `by_word` is its transpose. The span's digits start at `first_span`. `cheapest` and
@@ -39,10 +39,10 @@ class Query(NamedTuple):
     dearest: Ints
 
 
-def packed(outcomes: Bits, savings: Ints) -> Query:
+def packed(outcomes: Bits, savings: Ints) -> PackedQuery:
     """The query for some rows. Those with the same cheapest action go together, so that fewer words need summing."""
     order, by_word, digits, first_span, cheapest, dearest = _pack(outcomes, savings)
-    return Query(outcomes, savings, order, by_word.T.copy(), by_word, digits, first_span, cheapest, dearest)
+    return PackedQuery(outcomes, savings, order, by_word.T.copy(), by_word, digits, first_span, cheapest, dearest)
 
 
 @compiled
@@ -96,7 +96,7 @@ def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, I
 
 
 @inner
-def sum_tests(query: Query, cell: Ints, with_spans: bool, sums: Ints) -> None:
+def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> None:
     """Fill `sums[action, test]` with the saving on a cell's rows where the test holds, and perhaps `sums[SPAN]`."""
     sums.fill(0)
     for digit in query.digits if with_spans else query.digits[: query.first_span]:
@@ -108,7 +108,7 @@ def sum_tests(query: Query, cell: Ints, with_spans: bool, sums: Ints) -> None:
 
 
 @inner
-def span_within(query: Query, cell: Ints, test: int) -> int:
+def span_within(query: PackedQuery, cell: Ints, test: int) -> int:
     """The span of the rows of a cell in which a test holds."""
     total, holds = 0, query.holds[test]
     for digit in query.digits[query.first_span :]:
@@ -128,7 +128,7 @@ def best_leaf(sums: Ints, test: int, side: int) -> tuple[int, int]:
 
 
 @inner
-def stump_saving(query: Query, cell: Ints, sums: Ints) -> int:
+def stump_saving(query: PackedQuery, cell: Ints, sums: Ints) -> int:
     """The most that one test can save on a cell. `sums` is scratch."""
     sum_tests(query, cell, False, sums)
     # The first action's row gathers the best on each test's true side, and the row of the spans on its false side.
@@ -146,7 +146,7 @@ def stump_saving(query: Query, cell: Ints, sums: Ints) -> int:
 
 
 @inner
-def list_rows(query: Query, cell: Ints, rows: Ints) -> int:
+def list_rows(query: PackedQuery, cell: Ints, rows: Ints) -> int:
     """Write a cell's rows into the start of `rows`, and give their number."""
     count = 0
     for word in range(len(cell)):

@@ -5,8 +5,6 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from oracles._support.arrays import Ints
-from oracles._support.errors import InputError, TooLargeError
 from oracles.base import Answer, Change, Force, Found, deadline_in
 from oracles.certificates.priced import proof_by_prices
 from oracles.classes.base import Policy
@@ -18,7 +16,9 @@ from oracles.formulation.exact import ExactOracle
 from oracles.formulation.graph import can_be_modelled
 from oracles.search.dp import pairs
 from oracles.search.dp.outcomes import distinct_tests, with_last_test
-from oracles.search.dp.search import MAX_PAIRS, Search, cells_within, shape_of
+from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch, cells_within, shape_of
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError, TooLargeError
 
 MAX_OUTCOMES = 1_000_000_000
 """The most tests × contexts."""
@@ -71,7 +71,7 @@ class DynamicOracle(ExactOracle):
             tree, saving = self._one_level(savings)
             return Found(self.domain.policy_of(tree), dearest - saving + refund)
         least = int(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum()) + refund
-        search = Search(
+        search = DeepeningSearch(
             self._outcomes, savings, self._shape, deadline_in(time_limit), lambda cost: self.report(least + cost, least)
         )
         tree, cost = search.run(self._tests)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import compiled
 
 
 def distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:

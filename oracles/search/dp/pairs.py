@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled_in_place, inner
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.search.dp.words import count_ones
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import compiled_in_place, inner
 
 BOTH, ONLY_FIRST, ONLY_OTHER, NEITHER, IF_TRUE, IF_FALSE, WORDS = range(SCRATCH_ROWS := 7)
 """The rows of a scratch table, which has a column for each test."""

@@ -6,16 +6,16 @@ and the rows that only the other takes are ones where it is dearest. Whatever fo
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import inner
-from oracles.search.dp.cells import ALWAYS, SPAN, Query, best_leaf
+from oracles.search.dp.cells import ALWAYS, SPAN, PackedQuery, best_leaf
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import inner
 
 RULE = np.dtype([("test", np.int64), ("action", np.int64), ("cost", np.int64), ("saving", np.int64)], align=True)
 """A test, the best action on the rows that it takes, and that action's cost and saving there."""
 
 
 @inner
-def _takes_better_rows(query: Query, cell: Ints, action: int, test: int, other: int) -> bool:
+def _takes_better_rows(query: PackedQuery, cell: Ints, action: int, test: int, other: int) -> bool:
     own, theirs = query.holds[test], query.holds[other]
     cheapest, dearest = query.cheapest[action], query.dearest[action]
     for word in range(len(cell)):
@@ -25,7 +25,9 @@ def _takes_better_rows(query: Query, cell: Ints, action: int, test: int, other: 
 
 
 @inner
-def _is_beaten(query: Query, cell: Ints, kept: np.ndarray, test: int, action: int, cost: int, saving: int) -> bool:
+def _is_beaten(
+    query: PackedQuery, cell: Ints, kept: np.ndarray, test: int, action: int, cost: int, saving: int
+) -> bool:
     for rule in kept:
         may_beat = (rule.action == action) & (rule.cost <= cost) & (rule.saving >= saving)
         if may_beat and _takes_better_rows(query, cell, action, rule.test, test):
@@ -34,7 +36,9 @@ def _is_beaten(query: Query, cell: Ints, kept: np.ndarray, test: int, action: in
 
 
 @inner
-def first_rules(query: Query, cell: Ints, sums: Ints, ceiling: int, stop: Bits, kept: np.ndarray) -> tuple[int, int]:
+def first_rules(
+    query: PackedQuery, cell: Ints, sums: Ints, ceiling: int, stop: Bits, kept: np.ndarray
+) -> tuple[int, int]:
     """Fill `kept` with the unbeaten rules that cost less than the ceiling, the most promising first.
 
     Gives their number, and the least cost of a rule that the ceiling ruled out.

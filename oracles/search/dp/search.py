@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.search.dp import branching
 from oracles.search.dp.cache import empty_cache
 from oracles.search.dp.cells import packed
 from oracles.search.dp.pairs import best_two_levels
 from oracles.search.dp.sizes import LEAF, most_leaves, sizes_within
+from oracles.support.arrays import Bits, Ints
 
 MAX_PAIRS = 100_000_000
 """The most tests² × actions for which the last two levels are solved together."""
@@ -69,7 +69,7 @@ class _OutOfTime(Exception):
     pass
 
 
-class Search:
+class DeepeningSearch:
     """Unless its time runs out, the tree that it finds does not depend on the threads."""
 
     def __init__(

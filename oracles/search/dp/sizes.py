@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
+from oracles.support.arrays import Ints
 
 LEAF = 0
 """The size of a single leaf."""

@@ -11,11 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.compiling import compiled
-from oracles._support.errors import TooLargeError
-from oracles.classes.tables import Table
+from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.compiling import compiled
+from oracles.support.errors import TooLargeError
 
 MAX_WEIGHTS = 12_000_000
 """The most regions × actions × (1 + constraints)."""
@@ -62,7 +62,7 @@ def make_weights(domain: Domain, rate: float, usage: Sequence[Floats] = ()) -> W
 class TableWeights:
     """A weight for each policy of a table."""
 
-    def __init__(self, table: Table, actions: int, rate: float, usage: Sequence[Floats]) -> None:
+    def __init__(self, table: ListedClass, actions: int, rate: float, usage: Sequence[Floats]) -> None:
         self._played, self._actions, self._rate = np.ascontiguousarray(table.played.T), actions, rate
         self._totals, self._charges = np.zeros(len(table.played)), np.zeros(len(table.played))
         summed = [np.take_along_axis(each, self._played, axis=1).sum(axis=0) for each in usage]

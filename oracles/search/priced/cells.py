@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats
 from oracles.base import Force
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.search.priced import kernels
 from oracles.search.priced.sums import CellSums, Path
+from oracles.support.arrays import Bits, Floats
 
 
 class OutOfTime(Exception):
@@ -30,7 +30,7 @@ class Subtrees(NamedTuple):
         return self.tree(int(self.rows[index, kernels.CODE]))
 
 
-class Branch(NamedTuple):
+class CellSplit(NamedTuple):
     """A way to split a cell."""
 
     test: int
@@ -57,7 +57,7 @@ class Cell:
         """The leaves and stumps that could end the tree here, within a limit on the priced total."""
         raise NotImplementedError
 
-    def branches(self, limit: float) -> list[Branch]:
+    def branches(self, limit: float) -> list[CellSplit]:
         """The other choices within the limit, the best first."""
         return []
 
@@ -106,7 +106,7 @@ class _Upper(Cell):
     def __init__(self, pricing: Pricing, path: Path, depth: int, leaves: int) -> None:
         self._leaf = pricing.cell(path, 0, 1)
         self._branches = [
-            Branch(
+            CellSplit(
                 pricing.sums.tests[test],
                 *(pricing.cell(path | {(test, side)}, depth - 1, shares[side]) for side in (0, 1)),
             )
@@ -119,7 +119,7 @@ class _Upper(Cell):
     def ends(self, limit: float) -> Subtrees:
         return self._leaf.ends(limit)
 
-    def branches(self, limit: float) -> list[Branch]:
+    def branches(self, limit: float) -> list[CellSplit]:
         return [branch for branch in self._branches if branch.value <= limit]
 
 
@@ -148,7 +148,7 @@ class _Bottom(Cell):
     def ends(self, limit: float) -> Subtrees:
         return self.side_ends(len(self._values) - 1, 1, self._depth == 1, limit)
 
-    def branches(self, limit: float) -> list[Branch]:
+    def branches(self, limit: float) -> list[CellSplit]:
         splits, tests = self._splits.ravel(), self._pricing.sums.tests
         near, found = (splits <= limit).nonzero()[0], []
         for at in near[splits[near].argsort(kind="stable")].tolist():
@@ -156,7 +156,7 @@ class _Bottom(Cell):
             sides = [
                 _Side(self, root, side, may, self._values[root, side, +may]) for side, may in enumerate(self._ways[way])
             ]
-            found.append(Branch(tests[root], *sides))
+            found.append(CellSplit(tests[root], *sides))
         return found
 
     def side_ends(self, root: int, side: int, may_split: bool, limit: float) -> Subtrees:

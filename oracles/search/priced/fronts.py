@@ -5,11 +5,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.classes.trees import Tree, joined
 from oracles.search.priced import kernels
 from oracles.search.priced.cells import Cell, Pricing, Subtrees
 from oracles.search.priced.kernels import CODE, COST, PRICED, USAGE
+from oracles.support.arrays import Floats
 
 _SLOTS = 16_381
 

@@ -7,8 +7,8 @@ code that says which subtree it is. All but the first are whole, and below 2^53,
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.compiling import compiled
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.compiling import compiled
 
 PRICED, COST, USAGE, CODE = 0, 1, 2, -1
 

@@ -9,9 +9,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from oracles._support.errors import InputError, TooLargeError
 from oracles.base import Answer, BaseOracle, Force, Found, deadline_in
-from oracles.certificates.priced import Prices, proof_by_prices
+from oracles.certificates.priced import PriceProof, proof_by_prices
 from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
@@ -25,7 +24,8 @@ from oracles.search.dp.outcomes import distinct_tests
 from oracles.search.priced import kernels, sums
 from oracles.search.priced.cells import Cell, OutOfTime, Pricing
 from oracles.search.priced.fronts import Crowded
-from oracles.search.priced.search import Search
+from oracles.search.priced.search import PriceSearch
+from oracles.support.errors import InputError, TooLargeError
 
 _SHALLOW_DEPTH = 2
 
@@ -75,7 +75,7 @@ class PricedOracle(ExactOracle):
             self._sums.load(self.costs)
         else:
             self._sums.apply(changes)
-        search = Search(self._sums, self.costs, force, deadline, self.prices)
+        search = PriceSearch(self._sums, self.costs, force, deadline, self.prices)
         search.value = search.ceiling = search.value if ceiling is None else min(search.value, ceiling)
         search.report = lambda: self.report(None if search.tree is None else search.value, search.bound)
         for tree in self._recent or map(Leaf, range(self.costs.shape[1])):
@@ -92,7 +92,7 @@ class PricedOracle(ExactOracle):
             self._recent = list(dict.fromkeys([search.tree, *self._recent]))[:3]
         return found
 
-    def proof(self, costs: np.ndarray, policy: Policy, force: Force | None, deadline: float) -> Prices | None:
+    def proof(self, costs: np.ndarray, policy: Policy, force: Force | None, deadline: float) -> PriceProof | None:
         """Prices that prove a policy optimal to the checker. `costs` are the last solve's numerators."""
         prices = [Fraction(price) * self.units[1] * self._denominator for price in self.prices.tolist()]
         return proof_by_prices(self.domain, costs, self._actions_of(policy), prices, force, deadline)
@@ -106,15 +106,15 @@ class PricedOracle(ExactOracle):
     ) -> Policy | None:
         return guess if guess and self.proof(costs, guess, force, deadline) else None
 
-    def _offer(self, search: Search, tree: Tree) -> None:
+    def _offer(self, search: PriceSearch, tree: Tree) -> None:
         played = self._played(tree)
         if search.force is None or played[search.force[0]] == search.force[1]:
             search.offer(tree, search.totals_of(played))
 
-    def _start_shallow(self, search: Search) -> None:
+    def _start_shallow(self, search: PriceSearch) -> None:
         """Shallower classes give a good policy and good prices cheaply. The first is solved whatever the time."""
         for depth in range(1, min(self._depth, _SHALLOW_DEPTH + 1)):
-            smaller = Search(self._sums, self.costs, search.force, search.deadline, search.prices)
+            smaller = PriceSearch(self._sums, self.costs, search.force, search.deadline, search.prices)
             smaller.deadline += math.inf if depth == 1 else 0
             try:
                 with suppress(Crowded):
@@ -124,7 +124,7 @@ class PricedOracle(ExactOracle):
                     search.prices = smaller.prices
                     self._offer(search, smaller.tree)
 
-    def _finish(self, search: Search, pricing: Pricing, cell: Cell) -> Found:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
@@ -134,7 +134,7 @@ class PricedOracle(ExactOracle):
             ) from None
         return self._found(search)
 
-    def _found(self, search: Search) -> Found:
+    def _found(self, search: PriceSearch) -> Found:
         kept = sum(1 + len(no.rows) + len(yes.rows) for _, no, yes in search.roots)
         statistics = {"pricings": search.pricings, "kept_share": min(1, kept / max(1, model_size(self.domain, True)))}
         statistics |= {"root_bound": float(search.root_bound)} if math.isfinite(search.root_bound) else {}

@@ -6,7 +6,7 @@ true bound, so nothing here needs to be exact.
 
 import numpy as np
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 
 _GROWTH = 4
 

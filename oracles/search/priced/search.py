@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
 from oracles.base import Force
 from oracles.classes.trees import Tree, joined
 from oracles.search.priced import kernels
@@ -19,6 +18,7 @@ from oracles.search.priced.fronts import front
 from oracles.search.priced.kernels import CODE, COST, USAGE
 from oracles.search.priced.prices import CuttingPlanes
 from oracles.search.priced.sums import CellSums
+from oracles.support.arrays import Floats, Ints
 
 _MOST_PRICINGS = 30
 _PAIRS_AT_ONCE = 100_000_000
@@ -32,7 +32,7 @@ class Root(NamedTuple):
     if_true: Subtrees
 
 
-class Search:
+class PriceSearch:
     """`tree` is the best policy so far, and only a cost below `value` is of interest. None costs less than `bound`.
 
     It knows nothing of `max_features`, so the class that it searches may be wider than the domain's.

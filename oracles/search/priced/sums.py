@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
 from oracles.base import Change
 from oracles.costs import MAX_TOTAL
 from oracles.domain import Domain
 from oracles.search.dp.outcomes import with_last_test
+from oracles.support.arrays import Bits, Floats, Ints
 
 Path = frozenset[tuple[int, int]]
 """The (test, side) pairs that lead to a cell, in any order."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
-from oracles._support.compiling import compiled, inner
+from oracles.support.arrays import Bits, Ints
+from oracles.support.compiling import compiled, inner
 
 
 class Rows(NamedTuple):

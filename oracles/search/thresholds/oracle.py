@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
 from oracles.base import Answer, Force, Found
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
@@ -12,6 +11,7 @@ from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
 from oracles.formulation.exact import SMALL_CLASS, ExactOracle, exact_optimum
 from oracles.formulation.graph import MAX_CHOICES
+from oracles.support.arrays import Bits, Ints
 
 Test = tuple[int, float]
 """A column, and the largest value for which the test holds."""

@@ -13,22 +13,22 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from oracles._support.arrays import Bits, Ints
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.search.thresholds import kernels
 from oracles.search.thresholds.kernels import Solved, Stretch
+from oracles.support.arrays import Bits, Ints
 
 _NO_CEILING = 2**61
 _THREAD_WORK = 20_000
 
 
-class Plan(NamedTuple):
+class Sketch(NamedTuple):
     """A tree's cost and its first test. With no `sides`, they are the best stumps. With no test, it is one."""
 
     cost: int
     column: int = -1
     level: int = 0
-    sides: tuple["Plan", ...] = ()
+    sides: tuple["Sketch", ...] = ()
 
 
 class Result(NamedTuple):
@@ -101,7 +101,7 @@ class _Search:
 
     def solve(
         self, inside: Bits, depth: int, ceiling: int, threads: int = 1, watched: bool = False
-    ) -> tuple[Plan, int]:
+    ) -> tuple[Sketch, int]:
         """The best plan, whose cost is `ceiling` if none is below that, and a lower bound."""
         if depth == 2:
             return self._two_levels(inside, ceiling, threads)
@@ -120,7 +120,7 @@ class _Search:
                 self.stop.fill(True)
                 raise
 
-    def _two_levels(self, inside: Bits, ceiling: int, threads: int) -> tuple[Plan, int]:
+    def _two_levels(self, inside: Bits, ceiling: int, threads: int) -> tuple[Sketch, int]:
         parts = threads if self.rows.order.size > _THREAD_WORK else 1
         found, roots = np.full(parts, _NO_CEILING), np.arange(len(self.rows.order))
 
@@ -128,14 +128,14 @@ class _Search:
             return kernels.two_levels(self.rows, inside, roots[at::parts].copy(), ceiling, found, at, self.stop)
 
         results = self._in_threads(part, parts)
-        return Plan(*min(results)[:3]), min(result[3] for result in results)
+        return Sketch(*min(results)[:3]), min(result[3] for result in results)
 
-    def tree(self, inside: Bits, plan: Plan, horizon: int = 0, spare: int = 0) -> tuple[Tree, int]:
+    def tree(self, inside: Bits, plan: Sketch, horizon: int = 0, spare: int = 0) -> tuple[Tree, int]:
         """A plan's tree and its cost. While there are `spare` levels, each side is planned again to the `horizon`."""
         if plan.column < 0:
             return self._stump(inside)
         holds, sides = self.rows.ranks[plan.column] <= plan.level, []
-        for part, planned in zip((inside & ~holds, inside & holds), plan.sides or [Plan(0)] * 2, strict=True):
+        for part, planned in zip((inside & ~holds, inside & holds), plan.sides or [Sketch(0)] * 2, strict=True):
             if spare and not self.stop[0]:
                 deeper, _ = self.solve(part, horizon, _NO_CEILING, numba.config.NUMBA_NUM_THREADS)
                 planned = planned if self.stop[0] else deeper
@@ -170,7 +170,7 @@ class _Open(NamedTuple):
 class _Level:
     """One cell at depth 3 or more. Its workers bisect the stretches of thresholds."""
 
-    def __init__(self, search: _Search, inside: Bits, depth: int, best: Plan, whole: int, watched: bool) -> None:
+    def __init__(self, search: _Search, inside: Bits, depth: int, best: Sketch, whole: int, watched: bool) -> None:
         """`whole` is a lower bound on the cell at one level less."""
         self._search, self._inside, self._depth, self._watched = search, inside, depth, watched
         self.best, self._best_column, self._best_place = best, -1, 0
@@ -229,7 +229,7 @@ class _Level:
         if self._watched:
             self._search.report(self.best.cost, self.bound())
 
-    def _try(self, stretch: Stretch, at: int) -> tuple[Plan | None, Solved]:
+    def _try(self, stretch: Stretch, at: int) -> tuple[Sketch | None, Solved]:
         """The plan at one threshold if it could win, and what is then known of its sides."""
         (levels, reach), ceiling = self._cuts[stretch.column], self.best.cost + 1
         holds = self._search.rows.ranks[stretch.column] <= levels[at]
@@ -243,7 +243,7 @@ class _Level:
                 plans[side], bound = self._search.solve(part, self._depth - 1, room)
                 bounds[side] = max(bounds[side], bound)
         cost = plans[0].cost + plans[1].cost if len(plans) == 2 else ceiling
-        plan = Plan(cost, stretch.column, int(levels[at]), (plans[0], plans[1])) if cost < ceiling else None
+        plan = Sketch(cost, stretch.column, int(levels[at]), (plans[0], plans[1])) if cost < ceiling else None
         return plan, Solved(at, int(bounds[1]), int(bounds[0]))
 
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.domain import Domain
+from oracles.support.arrays import Floats
 from proofs.auditing.checks.final_step import outside_unit_range
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, missed
 from proofs.auditing.laws import SHARE

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws.block import context_name
 from proofs.theory.relaxation import Relaxation

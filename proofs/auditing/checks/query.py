@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.base import BoundEvidence
 from oracles.reference.forcing import ForcingReferee
 from oracles.reference.plain import PlainOracle
 from oracles.reference.protocol import Referee
+from oracles.support.arrays import Ints
 from proofs.auditing.checks.playout_form import Step
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import decode

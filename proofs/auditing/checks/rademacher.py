@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
 from oracles.reference.protocol import Referee
+from oracles.support.arrays import Floats, Ints
 from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE

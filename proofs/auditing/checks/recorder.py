@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 from proofs.theory.verdict import Check, Evidence, Verdict
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
 from oracles.reference.protocol import Referee
+from oracles.support.arrays import Floats, Ints
 
 _FINEST = 2**48
 

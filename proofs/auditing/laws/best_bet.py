@@ -9,17 +9,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
-from oracles._support.errors import TooLargeError
 from oracles.base import BaseOracle
 from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
-from oracles.classes.tables import Table
+from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
 from oracles.reference import plain
 from oracles.reference.listing import ListingOracle
-from oracles.registry import make_oracle
+from oracles.registry import choose_oracle
+from oracles.support.arrays import Floats, Ints
+from oracles.support.errors import TooLargeError
 
 if TYPE_CHECKING:
     from oracles.reference.proving import ProvingReferee
@@ -58,7 +58,7 @@ class BestBet:
             self.log_size = domain.log_size + math.log(len(by_action))
             return
         if table := domain.table:
-            bets = Table(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
+            bets = ListedClass(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
             self.domain, self.quick = replace(domain, policy_class=replace(free, source=bets), actions=actions), True
         else:
             # With an action that bets on nothing, one leaf's fault is not drowned by the others.
@@ -77,7 +77,7 @@ class BestBet:
             return ListingOracle(domain)
         while not self.quick:
             try:
-                return make_oracle(domain, "dp")
+                return choose_oracle("dp").build(domain)
             except TooLargeError:
                 shallower = replace(domain.policy_class, depth=domain.policy_class.depth - 1)
                 domain = replace(domain, policy_class=shallower)
@@ -89,7 +89,7 @@ class BestBet:
         table[rows] = (-growth * min(_STEPS_PER_STAKE / stake, 2**48 / (1 + np.abs(growth).sum()))).round()
         if self._referee:
             actions = self._best_run(self._referee, table)
-            policy = Table(self.domain.contexts, actions[None]).member(0)
+            policy = ListedClass(self.domain.contexts, actions[None]).member(0)
         else:
             policy, actions = _best(self._oracle, table)
         return policy, growth[np.arange(len(rows)), actions[rows]]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Floats, Ints
+from oracles.support.arrays import Floats, Ints
 
 _STAKES = np.concatenate([sign * 8 / 1.5 ** np.arange(24) for sign in (1, -1)])
 _WINDOWS = 8

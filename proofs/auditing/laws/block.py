@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles._support.arrays import Bits, as_table, to_strings
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, as_table, to_strings
 from proofs.transcript import Round
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Floats, Ints
 from proofs.auditing.laws.betting import Alarm, Tally, first
 from proofs.auditing.laws.block import Block, Delay, context_name
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth

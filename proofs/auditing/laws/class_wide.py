@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
 from oracles.classes.base import Policy, describe
 from oracles.domain import Domain
+from oracles.support.arrays import Floats, Ints
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.auditing.laws.betting import Alarm
 

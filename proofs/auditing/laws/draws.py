@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracles._support.arrays import Bits
 from oracles.domain import Domain
+from oracles.support.arrays import Bits
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, Delay, context_name

@@ -11,8 +11,8 @@ from random import Random
 
 import numpy as np
 
-from oracles._support.arrays import Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Ints
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, Delay
 from proofs.transcript.sampler import Playout, decode

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import betaincc, gammaln
 
-from oracles._support.arrays import Floats, Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Floats, Ints
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, context_name

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracles._support.arrays import Floats, distinct_rows
 from oracles.classes.constraints.collection import Constraints
 from oracles.domain import Domain
+from oracles.support.arrays import Floats, distinct_rows
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.estimates.logged_regret import LoggedRounds

@@ -6,7 +6,7 @@ total chance M and k draws, then Λ^k·exp(−(Λ − 1)M) is a supermartingale 
 
 import numpy as np
 
-from oracles._support.arrays import Floats, Ints
+from oracles.support.arrays import Floats, Ints
 from proofs.auditing.laws.betting import Alarm
 
 _LEVELS = 10.0 ** np.arange(-14, -2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from hypothesis import strategies
 
-from oracles._support.arrays import Floats, as_table
+from oracles.support.arrays import Floats, as_table
 from proofs.auditing.checks.recorder import CheckRecorder, missed, rule
 from proofs.auditing.precision import Precision
 from proofs.auditing.rounding import judge_rounded
@@ -38,7 +38,7 @@ class Weighed(NamedTuple):
     moves: tuple[float, float]
 
 
-class Admissibility:
+class WeightsAdmissibility:
     """Takes a block of rounds at a time.
 
     `drift` is the furthest that q has been from the weights, over all actions. `bias` and `shortfall` are the most by

@@ -12,8 +12,8 @@ from array import array
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Floats, Ints
 from proofs.auditing.checks.recorder import Fault
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, Tally

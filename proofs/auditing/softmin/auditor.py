@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from oracles._support.errors import InputError
-from oracles._support.progress import Progress
+from oracles.support.errors import InputError
+from oracles.support.progress import Progress
 from proofs.auditing.checks.play import Play, advice_fault
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.rounds_file import SOFTMIN_HEADER, Sides, softmin_row
-from proofs.auditing.softmin.admissibility import Admissibility, Weighed
+from proofs.auditing.softmin.admissibility import Weighed, WeightsAdmissibility
 from proofs.auditing.softmin.arrivals import ArrivalLaw
 from proofs.auditing.softmin.charges import Charges
 from proofs.auditing.softmin.diagnosis import diagnose
@@ -51,7 +51,7 @@ class SoftminAuditor:
         self._play = Play(self._header, domain, outline.rounds, precision)
         self._final_step = CheckRecorder("final_step", "numerical")
         self._tolerance = Tolerance(precision, ledger, new_ledger, softmin.adaptive)
-        self._admissibility = Admissibility(self._estimator, precision, self._tolerance, self._final_step)
+        self._admissibility = WeightsAdmissibility(self._estimator, precision, self._tolerance, self._final_step)
         self._potential = Potential(domain, softmin, ledger, max(outline.rounds, 1), self._final_step)
         self._spread = SpreadBound(softmin.adaptive, ledger) if softmin.plain else None
         self._charges = None if softmin.plain else Charges(softmin, len(domain.actions))

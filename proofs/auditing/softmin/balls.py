@@ -3,8 +3,8 @@
 import numpy as np
 from flint import arb
 
-from oracles._support.arrays import Bits, Floats
 from oracles.domain import Domain
+from oracles.support.arrays import Bits, Floats
 from proofs.auditing.softmin.ledger import Ledger
 
 _EPSILON = 2.0**-52

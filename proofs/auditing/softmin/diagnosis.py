@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles._support.arrays import Floats
+from oracles.support.arrays import Floats
 from proofs.auditing.checks.play import advice_fault
 from proofs.auditing.softmin.ledger import Ledger
 from proofs.theory.softmin import SoftMin

@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracles._support.arrays import Floats
-from oracles.classes.tables import Table
+from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
+from oracles.support.arrays import Floats
 from proofs.transcript import Round
 
 
@@ -38,7 +38,7 @@ class Recount(Protocol):
 class Listed:
     """The sums over a table, policy by policy."""
 
-    def __init__(self, domain: Domain, table: Table, rate: float) -> None:
+    def __init__(self, domain: Domain, table: ListedClass, rate: float) -> None:
         self._played, self._actions, self._rate = table.played, len(domain.actions), rate
         contexts = np.arange(len(domain.contexts))
         self._usage = [usage[contexts, table.played].sum(axis=1) for usage in domain.shares[0]]

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from oracles._support.arrays import Bits, Floats, Ints
-from oracles._support.compiling import compiled
-from oracles._support.errors import TooLargeError
 from oracles.domain import Domain
 from oracles.reference.plain import MAX_ENTRIES
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.compiling import compiled
+from oracles.support.errors import TooLargeError
 from proofs.auditing.softmin.recount import Summary
 from proofs.transcript import Round
 

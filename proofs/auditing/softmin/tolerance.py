@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracles._support.arrays import Floats
 from oracles.classes.kinds import MAX_LISTED
+from oracles.support.arrays import Floats
 from proofs.auditing.precision import Precision
 from proofs.auditing.softmin.ledger import LARGEST_ESTIMATE, Ledger
 from proofs.transcript import Round

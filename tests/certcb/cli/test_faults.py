@@ -12,7 +12,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from certcb import InputError, hardness
 from certcb.cli import CRASHED, main
 from certcb.studies import workers
-from oracles._support.compiling import compiled
+from oracles.support.compiling import compiled
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"]])

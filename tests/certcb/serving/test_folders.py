@@ -177,7 +177,7 @@ def test_a_users_learner_is_not_moved_by_a_look_and_an_outcome_that_it_refuses_i
 
 def test_a_damaged_cache_is_written_again(tmp_path):
     (tmp_path / "kernel.py").write_text(
-        "from oracles._support.compiling import compiled\n@compiled\ndef one():\n    return 1"
+        "from oracles.support.compiling import compiled\n@compiled\ndef one():\n    return 1"
     )
     script = "from kernel import one; print(one(), sum(one.stats.cache_hits.values()))"
 

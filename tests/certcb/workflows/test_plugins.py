@@ -1,4 +1,3 @@
-import hashlib
 import json
 import sys
 from itertools import product
@@ -291,10 +290,3 @@ def test_the_writer_refuses_what_is_malformed_and_writes_nothing_of_it(tmp_path)
     assert certcb.audit(path).verdict == "certified"
     with pytest.raises(InputError, match="exists already"):
         certcb.TranscriptWriter(path, pool=[[0]], actions=2, rounds=1, gamma=1)
-
-
-def test_a_run_hashes_its_transcript_once(table, monkeypatch):
-    calls, digest = [], hashlib.file_digest
-    monkeypatch.setattr("hashlib.file_digest", lambda *arguments: calls.append(1) or digest(*arguments))
-    certcb.run(table, rounds=10)
-    assert calls == [1]

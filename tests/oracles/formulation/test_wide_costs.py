@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 import certcb
 from oracles import PyomoOracle
-from oracles._support.validation import rational
 from oracles.formulation import exact
 from oracles.milp import MilpOracle
 from oracles.milp.oracle import flow_oracle
 from oracles.search.dp import DynamicOracle
+from oracles.support.validation import rational
 from tests.oracles.cases import behaviours, constrained_queries, listed_optimum, queries
 from tests.oracles.test_methods import noisy
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, check_certificate, make_oracle
 from oracles.certificates.document import digest
-from oracles.certificates.priced import PriceChecker, Prices
+from oracles.certificates.priced import PriceChecker, PriceProof
 from oracles.costs import ExactCosts
 from oracles.milp import MilpOracle
 from oracles.milp.certify import write_certificate
@@ -76,7 +76,7 @@ def test_dp_agrees_with_listing_on_one_share_and_refuses_more(query):
 def test_any_prices_rule_out_just_the_values_up_to_the_optimum(query, data):
     (domain, costs), scale = query, data.draw(st.sampled_from([1, 2**70]))
     played, checker = behaviours(domain), PriceChecker(domain, costs.astype(object) * scale)
-    prices = Prices(tuple(data.draw(st.integers(0, 9)) for _ in domain.shares[1]), data.draw(st.integers(1, 4)))
+    prices = PriceProof(tuple(data.draw(st.integers(0, 9)) for _ in domain.shares[1]), data.draw(st.integers(1, 4)))
     for force in (None, (0, 0), (len(costs) - 1, 1)):
         if (optimum := listed_optimum(played, costs, force)) is None:
             assert checker.rules_out(100 * scale, prices, force)

@@ -1,16 +1,11 @@
 import pytest
 
 from proofs.auditing.auditor import audit
-from tests.proofs.auditing import outside, selective
+from tests.proofs.auditing import outside
 from tests.proofs.auditing.catalogue import CATALOGUE
 
 # A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
 FIRST_TRY = 200
-
-
-def test_the_selective_faults_are_in_the_catalogue_and_none_needs_over_5000_rounds():
-    assert selective.LAW in CATALOGUE["only harmless entries expire"]
-    assert max(kind.rounds for kind, *_ in CATALOGUE.values()) <= 5000
 
 
 @pytest.mark.parametrize("name", CATALOGUE)

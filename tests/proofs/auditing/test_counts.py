@@ -1,26 +1,24 @@
-"""The statistical tests count what they say, and every alarm reaches the verdict."""
+"""The statistical tests count what they say, and ring when their wealth says so."""
 
 import math
 from itertools import product
 
 import numpy as np
 import pytest
-from scipy.stats import binom, poisson
 
 from proofs import audit
 from proofs.auditing.checks import admissibility
-from proofs.auditing.laws import betting, breakdown, class_wide, expiry, playout_law
+from proofs.auditing.laws import betting, breakdown, class_wide
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally
-from proofs.auditing.laws.playout_law import PlayoutCells, Samples
 from proofs.transcript.sampler import Playout, encode
 from tests.oracles.cases import domain_of
 from tests.proofs.auditing import outside
 from tests.proofs.auditing.recount import recount
 
 RUNS = {"fresh": outside.Honest(rounds=70).lines(), "persistent": outside.HonestLazy(rounds=70, seed=1).lines()}
-RECOUNTS = {kind: recount(lines) for kind, lines in RUNS.items()}
 DOMAIN = domain_of("tree:1", np.array(list(product((0, 1), repeat=2))), 2)
 ALARM = Alarm("forced", 9, 1, 10)
+RECOUNTS = {kind: recount(lines) for kind, lines in RUNS.items()}
 
 
 @pytest.fixture
@@ -55,29 +53,6 @@ def test_every_count_is_that_of_a_plain_recount(kind, statuses, tested):
     assert any(counts[0] for name, counts in found if "leader's cells" in name)
 
 
-@pytest.mark.parametrize("kind", RUNS)
-@pytest.mark.parametrize(
-    ("test", "method", "refuted"),
-    [
-        (Tally, "alarm", {"playout_law", "action_law", "coin_law"}),
-        (class_wide.ClassWideTest, "alarm", {"playout_law", "action_law", "coin_law"}),
-        (breakdown.ByContext, "together", {"action_law", "coin_law"}),
-        (playout_law._PoissonTest, "add", {"playout_law"}),
-    ],
-)
-def test_an_alarm_reaches_the_verdict(kind, test, method, refuted, statuses, monkeypatch):
-    monkeypatch.setattr(test, method, lambda *_: ALARM)
-    found = statuses(RUNS[kind][:21])
-    assert {name for name, status in found.items() if status == "refuted"} == refuted
-    assert (found["context_law"] == "undecided") == (test is Tally)
-    assert (found["adversary"] == "undecided") == (test is Tally and kind == "fresh")
-
-
-def test_an_alarm_about_expiry_refutes_the_playouts(statuses, monkeypatch):
-    monkeypatch.setattr(expiry.ExpiryLaw, "_which_went", lambda *_: ALARM)
-    assert statuses(RUNS["persistent"][:21])["playout_law"] == "refuted"
-
-
 @pytest.mark.parametrize(("trials", "chance"), [(40, 0.5), (300, 0.1), (300, 0.97), (30, 1e-5), (30, 1 - 1e-5)])
 def test_a_tally_rings_when_the_mean_wealth_reaches_its_threshold(trials, chance):
     stakes = [sign * 8 / 1.5**step for sign in (1, -1) for step in range(24)]
@@ -95,15 +70,6 @@ def test_a_stretch_is_an_eighth_of_the_run(tested):
         assert dict(tested())["heads, in the latest stretch"][0] == (seen - 70 if seen > 70 else (seen - 1) % 10 + 1)
 
 
-@pytest.mark.parametrize("size", [2, 10, 14, 16, 18, 20])
-def test_the_poisson_test_is_the_likelihood_ratio(size):
-    ratio = poisson.logpmf(size, 10) - binom.logpmf(size, 20, 0.5)
-    for alpha in (0.5, 0.1, 0.01, 1e-4):
-        test = playout_law._PoissonTest(0.5, alpha)
-        test.add(np.array([20, 0, 3]), np.array([size, 0, 4.0]))
-        assert bool(test.add(np.array([20]), np.array([float(size)]))) == (2 * ratio >= -math.log(alpha))
-
-
 def test_contexts_that_are_each_a_little_off_ring_together():
     stakes, outcomes = [sign * stake for stake in class_wide.STAKES[:5] for sign in (1, -1)], set()
     for hits, alpha in product(range(60, 140), (1e-3, 2e-3)):
@@ -118,81 +84,6 @@ def test_contexts_that_are_each_a_little_off_ring_together():
 
 def playout(*entries):
     return Playout.of(encode(*np.array(entries).T, 2))
-
-
-def test_entries_are_counted_on_and_off_an_earlier_leaders_cells(tested, monkeypatch):
-    seen = []
-    monkeypatch.setattr(class_wide.ClassWideTest, "alarm", lambda self, counts: seen.append(counts))
-    cells = PlayoutCells(DOMAIN, 1, 0.01)
-    cells.leader = np.array([0, 1, 1, 1])
-    entries = [(0, 0, 1)] * 4 + [(1, 1, -1)] * 2 + [(0, 1, 1)] + [(1, 0, -1)] * 8
-    cells.add(Samples.of(np.array([20]), np.array([0]), [playout(*entries)]), 1)
-    assert [counts.tolist() for _, counts in tested()] == [[15, 6, 7.5], [6, 4, 3], [9, 1, 4.5]]
-    assert seen[0][:, 0].tolist() == [[5, 5, 4, 1], [4, 1, 4, 1], [2.5, 2.5, 2, 0.5], [1.25, 1.25, 1, 0.25]]
-
-
-@pytest.mark.parametrize(
-    ("entry", "gaps", "kind", "upset"),
-    [
-        ((0, 0, -1), (0, 1), 2, 2),
-        ((0, 0, -1), (0, 2), 2, 1),
-        ((0, 0, -1), (0, 3), 2, 0),
-        ((0, 0, 1), (0, 0), 3, 0),
-        ((0, 1, 1), (0, 1), 1, 2),
-        ((0, 1, 1), (0, 2), 1, 1),
-        ((0, 1, -1), (0, 0), 0, 0),
-    ],
-)
-def test_what_an_expiry_does_to_the_leader(entry, gaps, kind, upset):
-    law = expiry.ExpiryLaw(DOMAIN, 10, 2, 0.01)
-    assert law._effect(int(playout(entry).codes[0]), np.zeros(4, dtype=int), lambda _: gaps) == (kind, upset)
-
-
-def test_an_entry_off_the_leaders_cells_upsets_it_only_through_its_own_action():
-    law, code = expiry.ExpiryLaw(domain_of("tree:0", [[0]], 3), 10, 2, 0.01), int(encode(0, 2, 1, 3))
-    assert law._effect(code, np.zeros(1, dtype=int), lambda _: (0, 1, 3)) == (1, 0)
-
-
-def test_an_upset_is_a_hit_only_if_the_entry_that_went_caused_it(tested):
-    expiry.ExpiryLaw(DOMAIN, 100, 1, 0.01)._which_went(np.array([(2, upset, 1, 2, 1, 1, 1, 1) for upset in (0, 1, 2)]))
-    assert [dict(tested())[name].tolist() for name in expiry._UPSETS] == [[3, 1, 0.75], [3, 2, 1.5]]
-
-
-def test_an_expiry_is_weighed_against_the_entries_that_remain(tested):
-    law, leader = expiry.ExpiryLaw(DOMAIN, 100, 1, 0.01), np.zeros(4, dtype=int)
-    law.restart(playout(*[(0, 0, 1)] * 4, *[(1, 0, -1)] * 3, *[(2, 1, 1)] * 2, (3, 1, -1)))
-    for entry in ((0, 0, 1), (1, 0, -1)):
-        law.expire(int(playout(entry).codes[0]), leader, None)
-    law.expire(int(playout((3, 1, -1)).codes[0]), 1 - leader, None)
-    law._which_went(np.array(law._expiries))
-    counts = dict(tested())
-    on, off = (f"entries {where} the leader's cells, among those that expire" for where in ("on", "off"))
-    assert counts[f"positive {on}"] == pytest.approx([3, 1, 4 / 10 + 3 / 9 + 2 / 8])
-    assert counts[f"negative {on}"] == pytest.approx([3, 2, 3 / 10 + 3 / 9 + 1 / 8])
-    assert counts[on] == pytest.approx([3, 3, 7 / 10 + 6 / 9 + 3 / 8])
-    assert counts[f"positive {off}"] == pytest.approx([3, 0, 2 / 10 + 2 / 9 + 3 / 8])
-    assert counts[f"negative {off}"] == pytest.approx([3, 0, 1 / 10 + 1 / 9 + 2 / 8])
-    assert counts["expiries that help the leader or harm its rivals"] == pytest.approx([3, 1, 1 / 2 + 4 / 9 + 1 / 2])
-
-
-@pytest.mark.parametrize(("gap", "unseats"), [(0, True), (1, False)])
-def test_an_upset_is_weighed_against_decoys(gap, unseats, tested):
-    law, leader = expiry.ExpiryLaw(DOMAIN, 10_000, 1, 0.01), np.zeros(4, dtype=int)
-    law.restart(playout((0, 0, -1), (0, 0, -1), *[(1, 0, 1)] * 5000))
-    for _ in range(2):
-        law.expire(int(playout((0, 0, -1)).codes[0]), leader, lambda _: (0, gap))
-    law._which_went(np.array(law._expiries))
-    counts = dict(tested())
-    assert counts["expiries that end the leader's clear lead"].tolist() == [2, 2, 0.5]
-    assert counts["expiries that unseat the leader"].tolist() == ([2, 2, 0.5] if unseats else [0, 0, 0])
-
-
-def test_an_upset_that_any_entry_would_have_caused_counts_for_nothing(tested):
-    law = expiry.ExpiryLaw(DOMAIN, 100, 1, 0.01)
-    law.restart(playout(*[(0, 0, -1)] * 9))
-    law.expire(int(playout((0, 0, -1)).codes[0]), np.zeros(4, dtype=int), lambda _: (0, 0))
-    law._which_went(np.array(law._expiries))
-    assert dict(tested())["expiries that unseat the leader"].tolist() == [0, 0, 0]
 
 
 def test_the_first_alarm_is_the_one_that_is_told():

@@ -1,6 +1,5 @@
 import math
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from certcb.learners.randomness import Purpose, RoundRandom
 from oracles import Domain, PolicyClass
 from proofs import audit
 from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting
-from proofs.auditing.laws.breakdown import Breakdown, ByContext
+from proofs.auditing.laws.breakdown import ByContext
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside
@@ -111,14 +110,3 @@ def test_a_fault_that_only_one_policy_expresses_rings(policy, shift):
     counts = np.broadcast_to(np.array([20, 10, 10, 5.0])[:, None, None], (4, 4, 4)).copy()
     counts[1, range(4), 2 + np.array(table[1])] += 20 * shift
     assert bool(ClassWideTest(domain, ["a", "b", "a again", "b again"], 0.01, (0, 2)).alarm(counts)) == bool(shift)
-
-
-def test_the_class_is_tested_on_every_uncertain_draw_with_its_variance(monkeypatch):
-    seen, domain = [], domain_of("tree:1", [[0], [1]], 2)
-    monkeypatch.setattr(ClassWideTest, "alarm", lambda _, counts: seen.append(counts.copy()))
-    block = SimpleNamespace(t=np.arange(1, 5), context=np.array([1, 0, 1, 1]))
-    chance, tried = np.array([[0.25, 1], [0.5, 0], [0.1, 0.5], [0.3, 0.5]]), np.array([[1, 1]] * 3 + [[0, 1]], bool)
-    hit = np.array([[1, 1], [0, 0], [0, 1], [1, 1]], dtype=bool)
-    Breakdown(domain, ["a", "b"], ["always"], 4, 4, 0.01).add(block, np.ones((4, 1), bool), tried, hit, chance)
-    due = [[[1, 0], [2, 2]], [[0, 0], [1, 2]], [[0.5, 0], [0.35, 1]], [[0.25, 0], [0.1875 + 0.09, 0.5]]]
-    assert len(seen) == 1 and np.allclose(seen[0], due)

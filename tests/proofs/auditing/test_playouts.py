@@ -13,9 +13,6 @@ from proofs import audit
 from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.rademacher import Rademacher
-from proofs.auditing.laws.class_wide import ClassWideTest
-from proofs.auditing.laws.expiry import ExpiryLaw
-from proofs.auditing.laws.playout_law import PlayoutLaw
 from proofs.theory import bounds
 from proofs.transcript import Header
 from proofs.transcript.sampler import Playout, Sampler
@@ -27,25 +24,6 @@ HEADER = Header.from_json(FRESH[0])
 
 def hashed(line, digest="0" * 8):
     return {key: value for key, value in line.items() if key != "playout"} | {"digest": digest}
-
-
-@pytest.fixture
-def samples_taken(monkeypatch):
-    taken, add = [], PlayoutLaw.add
-    monkeypatch.setattr(PlayoutLaw, "add", lambda self, samples: taken.append(samples) or add(self, samples))
-    return taken
-
-
-def test_a_playout_that_is_not_known_is_no_sample(check, samples_taken):
-    result = check(FRESH[0] | {"seed": 1}, ROUND, hashed(FRESH[2]), FRESH[3])
-    (taken,) = samples_taken
-    assert (taken.spans.tolist(), taken.count()[1]) == ([T - 1, 0, T - 3], 0)
-    assert [result.by_name[name].rounds for name in ("playout_law", "action_law")] == [2, 3]
-
-
-def test_the_first_of_all_entries_counts_when_it_expires(check, samples_taken):
-    check(LAZY[0], ROUND | {"playout": [[0, 0, -1]]}, ROUND | {"t": 2, "playout": []})
-    assert samples_taken[1].count().tolist() == [0, 1]
 
 
 def test_a_playout_is_replayed_from_the_headers_own_seed(check):
@@ -62,27 +40,11 @@ def test_a_persistent_playout_that_is_listed_in_some_rounds_only_is_undecided(ch
     assert (found.status, found.first_failure, found.rounds) == ("undecided", 2, 1)
 
 
-def test_entries_still_expire_once_the_query_is_lost(check, monkeypatch):
-    monkeypatch.delattr(RebuiltQuery, "leader")
+def test_entries_still_expire_once_the_query_is_lost(check):
     lines = LAZY[1] | {"estimate": "5"}, *LAZY[2:]
     assert len(lines[-1]["playout"]) < len(lines[0]["playout"]) and "playout_law" not in failures(
         check(LAZY[0], *lines)
     )
-
-
-def test_an_expiry_is_judged_by_gaps_that_reach_past_an_entrys_size(check, monkeypatch):
-    seen = []
-    monkeypatch.setattr(ExpiryLaw, "_effect", lambda _, __, ___, gaps: seen.append(max(gaps(0))) or (0, 0))
-    playout = [[0, 0, -1]] * 9
-    check(LAZY[0], ROUND | {"playout": playout}, ROUND | {"t": 2, "playout": playout[1:]}, noise_scale="2")
-    assert min(seen) > 2
-
-
-def test_every_test_of_the_whole_class_sees_the_last_round(check, monkeypatch):
-    seen = []
-    monkeypatch.setattr(ClassWideTest, "alarm", lambda _, counts: seen.append(counts[0, :, 0].sum()))
-    check(*FRESH)
-    assert seen[:2] == [sum(len(line["playout"]) for line in FRESH[1:]), T] and len(seen) == 3
 
 
 @pytest.mark.parametrize(("rounds", "contexts"), [(1, 1), (2, 2)])

@@ -5,15 +5,10 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 from oracles import Domain, PolicyClass
-from oracles._support.errors import TooLargeError
-from proofs.auditing.laws import best_bet, playout_law
 from proofs.auditing.laws.best_bet import BestBet
 from proofs.auditing.laws.class_wide import ClassWideTest, log_growth
-from proofs.auditing.laws.playout_law import PlayoutCells, Samples
-from proofs.transcript.sampler import Playout, encode
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing.short_runs import FRESH, ROUND
 
@@ -32,19 +27,6 @@ def test_the_best_bet_is_found_however_small_or_large_the_gains(size, stake):
     growth, bets = size * np.random.RandomState(0).randn(4, 2), BestBet(domain_of("tree:2", CONTEXTS, 2), "ab", (0,))
     best = np.maximum(growth.max(axis=1), 0).sum()
     assert bets.find(np.arange(4), growth, stake)[1].sum() == pytest.approx(best) and best > 0
-
-
-def test_a_class_too_large_to_search_loses_a_level_at_a_time(monkeypatch):
-    def oracle(domain, _):
-        depths.append(domain.policy_class.depth)
-        assert len(depths) < 9
-        if depths[-1] > 2:
-            raise TooLargeError("too large")
-
-    depths = []
-    monkeypatch.setattr(best_bet, "_PLAIN_WORK", 0)
-    monkeypatch.setattr(best_bet, "make_oracle", oracle)
-    assert BestBet(domain_of("tree:4", CONTEXTS, 2), "ab", (0,))._oracle is None and depths == [4, 3, 2]
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(12, 0.5), (300, 0.02), (20_000, 0.5)])
@@ -78,24 +60,13 @@ def test_a_table_bets_on_the_draws_of_its_own_actions():
     assert ClassWideTest(TABLE, "abc", 0.01).alarm(counts)
 
 
-def test_a_table_bets_on_the_entries_for_its_own_actions(monkeypatch):
-    seen, alarm = [], ClassWideTest.alarm
-    monkeypatch.setattr(ClassWideTest, "alarm", lambda self, counts: seen.append(counts) or alarm(self, counts))
-    entries = np.array([(0, action, sign) for action in (0, 0, 0, 0, 1, 2) for sign in (1, -1)] * 9)
-    samples = Samples.of(np.array([200]), np.array([0]), [Playout.of(encode(*entries.T, 3))])
-    assert "entries for a" in PlayoutCells(TABLE, 1, 0.01).add(samples, 1).event
-    assert seen[0][:, 0, 0] == pytest.approx([108, 72, 36, 24])
-
-
-def test_the_binomial_law_is_right_at_both_ends():
-    hits = np.arange(-2.0, 8)
-    assert playout_law._at_most(hits, np.full(10, 5.0), np.full(10, 0.3)) == pytest.approx(binom.cdf(hits, 5, 0.3))
-
-
-def test_a_full_playout_is_no_sign_of_a_poisson_count():
-    assert playout_law._PoissonTest(1.0, 0.01).add(np.array([5]), np.array([5.0])) is None
-
-
 def test_a_run_with_no_features_is_audited(check):
     header = FRESH[0] | {"features": [], "pool": [{"x": "", "weight": 1}]}
     assert check(header, ROUND | {"x": "", "playout": []}).verdict == "certified"
+
+
+def test_the_draws_are_tested_against_part_of_a_class_too_large_to_search():
+    contexts = np.random.RandomState(0).rand(20, 60) < 0.5
+    test = ClassWideTest(domain_of("tree:12", contexts, 2), ["heads"], 0.01)
+    trials, hits, mean, variance = (np.full((20, 1), each, float) for each in (400, 400, 200, 100))
+    assert test.alarm(np.array([trials, hits, mean, variance]))

@@ -219,12 +219,6 @@ def test_a_potential_outside_its_two_limits_is_undecided(check, monkeypatch, cha
     assert failures(check(HEADER, ROUND))["final_step"] == "undecided"
 
 
-@pytest.mark.parametrize("settings", [{}, {"rate": 0.5}])
-def test_gaps_that_the_estimates_do_not_allow_are_undecided(check, monkeypatch, settings):
-    monkeypatch.setattr("proofs.auditing.softmin.spread._second_order", lambda *_: 0.0)
-    assert failures(check(HEADER, ROUND, **settings)) == {"rate_bound": "undecided"}
-
-
 def late_run(rounds, wait):
     """A run of free actions, in which `wait(action)` more choices pass before each outcome."""
     random, lines, due = np.random.RandomState(0), [HEADER], {}
@@ -303,8 +297,3 @@ def test_one_bad_price_among_several_is_refuted(check):
     header["policy"]["capacity"].append({"action": 1, "share": "1"})
     statuses = [check(header, line | {"prices": [1.0, other]}).by_name["shares"].status for other in (0, -1e-9, 1e301)]
     assert statuses == ["certified", "refuted", "refuted"]
-
-
-def test_late_outcomes_do_not_excuse_the_rate(check, monkeypatch):
-    monkeypatch.setattr("proofs.auditing.softmin.spread._second_order", lambda *_: 0.0)
-    assert failures(check(HEADER, ROUND | {"cost": None}, ROUND | {"t": 2})) == {"rate_bound": "undecided"}

@@ -5,9 +5,6 @@ from fractions import Fraction as F
 import pytest
 
 from proofs.auditing import rounding
-from proofs.auditing.checks import admissibility
-from proofs.theory import one_round
-from proofs.transcript import Vector
 from tests.proofs.auditing.short_runs import FRESH, LEADER, ROUND, T, failures
 
 LED = {"playout": [[x, LEADER, -1] for x in range(8)]}
@@ -16,38 +13,6 @@ LED = {"playout": [[x, LEADER, -1] for x in range(8)]}
 def q_with(leader, first, second):
     rest = iter((first, second))
     return [leader if action == LEADER else next(rest) for action in range(3)]
-
-
-@pytest.fixture
-def judged(monkeypatch):
-    """Each identity that was judged: its miss, and each of its numbers with the slope of the miss in that number."""
-    calls, judge = [], rounding.judge
-
-    def note(miss, *sources):
-        slopes = [(sum(each.values) if isinstance(each, Vector) else each.value, slope) for each, slope in sources]
-        calls.append((miss, slopes))
-        return judge(miss, *sources)
-
-    monkeypatch.setattr(rounding, "judge", note)
-    return calls
-
-
-def test_each_identity_gives_the_slope_of_its_miss_in_each_of_its_numbers(check, judged, monkeypatch):
-    monkeypatch.setattr(one_round, "attack", lambda *_: {"left": "1/2", "right": "1/3"})
-    check(FRESH[0], ROUND | LED | {"estimate": "13", "keep": "1/10", "costs": ["1/5"] * 3}, charge="1/7")
-    q, gamma, charge, keep, cost = (1, 1), (F(1, 4), 1), (F(1, 7), 1), F(1, 10), F(1, 2)
-    due = [
-        (F(1, 6) - F(1, 7), [q, gamma, charge]),
-        (F(1, 2) - F(1, 3), [q, gamma, charge]),
-        (F(1, 6) - F(1, 7), [gamma, charge]),
-        (0, [q]),
-        (0, [(F(1, 12), 1), gamma]),
-        (0, [q, (F(1, 4), 2)]),
-        (F(1, 12), [(13, F(1, 12)), (F(1, 4), 4)]),
-        (cost - F(1, 5), [(cost, 1), (F(1, 5), 1)]),
-        (1 - cost, [(F(5, 6), 12 * keep), (keep, 12 * F(5, 6)), (cost, 1), (F(1, 4), 4)]),
-    ]
-    assert all(call in due for call in judged) and all(call in judged for call in due)
 
 
 @pytest.mark.parametrize(
@@ -61,23 +26,6 @@ def test_each_identity_gives_the_slope_of_its_miss_in_each_of_its_numbers(check,
 )
 def test_a_rounded_gamma_excuses_only_an_estimate_that_was_kept(check, estimate, gamma, status):
     assert check(FRESH[0], ROUND | {"estimate": estimate}, gamma=gamma).by_name["final_step"].status == status
-
-
-@pytest.mark.parametrize(("change", "tolerance"), [({}, 0), ({"charge": 0.25}, F(1, 10**6))])
-def test_the_attack_allows_for_rounding_only_where_there_may_be_some(check, monkeypatch, change, tolerance):
-    asked = []
-    monkeypatch.setattr(one_round, "attack", lambda *given: asked.append(given[3]))
-    check(FRESH[0], ROUND, **change)
-    assert asked == [tolerance]
-
-
-def test_the_attack_takes_each_playable_state_once_up_to_its_limit(check, monkeypatch):
-    asked = []
-    monkeypatch.setattr(admissibility, "MAX_ATTACKS", 2)
-    monkeypatch.setattr(one_round, "attack", lambda _, q, *__: asked.append(max(q)))
-    plays = (["1", "0", "0"], ["1/3"] * 3, ["1/3"] * 3, ["1/2", "1/4", "1/4"], ["2/3", "1/6", "1/6"])
-    result = check(FRESH[0], *(ROUND | {"t": t, "q": q, "playout": []} for t, q in enumerate(plays, 1)))
-    assert asked == [F(1, 3), F(1, 2)] and result.by_name["admissibility_attack"].rounds == 3
 
 
 def test_a_q_that_is_admissible_but_no_minimiser_loses_no_slack(check):

@@ -12,7 +12,6 @@ import pytest
 
 from oracles import InputError, make_oracle
 from oracles.reference.plain import PlainOracle
-from proofs.estimates import logged_regret
 from proofs.estimates.logged_regret import STAKES, LoggedRounds, LogRecorder, best_cost
 from tests.oracles.cases import behaviours, domain_of
 
@@ -53,14 +52,6 @@ def test_an_unfinished_solve_gives_its_bound_below_and_its_policy_above(monkeypa
     monkeypatch.setattr(oracle, "best", lambda: replace(best(), status="time_limit", bound=best().value - 4096))
     found = best_cost(oracle, log, 0.05)
     assert (found.least, found.most, found.timed_out) == (pytest.approx(exact.least - 1), exact.most, True)
-
-
-def test_the_margin_for_floats_only_widens_the_interval(monkeypatch):
-    log, oracle = LoggedRounds(*np.zeros((2, 400), dtype=int), np.ones(400), np.full(400, 0.5)), PlainOracle(DOMAIN)
-    monkeypatch.setattr(logged_regret, "STAKES", (0.25,))
-    monkeypatch.setattr(logged_regret, "_SAFETY", 0.01)
-    due = (0.99 * 400 * math.log(1.125) - 1.01 * math.log(12 * 2 / 0.05)) / 0.25
-    assert best_cost(oracle, log, 0.05)[:2] == pytest.approx((0, 400 - due), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from oracles.reference.plain import PlainOracle
-from proofs.estimates import run_regret
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import Vector
 from proofs.transcript.rounds import Weighing
@@ -20,15 +19,13 @@ def played(row=0, q=(0.5, 0.25, 0.25), costs=(0, 1, 1), offered=None):
     return SimpleNamespace(context=row, q=Vector(q), costs=costs, weighing=Weighing(offered))
 
 
-@pytest.mark.parametrize("batch", [2, 4096])
 @pytest.mark.parametrize("step", [1, 0.25, 1e-9])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_regret_is_that_of_the_listed_class(monkeypatch, batch, step, seed):
-    monkeypatch.setattr(run_regret, "_BATCH", batch)
+def test_the_regret_is_that_of_the_listed_class(step, seed):
     random, regret, paid, totals = np.random.RandomState(seed), RunRegret(3), 0, 0
     for row in [0, 0, 0, 1, 1, 1, *random.randint(4 + seed // 2, size=30)]:
         q, costs = random.dirichlet([1, 1, 1]), step * random.randint(2, size=3)
-        for record in [played(row, q, costs)] * random.randint(1, 4 + 50 * seed):
+        for record in [played(row, q, costs)] * random.randint(1, 4 + 200 * seed):
             regret.add(record)
             paid, totals = paid + q @ costs, totals + costs[behaviours(DOMAIN)[:, row]]
     assert regret.best_total(PlainOracle(DOMAIN)) == pytest.approx(totals.min(), rel=1e-9, abs=0)
@@ -47,18 +44,9 @@ def test_a_policy_whose_action_is_not_on_offer_pays_the_mean():
     + [({key: (value, 0, 0)}, False) for key in ("q", "costs") for value in (-0.0011, 1.0011)]
     + [({key: (value, 0, 0)}, True) for key in ("q", "costs") for value in (-0.0009, 1.0009)],
 )
-@pytest.mark.parametrize("batch", [0, 4096])
-def test_it_is_known_only_if_every_round_has_its_costs_and_is_in_range(monkeypatch, change, known, batch):
-    monkeypatch.setattr(run_regret, "_BATCH", batch)
+def test_it_is_known_only_if_every_round_has_its_costs_and_is_in_range(change, known):
     regret = RunRegret(3)
     assert regret.best_total(PlainOracle(DOMAIN)) is None
     for record in (played(), played(**change), played()):
         regret.add(record)
     assert (regret.best_total(PlainOracle(DOMAIN)) is not None) == known
-
-
-def test_it_is_not_known_if_the_oracle_finds_no_policy(monkeypatch):
-    regret, oracle = RunRegret(3), PlainOracle(DOMAIN)
-    monkeypatch.setattr(oracle, "best", lambda: SimpleNamespace(actions=None))
-    regret.add(played())
-    assert regret.best_total(oracle) is None

@@ -1,4 +1,4 @@
-"""What the tests of `prove` share: a counterexample's two sides from the definition, and short names for cases."""
+"""What the tests of `prove` share: a counterexample's two sides from the definition."""
 
 from fractions import Fraction as F
 
@@ -16,7 +16,3 @@ def sides_by_definition(found):
     relaxation = Relaxation(*(F(found[key]) for key in ("gamma", "noise_scale", "charge")))
     left, right = one_round.by_definition(gaps, q, relaxation)
     return left(costs), right
-
-
-def name_of(value):
-    return getattr(value, "__name__", "")

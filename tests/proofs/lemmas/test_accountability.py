@@ -6,12 +6,11 @@ from fractions import Fraction as F
 import pytest
 
 from certcb.evaluation.guarantee_check import guarantee_check
-from certcb.learners.base import Plan
+from certcb.learners.base import Tuning
 from certcb.learners.baselines.exp4 import Exp4
 from proofs.auditing import auditor
-from proofs.lemmas import audits, baselines, figures
+from proofs.lemmas import audits, figures
 from proofs.theory import baseline_bounds, bounds, one_round
-from proofs.theory import statements as st
 
 
 def failing(checks):
@@ -29,8 +28,8 @@ def scaled(function, factor):
         (bounds, "regret_bound", 1 - 1e-12, "figures_regret"),
         (bounds, "sharp_bound", 1.001, "figures_regret"),
         (bounds, "theorem7", 1 - 1e-12, "figures_regret"),
-        (bounds, "_theorem6", 1 - 1e-12, "figures_rademacher"),
-        (bounds, "_slope", 1 - 1e-9, "figures_rademacher"),
+        (bounds, "above", 1 - 1e-12, "figures_rademacher"),
+        (baseline_bounds, "bistro_gamma", F(99, 100), "figures_gamma"),
         (bounds, "log_size", 1 - 1e-12, "figures_rounding"),
         (bounds, "tight_gamma", F(99, 100), "figures_gamma"),
         (baseline_bounds, "epoch_greedy_bound", 1 - 1e-12, "figures_baselines"),
@@ -42,15 +41,9 @@ def test_a_figure_that_is_slightly_off_is_refuted(monkeypatch, module, name, fac
     assert any(found.name == check and found.status == "refuted" for found in figures.figure_checks())
 
 
-@pytest.mark.parametrize("name", ["EXP4", "BISTRO", "BISTRO_PLUS", "EPOCH_GREEDY"])
-def test_a_baselines_wrong_statement_is_not_proved(monkeypatch, name):
-    monkeypatch.setattr(st, name, getattr(st, name) * F(99, 100))
-    assert failing(baselines.baseline_lemmas()) == {f"baseline_{name.lower()}"}
-
-
 def test_a_learner_that_reports_another_figure_is_refuted(monkeypatch):
     assert guarantee_check().status == "certified"
-    monkeypatch.setattr(Exp4, "plan", lambda *_: Plan(None, 1.0))
+    monkeypatch.setattr(Exp4, "plan", lambda *_: Tuning(None, 1.0))
     assert guarantee_check().status == "refuted"
 
 

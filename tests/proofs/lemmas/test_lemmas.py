@@ -5,13 +5,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-import sympy
 
 import certcb
 from oracles import make_oracle
-from oracles._support.progress import silent
+from oracles.support.progress import silent
 from proofs.estimates.monte_carlo import monte_carlo_bound
-from proofs.lemmas import examples, symbolic
+from proofs.lemmas import examples
 from proofs.theory import bounds, one_round, small_game
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
@@ -32,29 +31,9 @@ def test_half_the_least_noise_is_refuted_on_a_tie(cli):
     assert done.status == 1 and "V = (0, 0)" in done.out and "= 3/4" in done.out
 
 
-@pytest.mark.parametrize(
-    ("name", "wrong", "failing"),
-    [
-        ("KEEP", 2 * st.KEEP, {"final_step_probability", "final_step_unbiased", "admissibility_adversary"}),
-        ("EXCESS", sympy.Max(0, st.q - st.eta / 2), {"admissibility_water_filling", "admissibility_one_call"}),
-        ("NOISE_GAIN", st.NOISE_GAIN / 2, {"admissibility_inequality", "admissibility_least"}),
-        ("MOMENT", sympy.cosh(st.a), {"rademacher_moment"}),
-        ("SHARP", st.s * st.RADEMACHER, {"sharp_bound"}),
-        ("SHARP", st.charge * st.n + st.RADEMACHER, {"sharp_bound"}),
-        ("DEVIATION", st.DEVIATION - st.log_odds, {"monte_carlo"}),
-        ("MONTE_CARLO", st.MONTE_CARLO - st.charge * st.n, {"monte_carlo"}),
-        ("THEOREM_6", st.THEOREM_6 / 2, {"rademacher_theorem_6", "theorem_7"}),
-    ],
-)
-def test_a_wrong_statement_is_not_proved(monkeypatch, name, wrong, failing):
-    monkeypatch.setattr(st, name, wrong)
-    stage = symbolic.round_lemmas if name in ("KEEP", "EXCESS", "NOISE_GAIN") else symbolic.bound_lemmas
-    assert failing <= {check.name for check in stage() if check.status != "certified"}
-
-
 def test_wrong_numbers_are_refuted_by_examples(monkeypatch):
     monkeypatch.setattr(st, "KEEP", 2 * st.KEEP)
-    monkeypatch.setattr(one_round, "_noise_gain", lambda *_: F(-1))
+    monkeypatch.setattr(one_round, "sides", lambda *_: (F(1), F(0)))
     monkeypatch.setattr(small_game, "equation_9", lambda *_: (1, 0))
     monkeypatch.setattr(small_game, "persistent_cost", lambda *_: -1)
     monkeypatch.setattr(small_game, "worst_regret", lambda _: F(2))

@@ -1,17 +1,15 @@
 import math
-import tempfile
 from fractions import Fraction as F
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import strategies
 
 from certcb.learners.baselines.exp4 import Exp4
 from certcb.learners.setting import build_setting
 from oracles import InputError
 from oracles.reference.plain import PlainOracle
 from proofs.estimates.monte_carlo import monte_carlo_bound
-from proofs.theory import bounds, one_round, search, softmin
+from proofs.theory import bounds, one_round, softmin
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import stream
 from tests.oracles.cases import domain_of
@@ -98,10 +96,3 @@ def test_the_softmins_parts_are_rounded_up():
     assert [softmin.open_choices(9, lag) for lag in (0, 4, 20)] == [
         sum(min(t, lag) for t in range(9)) for lag in (0, 4, 20)
     ]
-
-
-def test_a_search_leaves_no_file_behind(monkeypatch):
-    homes = []
-    monkeypatch.setattr(search, "set_hypothesis_home_dir", homes.append)
-    monkeypatch.setattr(search, "_scratch", search._scratch.__wrapped__)
-    assert search.counterexample(strategies.booleans(), bool, 5) and homes[0].startswith(tempfile.gettempdir())

@@ -100,24 +100,6 @@ def test_a_header_at_its_limits_is_read(change):
 
 
 @pytest.mark.parametrize(
-    ("limit", "size"), [("MAX_ACTIONS", 3), ("MAX_FEATURES", 2), ("MAX_POOL", 2), ("MAX_QUERY_CELLS", 6)]
-)
-def test_a_header_that_is_built_and_not_read_has_the_same_limits(monkeypatch, limit, size):
-    parts = 3, read().domain, None, "fresh", "oblivious"
-    monkeypatch.setattr(header, limit, size)
-    assert Header(*parts)
-    monkeypatch.setattr(header, limit, size - 1)
-    with pytest.raises(InputError, match="too many"):
-        Header(*parts)
-
-
-def test_a_pool_is_limited_before_its_repeats_are_merged(monkeypatch):
-    monkeypatch.setattr(header, "MAX_POOL", 2)
-    with pytest.raises(InputError, match="3 contexts in the pool"):
-        read()
-
-
-@pytest.mark.parametrize(
     ("base", "key", "allowed", "refused"),
     [
         (HEADER, "gamma", ["1/1000000000", "1", 1.000001], ["1/1000000001", "1000001/1000000", 1.0000011, "-1/2"]),

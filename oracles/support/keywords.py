@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
 
-from oracles._support.errors import InputError
+from oracles.support.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
-from oracles._support.keywords import Flag
+from oracles.support.keywords import Flag
 
 if TYPE_CHECKING:
     from oracles.classes.constraints.base import Constraint

@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 from numbers import Integral, Rational, Real
 
-from oracles._support.errors import InputError, short_repr
+from oracles.support.errors import InputError, short_repr
 
 # Bounded digits and exponent: Fraction("1e999999999") would take for ever.
 _NUMBER = re.compile(r"[+-]?(\d{1,400}/\d{1,400}|(\d{1,400}(\.\d{0,400})?|\.\d{1,400})([eE][+-]?\d{1,3})?)")
