@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from certcb.cli.output import complain, explain, say, say_json
-from certcb.support.text import figure
+from certcb.support.text import figure, first_few
 
 if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee
@@ -73,7 +73,7 @@ def say_judgement(found: "Judgement", as_json: bool) -> None:
     explain(f"The rule's share of each action: {', '.join(f'{name} {share:.1%}' for share, name in shares)}.")
     if found.fitted.columns:
         explain(f"These columns must be known before the action: {', '.join(found.fitted.columns)}.")
-    adjusted = ", ".join(found.adjusted_for[:12]) + ", …" * (len(found.adjusted_for) > 12)
+    adjusted = first_few(found.adjusted_for)
     explain(f"Each range is {found.interval}. It adjusts for {adjusted or 'no column'}.")
     if found.folder:
         say(f"The rule, as policy.json, and report.html are in {found.folder}")

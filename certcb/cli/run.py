@@ -13,7 +13,7 @@ from certcb.cli.figures import say_figure, say_guarantee, say_rules
 from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.support.options import ClassOptions, TableOptions
-from certcb.support.text import figure
+from certcb.support.text import figure, first_few
 from oracles.support.defaults import DEFAULT_ORACLE
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def _summarise(result: "RunResult") -> None:
     if guarantee.bound is not None and not result.bound_applies:
         explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
     shares = sorted(result.shares.items(), key=lambda item: -item[1])
-    listed = ", ".join(f"{name} {share:.1%}" for name, share in shares[:12]) + ", ..." * (len(shares) > 12)
+    listed = first_few([f"{name} {share:.1%}" for name, share in shares])
     say()
     explain(f"The learner's own share of each action: {listed}. {result.overshoot or ''}")
     where = f"The transcript and report.html are in {result.folder}"

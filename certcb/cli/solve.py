@@ -95,7 +95,7 @@ def _summarise(solution: "Solution", name: str, rows: int, total: str, limited: 
     say()
     if solution.value is not None:
         say(f"Total {total} over {rows:,} rows: {_total(solution.value)}")
-    among = " among these thresholds" * solution.thinned
+    among = " among these thresholds" if solution.thinned else ""
     if solution.status == "optimal":
         say(f"Status: optimal{among}, {_HOW[solution.evidence]}")
         return

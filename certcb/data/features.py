@@ -103,7 +103,8 @@ def choose_features(
             else:
                 cuts, possible = _cuts(values, most, top_up=not first_release)
                 asks = [cut_at(feature, cut, values, column.narrow) for cut in cuts]
-                thinned += [column.name] * (possible > len(cuts))
+                if possible > len(cuts):
+                    thinned.append(column.name)
             if kind.texts is None and 0 < np.isnan(values).sum() < count:
                 asks.append(feature._replace(name=f"{column.name} is empty", kind="no_number"))
             chosen += [(ask, column, kind.values) for ask in asks]
@@ -143,7 +144,7 @@ def _kinds(
         elif reason := why_set_aside(column, numerals, first_release):
             sheet.notes.append(
                 f"{column.name!r} is set aside, since {reason}."
-                + " Name it in --features to use it." * (not column.flaw)
+                + ("" if column.flaw else " Name it in --features to use it.")
             )
             continue
         kinds[column] = Kind() if column in categorical else kind_of(column, numerals, first_release)
@@ -208,7 +209,7 @@ def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[di
         rows[key] += count
     usual = dict(way for way, _ in sorted(ways.items(), key=lambda item: (item[0][0], item[1], item[0][1])))
     if other := next(((cell, usual[key]) for key, cell in ways if key != "" and cell != usual[key]), None):
-        hint = " If case matters, give --keep-case." * (other[0].casefold() == other[1].casefold())
+        hint = " If case matters, give --keep-case." if other[0].casefold() == other[1].casefold() else ""
         notes.append(
             f"In {column.name!r}, spellings such as {other[0]!r} and {other[1]!r} are taken to be the same.{hint}"
         )

@@ -148,7 +148,7 @@ class Experiment:
             return min(ends), max(ends)
         if self.design == "trial":
             return -math.inf, math.inf
-        least, most = float(gains.min()), float(gains.max()) + (not np.ptp(gains))
+        least, most = float(gains.min()), float(gains.max() if np.ptp(gains) else gains.max() + 1)
         low, high = sorted((self.sign * least + 0, self.sign * most + 0))
         self.notes.append(
             f"The intervals take every outcome to be from {low:g} to {high:g}, as those in the log are. If others are "

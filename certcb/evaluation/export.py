@@ -69,7 +69,7 @@ def literal(text: str) -> str:
 def _among(text: str, values: Sequence[str], negated: bool = False) -> str:
     # A whole number in a column of floats is written with a point.
     spellings = sorted({*values, *(f"{each}.0" for each in values if re.fullmatch(r"0|-?[1-9]\d*", each))})
-    return f"{text} {'NOT ' * negated}IN ({', '.join(map(literal, spellings))})"
+    return f"{text} {'NOT IN' if negated else 'IN'} ({', '.join(map(literal, spellings))})"
 
 
 def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
@@ -88,7 +88,9 @@ def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
         return _among(exact if feature.reading == EXACT else text, [feature.value])
     if feature.is_date:
         return f"({_among(text, empty, True)} AND REPLACE({exact}, 'T', ' ') <= {literal(_moment(feature))})"
-    known = [f"SUBSTR(LTRIM({exact}, '+-.'), 1, 1) BETWEEN '0' AND '9'", *[_among(text, own, True)] * bool(own)]
+    known = [f"SUBSTR(LTRIM({exact}, '+-.'), 1, 1) BETWEEN '0' AND '9'"]
+    if own:
+        known.append(_among(text, own, True))
     if feature.kind == "flag":
         above = f"CAST({column} AS DOUBLE PRECISION) > 0"
         return f"({_among(text, ['true', 'yes', 'inf'])} OR {' AND '.join([*known, above])})"
@@ -156,24 +158,25 @@ def to_python(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
             default, indent
         )
 
-    helpers = [
-        _CELL.format(own=encoder.missing, missing=tuple(sorted(MISSING))) * bool(asked),
-        _NUMBER.format(empty=tuple(sorted(NO_NUMBER)))
-        * any(each.kind != "equals" and not each.is_date for each in asked),
-        _DATE * any(each.is_date for each in asked),
-    ]
-    parts = ['def choose(row):\n    """The action for a row, which maps the names of columns to values."""\n', *helpers]
-    return "\n".join([*filter(None, parts), body(policy, "    ")]).rstrip("\n")
+    parts = ['def choose(row):\n    """The action for a row, which maps the names of columns to values."""\n']
+    if asked:
+        parts.append(_CELL.format(own=encoder.missing, missing=tuple(sorted(MISSING))))
+    if any(each.kind != "equals" and not each.is_date for each in asked):
+        parts.append(_NUMBER.format(empty=tuple(sorted(NO_NUMBER))))
+    if any(each.is_date for each in asked):
+        parts.append(_DATE)
+    return "\n".join([*parts, body(policy, "    ")]).rstrip("\n")
 
 
 def _python_test(feature: Feature) -> str:
     name = repr(feature.column)
     if feature.kind == "equals":
-        return f"cell({name}){'.casefold()' * (feature.reading != EXACT)} == {feature.value!r}"
+        return f"cell({name}){'' if feature.reading == EXACT else '.casefold()'} == {feature.value!r}"
     if feature.is_date:
         return f"cell({name}) == ''" if feature.kind == "no_number" else f"date({name}) <= {_moment(feature)!r}"
-    options = ", ','" * feature.reading.startswith(",") + ", words=True" * feature.reading.endswith("text")
-    number = f"number({name}{options})"
+    mark = ", ','" if feature.reading.startswith(",") else ""
+    words = ", words=True" if feature.reading.endswith("text") else ""
+    number = f"number({name}{mark}{words})"
     if feature.kind == "no_number":
         return f"str({number}) == 'nan'"
     limit = f"float('{feature.value}')" if math.isinf(feature.value) else repr(feature.value)

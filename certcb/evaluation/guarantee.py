@@ -194,8 +194,8 @@ def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
         how = (
             f"exploring gives each action {float(gamma / len(domain.actions)):.1%} of the rounds whatever its capacity"
         )
-        how += f", which can take {' and '.join(limits)}" * bool(limits)
-        how += (
-            "" if kind.name in ("tight", "lazy") else ". This learner also spreads its play on ties, which can add more"
-        )
+        if limits:
+            how += f", which can take {' and '.join(limits)}"
+        if kind.name not in ("tight", "lazy"):
+            how += ". This learner also spreads its play on ties, which can add more"
     return f"The constraints bind the policies, not the learner: {how}. To bind the learner itself, use softmin."

@@ -159,7 +159,8 @@ class Judgement(Displayed):
         else:
             least = _POWER * (self.lift_high - self.lift_low) / 2 / math.sqrt(10)
             more = f"About {10 * self.rows:,} rows would show a lift of {least:.2g}."
-        more += " They would have to try both the rule's actions and the baseline often." * (self.design == "adaptive")
+        if self.design == "adaptive":
+            more += " They would have to try both the rule's actions and the baseline often."
         return f"The data cannot tell whether the rule is better than {other}: the lift is {span}. {more}"
 
     def _main_fields(self) -> dict[str, object]:
@@ -205,7 +206,8 @@ def _places(policy: Policy, features: Sequence[str], path: tuple[Condition, ...]
             yield from _places(side, features, (*path, (policy.feature, holds)))
     elif isinstance(policy, DecisionList) and policy.steps:
         for at, rule in enumerate(policy.steps):
-            yield "else " * bool(at) + " and ".join(describe(condition, features) for condition in rule.conditions)
+            test = " and ".join(describe(condition, features) for condition in rule.conditions)
+            yield f"else {test}" if at else test
         yield "else"
     else:
         yield " and ".join(describe(condition, features) for condition in path) or "every row"

@@ -80,7 +80,7 @@ def _refuse_chance_of_treatment(experiment: Experiment, encoder: Encoder) -> Non
     if fits:
         name = max(fits, key=fits.__getitem__)
         taken = experiment.covariates.taken
-        given = taken[2] if len(taken) > 2 else f"{chances[0]:g}"
+        given = taken[-1] if len(taken) > 2 else f"{chances[0]:g}"
         raise InputError(
             f"{experiment.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
             f"treatment, that is of {name!r}, whichever action a row got. If so, give --propensity {name}={given}"

@@ -51,14 +51,16 @@ def _stochastic(view: View) -> Sequence[Fraction]:
 
 def _switch(view: View) -> Sequence[Fraction]:
     """Costs move to the next action after 1/8 of the run, and again after 3/8: each stretch outweighs the past."""
-    shift = ((8 * view.t > view.rounds) + (8 * view.t > 3 * view.rounds)) % len(view.costs)
+    moves = sum(1 for eighths in (1, 3) if 8 * view.t > eighths * view.rounds)
+    shift = moves % len(view.costs)
     return view.costs[-shift:] + view.costs[:-shift]
 
 
 def _sleeper(view: View) -> Sequence[Fraction | int]:
     """The first action is the worst by 1/2 or more for a quarter of the run, and then the best by as much."""
-    asleep = 4 * view.t <= view.rounds
-    return (int(asleep), *((cost + (not asleep)) / 2 for cost in view.costs[1:]))
+    if 4 * view.t <= view.rounds:
+        return (1, *(cost / 2 for cost in view.costs[1:]))
+    return (0, *((cost + 1) / 2 for cost in view.costs[1:]))
 
 
 def _adaptive(view: View) -> Sequence[Fraction]:

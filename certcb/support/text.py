@@ -1,6 +1,7 @@
 """Users' text made safe for where it is going, and numbers made readable."""
 
 import re
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Literal
@@ -24,6 +25,11 @@ def for_spreadsheet(cell: object) -> object:
     ("'=1+1", -3)
     """
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def first_few(texts: Sequence[str], most: int = 12) -> str:
+    """A list for reading, cut short if it is long."""
+    return ", ".join([*texts[:most], "…"] if len(texts) > most else texts)
 
 
 def figure(number: float | Fraction, toward: Literal["nearest", "down", "up"] = "nearest") -> str:

@@ -319,8 +319,9 @@ def _curve(
         capped = replace(limits, capacity=(Capacity(action, share), *limits.capacity[1:]))
         every = [np.ones(len(search.rounds), bool)]
         for policy in search.policies(replace(policy_class, constraints=capped), every, SIDE_SECONDS):
-            lift = lift_of(judge, policy.predict(search.held_out), baseline, constant=isinstance(policy, Leaf))
-            yield {"action": names[action], "capacity": float(share), "lift": lift[0], "low": lift[1], "high": lift[2]}
+            played = policy.predict(search.held_out)
+            mean, low, high = lift_of(judge, played, baseline, constant=isinstance(policy, Leaf))
+            yield {"action": names[action], "capacity": float(share), "lift": mean, "low": low, "high": high}
         progress("trying capacities", done, len(_SHARES))
 
 

@@ -15,6 +15,7 @@ from certcb.workflows.thresholds import best_over_thresholds
 from oracles.base import Answer, deadline_in
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
@@ -85,7 +86,7 @@ class RuleSearch:
         sizes, count = [*_smaller(policy_class), policy_class], _FOLDS
         if len(sizes) == 1:
             return policy_class
-        if policy_class.constraints or policy_class.kind != "tree" or policy_class.depth > 2:
+        if policy_class.constraints or not isinstance(policy_class.family, Trees) or policy_class.depth > 2:
             count = _FOLDS_UNDER_LIMITS
         folds, earned = self.rounds.folds(count, random), dict[int, Floats]()
         seconds = min(SIDE_SECONDS, (time_limit or math.inf) / (count * len(sizes)))

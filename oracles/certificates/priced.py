@@ -188,7 +188,7 @@ class PriceChecker:
         return _unbeaten(batches)
 
     def _ends(self, cell: _Cell, least: _Least, side: int, may_split: bool, limit: int) -> np.ndarray:
-        count, priced = self._count * may_split, least.leaves[:, side]
+        count, priced = self._count if may_split else 0, least.leaves[:, side]
         regions = np.concatenate([priced[None], cell.totals[:, :, side]])
         no, yes, test = (priced[:, None, :count] + priced[None, :, count : 2 * count] <= limit).nonzero()
         stumps = regions[:, no, test] + regions[:, yes, count + test]

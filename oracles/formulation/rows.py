@@ -19,7 +19,7 @@ from oracles.programs.program import Row
 def column_count(graph: PathGraph) -> int:
     """The number of binary variables."""
     counted = graph.domain.policy_class.constraints.max_features is not None
-    return len(graph.choices) + counted * len(graph.domain.features)
+    return len(graph.choices) + (len(graph.domain.features) if counted else 0)
 
 
 def flow_rows(graph: PathGraph) -> list[Row]:

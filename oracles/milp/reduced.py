@@ -105,7 +105,7 @@ class ReducedModel:
         model, totals = pyo.ConcreteModel("reduced"), np.concatenate(self._totals)
         counted = domain.policy_class.constraints.max_features is not None
         model.choose = pyo.Var(range(len(self)), domain=pyo.Binary)
-        model.uses = pyo.Var(range(len(domain.features) * counted), domain=pyo.Binary)
+        model.uses = pyo.Var(range(len(domain.features) if counted else 0), domain=pyo.Binary)
         model.rows = pyo.ConstraintList()
         for row in self._rows(model, totals):
             self._check_clock()

@@ -24,7 +24,8 @@ class Displayed:
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._fields().items())
         lines = escape("\n".join(self._details()))
-        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>" + f"<pre>{lines}</pre>" * bool(lines)
+        table = f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+        return f"{table}<pre>{lines}</pre>" if lines else table
 
 
 def _short(value: object) -> str:

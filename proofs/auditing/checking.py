@@ -32,7 +32,7 @@ def check_rounds(
     auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
     if bets and bets.best().policy is None:
         raise InputError(f"{transcript.path}, line 1: no policy meets the rows of its model")
-    sizes = outline.rounds, outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
+    horizon, log_policies = outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
     with ExitStack() as stack:
         target = Path(os.devnull)
         if rounds_file and not isinstance(auditor, DrawsAuditor):
@@ -45,8 +45,9 @@ def check_rounds(
         checks += class_size(model, outline.rounds, _OTHER_PROOFS * time_limit), class_searches(bets, outline.rounds)
     result = AuditResult(
         checks,
-        *sizes[:2],
-        float(sizes[2]),
+        outline.rounds,
+        horizon,
+        float(log_policies),
         gamma=float(header.relaxation.gamma) if header.relaxation else None,
         bound=bound,
         guarantee=auditor.guarantee,

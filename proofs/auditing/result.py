@@ -93,8 +93,9 @@ class AuditResult(Displayed):
 
     def headline(self) -> str:
         """The verdict, with the rounds that it covers if those are not all."""
-        partial = self.verdict == "certified" and not self.complete
-        return self.verdict + f" for the first {self.rounds:,} of {self.horizon:,} rounds" * partial
+        if self.verdict == "certified" and not self.complete:
+            return f"certified for the first {self.rounds:,} of {self.horizon:,} rounds"
+        return self.verdict
 
     def conclusion(self) -> str:
         """What the verdict means, in a few sentences. Costs count from 0 to 1."""

@@ -99,7 +99,7 @@ def _theorems(coq: Coq) -> list[Check]:
 def _judged(name: str, claim: str, assumed: set[str]) -> Check:
     if others := sorted(assumed - REAL_NUMBERS):
         return Check(name, "undecided", "formal", f"no proof: it rests on {', '.join(others)}")
-    return Check(name, "certified", "formal", claim + " (from the axioms of the real numbers)" * bool(assumed))
+    return Check(name, "certified", "formal", f"{claim} (from the axioms of the real numbers)" if assumed else claim)
 
 
 def _values(coq: Coq) -> dict[str, Fraction]:

@@ -45,9 +45,8 @@ class Coq:
         if done.returncode or not path.with_suffix(".vo").exists():
             where, _, why = done.stderr.rpartition("Error:")
             lines, reason = re.findall(r", line \d+", where), " ".join(why.split())
-            raise CoqError(
-                f"{path.name}{''.join(lines[-1:])}: {'… ' * (len(reason) > 240)}{reason[-240:] or 'Coq failed'}"
-            )
+            ending = f"… {reason[-240:]}" if len(reason) > 240 else reason
+            raise CoqError(f"{path.name}{''.join(lines[-1:])}: {ending or 'Coq failed'}")
 
     def ask(self, name: str, preamble: str, commands: Mapping[str, str]) -> dict[str, str]:
         """What each command prints, in a file of this name."""

@@ -88,8 +88,9 @@ def _rademacher() -> Iterator[Mismatch]:
 
 def _regret() -> Iterator[Mismatch]:
     for case in _cases():
-        size, gamma, where = case[:3], case[3], _where(*case)
-        papers, tight = Relaxation.paper(gamma), Relaxation.tight(gamma, size[1])
+        rounds, actions, log_policies, gamma = case
+        size, where = (rounds, actions, log_policies), _where(*case)
+        papers, tight = Relaxation.paper(gamma), Relaxation.tight(gamma, actions)
         yield mismatch(f"Theorem 7 at {where}", bounds.theorem7(*case), reference.theorem7(*case))
         yield mismatch(f"the paper's bound at {where}", bounds.regret_bound(*size, papers), reference.paper(*case))
         yield mismatch(f"the tight bound at {where}", bounds.regret_bound(*size, tight), reference.tight(*case))

@@ -42,7 +42,7 @@ class CounterexampleSearch:
         tiny = [Fraction(1, 10**power) for power in (*range(2, 12), *range(12, self.digits + 1, 12))]
         gammas = [*_ROUND_GAMMAS, *(Fraction(part, 20) for part in range(1, 20)), *tiny, *(1 - x for x in tiny[:5])]
         # A scale just under 1 fails only at a γ below its shortfall.
-        self._gammas = list(dict.fromkeys(gammas + [(1 - scale) / 2] * (scale < 1)))
+        self._gammas = list(dict.fromkeys([*gammas, (1 - scale) / 2] if scale < 1 else gammas))
         self.missed: str | None = None
         self._failing_gamma = cache(self._first_failing_gamma)
 
@@ -83,7 +83,7 @@ class CounterexampleSearch:
             lead = _ONE if any_strategy else min(gap, _ONE) + (1 - min(gap, _ONE)) / actions
             rest = (1 - lead) / (actions - 1)
             groups = [(_ZERO, lead, 1), (gap, rest, 1), (self._far, rest, actions - 2)]
-            if found := self._broken([group for group in groups if group[2]], gamma, *paid):
+            if found := self._broken(groups if actions > 2 else groups[:2], gamma, *paid):
                 return found
         return None
 
@@ -102,7 +102,7 @@ class CounterexampleSearch:
         if left <= right + doubt:
             return None
         levels = one_round.levels(gaps)
-        rows = [(*row, int(row[1] > row[2])) for row in zip(gaps, q, levels, strict=True)]
+        rows = [(gap, chance, eta, int(chance > eta)) for gap, chance, eta in zip(gaps, q, levels, strict=True)]
         state = dict(zip(("gaps", "q", "eta", "costs", "counts"), _listed(rows, counts), strict=True))
         given = {"gamma": gamma, "actions": actions, "noise_scale": self._scale, "charge": charge}
         return one_round.spelled(**given, **state, left=left, right=right)

@@ -58,7 +58,7 @@ def _bounds() -> Iterator[Step]:
 def _figures() -> Iterator[Mismatch]:
     real, mix, rate = reference.real, Fraction(1, 8), Fraction(1, 64)
     for (rounds, actions, log_policies), advisor, delay in product(SIZES, (False, True), (0, 977)):
-        experts = real(log_policies) + advisor * reference.mp.log(2)
+        experts = real(log_policies) + (reference.mp.log(2) if advisor else 0)
         adaptive = 1 + 2 * reference.mp.sqrt(experts * (actions * rounds + 4 * delay))
         fixed = experts / real(rate) + real(rounds * (rate * actions / (2 * (1 - mix)) + mix) + 2 * rate * delay)
         for softmin, true in (

@@ -40,7 +40,7 @@ class SmallGame:
 
     def cell(self, context: int, action: int, amount: Fraction | int = 1) -> Totals:
         """What an amount in one cell adds to each policy."""
-        return tuple(Fraction(amount * (policy[context] == action)) for policy in self.policies)
+        return tuple(Fraction(amount if policy[context] == action else 0) for policy in self.policies)
 
 
 def plus(left: Totals, right: Totals) -> Totals:

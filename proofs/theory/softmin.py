@@ -85,7 +85,7 @@ class SoftMin:
 
     def log_experts(self, log_policies: Fraction) -> Fraction:
         """L: the log of 1 over the least prior, rounded up."""
-        return log_policies + self.advisor * Fraction(math.nextafter(math.log(2), 1))
+        return log_policies + Fraction(math.nextafter(math.log(2), 1)) if self.advisor else log_policies
 
     def bound(self, rounds: int, actions: int, log_policies: Fraction, open_choices: int = 0) -> float:
         """The bound of a plain run. `open_choices` adds up, over the rounds, those that were still open."""

@@ -274,7 +274,7 @@ def read_relaxation(data: Any) -> tuple[Relaxation | None, str, frozenset[str]]:
     gamma, noise, charge = numbers.values()
     # A float such as 1.3333334 can only mean 4/3.
     scale = noise.value.limit_denominator(MAX_SCALE)
-    meant = abs(scale - noise.value) <= CERTIFIED_MISS * noise.inexact
+    meant = abs(scale - noise.value) <= (CERTIFIED_MISS if noise.inexact else 0)
     if not meant or not 0 <= scale.numerator <= MAX_SCALE:
         raise InputError(
             f"noise_scale must be a ratio of whole numbers up to {MAX_SCALE:,}, not {short_repr(data['noise_scale'])}"

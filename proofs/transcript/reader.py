@@ -78,7 +78,9 @@ class Transcript:
                 yield _new_round(Round, (t, *same, parts[3], _UNWEIGHED))
             elif (data := self._parsed(number, line)) is not _TORN:
                 event = self._event(number, data, t + 1, open_rounds)
-                self.events_read, t = 1 + self.events_read * bool(t), t + isinstance(event, Round)
+                self.events_read = self.events_read + 1 if t else 1
+                if isinstance(event, Round):
+                    t += 1
                 if parts and len(known) < _MOST_KNOWN and _is_plain(parts[2]):
                     known[parts[2]] = event[1:-2]
                 yield event

@@ -108,7 +108,7 @@ def policies_costs(record: Round) -> Vector | None:
 def is_importance_weight(estimate: Number, cost: Number, chance: Number) -> bool:
     """Whether an estimate is cost/q, as it is for a learner that flips no coin."""
     rounded = chance.inexact or cost.inexact or estimate.inexact
-    return abs(chance.value * estimate.value - cost.value) <= UNDECIDED_MISS * rounded
+    return abs(chance.value * estimate.value - cost.value) <= (UNDECIDED_MISS if rounded else 0)
 
 
 def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], int]) -> Round:

@@ -101,7 +101,7 @@ def _check_quotes(where: str, lines: list[str], delimiter: str, width: int) -> l
             f"{where}: a quote opens here and takes in the next {len(lines) - 1:,} lines, which look like rows. If it "
             'is a ditto mark or part of the text, take it out, or write it twice inside a quoted cell: "12"" pan"'
         )
-    return [f"{where}: this line and the next are read as one row, since a quoted cell joins them."] * alike
+    return [f"{where}: this line and the next are read as one row, since a quoted cell joins them."] if alike else []
 
 
 def _likeliest(lines: list[str], wanted: Sequence[str]) -> str:

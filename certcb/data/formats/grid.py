@@ -53,7 +53,7 @@ def find_head(name: str, start: Sequence[Row], wanted: Sequence[str], unit: str,
     (line, cells), below = start[at], [cells for _, cells in start[at + 1 :]]
     names, notes = (
         list(cells),
-        [f"{name}: the header is on {unit} {line}, and what stands above it is left out."] * bool(at),
+        [f"{name}: the header is on {unit} {line}, and what stands above it is left out."] if at else [],
     )
     if unit == "line" and len(below) > 1 and _has_row_names(len(names), below):
         names = ["rownames", *names]
@@ -85,7 +85,8 @@ def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, 
     stream, start, filled, no_header = iter(rows), list[Row](), list[Row](), bool(options.get("no_header"))
     while len(filled) < LOOKAHEAD and (row := next(stream, None)):
         start.append(row)
-        filled += [row] * (not is_empty(row[1]))
+        if not is_empty(row[1]):
+            filled.append(row)
     header, skipped, notes = find_head(name, filled, wanted, unit, no_header)
     below = start[start.index(filled[skipped - 1]) + 1 if skipped else 0 :]
 

@@ -55,9 +55,8 @@ def record_sheet(name: str, records: Records, unit: str, keep_empty: bool = Fals
             check_size(name, 0, len(keys))
             folded = [key.casefold() for key in layout]
             apart.update(key for key in folded if len(set(folded)) < len(folded) and folded.count(key) > 1)
-            notes += [f"{name}, {unit} {number}: empty records, such as this, are left out."] * (
-                not layout and not keep_empty
-            )
+            if not layout and not keep_empty:
+                notes.append(f"{name}, {unit} {number}: empty records, such as this, are left out.")
     columns = defaultdict(list)
     for key in keys:
         columns[(key,) if key.casefold() in apart else key.casefold()].append(key)

@@ -94,7 +94,7 @@ def _rows(file: IO[bytes], page: Any) -> Iterator[Row]:
         for left, right, bottom in starting[number]:
             if left < len(cells) and not (alone and right > left + 1):  # That would be a title.
                 spreading.append((left, right, bottom, cells[left]))
-        spreading = [each for each in spreading if each[2] >= number]
+        spreading = [(left, right, bottom, value) for left, right, bottom, value in spreading if bottom >= number]
         for left, right, _, value in spreading if any(cell is not None for cell in cells) else ():
             cells += [None] * (right - len(cells))
             cells[left:right] = [value] * (right - left)

@@ -143,7 +143,8 @@ class ActionTracker:
         """What all the rounds come to. It adds to the `notes`."""
         self._settle()
         if self._naming:
-            notes += [f"The actions are told apart by {self._naming[1]}."] * bool(self._naming[1])
+            if self._naming[1]:
+                notes.append(f"The actions are told apart by {self._naming[1]}.")
             names = {at: name or "(no features)" for name, at in self._names.items()}
             return self._by_name.result(names, sorted(names, key=names.__getitem__))
         if self._described:

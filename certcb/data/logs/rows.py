@@ -109,7 +109,7 @@ def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequenc
     kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
     if options.get("success") is not None:
         raise InputError(f"--success is for a table, and {text.name} is a log of Vowpal Wabbit")
-    check_size(text.name, text.file.rows * (kind != "multi-line"), 1)
+    check_size(text.name, 0 if kind == "multi-line" else text.file.rows, 1)
     read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
     sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
     # One note will do for each kind of line that is left out.
@@ -124,7 +124,7 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
     """Open Bandit Pipeline's dictionary. The slot is a feature, as it is in that project's files."""
     import pandas
 
-    needed = ["action", "reward", *["pscore"] * (options.get("propensity") is None)]
+    needed = ["action", "reward", "pscore"] if options.get("propensity") is None else ["action", "reward"]
     if absent := [key for key in needed if feedback.get(key) is None]:
         raise InputError(f"a dictionary must be Open Bandit Pipeline's feedback, and this one has no {absent[0]!r}")
     try:
@@ -216,7 +216,8 @@ def _all_actions(sheet: Sheet, moves: Played, options: LogOptions, stated: bool)
         sheet.notes.append(
             f"The action set is taken to be the {len(moves.actions)} in the log. If there were more, give --actions."
         )
-    sheet.notes += [UNIFORM_NOTE] * bool(moves.menus)
+    if moves.menus:
+        sheet.notes.append(UNIFORM_NOTE)
     check_actions(sheet.name, moves.actions, 1)
     return moves
 

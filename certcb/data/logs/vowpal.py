@@ -82,7 +82,9 @@ def _parse(name: str, number: int, text: str) -> _Line:
             if (value := 0.0 if given.lower() == "nan" else finite(given or 1)) is None:
                 key, value = f"{key}={given}", 1.0
             else:
-                key, value, unnamed = key or f"[{unnamed}]", scale * value, unnamed + (not key)
+                value = scale * value
+                if not key:
+                    key, unnamed = f"[{unnamed}]", unnamed + 1
             key = f"{space}^{key}" if space else key
             features[key] = features.get(key, 0) + value
     return _Line(number, labels, tag, features)
@@ -140,13 +142,16 @@ def single_lines(text: Text, notes: list[str]) -> Iterator[Event]:
     """
     first = islice((line for block in _blocks(text, []) for line in block), _LOOKAHEAD)
     evaluating = any(len(numbers := _numbers(line.labels)) > len(set(numbers)) for line in first)
-    notes += ["The labels are those of --eval, so the action that stands before each is not used."] * evaluating
+    if evaluating:
+        notes.append("The labels are those of --eval, so the action that stands before each is not used.")
     for line in (line for block in _blocks(text, notes) for line in block):
-        labels = line.labels[evaluating and bool(line.labels) and ":" not in line.labels[0] :]
+        labels = line.labels[1:] if evaluating and line.labels and ":" not in line.labels[0] else line.labels
         outcome, listed = outcome_of(where := f"{text.name}, line {line.number}", labels), sorted(set(_numbers(labels)))
         if outcome and listed[0] < 1:
             raise InputError(f"{where}: Vowpal Wabbit numbers these actions from 1, not 0")
-        yield Event(line.number, line.features, outcome, lists=tuple(at - 1 for at in listed) * (len(listed) > 1))
+        yield Event(
+            line.number, line.features, outcome, lists=tuple(at - 1 for at in listed) if len(listed) > 1 else ()
+        )
 
 
 def blocks(text: Text, notes: list[str]) -> Iterator[Event]:

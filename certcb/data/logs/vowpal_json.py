@@ -31,7 +31,8 @@ def decisions(text: Text, notes: list[str]) -> Iterator[Event]:
         if not line.lstrip().startswith("{"):
             if "{" in line:
                 parsed(text.name, number, line)
-            notes += [f"{where}: lines that hold no decision, such as this, are left out."] * bool(line.strip())
+            if line.strip():
+                notes.append(f"{where}: lines that hold no decision, such as this, are left out.")
             continue
         try:
             record = parsed(text.name, number, line, _Object)

@@ -31,7 +31,7 @@ class VowpalAdvisor(Advisor):
         with blamed(f"the advisor vw, with the flags {short_repr(flags)},"):
             words = shlex.split(flags.replace("=", " ") if "'" not in flags and '"' not in flags else flags)
             self._numbered = "--cb_explore" in words
-            needed = ["--cb_explore_adf"] * (not self._numbered) + ["--quiet"]
+            needed = ["--quiet"] if self._numbered else ["--cb_explore_adf", "--quiet"]
             # It would write its -f only when it is destroyed, so `write_final` does that.
             given, self._final = _without(shlex.split(flags), ("-f", "--final_regressor"))
             if model:

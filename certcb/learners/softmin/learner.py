@@ -31,7 +31,8 @@ class Softmin(BaseLearner):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         domain, constraints = setting.domain, setting.domain.policy_class.constraints
-        self._actions, self._log_experts = len(domain.actions), domain.log_size + self.advised * math.log(2)
+        self._actions = len(domain.actions)
+        self._log_experts = domain.log_size + math.log(2) if self.advised else domain.log_size
         self._spread, self._gaps, self._advisor_total = 1.0, 0.0, 0.0
         self._rate = self._log_experts
         self._weights = make_weights(domain, self._rate, domain.shares[0])

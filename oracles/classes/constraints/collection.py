@@ -1,7 +1,6 @@
 """All the side constraints of one class."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
@@ -143,11 +142,11 @@ class Constraints:
         max_leaves: int | None = None,
         max_features: int | None = None,
         min_leaf: object = None,
-        capacity: Iterable[str] = (),
-        parity: Iterable[str] = (),
+        capacity: Iterable[str] | Mapping[Any, Any] = (),
+        parity: Iterable[str] | Mapping[Any, Any] = (),
         constraint: Any = (),
     ) -> "Constraints":
-        """Constraints as the command line spells them, for a class over these `features` and `actions`.
+        """Constraints as the command line spells them or as dicts, for a class over these `features` and `actions`.
 
         >>> Constraints.parse(["male"], ["a", "b"], capacity=["b=0.1"]).to_json()
         {'capacity': [{'action': 1, 'share': '1/10'}]}
@@ -161,7 +160,21 @@ _NONE = Constraints()
 
 
 def _several(given: Any) -> Iterable[Any]:
-    return () if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    """One value, some values, or a dict, which stands for the texts NAME=VALUE."""
+    if isinstance(given, Mapping):
+        return list(_spelled(given))
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return given
+    return () if given is None else [given]
+
+
+def _spelled(limits: Mapping[Any, Any]) -> Iterator[str]:
+    for key, value in limits.items():
+        name = ":".join(map(str, key)) if isinstance(key, tuple) else key
+        if isinstance(value, Mapping):
+            yield from (f"{name}:{text}" for text in _spelled(value))
+        else:
+            yield f"{name}={value}"
 
 
 def _any_constraint(given: Any, features: Sequence[str], actions: Sequence[str]) -> Constraint:
@@ -172,7 +185,7 @@ def _any_constraint(given: Any, features: Sequence[str], actions: Sequence[str])
         raise unknown_name_error("constraint", name, [*CONSTRAINTS, "module:Name"])
     kind: Any = CONSTRAINTS[name]
     value = int(text) if text.isdecimal() else text
-    with blamed(f"the constraint {name}") if not issubclass(kind, StoredConstraint) else nullcontext():
-        return (
-            kind.parse(value, features, actions) if issubclass(kind, StoredConstraint) else kind(*[value] * bool(text))
-        )
+    if issubclass(kind, StoredConstraint):
+        return kind.parse(value, features, actions)
+    with blamed(f"the constraint {name}"):
+        return kind(value) if text else kind()

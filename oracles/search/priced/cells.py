@@ -14,6 +14,13 @@ from oracles.search.priced import kernels
 from oracles.search.priced.sums import CellSums, Path
 from oracles.support.arrays import Bits, Floats
 
+_LEAF, _STUMP = 0, 1
+"""The ways to fill one side of the last two levels."""
+
+
+def _way(leaves: int) -> int:
+    return _STUMP if leaves > 1 else _LEAF
+
 
 class OutOfTime(Exception):
     """The deadline has passed."""
@@ -133,9 +140,9 @@ class _Bottom(Cell):
         self._forced = force[1] if force and sums.contains(path, force[0]) else -1
         priced, _, allowed = self._tables if not path else self._price()
         self._values = values = kernels.side_values(priced, allowed, self._holds, self._forced)
-        self._ways = [(no > 1, yes > 1) for no, yes in pricing.shares_of(2, leaves)] if depth == 2 else []
-        self._splits = np.array([values[:-1, 0, +no] + values[:-1, 1, +yes] for no, yes in self._ways])
-        self.value = min(values[-1, 1, +(depth == 1)], self._splits.min(initial=math.inf))
+        self._ways = [(_way(no), _way(yes)) for no, yes in pricing.shares_of(2, leaves)] if depth == 2 else []
+        self._splits = np.array([values[:-1, 0, no] + values[:-1, 1, yes] for no, yes in self._ways])
+        self.value = min(values[-1, 1, _STUMP if depth == 1 else _LEAF], self._splits.min(initial=math.inf))
 
     def _price(self) -> tuple[Floats, Floats, Bits]:
         tables, allowed = self._pricing.sums.of(self._path, self._depth == 2)
@@ -152,9 +159,10 @@ class _Bottom(Cell):
         splits, tests = self._splits.ravel(), self._pricing.sums.tests
         near, found = (splits <= limit).nonzero()[0], []
         for at in near[splits[near].argsort(kind="stable")].tolist():
-            way, root = divmod(at, len(tests))
+            ways, root = divmod(at, len(tests))
             sides = [
-                _Side(self, root, side, may, self._values[root, side, +may]) for side, may in enumerate(self._ways[way])
+                _Side(self, root, side, way == _STUMP, self._values[root, side, way])
+                for side, way in enumerate(self._ways[ways])
             ]
             found.append(CellSplit(tests[root], *sides))
         return found

@@ -137,7 +137,7 @@ def narrowed(reach: Ints, stretch: Stretch, best: int, ties_before: int) -> tupl
     for at in range(stretch.first, stretch.last + 1):
         below, above = side_bounds(reach, stretch, at)
         bound = below + above
-        if bound < best + (at < ties_before):
+        if bound < best or (bound == best and at < ties_before):
             low, high, least = min(low, at), at, min(least, bound)
     return low, high, least
 
@@ -168,7 +168,7 @@ def two_levels(
     for stretch in waiting:
         root = stretch.column
         levels, reach = cuts[root]
-        ties = best_place if root == best_column else size * (root < best_column)
+        ties = best_place if root == best_column else size if root < best_column else 0
         shared = found.min()
         low, high, least = narrowed(reach, stretch, min(best, shared), ties if best <= shared else size)
         if low > high or stop[0]:
@@ -187,7 +187,7 @@ def two_levels(
             first, second = _best_stumps(left, whole[column], count, work)
             yes, no = min(yes, first), min(no, second)
         yes, no = yes + left_base, no + base - left_base
-        if yes + no < best + (at < ties):
+        if yes + no < best or (yes + no == best and at < ties):
             best, best_column, best_place = yes + no, root, at
             found[slot] = best
         solved = Solved(at, yes, no)

@@ -128,7 +128,8 @@ class _Search:
             return kernels.two_levels(self.rows, inside, roots[at::parts].copy(), ceiling, found, at, self.stop)
 
         results = self._in_threads(part, parts)
-        return Sketch(*min(results)[:3]), min(result[3] for result in results)
+        cost, column, level, _ = min(results)
+        return Sketch(cost, column, level), min(bound for *_, bound in results)
 
     def tree(self, inside: Bits, plan: Sketch, horizon: int = 0, spare: int = 0) -> tuple[Tree, int]:
         """A plan's tree and its cost. While there are `spare` levels, each side is planned again to the `horizon`."""

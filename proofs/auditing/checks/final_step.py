@@ -77,14 +77,13 @@ class FinalStep:
             # A tiny chance may have been rounded to 0.
             status: Verdict = "undecided" if kept and keep.inexact and cost.value > 0 else "refuted"
             faults.append(Fault(reason, estimate.value, keep.value * self._unit, status))
-        return Ruling(
-            worst(faults), kept, keep.approximately * (kept is not None), self._biases(q, action, costs, mean)
-        )
+        chance = 0.0 if kept is None else keep.approximately
+        return Ruling(worst(faults), kept, chance, self._biases(q, action, costs, mean))
 
     def _read_estimate(self, estimate: Number) -> tuple[bool | None, Fault | None]:
         """Whether the estimate was kept. Its exact size has no effect, since the audit's own query holds K/γ."""
         kept = 2 * estimate.value > self._unit
-        due = self._unit * kept
+        due = self._unit if kept else Fraction(0)
         sources = (
             (estimate, 1 / self._unit),
             (Number(self._gamma.value, self._gamma.inexact and kept), 1 / self._gamma.value),
@@ -106,7 +105,7 @@ class FinalStep:
 
     def _outside_range(self, cost: Number) -> Fault | None:
         miss = outside_unit_range(cost.value)
-        if miss > CERTIFIED_MISS * cost.inexact:
+        if miss > (CERTIFIED_MISS if cost.inexact else 0):
             seen, _ = apart(cost.value, Fraction(cost.value > 0))
             return Fault(f"the cost is {seen}, and the theorem needs costs from 0 to 1", status="undecided")
         self._misses.allow("cost_error", miss)

@@ -131,7 +131,7 @@ class Laws:
     def checks(self) -> list[Check]:
         """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
         recorders, random_playouts = self._recorders, self._header.rounds > 1
-        expiry = ", and entries expire without regard to the leader" * (self._expiry is not None)
+        expiry = ", and entries expire without regard to the leader" if self._expiry is not None else ""
         results = [
             ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
             ("action_law", True, "the actions fit q, under every policy in the class"),

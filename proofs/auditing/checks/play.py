@@ -99,7 +99,7 @@ class Play:
 
     def in_range(self, t: int, cost: Number) -> bool:
         """Whether a cost is from 0 to 1, but for rounding."""
-        if (miss := outside_unit_range(cost.value)) > CERTIFIED_MISS * cost.inexact:
+        if (miss := outside_unit_range(cost.value)) > (CERTIFIED_MISS if cost.inexact else 0):
             self.declared.evidence = "exact"
             self.declared.mark_undecided(t, "a cost is outside [0, 1], which the theorem needs")
             return False

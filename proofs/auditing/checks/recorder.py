@@ -66,7 +66,8 @@ def missed(verdict: Verdict, reason: str, left: Fraction, right: Fraction) -> Fa
     """The fault of an identity that got this verdict by the rule on rounding. `reason` has a {} for each side."""
     if verdict == "certified":
         return None
-    return Fault(reason.format(*apart(left, right)) + (f". {_ADVICE}" * (verdict == "undecided")), left, right, verdict)
+    advice = f". {_ADVICE}" if verdict == "undecided" else ""
+    return Fault(reason.format(*apart(left, right)) + advice, left, right, verdict)
 
 
 def rule(

@@ -31,7 +31,8 @@ class Witness:
                 continue
             for table, values in ((self._totals, costs), (self._biases, biases)):
                 np.add.at(table, rows, values[batch])
-            self._t, self._batch, start = self._t + len(rows), len(rows) * (1 + stands), start + len(rows)
+            self._t, start = self._t + len(rows), start + len(rows)
+            self._batch = 2 * len(rows) if stands else len(rows)
             if not stands:
                 self._solve()
             for out, table, values in zip(sums, (self._totals, self._biases), (costs, biases), strict=True):

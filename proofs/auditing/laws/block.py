@@ -63,7 +63,7 @@ class Circumstances:
 
     def __init__(self, domain: Domain, playouts: bool = True) -> None:
         leaders = (f"while {name} leads" for name in domain.actions)
-        self.names = [*self._OF_PLAY, *leaders, *self._OF_PLAYOUTS * playouts]
+        self.names = [*self._OF_PLAY, *leaders, *(self._OF_PLAYOUTS if playouts else ())]
         self._kept, self._followed, self._leader = Delay(), Delay(), Delay()
 
     def of(self, block: Block, playouts: tuple[Bits, np.ndarray] | None = None) -> Bits:

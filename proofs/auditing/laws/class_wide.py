@@ -68,7 +68,7 @@ class ClassWideTest:
         fixed = [feature for feature in sorted(policy.features_used()) if len(set(contexts[reached, feature])) == 1]
         where = " and ".join(describe((at, contexts[reached][0, at]), self._domain.features) for at in fixed)
         trials, hits, expected, _ = counts[:, reached, event - 1].sum(axis=1)
-        name = self._domain.actions[event] + f" where {where}" * bool(where)
+        name = self._domain.actions[event] + (f" where {where}" if where else "")
         return Alarm(f"one policy's cells are off, and most of all {name}", hits, expected, trials)
 
 

@@ -66,7 +66,9 @@ class ActionLaw:
             SequentialTest(each, SHARE / 4, horizon),
         )
         # Exploring varies far less than following the leader, so it shows more when it is counted apart.
-        self._apart = [*range(len(names)), *range(2 * len(names), len(each) * (len(names) <= _FEW_ACTIONS))]
+        self._apart = list(range(len(names)))
+        if len(names) <= _FEW_ACTIONS:
+            self._apart += range(2 * len(names), len(each))
         events = [*(each[at] for at in self._apart), "draws of the leader"]
         self._breakdown = Breakdown(domain, events, circumstances, horizon, last, SHARE / 2)
         self._last = Delay()

@@ -92,10 +92,13 @@ class ExpiryLaw:
         """The entry's kind, and whether its loss lets a rival pass the leader (2), draw level (1) or neither (0)."""
         context, action, sign = decode(code, len(self._domain.actions))
         own = bool(leader[context] == action)
+        kind = (2 if own else 0) + (1 if sign > 0 else 0)
         if gaps is None or own == (sign > 0):
-            return 2 * own + (sign > 0), 0
+            return kind, 0
         gap = sorted(gaps(context))[1] if own else gaps(context)[action]
-        return 2 * own + (sign > 0), (gap <= self._noise) + (gap < self._noise)
+        if gap < self._noise:
+            return kind, 2
+        return kind, 1 if gap == self._noise else 0
 
     def add(self, block: Block) -> Alarm | None:
         """Test the rounds taken since the last block."""

@@ -49,7 +49,9 @@ class Ledger:
 
     def __init__(self, domain: Domain, softmin: sm.SoftMin, experts: int | None = None) -> None:
         self._adaptive, self._advised, self._caps = softmin.adaptive, softmin.advisor, domain.shares[1].tolist()
-        self.log_experts = (math.log(max(experts, 2)) if experts else domain.log_size) + self._advised * math.log(2)
+        self.log_experts = math.log(max(experts, 2)) if experts else domain.log_size
+        if self._advised:
+            self.log_experts += math.log(2)
         self.spread, self.rate = 1.0, softmin.rate or _rate(self.log_experts, 1.0)
         self.paid = self.gaps = self.fall = self.advisor_total = self.advisor_size = 0.0
         self.arrivals, self.prices = 0, (0.0,) * len(self._caps)
