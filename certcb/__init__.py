@@ -1,6 +1,6 @@
 """Contextual bandits with an exact oracle and an audited regret bound.
 
-Start with `read_table`, and then `run` a learner or `solve` for the best policy. `audit` checks any transcript, and
+Give a DataFrame or a file to `run` a learner on, or to `solve` for its best policy. `audit` checks any transcript, and
 `regret` measures any log. `learn` finds a rule in an experiment's log, and `LiveLearner` plays inside your own program.
 
 The names in `__all__` are public, and nothing else is.
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from oracles.support.exports import on_demand
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Adversary",

@@ -60,8 +60,34 @@ def test_mistakes_say_what_to_do(pets):
     with pytest.raises(certcb.InputError, match=r"LiveLearner\(\) has no keyword 'capasity'. Did you mean 'capacity'"):
         certcb.LiveLearner(pets, "ab", 5, capasity="a=1")
     for function in (certcb.run, certcb.solve, certcb.bound_for, certcb.compare, certcb.hardness):
-        with pytest.raises(certcb.InputError, match=rf"not a DataFrame.*certcb.{function.__name__}\(certcb.read_table"):
+        with pytest.raises(certcb.InputError, match='exactly one of label=COL, costs="A,B,C"'):
             function(pd.read_csv(pets))
+    with pytest.raises(certcb.InputError, match="label describes a data file, and this table has been read"):
+        certcb.solve(certcb.read_table(pets, label="pet"), label="pet")
+
+
+def test_a_frame_or_a_file_and_dicts_do_what_a_table_and_texts_do(pets, tmp_path):
+    table = certcb.read_table(pets, label="pet")
+    texts = certcb.solve(table, capacity="cat=0.2", parity="indoor:dog=0.1")
+    assert texts.value > certcb.solve(table).value
+    for data, parity in ((pets, {("indoor", "dog"): 0.1}), (pd.read_csv(pets), {"indoor": {"dog": 0.1}})):
+        found = certcb.solve(data, label="pet", capacity={"cat": 0.2}, parity=parity)
+        assert (found.value, found.policy_class) == (texts.value, texts.policy_class)
+        assert certcb.bound_for(data, label="pet") == certcb.bound_for(table)
+    runs = [
+        certcb.run(pets, label="pet", rounds=20, out=tmp_path / "a"),
+        certcb.run(table, rounds=20, out=tmp_path / "b"),
+    ]
+    assert runs[0].regret == runs[1].regret
+    assert certcb.solve(pd.DataFrame({"x": [0, 1], "a": [-5, 7], "b": [2, 3]}), costs="a,b").value == -2
+
+
+def test_an_error_names_the_keyword_in_python_and_the_flag_at_the_command_line(pets, cli):
+    with pytest.raises(certcb.InputError, match=r"^capacity must be ACTION=SHARE"):
+        certcb.solve(pets, label="pet", capacity="cat")
+    assert "--capacity must be ACTION=SHARE" in cli("solve", pets, "--label", "pet", "--capacity", "cat").err
+    with pytest.raises(certcb.InputError, match='solver applies to oracle="milp" only'):
+        certcb.solve(pets, label="pet", oracle="dp", solver="highs")
 
 
 def test_results_are_short_and_names_stay_text_in_a_notebook(tmp_path):

@@ -16,6 +16,7 @@ from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say
 from certcb.support.text import for_terminal
 from oracles.support.errors import InputError
+from oracles.support.keywords import AT_COMMAND_LINE
 
 CRASHED = 70
 COMMANDS = (
@@ -75,6 +76,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Arrow's own allocator reserves a gigabyte at once, and aborts if a memory limit forbids that.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
+    outside = AT_COMMAND_LINE.set(True)
     try:
         build()(arguments, prog_name="certcb")
     except SystemExit as stop:
@@ -88,6 +90,8 @@ def main(arguments: list[str] | None = None) -> None:
         with suppress(OSError):
             complain(_message(error))
         sys.exit(2 if isinstance(error, InputError | OSError | MemoryError | RecursionError) else CRASHED)
+    finally:
+        AT_COMMAND_LINE.reset(outside)
 
 
 def _closed_pipe() -> int:

@@ -73,20 +73,28 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
     if as_json:
         say_json(result.to_json())
     else:
-        explain(_heading(path, result))
+        _say_opening(path, result)
         written = (path / "audit.csv" if in_place else rounds_file) if result.bound is not None else None
         say_audit(result, f"Each round's sides and slack are in {written}" if written else None)
     finish(result.verdict)
 
 
+def _say_opening(path: Path, result: "AuditResult") -> None:
+    from certcb.evaluation.verdicts import opening
+
+    explain(opening(result))
+    say()
+    explain(_heading(path, result))
+
+
 def _heading(path: Path, result: "AuditResult") -> str:
-    bound = "" if result.bound is None else f"; the bound is {figure(result.bound)} for costs in [0, 1]"
+    bound = "" if result.bound is None else f"; the bound is {figure(result.bound, 'up')} for costs in [0, 1]"
     return f"{path}: {result.rounds:,} rounds{bound}"
 
 
 def _say_audits(found: "Audits") -> None:
     if len(found.runs) == 1:
-        explain(_heading(found.paths[0], found.runs[0]))
+        _say_opening(found.paths[0], found.runs[0])
         say_audit(found.runs[0], None)
     else:
         _say_runs(found)
@@ -124,7 +132,7 @@ def say_audit(result: "AuditResult", where: str | None) -> None:
     say()
     say_checks(result.checks)
     say()
-    for sentence in (*result.notes, result.conclusion()):
+    for sentence in (*result.notes, result.caveats()):
         explain(sentence)
     if where:
         say(where)

@@ -42,7 +42,7 @@ def command(
     if data is not None and actions is None and log_policies is None:
         with progress() as advance:
             guarantee = bound_for(
-                read(data, reading, policy=chosen.get("policy")),
+                read("bound", data, {**reading, **chosen}),
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from certcb.cli import options, studies
-from certcb.cli.groups import grouped, read_if_named
+from certcb.cli.groups import grouped, read
 from certcb.cli.output import command_line, explain, finish, overall_status, progress
-from certcb.support.options import CompareOptions, TableOptions
+from certcb.support.options import ClassOptions, ExecutionOptions, TableOptions
 
 EXAMPLE = "certcb compare --learners lazy,exp4 --rounds 1000,2000"
 
@@ -31,7 +31,8 @@ def command(
         Option(metavar="N", help="How many seeds each point gets. By default 3, and more for a doubtful bound."),
     ] = None,
     seed: Annotated[int, Option(help="The first seed.")] = 0,
-    chosen: CompareOptions,
+    chosen: ClassOptions,
+    running: ExecutionOptions,
     reading: TableOptions,
     as_json: options.Json = False,
 ) -> None:
@@ -39,7 +40,7 @@ def command(
     from certcb.evaluation.summaries import claim_sentences, regret_table
     from certcb.studies.comparison import compare
 
-    table = read_if_named(data, reading, chosen.get("policy"))
+    table = read("compare", data, {**reading, **chosen}) if data or reading else None
     with progress() as advance:
         study = compare(
             table,
@@ -55,6 +56,7 @@ def command(
             progress=advance,
             command=command_line(),
             **chosen,
+            **running,
         )
     studies.say_study(study, regret_table, as_json)
     for sentence in () if as_json else claim_sentences(study.rows):

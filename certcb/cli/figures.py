@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from certcb.cli.output import complain, explain, say, say_json
-from certcb.support.text import figure, first_few
+from certcb.support.text import Rounding, figure, first_few
 
 if TYPE_CHECKING:
     from certcb.evaluation.guarantee import Guarantee
@@ -17,9 +17,9 @@ def say_rules(rules: Iterable[str]) -> None:
         say("    " + line.replace("\n", r"\n"))
 
 
-def say_figure(name: str, number: float, meaning: str) -> None:
+def say_figure(name: str, number: float, meaning: str, toward: Rounding = "nearest") -> None:
     """Print one row of a table of figures."""
-    explain(meaning, f"  {name:<12}{figure(number):>10}  ")
+    explain(meaning, f"  {name:<12}{figure(number, toward):>10}  ")
 
 
 def say_guarantee(guarantee: "Guarantee") -> None:
@@ -31,14 +31,14 @@ def say_guarantee(guarantee: "Guarantee") -> None:
     source = (
         ", as the learner claims; certcb compare can test that" if guarantee.claimed else own.get(guarantee.bound, "")
     )
-    say_figure("Bound", guarantee.bound, f"on the expected regret{source}")
+    say_figure("Bound", guarantee.bound, f"on the expected regret{source}", "up")
     if guarantee.theorem7 not in (None, guarantee.bound):
-        say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ")
+        say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ", "up")
     if guarantee.sharp not in (None, guarantee.bound):
-        say_figure("Sharper", guarantee.sharp or 0, "a tighter analysis of the same learner")
+        say_figure("Sharper", guarantee.sharp or 0, "a tighter analysis of the same learner", "up")
     if guarantee.monte_carlo is not None and guarantee.confidence is not None:
         meaning = f"for this class and these contexts, with {100 * guarantee.confidence:.10g}% confidence"
-        say_figure("Monte Carlo", guarantee.monte_carlo, meaning)
+        say_figure("Monte Carlo", guarantee.monte_carlo, meaning, "up")
     if guarantee.vacuous:
         needed = guarantee.horizon_needed
         mend = f"With the default γ, it says something from {needed:,} rounds on." if needed else ""

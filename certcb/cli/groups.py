@@ -2,7 +2,7 @@
 
 import inspect
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, is_typeddict
@@ -11,14 +11,11 @@ from typer import Option
 from typer.core import TyperCommand
 
 from certcb.cli.output import complain
-from certcb.support.options import TableOptions
-from oracles.support.errors import InputError
 from oracles.support.keywords import flags_of
 
 if TYPE_CHECKING:
     from certcb.data import Table
     from certcb.evaluation.fitted import FittedPolicy
-    from oracles.classes.policy_class import ClassLike
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -64,26 +61,14 @@ class SectionedCommand(TyperCommand):
                 formatter.write_dl(records)
 
 
-def read(data: Path | None, options: TableOptions, bounded: bool = True, policy: "ClassLike | None" = None) -> "Table":
+def read(function: str, data: Path | None, options: Mapping[str, Any]) -> "Table":
     """The table in `data`, or the built-in penguins if there is none. Its notes are printed."""
-    from certcb.data import penguins, read_table
-    from certcb.data.table import for_class
+    from certcb.data.table import table_for
 
-    if data is not None:
-        table = read_table(data, bounded=bounded, **options)
-    elif stray := [name for name in options if name != "thresholds"]:
-        raise InputError(f"--{stray[0].replace('_', '-')} describes a data file, and none was named")
-    else:
-        table = penguins(options["thresholds"]) if options else penguins()
-    table = for_class(table, policy)
+    table = table_for(function, data, options)
     for note in table.notes:
         complain(f"note: {note}")
     return table
-
-
-def read_if_named(data: Path | None, options: TableOptions, policy: "ClassLike | None" = None) -> "Table | None":
-    """The table in `data`, for a command that has other data of its own."""
-    return None if data is None and not options else read(data, options, policy=policy)
 
 
 def saving(path: Path | None) -> Callable[["FittedPolicy | None"], None]:

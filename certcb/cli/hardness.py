@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from certcb.cli import options, studies
-from certcb.cli.groups import grouped, read_if_named
+from certcb.cli.groups import grouped, read
 from certcb.cli.output import command_line, progress
-from certcb.support.options import HardnessOptions, TableOptions
+from certcb.support.options import ExecutionOptions, SweepOptions, TableOptions
 
 EXAMPLE = "certcb hardness --capacity 0.1,0.3,1 --methods path"
 
@@ -29,7 +29,8 @@ def command(
     export: Annotated[bool, Option("--export", help="Write each instance as MPS and LP, with its optimum.")] = False,
     cross: Annotated[bool, Option("--cross", help="Try every pair of values on two swept options.")] = False,
     suite: Annotated[bool, Option("--suite", help="Rank the methods on a fixed set of instances.")] = False,
-    chosen: HardnessOptions,
+    chosen: SweepOptions,
+    running: ExecutionOptions,
     reading: TableOptions,
     as_json: options.Json = False,
 ) -> None:
@@ -38,7 +39,7 @@ def command(
     from certcb.evaluation.summaries import hardness_table
     from certcb.studies.hardness import hardness
 
-    table = read_if_named(data, reading)
+    table = read("hardness", data, reading) if data or reading else None
     with progress() as advance:
         study = hardness(
             table,
@@ -52,5 +53,6 @@ def command(
             progress=advance,
             command=command_line(),
             **chosen,
+            **running,
         )
     studies.say_study(study, ranking if suite else hardness_table, as_json)

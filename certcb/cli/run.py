@@ -57,7 +57,7 @@ def command(
     from certcb.workflows.running import run
 
     keep = saving(save)
-    table = read(data, reading, policy=chosen.get("policy"))
+    table = read("run", data, {**reading, **chosen})
     try:
         with progress() as advance:
             result = run(
@@ -91,11 +91,16 @@ def command(
     if as_json:
         say_json(result.to_json())
     else:
-        _summarise(result)
+        _summarise(result, float(table.scale.width))
     finish(result.verdict)
 
 
-def _summarise(result: "RunResult") -> None:
+def _summarise(result: "RunResult", width: float) -> None:
+    from certcb.evaluation.verdicts import opening
+
+    if result.audit:
+        explain(opening(result.audit, width))
+        say()
     guarantee, total = result.guarantee, "reward" if result.reward else "cost"
     rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
     explain(

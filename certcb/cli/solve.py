@@ -53,7 +53,7 @@ def command(
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
-    table = read(data, reading, bounded="cost_range" in reading, policy=chosen.get("policy"))
+    table = read("solve", data, {**reading, **chosen})
     with _stopping_at_once(), gap_line() as watcher, progress() as advance:
         solution = solve(
             table,

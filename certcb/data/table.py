@@ -1,7 +1,7 @@
 """A table with a cost for every action in every row."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
@@ -21,7 +22,7 @@ from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, TooLargeError
-from oracles.support.keywords import checks_keywords
+from oracles.support.keywords import checks_keywords, only
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000
@@ -77,6 +78,11 @@ class Table(Displayed):
             return None
         note = "This run goes on with the features that it began with, which an earlier release chose."
         return replace(self, features=made.encoder.features, contexts=made.contexts, notes=(note,), made=made)
+
+    @property
+    def encoder(self) -> Encoder | None:
+        """What makes these features of raw rows."""
+        return self.made.encoder if self.made else None
 
     def _details(self) -> tuple[str, ...]:
         return self.notes
@@ -143,19 +149,32 @@ def in_order(actions: Sequence[str], named: str | Sequence[object], flag: str) -
     return np.array([known.index(key) for key in keys])
 
 
-def require_table(given: object, function: str, policy: "ClassLike | None" = None) -> Table:
-    """`given`, if it is a table, as a class needs it. Otherwise the error says how to make one."""
-    if isinstance(given, Table):
-        if given.made and given.made.uncut and function != "solve":
-            refuse_every_threshold({"thresholds": "all"}, function)
-        return for_class(given, policy)
-    raise InputError(
-        f"{function} takes a Table, not a {type(given).__name__}. Make one first, and name its outcome: "
-        f"certcb.{function}(certcb.read_table(data, label='COLUMN'))"
-    )
+def table_for(function: str, given: Any, options: Mapping[str, Any]) -> Table:
+    """The table that a function was given, or that it is to read, as its class needs it. None is the penguins."""
+    reading = {name: value for name, value in only(TableOptions, options).items() if value is not None}
+    if isinstance(given, Table) and not reading:
+        table = given
+    elif given is not None and not isinstance(given, Table):
+        table = read_table(given, bounded=function != "solve" or "cost_range" in reading, **reading)
+    elif given is None and set(reading) <= {"thresholds"}:
+        table = penguins(**reading)
+    else:
+        stray = max(reading, key=lambda name: name != "thresholds").replace("_", "-")
+        reason = "none was named" if given is None else "this table has been read already"
+        raise InputError(f"--{stray} describes a data file, and {reason}")
+    if table.made and table.made.uncut and function != "solve":
+        refuse_every_threshold({"thresholds": "all"}, function)
+    return _for_class(table, options.get("policy"))
 
 
-def for_class(table: Table, policy: "ClassLike | None") -> Table:
+def table_if_given(function: str, given: Any, options: Mapping[str, Any]) -> Table | None:
+    """The same, for a function that has other data of its own."""
+    if given is None and all(value is None for value in only(TableOptions, options).values()):
+        return None
+    return table_for(function, given, options)
+
+
+def _for_class(table: Table, policy: "ClassLike | None") -> Table:
     """The table with a feature for every category of the columns that a class is built on, and with notes on it."""
     policy_class = PolicyClass.parse(policy if isinstance(policy, _NAMED) else None)
     if table._earlier and table.made and table.made.capped & set(map(key_of, policy_class.columns)):

@@ -5,14 +5,14 @@ from fractions import Fraction
 from typing import Any, Unpack
 
 from certcb.data.problem import build_domain
-from certcb.data.table import Table, require_table
+from certcb.data.table import table_for
 from certcb.learners.base import BaseLearner, Setting, Tuning
 from certcb.learners.cover.learner import FIRST_BATCH
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import build_setting, chosen_gamma
-from certcb.support.options import ClassOptions, Rate
+from certcb.support.options import ProblemOptions, Rate
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.display import Displayed
@@ -134,7 +134,7 @@ def guarantee_in(
 
 @checks_keywords
 def bound_for(
-    table: Table,
+    table: Any,
     *,
     rounds: int | None = None,
     learner: LearnerLike = "paper",
@@ -146,12 +146,12 @@ def bound_for(
     monte_carlo: int | None = None,
     confidence: float = 0.99,
     progress: Progress = silent,
-    **options: Unpack[ClassOptions],
+    **options: Unpack[ProblemOptions],
 ) -> Guarantee:
     """The guarantee that `run` would have on a table, in the table's units.
 
     Args:
-        table: What `read_table` gives.
+        table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives.
         rounds: The horizon T. By default it is the one that `run` would choose.
         learner: A learner's name, or your own `Learner`.
         oracle: The oracle for the Monte Carlo bound.
@@ -163,10 +163,8 @@ def bound_for(
         confidence: The confidence of that bound.
         progress: A function of (stage, done, total), which is called now and then.
     """
-    table, kind = (
-        require_table(table, "bound_for", options.get("policy")),
-        learner_named(learner, advisor not in (None, False), delay),
-    )
+    table = table_for("bound_for", table, options)
+    kind = learner_named(learner, advisor not in (None, False), delay)
     domain, _ = build_domain(table.contexts, table.features, table.actions, options, progress)
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
     if setting.plan.softmin:

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
@@ -106,18 +106,7 @@ def regret(
     require_confidence(confidence)
     refuse_every_threshold(options, "The bound on regret")
     require_seconds(time_limit)
-    read = read_log(log, only(LogOptions, options), named)
-    domain, logged = _problem(read, options)
-    found = screen(domain, logged, read.sources or read.features)
-    reason, leaks = found.flaw, found.leaks if read.sources else ()
-    if leaks:
-        read = _without(read, leaks)
-        try:
-            domain, logged = _problem(read, options)
-        except InputError as error:
-            raise InputError(f"{error}. {read.notes[-1]}") from error
-    elif found.leaks:
-        reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
+    read, domain, logged, leaks, reason = _screened(read_log(log, only(LogOptions, options), named), options)
     choice = choose_oracle(oracle, domain)
     deadline, solver = perf_counter() + (time_limit or math.inf), choice.build(domain)
     least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
@@ -129,6 +118,7 @@ def regret(
     best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
     low, high = (difference * float(scale.width) for difference in (paid - most, at_most - least))
+    notes = read.notes if reason else read.notes + _warnings(read, least, most)
     name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
     return RegretInterval(
         low=low,
@@ -147,7 +137,7 @@ def regret(
         actions=domain.actions,
         data=name,
         log_format=read.format,
-        notes=read.notes + (() if reason else _warnings(read, least, most)) + (_OUT_OF_TIME,) * timed_out,
+        notes=(*notes, _OUT_OF_TIME) if timed_out else notes,
         verdict="undecided" if reason else None,
         reason=reason and f"The propensities cannot be true: {reason}.",
         set_aside=leaks,
@@ -155,6 +145,31 @@ def regret(
         exact_logged=None if best is None or paid < at_most else (paid - best) * float(scale.width),
         fitted=fitted_policy(chosen, read.encoder, domain.features, domain.actions),
     )
+
+
+class _Screened(NamedTuple):
+    """A log without the columns that are `leaks`, and any `reason` why its propensities cannot be true."""
+
+    log: Log
+    domain: Domain
+    logged: LoggedRounds
+    leaks: tuple[str, ...]
+    reason: str | None
+
+
+def _screened(log: Log, options: ClassOptions) -> _Screened:
+    domain, logged = _problem(log, options)
+    found = screen(domain, logged, log.sources or log.features)
+    if not found.leaks:
+        return _Screened(log, domain, logged, (), found.flaw)
+    if not log.sources:
+        reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
+        return _Screened(log, domain, logged, (), reason)
+    log = _without(log, found.leaks)
+    try:
+        return _Screened(log, *_problem(log, options), found.leaks, found.flaw)
+    except InputError as error:
+        raise InputError(f"{error}. {log.notes[-1]}") from error
 
 
 def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from certcb.data.scale import Scale
+from certcb.evaluation.verdicts import opening
 from certcb.reports import run_plots
 from certcb.reports.render import render
 from proofs.auditing.result import AuditResult
@@ -41,6 +42,7 @@ def write_run_page(
         run=run,
         score=score,
         audit=audit,
+        opening=audit and opening(audit, width).partition(": ")[2],
         bound=bound,
         vacuous=bound is not None and bound >= (audit.rounds if audit else header.rounds) * width,
         plots=plots,

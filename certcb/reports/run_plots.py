@@ -10,8 +10,8 @@ from markupsafe import Markup
 from certcb.reports.plots import COLOURS, plot
 
 _STRETCHES = 300
-_COLUMNS = ("t", "admissibility_slack", "rademacher_supremum", "rademacher_bound", "theorem6")
-_SOFTMIN_COLUMNS = ("t", "admissibility_slack", "final_step_left", "final_step_right")
+_COLUMNS = ("t", "admissibility_slack", "final_step_left", "final_step_right")
+_PLAYOUT_COLUMNS = ("rademacher_supremum", "rademacher_bound", "theorem6")
 
 
 def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup:
@@ -51,13 +51,12 @@ def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
 
 
 def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bool) -> dict[str, Markup]:
-    """The slack, and the playouts or the potential. Each stretch shows its extremes, so no bad round is hidden."""
+    """A plot for each condition. Each stretch shows its extremes, so no bad round is hidden."""
     import pandas
 
     parts = []
-    for chunk in pandas.read_csv(
-        rounds_file, usecols=list(_SOFTMIN_COLUMNS if softmin else _COLUMNS), dtype=float, chunksize=200_000
-    ):
+    columns = _COLUMNS if softmin else _COLUMNS + _PLAYOUT_COLUMNS
+    for chunk in pandas.read_csv(rounds_file, usecols=list(columns), dtype=float, chunksize=200_000):
         parts.append(chunk.groupby((chunk["t"] - 1) * _STRETCHES // rounds).agg(["min", "max"]))
     if not sum(map(len, parts)):
         return {}
@@ -89,6 +88,13 @@ def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bo
             label="its ceiling",
         )
 
+    def estimates(axes: Any) -> None:
+        axes.plot(most["t"], -least["final_step_left"], linewidth=4, alpha=0.5, label="its mean estimate")
+        axes.plot(most["t"], -least["final_step_right"], color=COLOURS[1], linestyle="--", label="its true total")
+
+    plots = {"slack": plot(slack, "round", "slack")}
     if softmin:
-        return {"slack": plot(slack, "round", "right − left"), "potential": plot(potential, "round", "total cost")}
-    return {"slack": plot(slack, "round", "right − left"), "playouts": plot(playouts, "round", "supremum")}
+        return plots | {"potential": plot(potential, "round", "total cost")}
+    if least["final_step_left"].notna().any():
+        plots["estimates"] = plot(estimates, "round", "the best policy's cost")
+    return plots | {"playouts": plot(playouts, "round", "supremum")}

@@ -2,9 +2,6 @@
 
 import io
 import os
-import re
-import secrets
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -15,29 +12,25 @@ from tempfile import TemporaryDirectory
 from threading import Lock, RLock
 from typing import IO, Any, NamedTuple, Self, Unpack
 
-from certcb.data import Encoder, Scale, fit_encoder
-from certcb.data.problem import build_domain
+from certcb.data import Encoder, Scale
 from certcb.learners.advisors.counsel import Counsel
 from certcb.learners.base import BaseLearner, Context
-from certcb.learners.registry import LearnerLike, learner_named
-from certcb.learners.setting import as_recorded, build_setting, header_for
+from certcb.learners.registry import LearnerLike
 from certcb.serving import restarts
+from certcb.serving.header import Outcomes, OwnCode, new_header, new_seed, stored_learner
 from certcb.serving.history import MODEL_FILE, OWN_FILES, FolderHistory, History
 from certcb.serving.session import Session, context_of
-from certcb.serving.window import Window, lag_of, window_settings
+from certcb.serving.window import Window
 from certcb.simulation.player import Player
 from certcb.support.options import LiveOptions, Range, Rate
 from oracles.registry import OracleLike
-from oracles.support.errors import InputError, short_repr, unknown_name_error
+from oracles.support.errors import InputError, unknown_name_error
 from oracles.support.files import atomic
 from oracles.support.keywords import checks_keywords
-from oracles.support.validation import require_int
 from proofs.theory.bounds import log_size
 from proofs.transcript import FILE_NAME, Header, Number, Transcript
-from proofs.transcript.header import MAX_ROUNDS
 from proofs.transcript.lines import header_line
 
-_VERSIONS = (1, 2, 3)
 _SNAPSHOT_EVENTS = 10_000
 """A restart replays at most this many choices and outcomes, unless more choices than that are open."""
 _new_choice = tuple.__new__  # A named tuple's own constructor is a Python function, and three times as slow.
@@ -105,52 +98,22 @@ class LiveLearner:
             out: A folder to which each event is written. Without one, the history is in memory until `save`.
             sync: Whether each call waits until its event is on the disk, so that it would survive a power cut.
         """
-        names, scale = _checked_actions(actions), Scale.of(cost_range, rewards)
-        if window is None and default is not None:
-            raise InputError("default is the cost of a choice whose window closes, so it needs a window")
         if sync and out is None:
             raise InputError("sync is for a learner that writes to a folder, so it needs out")
-        waiting = window_settings(window)
-        kind = learner_named(learner, advisor is not None, lag_of(waiting))
-        if kind.why_not_live:
-            raise InputError(f"{kind.name} cannot be a live learner, since {kind.why_not_live}")
-        if window is not None and not kind.waits:
-            raise InputError(f"the learner {kind.name} takes no window: use softmin")
-        if window and adversary != "oblivious":
-            raise InputError('with a window, the bound needs costs that do not react to play: adversary="oblivious"')
-        encoder, contexts, notes = fit_encoder(sample, options)
-        domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
-        endless, drawn = kind.waits and rounds is None, _new_seed() if seed is None else seed
-        setting = build_setting(kind, domain, MAX_ROUNDS if endless else rounds, gamma, drawn, oracle)
-        if rounds is None and not endless:
-            notes += (f"{kind.name} needs a horizon, so it will play {setting.rounds:,} rounds. softmin needs none.",)
-            warnings.warn(notes[-1], stacklevel=3)
-        version = 3 if "window_seconds" in waiting else 2 if kind.waits else 1
-        live = {"version": version, "actions": names, "encoder": encoder.to_json(), "notes": list(notes)}
-        if kind.waits:
-            live |= waiting | {"default": "1" if default is None else str(scale.cost(default))}
-        if seed is None:
-            live["seed_was_drawn"] = True
-        settings = {
-            "learner": kind.name,
-            "oracle": setting.oracle.name,
-            "gamma": None if gamma is None else str(setting.plan.gamma),
-            "scale": scale.to_json(),
-            "live": live,
-        }
-        pooled = not kind.waits or domain.policy_class.needs_pool
-        header = replace(header_for(kind, setting, adversary, settings), endless=endless, pooled=pooled)
-        self._start(header, kind(setting), {"learner": learner, "oracle": oracle, "advisor": advisor})
+        own = OwnCode(learner, oracle, advisor)
+        outcomes = Outcomes(Scale.of(cost_range, rewards), window, default, adversary)
+        header, player = new_header(sample, actions, outcomes, own, options, rounds=rounds, gamma=gamma, seed=seed)
+        self._start(header, player, own)
         if out is not None:
             self._session.history = FolderHistory(Path(out), sync, header)
 
-    def _start(self, header: Header, learner: BaseLearner, own: dict[str, Any], model: Path | None = None) -> None:
+    def _start(self, header: Header, learner: BaseLearner, own: OwnCode, model: Path | None = None) -> None:
         live, self._header, self._own = header.settings["live"], header, own
         self._encoder, self._scale = Encoder.from_json(live["encoder"]), Scale.from_json(header.settings["scale"])
         self._actions, self._lock, self._saving, self._closed = tuple(live["actions"]), RLock(), Lock(), False
         self._indices, self._process = {action: at for at, action in enumerate(self._actions)}, os.getpid()
         self._cost = lru_cache(maxsize=4096)(lambda value: Number(self._scale.cost(value)))
-        self._counsel = Counsel(own["advisor"], self._actions, self._encoder, model) if learner.advised else None
+        self._counsel = Counsel(own.advisor, self._actions, self._encoder, model) if learner.advised else None
         window = None
         if live.get("window") is not None or live.get("window_seconds"):
             window = Window(live["window"], live.get("window_seconds"), Number(Scale().cost(live["default"])))
@@ -325,54 +288,48 @@ class LiveLearner:
             new_draws: Whether to draw the later actions afresh, as several learners that start from one file should.
         """
         loaded = cls.__new__(cls)
-        loaded._load(Path(path), {"learner": learner, "oracle": oracle, "advisor": advisor}, sync)
+        loaded._load(Path(path), OwnCode(learner, oracle, advisor), sync)
         if new_draws:
-            loaded._session.player.draw_from(_new_seed())
+            loaded._session.player.draw_from(new_seed())
         return loaded
 
-    def _load(self, path: Path, own: dict[str, Any], sync: bool = False) -> None:
+    def _load(self, path: Path, own: OwnCode, sync: bool = False) -> None:
         transcript = Transcript(path)
         settings = dict(transcript.header.settings)
         unrecorded: dict[str, Any] = {key: settings.pop(key) for key in ("pending", "held") if key in settings}
-        live = settings.get("live")
-        if not isinstance(live, dict) or live.get("version") not in _VERSIONS:
-            raise InputError(f"{path} is not a saved live learner of version 1 to 3")
-        header, advised = replace(transcript.header, settings=settings), own["advisor"] is not None
-        if advised != bool(header.softmin and header.softmin.advisor):
-            raise InputError(
-                f"{path} was saved with " + ("no advisor" if advised else "an advisor: pass it as advisor=")
-            )
+        header = replace(transcript.header, settings=settings)
         try:
-            kind = learner_named(_handed_back("learner", settings, own["learner"]), advised, lag_of(live))
-            seed, oracle = require_int(header.seed, "the seed"), _handed_back("oracle", settings, own["oracle"])
-            setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, oracle)
-            self._start(header, kind(as_recorded(kind, setting, header)), own, _model_beside(path))
+            self._start(header, stored_learner(path, header, own), own, _model_beside(path))
             self._session.history = FolderHistory(path, sync) if path.is_dir() else History(transcript)
-            try:
-                restarts.replay(self._session, transcript, unrecorded)
-            except BaseException:
-                self._session.history.close()
-                raise
-            if self._session.events >= _SNAPSHOT_EVENTS:
-                self._checkpoint()
+            self._replay(transcript, unrecorded)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
             raise InputError(f"{path}: the saved learner is damaged, at {error}") from error
 
+    def _replay(self, transcript: Transcript, unrecorded: Mapping[str, Any]) -> None:
+        try:
+            restarts.replay(self._session, transcript, unrecorded)
+        except BaseException:
+            self._session.history.close()
+            raise
+        if self._session.events >= _SNAPSHOT_EVENTS:
+            self._checkpoint()
+
     def __getstate__(self) -> tuple[str, dict[str, Any], bytes]:
         with TemporaryDirectory() as folder:
             self._write_to(text := io.StringIO(), model := Path(folder, MODEL_FILE))
-            return text.getvalue(), self._own, model.read_bytes() if model.exists() else b""
+            return text.getvalue(), self._own._asdict(), model.read_bytes() if model.exists() else b""
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
+        text, own, *models = state
         with TemporaryDirectory() as folder:
-            (path := Path(folder, FILE_NAME)).write_text(state[0], encoding="utf-8")
-            for model in filter(None, state[2:]):
+            (path := Path(folder, FILE_NAME)).write_text(text, encoding="utf-8")
+            for model in filter(None, models):
                 _model_beside(path).write_bytes(model)
-            self._load(path, state[1])
+            self._load(path, OwnCode(**own))
         if self._header.settings["live"].get("seed_was_drawn"):
-            self._session.player.draw_from(_new_seed())
+            self._session.player.draw_from(new_seed())
 
     def __repr__(self) -> str:
         name, played = self._session.player.learner.name, self._session.learned
@@ -402,34 +359,6 @@ class LiveLearner:
         self.close()
 
 
-def _new_seed() -> int:
-    return secrets.randbits(53)
-
-
 def _model_beside(path: Path) -> Path:
     """Where Vowpal Wabbit's model is kept, for a folder or a saved file."""
     return path / MODEL_FILE if path.is_dir() else path.with_name(f"{path.name}.vw")
-
-
-def _handed_back(role: str, settings: Mapping[str, Any], given: Any) -> Any:
-    """A built-in name is taken from the file. A user's own code must come from the caller."""
-    name = str(settings[role])
-    if ":" not in name or re.fullmatch(r"slack:\d+", name):
-        if given not in (None, name):
-            raise InputError(f"this learner was saved with the {role} {name}, and cannot go on with another")
-        return name
-    if given is None:
-        raise InputError(f"it was saved with your own {role}, {short_repr(name)}: pass that class to load as {role}=")
-    return given
-
-
-def _checked_actions(actions: Iterable[Any]) -> list[str | int]:
-    listed = [actions] if isinstance(actions, str) or not isinstance(actions, Iterable) else list(actions)
-    names = [name.item() if hasattr(name, "item") else name for name in listed]
-    if (
-        len(names) < 2
-        or not all(isinstance(name, str | int) for name in names)
-        or len(set(map(str, names))) < len(names)
-    ):
-        raise InputError(f"actions must be two or more distinct strings or integers, not {short_repr(actions)}")
-    return names

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from time import perf_counter
@@ -11,7 +12,7 @@ import numpy as np
 
 from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
-from certcb.data.table import require_table
+from certcb.data.table import table_if_given
 from certcb.evaluation.claims import in_doubt, with_claims
 from certcb.learners.base import BaseLearner
 from certcb.learners.baselines import vowpal_wabbit
@@ -22,7 +23,9 @@ from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from certcb.support.options import ClassOptions, CompareOptions
+from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
+from oracles.support.arrays import Ints
 from oracles.support.errors import InputError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.plugins import name_of
@@ -46,7 +49,7 @@ def planted_table(actions: int) -> Table:
 
 @checks_keywords
 def compare(
-    table: Table | None = None,
+    table: Any = None,
     *,
     learners: LearnerLike | Iterable[LearnerLike] | None = None,
     adversaries: str | Adversary | Iterable[str | Adversary] = ("stochastic", "switch"),
@@ -64,7 +67,7 @@ def compare(
     """Play every combination of learners, adversaries, horizons and seeds, and test each learner's bound.
 
     Args:
-        table: What `read_table` gives. By default a table is generated for each number of actions.
+        table: As for `run`. By default a table is generated for each number of actions.
         learners: Names, or your own `Learner` classes. By default they are all the built-in ones.
         adversaries: Names, or `Adversary` objects.
         rounds: The horizons.
@@ -78,58 +81,51 @@ def compare(
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
     """
-    table = None if table is None else require_table(table, "compare", options.get("policy"))
-    if table is not None and actions is not None:
-        raise InputError("--actions is for the generated problem: a table has its own number of actions")
-    sizes = (
-        [len(table.actions)]
-        if table
-        else counts((2, 4) if actions is None else actions, "--actions", 2, MAX_ACTIONS // 4)
-    )
-    available = [name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed()]
-    players = {name_of(each): each for each in several(available if learners is None else learners, "--learners")}
+    table = table_if_given("compare", table, options)
+    sizes = _action_counts(table, actions)
     opponents = {each.name: each for each in several(adversaries, "--adversaries", adversary_named)}
     horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
-    sample = table or planted_table(min(sizes))
-    chosen: ClassOptions = only(ClassOptions, options)
+    seed_count = require_int(_SEEDS if seeds is None else seeds, "--seeds", 1, 10_000)
+    sample, chosen = table or planted_table(min(sizes)), only(ClassOptions, options)
     domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
-    if (advisor is not None or delay) and "softmin" not in players:
-        raise InputError("--advisor and --delay are for softmin, which is not among the learners")
-    if not isinstance(advisor, str | type | None):
-        raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
-    if learners is None:
-        players = {name: each for name, each in players.items() if not learner_named(each).why_unsuited(domain)}
-    kinds = [_kind(each, advisor, delay) for each in players.values()]
-    for kind, solver in product(kinds, solvers.values()):
-        setting = build_setting(kind, domain, max(horizons), None, first, solver)
-        if kind.waits:
-            Game(sample, index, kind(setting), STOCHASTIC, advisor)
-    work = partial(_play, table, chosen, players, solvers, opponents, advisor, delay)
-    check_portable(work, options)
+    contest = _Contest(table, chosen, _learners(learners, domain, advisor, delay), solvers, opponents, advisor, delay)
+    contest.check(sample, domain, index, max(horizons), first)
+    check_portable(contest, options)
     axes: dict[str, list[Any]] = {
-        "learner": list(players),
+        "learner": list(contest.learners),
         "oracle": list(solvers),
         "adversary": list(opponents),
         "actions": sizes,
         "rounds": horizons,
+        "seed": list(range(first, first + seed_count)),
     }
-    axes["seed"] = list(range(first, first + require_int(_SEEDS if seeds is None else seeds, "--seeds", 1, 10_000)))
-    cells = _cells(axes)
-    settings = {"data": sample.name, "sha256": table and table.digest(), "policy": domain.describe()}
-    own = [getattr(kind, "own", None) for kind in kinds] + [choose_oracle(each).own for each in solvers.values()]
-    if code := source_digest(filter(None, own)):
-        settings["code"] = code
-    if domain.closed or domain.policy_class.constraints.budgets:
-        settings["class"] = key_for(domain.policy_class.to_json())
-    if advisor is not None or delay:
-        settings["softmin"] = key_for(
-            [advisor and name_of(advisor), delay, source_digest([advisor] * isinstance(advisor, type))]
-        )
     fixed = [name for name, adversary in opponents.items() if adversary.kind == "oblivious"]
     judge = partial(with_claims, oblivious=fixed, width=float(sample.scale.width))
     more = partial(_more_seeds, axes, _MOST_SEEDS if seeds is None else 0)
-    return run_study("compare", settings, cells, work, options, progress, command, judge, more)
+    settings = contest.settings(sample, domain)
+    return run_study("compare", settings, _cells(axes), contest.play, options, progress, command, judge, more)
+
+
+def _action_counts(table: Table | None, actions: object) -> list[int]:
+    if table is None:
+        return counts((2, 4) if actions is None else actions, "--actions", 2, MAX_ACTIONS // 4)
+    if actions is not None:
+        raise InputError("--actions is for the generated problem: a table has its own number of actions")
+    return [len(table.actions)]
+
+
+def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dict[str, LearnerLike]:
+    """The learners by name. By default they are all that suit the class."""
+    if given is None:
+        available = (name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed())
+        given = [name for name in available if not learner_named(name).why_unsuited(domain)]
+    learners = {name_of(each): each for each in several(given, "--learners")}
+    if (advisor is not None or delay) and "softmin" not in learners:
+        raise InputError("--advisor and --delay are for softmin, which is not among the learners")
+    if not isinstance(advisor, str | type | None):
+        raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
+    return learners
 
 
 def _cells(axes: Mapping[str, Iterable[Any]]) -> list[Cell]:
@@ -145,39 +141,63 @@ def _more_seeds(axes: Mapping[str, list[Any]], most: int, rows: Sequence[Cell]) 
     return cells
 
 
-def _kind(learner: LearnerLike, advisor: object, delay: int) -> type[BaseLearner]:
-    kind = learner_named(learner)
-    return learner_named(learner, advisor is not None, delay) if kind.waits else kind
+@dataclass(frozen=True)
+class _Contest:
+    """All that a cell needs beside itself. The learners, oracles and adversaries are by name."""
 
+    table: Table | None
+    chosen: ClassOptions
+    learners: Mapping[str, LearnerLike]
+    oracles: Mapping[str, OracleLike | None]
+    adversaries: Mapping[str, Adversary]
+    advisor: object
+    delay: int
 
-def _play(
-    table: Table | None,
-    chosen: ClassOptions,
-    learners: Mapping[str, LearnerLike],
-    oracles: Mapping[str, OracleLike | None],
-    adversaries: Mapping[str, Adversary],
-    advisor: object,
-    delay: int,
-    cell: Cell,
-) -> Cell:
-    table, kind = table or planted_table(cell["actions"]), _kind(learners[cell["learner"]], advisor, delay)
-    domain, index = build_domain(table.contexts, table.features, table.actions, chosen)
-    setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], oracles[cell["oracle"]])
-    adversary = adversaries[cell["adversary"]]
-    game = Game(table, index, learner := kind(setting), adversary, advisor)
-    plan, width = setting.plan, float(table.scale.width)
-    started = perf_counter()
-    deque(game.play(), maxlen=0)
-    score = game.scorecard.score()
-    return {
-        "status": "done",
-        "regret": score.regret * width,
-        "best_excess": (score.best - score.cheapest) * width,
-        "bound": plan.bound and plan.bound * width,
-        "bound_applies": is_covered(kind, setting, adversary),
-        "gamma": plan.gamma and float(plan.gamma),
-        "log_policies": domain.log_size,
-        "oracle_calls": learner.calls.count,
-        "seconds": perf_counter() - started,
-        "curve": [[t, regret * width] for t, regret in score.curve],
-    }
+    def _kind(self, name: str) -> type[BaseLearner]:
+        kind = learner_named(self.learners[name])
+        return learner_named(self.learners[name], self.advisor is not None, self.delay) if kind.waits else kind
+
+    def check(self, sample: Table, domain: Domain, index: Ints, rounds: int, seed: int) -> None:
+        """Refuse what a learner would refuse, before any cell is run."""
+        for kind, oracle in product(map(self._kind, self.learners), self.oracles.values()):
+            setting = build_setting(kind, domain, rounds, None, seed, oracle)
+            if kind.waits:
+                Game(sample, index, kind(setting), STOCHASTIC, self.advisor)
+
+    def settings(self, sample: Table, domain: Domain) -> Cell:
+        """All that the cells' results depend on."""
+        settings = {"data": sample.name, "sha256": self.table and self.table.digest(), "policy": domain.describe()}
+        own = [getattr(self._kind(name), "own", None) for name in self.learners]
+        own += [choose_oracle(each).own for each in self.oracles.values()]
+        if code := source_digest(filter(None, own)):
+            settings["code"] = code
+        if domain.closed or domain.policy_class.constraints.budgets:
+            settings["class"] = key_for(domain.policy_class.to_json())
+        if self.advisor is not None or self.delay:
+            code = source_digest([self.advisor]) if isinstance(self.advisor, type) else None
+            settings["softmin"] = key_for([self.advisor and name_of(self.advisor), self.delay, code])
+        return settings
+
+    def play(self, cell: Cell) -> Cell:
+        """One run, with no audit."""
+        table, kind = self.table or planted_table(cell["actions"]), self._kind(cell["learner"])
+        domain, index = build_domain(table.contexts, table.features, table.actions, self.chosen)
+        setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], self.oracles[cell["oracle"]])
+        learner, adversary = kind(setting), self.adversaries[cell["adversary"]]
+        game = Game(table, index, learner, adversary, self.advisor)
+        plan, width = setting.plan, float(table.scale.width)
+        started = perf_counter()
+        deque(game.play(), maxlen=0)
+        score = game.scorecard.score()
+        return {
+            "status": "done",
+            "regret": score.regret * width,
+            "best_excess": (score.best - score.cheapest) * width,
+            "bound": plan.bound and plan.bound * width,
+            "bound_applies": is_covered(kind, setting, adversary),
+            "gamma": plan.gamma and float(plan.gamma),
+            "log_policies": domain.log_size,
+            "oracle_calls": learner.calls.count,
+            "seconds": perf_counter() - started,
+            "curve": [[t, regret * width] for t, regret in score.curve],
+        }

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from certcb.data import Table
-from certcb.data.table import require_table
+from certcb.data.table import table_if_given
 from certcb.studies.methods import Bench, checked_method, is_plugged, suits
 from certcb.studies.queries import query_of
 from certcb.studies.study import (
@@ -20,7 +20,7 @@ from certcb.studies.study import (
 )
 from certcb.studies.suite import SUITE_VERSION, suite_instances
 from certcb.studies.sweeps import AXES, BASE, axis_of, class_named, classes_of, instances_of, known_name
-from certcb.support.options import HardnessOptions, SweepOptions
+from certcb.support.options import HardnessOptions, SweepOptions, TableOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.formulation.selection import formulate
 from oracles.programs.to_pyomo import write_files
@@ -37,7 +37,7 @@ _SUITE_METHODS = ("milp", "path", "greedy")
 
 @checks_keywords
 def hardness(
-    table: Table | None = None,
+    table: Any = None,
     *,
     family: str | Iterable[str] | None = None,
     methods: OracleLike | Iterable[OracleLike] | None = None,
@@ -53,7 +53,7 @@ def hardness(
     """Time the oracles as one thing varies. An axis with one value is held fixed, and one with several is swept.
 
     Args:
-        table: What `read_table` gives, to take the queries from a real run on it.
+        table: As for `run`, to take the queries from a real run on it.
         family: Where the queries come from: any of `generated`, `run`, `set-cover`, `parity` and `models`.
         methods: Any of `flow`, `path`, `prices`, `dp`, `milp` and `greedy`, Pyomo's solvers by name, and your own
             `Oracle` classes. The default is the first four, or for the suite `milp`, `path` and `greedy`.
@@ -65,7 +65,7 @@ def hardness(
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
     """
-    table = None if table is None else require_table(table, "hardness")
+    table = table_if_given("hardness", table, only(TableOptions, options))
     if not 0 < time_limit < 1e9:
         raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit}")
     axes = {name: values for name, values in only(SweepOptions, options).items() if values is not None}

@@ -108,28 +108,34 @@ class ClassOptions(TypedDict, total=False):
         float | Fraction | str | None, Flag(_CLASS, "SHARE", "Each leaf gets at least this share of the rows.")
     ]
     capacity: Annotated[
-        Iterable[str] | None,
+        Iterable[str] | Mapping[Any, Any] | None,
         Flag(
             _CLASS,
             "ACTION=SHARE",
             "The action gets at most this share of the rows. Repeatable. softmin keeps to it. paper, tight and lazy "
             "also explore, which can add γ/K to an action's share, and paper adds more on ties.",
             list[str],
+            'It may be a dict, such as {"mail": 0.3}.',
         ),
     ]
     parity: Annotated[
-        Iterable[str] | None,
+        Iterable[str] | Mapping[Any, Any] | None,
         Flag(
             _CLASS,
             "FEATURE:ACTION=GAP",
             "The action's share differs by at most GAP between the feature's two sides. Repeatable.",
             list[str],
+            'It may be a dict, such as {("member", "mail"): 0.05}.',
         ),
     ]
     constraint: Annotated[
         "str | Constraint | type[Constraint] | Iterable[str | Constraint | type[Constraint]] | None",
         Flag(_CLASS, "module:Name", "A constraint of your own. Repeatable.", list[str], "It may also be a Constraint."),
     ]
+
+
+class ProblemOptions(ClassOptions, TableOptions):
+    """The keywords of `solve`, `run` and `bound_for`."""
 
 
 class ExecutionOptions(TypedDict, total=False):
@@ -203,9 +209,9 @@ class LiveOptions(FeatureOptions, ClassOptions):
     """The keywords of `LiveLearner`."""
 
 
-class CompareOptions(ClassOptions, ExecutionOptions):
+class CompareOptions(ProblemOptions, ExecutionOptions):
     """The keywords of `compare`."""
 
 
-class HardnessOptions(SweepOptions, ExecutionOptions):
+class HardnessOptions(SweepOptions, TableOptions, ExecutionOptions):
     """The keywords of `hardness`."""

@@ -6,6 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from fractions import Fraction
 from typing import Literal
 
+Rounding = Literal["nearest", "down", "up"]
+
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -32,7 +34,7 @@ def first_few(texts: Sequence[str], most: int = 12) -> str:
     return ", ".join([*texts[:most], "…"] if len(texts) > most else texts)
 
 
-def figure(number: float | Fraction, toward: Literal["nearest", "down", "up"] = "nearest") -> str:
+def figure(number: float | Fraction, toward: Rounding = "nearest") -> str:
     """A total for reading: whole from 1,000 up, and to four digits below. A bound is rounded toward safety.
 
     >>> figure(7279.31), figure(7279.31, "up"), figure(26), figure(0.123456), figure(-12.349, "down")

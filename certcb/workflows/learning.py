@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from certcb.data.encoder import Encoder
+from certcb.data.features import Features
 from certcb.data.problem import policy_class_of
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy, load_policy
@@ -104,19 +105,10 @@ def learn(
     progress("fitting the outcome model", 1, 1)
     search = RuleSearch(rounds, features, scores, covariates.encoded(features.encoder)[held_out], experiment.actions)
     size = search.pruned(whole, random, time_limit, progress) if prune else whole
-    if search.stopped:
-        experiment.notes.append(
-            f"Cross-validation ran out of time at {search.stopped[0]}, and judged that size by the best rules so far."
-        )
-    if size is not whole:
-        experiment.notes.append(f"Cross-validation chose {size}, within {whole}. To search all of it, give --no-prune.")
-    uncut = covariates.features(training, every_threshold=True) if options.get("thresholds") == "all" else features
-    if uncut.uncut and oracle not in (None, "dp", "milp"):
-        experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
-    single = size is not whole and not size.depth
-    answer, fitted, name = search.best(
-        size, None if single else oracle, time_limit, uncut if uncut.uncut and not single else None
-    )
+    experiment.notes += search.size_notes(size, whole)
+    is_single = size is not whole and not size.depth
+    uncut = _uncut(experiment, training, oracle) if options.get("thresholds") == "all" and not is_single else None
+    answer, fitted, name = search.best(size, None if is_single else oracle, time_limit, uncut)
     # A column that came after the action would take the action's effect out of the interval.
     adjusting = covariates.adjusting([*fitted.columns, *covariates.named], training)
     if _columns(adjusting) != _columns(used):
@@ -134,7 +126,7 @@ def learn(
     found = replace(found, policy_class=name, status=answer.status, engine=answer.engine, grid=grid)
     if out is None:
         return found
-    curve = _curve(search, whole if single else size, found, judge, progress)
+    curve = _curve(search, whole if is_single else size, found, judge, progress)
     return _stored(replace(found, capacities=tuple(curve)), Path(out), command)
 
 
@@ -200,6 +192,14 @@ def _check(confidence: float, model: Any, out: str | os.PathLike[str] | None) ->
     require_confidence(confidence)
     if out is not None:
         stored.check_new(Path(out))
+
+
+def _uncut(experiment: Experiment, training: Ints, oracle: OracleLike | None) -> Features | None:
+    """The columns for a search over every threshold, if any has numbers."""
+    features = experiment.covariates.features(training, every_threshold=True)
+    if features.uncut and oracle not in (None, "dp", "milp"):
+        experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
+    return features if features.uncut else None
 
 
 def _class_options(experiment: Experiment, options: Any) -> ClassOptions:

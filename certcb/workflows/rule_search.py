@@ -103,6 +103,13 @@ class RuleSearch:
         best = max(earned.values(), key=np.sum)
         return next(sizes[at] for at, own in earned.items() if _is_slight(best - own))
 
+    def size_notes(self, size: PolicyClass, whole: PolicyClass) -> Iterator[str]:
+        """What a user should know of the choice of a size."""
+        if self.stopped:
+            yield f"Cross-validation ran out of time at {self.stopped[0]}, and judged it by the best rules so far."
+        if size is not whole:
+            yield f"Cross-validation chose {size}, within {whole}. To search all of it, give --no-prune."
+
     def _domain(self, policy_class: PolicyClass, deadline: float) -> tuple[Domain, Ints]:
         """A class that says nothing outside its pool gets the held-out contexts too, with no weight and no cost."""
         names, contexts, weights = self.features.encoder.features, self.features.contexts, None

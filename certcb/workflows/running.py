@@ -1,48 +1,38 @@
 """The main job: play, record, audit and report."""
 
-import hashlib
 import os
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import ExitStack
 from time import perf_counter
-from typing import Unpack
+from typing import Any, NamedTuple, Unpack
 
-import orjson
-
-from certcb.data import Table, penguins
-from certcb.data.problem import build_domain
-from certcb.data.table import require_table
+from certcb.data.table import table_for
 from certcb.evaluation.fitted import fitted_policy
-from certcb.evaluation.guarantee import guarantee_in, overshoot
-from certcb.learners.base import BaseLearner, Setting
+from certcb.evaluation.guarantee import Guarantee, guarantee_in, overshoot
 from certcb.learners.registry import LearnerLike, learner_named
-from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
 from certcb.reports.render import REPORT
 from certcb.reports.run_page import write_run_page
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
 from certcb.simulation.player import is_covered
+from certcb.simulation.scorecard import Score
 from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.storage.appending import AppendOnly
-from certcb.support.options import ClassOptions, Rate
+from certcb.support.options import ProblemOptions, Rate
 from certcb.workflows.reporting import audit_folder
 from certcb.workflows.run_result import RunResult
+from certcb.workflows.run_setup import Request, Setup
 from oracles.registry import OracleLike
-from oracles.support.arrays import Ints
 from oracles.support.defaults import DEFAULT_ORACLE
-from oracles.support.errors import InputError
 from oracles.support.keywords import checks_keywords
-from oracles.support.plugins import PluginError, name_of
+from oracles.support.plugins import PluginError
 from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT
-from proofs.auditing.follower import following
+from proofs.auditing.follower import Follower, following
+from proofs.auditing.result import AuditResult
 from proofs.auditing.survey import Outline
-from proofs.transcript import FILE_NAME, Header, Transcript
-from proofs.transcript.lines import check_header_size, header_line
+from proofs.transcript import FILE_NAME, Transcript
 
 _FLUSH_SECONDS = 0.1
 _FOLLOWED_ROUNDS = 2000
@@ -51,7 +41,7 @@ _FOLLOWED_ROUNDS = 2000
 
 @checks_keywords
 def run(
-    table: Table | None = None,
+    table: Any = None,
     *,
     rounds: int | None = None,
     learner: LearnerLike = "paper",
@@ -69,12 +59,13 @@ def run(
     confidence: float = 0.99,
     progress: Progress = silent,
     command: str | None = None,
-    **options: Unpack[ClassOptions],
+    **options: Unpack[ProblemOptions],
 ) -> RunResult:
     """Play a learner on rows drawn from a table, record and audit every round, and leave a report.
 
     Args:
-        table: What `read_table` gives. By default it is the Palmer penguins.
+        table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives. By default it is
+            the Palmer penguins.
         rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
         learner: A learner's name, such as `paper`, `cover` or `softmin`, or your own `Learner` class.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
@@ -93,88 +84,113 @@ def run(
         command: What the report should give as the way to repeat the run.
     """
     started = perf_counter()
-    table = require_table(penguins() if table is None else table, "run", options.get("policy"))
     kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
-
-    def prepared(table: Table) -> tuple[_Request, Setting, Ints]:
-        domain, index = build_domain(table.contexts, table.features, table.actions, options, progress)
-        check_header_size(domain)
-        setting = build_setting(kind, domain, rounds, gamma, seed, oracle, solver)
-        return _Request(table, kind, opponent, gamma, advisor, delay), setting, index
-
-    request, setting, index = (resume and _begun_earlier(table, out, prepared)) or prepared(table)
-    table, domain, folder = request.table, setting.domain, request.folder(setting, out, resume)
-    if folders.check_usable(folder, resume):
-        setting = request.as_in(Transcript(folder), setting)
+    request = Request(kind, opponent, options, rounds, gamma, seed, oracle, solver, advisor, delay)
+    table = table_for("run", table, options)
     # All that can be refused is built before the folder is.
-    header_line(header := request.header(setting))
-    player = kind(setting)
-    game = Game(table, index, player, opponent, advisor)
-    guarantee = guarantee_in(kind, setting, monte_carlo, confidence, progress)
+    setup = request.set_up(table, out, resume, progress)
+    game = Game(setup.table, setup.index, kind(setup.setting), opponent, advisor)
+    guarantee = guarantee_in(kind, setup.setting, monte_carlo, confidence, progress)
+    audit = audit and setup.header.auditable
 
-    with folders.locked(folder), ExitStack() as stack:
-        if folders.check_usable(folder, resume):
-            _recall(game, folder, request, setting, progress)
-        else:
-            folders.begin(folder, header)
-        resumed_rounds, play_started = game.rounds_played, perf_counter()
-        audit, follower = audit and header.auditable, None
-        if audit and setting.rounds >= _FOLLOWED_ROUNDS and (os.cpu_count() or 1) > 1 and sys.executable:
-            guess = Outline(
-                setting.rounds, setting.rounds * (2 if delay else 1), guarded=setting.rounds if header.guard else 0
-            )
-            follower = stack.enter_context(following(folder, guess, folder / stored.ROUNDS_FILE, TIME_LIMIT))
-        try:
-            with AppendOnly(folder / FILE_NAME) as transcript:
-                _play(game, transcript, setting.rounds, progress)
-        except PluginError as error:
-            raise PluginError(
-                f"{error}. The {game.rounds_played:,} rounds before it are kept in {folder}"
-            ) from error.__cause__
-        if follower:
-            follower.finished_writing()
-        score, play_seconds = game.scorecard.score(), perf_counter() - play_started
-        results = stored.Results(folder)
+    with folders.locked(setup.folder), ExitStack() as stack:
+        _begin_or_resume(game, setup, resume, progress)
+        follower = _follow(setup, stack) if audit else None
+        played = _play(game, setup, follower, progress)
+        results = stored.Results(setup.folder)
         audited = audit_folder(results, progress=progress, follower=follower) if audit else None
-
-        scale, width, encoder = table.scale, float(table.scale.width), table.made.encoder if table.made else None
-        own = player.summary()
-        if "run_bound" in own:
-            own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
-        result = RunResult(
-            folder=folder,
-            data=table.name,
-            policy_class=domain.describe(),
-            oracle=setting.oracle.name,
-            adversary=opponent.name,
-            seed=setting.seed,
-            guarantee=guarantee.scaled(width),
-            regret=score.regret * width,
-            learner_total=float(scale.total(score.paid, score.rounds)),
-            best_total=float(scale.total(score.best, score.rounds)),
-            reward=scale.reward,
-            policy=score.policy,
-            rules=tuple(score.policy.rules(domain.features, domain.actions)),
-            curve=tuple((t, regret * width) for t, regret in score.curve),
-            oracle_calls=player.calls.count,
-            oracle_times=tuple(player.calls.histogram()),
-            resumed_rounds=resumed_rounds,
-            play_seconds=play_seconds,
-            seconds=perf_counter() - started,
-            notes=table.notes + _notes(game),
-            bound_applies=is_covered(kind, setting, opponent),
-            audit=audited,
-            shares=dict(zip(domain.actions, score.shares, strict=True)),
-            overshoot=overshoot(kind, setting),
-            fitted=fitted_policy(score.policy, encoder, domain.features, domain.actions),
-            engine=player.calls.engine,
-            integer_programs=player.calls.integer_programs,
-            **own,
-        )
-        summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
-        results.save("run", summary)
-        write_run_page(folder / REPORT, header, table.name, summary, summary, audited, folder / stored.ROUNDS_FILE)
+        result = _result(game, setup, played, guarantee, audited, perf_counter() - started)
+        _store(result, setup, results, command)
     return result
+
+
+class _Played(NamedTuple):
+    score: Score
+    resumed_rounds: int
+    seconds: float
+
+
+def _begin_or_resume(game: Game, setup: Setup, resume: bool, progress: Progress) -> None:
+    folder = setup.folder
+    if not folders.check_usable(folder, resume):
+        folders.begin(folder, setup.header)
+        return
+    setup.as_in(Transcript(folder))  # Again, since another run may have begun before the lock was ours.
+    folders.drop_torn_line(folder)
+    (folder / REPORT).unlink(missing_ok=True)  # It may be of fewer rounds.
+    for t in game.resume(Transcript(folder)):
+        if not t % 1024:
+            progress("resuming", t, setup.setting.rounds)
+
+
+def _follow(setup: Setup, stack: ExitStack) -> Follower | None:
+    """A second process that audits the rounds as they are written, where that saves time."""
+    rounds = setup.setting.rounds
+    if rounds < _FOLLOWED_ROUNDS or (os.cpu_count() or 1) < 2 or not sys.executable:
+        return None
+    guess = Outline(rounds, 2 * rounds if setup.request.delay else rounds, guarded=rounds if setup.header.guard else 0)
+    return stack.enter_context(following(setup.folder, guess, setup.folder / stored.ROUNDS_FILE, TIME_LIMIT))
+
+
+def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progress) -> _Played:
+    resumed_rounds, started = game.rounds_played, perf_counter()
+    try:
+        with AppendOnly(setup.folder / FILE_NAME) as transcript:
+            _record(game, transcript, setup.setting.rounds, progress)
+    except PluginError as error:
+        kept = f"The {game.rounds_played:,} rounds before it are kept in {setup.folder}"
+        raise PluginError(f"{error}. {kept}") from error.__cause__
+    if follower:
+        follower.finished_writing()
+    return _Played(game.scorecard.score(), resumed_rounds, perf_counter() - started)
+
+
+def _result(
+    game: Game, setup: Setup, played: _Played, guarantee: Guarantee, audited: AuditResult | None, seconds: float
+) -> RunResult:
+    table, setting, request, learner = setup.table, setup.setting, setup.request, game.player.learner
+    domain, scale, width, score = setting.domain, table.scale, float(table.scale.width), played.score
+    own = learner.summary()
+    if "run_bound" in own:
+        own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
+    return RunResult(
+        folder=setup.folder,
+        data=table.name,
+        policy_class=domain.describe(),
+        oracle=setting.oracle.name,
+        adversary=request.adversary.name,
+        seed=setting.seed,
+        guarantee=guarantee.scaled(width),
+        regret=score.regret * width,
+        learner_total=float(scale.total(score.paid, score.rounds)),
+        best_total=float(scale.total(score.best, score.rounds)),
+        reward=scale.reward,
+        policy=score.policy,
+        rules=tuple(score.policy.rules(domain.features, domain.actions)),
+        curve=tuple((t, regret * width) for t, regret in score.curve),
+        oracle_calls=learner.calls.count,
+        oracle_times=tuple(learner.calls.histogram()),
+        resumed_rounds=played.resumed_rounds,
+        play_seconds=played.seconds,
+        seconds=seconds,
+        notes=table.notes + _notes(game),
+        bound_applies=is_covered(request.kind, setting, request.adversary),
+        audit=audited,
+        shares=dict(zip(domain.actions, score.shares, strict=True)),
+        overshoot=overshoot(request.kind, setting),
+        fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
+        engine=learner.calls.engine,
+        integer_programs=learner.calls.integer_programs,
+        **own,
+    )
+
+
+def _store(result: RunResult, setup: Setup, results: stored.Results, command: str | None) -> None:
+    encoder, folder = setup.table.encoder, setup.folder
+    summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
+    results.save("run", summary)
+    rounds_file = folder / stored.ROUNDS_FILE
+    write_run_page(folder / REPORT, setup.header, result.data, summary, summary, result.audit, rounds_file)
 
 
 def _notes(game: Game) -> tuple[str, ...]:
@@ -184,79 +200,7 @@ def _notes(game: Game) -> tuple[str, ...]:
     return (f"The advisor failed {counsel.failures:,} times, and play went on without it.",)
 
 
-@dataclass(frozen=True)
-class _Request:
-    """What the caller asked for, beyond the learner's setting. A run resumes only if all of it is the same."""
-
-    table: Table
-    kind: type[BaseLearner]
-    adversary: Adversary
-    gamma: object
-    advisor: object
-    delay: int
-
-    def header(self, setting: Setting) -> Header:
-        gamma, table = chosen_gamma(self.gamma), self.table
-        settings = {
-            "data": table.digest(),
-            "scale": table.scale.to_json(),
-            "learner": self.kind.name,
-            "oracle": setting.oracle.name,
-            "solver": setting.oracle.solver,
-            "adversary": self.adversary.name,
-            "gamma": gamma and str(gamma),
-            **({} if self.advisor is None else {"advisor": name_of(self.advisor)}),
-            **({"delay": self.delay} if self.delay else {}),
-        }
-        return header_for(self.kind, setting, self.adversary.kind, settings)
-
-    def folder(self, setting: Setting, out: str | os.PathLike[str] | None, resume: bool) -> Path:
-        if out is not None:
-            return Path(out)
-        digest = hashlib.sha256(header_line(self.header(setting)).encode()).hexdigest()
-        return folders.default_folder(f"{folders.safe_stem(self.table.name)}-{digest[:6]}", resume)
-
-    def as_in(self, transcript: Transcript, setting: Setting) -> Setting:
-        """The setting to resume with, if the transcript is of this same run."""
-        recorded = transcript.header
-        setting = as_recorded(self.kind, setting, recorded)
-        ours, theirs = (orjson.loads(header_line(header)) for header in (self.header(setting), recorded))
-        for keys in (ours, theirs):
-            keys.update({f"--{name}": value for name, value in keys.pop("settings").items()})
-        if different := [key.strip("-") for key in theirs | ours if ours.get(key) != theirs.get(key)]:
-            raise InputError(
-                f"{transcript.path.parent} holds a run that differs in its {', '.join(dict.fromkeys(different))}: "
-                "resume it with the same data and settings, or choose another folder"
-            )
-        return setting
-
-
-_Prepared = tuple[_Request, Setting, Ints]
-
-
-def _begun_earlier(
-    table: Table, out: str | os.PathLike[str] | None, prepared: Callable[[Table], _Prepared]
-) -> _Prepared | None:
-    """The run on the first release's features for this table, if that is the run to resume."""
-    if (earlier := table.as_first_released()) is None:
-        return None
-    with suppress(InputError):
-        request, setting, _ = found = prepared(earlier)
-        if Transcript(request.folder(setting, out, True)).header.settings.get("data") == earlier.digest():
-            return found
-    return None
-
-
-def _recall(game: Game, folder: Path, request: _Request, setting: Setting, progress: Progress) -> None:
-    request.as_in(Transcript(folder), setting)  # Again, since another run may have begun before the lock was ours.
-    folders.drop_torn_line(folder)
-    (folder / REPORT).unlink(missing_ok=True)  # It may be of fewer rounds.
-    for t in game.resume(Transcript(folder)):
-        if not t % 1024:
-            progress("resuming", t, setting.rounds)
-
-
-def _play(game: Game, transcript: AppendOnly, rounds: int, progress: Progress) -> None:
+def _record(game: Game, transcript: AppendOnly, rounds: int, progress: Progress) -> None:
     lines: list[str] = []
     due = perf_counter()
     try:

@@ -10,12 +10,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
 
-from certcb.data import Table
 from certcb.data.encoder import Encoder
 from certcb.data.problem import build_domain
-from certcb.data.table import require_table
+from certcb.data.table import table_for
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
-from certcb.support.options import ClassOptions
+from certcb.support.options import ProblemOptions
 from certcb.workflows.thresholds import best_over_thresholds
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
@@ -39,7 +38,8 @@ class Solution(Displayed):
 
     Both are costs, or rewards if the table has rewards. `evidence` is for the bound. After a time-out there may be
     no policy yet. `seconds` covers building and solving. If the features were `thinned`, the policy is the best only
-    among these thresholds. `engine` is what found it, such as `highs`, `dp` or `prices`.
+    among these thresholds. `engine` is what found it, such as `highs`, `dp` or `prices`. `notes` say what reading
+    the table assumed.
     """
 
     status: Status
@@ -56,6 +56,7 @@ class Solution(Displayed):
     thinned: bool = False
     _encoder: Encoder | None = field(default=None, compare=False)
     engine: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def fitted(self) -> FittedPolicy | None:
@@ -73,7 +74,7 @@ class Solution(Displayed):
 
 @checks_keywords
 def solve(
-    table: Table,
+    table: Any,
     *,
     oracle: OracleLike = DEFAULT_ORACLE,
     solver: str | None = None,
@@ -81,12 +82,13 @@ def solve(
     certificate: str | os.PathLike[str] | None = None,
     watcher: Watcher | None = None,
     progress: Progress = silent,
-    **options: Unpack[ClassOptions],
+    **options: Unpack[ProblemOptions],
 ) -> Solution:
     """The best policy for a table, by one oracle call.
 
     Args:
-        table: What `read_table` gives. With `bounded=False`, its costs may be any signed numbers.
+        table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives. Its costs
+            may be any signed numbers.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `highs` or `cbc`, to hand the whole MILP to.
         time_limit: The seconds after which to stop, with the best policy so far and a true bound.
@@ -95,7 +97,7 @@ def solve(
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
         progress: A function of (stage, done, total), which is called now and then while a class is listed.
     """
-    table = require_table(table, "solve", options.get("policy"))
+    table = table_for("solve", table, options)
     require_seconds(time_limit)
     choice, sign, made = choose_oracle(oracle, solver=solver), -1 if table.scale.reward else 1, table.made
     watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
@@ -119,9 +121,23 @@ def solve(
         features, name = domain.features, domain.describe()
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
     rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
-    found = answer.status, answer.evidence, value, bound, answer.policy, rules, name, features, table.actions
-    thinned, encoder = (bool(made.thinned), made.encoder) if made else (False, None)
-    return Solution(*found, perf_counter() - started, answer.statistics, thinned, encoder, answer.engine)
+    return Solution(
+        status=answer.status,
+        evidence=answer.evidence,
+        value=value,
+        bound=bound,
+        policy=answer.policy,
+        rules=rules,
+        policy_class=name,
+        features=features,
+        actions=table.actions,
+        seconds=perf_counter() - started,
+        statistics=answer.statistics,
+        thinned=bool(made and made.thinned),
+        _encoder=made.encoder if made else None,
+        engine=answer.engine,
+        notes=table.notes,
+    )
 
 
 def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:

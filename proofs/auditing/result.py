@@ -13,7 +13,7 @@ from proofs.theory.verdict import Check, Verdict, overall
 CONFIDENCE = 0.95
 
 _DECLARED = {
-    "adversary": "that the costs are as logged, and that they and their timing depend on no more than is declared",
+    "adversary": "that the logged costs are real, and that the adversary is of the kind declared",
     "schedule": "that each round's rate and mix were fixed before play",
     "handover": "that it would have handed over if a checkpoint had required that, on contexts from the pool",
     "class_size": "the bound on the class's size that its author declared",
@@ -99,7 +99,16 @@ class AuditResult(Displayed):
 
     def conclusion(self) -> str:
         """What the verdict means, in a few sentences. Costs count from 0 to 1."""
-        return " ".join([self._finding(), *self._figures()])
+        return " ".join([self._finding(), *self._trust(), *self._figures()])
+
+    def caveats(self) -> str:
+        """The same for a reader who has been told the verdict."""
+        is_plain = self.verdict == "refuted" or (self.verdict == "certified" and self.complete)
+        return " ".join([*self._trust(), *self._figures()]) if is_plain else self.conclusion()
+
+    def _trust(self) -> Iterator[str]:
+        if self.cause is None and self.on_trust:
+            yield f"Taken on trust: {'; '.join(self.on_trust)}."
 
     def _figures(self) -> Iterator[str]:
         if self.handed_over:
@@ -125,13 +134,12 @@ class AuditResult(Displayed):
     def _finding(self) -> str:
         cause = self.cause
         if cause is None:
-            trust = f" Taken on trust: {'; '.join(self.on_trust)}." if self.on_trust else ""
             if self.complete:
-                return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}.{trust}"
+                return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}."
             return (
                 f"The run was cut short: its first {self.rounds:,} rounds pass, and the other "
                 f"{self.horizon - self.rounds:,} are missing. The bound holds for {self.guarantee} "
-                f"in those rounds, if the moment to stop did not depend on how play went.{trust}"
+                f"in those rounds, if the moment to stop did not depend on how play went."
             )
         where = f" at round {cause.first_failure:,}" if cause.first_failure else ""
         if cause.status == "refuted":
