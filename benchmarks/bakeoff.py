@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import DATA, Rows
+from benchmarks.data import table_of
+from benchmarks.harness import Rows
 from certcb import Learner, Problem, Table, read_table, run
 from certcb.learners.advisors.vowpal import REGCB, VowpalAdvisor
 
 FILES = ("penguins12", "car", "tic-tac-toe", "primary-tumor", "vote", "kr-vs-kp", "planted", "mushrooms")
-LABELS = {"penguins12": "species", "car": "target", "mushrooms": "type"}
 SEEDS = 3
 
 
@@ -54,7 +54,7 @@ LEARNERS: dict[str, dict[str, Any]] = {
 def table_named(name: str) -> Table:
     """One of the eight data sets."""
     if name != "planted":
-        return read_table(DATA / f"{name}.csv", label=LABELS.get(name, "label"))
+        return table_of(name)
     random = np.random.default_rng(0)
     bits = random.integers(2, size=(2000, 12))
     labels = bits[:, 0] ^ bits[:, 1] ^ (random.random(len(bits)) < 0.1)

@@ -1,6 +1,7 @@
 """`cover` beside `softmin`, `lazy` and SquareCB, and how often its bound U fails."""
 
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -10,7 +11,8 @@ import numpy as np
 
 import certcb
 from benchmarks import bakeoff, models
-from benchmarks.harness import PENGUINS, Rows, command
+from benchmarks.data import MissingData, arguments_of
+from benchmarks.harness import Rows, command
 from certcb.data import Scale
 
 
@@ -67,10 +69,9 @@ def measure() -> Rows:
         *(("lazy", name, 1, options | {"learner": "lazy", "audit": False}) for name, options in classes),
     ]
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
-        started = [
-            [pool.submit(_run, name, seed, options) for seed in range(seeds)] for _, name, seeds, options in jobs
-        ]
-        for (label, name, _, _), runs in zip(jobs, started, strict=True):
-            yield _row(f"{name}, {label}", [run.result() for run in runs])
-    million = command("run", *PENGUINS, "--learner", "cover", "--rounds", 1_000_000)
+        for label, name, seeds, options in jobs:
+            runs = [pool.submit(_run, name, seed, options) for seed in range(seeds)]
+            with suppress(MissingData):
+                yield _row(f"{name}, {label}", [run.result() for run in runs])
+    million = command("run", *arguments_of("penguins12"), "--learner", "cover", "--rounds", 1_000_000)
     yield _row("penguins12, a million rounds", [million.json | {"seconds": million.seconds}])

@@ -6,18 +6,31 @@ from typing import Any
 
 import numba
 
-from benchmarks.harness import DATA, Rows, timed
-from benchmarks.optima import known_problems
+from benchmarks.data import table_of
+from benchmarks.harness import Rows, timed
 from benchmarks.trees import streed, with_noise
-from certcb import Table, read_table, solve
+from certcb import Table, solve
 
-_SECONDS = 10
+PROBLEMS = (
+    ("vote", "tree:5", None),
+    ("kr-vs-kp", "tree:5", None),
+    ("tic-tac-toe", "tree:6", None),
+    ("mushrooms", "tree:8", None),
+    ("german-credit", "tree:6", 1),
+    ("german-credit", "tree:6", 10),
+    ("kr-vs-kp", "list:6", None),
+    ("kr-vs-kp", "list:9", None),
+    *((name, "list:3x2", None) for name in ("tic-tac-toe", "vote", "kr-vs-kp")),
+)
+"""A table, a class and a time limit."""
+SPARSE = (("kr-vs-kp", 4, 6), ("kr-vs-kp", 7, 5), ("vote", 5, 8), ("tic-tac-toe", 7, 8))
+"""A table, a depth and a number of leaves."""
 
 
-def _row(table: Table, options: dict[str, Any], known: object, costs: str = "labels") -> dict[str, Any]:
+def _row(table: Table, options: dict[str, Any], known: object = "", costs: str = "labels") -> dict[str, Any]:
     seconds, solution = timed(partial(solve, table, **options))
-    line = {"data": table.name, "costs": costs, "class": " ".join(f"{value}" for value in options.values())}
-    line |= {"known": known, "ours": solution.value, "status": solution.status, "seconds": seconds}
+    line = {"data": table.name, "costs": costs, "class": " ".join(f"{value}" for value in options.values() if value)}
+    line |= {"STreeD's": known, "ours": solution.value, "status": solution.status, "seconds": seconds}
     line["peak MB so far"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     return line | {"STreeD, s": "", "ratio, one core": ""}
 
@@ -31,15 +44,11 @@ def _against_streed(table: Table, options: dict[str, Any], signed: bool) -> dict
 
 
 def measure() -> Rows:
-    """A value that nobody has proved gets ten seconds. STreeD comes last, so that the peak memory is ours."""
-    problems = known_problems("optima-deep.csv")
-    solve(problems[0][0], policy="tree:4")
-    for table, options, known in problems:
-        is_open = table.name.startswith("german") or (options["policy"] == "list:3x2" and known != 164)
-        yield _row(table, options | ({"time_limit": _SECONDS} if is_open else {}), known)
-    yield _row(read_table(DATA / "german-credit.csv", label="label"), {"policy": "tree:6", "time_limit": 1}, "")
-    yield _row(read_table(DATA / "mushrooms.csv", label="type"), {"policy": "tree:8"}, "")
-    for table, options, _ in problems:
-        if "max_leaves" in options:
-            yield _against_streed(table, options, signed=False)
-            yield _against_streed(with_noise(table), options, signed=True)
+    """STreeD comes last, so that the peak memory is ours."""
+    solve(table_of("vote"), policy="tree:4")
+    for name, policy, limit in PROBLEMS:
+        yield _row(table_of(name), {"policy": policy, "time_limit": limit})
+    for name, depth, leaves in SPARSE:
+        options = {"policy": f"tree:{depth}", "max_leaves": leaves}
+        yield _against_streed(table_of(name), options, signed=False)
+        yield _against_streed(with_noise(table_of(name)), options, signed=True)

@@ -1,11 +1,10 @@
-"""What the benchmarks share: their data, a stopwatch, and commands run as a user would run them."""
+"""What the benchmarks share: a stopwatch, and commands run as a user would run them."""
 
 import json
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -14,8 +13,6 @@ from time import perf_counter
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = ROOT.parent / "shared" / "data"
-PENGUINS = (DATA / "penguins12.csv", "--label", "species")
 Rows = Iterator[dict[str, Any]]
 
 
@@ -28,24 +25,15 @@ class Finished:
     megabytes: float
 
 
-@contextmanager
-def first_release() -> Iterator[Path]:
-    """A copy of the first release, from git's history."""
-    with TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", "61dc864"], cwd=ROOT, check=True, capture_output=True)
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-        yield Path(folder)
-
-
-def command(*arguments: object, source: Path = ROOT) -> Finished:
-    """Run the `certcb` in a checkout, in a process and a folder of its own. Its peak counts ours at the start."""
+def command(*arguments: object) -> Finished:
+    """Run this checkout's `certcb`, in a process and a folder of its own. Its peak counts ours at the start."""
     with TemporaryDirectory() as folder:
         started = perf_counter()
         line = [sys.executable, "-m", "certcb", *map(str, arguments), "--json"]
         with subprocess.Popen(
             line,
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": str(source)},
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         ) as process:

@@ -6,8 +6,9 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-from benchmarks.harness import PENGUINS, Rows
-from certcb import audit, read_table, run
+from benchmarks.data import table_of
+from benchmarks.harness import Rows
+from certcb import audit, run
 from tests.proofs.auditing import outside
 
 LEARNERS = ("paper", "tight", "lazy")
@@ -15,7 +16,7 @@ CLASSES = ("tree:1", "tree:2", "list:2", "list:1x2")
 
 
 def _one(learner: str, policy: str, rounds: int, seed: int, checked: bool) -> tuple[str | None, float, float]:
-    table, adversary = read_table(PENGUINS[0], label="species"), ("stochastic", "switch", "sleeper")[seed % 3 * checked]
+    table, adversary = table_of("penguins12"), ("stochastic", "switch", "sleeper")[seed % 3 * checked]
     with TemporaryDirectory() as out:
         result = run(
             table,

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import PENGUINS, Rows
+from benchmarks.data import file_of
+from benchmarks.harness import Rows
 from benchmarks.throughput import vowpal_rate
 from certcb import InputError, LiveLearner
 
 
 def _rate(rounds: int, out: str | None) -> float:
-    with PENGUINS[0].open(encoding="utf-8") as file:
+    with file_of("penguins12").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     species, random = [row.pop("species") for row in rows], Random(0)
     contexts = [{name: int(value) for name, value in row.items()} for row in rows]

@@ -6,8 +6,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import PENGUINS, Rows, command
-from certcb import read_table, regret, solve
+from benchmarks.data import table_of
+from benchmarks.harness import Rows, command
+from certcb import regret, solve
 from certcb.data import Table
 
 
@@ -26,7 +27,7 @@ def simulated_log(table: Table, rounds: int, exploration: float, seed: int, poli
 
 def measure() -> Rows:
     """Coverage over 200 logs, and then width, time and memory from the command line."""
-    table, covered, widths = read_table(PENGUINS[0], label="species"), 0, []
+    table, covered, widths = table_of("penguins12"), 0, []
     for seed in range(200):
         policy = ("tree:1", "tree:2", "list:2")[seed % 3]
         log, truth = simulated_log(table, 5000, (0.05, 0.3, 1)[seed // 3 % 3], seed, policy)

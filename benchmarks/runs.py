@@ -1,33 +1,34 @@
 """Whole runs from the command line, with their audits and reports."""
 
-from benchmarks.harness import DATA, PENGUINS, Rows, command
+from benchmarks.data import arguments_of
+from benchmarks.harness import Rows, command
 
-MUSHROOMS, LETTER = (DATA / "mushrooms.csv", "--label", "type"), (DATA / "letter.csv", "--label", "letter")
 RUNS = (
-    (PENGUINS, "--rounds 10000"),
-    (PENGUINS, "--rounds 10000 --policy list:2"),
-    (PENGUINS, "--rounds 10000 --learner tight --monte-carlo"),
-    (PENGUINS, "--rounds 10000 --learner lazy"),
-    (PENGUINS, "--rounds 2000 --learner lazy --capacity Adelie=0.3"),
-    (PENGUINS, "--rounds 1000000 --learner lazy"),
-    (PENGUINS, "--rounds 1000000 --learner softmin"),
-    ((DATA / "german-credit.csv", "--label", "label"), "--rounds 10000 --learner lazy --capacity 1=0.4"),
-    (MUSHROOMS, "--rounds 50000 --learner lazy"),
-    (MUSHROOMS, "--rounds 50000 --learner lazy --oracle dp"),
-    (LETTER, "--rounds 50000 --learner lazy"),
-    (LETTER, "--rounds 50000 --learner lazy --oracle dp"),
+    ("penguins12", "--rounds 10000"),
+    ("penguins12", "--rounds 10000 --policy list:2"),
+    ("penguins12", "--rounds 10000 --learner tight --monte-carlo"),
+    ("penguins12", "--rounds 10000 --learner lazy"),
+    ("penguins12", "--rounds 2000 --learner lazy --capacity Adelie=0.3"),
+    ("penguins12", "--rounds 1000000 --learner lazy"),
+    ("penguins12", "--rounds 1000000 --learner softmin"),
+    ("german-credit", "--rounds 10000 --learner lazy --capacity 1=0.4"),
+    ("mushrooms", "--rounds 50000 --learner lazy"),
+    ("mushrooms", "--rounds 50000 --learner lazy --oracle dp"),
+    ("letter", "--rounds 50000 --learner lazy"),
+    ("letter", "--rounds 50000 --learner lazy --oracle dp"),
 )
 
 
 def measure() -> Rows:
     """Each run once, from start to exit."""
-    for table, options in RUNS:
-        done = command("run", *table, *options.split())
+    for name, options in RUNS:
+        done = command("run", *arguments_of(name), *options.split())
         sampled = f" (Monte Carlo {done.json['monte_carlo']:,.0f})" if done.json["monte_carlo"] else ""
+        trusts_a_solver = any(check["evidence"] == "solver" for check in done.json["checks"])
         yield {
-            "data": table[0].stem,
+            "data": name,
             "options": f"`{options}`",
-            "verdict": done.json["verdict"] + " (solver)" * any(c["evidence"] == "solver" for c in done.json["checks"]),
+            "verdict": done.json["verdict"] + (" (solver)" if trusts_a_solver else ""),
             "regret": done.json["regret"],
             "bound": f"{done.json['bound']:,.0f}{sampled}",
             "calls": f"{done.json['oracle_calls']:,}",

@@ -7,8 +7,9 @@ from statistics import mean
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchmarks.harness import PENGUINS, Rows
-from certcb import RunResult, audit, read_table, run
+from benchmarks.data import table_of
+from benchmarks.harness import Rows
+from certcb import RunResult, audit, run
 from tests.proofs.auditing import weights
 
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -19,7 +20,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def _one(setting: str, seed: int) -> tuple[str | None, float, float, float]:
-    table = read_table(PENGUINS[0], label="species")
+    table = table_of("penguins12")
     with TemporaryDirectory() as out:
         result: RunResult = run(table, learner="softmin", rounds=10_000, seed=seed, out=out, **SETTINGS[setting])
     return result.verdict, result.regret, result.bound, result.shares["Adelie"]

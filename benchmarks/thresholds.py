@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pycontree import ConTree
 
+from benchmarks.data import table_of
 from benchmarks.harness import Rows, timed
-from benchmarks.optima import known_problems
 from certcb import Table, read_table, solve
 
 
@@ -28,16 +28,16 @@ def _row(name: str, policy: str, right: object, seconds: object, peer: object, o
 
 def measure() -> Rows:
     """Both go from rows in memory to an optimal tree. A ratio is ConTree's time over ours."""
-    problems = [problem for problem in known_problems("optima-large.csv") if len(problem[1]) == 1]
-    solve(problems[0][0])
+    tables = [table_of(name, thresholds="all") for name in ("banknote", "raisin", "wilt", "page-blocks", "rice")]
+    solve(tables[0])
     for policy in ("tree:2", "tree:3"):
         ratios = []
-        for table, _, optimum in (problem for problem in problems if problem[1]["policy"] == policy):
+        for table in tables:
             rows, labels = np.column_stack(list(table.made.uncut.values())), table.values.argmin(axis=1)
             peer, model = timed(lambda: ConTree(max_depth=int(policy[-1])).fit(rows, labels))  # noqa: B023
             (one, first), (two, second) = (_ours(table, policy, threads) for threads in (1, 2))
             ratios.append((peer / one, peer / two))
-            right = first == second == optimum == (model.predict(rows) != labels).sum()
+            right = first == second == (model.predict(rows) != labels).sum()
             yield _row(table.name, policy, right, one, peer, *ratios[-1])
         yield _row("geometric mean", policy, "", "", "", *map(geometric_mean, zip(*ratios, strict=True)))
     frame = pd.DataFrame(np.random.RandomState(0).randn(500, 12)).add_prefix("x")

@@ -7,13 +7,13 @@ from time import perf_counter
 
 from vowpalwabbit import Workspace
 
-from benchmarks.harness import PENGUINS, Rows, command
-from certcb import read_table
+from benchmarks.data import arguments_of, table_of
+from benchmarks.harness import Rows, command
 
 
 def vowpal_rate(rounds: int) -> float:
     """The rounds that Vowpal Wabbit plays in a second."""
-    table, random = read_table(PENGUINS[0], label="species"), Random(0)
+    table, random = table_of("penguins12"), Random(0)
     lines = ["| " + " ".join(f"f{feature}" for feature in row.nonzero()[0]) for row in table.contexts]
     costs, learner = table.values.tolist(), Workspace(f"--cb_explore {len(table.actions)} --quiet")
     started = perf_counter()
@@ -28,7 +28,9 @@ def vowpal_rate(rounds: int) -> float:
 def measure() -> Rows:
     """Our loop writes its transcript as it goes. The whole command also starts Python and draws the report."""
     for learner, rounds in (("lazy", 100_000), ("lazy", 1_000_000), ("softmin", 1_000_000)):
-        done = command("run", *PENGUINS, "--learner", learner, "--oracle", "dp", "--no-audit", "--rounds", rounds)
+        done = command(
+            "run", *arguments_of("penguins12"), "--learner", learner, "--oracle", "dp", "--no-audit", "--rounds", rounds
+        )
         rate, peer = rounds / done.json["play_seconds"], vowpal_rate(rounds)
         yield {
             "learner": learner,

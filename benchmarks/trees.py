@@ -10,8 +10,9 @@ import numba
 import numpy as np
 from pystreed import STreeDClassifier, STreeDInstanceCostSensitiveClassifier
 
-from benchmarks.harness import DATA, Rows, timed
-from certcb import read_table, solve
+from benchmarks.data import table_of
+from benchmarks.harness import Rows, timed
+from certcb import solve
 from certcb.data import Table
 from oracles.search.dp import warm_up
 
@@ -42,7 +43,7 @@ def streed(table: Table, depth: int, signed: bool, leaves: int | None = None) ->
 def measure() -> Rows:
     """Geometric means over the files of STreeD's time over ours."""
     warm_up()
-    labelled = [read_table(DATA / f"{name}.csv", label="label") for name in FILES]
+    labelled = [table_of(name) for name in FILES]
     for signed, depth in product((False, True), (2, 3, 4)):
         results = []
         for table in map(with_noise, labelled) if signed else labelled:

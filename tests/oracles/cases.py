@@ -1,11 +1,13 @@
 """Small random domains and queries, and their answers by listing the class."""
 
+import csv
 from dataclasses import replace
 
 import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from certcb import read_table
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.constraints.shares import Capacity, Parity
 from oracles.classes.policy_class import PolicyClass
@@ -80,3 +82,16 @@ def agrees_with_listing(oracle, played):
     for force in (None, *((context, action) for context in {0, contexts - 1} for action in range(actions))):
         answer, optimum = oracle.best(force), listed_optimum(played, oracle.costs, force)
         assert (answer.status, answer.value) == ("infeasible" if optimum is None else "optimal", optimum)
+
+
+def known_problems(path):
+    """Each row of a file of optima as a table, the arguments of `solve`, and the best known value."""
+    for row in csv.DictReader(path.read_text().splitlines()):
+        words = row["columns"].split()
+        reading = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+        options = {"policy": row["policy"]}
+        if row["constraint"]:
+            flag, value = row["constraint"].split()
+            options[flag[2:].replace("-", "_")] = int(value) if value.isdigit() else value
+        table = read_table(path.parent / row["file"], bounded=False, **reading)
+        yield table, options, int(row.get("optimum") or row["value"])

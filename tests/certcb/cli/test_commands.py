@@ -8,11 +8,11 @@ import pytest
 import certcb
 import oracles
 import proofs
-from benchmarks.optima import known_problems
+from tests.oracles.cases import known_problems
 
 
 def test_the_known_optima(shared):
-    for table, options, optimum in known_problems():
+    for table, options, optimum in known_problems(shared / "data/optima.csv"):
         small = options["policy"] != "tree:4" and (len(table.features) < 13 or options["policy"] != "tree:3")
         for oracle in ["milp"] * small + ["dp"] * (len(options) == 1):
             solution = certcb.solve(table, oracle=oracle, **options)
