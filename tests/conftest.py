@@ -60,7 +60,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def samples():
-    """A small file or folder of each stored format, as the first release wrote it."""
+    """A small file or folder of each stored format, as a release wrote it."""
     return Path(__file__).parent / "samples"
 
 

@@ -12,7 +12,8 @@ import pytest
 from certcb.data.table import penguins_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+PAGES = sorted((ROOT / "docs").glob("*.md"))
 
 
 def blocks_in(text):
@@ -33,13 +34,37 @@ def run_examples(text, cli):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_what_it_points_to_exists(page, cli):
+def test_a_pages_examples_run(page, cli):
     if page.name == "audits.md" and not all(map(find_spec, ("exp4", "SMPyBandits"))):
         pytest.skip("exp4 or SMPyBandits is not installed: make test installs them")
-    run_examples(text := page.read_text(encoding="utf-8"), cli)
-    for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
-        assert (page.parent / link).exists(), link
-    for path in re.findall(r"`((?:certcb|oracles|proofs|tests|examples|benchmarks)/[\w/.]+)`", text):
+    run_examples(page.read_text(encoding="utf-8"), cli)
+
+
+@pytest.mark.parametrize("line", [line for _, code in blocks_in(README) for line in code.splitlines()])
+def test_each_command_of_the_readme_works_in_an_empty_folder(line, cli):
+    program, *arguments = shlex.split(line, comments=True)
+    assert (program, cli(*arguments).status) == ("certcb", 0)
+
+
+def test_the_demo_prints_what_the_readme_shows(cli):
+    shown = re.search(r"```text\n(Certified.*?)```", README, re.DOTALL)[1]
+    printed = " ".join(cli("run").out.split())
+    assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == []
+    assert "24,000 oracle calls to highs" in printed
+
+
+def anchors_in(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+def test_what_a_page_points_to_exists(page):
+    text = page.read_text(encoding="utf-8")
+    for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+        target = page.parent / link if link else page
+        assert target.exists() and (not anchor or anchor in anchors_in(target)), (link, anchor)
+    for path in re.findall(r"`((?:certcb|oracles|proofs|tests|examples|benchmarks)/[\w/.-]+)`", text):
         assert (ROOT / path).exists(), path
 
 

@@ -18,15 +18,18 @@ from tests.test_docs import EXAMPLES, blocks_in, run_examples
 
 RELEASES = sorted((Path(__file__).parent / "samples").glob("release-*"))
 
-# What is still in today's docs, word for word, is run by test_docs.py.
-TODAY = [blocks_in(page.read_text(encoding="utf-8")) for page in test_docs.PAGES]
+TODAY = [blocks_in(page.read_text(encoding="utf-8")) for page in test_docs.PAGES] + [blocks_in(test_docs.README)]
 PAGES = [page for each in RELEASES for page in re.split(r"^## ", (each / "docs.md").read_text(), flags=re.M)[1:]]
-PROGRAMS = [path for each in RELEASES for path in sorted(each.glob("*.py"))]
+CURRENT = {path.read_text() for path in (test_docs.ROOT / "examples").glob("*.py")}
+PROGRAMS = [path for each in RELEASES for path in sorted(each.glob("*.py")) if path.read_text() not in CURRENT]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks_in(page) not in TODAY], ids=lambda page: page.split()[0]
-)
+def is_run_today(page):
+    """Whether test_docs.py runs the same blocks, word for word."""
+    return any(set(blocks_in(page)) <= set(blocks) for blocks in TODAY)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if not is_run_today(page)], ids=lambda page: page.split()[0])
 def test_the_examples_in_its_docs_run(page, cli):
     assert run_examples(page, cli)
 

@@ -146,7 +146,13 @@ def test_every_public_name_is_there(package):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("run-v1", "Certified"), ("regret-v1", "The regret is from"), ("study-v1", "Learners compared")]
+    ("name", "words"),
+    [
+        ("run-v1", "Certified"),
+        ("regret-v1", "The regret is from"),
+        ("study-v1", "Learners compared"),
+        ("study-v1-suite", "milp ranks first"),
+    ],
 )
 def test_stored_folders_still_open(cli, samples, tmp_path, name, words):
     shutil.copytree(samples / name, tmp_path / name)
