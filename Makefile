@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/certcb run
 
 test: .venv/installed-test .venv/audited
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 from time import perf_counter
 
 from oracles.base import Answer, BaseOracle, Force, Found, Watcher, deadline_in, seconds_until
@@ -36,18 +37,20 @@ def solve_in_time(
 
 
 def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
-    """An oracle's answer, or that for one level less if it is better."""
-    domain, shallower = oracle.domain, None
-    if oracle.needs_head_start and domain.policy_class.depth > 1:
-        soon = perf_counter() + _SMALLER_SHARE * (deadline - perf_counter())
+    """An oracle's answer, or that for fewer levels if it is better."""
+    domain, shallower = oracle.domain, list[Answer]()
+    soon = perf_counter() + _SMALLER_SHARE * (deadline - perf_counter())
+    for depth in range(1, domain.policy_class.depth) if oracle.needs_head_start else ():
+        if shallower and perf_counter() > soon:
+            break
         with suppress(TooLargeError):
-            smaller = _resized(domain, domain.policy_class.depth - 1, domain.policy_class.width)
-            shallower = _deepened(build, build(smaller, seconds_until(soon)), costs, force, soon)
+            smaller = build(_resized(domain, depth, domain.policy_class.width), seconds_until(soon))
+            shallower.append(smaller.solve(costs, force=force, time_limit=seconds_until(soon)))
     try:
         answer = oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
     except TooLargeError:
         answer = _no_answer(costs, oracle.engine)
-    return _better(answer, shallower) if shallower else answer
+    return reduce(_better, shallower, answer)
 
 
 def _from_smaller(build: Build, domain: Domain, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:

@@ -62,7 +62,7 @@ def test_mistakes_say_what_to_do(pets):
     for function in (certcb.run, certcb.solve, certcb.bound_for, certcb.compare, certcb.hardness):
         with pytest.raises(certcb.InputError, match='exactly one of label=COL, costs="A,B,C"'):
             function(pd.read_csv(pets))
-    with pytest.raises(certcb.InputError, match="label describes a data file, and this table has been read"):
+    with pytest.raises(certcb.InputError, match="label= describes a data file, and this table has been read"):
         certcb.solve(certcb.read_table(pets, label="pet"), label="pet")
 
 
@@ -83,10 +83,10 @@ def test_a_frame_or_a_file_and_dicts_do_what_a_table_and_texts_do(pets, tmp_path
 
 
 def test_an_error_names_the_keyword_in_python_and_the_flag_at_the_command_line(pets, cli):
-    with pytest.raises(certcb.InputError, match=r"^capacity must be ACTION=SHARE"):
+    with pytest.raises(certcb.InputError, match=r"^capacity= must be ACTION=SHARE"):
         certcb.solve(pets, label="pet", capacity="cat")
     assert "--capacity must be ACTION=SHARE" in cli("solve", pets, "--label", "pet", "--capacity", "cat").err
-    with pytest.raises(certcb.InputError, match='solver applies to oracle="milp" only'):
+    with pytest.raises(certcb.InputError, match='solver= applies to oracle="milp" only'):
         certcb.solve(pets, label="pet", oracle="dp", solver="highs")
 
 

@@ -41,17 +41,24 @@ def test_its_programs_run(program, capsys, tmp_path, monkeypatch):
     assert re.search(EXAMPLES[program.stem], capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_its_names_flags_and_keys_are_there_and_a_seed_plays_the_same_rounds(release, cli, tmp_path):
-    surface, commands = json.loads((release / "surface.json").read_text()), get_command(build()).commands
+SURFACES = [json.loads((release / "surface.json").read_text()) for release in RELEASES]
+
+
+@pytest.mark.parametrize("surface", SURFACES, ids=[release.name for release in RELEASES])
+def test_its_names_and_flags_are_there(surface):
+    commands = get_command(build()).commands
     for command, flags in surface["flags"].items():
         assert set(flags) <= {flag for parameter in commands[command].params for flag in parameter.opts}
     for package, names in surface["names"].items():
         for name, parameters in names.items():
             found = getattr(import_module(package), name)
             assert not parameters or set(parameters) <= set(inspect.signature(found).parameters), name
+
+
+def test_every_json_key_is_there_and_a_seed_plays_the_same_rounds(cli, tmp_path):
     shutil.copy(penguins_file(), "penguins.csv")
-    for line, keys in surface["keys"].items():
+    for line in dict.fromkeys(line for surface in SURFACES for line in surface["keys"]):
         printed = cli(*line.split(), "--json").json
-        assert set(keys) <= set(printed if isinstance(printed, dict) else printed[0]), line
+        promised = {key for surface in SURFACES for key in surface["keys"].get(line, ())}
+        assert promised <= set(printed if isinstance(printed, dict) else printed[0]), line
     assert (tmp_path / "run" / "transcript.jsonl").read_bytes() == (RELEASES[0] / "paper-run.jsonl").read_bytes()

@@ -107,8 +107,8 @@ def learn(
     size = search.pruned(whole, random, time_limit, progress) if prune else whole
     experiment.notes += search.size_notes(size, whole)
     is_single = size is not whole and not size.depth
-    uncut = _uncut(experiment, training, oracle) if options.get("thresholds") == "all" and not is_single else None
-    answer, fitted, name = search.best(size, None if is_single else oracle, time_limit, uncut)
+    uncut = _uncut(experiment, training, oracle) if options.get("thresholds") == "all" else None
+    answer, fitted, name = search.best(size, None if is_single else oracle, time_limit, None if is_single else uncut)
     # A column that came after the action would take the action's effect out of the interval.
     adjusting = covariates.adjusting([*fitted.columns, *covariates.named], training)
     if _columns(adjusting) != _columns(used):

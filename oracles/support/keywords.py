@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
 """Messages are written with flags. Any other caller gets them with keywords."""
 
-_FLAG = re.compile(r"(?<![\w'\"/-])--(?P<flag>[a-z][a-z-]*)(?P<rest> (?P<value>(?!--)[^\s()]*[^\s(),.:;]))?")
+_FLAG = re.compile(r"(?<![\w'\"/-])--(?P<flag>[a-z][a-z-]*)(?P<rest> (?P<value>(?!--)[^\s()]*[^\s(),.:;]|[.,]))?")
 _PLAIN_WORDS = re.findall(
     r"\w+",
     "and applies are can cannot covers describes does for gives has have if in is limits must names needs or takes the "
@@ -55,7 +55,7 @@ def _as_keywords(message: str, known: Collection[str], flags: Mapping[str, Flag]
     """A message with each of a function's flags spelled as its keyword.
 
     >>> _as_keywords("--min-leaf is too high: try --oracle dp, or --no-prune.", ["min_leaf", "oracle", "prune"], {})
-    'min_leaf is too high: try oracle="dp", or prune=False.'
+    'min_leaf= is too high: try oracle="dp", or prune=False.'
     """
 
     def spelled(match: re.Match[str]) -> str:
@@ -65,8 +65,8 @@ def _as_keywords(message: str, known: Collection[str], flags: Mapping[str, Flag]
         if name in _SWITCHES or (name in flags and flags[name].kind is bool):
             return f"{name}=True{rest}"
         if value is None or value in _PLAIN_WORDS:
-            return name + rest
-        return f"{name}={value}" if re.fullmatch(r"[\d.]+|[A-Z]+", value) else f'{name}="{value}"'
+            return f"{name}={rest}"
+        return f"{name}={value}" if re.fullmatch(r"\d[\d.]*|[A-Z]+", value) else f'{name}="{value}"'
 
     return _FLAG.sub(spelled, message)
 

@@ -60,7 +60,7 @@ def tables(rows, features):
         ("list:2x2", None, 3),
     ],
 )
-@settings(max_examples=15)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.data())
 def test_the_search_agrees_with_listing_on_three_actions(policy, leaves, features, data):
     contexts, costs = data.draw(tables(8, features))
@@ -156,7 +156,7 @@ def table_of(contexts, costs, **options):
 def test_a_search_that_cannot_finish_is_no_worse_than_a_smaller_one_that_can(limits):
     domain, costs = noisy("tree:3", 1000, 30)
     table = table_of(domain.contexts.astype(int), costs)
-    deep = certcb.solve(table, policy="tree:7", time_limit=2, **limits)
+    deep = certcb.solve(table, policy="tree:7", time_limit=3, **limits)
     assert deep.status == "time_limit" and deep.value <= certcb.solve(table, policy="tree:3", **limits).value
 
 

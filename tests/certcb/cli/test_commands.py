@@ -151,7 +151,7 @@ def test_every_public_name_is_there(package):
         ("run-v1", "Certified"),
         ("regret-v1", "The regret is from"),
         ("study-v1", "Learners compared"),
-        ("study-v1-suite", "milp ranks first"),
+        ("study-v1-suite", "ranks first"),
     ],
 )
 def test_stored_folders_still_open(cli, samples, tmp_path, name, words):

@@ -64,7 +64,7 @@ def test_other_formats_read_the_same_whatever_their_name(pets, tmp_path):
         ('x,y\n1,a\n2,"b\n3,a\n', {"label": "y"}, "line 3: a quote is opened"),
         ("x,y,y\n1,1,a\n2,2,b\n", {"label": "y"}, "two columns are named 'y'"),
         ("x;y\n1.234;a\n2.5e;b\n" + "".join(f"{n};a\n" for n in range(9)), {"label": "y"}, "line 3, column 'x'"),
-        ("x;y\n1.234;a\n999;b\n", {"label": "y"}, "give --decimal"),
+        ("x;y\n1.234;a\n999;b\n", {"label": "y"}, 'give decimal="."'),
         ("a,b\n0,1\n0,1.5\n", {"costs": "a,b"}, "line 3, column 'b': '1.5' is outside"),
         ("a,b\n0,1\n0,inf\n", {"costs": "a,b"}, "line 3, column 'b': 'inf' is not a number"),
         ("a,b\n0,1\n", {"costs": "a,b", "features": "a"}, "holds the outcome"),

@@ -29,7 +29,7 @@ def column(cells, name="x"):
 def test_one_columns_commas_do_not_decide_anothers_points(read):
     table = read('picks,a,b\n"1,2",2.999,1.500\n3,5.007,4.250\n', costs="a,b", bounded=False)
     assert table.values.tolist() == [[2.999, 1.5], [5.007, 4.25]] and table.features == ("picks = 1,2",)
-    with pytest.raises(InputError, match=r"line 2, column 'a'.*--decimal"):
+    with pytest.raises(InputError, match=r"line 2, column 'a'.*decimal="):
         read("picks;a;b\n1,2;2.999;1\n3;5.007;4\n", costs="a,b", bounded=False)
 
 
@@ -81,13 +81,13 @@ def test_a_postal_code_is_no_quantity_and_three_words_are_no_mistake(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (column([*"12345678", "4; 8"]), "line 10, column 'x'.*--categorical"),
+        (column([*"12345678", "4; 8"]), "line 10, column 'x'.*categorical="),
         (column(["12%", "12", "0"]), "line 3, column 'x': '12' has no % sign"),
         (column(["$5", "€5"]), "line 3, column 'x'.*currency"),
         ('y,n,x\na,1,ok\nb,2,"Best ever\na,3,ok\nb,4,a 12" pan\n', "line 3: a quote opens here"),
         ('y,x\na,red\nb,"\na,"\nb,blue\n', "line 3: a quote opens here"),
         ('{"y":"a","x":' + "[" * 1000 + "]" * 1000 + "}", "line 1: a value is"),
-        ("5.0,2.0,red\n5.1,2.7,red\n5.2,2.4,blue\n", "unknown column 'y'.*--no-header"),
+        ("5.0,2.0,red\n5.1,2.7,red\n5.2,2.4,blue\n", "unknown column 'y'.*no_header=True"),
     ],
 )
 def test_what_cannot_be_read_rightly_is_refused(read, text, message):
@@ -213,6 +213,6 @@ def test_of_several_sheets_only_one_with_the_named_columns_is_taken_unasked(tmp_
         frame.to_excel(book, sheet_name="2023", index=False)
         frame.rename(columns={"Y": "z"}).to_excel(book, sheet_name="2024", index=False)
     assert "only the sheet '2023' is read" in str(read_table(path, label="y").notes)
-    with pytest.raises(InputError, match="choose one with --sheet"):
+    with pytest.raises(InputError, match="choose one with sheet="):
         read_table(path, label="x")
     assert read_table(path, label="x", sheet="2024").features == ("z = a",)

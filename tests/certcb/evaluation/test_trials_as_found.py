@@ -106,7 +106,7 @@ def test_each_form_of_the_arms_chances_says_the_same():
     forms = "own", "observed", f"1={share},0={1 - share}", {1: share}, "1=treated"
     lifts = [certcb.learn(log, **options | {"propensity": form}).lift_low for form in forms]
     assert lifts == pytest.approx([lifts[0]] * 5)
-    with pytest.raises(certcb.InputError, match=r"looks like the chance of treatment.*--propensity 1=treated"):
+    with pytest.raises(certcb.InputError, match=r'looks like the chance of treatment.*propensity="1=treated"'):
         certcb.learn(log, **options | {"propensity": "treated"})
 
 
@@ -116,7 +116,7 @@ def test_words_are_scored_by_the_good_one(helps):
     assert certcb.learn(words, success="cured", **QUICK).lift == lift
     costs = QUICK | {"reward": None, "cost": "outcome"}
     assert certcb.learn(words, success="cured", **costs).lift == pytest.approx(lift, abs=0.02)
-    with pytest.raises(certcb.InputError, match="--success Cured or --success ill"):
+    with pytest.raises(certcb.InputError, match='success="Cured" or success="ill"'):
         certcb.learn(words, **QUICK)
 
 
@@ -129,7 +129,7 @@ def test_lost_outcomes_are_counted_and_an_uneven_loss_is_warned_of():
     assert found.rows == 6000 - lost.sum() and found.lift_low < 0.15 < found.lift_high
     even = trial("helps everyone", 600, 1).assign(outcome=lambda x: x.outcome.mask(x.index % 10 == 0))
     assert "different shares" not in said(certcb.learn(even, drop_missing=True, **QUICK))
-    with pytest.raises(certcb.InputError, match="--drop-missing"):
+    with pytest.raises(certcb.InputError, match="drop_missing=True"):
         certcb.learn(log, **QUICK)
 
 

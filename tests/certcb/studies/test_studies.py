@@ -170,7 +170,7 @@ def test_the_suite_ranks_a_plugged_oracle_and_catches_its_false_claims(tmp_path)
     assert "the optimum is -56" in own[0]["error"].replace("at most ", "")
     assert study.findings[0].startswith("dp ranks first") and "The ranking" in (tmp_path / "report.html").read_text()
     assert all(row["excess"] >= 0 for row in study.rows if row["proved"] and row["excess"] is not None)
-    with pytest.raises(InputError, match="--suite has fixed instances"):
+    with pytest.raises(InputError, match="suite=True has fixed instances"):
         hardness(suite=True, rows=8)
 
 

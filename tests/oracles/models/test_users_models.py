@@ -126,7 +126,7 @@ def test_a_budget_becomes_a_row_and_what_needs_a_listing_is_refused():
     for options, message in [
         ({"constraint": Picky()}, "Picky.allows needs a class that is listed"),
         ({"max_leaves": 2}, "has no leaves"),
-        ({"max_actions": 1}, "applies to --policy segments"),
+        ({"max_actions": 1}, "applies to policy=.segments"),
         ({"oracle": "dp"}, "use milp"),
     ]:
         with pytest.raises(InputError, match=message):

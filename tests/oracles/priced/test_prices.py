@@ -19,6 +19,7 @@ from oracles.reference.listing import ListingOracle
 from oracles.reference.selection import SearchingReferee
 from oracles.search.priced import sums
 from oracles.search.priced.oracle import PricedOracle
+from oracles.search.priced.search import PriceSearch
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
 SEVERAL = {"capacity": ["a0=0.2", "a1=0.4"], "parity": "f0:a1=0.1"}
@@ -110,7 +111,7 @@ def test_a_referee_proves_each_gap_as_the_query_changes():
 def test_a_referee_does_not_take_the_searchs_word(monkeypatch):
     domain, costs = noisy("tree:2", 30, 5, capacity="a0=0.1")
     costs[:, 0] -= 3
-    monkeypatch.setattr("oracles.search.priced.search.Search.finished", property(lambda self: self.tree is not None))
+    monkeypatch.setattr(PriceSearch, "finished", property(lambda self: self.tree is not None))
     (referee := SearchingReferee(domain, 60)).load(costs)
     value, evidence = referee.optimum()
     assert value > ListingOracle(domain).solve(costs).value and evidence == "solver"

@@ -99,7 +99,7 @@ def test_what_cannot_take_every_threshold_says_so(frame):
         lambda: regret(frame, thresholds="all"),
         lambda: LiveLearner(frame, ["a", "b"], 10, thresholds="all"),
     ):
-        with pytest.raises(InputError, match="--thresholds all"):
+        with pytest.raises(InputError, match='thresholds="all"'):
             refused()
 
 

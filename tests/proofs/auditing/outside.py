@@ -13,6 +13,7 @@ import numpy as np
 K = 3
 CONTEXTS = ["".join(bits) for bits in product("01", repeat=3)]
 WEIGHTS = [2, 3, 4, 4, 1, 1, 4, 4]
+ROWS = [context for context, weight in enumerate(WEIGHTS) for _ in range(weight)]
 STUMPS = np.array(
     [
         [high if x[feature] == "1" else low for x in CONTEXTS]
@@ -50,7 +51,7 @@ class Honest:
         return [self.draw_entry_context(), self.draw_entry_action(), self.draw_sign()]
 
     def draw_entry_context(self):
-        return self.random.choices(range(len(CONTEXTS)), WEIGHTS)[0]
+        return ROWS[int(self.random.random() * len(ROWS))]
 
     def draw_entry_action(self):
         return self.random.randrange(K)

@@ -198,7 +198,7 @@ def test_the_adversary_is_only_declared_and_the_conclusion_says_so(tmp_path, imp
     declared = [check for check in result.checks if check.evidence == "declared"]
     assert result.verdict == "certified" and [check.name for check in declared] == ["adversary"]
     assert ("nothing here can test" in declared[0].detail) == (bool(hidden) or implementation is outside.HonestLazy)
-    assert "Taken on trust: that the costs" in result.conclusion() and (result.regret is None) == bool(hidden)
+    assert "Taken on trust: that the logged costs" in result.conclusion() and (result.regret is None) == bool(hidden)
 
 
 def test_a_law_with_nothing_left_to_chance_is_not_called_statistical(tmp_path):

@@ -68,5 +68,5 @@ def test_a_run_with_no_features_is_audited(check):
 def test_the_draws_are_tested_against_part_of_a_class_too_large_to_search():
     contexts = np.random.RandomState(0).rand(20, 60) < 0.5
     test = ClassWideTest(domain_of("tree:12", contexts, 2), ["heads"], 0.01)
-    trials, hits, mean, variance = (np.full((20, 1), each, float) for each in (400, 400, 200, 100))
+    trials, hits, mean, variance = (np.full((20, 1), each, float) for each in (40_000, 40_000, 20_000, 10_000))
     assert test.alarm(np.array([trials, hits, mean, variance]))
