@@ -37,7 +37,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable ".[$*]"
+	$(INSTALL) --no-compile --editable ".[$*]"
 	touch $@
 
 # Two libraries that docs/audits.md audits. Each runs on NumPy alone, but asks for an old one or for much else.

@@ -79,8 +79,11 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
-def test_an_example_runs(path, capsys, tmp_path, monkeypatch):
+PROGRAMS = [*sorted(ROOT.glob("tests/samples/release-*/*.py")), *sorted(ROOT.glob("examples/*.py"))]
+
+
+@pytest.mark.parametrize("path", {path.read_text(): path for path in PROGRAMS}.values(), ids=lambda path: path.stem)
+def test_an_example_of_this_or_an_earlier_release_runs(path, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(EXAMPLES[path.stem], capsys.readouterr().out)

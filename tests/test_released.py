@@ -3,7 +3,6 @@
 import inspect
 import json
 import re
-import runpy
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -14,14 +13,12 @@ from typer.main import get_command
 from certcb.cli import build
 from certcb.data.table import penguins_file
 from tests import test_docs
-from tests.test_docs import EXAMPLES, blocks_in, run_examples
+from tests.test_docs import blocks_in, run_examples
 
 RELEASES = sorted((Path(__file__).parent / "samples").glob("release-*"))
 
 TODAY = [blocks_in(page.read_text(encoding="utf-8")) for page in test_docs.PAGES] + [blocks_in(test_docs.README)]
 PAGES = [page for each in RELEASES for page in re.split(r"^## ", (each / "docs.md").read_text(), flags=re.M)[1:]]
-CURRENT = {path.read_text() for path in (test_docs.ROOT / "examples").glob("*.py")}
-PROGRAMS = [path for each in RELEASES for path in sorted(each.glob("*.py")) if path.read_text() not in CURRENT]
 
 
 def is_run_today(page):
@@ -32,13 +29,6 @@ def is_run_today(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if not is_run_today(page)], ids=lambda page: page.split()[0])
 def test_the_examples_in_its_docs_run(page, cli):
     assert run_examples(page, cli)
-
-
-@pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.name)
-def test_its_programs_run(program, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(program), run_name="__main__")
-    assert re.search(EXAMPLES[program.stem], capsys.readouterr().out)
 
 
 SURFACES = [json.loads((release / "surface.json").read_text()) for release in RELEASES]

@@ -9,7 +9,7 @@ import matplotlib
 from cycler import cycler
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -39,7 +39,7 @@ def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
                 axis.set_major_formatter(FuncFormatter(_tick))
-                axis.set_minor_formatter(NullFormatter())
+                axis.set_minor_locator(NullLocator())
         if labels := axes.get_legend_handles_labels()[1]:
             picture.legend(loc="outside upper center", ncols=2 if max(map(len, labels)) > 14 else 3, fontsize=9)
         picture.savefig(

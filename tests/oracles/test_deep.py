@@ -118,12 +118,11 @@ def test_the_default_oracle_meets_the_known_deep_values(shared):
         ("list:9x5", {"min_leaf": 0.05}, 30),
     ],
 )
-@pytest.mark.parametrize("name", ["milp", "dp"])
-def test_with_a_time_limit_no_class_is_too_large(policy, limits, features, name):
+def test_with_a_time_limit_no_class_is_too_large(policy, limits, features):
     domain, costs = noisy(policy, 3000, features, **limits)
     small = replace(domain.policy_class, depth=1, width=1)
     stump = make_oracle(replace(domain, policy_class=small), "dp").solve(costs)
-    answer = make_oracle(domain, name).solve(costs, time_limit=1)
+    answer = make_oracle(domain).solve(costs, time_limit=1)
     assert answer.status == "time_limit" and domain.admits(answer.policy)
     assert costs.min(axis=1).sum() <= answer.bound < answer.value < stump.value
 

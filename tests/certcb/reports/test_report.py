@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -47,3 +48,21 @@ def test_a_changed_transcript_never_keeps_its_old_verdict(cli, pets, tmp_path, c
     cli(command, "run")
     assert "<h1>Refuted at round 17</h1>" in (tmp_path / "run" / "report.html").read_text()
     assert cli("report", path).status == 0 and "Refuted" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "sentence"),
+    [
+        ((), r"Certified: all 50 rounds pass every check, so the expected regret is at most \d.*this run's was \d"),
+        (("--adversary", "sees-q"), "Undecided: nothing is refuted, but the check adversary cannot establish"),
+    ],
+)
+def test_a_verdict_opens_with_a_sentence_and_the_report_plots_each_condition(cli, tmp_path, options, sentence):
+    printed = cli("run", "--rounds", 50, "--thresholds", 1, "--out", "run", *options).out
+    assert re.match(sentence, " ".join(printed.split()))
+    page = (tmp_path / "run/report.html").read_text()
+    assert re.findall("<figure><h2>(.*?)</h2>", page)[:3] == ["Admissibility", "The final step", "The Rademacher bound"]
+    transcript = tmp_path / "run/transcript.jsonl"
+    header, first, *rest = transcript.read_text().splitlines(keepends=True)
+    transcript.write_text("".join([header, json.dumps(json.loads(first) | {"keep": "1/977"}) + "\n", *rest]))
+    assert cli("audit", "run").out.startswith("Refuted: the check final_step fails at round 1 of 50")
