@@ -19,7 +19,6 @@ from certcb.workflows.thresholds import best_over_thresholds
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
 from oracles.classes.base import Policy
-from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
@@ -158,7 +157,8 @@ def _method(
     if choice.solver:
         import_module("oracles.programs.other_solvers")
     if route == "dp" or choice.name.startswith("slack:"):
-        import_module("oracles.search.dp").warm_up(deep=domain.policy_class != PolicyClass("tree", 2))
+        policy_class = domain.policy_class
+        import_module("oracles.search.dp").warm_up(deep=policy_class.depth > 2 or bool(policy_class.constraints))
     if route == "prices" or (route == "dp" and certificate is not None):
         import_module("oracles.search.priced.oracle").warm_up()
     if certificate is None:

@@ -71,6 +71,8 @@ class DynamicOracle(ExactOracle):
             tree, saving = self._one_level(savings)
             return Found(self.domain.policy_of(tree), dearest - saving + refund)
         least = int(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum()) + refund
+        if time_limit is not None:
+            warm_up()
         search = DeepeningSearch(
             self._outcomes, savings, self._shape, deadline_in(time_limit), lambda cost: self.report(least + cost, least)
         )
@@ -103,17 +105,15 @@ class DynamicOracle(ExactOracle):
         return self._policy(found), self._dearest - saving
 
     def _one_level(self, savings: Ints) -> tuple[Tree, int]:
-        holding = np.array(
-            [savings[column].sum(axis=0) for column in self._outcomes.T[-1 - self._shape.depth * len(self._tests) :]]
-        )
+        asked = self._outcomes if self._shape.depth else self._outcomes[:, -1:]
+        holding = np.array([savings[column].sum(axis=0) for column in asked.T])
         failing = holding[-1] - holding
         totals = holding.max(axis=1) + failing.max(axis=1)
         test = int(totals.argmax())
         if totals[test] == totals[-1]:
             return Leaf(int(holding[-1].argmax())), int(totals[-1])
-        return joined(self._tests[test], Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))), int(
-            totals[test]
-        )
+        if_false, if_true = Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))
+        return joined(self._tests[test], if_false, if_true), int(totals[test])
 
 
 def _savings(costs: Ints) -> tuple[Ints, int]:

@@ -37,8 +37,9 @@ class ThresholdOracle(ExactOracle):
         self.tests: list[Test] = []
 
     def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        from oracles.search.thresholds.search import best_tree  # Only now, since it loads Numba.
+        from oracles.search.thresholds.search import best_tree, warm_up  # Only now, since it loads Numba.
 
+        warm_up()
         found = best_tree(self._columns, self.costs, self.domain.policy_class.depth, time_limit, self.report)
         return Found(self._over_own_tests(found.tree, found.tests), found.bound, timed_out=found.timed_out)
 

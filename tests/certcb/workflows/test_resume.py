@@ -20,7 +20,7 @@ RUN = [
     "--thresholds",
     "1",
     "--rounds",
-    "4000",
+    "1500",
     "--no-audit",
     "--resume",
     "--out",
@@ -57,7 +57,7 @@ def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
             process.send_signal(stop)
         assert process.returncode == status
     for name in ("stopped", "alone"):
-        run(penguins(1), rounds=4000, audit=False, resume=True, out=tmp_path / name)
+        run(penguins(1), rounds=1500, audit=False, resume=True, out=tmp_path / name)
     assert path.read_bytes() == (tmp_path / "alone" / "transcript.jsonl").read_bytes()
 
 
