@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # As a variable, the file of tested versions reaches pip's build environment too.
 INSTALL := PIP_CONSTRAINT=constraints.txt $(BIN)/pip install --quiet --disable-pip-version-check
+IN_COPY := cd .mutants && PATH="$(CURDIR)/$(BIN):$$PATH"
 
 .PHONY: demo test lint benchmarks mutants
 
@@ -22,12 +23,14 @@ benchmarks: .venv/installed-peers
 
 # Cosmic Ray edits files in place, so it works on a copy. Give the same command again to go on, or remove .mutants.
 mutants: .venv/installed-mutants .mutants/session.sqlite
-	cd .mutants && PATH="$(CURDIR)/$(BIN):$$PATH" cosmic-ray exec cosmic-ray.toml session.sqlite
+	$(IN_COPY) cosmic-ray exec cosmic-ray.toml session.sqlite
 	$(BIN)/cr-report --surviving-only --show-diff .mutants/session.sqlite
 
 .mutants/session.sqlite: | .venv/installed-mutants
 	mkdir -p .mutants && cp -r certcb oracles proofs tests pyproject.toml cosmic-ray.toml .mutants
-	cd .mutants && ../$(BIN)/cosmic-ray init cosmic-ray.toml session.sqlite
+	$(IN_COPY) cosmic-ray baseline cosmic-ray.toml
+	$(IN_COPY) cosmic-ray init cosmic-ray.toml session.sqlite
+	$(IN_COPY) cr-filter-operators session.sqlite cosmic-ray.toml
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

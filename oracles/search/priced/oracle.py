@@ -34,7 +34,6 @@ class PricedOracle(ExactOracle):
     """Exact, with no solver. It starts each query from the last one's `prices` and answer."""
 
     engine = "prices"
-    needs_head_start = True
     most_subtrees = 4_000_000
 
     def __init__(self, domain: Domain) -> None:
@@ -47,6 +46,9 @@ class PricedOracle(ExactOracle):
         self._played = lru_cache(maxsize=64)(lambda tree: self._policy(tree).predict(domain.contexts))
         self._recent: list[Tree] = []
         self._denominator = 1
+        # It starts from the shallow classes by itself, but those know nothing of a limit on features.
+        limits_features = domain.policy_class.constraints.max_features is not None
+        self.needs_head_start = limits_features or self._depth > _SHALLOW_DEPTH + 1
 
     def _check(self, domain: Domain) -> None:
         constraints = domain.policy_class.constraints
