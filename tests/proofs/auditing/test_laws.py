@@ -9,7 +9,7 @@ import certcb
 from certcb.learners.randomness import Purpose, RoundRandom
 from oracles import Domain, PolicyClass
 from proofs import audit
-from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting
+from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting, playout_law
 from proofs.auditing.laws.breakdown import ByContext
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
 from tests.oracles.cases import behaviours, domain_of
@@ -76,10 +76,7 @@ def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_p
     record(betting.Tally, 1)
     record(ClassWideTest, 2)
     record(ByContext, 4)
-    monkeypatch.setattr(
-        "proofs.auditing.laws.playout_law._PoissonTest.__init__", lambda self, gamma, alpha: spent.append((self, alpha))
-    )
-    monkeypatch.setattr("proofs.auditing.laws.playout_law._PoissonTest.add", lambda *_: None)
+    record(playout_law._PoissonTest, 1)
     audit(outside.write(tmp_path / "run.jsonl", implementation(rounds=2).lines()))
     # A tally of the latest stretch starts afresh in each eighth of the run.
     stretches = [isinstance(test, betting.Tally) and "latest stretch" in test._name(0) for test, _ in spent]
