@@ -3,6 +3,8 @@ BIN := .venv/bin
 # As a variable, the file of tested versions reaches pip's build environment too.
 INSTALL := PIP_CONSTRAINT=constraints.txt $(BIN)/pip install --quiet --disable-pip-version-check
 IN_COPY := cd .mutants && PATH="$(CURDIR)/$(BIN):$$PATH"
+# The tests start Python many times, so what they import is compiled once and kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmarks mutants
 
