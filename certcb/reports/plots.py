@@ -1,6 +1,7 @@
 """Plots as inline SVG, sized to stay legible on a phone."""
 
 import io
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +10,7 @@ import matplotlib
 from cycler import cycler
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -28,7 +29,7 @@ _STYLE: Any = {
 def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup:
     """The picture that `draw` makes on a pair of axes. `log` names those that are logarithmic."""
     with matplotlib.rc_context(_STYLE):
-        picture = Figure(figsize=(4.8, 3.3), layout="constrained")
+        picture = Figure(figsize=(4.8, 3.3))
         axes = picture.subplots()
         for name in log:
             getattr(axes, f"set_{name}scale")("log")
@@ -40,12 +41,25 @@ def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup
             if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
                 axis.set_major_formatter(FuncFormatter(_tick))
                 axis.set_minor_locator(NullLocator())
-        if labels := axes.get_legend_handles_labels()[1]:
-            picture.legend(loc="outside upper center", ncols=2 if max(map(len, labels)) > 14 else 3, fontsize=9)
+        _lay_out(picture, axes)
         picture.savefig(
             text := io.StringIO(), format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
         )
     return Markup(re.sub(r"^.*?(?=<svg)", "", text.getvalue(), flags=re.DOTALL))
+
+
+def _lay_out(picture: Figure, axes: Any) -> None:
+    """Add any legend. Margins are measured only for ticks that may be words, since that doubles the time."""
+    labels, lines = axes.get_legend_handles_labels()[1], 0
+    measured = any(isinstance(axis.get_major_locator(), FixedLocator) for axis in (axes.xaxis, axes.yaxis))
+    if measured:
+        picture.set_layout_engine("constrained")
+    if labels:
+        columns = 2 if max(map(len, labels)) > 14 else 3
+        picture.legend(loc="outside upper center" if measured else "upper center", ncols=columns, fontsize=9)
+        lines = math.ceil(len(labels) / columns)
+    if not measured:
+        picture.subplots_adjust(left=0.16, right=0.97, bottom=0.14, top=0.95 - 0.06 * lines)
 
 
 def _tick(value: float, _: int) -> str:
