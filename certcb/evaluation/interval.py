@@ -4,7 +4,6 @@ import math
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from time import perf_counter
 from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
@@ -15,6 +14,7 @@ from certcb.data.logs.reader import read_log
 from certcb.data.problem import build_domain, policy_class_of
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.support.options import ClassOptions, LogOptions, RegretOptions
+from oracles.base import deadline_in
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
@@ -108,7 +108,7 @@ def regret(
     require_seconds(time_limit)
     read, domain, logged, leaks, reason = _screened(read_log(log, only(LogOptions, options), named), options)
     choice = choose_oracle(oracle, domain)
-    deadline, solver = perf_counter() + (time_limit or math.inf), choice.build(domain)
+    deadline, solver = deadline_in(time_limit), choice.build(domain)
     least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
     rounds, (paid, at_most), scale = len(read.costs), logged.paid, read.scale
     if least > most and reason is None:

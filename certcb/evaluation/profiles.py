@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from statistics import geometric_mean, median
 
 from certcb.evaluation.summaries import Row, grouped_by
-from certcb.support.text import figure
+from certcb.support.text import rough_figure
 
 _CLASS = ("policy", "capacity", "constraint")
 _INSTANCE = (*_CLASS, "family", "feature_count", "rows", "actions", "noise", "elapsed", "seed")
@@ -68,7 +68,7 @@ def _outcome(row: Row) -> str:
 
 
 def _milliseconds(seconds: float) -> str:
-    return "–" if seconds == math.inf else figure(float(f"{1000 * seconds:.2g}"))
+    return "–" if seconds == math.inf else rough_figure(1000 * seconds)
 
 
 def findings(rows: Sequence[Row]) -> list[str]:
@@ -115,4 +115,4 @@ def _steepest(rows: Sequence[Row]) -> list[str]:
 
 
 def _times(ratio: float) -> str:
-    return f"{figure(float(f'{ratio:.2g}'))} times"
+    return f"{rough_figure(ratio)} times"

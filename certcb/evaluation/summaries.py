@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from certcb.support.text import figure
+from certcb.support.text import figure, rough_figure
 
 Row = dict[str, Any]
 
@@ -55,7 +55,7 @@ def regret_table(rows: Sequence[Row]) -> list[Row]:
                     "adversary": adversary,
                     "K": actions,
                     "learner": name_of(longest[0]),
-                    "regret": figure(regret) + ("" if np.isnan(margin) else f" ± {figure(float(f'{margin:.2g}'))}"),
+                    "regret": figure(regret) + ("" if np.isnan(margin) else f" ± {rough_figure(margin)}"),
                     "bound": figure(longest[0]["bound"]) if longest[0]["bound_applies"] else "none",
                     "claim": longest[0].get("claim") or "–",
                     "exponent in T": _spelled(fits[0]),
@@ -110,7 +110,7 @@ def hardness_table(rows: Sequence[Row]) -> list[Row]:
             varied = ", ".join(f"{axis} {value}" for axis, value in zip(axes, values, strict=True))
             seconds, timed_out = median_seconds(group), sum(row["censored"] for row in group)
             line = {"family": family, "varied": varied, "method": method}
-            line["ms"] = "censored" if np.isinf(seconds) else figure(float(f"{1000 * seconds:.2g}"))
+            line["ms"] = "censored" if np.isinf(seconds) else rough_figure(1000 * seconds)
             if all(row["status"] == "too_large" for row in group):
                 line["ms"] = "too large"
             line["time-outs"] = f"{timed_out} of {len(group)}"

@@ -43,3 +43,12 @@ def figure(number: float | Fraction, toward: Rounding = "nearest") -> str:
     rounding = {"nearest": ROUND_HALF_EVEN, "down": ROUND_FLOOR, "up": ROUND_CEILING}[toward]
     exact = Decimal(repr(float(number) + 0.0))
     return f"{Context(max(4, exact.adjusted() + 1), rounding).normalize(exact):,f}"
+
+
+def rough_figure(number: float) -> str:
+    """A time or a margin, to the two digits that it is good for.
+
+    >>> rough_figure(7279.31), rough_figure(0.123456)
+    ('7,300', '0.12')
+    """
+    return figure(float(f"{number:.2g}"))
