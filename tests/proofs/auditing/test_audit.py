@@ -231,6 +231,7 @@ def test_a_run_cut_short_does_not_read_like_a_whole_one(cli, tmp_path):
     outside.write(tmp_path / "short.jsonl", HONEST[:21])
     done = cli("audit", "short.jsonl")
     assert done.out.endswith("Verdict: certified for the first 20 of 60 rounds\n") and "All " not in done.out
+    assert "pass every check, so, if the moment to stop did not depend on play, the" in " ".join(done.out.split())
     assert cli("audit", "short.jsonl", "--json").json["complete"] is False
     cli("report", "short.jsonl")
     assert "<h1>Certified for the first 20 of 60 rounds</h1>" in (tmp_path / "report.html").read_text()
