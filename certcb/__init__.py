@@ -78,7 +78,8 @@ if TYPE_CHECKING:
     from certcb.studies.comparison import compare
     from certcb.studies.hardness import hardness
     from certcb.studies.study import Study
-    from certcb.workflows.learning import evaluate, learn
+    from certcb.workflows.evaluating import evaluate
+    from certcb.workflows.learning import learn
     from certcb.workflows.planning import plan
     from certcb.workflows.reporting import report
     from certcb.workflows.run_result import RunResult

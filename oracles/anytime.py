@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import reduce
 from time import perf_counter
 
-from oracles.base import Answer, BaseOracle, Force, Found, Watcher, deadline_in, seconds_until
+from oracles.base import Answer, BaseOracle, Force, Watcher, deadline_in, seconds_until
 from oracles.costs import ExactCosts
-from oracles.domain import Domain
+from oracles.domain import Domain, reclassed
 from oracles.support.errors import TooLargeError
 
 Build = Callable[[Domain, float | None], BaseOracle]
@@ -44,7 +44,7 @@ def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force 
         if shallower and perf_counter() > soon:
             break
         with suppress(TooLargeError):
-            smaller = build(_resized(domain, depth, domain.policy_class.width), seconds_until(soon))
+            smaller = build(reclassed(domain, depth=depth), seconds_until(soon))
             shallower.append(smaller.solve(costs, force=force, time_limit=seconds_until(soon)))
     try:
         answer = oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
@@ -67,15 +67,11 @@ def _deepest(build: Build, domain: Domain, deadline: float) -> Iterator[BaseOrac
     for width in range(1, domain.policy_class.width + 1):
         for depth in range(domain.policy_class.depth, -1, -1):
             try:
-                oracle = build(_resized(domain, depth, width), seconds_until(deadline))
+                oracle = build(reclassed(domain, depth=depth, width=width), seconds_until(deadline))
             except TooLargeError:
                 continue
             yield oracle
             break
-
-
-def _resized(domain: Domain, depth: int, width: int) -> Domain:
-    return replace(domain, policy_class=replace(domain.policy_class, depth=depth, width=width))
 
 
 def _no_answer(costs: ExactCosts, engine: str) -> Answer:
@@ -101,7 +97,7 @@ class OversizedOracle(BaseOracle):
         super().__init__(domain)
         self._build, self._refusal = build, refusal
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         raise self._refusal
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:

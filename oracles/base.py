@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from time import perf_counter
 from typing import Literal
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from oracles.classes.base import Policy
 from oracles.costs import MAX_TOTAL, ExactCosts
 from oracles.domain import Domain
-from oracles.support.arrays import Ints
+from oracles.support.arrays import Ints, row_minima
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError
 from oracles.support.validation import require_int
@@ -27,21 +27,6 @@ Change = tuple[int, int, int]
 """(context, action, amount) added to the query."""
 Watcher = Callable[[Fraction | None, Fraction], None]
 """Is told the best value so far and a lower bound, now and then, while a long solve works."""
-
-
-@dataclass(frozen=True)
-class Found:
-    """What a search reports: its best policy, and a lower bound on the optimum (None: no policy exists).
-
-    It names an `engine` only if that is not the oracle's usual one.
-    """
-
-    policy: Policy | None
-    bound: int | None
-    evidence: BoundEvidence = "exact"
-    timed_out: bool = False
-    statistics: Mapping[str, float] = field(default_factory=dict)
-    engine: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,8 +46,7 @@ class Answer(Displayed):
     statistics: Mapping[str, float]
     engine: str = ""
 
-    def _main_fields(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("status", "value", "bound", "evidence")}
+    _shown = ("status", "value", "bound", "evidence")
 
 
 class BaseOracle(ABC):
@@ -84,6 +68,8 @@ class BaseOracle(ABC):
         self._row_starts = np.arange(domain.shape[0]) * domain.shape[1]
         self._checked: list[tuple[Policy, Ints]] = []
         self.watcher: Watcher | None = None
+        self.counter: Callable[[Answer, float], None] | None = None
+        """Is told of each answer of `best`, with the seconds that it took."""
         self.units = Fraction(0), Fraction(1)
         """The offset and the step that turn a total in the query held into one in the costs given to `solve`."""
 
@@ -94,8 +80,8 @@ class BaseOracle(ABC):
             self.watcher(None if value is None else offset + step * value, offset + step * bound)
 
     @abstractmethod
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        """Minimise `self.costs`."""
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
+        """Minimise `self.costs`, and give what was found through `_answer`."""
 
     def total(self, policy: Policy) -> int:
         """What a member of the class costs in the query held."""
@@ -103,7 +89,19 @@ class BaseOracle(ABC):
 
     def floor(self) -> int:
         """The lower bound that needs no search: the cheapest action on every context."""
-        return int(np.minimum.reduce(np.ascontiguousarray(self.costs.T)).sum())
+        return int(row_minima(self.costs).sum())
+
+    @property
+    def _bonus(self) -> int:
+        """More than any two policies' totals differ by, so an action with this bonus is worth more than all else."""
+        return 2 * self._magnitude + 1
+
+    def _forcing(self, force: Force | None) -> Ints:
+        """A copy of the query, with the bonus on any forced action."""
+        costs = self.costs.copy()
+        if force is not None:
+            costs[force] -= self._bonus
+        return costs
 
     def _take_changes(self) -> list[Change] | None:
         """What `add` changed since the last call, or None if the whole table must be read again."""
@@ -136,18 +134,45 @@ class BaseOracle(ABC):
 
     def best(self, force: Force | None = None, time_limit: float | None = None) -> Answer:
         """The best policy for the query held. Only a closed gap is `optimal`."""
-        found = self._search(force, time_limit)
-        engine = found.engine or self.engine
-        unfinished: Status = "time_limit" if found.timed_out else "approximate"
-        if found.policy is None:
-            status: Status = "infeasible" if found.bound is None and not found.timed_out else unfinished
-            return Answer(status, None, None, found.bound, found.evidence, None, found.statistics, engine)
-        actions = self._actions_of(found.policy)
-        value = self.total(found.policy)
-        if found.bound is None or found.bound > value or (force and actions[force[0]] != force[1]):
-            raise RuntimeError(f"{type(self).__name__} contradicts itself: {found} rescored to {value}")
-        status = "optimal" if found.bound == value else unfinished
-        return Answer(status, found.policy, value, found.bound, found.evidence, actions, found.statistics, engine)
+        started = perf_counter()
+        answer = self._search(force, time_limit)
+        if self.counter:
+            self.counter(answer, perf_counter() - started)
+        if force and answer.actions is not None and answer.actions[force[0]] != force[1]:
+            raise RuntimeError(f"{type(self).__name__} found a policy that does not play the action that was forced")
+        return answer
+
+    def best_policy(self) -> tuple[Policy, Ints]:
+        """The best policy for the query held, and its action on each context, for a class that must have one."""
+        answer = self.best()
+        if answer.policy is None or answer.actions is None:
+            raise self.domain.empty_error()
+        return answer.policy, answer.actions
+
+    def _answer(
+        self,
+        policy: Policy | None,
+        bound: int | Fraction | None,
+        evidence: BoundEvidence = "exact",
+        timed_out: bool = False,
+        statistics: Mapping[str, float] | None = None,
+    ) -> Answer:
+        """A search's best policy, rescored, and its lower bound on the optimum. With neither, no policy exists."""
+        status: Status = "time_limit" if timed_out else "approximate"
+        if policy is None:
+            if bound is None and not timed_out:
+                status = "infeasible"
+            return Answer(status, None, None, bound, evidence, None, statistics or {}, self.engine)
+        actions, value = self._actions_of(policy), self.total(policy)
+        if bound is None or bound > value:
+            raise RuntimeError(f"{type(self).__name__} contradicts itself: a policy costs {value}, below {bound}")
+        if bound == value:
+            status = "optimal"
+        return Answer(status, policy, value, bound, evidence, actions, statistics or {}, self.engine)
+
+    def _optimal(self, policy: Policy | None, evidence: BoundEvidence = "exact") -> Answer:
+        """The answer of a search that has shown that no policy is better, or that there is none."""
+        return self._answer(policy, None if policy is None else self.total(policy), evidence)
 
     def _actions_of(self, policy: Policy) -> Ints:
         for known, actions in self._checked:

@@ -52,10 +52,8 @@ class ExactCosts:
 
     def total(self, actions: Ints) -> Fraction:
         """The cost of playing `actions[i]` in row i."""
-        return Fraction(
-            int(self.numerators.take(np.arange(0, self.numerators.size, self.numerators.shape[1]) + actions).sum()),
-            self.denominator,
-        )
+        row_starts = np.arange(0, self.numerators.size, self.numerators.shape[1])
+        return Fraction(int(self.numerators.take(row_starts + actions).sum()), self.denominator)
 
     def rounded_down(self) -> tuple[Ints, Fraction, Fraction]:
         """(table, step, offset) such that each policy costs at least offset + step × its total in the table.

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -67,9 +68,8 @@ class Domain:
         contexts, index = distinct_rows(rows)
         totals = np.bincount(index, weights).astype(np.int64, copy=False)
         pool = Pool(contexts, totals, tuple(features), tuple(actions))
-        return cls(
-            policy_class.on(pool, index, deadline, progress), contexts, totals, pool.features, pool.actions
-        ), index
+        worked_out = policy_class.on(pool, index, deadline, progress)
+        return cls(worked_out, contexts, totals, pool.features, pool.actions), index
 
     @cached_property
     def pool(self) -> Pool:
@@ -106,10 +106,21 @@ class Domain:
         """Whether the class is known only on these contexts."""
         return self.policy_class.stored.closed
 
+    @cached_property
+    def test_count(self) -> int:
+        """The length of `tests`, which may be too many to list."""
+        count = self.policy_class.test_count(len(self.features))  # It refuses a class that has no tests.
+        return count if self.policy_class.depth else 0
+
+    @property
+    def least_leaf_weight(self) -> int:
+        """The weight that `min_leaf` asks of each leaf."""
+        return math.ceil((self.policy_class.constraints.min_leaf or 0) * int(self.weights.sum()))
+
     @property
     def regions(self) -> int:
         """How many sets of contexts the paths of tests can cut out, if each order of the tests counts."""
-        tests = self.policy_class.test_count(len(self.features))
+        tests = self.test_count
         branches = 2 * tests if self.both_sides else tests
         return sum(branches**level * 2 * tests for level in range(self.policy_class.depth))
 
@@ -199,3 +210,21 @@ class Domain:
     def empty_error(self) -> InputError:
         """The error for constraints that no policy meets."""
         return InputError(f"no policy meets all of {self.describe()}: loosen or drop a constraint")
+
+
+@lru_cache(maxsize=64)
+def cells_within(tests: int, levels: int, is_list: bool) -> int:
+    """The most cells that paths of up to so many tests can cut out, in whatever order they are asked."""
+    sides = 1 if is_list else 2
+    return sum(math.comb(tests, level) * sides**level for level in range(levels + 1))
+
+
+def reclassed(domain: Domain, **changes: Any) -> Domain:
+    """The same domain, with some fields of its class changed."""
+    return replace(domain, policy_class=replace(domain.policy_class, **changes))
+
+
+def sides_of(domain: Domain) -> Bits:
+    """For each context: whether each test fails, then whether each holds, and last a column that is always true."""
+    outcomes = domain.outcomes(domain.contexts)
+    return np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])

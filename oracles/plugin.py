@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles.base import BaseOracle, Force, Found
+from oracles.base import Answer, BaseOracle, Force
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import policy_from_json
 from oracles.domain import Domain
@@ -54,17 +54,15 @@ class PluggedOracle(BaseOracle):
         with blamed(self._name):
             self._own = kind(domain)
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        costs = self.costs.copy()
-        if force is not None:
-            costs[force] -= 2 * self._magnitude + 1
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
+        costs = self._forcing(force)
         with blamed(self._name):
             self._own.time_limit = time_limit
             given = self._own.minimise(costs)
-        policy = self._member(given)
-        if force is not None and self._actions_of(policy)[force[0]] != force[1]:
-            return Found(None, None, "declared") if self._own.exact else Found(None, self.floor())
-        return Found(policy, self.total(policy), "declared") if self._own.exact else Found(policy, self.floor())
+        policy: Policy | None = self._member(given)
+        if policy and force and self._actions_of(policy)[force[0]] != force[1]:
+            policy = None
+        return self._optimal(policy, "declared") if self._own.exact else self._answer(policy, self.floor())
 
     def _member(self, given: Any) -> Policy:
         table, model = self.domain.table, self.domain.model

@@ -1,21 +1,20 @@
 """`certcb audit`."""
 
+import json
 import os
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
+import certcb
+import oracles
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.output import explain, finish, overall_status, progress, say, say_checks, say_json, say_verdict
-from certcb.support.text import figure
-from oracles.support.errors import InputError
-
-if TYPE_CHECKING:
-    from proofs.auditing.claims import Audits
-    from proofs.auditing.result import AuditResult
+from certcb.support.text import figure, span
+from oracles.support.errors import InputError, located
 
 _MAX_CERTIFICATE = 512 * 2**20
 
@@ -38,13 +37,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a run, anyone's transcripts and the bound that they claim, or an optimality certificate."""
-    from proofs.auditing.auditor import audit
-
     if len(paths) == 1 and claim is None:
         _audit_one(paths[0], rounds_file, time_limit, as_json)
     with progress() as advance:
         chosen: Any = {"claim": claim, "rounds_file": rounds_file}
-        found = audit(paths, time_limit=time_limit, progress=advance, **chosen)
+        found = certcb.audit(paths, time_limit=time_limit, progress=advance, **chosen)
     if as_json:
         say_json(found.to_json())
     else:
@@ -53,7 +50,6 @@ def command(
 
 
 def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json: bool) -> NoReturn:
-    from proofs.auditing.auditor import audit
     from proofs.transcript import Transcript
 
     try:
@@ -69,7 +65,7 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
 
             result = reaudit(path, time_limit, advance)
         else:
-            result = audit(path, rounds_file=rounds_file, time_limit=time_limit, progress=advance)
+            result = certcb.audit(path, rounds_file=rounds_file, time_limit=time_limit, progress=advance)
     if as_json:
         say_json(result.to_json())
     else:
@@ -79,7 +75,7 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
     finish(result.verdict)
 
 
-def _say_opening(path: Path, result: "AuditResult") -> None:
+def _say_opening(path: Path, result: "certcb.AuditResult") -> None:
     from certcb.evaluation.verdicts import opening
 
     explain(opening(result))
@@ -87,12 +83,12 @@ def _say_opening(path: Path, result: "AuditResult") -> None:
     explain(_heading(path, result))
 
 
-def _heading(path: Path, result: "AuditResult") -> str:
+def _heading(path: Path, result: "certcb.AuditResult") -> str:
     bound = "" if result.bound is None else f"; the bound is {figure(result.bound, 'up')} for costs in [0, 1]"
     return f"{path}: {result.rounds:,} rounds{bound}"
 
 
-def _say_audits(found: "Audits") -> None:
+def _say_audits(found: "certcb.Audits") -> None:
     if len(found.runs) == 1:
         _say_opening(found.paths[0], found.runs[0])
         say_audit(found.runs[0], None)
@@ -105,7 +101,7 @@ def _say_audits(found: "Audits") -> None:
         say(f"Claim {found.formula}: {found.claim}")
 
 
-def _say_runs(found: "Audits") -> None:
+def _say_runs(found: "certcb.Audits") -> None:
     """A line for each run, and then the first failure of each check."""
     causes: dict[tuple[str, str], str] = {}
     for path, run in zip(found.paths, found.runs, strict=True):
@@ -113,7 +109,7 @@ def _say_runs(found: "Audits") -> None:
         if run.regret is not None:
             regret = figure(run.regret)
         elif run.regret_low is not None and run.regret_high is not None:
-            regret = f"from {figure(run.regret_low, 'down')} to {figure(run.regret_high, 'up')}"
+            regret = span(run.regret_low, run.regret_high)
         draws = "" if run.cause is None or not run.draws_fit else "; the draws fit q"
         explain(f"{_heading(path, run)}; regret {regret}{draws}", f"  {run.verdict:<9}  ")
         for check in run.checks:
@@ -127,7 +123,7 @@ def _say_runs(found: "Audits") -> None:
     say_verdict(found.verdict, f"{found.verdict} ({counts[found.verdict]:,} of {len(found.runs):,} runs)")
 
 
-def say_audit(result: "AuditResult", where: str | None) -> None:
+def say_audit(result: "certcb.AuditResult", where: str | None) -> None:
     """Print the checks, what they come to, where the files are, and the verdict."""
     say()
     say_checks(result.checks)
@@ -140,8 +136,6 @@ def say_audit(result: "AuditResult", where: str | None) -> None:
 
 
 def _certificate_in(path: Path) -> dict[str, Any] | None:
-    import json
-
     if not path.is_file() or path.stat().st_size > _MAX_CERTIFICATE:
         return None
     try:
@@ -152,14 +146,9 @@ def _certificate_in(path: Path) -> dict[str, Any] | None:
 
 
 def _check_certificate(data: dict[str, Any], path: Path, as_json: bool) -> None:
-    from oracles.certificates.checker import check_certificate
-    from proofs.theory.verdict import Check
-
-    try:
-        ruling = check_certificate(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    check = Check("optimality", "certified" if ruling.valid else "refuted", "exact", ruling.reason)
+    with located(path):
+        ruling = oracles.check_certificate(data)
+    check = certcb.Check("optimality", "certified" if ruling.valid else "refuted", "exact", ruling.reason)
     value = ruling.value if ruling.valid else None
     if as_json:
         say_json({"verdict": check.status, "bound": value, "value": value, "checks": [check.to_json()]})

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_guarantee
 from certcb.cli.groups import grouped, read
@@ -37,11 +38,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Give γ, the regret bound, and the horizon at which it says something."""
-    from certcb.evaluation.guarantee import bound, bound_for
-
     if data is not None and actions is None and log_policies is None:
         with progress() as advance:
-            guarantee = bound_for(
+            guarantee = certcb.bound_for(
                 read("bound", data, {**reading, **chosen}),
                 rounds=rounds,
                 learner=learner,
@@ -62,7 +61,9 @@ def command(
             "--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies"
         )
     else:
-        guarantee = bound(rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay)
+        guarantee = certcb.bound(
+            rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay
+        )
     if as_json:
         say_json(guarantee.to_json())
         return

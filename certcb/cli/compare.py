@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read
 from certcb.cli.output import command_line, explain, finish, overall_status, progress
@@ -38,11 +39,10 @@ def command(
 ) -> None:
     """Compare learners over adversaries, horizons and seeds, and test the bounds that they claim."""
     from certcb.evaluation.summaries import claim_sentences, regret_table
-    from certcb.studies.comparison import compare
 
     table = read("compare", data, {**reading, **chosen}) if data or reading else None
     with progress() as advance:
-        study = compare(
+        study = certcb.compare(
             table,
             learners=learners,
             adversaries=adversaries,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped
@@ -28,9 +29,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Judge a saved rule on a new log."""
-    from certcb.workflows.learning import evaluate
-
-    found = evaluate(
+    found = certcb.evaluate(
         policy,
         log,
         baseline=baseline,

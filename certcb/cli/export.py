@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+import certcb
 from certcb.cli import options
-from certcb.cli.output import complain, say, say_json
+from certcb.cli.output import say, say_json, say_notes
 from oracles.support.errors import unknown_name_error
 
 EXAMPLE = "certcb export rule.json --to sql"
@@ -19,7 +20,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print a saved rule or a plan as SQL, or as Python that needs no library."""
-    from certcb.evaluation.plans import Plan, load_saved
+    from certcb.evaluation.plans import load_saved
 
     if to not in ("sql", "python"):
         raise unknown_name_error("language", to, ("sql", "python"))
@@ -27,9 +28,12 @@ def command(
     if to == "python":
         code = saved.to_python()
     else:
-        code = saved.to_sql(table, uniform) if isinstance(saved, Plan) else saved.to_sql()
-    for feature in (saved.reader if isinstance(saved, Plan) else saved).encoder.questions:
+        code = saved.to_sql(table, uniform) if isinstance(saved, certcb.Plan) else saved.to_sql()
+    for feature in (saved.reader if isinstance(saved, certcb.Plan) else saved).encoder.questions:
         if "%" in feature.reading or (to == "sql" and feature.reading.startswith(",")):
             form = "dates such as 2024-01-31" if feature.is_date else "plain numbers such as 1234.5"
-            complain(f"note: this code needs {feature.column!r} to hold {form}, which the rule's own table did not.")
-    say_json({"code": code}) if as_json else say(code)
+            say_notes(f"this code needs {feature.column!r} to hold {form}, which the rule's own table did not.")
+    if as_json:
+        say_json({"code": code})
+    else:
+        say(code)

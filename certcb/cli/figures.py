@@ -1,14 +1,10 @@
 """Bounds, policies and their worth as lines on the screen."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-from certcb.cli.output import complain, explain, say, say_json
-from certcb.support.text import Rounding, figure, first_few
-
-if TYPE_CHECKING:
-    from certcb.evaluation.guarantee import Guarantee
-    from certcb.evaluation.judgement import Judgement
+import certcb
+from certcb.cli.output import explain, say, say_json, say_notes
+from certcb.support.text import Rounding, figure, first_few, span
 
 
 def say_rules(rules: Iterable[str]) -> None:
@@ -22,15 +18,15 @@ def say_figure(name: str, number: float, meaning: str, toward: Rounding = "neare
     explain(meaning, f"  {name:<12}{figure(number, toward):>10}  ")
 
 
-def say_guarantee(guarantee: "Guarantee") -> None:
+def say_guarantee(guarantee: "certcb.Guarantee") -> None:
     """Print a learner's bound, the figures beside it, and whether it says anything."""
     if guarantee.bound is None:
         say(f"  The learner {guarantee.learner} has no regret bound here.")
         return
     own = {guarantee.theorem7: ", by the paper's Theorem 7", guarantee.sharp: ", by certcb's sharper analysis"}
-    source = (
-        ", as the learner claims; certcb compare can test that" if guarantee.claimed else own.get(guarantee.bound, "")
-    )
+    source = own.get(guarantee.bound, "")
+    if guarantee.claimed:
+        source = ", as the learner claims; certcb compare can test that"
     say_figure("Bound", guarantee.bound, f"on the expected regret{source}", "up")
     if guarantee.theorem7 not in (None, guarantee.bound):
         say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ", "up")
@@ -45,10 +41,9 @@ def say_guarantee(guarantee: "Guarantee") -> None:
         explain(f"The bound is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")
 
 
-def say_judgement(found: "Judgement", as_json: bool) -> None:
+def say_judgement(found: "certcb.Judgement", as_json: bool) -> None:
     """Print what a rule is worth, and end with the finding."""
-    for note in found.notes:
-        complain(f"note: {note}")
+    say_notes(*found.notes)
     if as_json:
         say_json(found.to_json())
         return
@@ -59,15 +54,12 @@ def say_judgement(found: "Judgement", as_json: bool) -> None:
     say()
     say_rules(found.rules)
     say()
-    span, noun = "from {} to {}".format, "reward" if found.reward else "cost"
-    say_figure(
-        "Value", found.value, f"the rule's {noun} a row, {span(figure(found.low, 'down'), figure(found.high, 'up'))}"
-    )
+    noun = "reward" if found.reward else "cost"
+    say_figure("Value", found.value, f"the rule's {noun} a row, {span(found.low, found.high)}")
     if found.targeting != "same" and (found.at_random or found.best_action != found.baseline):
-        gain = span(figure(found.gain_low, "down"), figure(found.gain_high, "up"))
-        say_figure("Gain", found.gain, f"over {found.rival}, {gain}")
+        say_figure("Gain", found.gain, f"over {found.rival}, {span(found.gain_low, found.gain_high)}")
     say_figure("Baseline", found.baseline_value, f"for always choosing {found.baseline}")
-    say_figure("Lift", found.lift, span(figure(found.lift_low, "down"), figure(found.lift_high, "up")))
+    say_figure("Lift", found.lift, span(found.lift_low, found.lift_high))
     shares = sorted(((share, name) for name, share in found.shares.items() if share), reverse=True)
     say()
     explain(f"The rule's share of each action: {', '.join(f'{name} {share:.1%}' for share, name in shares)}.")

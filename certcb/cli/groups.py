@@ -5,17 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, is_typeddict
+from typing import Annotated, Any, is_typeddict
 
-from typer import Option
 from typer.core import TyperCommand
 
-from certcb.cli.output import complain
+import certcb
+from certcb.cli.options import option
+from certcb.cli.output import say_notes
 from oracles.support.keywords import flags_of
-
-if TYPE_CHECKING:
-    from certcb.data import Table
-    from certcb.evaluation.fitted import FittedPolicy
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -27,13 +24,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
             continue
         groups[parameter.name] = flags_of(parameter.annotation)
         for name, flag in groups[parameter.name].items():
-            option = Option(
-                f"--{name.replace('_', '-')}",
-                metavar=flag.metavar or None,
-                help=flag.help,
-                rich_help_panel=flag.section,
-            )
-            hint = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
+            spelled = option(flag.section, flag.metavar, flag.help, f"--{name.replace('_', '-')}")
+            hint = Annotated[flag.kind | None, spelled]  # type: ignore[name-defined]
             parameters.append(inspect.Parameter(name, parameter.KEYWORD_ONLY, default=None, annotation=hint))
 
     @wraps(command)
@@ -61,21 +53,20 @@ class SectionedCommand(TyperCommand):
                 formatter.write_dl(records)
 
 
-def read(function: str, data: Path | None, options: Mapping[str, Any]) -> "Table":
+def read(function: str, data: Path | None, options: Mapping[str, Any]) -> "certcb.Table":
     """The table in `data`, or the built-in penguins if there is none. Its notes are printed."""
     from certcb.data.table import table_for
 
     table = table_for(function, data, options)
-    for note in table.notes:
-        complain(f"note: {note}")
+    say_notes(*table.notes)
     return table
 
 
-def saving(path: Path | None) -> Callable[["FittedPolicy | None"], None]:
+def saving(path: Path | None) -> Callable[["certcb.FittedPolicy | None"], None]:
     """Check the place for --save now, before any long work. Gives the function that saves a rule there."""
     if path is None:
         return lambda _: None
     from certcb.evaluation.fitted import check_savable
 
     check_savable(path)
-    return lambda fitted: fitted.save(path) if fitted else complain(f"note: there is no rule to save in {path}")
+    return lambda fitted: fitted.save(path) if fitted else say_notes(f"there is no rule to save in {path}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read
 from certcb.cli.output import command_line, progress
@@ -37,11 +38,10 @@ def command(
     """Find what makes the oracle hard. An option with one value holds it fixed; one with several is swept."""
     from certcb.evaluation.profiles import ranking
     from certcb.evaluation.summaries import hardness_table
-    from certcb.studies.hardness import hardness
 
     table = read("hardness", data, reading) if data or reading else None
     with progress() as advance:
-        study = hardness(
+        study = certcb.hardness(
             table,
             family=family,
             methods=methods,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped, saving
@@ -42,11 +43,10 @@ def command(
 ) -> None:
     """Learn the best rule from an experiment's log, and judge it on held-out rows."""
     from certcb.storage.folder import default_folder, safe_stem
-    from certcb.workflows.learning import learn
 
     keep = saving(save)
     with progress() as advance:
-        found = learn(
+        found = certcb.learn(
             log,
             baseline=baseline,
             holdout=holdout,

@@ -10,14 +10,12 @@ from contextlib import contextmanager
 from fractions import Fraction
 from threading import Event, Thread
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import typer
 
+import certcb
 from certcb.support.text import for_terminal
-
-if TYPE_CHECKING:
-    from proofs.theory.verdict import Check
 
 ARGUMENTS: list[str] = []
 """The arguments that `main` was given."""
@@ -43,6 +41,12 @@ def complain(text: str) -> None:
     typer.echo(for_terminal(text), err=True)
 
 
+def say_notes(*notes: str) -> None:
+    """Print what was assumed or left out, on standard error."""
+    for note in notes:
+        complain(f"note: {note}")
+
+
 def say_json(value: Any) -> None:
     """Print one JSON value, with rationals as plain numbers."""
     typer.echo(json.dumps(value, default=_plain, allow_nan=False))
@@ -54,7 +58,7 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def say_checks(checks: "Iterable[Check]") -> None:
+def say_checks(checks: "Iterable[certcb.Check]") -> None:
     """Print a line per check, with its evidence."""
     listed = list(checks)
     width = max((len(check.name) for check in listed), default=0)

@@ -5,12 +5,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped
-from certcb.cli.output import complain, explain, say, say_json
+from certcb.cli.output import explain, say, say_json, say_notes
 from certcb.support.options import PlanOptions
-from certcb.support.text import figure
+from certcb.support.text import span
 
 EXAMPLE = "certcb plan batch1.csv --reward bought --contexts people.csv --save plan.json"
 
@@ -33,13 +34,11 @@ def command(
     """Plan the next batch of an experiment: a few rules with weights, and a floor."""
     from certcb.evaluation.fitted import check_savable
     from certcb.evaluation.plans import FORMAT
-    from certcb.workflows.planning import plan
 
     if save:
         check_savable(save, FORMAT)
-    found = plan(log or None, contexts=contexts, floor=floor, oracle=oracle, **chosen)
-    for note in found.notes:
-        complain(f"note: {note}")
+    found = certcb.plan(log or None, contexts=contexts, floor=floor, oracle=oracle, **chosen)
+    say_notes(*found.notes)
     if save:
         found.save(save)
     if as_json:
@@ -49,8 +48,8 @@ def command(
     say_rules(found.lines())
     say()
     if found.regret_low is not None and found.regret_high is not None:
-        span = f"from {figure(found.regret_low, 'down')} to {figure(found.regret_high, 'up')}"
-        explain(f"With 95% confidence, the batches so far did {span} worse in all than the best rule would have.")
+        behind = span(found.regret_low, found.regret_high)
+        explain(f"With 95% confidence, the batches so far did {behind} worse in all than the best rule would have.")
     explain("A plan has no horizon, so nothing bounds its regret in advance.")
     if save:
         explain(f"Draw from it with: certcb predict {save} DATA --out FILE")

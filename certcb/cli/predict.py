@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.groups import grouped
-from certcb.cli.output import complain, explain, say, say_json
+from certcb.cli.output import explain, say, say_json, say_notes
 from certcb.support.options import FileOptions
 from certcb.support.text import for_spreadsheet
 from oracles.support.errors import InputError
@@ -17,7 +18,6 @@ from oracles.support.files import atomic
 
 if TYPE_CHECKING:
     from certcb.data.numerals import Numerals
-    from certcb.evaluation.plans import Plan
 
 EXAMPLE = "certcb predict rule.json people.csv --out actions.csv"
 
@@ -42,17 +42,17 @@ def command(
 ) -> None:
     """Give the action of a saved rule for each row of a table, or draw it from a plan."""
     from certcb.data.numerals import Numerals
-    from certcb.evaluation.plans import Plan, load_saved
+    from certcb.evaluation.plans import load_saved
 
     if out and (out.resolve() in (policy.resolve(), data.resolve()) or out.is_dir() or not out.parent.is_dir()):
         raise InputError(f"--out {out}: name another file, in a folder that exists")
     if keep and not out:
         raise InputError("--keep copies columns into --out, so it needs that")
     saved = load_saved(policy)
-    reader = saved.reader if isinstance(saved, Plan) else saved
+    reader = saved.reader if isinstance(saved, certcb.Plan) else saved
     sheet = reader.read(data, reading)
     numerals = Numerals(sheet, reading.get("decimal"))
-    if isinstance(saved, Plan):
+    if isinstance(saved, certcb.Plan):
         found = _drawn(saved, numerals, seed, uniform)
     elif seed is not None or uniform:
         raise InputError(f"--seed and --uniform are for a plan, and {policy} is a rule, which draws nothing")
@@ -62,8 +62,7 @@ def command(
     kept = {column.name: [column.cells[at] for at in column.codes.tolist()] for column in sheet.select(keep)}
     if clash := sorted(kept.keys() & {"row", *found}):
         raise InputError(f"--keep {clash[0]}: the output has a column of that name already")
-    for note in (*sheet.notes, *reader.surprises(sheet)):
-        complain(f"note: {note}")
+    say_notes(*sheet.notes, *reader.surprises(sheet))
     if out:
         rows = range(1, len(actions) + 1) if sheet.places is None else (sheet.places + 1).tolist()
         _write(out, {"row": rows} | kept | found)
@@ -78,7 +77,7 @@ def command(
         say("\n".join(actions))
 
 
-def _drawn(plan: "Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> dict[str, Any]:
+def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> dict[str, Any]:
     """Each row's action and its propensity, and then every action's, which tightens a later interval."""
     from certcb.data.logs.rows import CHANCE_OF
     from certcb.evaluation.plans import uniform_numbers

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.output import explain, finish, say, say_checks, say_json, say_verdict
 
@@ -20,9 +21,8 @@ def command(
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
     from certcb.evaluation.exact_regret import learners_check
     from certcb.evaluation.guarantee_check import guarantee_check
-    from proofs.lemmas.prove import prove
 
-    result = prove(noise_scale, formal=formal)
+    result = certcb.prove(noise_scale, formal=formal)
     if result.computed:
         result = replace(result, checks=(*result.checks, learners_check(result.computed)))
     elif not formal:

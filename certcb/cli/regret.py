@@ -1,19 +1,17 @@
 """`certcb regret`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, saving
-from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
+from certcb.cli.output import command_line, explain, finish, progress, say, say_json, say_notes
 from certcb.support.options import RegretOptions
-from certcb.support.text import figure
-
-if TYPE_CHECKING:
-    from certcb.evaluation.interval import RegretInterval
+from certcb.support.text import figure, span
 
 EXAMPLE = "certcb regret log.csv --action arm --reward click --propensity p"
 
@@ -33,30 +31,21 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Bound the regret of any logged bandit against the best tree or list."""
-    from certcb.evaluation.interval import regret
     from certcb.storage import stored
 
     if out:
         stored.check_new(out)
     keep = saving(save)
     with progress() as advance:
-        interval = regret(
-            log,
-            confidence=confidence,
-            oracle=oracle,
-            time_limit=time_limit,
-            progress=advance,
-            **chosen,
+        interval = certcb.regret(
+            log, confidence=confidence, oracle=oracle, time_limit=time_limit, progress=advance, **chosen
         )
     keep(None if interval.verdict else interval.fitted)
-    for note in interval.notes:
-        complain(f"note: {note}")
+    say_notes(*interval.notes)
     if out:
-        from certcb.workflows.reporting import report
-
         out.mkdir(parents=True, exist_ok=True)
         stored.Results(out).save("regret", interval.to_json() | stored.provenance(command_line()))
-        report(out)
+        certcb.report(out)
     if as_json:
         say_json(interval.to_json())
     else:
@@ -66,12 +55,10 @@ def command(
     finish(interval.verdict)
 
 
-def _summarise(found: "RegretInterval") -> None:
+def _summarise(found: "certcb.RegretInterval") -> None:
     noun = "reward" if found.reward else "cost"
-    explain(
-        f"{found.data} ({found.log_format}): {found.rounds:,} rounds, "
-        f"{len(found.actions)} actions, {len(found.features)} features"
-    )
+    size = f"{found.rounds:,} rounds, {len(found.actions)} actions, {len(found.features)} features"
+    explain(f"{found.data} ({found.log_format}): {size}")
     if found.verdict is None:
         say(f"\nThe policy in {found.policy_class} with the best guaranteed {noun}:")
         say_rules(found.rules)
@@ -84,10 +71,7 @@ def _summarise(found: "RegretInterval") -> None:
     if found.verdict:
         explain(f"Undecided: there is no interval. {found.reason}")
         return
-    say(f"The best policy's would have been from {figure(found.best_low, 'down')} to {figure(found.best_high, 'up')}.")
+    say(f"The best policy's would have been {span(found.best_low, found.best_high)}.")
     if found.set_aside:
         explain(f"This holds only if {', '.join(found.set_aside)}, set aside above, came after the action.")
-    say(
-        f"Regret, with {100 * found.confidence:.10g}% confidence: "
-        f"from {figure(found.low, 'down')} to {figure(found.high, 'up')}"
-    )
+    say(f"Regret, with {100 * found.confidence:.10g}% confidence: {span(found.low, found.high)}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.output import progress, say, say_json
 
@@ -17,10 +18,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a result's report again: one HTML file that needs no network."""
-    from certcb.workflows.reporting import report
-
     with progress() as advance:
-        page = report(path, out=out, progress=advance)
+        page = certcb.report(path, out=out, progress=advance)
     if as_json:
         say_json({"report": str(page)})
     else:

@@ -2,11 +2,12 @@
 
 import errno
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_rules
@@ -15,9 +16,6 @@ from certcb.cli.output import command_line, complain, explain, finish, progress,
 from certcb.support.options import ClassOptions, TableOptions
 from certcb.support.text import figure, first_few
 from oracles.support.defaults import DEFAULT_ORACLE
-
-if TYPE_CHECKING:
-    from certcb.workflows.run_result import RunResult
 
 _GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
 
@@ -54,13 +52,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Play a learner on a table, record the run, and certify every round."""
-    from certcb.workflows.running import run
-
     keep = saving(save)
     table = read("run", data, {**reading, **chosen})
     try:
         with progress() as advance:
-            result = run(
+            result = certcb.run(
                 table,
                 rounds=rounds,
                 learner=learner,
@@ -95,7 +91,7 @@ def command(
     finish(result.verdict)
 
 
-def _summarise(result: "RunResult", width: float) -> None:
+def _summarise(result: "certcb.RunResult", width: float) -> None:
     from certcb.evaluation.verdicts import opening
 
     if result.audit:
@@ -121,9 +117,8 @@ def _summarise(result: "RunResult", width: float) -> None:
         say_figure("This run", result.run_bound, f"a bound on its own regret, but for a chance of 1/T{after}")
     if result.floor is not None:
         say()
-        explain(
-            f"Its last batch mixed {len(result.mixture):,} policies, above a floor of {result.floor:.2%} an action."
-        )
+        mixed = f"{len(result.mixture):,} policies"
+        explain(f"Its last batch mixed {mixed}, above a floor of {result.floor:.2%} an action.")
     if guarantee.bound is not None and not result.bound_applies:
         explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
     shares = sorted(result.shares.items(), key=lambda item: -item[1])

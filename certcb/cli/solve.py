@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read, saving
@@ -16,9 +17,6 @@ from certcb.cli.output import explain, finish, gap_line, progress, say, say_json
 from certcb.support.options import ClassOptions, TableOptions
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError
-
-if TYPE_CHECKING:
-    from certcb.workflows.solving import Solution
 
 _HOW = {
     "exact": "shown in exact arithmetic",
@@ -48,14 +46,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find the best policy for a table: one oracle call."""
-    from certcb.workflows.solving import solve
-
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
     table = read("solve", data, {**reading, **chosen})
     with _stopping_at_once(), gap_line() as watcher, progress() as advance:
-        solution = solve(
+        solution = certcb.solve(
             table,
             oracle=oracle,
             solver=solver,
@@ -88,7 +84,7 @@ def _stopping_at_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _summarise(solution: "Solution", name: str, rows: int, total: str, limited: bool) -> None:
+def _summarise(solution: "certcb.Solution", name: str, rows: int, total: str, limited: bool) -> None:
     over = "" if solution.policy_class.endswith("--thresholds all") else f" over {len(solution.features)} features"
     say(f"{name}: {solution.policy_class}{over}, by {solution.engine} in {solution.seconds:.2g} s\n")
     say_rules(solution.rules or ["(no policy was found in time)"])

@@ -1,20 +1,16 @@
 """How `compare` and `hardness` end."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from certcb.cli.output import complain, explain, say, say_json
-
-if TYPE_CHECKING:
-    from certcb.studies.study import Study
+import certcb
+from certcb.cli.output import explain, say, say_json, say_notes
 
 
-def say_study(study: "Study", summarise: Callable[[Sequence[Any]], list[dict[str, Any]]], as_json: bool) -> None:
+def say_study(study: "certcb.Study", summarise: Callable[[Sequence[Any]], list[dict[str, Any]]], as_json: bool) -> None:
     """Print a study's rows, or its summary table."""
     if failed := [row for row in study.rows if row["status"] == "failed"]:
-        complain(
-            f"note: {len(failed):,} cells failed, and will be tried again next time. The first: {failed[0]['error']}"
-        )
+        say_notes(f"{len(failed):,} cells failed, and will be tried again next time. The first: {failed[0]['error']}")
     if as_json:
         say_json(study.rows)
         return

@@ -84,6 +84,11 @@ class Encoder:
         """The features' names."""
         return tuple(feature.name for feature in self.questions)
 
+    @property
+    def asked_columns(self) -> tuple[str, ...]:
+        """The columns that some feature asks about."""
+        return tuple(dict.fromkeys(feature.column for feature in self.questions))
+
     def encode(self, context: Any) -> Bits:
         """The features of a dict, a DataFrame row, or a sequence in the order of `columns`.
 
@@ -127,9 +132,8 @@ class Encoder:
         found = self.readings(context)
         numbers = [found.get(each.column, 0.0) for each in self._one_of_each_kind if each.kind != "equals"]
         indicators = [found.get(each.column, "") == each.value for each in self.questions if each.kind == "equals"]
-        return [
-            float(each) if not isinstance(each, str) and math.isfinite(each) else 0.0 for each in numbers + indicators
-        ]
+        values = numbers + indicators
+        return [float(each) if not isinstance(each, str) and math.isfinite(each) else 0.0 for each in values]
 
     @cached_property
     def _one_of_each_kind(self) -> list[Feature]:
@@ -149,16 +153,12 @@ class Encoder:
 
     def bit_string(self, context: Any) -> str:
         """The same as `encode`, as text. It remembers what each column's values give, since a service asks often."""
-        if (
-            type(context) in (list, tuple, np.ndarray)
-            and np.shape(context[:0]) == (0,)
-            and len(context) == len(self.columns)
-        ):
+        is_row = type(context) in (list, tuple, np.ndarray) and np.shape(context[:0]) == (0,)
+        named = context
+        if is_row and len(context) == len(self.columns):
             named = dict(zip(self.columns, context if type(context) is not np.ndarray else context.flat, strict=True))
-        else:
-            named = (
-                dict(context.items()) if getattr(context, "ndim", None) == 1 and hasattr(context, "iloc") else context
-            )
+        elif getattr(context, "ndim", None) == 1 and hasattr(context, "iloc"):
+            named = dict(context.items())
         if type(named) is not dict:
             return to_strings(self.encode(context)[None])[0]
         try:
@@ -201,26 +201,22 @@ class Encoder:
         """`itertuples` puts the index first, and calls a column by its place if its name is not an identifier."""
         first = 1 if next(iter(fields), None) == "Index" and len(fields) > len(self.columns) else 0
         placed = enumerate(self.columns, first)
-        return fields | {
-            column: fields[f"_{at}"] for at, column in placed if f"_{at}" in fields and column not in fields
-        }
+        renamed = {column: fields[f"_{at}"] for at, column in placed if f"_{at}" in fields}
+        return renamed | fields
 
     def to_json(self) -> dict[str, Any]:
         """The encoder as a saved learner or policy holds it. What is as usual is left out."""
         features = [{k: v for k, v in each._asdict().items() if (k, v) != ("reading", ".")} for each in self.questions]
         for feature in features:
             feature["value"] = str(value) if (value := feature["value"]) in (math.inf, -math.inf) else value
-        return {"columns": list(self.columns), "features": features} | (
-            {"missing": self.missing} if self.missing else {}
-        )
+        missing = {"missing": self.missing} if self.missing else {}
+        return {"columns": list(self.columns), "features": features, **missing}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Encoder":
         """The encoder that `to_json` wrote."""
-        features = (Feature(**feature) for feature in data["features"])
-        questions = tuple(
-            each._replace(value=float(each.value)) if each.kind == "at_most" else each for each in features
-        )
+        given = (Feature(**feature) for feature in data["features"])
+        questions = tuple(each._replace(value=float(each.value)) if each.kind == "at_most" else each for each in given)
         return cls(tuple(data["columns"]), questions, tuple(data.get("missing", ())))
 
 

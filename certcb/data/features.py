@@ -21,6 +21,7 @@ from oracles.support.validation import require_int
 MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000
 """The most rows × features."""
+TO_USE_IT = "Name it in --features to use it."
 _THRESHOLD_BUDGET, _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 64, 3, 32
 
 
@@ -142,10 +143,8 @@ def _kinds(
         if features is not None or column in categorical:
             sheet.require_sound(column)
         elif reason := why_set_aside(column, numerals, first_release):
-            sheet.notes.append(
-                f"{column.name!r} is set aside, since {reason}."
-                + ("" if column.flaw else " Name it in --features to use it.")
-            )
+            note = f"{column.name!r} is set aside, since {reason}."
+            sheet.notes.append(note if column.flaw else f"{note} {TO_USE_IT}")
             continue
         kinds[column] = Kind() if column in categorical else kind_of(column, numerals, first_release)
     return kinds

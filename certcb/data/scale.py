@@ -65,9 +65,8 @@ class Scale:
 
     def total(self, costs: float, rounds: int) -> float:
         """A total of so many rounds' costs, in the user's units."""
-        return rounds * float(self.high if self.reward else self.low) + (-1 if self.reward else 1) * costs * float(
-            self.width
-        )
+        best, worse_by = (self.high, -self.width) if self.reward else (self.low, self.width)
+        return rounds * float(best) + costs * float(worse_by)
 
     def to_json(self) -> dict[str, Any]:
         """The scale as a transcript's header holds it."""

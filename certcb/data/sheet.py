@@ -185,10 +185,8 @@ class Sheet:
 
     def of_rows(self, rows: np.ndarray) -> "Sheet":
         """The sheet for some of the rows."""
-        columns, places = (
-            [each.of_rows(rows) for each in self.columns],
-            rows if self.places is None else self.places[rows],
-        )
+        columns = [each.of_rows(rows) for each in self.columns]
+        places = rows if self.places is None else self.places[rows]
         return replace(self, columns=columns, lines=self.lines[rows], places=places)
 
     def column(self, name: str, besides: Collection[str] = ()) -> Column:
@@ -263,9 +261,8 @@ def gather(name: str, header: Sequence[str], rows: Iterable[tuple[int, Sequence[
     for title in header:
         raw = indices.pop(0)
         typed = not any(isinstance(cell, str) and cell for cell in raw)
-        columns.append(
-            Column(title, list(map(cell_text, raw)), np.concatenate(parts.pop(0)), typed, narrow=any_narrow(raw))
-        )
+        codes = np.concatenate(parts.pop(0))
+        columns.append(Column(title, list(map(cell_text, raw)), codes, typed, narrow=any_narrow(raw)))
     return tidied(name, columns, np.concatenate(lines), unit)
 
 

@@ -15,8 +15,8 @@ from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals
 from certcb.data.problem import order_note
 from certcb.data.scale import Scale
-from certcb.data.sheet import Column, cell_text, key_of
-from certcb.support.options import TableOptions
+from certcb.data.sheet import Column, cell_text, key_of, listed_names
+from certcb.support.options import Names, TableOptions
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints
@@ -94,12 +94,8 @@ class Table(Displayed):
         return hashlib.sha256(self.contexts.tobytes() + values + str(self.scale.to_json()).encode()).hexdigest()
 
     def _main_fields(self) -> dict[str, object]:
-        return {
-            "name": self.name,
-            "rows": len(self.contexts),
-            "features": len(self.features),
-            "actions": len(self.actions),
-        }
+        rows, actions = self.values.shape
+        return {"name": self.name, "rows": rows, "features": len(self.features), "actions": actions}
 
 
 @checks_keywords
@@ -122,28 +118,25 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     grid, keep_case = read_sheet(source, list(map(str, names)), options), bool(options.get("keep_case"))
     numerals = Numerals(grid, options.get("decimal"))
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
-    actions, right = (
-        action_codes(taken[0], numerals, keep_case) if label is not None else (tuple(c.name for c in taken), None)
-    )
-    check_actions(grid.name, actions, len(grid.lines))
-    if right is None:
+    if label is None:
+        check_actions(grid.name, actions := tuple(column.name for column in taken), len(grid.lines))
         values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
     else:
+        actions, right = action_codes(taken[0], numerals, keep_case)
+        check_actions(grid.name, actions, len(grid.lines))
         values = (right[:, None] != np.arange(len(actions))).astype(float)
     if (named := options.get("action_order")) is not None:
         order = in_order(actions, named, "--action-order")
         actions, values = tuple(actions[at] for at in order), values[:, order]
     reading = _Reading(numerals, taken, options, tuple(grid.notes))
     made, notes = reading.features()
-    return Table(
-        Path(grid.name).name, made.encoder.features, actions, made.contexts, values, scale, notes, made, reading
-    )
+    name = Path(grid.name).name
+    return Table(name, made.encoder.features, actions, made.contexts, values, scale, notes, made, reading)
 
 
-def in_order(actions: Sequence[str], named: str | Sequence[object], flag: str) -> Ints:
+def in_order(actions: Sequence[str], named: Names, flag: str) -> Ints:
     """The index of each action that is `named`. They must be all of the actions."""
-    keys = [key_of(cell_text(name)) for name in (named.split(",") if isinstance(named, str) else named)]
-    known = [key_of(action) for action in actions]
+    keys, known = list(map(key_of, listed_names(named))), list(map(key_of, actions))
     if sorted(keys) != sorted(set(known)) or len(keys) != len(known):
         raise InputError(f"{flag} must name each of the actions once, and they are: {', '.join(actions)}")
     return np.array([known.index(key) for key in keys])
@@ -215,14 +208,10 @@ def action_codes(column: Column, numerals: Numerals, keep_case: bool = False) ->
     keys = numbers.tolist() if numbers is not None and plain else texts
     usual, _ = spellings(column, keys, sheet.notes)
     bare = {cell.strip(".,;:!'\"").casefold(): cell for cell in usual.values()}
-    if twins := [
-        (cell, bare[cell.casefold()])
-        for cell in usual.values()
-        if bare.get(cell.casefold(), cell).casefold() != cell.casefold()
-    ]:
-        sheet.notes.append(
-            f"In {column.name!r}, {twins[0][0]!r} and {twins[0][1]!r} are taken to be different actions."
-        )
+    for cell in usual.values():
+        if (twin := bare.get(cell.casefold(), cell)).casefold() != cell.casefold():
+            sheet.notes.append(f"In {column.name!r}, {cell!r} and {twin!r} are taken to be different actions.")
+            break
     order = {key: at for at, key in enumerate(usual)}
     names = tuple(cell_text(key) if plain else cell for key, cell in usual.items())
     return names, np.array([order[key] for key in keys])[column.codes]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certcb.data.encoder import EXACT, Encoder, category
-from certcb.data.features import Features, choose_features
+from certcb.data.features import TO_USE_IT, Features, choose_features
 from certcb.data.logs.rows import LoggedRows
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import key_of
@@ -16,7 +16,6 @@ from oracles.support.arrays import Bits, Ints
 from oracles.support.errors import InputError
 
 _MOST_SEEN = 500
-_TO_USE = "Name it in --features to use it."
 
 
 class Covariates:
@@ -41,7 +40,7 @@ class Covariates:
     def set_aside(self, column: str, why: str) -> str:
         """Stop using a column. Gives a note that says so."""
         self.aside.add(column)
-        return f"{column!r} is set aside, since it {why}. {_TO_USE}"
+        return f"{column!r} is set aside, since it {why}. {TO_USE_IT}"
 
     @property
     def all_known(self) -> bool:
@@ -61,9 +60,8 @@ class Covariates:
         options: Any = {**self._options, "thresholds": None if given == "all" and not every_threshold else given}
         taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
         if options.get("features") is not None:
-            options["features"] = [
-                each.name for each in numerals.sheet.select(options["features"]) if each.name not in self.aside
-            ]
+            asked = numerals.sheet.select(options["features"])
+            options["features"] = [each.name for each in asked if each.name not in self.aside]
         return choose_features(numerals, taken, options, rows=rows, whole=self.whole)
 
     def adjusting(self, columns: Sequence[str], rows: Ints) -> Encoder:
@@ -94,7 +92,7 @@ class Covariates:
             return self.encoded(encoder)
         present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
         known = [at for at, each in enumerate(encoder.questions) if key_of(each.column) in present]
-        empty = encoder.encode(dict.fromkeys(each.column for each in encoder.questions))
+        empty = encoder.encode(dict.fromkeys(encoder.asked_columns))
         contexts = np.tile(empty, (len(self._rows.propensities), 1))
         contexts[:, known] = self.encoded(replace(encoder, questions=tuple(encoder.questions[at] for at in known)))
         return contexts

@@ -154,9 +154,8 @@ def to_python(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
         if isinstance(policy, int):
             return f"{indent}return {actions[policy]!r}\n"
         branches, default = _branches(policy, tests, " and ", "not ({})".format)
-        return "".join(f"{indent}if {test}:\n{body(then, indent + '    ')}" for test, then in branches) + body(
-            default, indent
-        )
+        ifs = [f"{indent}if {test}:\n{body(then, indent + '    ')}" for test, then in branches]
+        return "".join(ifs) + body(default, indent)
 
     parts = ['def choose(row):\n    """The action for a row, which maps the names of columns to values."""\n']
     if asked:

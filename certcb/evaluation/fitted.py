@@ -14,15 +14,16 @@ from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
 from certcb.evaluation import export
+from certcb.storage.stored import require_format
 from certcb.support.options import FileOptions
 from oracles.classes.base import Policy
-from oracles.classes.lists import DecisionList, Rule
-from oracles.classes.policy_class import policy_from_json
+from oracles.classes.lists import DecisionList
+from oracles.classes.policy_class import policy_from_json, renumbered
 from oracles.classes.tables import TablePolicy
 from oracles.classes.trees import Leaf, Split
 from oracles.support.arrays import Ints
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, located, malformed
 from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
 
@@ -46,7 +47,7 @@ class FittedPolicy(Displayed):
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that the rule needs."""
-        return tuple(dict.fromkeys(feature.column for feature in self.encoder.questions))
+        return self.encoder.asked_columns
 
     @property
     def rules(self) -> tuple[str, ...]:
@@ -155,9 +156,8 @@ def check_savable(path: Path, kind: str = FORMAT) -> Path:
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
             if f'"{kind}"'.encode() not in file.read(200):
-                raise InputError(
-                    f"{path} exists, and is not a saved {'rule' if kind == FORMAT else 'plan'}: name another file"
-                )
+                noun = "rule" if kind == FORMAT else "plan"
+                raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
     return path
 
 
@@ -176,18 +176,6 @@ def fitted_policy(
 def flag_encoder(features: Sequence[str]) -> Encoder:
     """The encoder for columns that already hold 0 and 1."""
     return Encoder(tuple(features), tuple(Feature(name, name, "flag", 1) for name in features))
-
-
-def renumbered(policy: Any, places: Mapping[int, int]) -> Any:
-    """The same tree or list, with its features at other places."""
-    if isinstance(policy, Split):
-        return Split(places[policy.feature], renumbered(policy.if_false, places), renumbered(policy.if_true, places))
-    if isinstance(policy, DecisionList):
-        steps = (
-            Rule(tuple((places[at], holds) for at, holds in rule.conditions), rule.action) for rule in policy.steps
-        )
-        return DecisionList(tuple(steps), policy.default)
-    return policy
 
 
 def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
@@ -212,25 +200,21 @@ def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> FittedPolicy:
     """The rule that `to_json` wrote in a file."""
-    if (data.get("format"), data.get("version")) != (FORMAT, VERSION):
-        raise InputError(f"{path}: this release reads {FORMAT} files of version {VERSION}, and this is not one")
-    try:
+    require_format(data, FORMAT, VERSION, path)
+    with located(f"{path}: the saved rule is damaged"), malformed("a key is missing or of the wrong type"):
         policy, encoder, actions = policy_from_json(data["policy"]), Encoder.from_json(data), tuple(data["actions"])
         policy.rules(encoder.features, actions)
-        if not all(isinstance(name, str) for name in (*actions, *encoder.missing, *encoder.columns)) or not all(
-            map(_is_sound, encoder.questions)
-        ):
-            raise ValueError("a name or a feature is not of its type")
+        named = all(isinstance(name, str) for name in (*actions, *encoder.missing, *encoder.columns))
+        if not named or not all(map(_is_sound, encoder.questions)):
+            raise InputError("a name or a feature is not of its type")
         return FittedPolicy(policy, encoder, actions, _origin(data.get("origin", {})))
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        raise InputError(f"{path}: the saved rule is damaged ({type(error).__name__}: {error})") from error
 
 
 def _origin(data: dict[str, Any]) -> dict[str, Any]:
     actions = [data.get("baseline", ""), data.get("best_action", "")]
     lists = [actions, data.get("adjusted_for", []), *data.get("categories", {}).values()]
     if not all(isinstance(each, list) and all(isinstance(name, str) for name in each) for each in lists):
-        raise ValueError("its origin must give actions, columns and categories as texts")
+        raise InputError("its origin must give actions, columns and categories as texts")
     return data
 
 

@@ -51,6 +51,8 @@ class Guarantee(Displayed):
     confidence: float | None = None
     claimed: bool = False
 
+    _shown = ("learner", "rounds", "bound", "gamma", "vacuous", "monte_carlo")
+
     def scaled(self, width: float) -> "Guarantee":
         """The same for costs that span `width` rather than 1."""
         figures = {name: getattr(self, name) for name in ("bound", "theorem7", "sharp", "monte_carlo")}
@@ -59,9 +61,6 @@ class Guarantee(Displayed):
     def to_json(self) -> dict[str, Any]:
         """The figures as `--json` prints them."""
         return asdict(self)
-
-    def _main_fields(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("learner", "rounds", "bound", "gamma", "vacuous", "monte_carlo")}
 
 
 @checks_keywords
@@ -86,10 +85,8 @@ def bound(
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
     """
-    kind, actions = (
-        learner_named(learner, advisor not in (None, False), delay),
-        require_int(actions, "the number of actions", 2, 10**9),
-    )
+    kind = learner_named(learner, advisor not in (None, False), delay)
+    actions = require_int(actions, "the number of actions", 2, 10**9)
     size = rational(log_policies, "log-policies")
     if not 0 < size <= 10**9:
         raise InputError(f"log-policies is ln|Π|, and must be above 0 and at most 1e9, not {log_policies}")
@@ -178,20 +175,18 @@ def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
     if not domain.policy_class.constraints.linear or kind.name in ("softmin", "exp4"):
         return None
     how = "nothing limits how far this learner's own shares pass them"
+    actions = len(domain.actions)
     if setting.plan.guard_limit:
-        actions = len(domain.actions)
         return (
             f"The constraints bind its mixture. Each action also gets the floor, {1 / actions:.1%} of the first "
             f"{FIRST_BATCH} rounds, and {float(gamma or 0) / actions:.1%} of those after any handover."
         )
     if gamma is not None:
         limits = [
-            f"{domain.actions[each.action]} up to {float((1 - gamma) * each.share + gamma / len(domain.actions)):.1%}"
+            f"{domain.actions[each.action]} up to {float((1 - gamma) * each.share + gamma / actions):.1%}"
             for each in domain.policy_class.constraints.capacity
         ]
-        how = (
-            f"exploring gives each action {float(gamma / len(domain.actions)):.1%} of the rounds whatever its capacity"
-        )
+        how = f"exploring gives each action {float(gamma / actions):.1%} of the rounds whatever its capacity"
         if limits:
             how += f", which can take {' and '.join(limits)}"
         if kind.name not in ("tight", "lazy"):

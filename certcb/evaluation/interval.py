@@ -67,17 +67,12 @@ class RegretInterval(Displayed):
     exact_logged: float | None = None
     fitted: FittedPolicy | None = field(default=None, compare=False)
 
+    _shown = ("verdict", "low", "high", "confidence", "rounds", "policy_class", "exact")
+
     def to_json(self) -> dict[str, Any]:
         """The interval as `--json` prints it."""
-        return {name: value for name, value in vars(self).items() if name != "fitted"} | {
-            "policy": self.policy.to_json()
-        }
-
-    def _main_fields(self) -> dict[str, object]:
-        return {
-            name: getattr(self, name)
-            for name in ("verdict", "low", "high", "confidence", "rounds", "policy_class", "exact")
-        }
+        own = {name: value for name, value in vars(self).items() if name != "fitted"}
+        return own | {"policy": self.policy.to_json()}
 
 
 @checks_keywords
@@ -210,9 +205,8 @@ def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
     rounds, notes = len(log.costs), []
     # Under full support, 1/p averages K. It falls short by the number of actions that had no chance.
     reach = float(np.mean(1 / log.propensities.clip(1e-12)))
-    offered = (
-        len(log.actions) - sum((len(log.actions) - len(menu)) * len(at) for menu, at in log.menus.items()) / rounds
-    )
+    withheld = sum((len(log.actions) - len(menu)) * len(at) for menu, at in log.menus.items())
+    offered = len(log.actions) - withheld / rounds
     if reach < 0.8 * offered or log.propensities.min() < 0.01 / len(log.actions):
         notes.append(
             f"The log has little exploration: a round gave a chance to about {min(reach, len(log.actions)):.1f} of the "

@@ -11,7 +11,7 @@ import numpy as np
 from certcb.evaluation.experiment import Experiment
 from certcb.evaluation.fitted import FittedPolicy
 from certcb.evaluation.lift import Design, Estimate, Judge
-from certcb.support.text import figure
+from certcb.support.text import figure, span
 from oracles.classes.base import Condition, Policy, describe
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Split
@@ -75,6 +75,8 @@ class Judgement(Displayed):
     groups: int | None = None
     grouped_by: str | None = None
 
+    _shown = ("finding", "value", "baseline", "lift", "lift_low", "lift_high")
+
     @property
     def rules(self) -> tuple[str, ...]:
         """The rule as lines that a person can read."""
@@ -90,14 +92,14 @@ class Judgement(Displayed):
     @property
     def finding(self) -> Finding:
         """What the lift's interval shows."""
-        return self._shown(self.lift_low, self.lift_high)
+        return self._finding_of(self.lift_low, self.lift_high)
 
     @property
     def targeting(self) -> Finding:
         """What the gain's interval shows."""
-        return self._shown(self.gain_low, self.gain_high)
+        return self._finding_of(self.gain_low, self.gain_high)
 
-    def _shown(self, low: float, high: float) -> Finding:
+    def _finding_of(self, low: float, high: float) -> Finding:
         if low == high == 0:
             return "same"
         if self.grouped_by:
@@ -134,26 +136,25 @@ class Judgement(Displayed):
             return self._about_lift()
         return f"{self._about_gain()} {self._about_lift()}"
 
-    def _span(self, low: float, high: float) -> str:
-        return f"from {figure(low, 'down')} to {figure(high, 'up')}, with {100 * self.confidence:.10g}% confidence"
+    def _range(self, low: float, high: float) -> str:
+        return f"{span(low, high)}, with {100 * self.confidence:.10g}% confidence"
 
     def _about_gain(self) -> str:
         if self.targeting == "same":
             return "The rule treats every row alike."
-        span = self._span(self.gain_low, self.gain_high)
+        within = self._range(self.gain_low, self.gain_high)
         if self.targeting == "unknown":
-            return f"Targeting is not shown to beat {self.rival}: its gain is {span}."
-        return f"Targeting is {self.targeting} than {self.rival}, with a gain {span}."
+            return f"Targeting is not shown to beat {self.rival}: its gain is {within}."
+        return f"Targeting is {self.targeting} than {self.rival}, with a gain {within}."
 
     def _about_lift(self) -> str:
         other, noun = f"always choosing {self.baseline}", "reward" if self.reward else "cost"
-        span = self._span(self.lift_low, self.lift_high)
+        within = self._range(self.lift_low, self.lift_high)
         if self.finding == "same":
             return f"The rule is the same as {other}, so nothing in this log speaks for treating rows differently."
         if self.finding != "unknown":
-            return (
-                f"The rule is {self.finding} than {other}, by {figure(abs(self.lift))} in {noun} a row (a lift {span})."
-            )
+            amount = f"{figure(abs(self.lift))} in {noun} a row"
+            return f"The rule is {self.finding} than {other}, by {amount} (a lift {within})."
         if self.rows_needed:
             more = f"If the lift is really {figure(self.lift)}, about {self.rows_needed:,} rows would show it."
         else:
@@ -161,10 +162,7 @@ class Judgement(Displayed):
             more = f"About {10 * self.rows:,} rows would show a lift of {least:.2g}."
         if self.design == "adaptive":
             more += " They would have to try both the rule's actions and the baseline often."
-        return f"The data cannot tell whether the rule is better than {other}: the lift is {span}. {more}"
-
-    def _main_fields(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("finding", "value", "baseline", "lift", "lift_low", "lift_high")}
+        return f"The data cannot tell whether the rule is better than {other}: the lift is {within}. {more}"
 
     def _details(self) -> Sequence[str]:
         return [self.headline, "", *self.rules, "", self.conclusion()]

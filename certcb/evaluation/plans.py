@@ -15,11 +15,12 @@ from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.evaluation import export
 from certcb.evaluation.fitted import FittedPolicy, check_savable, fitted_from_json, read_saved
+from certcb.storage.stored import require_format
 from certcb.support.options import FileOptions
 from oracles.classes.trees import Leaf
 from oracles.support.arrays import Floats, Ints
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, located, malformed
 from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_int
@@ -211,15 +212,9 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     Args:
         path: The JSON file.
     """
-    data = read_saved(path)
-    if (data.get("format"), data.get("version")) != (FORMAT, VERSION):
-        raise InputError(f"{path}: this release reads {FORMAT} files of version {VERSION}, and this is not one")
-    try:
+    data = require_format(read_saved(path), FORMAT, VERSION, path)
+    with located(f"{path}: the plan is damaged"), malformed("a key is missing or of the wrong type"):
         return _from_json(data, path)
-    except InputError as error:
-        raise InputError(f"{path}: the plan is damaged: {error}") from error
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path}: the plan is damaged ({type(error).__name__}: {error})") from error
 
 
 def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:

@@ -32,9 +32,8 @@ class Rounds:
 
     def __getitem__(self, rows: np.ndarray) -> "Rounds":
         sampling, groups = (None if each is None else each[rows] for each in (self.sampling, self.groups))
-        return Rounds(
-            self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows], sampling, groups
-        )
+        own = self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows]
+        return Rounds(*own, sampling, groups)
 
     @property
     def counts(self) -> Floats:

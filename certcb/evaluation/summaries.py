@@ -101,10 +101,8 @@ def median_seconds(rows: Sequence[Row]) -> float:
 
 def hardness_table(rows: Sequence[Row]) -> list[Row]:
     """For each point of each sweep and each method: medians over the seeds."""
-    table = []
-    for (family, sweep), swept in grouped_by(
-        (row for row in rows if row["status"] != "failed"), "family", "sweep"
-    ).items():
+    table, done = [], [row for row in rows if row["status"] != "failed"]
+    for (family, sweep), swept in grouped_by(done, "family", "sweep").items():
         axes = [sweep, *filter(None, [swept[0].get("across")])]
         for (*values, method), group in grouped_by(swept, *axes, "method").items():
             varied = ", ".join(f"{axis} {value}" for axis, value in zip(axes, values, strict=True))

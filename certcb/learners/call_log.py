@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from time import perf_counter
 
 from oracles.base import Answer, BaseOracle
 
@@ -22,16 +21,16 @@ class CallLog:
     _engines: Counter[str] = field(default_factory=Counter)
     _bins: Counter[int] = field(default_factory=Counter)
 
-    def ask(self, oracle: BaseOracle, time_limit: float | None = None) -> Answer:
-        """Make one call, and count it."""
-        start = perf_counter()
-        answer = oracle.best(time_limit=time_limit)
-        seconds = perf_counter() - start
+    def counting(self, oracle: BaseOracle) -> BaseOracle:
+        """The same oracle, whose calls are counted here from now on."""
+        oracle.counter = self._count
+        return oracle
+
+    def _count(self, answer: Answer, seconds: float) -> None:
         self.count += 1
         self.integer_programs += int(answer.statistics.get("integer_programs", 0))
         self._engines[answer.engine] += 1
         self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
-        return answer
 
     @property
     def engine(self) -> str:

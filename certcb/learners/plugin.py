@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,7 +55,7 @@ class Problem:
 
     def best_policy(self) -> Policy:
         """The policy with the least total of the costs added so far. This is one oracle call."""
-        return self._query.best_policy()
+        return cast(Policy, self._query.best().policy)
 
 
 class Learner(ABC):

@@ -1,41 +1,15 @@
 """A learner's oracle, with the query that it holds: the estimates so far, plus noise."""
 
-from collections.abc import Callable
-from typing import cast
-
 import numpy as np
 
 from certcb.learners.base import Context, Setting, State
 from certcb.learners.call_log import CallLog
 from oracles.base import Answer, BaseOracle
-from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.support.arrays import Ints, to_bits
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
-
-
-class Counted:
-    """An oracle for whole queries, whose calls go into a learner's log."""
-
-    def __init__(self, oracle: BaseOracle, calls: CallLog) -> None:
-        self._oracle, self._calls = oracle, calls
-        self.domain, self.costs, self.load = oracle.domain, oracle.costs, oracle.load
-
-    def best(self, time_limit: float | None = None) -> Answer:
-        """One oracle call."""
-        return self._calls.ask(self._oracle, time_limit)
-
-    def within(self, seconds: float) -> Callable[[Ints], Answer]:
-        """A function from costs to the best policy found in so long. It goes on longer if it has none by then."""
-
-        def solve(costs: Ints) -> Answer:
-            self.load(costs)
-            answer = self.best(seconds)
-            return self.best() if answer.policy is None and answer.status == "time_limit" else answer
-
-        return solve
 
 
 class Query:
@@ -54,7 +28,7 @@ class Query:
         return self._oracle.costs
 
     def _build(self, domain: Domain) -> BaseOracle:
-        return self._setting.oracle.build(domain)
+        return self._calls.counting(self._setting.oracle.build(domain))
 
     def row(self, context: Context) -> int:
         """The context's row. A new context rebuilds the oracle, so ask only for one that must carry a cost."""
@@ -100,14 +74,10 @@ class Query:
 
     def best(self) -> Answer:
         """One oracle call."""
-        answer = self._calls.ask(self._oracle)
+        answer = self._oracle.best()
         if answer.policy is None:
             raise self._domain.empty_error()
         return answer
-
-    def best_policy(self) -> Policy:
-        """One oracle call, for the policy alone."""
-        return cast(Policy, self.best().policy)
 
     def value(self) -> int:
         """One oracle call, for the least total alone."""

@@ -1,6 +1,6 @@
 """Learners by name."""
 
-from importlib import import_module
+from pkgutil import resolve_name
 
 from certcb.learners.base import BaseLearner
 from certcb.learners.plugin import Learner, plugged
@@ -38,6 +38,5 @@ def _kind(given: LearnerLike) -> type[BaseLearner]:
         return plugged(subclass_of(Learner, given), name_of(given))
     if given not in LEARNERS:
         raise unknown_name_error("learner", given, [*LEARNERS, "module:Name"])
-    module, _, attribute = LEARNERS[given].partition(":")
-    kind = getattr(import_module(f"certcb.learners.{module}"), attribute)
+    kind = resolve_name(f"certcb.learners.{LEARNERS[given]}")
     return plugged(kind, given) if issubclass(kind, Learner) else kind

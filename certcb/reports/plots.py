@@ -42,9 +42,8 @@ def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup
                 axis.set_major_formatter(FuncFormatter(_tick))
                 axis.set_minor_locator(NullLocator())
         _lay_out(picture, axes)
-        picture.savefig(
-            text := io.StringIO(), format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-        )
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        picture.savefig(text := io.StringIO(), format="svg", metadata=no_metadata)
     return Markup(re.sub(r"^.*?(?=<svg)", "", text.getvalue(), flags=re.DOTALL))
 
 

@@ -27,9 +27,8 @@ def write_run_page(
     if score:
         plots["regret"] = run_plots.regret_plot(score["curve"], bound)
     if audit and audit.rounds and header.auditable and rounds_file.exists():
-        plots |= run_plots.audit_plots(
-            rounds_file, audit.rounds, audit.cause.first_failure if audit.cause else None, bool(header.softmin)
-        )
+        failure = audit.cause.first_failure if audit.cause else None
+        plots |= run_plots.audit_plots(rounds_file, audit.rounds, failure, bool(header.softmin))
     if audit and audit.guard_limit is not None:
         plots["guard"] = run_plots.guard_plot(audit.checkpoints, audit.guard_limit, audit.handed_over, width)
     if run and run["oracle_times"]:

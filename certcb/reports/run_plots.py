@@ -79,14 +79,9 @@ def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bo
         axes.plot(most["t"], most["theorem6"], color=COLOURS[2], linestyle="--", label="Theorem 6")
 
     def potential(axes: Any) -> None:
-        axes.plot(most["t"], most["final_step_left"].clip(-1e100, 1e100), label="the potential")
-        axes.plot(
-            most["t"],
-            most["final_step_right"].clip(-1e100, 1e100),
-            color=COLOURS[1],
-            linestyle="--",
-            label="its ceiling",
-        )
+        left, right = (most[f"final_step_{side}"].clip(-1e100, 1e100) for side in ("left", "right"))
+        axes.plot(most["t"], left, label="the potential")
+        axes.plot(most["t"], right, color=COLOURS[1], linestyle="--", label="its ceiling")
 
     def estimates(axes: Any) -> None:
         axes.plot(most["t"], -least["final_step_left"], linewidth=4, alpha=0.5, label="its mean estimate")

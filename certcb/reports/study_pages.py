@@ -13,6 +13,7 @@ from certcb.evaluation import profiles, summaries
 from certcb.evaluation.summaries import Row, grouped_by, mean_and_margin
 from certcb.reports.plots import COLOURS, plot
 from certcb.reports.render import render
+from certcb.support.text import rough_figure
 
 Picture = tuple[str, Markup, str]
 _USUAL_METHODS = ("path", "flow", "dp", "milp", "prices", "greedy")
@@ -98,12 +99,8 @@ def comparison_pictures(rows: Sequence[Row]) -> Iterator[Picture]:
         smallest = [row for row in against if row["actions"] == fewest]
         for axis, fixed, group in (("rounds", f"K = {fewest}", smallest), ("actions", f"T = {horizon:,}", longest)):
             if len({row[axis] for row in group}) > 1:
-                picture = plot(
-                    partial(_growth, group, axis),
-                    axis,
-                    "final regret",
-                    log="xy" if min(row["regret"] for row in group) > 0 else "x",
-                )
+                log = "xy" if min(row["regret"] for row in group) > 0 else "x"
+                picture = plot(partial(_growth, group, axis), axis, "final regret", log)
                 yield f"{adversary}: growth with {axis}, {fixed}", picture, caption
 
 
@@ -154,13 +151,8 @@ def _times(rows: Sequence[Row], sweep: str, time_limit: float, colours: dict[str
         axes.plot([values.index(value) for (value,) in points], medians, color=colour, label=method)
         for row in group:
             seconds, marker = (time_limit, "^") if row["seconds"] is None else (row["seconds"], ".")
-            axes.plot(
-                values.index(row[sweep]),
-                1000 * seconds,
-                marker,
-                color=colour,
-                fillstyle="none" if row["censored"] else "full",
-            )
+            fill = "none" if row["censored"] else "full"
+            axes.plot(values.index(row[sweep]), 1000 * seconds, marker, color=colour, fillstyle=fill)
     labels = [str(value).partition(":f")[0] for value in values]
     axes.set_xticks(range(len(values)), labels, rotation=20 if sweep == "constraint" else 0)
 
@@ -170,10 +162,9 @@ def _grid(rows: Sequence[Row], sweep: str, across: str, time_limit: float, axes:
     shades = np.full((len(lines), len(columns)), np.nan)
     for (x, y), same in grouped_by(rows, sweep, across).items():
         seconds, place = summaries.median_seconds(same), (columns.index(x), lines.index(y))
-        shade = shades[place[::-1]] = np.interp(
-            np.log(seconds), np.log([min(1e-4, time_limit / 2), time_limit]), [0, 1]
-        )
-        text = "time-out" if np.isinf(seconds) else f"{float(f'{1000 * seconds:.2g}'):,g}"
+        ends = np.log([min(1e-4, time_limit / 2), time_limit])
+        shade = shades[place[::-1]] = np.interp(np.log(seconds), ends, [0, 1])
+        text = "time-out" if np.isinf(seconds) else rough_figure(1000 * seconds)
         axes.text(*place, text, ha="center", va="center", color="white" if shade > 0.55 else "black")
     axes.pcolormesh(range(len(columns)), range(len(lines)), shades, cmap="Blues", vmin=0, vmax=1)
     axes.set_xticks(range(len(columns)), list(map(str, columns)))

@@ -65,11 +65,9 @@ class CobaLearner:
         if _is_batch(actions):
             return [self.score(*each) for each in zip(_rows(context, actions), actions, action, strict=True)]
         live, offered = self._offer(actions)
-        return (
-            live.probabilities(self._row(context), offered)[offered[actions.index(action)]]
-            if action in actions
-            else 0.0
-        )
+        if action not in actions:
+            return 0.0
+        return live.probabilities(self._row(context), offered)[offered[actions.index(action)]]
 
     def learn(self, context: Any, action: Any, reward: Any, probability: Any, **_: Any) -> None:
         """Take the reward of the earliest prediction that has none, or the rewards of a batch."""
@@ -116,10 +114,7 @@ def _as_coba_gives(sample: list[Any]) -> list[Any]:
         return sample
     from coba.environments.filters import Finalize
 
-    plain = [
-        context.tolist() if hasattr(context, "tolist") and not hasattr(context, "iloc") else context
-        for context in sample
-    ]
+    plain = [each.tolist() if hasattr(each, "tolist") and not hasattr(each, "iloc") else each for each in sample]
     return [each["context"] for each in Finalize().filter([{"context": context} for context in plain])]
 
 

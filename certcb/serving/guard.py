@@ -59,9 +59,8 @@ class Guard:
             raise InputError(
                 f"round {t:,}: the context {text} is not in the pool, and the guard's bound needs it to be"
             )
-        self._learner.wanted = Vector(
-            [rational(each, "q") for each in checked_distribution(q, len(header.domain.actions), "q")]
-        )
+        chances = checked_distribution(q, len(header.domain.actions), "q")
+        self._learner.wanted = Vector([rational(each, "q") for each in chances])
         seen = Context(text, header.pool[text])
         self._open = seen, self._learner.distribution(t, seen)
         return list(self._open[1].floats)

@@ -132,10 +132,7 @@ def _handed_back(role: str, settings: Mapping[str, Any], given: Any) -> Any:
 def _checked_actions(actions: Iterable[Any]) -> list[str | int]:
     listed = [actions] if isinstance(actions, str) or not isinstance(actions, Iterable) else list(actions)
     names = [name.item() if hasattr(name, "item") else name for name in listed]
-    if (
-        len(names) < 2
-        or not all(isinstance(name, str | int) for name in names)
-        or len(set(map(str, names))) < len(names)
-    ):
+    is_distinct = 2 <= len(set(map(str, names))) == len(names)
+    if not is_distinct or not all(isinstance(name, str | int) for name in names):
         raise InputError(f"actions must be two or more distinct strings or integers, not {short_repr(actions)}")
     return names

@@ -1,7 +1,7 @@
 """Where a live learner's record is kept: in memory, or in a folder that outlives the process."""
 
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -71,7 +71,7 @@ class FolderHistory(History):
                 folders.check_usable(folder, resume=False, go_on="LiveLearner.load")
                 folders.begin(folder, header)
             folders.drop_torn_line(folder)
-            self.transcript = stack.enter_context(AppendOnly(self.folder / FILE_NAME, sync))
+            self.transcript = stack.enter_context(closing(AppendOnly(self.folder / FILE_NAME, sync)))
             self._owned = stack.pop_all()
 
     def add(self, lines: str) -> None:

@@ -24,7 +24,7 @@ from certcb.serving.window import Window
 from certcb.simulation.player import Player
 from certcb.support.options import LiveOptions, Range, Rate
 from oracles.registry import OracleLike
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import InputError, malformed, unknown_name_error
 from oracles.support.files import atomic
 from oracles.support.keywords import checks_keywords
 from proofs.theory.bounds import log_size
@@ -298,14 +298,10 @@ class LiveLearner:
         settings = dict(transcript.header.settings)
         unrecorded: dict[str, Any] = {key: settings.pop(key) for key in ("pending", "held") if key in settings}
         header = replace(transcript.header, settings=settings)
-        try:
+        with malformed(f"{path}: the saved learner is damaged"):
             self._start(header, stored_learner(path, header, own), own, _model_beside(path))
             self._session.history = FolderHistory(path, sync) if path.is_dir() else History(transcript)
             self._replay(transcript, unrecorded)
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
-            raise InputError(f"{path}: the saved learner is damaged, at {error}") from error
 
     def _replay(self, transcript: Transcript, unrecorded: Mapping[str, Any]) -> None:
         try:

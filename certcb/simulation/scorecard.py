@@ -7,6 +7,8 @@ import numpy as np
 from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
+from oracles.support.arrays import row_minima
+from proofs.estimates.run_regret import best_in_hindsight
 from proofs.transcript import Vector
 
 _CHECKPOINTS = 50
@@ -40,7 +42,7 @@ class Scorecard:
     def __init__(self, domain: Domain, horizon: int) -> None:
         self._referee = make_referee(domain, 0)
         self._totals = np.zeros(domain.shape)
-        self._horizon, self._stride = horizon, max(1, horizon // _CHECKPOINTS)
+        self._stride = max(1, horizon // _CHECKPOINTS)
         self._batch = max(1, _BATCH_CELLS // domain.shape[1])
         self._rows: list[int] = []
         self._costs: list[float] = []
@@ -62,33 +64,18 @@ class Scorecard:
 
     def _add_up(self) -> None:
         if self._rows:
-            costs, chances = (
-                np.fromiter(flat, float).reshape(len(self._rows), -1) for flat in (self._costs, self._chances)
-            )
+            costs = np.fromiter(self._costs, float).reshape(len(self._rows), -1)
+            chances = np.fromiter(self._chances, float).reshape(costs.shape)
             np.add.at(self._totals, self._rows, costs)
             self._paid += float((costs * chances).sum())
             self._played += chances.sum(axis=0)
-            self._cheapest += float(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum())
+            self._cheapest += float(row_minima(costs).sum())
         self._rows, self._costs, self._chances = [], [], []
 
     def score(self) -> Score:
         """The score of the rounds so far."""
         self._add_up()
-        # Savings on the dearest action rank policies as costs do, and with labels most of them are 0.
-        savings = self._totals - self._totals.max(axis=1, keepdims=True)
-        scale = 1 if (savings == savings.round()).all() else 2**44 // self._horizon
-        self._referee.load((savings * scale).round().astype(np.int64))
-        answer = self._referee.best()
-        if answer.policy is None or answer.actions is None:
-            raise RuntimeError(f"the referee found no policy: {answer.status}")
-        best = float(np.take_along_axis(self._totals, answer.actions[:, None], axis=1).sum())
+        policy, best = best_in_hindsight(self._referee, self._totals)
         self._curve[self._rounds] = self._paid - best
-        return Score(
-            self._rounds,
-            self._paid,
-            best,
-            answer.policy,
-            tuple(self._curve.items()),
-            self._cheapest,
-            tuple((self._played / max(self._rounds, 1)).tolist()),
-        )
+        shares = tuple((self._played / max(self._rounds, 1)).tolist())
+        return Score(self._rounds, self._paid, best, policy, tuple(self._curve.items()), self._cheapest, shares)

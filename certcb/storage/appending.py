@@ -4,7 +4,6 @@ import errno
 import os
 import zlib
 from pathlib import Path
-from typing import Self
 
 _BLOCK = 2**22
 
@@ -77,9 +76,3 @@ class AppendOnly:
     def close(self) -> None:
         """Let go of the file."""
         self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -44,11 +44,15 @@ class Results:
             data = json.loads(path.read_bytes())
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not JSON ({error})") from error
-        if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (f"certcb-{kind}", _VERSION):
-            raise InputError(
-                f"{path}: this release reads certcb-{kind} files of version {_VERSION}, and this is not one"
-            )
+        require_format(data, f"certcb-{kind}", _VERSION, path)
         return data if data.get("transcript_sha256") == self._fingerprint else None
+
+
+def require_format(data: Any, name: str, version: int, path: object) -> dict[str, Any]:
+    """A file's parsed JSON, if it has this format and version."""
+    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (name, version):
+        raise InputError(f"{path}: this release reads {name} files of version {version}, and this is not one")
+    return data
 
 
 def check_new(folder: Path, problem: str = "is already in use") -> None:
@@ -60,7 +64,5 @@ def check_new(folder: Path, problem: str = "is already in use") -> None:
 def provenance(command: str | None) -> dict[str, Any]:
     """The command and the releases that reproduce a result."""
     names = ("certcb", "numpy", "highspy", "pyomo", "numba", "sympy", "hypothesis", "python-flint")
-    return {
-        "command": command,
-        "versions": {name: version(name) for name in names} | {"python": platform.python_version()},
-    }
+    versions = {name: version(name) for name in names} | {"python": platform.python_version()}
+    return {"command": command, "versions": versions}

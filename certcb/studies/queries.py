@@ -63,9 +63,8 @@ def query_of(
 
 
 def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tuple[str, ...]) -> tuple[Domain, Ints]:
-    return build_domain(
-        contexts, features, actions, only(ClassOptions, limits_of(cell, features, actions) | {"policy": cell["policy"]})
-    )
+    options = limits_of(cell, features, actions) | {"policy": cell["policy"]}
+    return build_domain(contexts, features, actions, only(ClassOptions, options))
 
 
 def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:

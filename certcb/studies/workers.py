@@ -50,10 +50,8 @@ def _surviving(waiting: dict[str, Job], workers: int) -> Results:
                 try:
                     yield from _in_pool({key: waiting.pop(key)}, 1)
                 except BrokenProcessPool:
-                    yield (
-                        key,
-                        failure("its worker died; a script must start a study under `if __name__ == '__main__':`"),
-                    )
+                    advice = "a script must start a study under `if __name__ == '__main__':`"
+                    yield key, failure(f"its worker died; {advice}")
 
 
 def _in_pool(waiting: dict[str, Job], workers: int) -> Results:
@@ -118,9 +116,8 @@ def _await_worker(client: Any, scheduler: str) -> None:
     """A cluster that grows on demand has its jobs by now, and gets some time to start a worker."""
     if client.nthreads():
         return
-    warnings.warn(
-        f"the Dask cluster at {scheduler} has no workers yet; waiting {_WORKER_SECONDS} s for one", stacklevel=1
-    )
+    waiting = f"waiting {_WORKER_SECONDS} s for one"
+    warnings.warn(f"the Dask cluster at {scheduler} has no workers yet; {waiting}", stacklevel=1)
     try:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError as error:

@@ -45,6 +45,11 @@ def figure(number: float | Fraction, toward: Rounding = "nearest") -> str:
     return f"{Context(max(4, exact.adjusted() + 1), rounding).normalize(exact):,f}"
 
 
+def span(low: float, high: float) -> str:
+    """An interval for reading, rounded outward."""
+    return f"from {figure(low, 'down')} to {figure(high, 'up')}"
+
+
 def rough_figure(number: float) -> str:
     """A time or a margin, to the two digits that it is good for.
 

@@ -22,12 +22,10 @@ from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.evaluation.plans import PARTS, Plan
 from certcb.evaluation.prices import ActionCosts
 from certcb.evaluation.screening import sound_features
-from certcb.learners.call_log import CallLog
-from certcb.learners.cover.learner import SOLVE_SECONDS, Cover
-from certcb.learners.cover.mixture import Estimates, Mixture, Solve, fit_mixture
-from certcb.learners.query import Counted
+from certcb.learners.cover.learner import Cover
+from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_policy
 from certcb.support.options import PlanOptions, TrialOptions
-from oracles.base import deadline_in
+from oracles.base import BaseOracle, deadline_in
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf
 from oracles.domain import Domain
@@ -40,6 +38,7 @@ from proofs.estimates.logged_regret import LoggedRounds, best_cost
 
 _MOST_RULES, _LEAST_WEIGHT = 8, 0.005
 _INTERVAL_SECONDS = 30.0
+_ANY_COLUMN = "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
 _FIRST_BATCH = "With no log, every action has the same chance, whatever the budget."
 
 
@@ -71,14 +70,12 @@ def plan(
     if not logs:
         return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
     features, notes = _features(contexts, logs[-1], options, asked)
-    domain, rows = _domain(
-        features, [each.covariates.encoded_as_known(features.encoder) for each in logs], actions, options, prices
-    )
+    logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
+    domain, rows = _domain(features, logged, actions, options, prices)
     if why := Cover.why_unsuited(domain):
         raise InputError(why.replace("cover", "a plan", 1))
     rounds, width = _rounds(logs, rows, actions, options, prices.charged)
-    solve = Counted(choose_oracle(oracle, domain).build(domain), CallLog()).within(SOLVE_SECONDS)
-    mixture, new = _mixture(domain, rounds, solve)
+    mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
     notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
     notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
     floor_parts = min(math.ceil(max(mixture.floor, float(least)) * PARTS), PARTS // len(actions))
@@ -131,11 +128,7 @@ def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass)
     """The next batch's features. Without its people, a column that came after the action must first be set aside."""
     if contexts is None:
         features = sound_features(last, np.arange(len(last.rounds)))
-        if options.get("features"):
-            return features, []
-        return features, [
-            "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
-        ]
+        return features, [] if options.get("features") else [_ANY_COLUMN]
     sheet = read_sheet(contexts, (), options)
     logged = {key_of(name) for name in last.covariates.taken}
     taken = [column for column in sheet.columns if key_of(column.name) in logged]
@@ -160,9 +153,8 @@ def _rounds(
     if len({each.sign for each in logs}) > 1:
         raise InputError("some logs have costs and others rewards: give them all one way")
     keys, sign = list(map(key_of, actions)), logs[0].sign
-    played = np.concatenate(
-        [np.array([keys.index(key_of(name)) for name in each.actions])[each.rounds.played] for each in logs]
-    )
+    places = [np.array([keys.index(key_of(name)) for name in each.actions]) for each in logs]
+    played = np.concatenate([place[each.rounds.played] for place, each in zip(places, logs, strict=True)])
     gains, scale = np.concatenate([each.rounds.gains for each in logs]), Scale.of(options.get("cost_range"), sign > 0)
     known = not scale.outside(sign * gains).any()
     worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
@@ -172,18 +164,17 @@ def _rounds(
     return LoggedRounds(rows, played, propensities, costs), best - worst if known else None
 
 
-def _mixture(domain: Domain, rounds: LoggedRounds, solve: Solve) -> tuple[Mixture, list[int]]:
+def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[int]]:
     """A few of `cover`'s policies, and one for each action that is new, with those actions."""
-    estimates, actions = Estimates(domain.shape), len(domain.actions)
+    estimates, actions = Estimates(oracle.domain.shape), len(oracle.domain.actions)
     estimates.add(rounds.rows, rounds.played, rounds.propensities, rounds.costs)
     new = (estimates.offered == 0).nonzero()[0].tolist()
     # An action that came in later is judged on the rounds in which it could have been drawn.
-    fitted = fit_mixture(domain, estimates, solve, rounds=estimates.offered.clip(1), most=_MOST_RULES)
+    fitted = fit_mixture(oracle, estimates, rounds=estimates.offered.clip(1), most=_MOST_RULES)
     mixture = fitted.weighted(np.where(fitted.weights < _LEAST_WEIGHT, 0, fitted.weights))
     for count, action in enumerate(new, 1):
-        answer = solve(np.outer(domain.weights, np.arange(actions) != action).astype(np.int64))
-        if answer.policy is not None and answer.actions is not None:
-            mixture = mixture.with_policy(answer.policy, answer.actions, 1 / (actions - len(new) + count))
+        elsewhere = np.outer(oracle.domain.weights, np.arange(actions) != action).astype(float)
+        mixture = mixture.with_policy(*good_policy(oracle, elsewhere), 1 / (actions - len(new) + count))
     return mixture, new
 
 
@@ -195,7 +186,6 @@ def _whole_parts(weights: Floats, total: int) -> list[int]:
 def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: float) -> Plan:
     oracle = choose_oracle(None, domain).build(domain)
     least, most, _, _ = best_cost(oracle, rounds, 0.05, climb=True, deadline=deadline_in(_INTERVAL_SECONDS))
-    paid = rounds.paid[0]
-    return (
-        replace(found, regret_low=(paid - most) * width, regret_high=(paid - least) * width) if least <= most else found
-    )
+    if least > most:
+        return found
+    return replace(found, regret_low=(rounds.paid[0] - most) * width, regret_high=(rounds.paid[0] - least) * width)

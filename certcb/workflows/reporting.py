@@ -110,9 +110,8 @@ def _page(
     score = run
     if score is None and result and result.regret is not None and not transcript.header.experts:
         score = _rescored(transcript, result.rounds)
-    return write_run_page(
-        page, transcript.header, run["data"] if run else transcript.path.name, run, score, result, rounds_file
-    )
+    title = run["data"] if run else transcript.path.name
+    return write_run_page(page, transcript.header, title, run, score, result, rounds_file)
 
 
 def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
@@ -125,9 +124,5 @@ def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
         scorecard.add(record.context, played_distribution(record), policies_costs(record) or record.q)
     score = scorecard.score()
     curve = [(t, regret * width) for t, regret in score.curve]
-    return {
-        "regret": score.regret * width,
-        "curve": curve,
-        "policy": score.policy.to_json(),
-        "shares": dict(zip(transcript.header.domain.actions, score.shares, strict=True)),
-    }
+    shares = dict(zip(transcript.header.domain.actions, score.shares, strict=True))
+    return {"regret": score.regret * width, "curve": curve, "policy": score.policy.to_json(), "shares": shares}

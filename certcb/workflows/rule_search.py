@@ -10,6 +10,7 @@ import numpy as np
 from certcb.data.features import Features
 from certcb.evaluation.fitted import FittedPolicy, fitted_policy
 from certcb.evaluation.scores import Rounds
+from certcb.support.options import ClassOptions
 from certcb.workflows.solving import solve_with
 from certcb.workflows.thresholds import best_over_thresholds
 from oracles.base import Answer, deadline_in
@@ -50,9 +51,8 @@ class RuleSearch:
         """The oracle's answer, its rule, and the class's name. With `uncut` features, it tries every threshold."""
         costs, features = self._costs(), self.features
         if uncut:
-            answer, features, name = best_over_thresholds(
-                uncut, self.actions, costs, {"policy": policy_class}, time_limit
-            )
+            options: ClassOptions = {"policy": policy_class}
+            answer, features, name = best_over_thresholds(uncut, self.actions, costs, options, time_limit)
         else:
             domain, index = self._domain(policy_class, deadline_in(time_limit))
             merged, name = costs.merged(index, len(domain.contexts)), domain.describe()

@@ -85,11 +85,5 @@ class RunResult(Displayed):
         }
 
     def _main_fields(self) -> dict[str, object]:
-        return {
-            "verdict": self.verdict,
-            "learner": self.guarantee.learner,
-            "rounds": self.guarantee.rounds,
-            "regret": self.regret,
-            "bound": self.bound,
-            "folder": self.folder,
-        }
+        played = {"verdict": self.verdict, "learner": self.guarantee.learner, "rounds": self.guarantee.rounds}
+        return played | {"regret": self.regret, "bound": self.bound, "folder": self.folder}

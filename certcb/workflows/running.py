@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from time import perf_counter
 from typing import Any, NamedTuple, Unpack
 
@@ -29,7 +29,7 @@ from oracles.support.keywords import checks_keywords
 from oracles.support.plugins import PluginError
 from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import TIME_LIMIT
-from proofs.auditing.follower import Follower, following
+from proofs.auditing.follower import Follower
 from proofs.auditing.result import AuditResult
 from proofs.auditing.survey import Outline
 from proofs.transcript import FILE_NAME, Transcript
@@ -129,13 +129,13 @@ def _follow(setup: Setup, stack: ExitStack) -> Follower | None:
     if rounds < _FOLLOWED_ROUNDS or (os.cpu_count() or 1) < 2 or not sys.executable:
         return None
     guess = Outline(rounds, 2 * rounds if setup.request.delay else rounds, guarded=rounds if setup.header.guard else 0)
-    return stack.enter_context(following(setup.folder, guess, setup.folder / stored.ROUNDS_FILE, TIME_LIMIT))
+    return stack.enter_context(closing(Follower(setup.folder, guess, setup.folder / stored.ROUNDS_FILE, TIME_LIMIT)))
 
 
 def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progress) -> _Played:
     resumed_rounds, started = game.rounds_played, perf_counter()
     try:
-        with AppendOnly(setup.folder / FILE_NAME) as transcript:
+        with closing(AppendOnly(setup.folder / FILE_NAME)) as transcript:
             _record(game, transcript, setup.setting.rounds, progress)
     except PluginError as error:
         kept = f"The {game.rounds_played:,} rounds before it are kept in {setup.folder}"

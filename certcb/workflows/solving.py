@@ -57,6 +57,8 @@ class Solution(Displayed):
     engine: str = ""
     notes: tuple[str, ...] = ()
 
+    _shown = ("status", "value", "bound", "evidence", "policy_class")
+
     @property
     def fitted(self) -> FittedPolicy | None:
         """The policy with its features, which applies to raw rows."""
@@ -66,9 +68,6 @@ class Solution(Displayed):
         """The solution as `--json` prints it, but with exact numbers."""
         own = {name: value for name, value in vars(self).items() if name != "_encoder"}
         return own | {"policy": self.policy and self.policy.to_json(), "statistics": dict(self.statistics)}
-
-    def _main_fields(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("status", "value", "bound", "evidence", "policy_class")}
 
 
 @checks_keywords
@@ -108,9 +107,8 @@ def solve(
         features = made.encoder.features
     else:
         started = perf_counter()
-        domain, index = build_domain(
-            table.contexts, table.features, table.actions, options, progress, deadline_in(time_limit)
-        )
+        deadline = deadline_in(time_limit)
+        domain, index = build_domain(table.contexts, table.features, table.actions, options, progress, deadline)
         costs = ExactCosts.of(sign * table.values).merged(index, len(domain.contexts))
         spent, method = perf_counter() - started, _method(choice, certificate, domain, time_limit)
         started = perf_counter() - spent

@@ -6,9 +6,9 @@ import numpy as np
 
 from certcb.data.features import Features, cut_at
 from certcb.data.problem import policy_class_of
-from certcb.evaluation.fitted import renumbered
 from certcb.support.options import ClassOptions
 from oracles.base import Answer, Watcher
+from oracles.classes.policy_class import renumbered
 from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain

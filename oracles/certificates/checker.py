@@ -53,14 +53,13 @@ def _flaw(certificate: Certificate) -> str | None:
         return f"its policy is not in {domain.describe()}"
     if (attained := costs.total(policy.predict(domain.contexts))) != certificate.value:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
+    total = int(attained * costs.denominator)
     if isinstance(certificate.proof, PriceProof):
-        closed = PriceChecker(domain, costs.numerators).rules_out(int(attained * costs.denominator), certificate.proof)
+        closed = PriceChecker(domain, costs.numerators).rules_out(total, certificate.proof)
         return None if closed else "its prices do not rule out a cheaper policy"
     formulation = formulate(domain)
     formulation.load(costs.numerators)
-    return flaw_in(
-        formulation.program, formulation.objective()[0], certificate.proof, int(attained * costs.denominator)
-    )
+    return flaw_in(formulation.program, formulation.objective()[0], certificate.proof, total)
 
 
 def _member(certificate: Certificate) -> Policy | None:

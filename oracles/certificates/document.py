@@ -17,7 +17,7 @@ from oracles.domain import Domain
 from oracles.programs.duality import Branch, Multipliers, Node
 from oracles.programs.program import MAX_BOUND, integers
 from oracles.support.arrays import Ints
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, malformed, short_repr
 from oracles.support.validation import rational, require_int
 
 FORMAT, VERSION = "certcb-certificate", 4
@@ -71,44 +71,33 @@ class Certificate:
     @classmethod
     def from_json(cls, data: Any) -> "Certificate":
         """The certificate in a parsed file."""
-        if (
-            not isinstance(data, dict)
-            or data.get("format") != FORMAT
-            or data.get("version") not in range(1, VERSION + 1)
-        ):
+        version = data.get("version") if isinstance(data, dict) and data.get("format") == FORMAT else None
+        if version not in range(1, VERSION + 1):
             raise InputError(f"this release reads {FORMAT} files up to version {VERSION}, and this is not one")
-        try:
+        with malformed("the certificate is malformed"):
             features, actions = tuple(map(str, data["features"])), tuple(map(str, data["actions"]))
             contexts = np.array([[{"0": False, "1": True}[bit] for bit in row] for row in data["contexts"]], dtype=bool)
-            weights = np.array(
-                [require_int(weight, "a weight", 0, 2**52 // len(contexts)) for weight in data["weights"]]
-            )
+            weights = np.array([require_int(each, "a weight", 0, 2**52 // len(contexts)) for each in data["weights"]])
             if contexts.shape != (len(weights), len(features)):
                 raise InputError("contexts must have a row per weight and a column per feature")
             policy_class = PolicyClass.from_json(data["policy_class"], pool=Pool(contexts, weights, features, actions))
             domain = Domain(policy_class, contexts, weights, features, actions)
-            if (data["version"] == 4) != (domain.model is not None):
+            if (version == 4) != (domain.model is not None):
                 raise InputError("version 4 is for model classes, and the earlier ones are for trees and lists")
             solution = np.array([_within_bounds(each) for each in data["solution"]]) if domain.model else None
             costs = np.array([[_integer(cost) for cost in row] for row in data["costs"]], dtype=object)
             if costs.shape != domain.shape:
                 raise InputError("costs must have a row per context and a column per action")
             exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
-            proof = _prices(*data["proof"]) if data["version"] == 3 else [_node(node) for node in data["proof"]]
-            return cls(
-                domain, exact, rational(data["value"], "value"), policy_from_json(data["policy"]), proof, solution
-            )
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
-            raise InputError(f"the certificate is malformed, at {short_repr(error)}") from error
+            proof = _prices(*data["proof"]) if version == 3 else [_node(node) for node in data["proof"]]
+            value, policy = rational(data["value"], "value"), policy_from_json(data["policy"])
+            return cls(domain, exact, value, policy, proof, solution)
 
 
 def digest(data: dict[str, Any]) -> str:
     """The file's checksum. It is there because some edits, such as to the names, leave the proof valid."""
-    return hashlib.sha256(
-        json.dumps([data[key] for key in _CHECKSUMMED[data["version"]]], sort_keys=True).encode()
-    ).hexdigest()
+    covered = [data[key] for key in _CHECKSUMMED[data["version"]]]
+    return hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()
 
 
 def _spell(value: Fraction) -> float | str:
@@ -149,6 +138,5 @@ def _node(data: Any) -> Node:
     pairs = data["ray" if "ray" in data else "duals"]
     duals = {require_int(row, "a row", 0, 2**62): _integer(dual) for row, dual in pairs}
     denominator = require_int(data["denominator"], "a leaf's denominator", 1)
-    return Multipliers(
-        np.array(list(duals), dtype=np.int64), integers(list(duals.values())), denominator, "ray" in data
-    )
+    rows = np.array(list(duals), dtype=np.int64)
+    return Multipliers(rows, integers(list(duals.values())), denominator, ray="ray" in data)

@@ -16,7 +16,7 @@ import numpy as np
 
 from oracles.base import Force
 from oracles.costs import ExactCosts
-from oracles.domain import Domain
+from oracles.domain import Domain, sides_of
 from oracles.formulation.graph import exact_product
 from oracles.support.arrays import Bits, Ints
 from oracles.support.errors import TooLargeError
@@ -57,12 +57,11 @@ class PriceChecker:
     def __init__(self, domain: Domain, costs: np.ndarray) -> None:
         policy_class, (contexts, actions) = domain.policy_class, domain.shape
         rows = list(policy_class.constraints.rows(domain.pool))
-        self._count = count = policy_class.test_count(len(domain.features)) if policy_class.depth else 0
+        self._count = count = domain.test_count
         entries = (2 * count + 1) ** min(policy_class.depth, 2) * actions * (1 + len(rows))
         if entries > 20 * MAX_LISTED or entries * (2 * count) ** max(policy_class.depth - 2, 0) > MAX_STEPS:
             raise TooLargeError(f"{domain.describe()} over {len(domain.features):,} features is too large to check")
-        outcomes = domain.outcomes(domain.contexts)
-        self._sides = np.column_stack([~outcomes, outcomes, np.ones(contexts, dtype=bool)])
+        self._sides = sides_of(domain)
         self._domain, self._is_list, self._caps = domain, not domain.both_sides, [row.limit for row in rows]
         values = np.zeros((1 + len(rows), actions, contexts), dtype=object)
         values[0] = costs.T
@@ -70,7 +69,6 @@ class PriceChecker:
             table[list(row.actions)] = row.usage.T
         self._sizes = [int(np.abs(table).max(axis=0).sum()) for table in values]
         self._values = values.astype(np.int64) if max(self._sizes) < 2**60 else values
-        self._least_weight = math.ceil((policy_class.constraints.min_leaf or 0) * int(domain.weights.sum()))
         self._whole: _Cell | None = None
 
     def add(self, context: int, action: int, amount: int) -> None:
@@ -109,8 +107,8 @@ class PriceChecker:
         first = sides if two_levels else sides[:, -1:]
         totals = np.array([[exact_product(first.T, row[inside], sides) for row in table] for table in self._values])
         large = exact_product(first.T, np.ones(len(sides), dtype=np.int64), sides) > 0
-        if self._least_weight:
-            large &= exact_product(first.T, self._domain.weights[inside], sides) >= self._least_weight
+        if least_weight := self._domain.least_leaf_weight:
+            large &= exact_product(first.T, self._domain.weights[inside], sides) >= least_weight
         if inside.all():
             self._whole = _Cell(totals, large)
         return _Cell(totals, large)

@@ -50,10 +50,7 @@ class DecisionList(Policy):
         return [*lines, f"{'else' if lines else 'always'}: {actions[self.default]}"]
 
     def to_json(self) -> dict[str, Any]:
-        rules = [
-            {"conditions": [[feature, value] for feature, value in rule.conditions], "action": rule.action}
-            for rule in self.steps
-        ]
+        rules = [{"conditions": list(map(list, rule.conditions)), "action": rule.action} for rule in self.steps]
         return {"rules": rules, "default": self.default}
 
 

@@ -12,17 +12,17 @@ from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.kinds import Branching, PolicyKind, StoredKind
-from oracles.classes.lists import Lists, list_from_json
+from oracles.classes.lists import DecisionList, Lists, Rule, list_from_json
 from oracles.classes.models.base import ModelClass, overrides
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.models.monotone import Monotone
 from oracles.classes.models.segments import Segments
 from oracles.classes.models.stored import model_from_json
 from oracles.classes.tables import ListedClass, PolicyTable, listed, table_policy_from_json
-from oracles.classes.trees import Trees, tree_from_json
+from oracles.classes.trees import Split, Trees, tree_from_json
 from oracles.support.arrays import Bits, Ints
 from oracles.support.defaults import DEFAULT_POLICY
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, malformed, short_repr
 from oracles.support.plugins import blamed, instance_of, is_reference, load
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_int
@@ -240,16 +240,24 @@ def policy_from_json(data: Any) -> Policy:
         data: A leaf `{"action": 1}`, a split `{"feature": 0, "if_false": ..., "if_true": ...}`, a list
             `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, or a policy of a table.
     """
-    try:
+    with malformed(f"not a tree or a list of rules: {short_repr(data)}"):
         if not isinstance(data, Mapping):
             raise TypeError("not an object")
-        return (list_from_json if "rules" in data else table_policy_from_json if "plays" in data else tree_from_json)(
-            data
+        if "rules" in data:
+            return list_from_json(data)
+        return table_policy_from_json(data) if "plays" in data else tree_from_json(data)
+
+
+def renumbered(policy: Any, places: Mapping[int, int]) -> Any:
+    """The same tree or list, with its features at other places."""
+    if isinstance(policy, Split):
+        return Split(places[policy.feature], renumbered(policy.if_false, places), renumbered(policy.if_true, places))
+    if isinstance(policy, DecisionList):
+        steps = (
+            Rule(tuple((places[at], holds) for at, holds in rule.conditions), rule.action) for rule in policy.steps
         )
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"not a tree or a list of rules: {short_repr(data)}") from error
+        return DecisionList(tuple(steps), policy.default)
+    return policy
 
 
 @lru_cache(maxsize=64)

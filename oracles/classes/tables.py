@@ -216,11 +216,8 @@ def _listed_policy(policy: Any, name: str, pool: Pool, index: Ints) -> tuple[Int
         return policy.predict(pool.contexts), policy
     if not callable(policy):
         row = np.asarray(policy)
-        if (
-            row.shape != index.shape
-            or row.dtype.kind not in "iub"
-            or not 0 <= row.min() <= row.max() < len(pool.actions)
-        ):
+        is_row = row.shape == index.shape and row.dtype.kind in "iub"
+        if not is_row or not 0 <= row.min() <= row.max() < len(pool.actions):
             needs = f"{len(index):,} action indices from 0 to {len(pool.actions) - 1}, one for each row"
             raise PluginError(f"{name} must be a function, or {needs}, not {short_repr(policy)}")
         return _merged(row[None].astype(np.int64), index, len(pool.contexts), "rows")[0], None

@@ -62,11 +62,7 @@ class Split(Policy):
         return lines
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "feature": self.feature,
-            "if_false": self.if_false.to_json(),
-            "if_true": self.if_true.to_json(),
-        }
+        return {"feature": self.feature, "if_false": self.if_false.to_json(), "if_true": self.if_true.to_json()}
 
 
 Tree = Leaf | Split
@@ -76,11 +72,8 @@ def tree_from_json(data: Any) -> Tree:
     """The tree that `to_json` wrote."""
     if "feature" not in data:
         return Leaf(require_int(data["action"], "a leaf's action"))
-    return Split(
-        require_int(data["feature"], "a split's feature"),
-        tree_from_json(data["if_false"]),
-        tree_from_json(data["if_true"]),
-    )
+    feature = require_int(data["feature"], "a split's feature")
+    return Split(feature, tree_from_json(data["if_false"]), tree_from_json(data["if_true"]))
 
 
 def joined(test: int, if_false: Tree, if_true: Tree) -> Tree:

@@ -65,10 +65,9 @@ class ExactOracle(BaseOracle):
             last = replace(last, policy=new.policy, actions=new.actions, value=value)
         if new.bound + offset > bound:
             last = replace(last, bound=new.bound + offset, evidence=new.evidence)
-        closed = last.bound == last.value
-        return replace(
-            last, status="optimal" if closed else "time_limit" if new.status == "time_limit" else last.status
-        )
+        if last.bound == last.value:
+            return replace(last, status="optimal")
+        return replace(last, status="time_limit") if new.status == "time_limit" else last
 
     def _proved(
         self, answer: Answer, costs: ExactCosts, excess: np.ndarray, force: Force | None, deadline: float

@@ -1,6 +1,5 @@
 """The textbook flow formulation, as a baseline: each row sends one unit from the root to the leaf that it reaches."""
 
-import math
 from collections.abc import Iterable
 from itertools import product
 from typing import Any
@@ -24,7 +23,7 @@ class FlowFormulation(CellCosts):
 
     def __init__(self, domain: Domain) -> None:
         (rows, actions), policy_class = domain.shape, domain.policy_class
-        per_node = rows * (2 * actions + policy_class.test_count(len(domain.features)))
+        per_node = rows * (2 * actions + domain.test_count)
         if 2**policy_class.depth * per_node > 10 * MAX_CHOICES:
             raise TooLargeError(f"the flow model of {policy_class} is too large: lower the depth, or use fewer rows")
         model = _flow_model(domain)
@@ -72,9 +71,8 @@ def _flow_model(domain: Domain) -> Any:
         return sum(model.exits[row, node, :]) + below
 
     def one_role(_: Any, node: int) -> Any:
-        return splits(node, model.tests) + sum(model.leaf[node, :]) == (
-            splits(node // 2, model.tests) if node > 1 else 1
-        )
+        reached = splits(node // 2, model.tests) if node > 1 else 1
+        return splits(node, model.tests) + sum(model.leaf[node, :]) == reached
 
     def routed(_: Any, row: int, node: int) -> Any:
         if node == 1:
@@ -102,7 +100,7 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
         for (_, test), split in model.split.items():
             for feature, _ in domain.tests[test]:
                 model.side.add(split <= model.uses[feature])
-    least = math.ceil((constraints.min_leaf or 0) * int(domain.weights.sum()))
+    least = domain.least_leaf_weight
     for node in model.nodes if least else ():
         model.side.add(weight(node) >= least * sum(model.leaf[node, :]))
     for row in constraints.rows(domain.pool):

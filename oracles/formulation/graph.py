@@ -1,15 +1,14 @@
 """The cells of the path formulation, and the choices that can be made in each."""
 
 from collections.abc import Iterable, Iterator
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree, joined
-from oracles.domain import Domain
-from oracles.support.arrays import Bits
+from oracles.domain import Domain, cells_within, sides_of
+from oracles.support.arrays import Bits, as_integer
 from oracles.support.errors import TooLargeError
 
 MAX_CHOICES = 750_000
@@ -33,21 +32,17 @@ class Decision(NamedTuple):
     ends: tuple[int, int]
 
 
-def _cell_count(domain: Domain) -> int:
-    tests, sides = domain.policy_class.test_count(len(domain.features)), 2 if domain.both_sides else 1
-    return sum(comb(tests, level) * sides**level for level in range(domain.policy_class.depth))
-
-
 def model_size(domain: Domain, by_action: bool) -> int:
     """The most variables that the whole model can have."""
-    tests = domain.policy_class.test_count(len(domain.features))
-    return _cell_count(domain) * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
+    tests = domain.test_count
+    cells = cells_within(tests, domain.policy_class.depth - 1, not domain.both_sides)
+    return cells * (tests * (1 + 2 * len(domain.actions)) if by_action else tests + 1)
 
 
 def can_be_modelled(domain: Domain, by_action: bool) -> bool:
     """Whether the whole model is within the limits on its size."""
-    cells, tests = _cell_count(domain), domain.policy_class.test_count(len(domain.features))
-    memberships = max(cells, 2 * tests) * len(domain.contexts) if cells else 0
+    cells = cells_within(domain.test_count, domain.policy_class.depth - 1, not domain.both_sides)
+    memberships = max(cells, 2 * domain.test_count) * len(domain.contexts) if cells else 0
     return model_size(domain, by_action) <= MAX_CHOICES and memberships <= MAX_MEMBERSHIPS
 
 
@@ -77,12 +72,11 @@ class PathGraph:
         self.domain, self.complete = domain, complete
         self.by_action = complete or constraints.linear
         check_size(domain, self.by_action)
-        outcomes = domain.outcomes(domain.contexts)
-        self.sides: Bits = np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])
-        self._tests = [_as_integer(column) for column in outcomes.T]
+        self.sides, contexts = sides_of(domain), len(domain.contexts)
+        self._tests = [as_integer(column) for column in self.sides[:, domain.test_count : -1].T]
         self.choices: list[Decision] = []
         # Each cell is (depth, contexts, region). Those that cannot split take their region from a parent.
-        self._cells = [(0, (1 << len(outcomes)) - 1, ANY)]
+        self._cells = [(0, (1 << contexts) - 1, ANY)]
         self._index: dict[tuple[int, int], int] = {}
         masks: list[int] = []
         for cell, (depth, mask, region) in enumerate(self._cells):
@@ -93,11 +87,10 @@ class PathGraph:
             actions = range(len(domain.actions)) if self.by_action else (ANY,)
             self.choices += [Decision(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
         self.cell_count = len(self._cells)
-        self.members: Bits = np.array([_as_bits(mask, len(outcomes)) for mask in masks])
+        self.members: Bits = np.array([_as_bits(mask, contexts) for mask in masks])
         self._cells, self._index = [], {}
         if constraints.min_leaf:
-            least, weights = constraints.min_leaf * int(domain.weights.sum()), self.region_sums(domain.weights)
-            heavy = [*(weights >= -(-least.numerator // least.denominator)).tolist(), True]
+            heavy = [*(self.region_sums(domain.weights) >= domain.least_leaf_weight).tolist(), True]
             self.choices = [choice for choice in self.choices if heavy[choice.ends[0]] and heavy[choice.ends[1]]]
         self.ends = np.array([choice.ends for choice in self.choices], dtype=np.int64).reshape(-1, 2).T.copy()
         self.actions = np.array([choice.action for choice in self.choices], dtype=np.int64)
@@ -171,10 +164,6 @@ def exact_product(left: Bits, values: np.ndarray, right: Bits) -> np.ndarray:
         # Sums of integers below 2^53 are exact in floats, and only floats get a fast product.
         sums += (left[:, rows] * values[rows].astype(float)) @ right[rows].astype(float)
     return sums.astype(np.int64)
-
-
-def _as_integer(bits: Bits) -> int:
-    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 def _as_bits(mask: int, length: int) -> Bits:

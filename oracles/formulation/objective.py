@@ -40,9 +40,8 @@ class Objective:
         if graph.by_action:
             costs[: len(graph.actions)] = totals[graph.actions, graph.ends[0]]
             if force is not None and holding is not None:
-                banned[: len(graph.actions)] = (
-                    holding[graph.ends[0]] & (graph.actions != force[1]) & (graph.actions != ANY)
-                )
+                others = (graph.actions != force[1]) & (graph.actions != ANY)
+                banned[: len(graph.actions)] = holding[graph.ends[0]] & others
             return ColumnCosts(costs, banned, totals.T)
         if force is not None:
             others = np.arange(len(totals))[:, None] != force[1]

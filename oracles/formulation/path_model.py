@@ -50,13 +50,11 @@ class PathModel(PathFormulation):
         """The share of the pool on which the policy plays `action`."""
         weights = self.graph.domain.weights
         total = int(weights.sum())
-        return self._sum(
-            (column, weight / total) for column, weight in weight_playing(self.graph, action, weights).items()
-        )
+        playing = weight_playing(self.graph, action, weights)
+        return self._sum((column, weight / total) for column, weight in playing.items())
 
     def tests(self, feature: int) -> Any:
         """How many of the policy's splits or rules ask about `feature`."""
         asks = [any(asked == feature for asked, _ in test) for test in self.graph.domain.tests]
-        return self._sum(
-            (column, 1) for column, choice in enumerate(self.graph.choices) if choice.test != ANY and asks[choice.test]
-        )
+        tests = (choice.test for choice in self.graph.choices)
+        return self._sum((column, 1) for column, test in enumerate(tests) if test != ANY and asks[test])

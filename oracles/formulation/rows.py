@@ -39,13 +39,12 @@ def side_rows(graph: PathGraph) -> Iterator[Row]:
     constraints = domain.policy_class.constraints
     if constraints.max_leaves is not None:
         leaves = (graph.ends != ANY).sum(axis=0)
-        yield Row(
-            "max_leaves", {int(column): int(leaves[column]) for column in leaves.nonzero()[0]}, constraints.max_leaves
-        )
+        terms = {int(column): int(leaves[column]) for column in leaves.nonzero()[0]}
+        yield Row("max_leaves", terms, constraints.max_leaves)
     if constraints.max_features is not None:
         yield from _feature_rows(graph, constraints.max_features)
     for row in constraints.rows(domain.pool):
-        terms: dict[int, int] = {}
+        terms = {}
         for action, usage in zip(row.actions, row.usage.T, strict=True):
             terms |= weight_playing(graph, action, usage)
         yield Row(row.name, terms, row.limit)

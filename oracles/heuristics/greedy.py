@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oracles.base import BaseOracle, Force, Found
+from oracles.base import Answer, BaseOracle, Force
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.domain import Domain
@@ -44,12 +44,9 @@ class GreedyOracle(BaseOracle):
     def __init__(self, domain: Domain) -> None:
         if domain.policy_class.constraints:
             raise InputError("--oracle greedy takes no side constraints: use --oracle milp")
-        if domain.policy_class.test_count(len(domain.features)) * len(domain.contexts) > _MAX_OUTCOMES:
+        if domain.test_count * len(domain.contexts) > _MAX_OUTCOMES:
             raise TooLargeError(f"{domain.describe()} has over {_MAX_OUTCOMES:,} tests × rows: lower its width")
         super().__init__(domain)
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        costs = self.costs.copy()
-        if force is not None:
-            costs[force] -= 2 * self._magnitude + 1
-        return Found(greedy_policy(self.domain, costs), self.floor())
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
+        return self._answer(greedy_policy(self.domain, self._forcing(force)), self.floor())

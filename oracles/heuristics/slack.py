@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oracles.base import BaseOracle, Force, Found
+from oracles.base import Answer, BaseOracle, Force
 
 
 class SlackOracle(BaseOracle):
@@ -13,7 +13,7 @@ class SlackOracle(BaseOracle):
         self._delta, self._exact = delta, exact
         self.engine = exact.engine
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         self._exact.load(self.costs)
         best = self._exact.best(force, time_limit)
         policy, weights = best.policy, self.domain.weights
@@ -22,6 +22,4 @@ class SlackOracle(BaseOracle):
             nudged = self.costs * float(weights.sum())
             nudged[np.arange(len(weights)), best.actions] += float(self._delta) * weights
             policy = self._exact.solve(nudged, force=force, time_limit=time_limit).policy or policy
-        return Found(
-            policy, None if best.bound is None else int(best.bound), best.evidence, best.status == "time_limit"
-        )
+        return self._answer(policy, best.bound, best.evidence, timed_out=best.status == "time_limit")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracles.base import Answer, Force, Found, deadline_in
+from oracles.base import Answer, Force, deadline_in
 from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.formulation.base import Formulation
@@ -42,11 +42,11 @@ class MilpOracle(ExactOracle):
         self._formulation = formulation or (formulate(domain) if domain.model else PathModel(domain))
         self._solver = _solver_for(self._formulation.program, solver)
         self.engine = self._solver.name
-        self._recent: list[tuple[Found, Counter[tuple[int, int]]]] = []
+        self._recent: list[tuple[Answer, Counter[tuple[int, int]]]] = []
         self._waiting: Counter[tuple[int, int]] = Counter()
         self._values: Ints | None = None
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         if (changes := self._take_changes()) is None:
             self._formulation.load(self.costs)
             self._recent, self._waiting = [], Counter()
@@ -59,27 +59,26 @@ class MilpOracle(ExactOracle):
                 return result
         self._formulation.apply((*cell, amount) for cell, amount in self._waiting.items() if amount)
         self._waiting, result = Counter(), self._run(force, deadline_in(time_limit))
-        if force is None and result.policy and not result.timed_out:
+        if force is None and result.policy and result.status != "time_limit":
             # A learner often raises one cell and puts it back, after which the answer before the last holds again.
             self._recent = [(result, Counter()), *self._recent[:1]]
         return result
 
-    def _carried_over(self, last: Found, net: Counter[tuple[int, int]]) -> Found | None:
+    def _carried_over(self, last: Answer, net: Counter[tuple[int, int]]) -> Answer | None:
         """An earlier answer, if since then only its own cells got cheaper and only other cells dearer."""
-        if last.policy is None or last.bound is None:
+        if (played := last.actions) is None or last.bound is None:
             return None
-        played = self._actions_of(last.policy)
         if any(amount and (amount < 0) != (played[context] == action) for (context, action), amount in net.items()):
             return None
         saved = sum(min(amount, 0) for amount in net.values())
-        return Found(last.policy, last.bound + saved, last.evidence, statistics=self._formulation.program.size)
+        return self._answer(last.policy, last.bound + saved, last.evidence, statistics=self._formulation.program.size)
 
-    def _run(self, force: Force | None, deadline: float) -> Found:
+    def _run(self, force: Force | None, deadline: float) -> Answer:
         """Solve until the policy is exactly in the class, ruling out each that a tolerance let in."""
         formulation, excluded = self._formulation, list[list[int]]()
         costs, box = formulation.objective(force)
         if box.empty:
-            return Found(None, None)
+            return self._answer(None, None)
         while (outcome := self._solver.solve(costs, box, deadline, excluded, self._values)).values is not None:
             policy = formulation.policy(outcome.values)
             if policy and (not self.domain.policy_class.constraints or self.domain.admits(policy)):
@@ -88,12 +87,12 @@ class MilpOracle(ExactOracle):
             excluded.append(formulation.decisions(outcome.values))
         return self._found(outcome, None, force)
 
-    def _found(self, outcome: SolverResult, policy: Policy | None, force: Force | None) -> Found:
+    def _found(self, outcome: SolverResult, policy: Policy | None, force: Force | None) -> Answer:
         """After a time-out, a simple policy stands in if it is better than the solver's."""
         if outcome.proof and not self._formulation.extended:
-            return Found(policy, int(outcome.bound), "exact", statistics=outcome.statistics)
+            return self._answer(policy, int(outcome.bound), "exact", statistics=outcome.statistics)
         if outcome.bound == math.inf:
-            return Found(None, None, "solver", statistics=outcome.statistics)
+            return self._answer(None, None, "solver", statistics=outcome.statistics)
         candidates = [] if policy is None else [policy]
         if outcome.timed_out:
             candidates += [each for each in self._formulation.simple_policies(self.costs) if self._allows(each, force)]
@@ -103,7 +102,7 @@ class MilpOracle(ExactOracle):
             # A bound above a policy's own total shows that the solver was further off than it should be.
             if best is None or claimed <= self.total(best):
                 bound = max(bound, claimed)
-        return Found(best, bound, "solver", outcome.timed_out, outcome.statistics)
+        return self._answer(best, bound, "solver", outcome.timed_out, outcome.statistics)
 
     def _allows(self, policy: Policy, force: Force | None) -> bool:
         return self.domain.admits(policy) and (force is None or self._actions_of(policy)[force[0]] == force[1])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from oracles.base import Found
+from oracles.base import Answer
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES, model_size
@@ -20,7 +20,7 @@ from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
 from oracles.programs.solver import SolverResult
 from oracles.search.priced import sums
-from oracles.search.priced.cells import Cell, OutOfTime, Pricing, Subtrees
+from oracles.search.priced.cells import Cell, Pricing, Subtrees
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.kernels import CODE, COST
 from oracles.search.priced.oracle import PricedOracle
@@ -136,23 +136,21 @@ class ReducedOracle(PricedOracle):
         counted = domain.policy_class.constraints.max_features is not None
         return range(len(domain.tests)) if counted else super()._tests(domain)
 
-    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
             return self._by_highs(search, pricing, cell)
-        if self._too_wide(search):
-            return self._by_highs(search, pricing, cell)
-        return self._found(search)
+        return self._by_highs(search, pricing, cell) if self._too_wide(search) else self._found(search)
 
     def _too_wide(self, search: PriceSearch) -> bool:
         most = self.domain.policy_class.constraints.max_features
         return most is not None and search.tree is not None and len(self._policy(search.tree).features_used()) > most
 
-    def _found(self, search: PriceSearch) -> Found:
+    def _found(self, search: PriceSearch, timed_out: bool = False) -> Answer:
         if self._too_wide(search):
             self._narrow(search)
-        return super()._found(search)
+        return super()._found(search, timed_out)
 
     def _narrow(self, search: PriceSearch) -> None:
         """Swap the search's tree for the best that it can find on as many of that tree's features as are allowed."""
@@ -171,7 +169,7 @@ class ReducedOracle(PricedOracle):
         search.bound = min(search.bound, search.value)
         search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
 
-    def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
+    def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
         if self._too_wide(search):
             self._narrow(search)
         statistics, timed_out = dict[str, float](), False
@@ -188,11 +186,11 @@ class ReducedOracle(PricedOracle):
                     search.raise_bound(min(limit, outcome.bound - outcome.error + pricing.charge), pricing)
                     timed_out = outcome.timed_out
                     break
-        except OutOfTime:
+        except TimeoutError:
             timed_out = True
         except Crowded:
             timed_out = perf_counter() > search.deadline
-        found = self._found(search)
+        found = self._found(search, timed_out)
         statistics |= {name: value for name, value in found.statistics.items() if name != "kept_share"}
-        engine = "prices+highs" if "columns" in statistics else None
-        return replace(found, evidence="solver", timed_out=timed_out, statistics=statistics, engine=engine)
+        engine = "prices+highs" if "columns" in statistics else self.engine
+        return replace(found, evidence="solver", statistics=statistics, engine=engine)

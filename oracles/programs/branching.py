@@ -53,9 +53,8 @@ class BranchAndBound:
                 branch = self._branch(relaxed, box)
                 waiting += reversed(branch.sides(box))
             nodes.append(node or branch)
-        return SolverResult(
-            best, math.inf if ceiling is None else ceiling, statistics={"nodes": len(nodes)}, proof=nodes
-        )
+        bound = math.inf if ceiling is None else ceiling
+        return SolverResult(best, bound, statistics={"nodes": len(nodes)}, proof=nodes)
 
     def _leaves(self, relaxed: Floats | None, costs: np.ndarray, box: Box, value: int | None) -> Iterator[Multipliers]:
         if relaxed is None:

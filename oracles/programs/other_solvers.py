@@ -82,9 +82,8 @@ class OtherSolver:
         solver = self._solver if limit is None else solver_named(self.name)
         with _pyomo_alone():
             try:
-                results = solver.solve(
-                    model, load_solutions=False, timelimit=limit, options=_OPTIONS.get(self.name, {})
-                )
+                options = _OPTIONS.get(self.name, {})
+                results = solver.solve(model, load_solutions=False, timelimit=limit, options=options)
             except (ApplicationError, TimeoutExpired) as error:
                 if perf_counter() >= deadline:
                     return SolverResult(timed_out=True)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from oracles.base import BaseOracle, BoundEvidence, Change, Force, Found
+from oracles.base import Answer, BaseOracle, BoundEvidence, Change, Force
 from oracles.domain import Domain
 
 
@@ -12,16 +12,16 @@ class ForcingReferee(BaseOracle):
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain)
         self._time_left = time_limit
-        self._best: Found | None = None
+        self._best: Answer | None = None
 
     def _follow(self, changes: list[Change] | None) -> None:
         """Take what was added to the query, or with None the whole of it."""
 
     @abstractmethod
-    def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
+    def _find(self, force: Force | None, ceiling: int | None = None) -> Answer:
         """The best policy and its total. It may give neither if that is not below the `ceiling`."""
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         changes = self._take_changes()
         if changes != []:
             self._follow(changes)
@@ -36,13 +36,13 @@ class ForcingReferee(BaseOracle):
         found = self._search(None, None)
         if found.bound is None:
             raise self.domain.empty_error()
-        return found.bound, found.evidence
+        return int(found.bound), found.evidence
 
     def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         (optimum, _), best = self.optimum(), self._search(None, None)
-        leader = best.policy and self._actions_of(best.policy)[context]
+        leader = None if best.actions is None else best.actions[context]
         actions = range(self.costs.shape[1])
         forced = [best if action == leader else self._find((context, action), optimum + cap) for action in actions]
-        gaps = tuple(cap if found.bound is None else min(found.bound - optimum, cap) for found in forced)
+        gaps = tuple(cap if found.bound is None else min(int(found.bound) - optimum, cap) for found in forced)
         return gaps, "exact" if all(found.evidence == "exact" for found in forced) else "solver"

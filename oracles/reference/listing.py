@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.base import Answer, BaseOracle, BoundEvidence, Force
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.domain import Domain
@@ -63,7 +63,7 @@ def _members(domain: Domain) -> tuple[Callable[[int], Policy], np.ndarray]:
 
 def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtrees:
     constraints = domain.policy_class.constraints
-    heavy = int(domain.weights[rows].sum()) >= (constraints.min_leaf or 0) * int(domain.weights.sum())
+    heavy = int(domain.weights[rows].sum()) >= domain.least_leaf_weight
     actions = np.arange(len(domain.actions) if heavy else 0, dtype=np.int16)
     trees: list[Tree] = [Leaf(action) for action in actions.tolist()]
     parts = [(actions[:, None] * rows, np.ones(len(actions), dtype=np.int64), np.zeros(len(actions), dtype=object))]
@@ -78,9 +78,8 @@ def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtre
             if constraints.max_features is not None:
                 allowed &= np.frompyfunc(int.bit_count, 1, 1)(features) <= constraints.max_features
             left, right = allowed.nonzero()
-            trees += [
-                Split(test, no.trees[i], yes.trees[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)
-            ]
+            pairs = zip(left.tolist(), right.tolist(), strict=True)
+            trees += [Split(test, no.trees[i], yes.trees[j]) for i, j in pairs]
             parts.append((no.played[left] + yes.played[right], leaves[allowed], features[allowed]))
     return _Subtrees(trees, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -89,9 +88,8 @@ def _within_shares(domain: Domain, played: np.ndarray) -> Bits:
     allowed = np.ones(len(played), dtype=bool)
     for row in domain.policy_class.constraints.rows(domain.pool):
         usage = row.usage.astype(np.int64) if np.abs(row.usage).sum() < 2**62 else row.usage
-        used = sum(
-            np.einsum("ij,j->i", played == action, column) for action, column in zip(row.actions, usage.T, strict=True)
-        )
+        columns = zip(row.actions, usage.T, strict=True)
+        used = sum(np.einsum("ij,j->i", played == action, column) for action, column in columns)
         allowed &= np.asarray(used, dtype=object) <= row.limit
     return allowed
 
@@ -114,13 +112,13 @@ class ListingOracle(BaseOracle):
             self._totals += amount * (self._played[context] == action)
         return self._totals
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         totals = self._current()
         among = np.arange(len(totals)) if force is None else np.flatnonzero(self._played[force[0]] == force[1])
         if not len(among):
-            return Found(None, None)
+            return self._answer(None, None)
         best = among[totals[among].argmin()]
-        return Found(self._policy(int(best)), int(totals[best]))
+        return self._answer(self._policy(int(best)), int(totals[best]))
 
     def optimum(self) -> tuple[int, BoundEvidence]:
         """The least total of any policy."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oracles.base import BaseOracle, BoundEvidence, Force, Found
+from oracles.base import Answer, BaseOracle, BoundEvidence, Force
 from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree
-from oracles.domain import Domain
+from oracles.domain import Domain, sides_of
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, TooLargeError
 
@@ -23,7 +23,7 @@ _CHUNK = 2_000_000
 
 def fits(domain: Domain) -> bool:
     """Whether the regions of the domain's class, constraints aside, are few enough to hold."""
-    regions, tests = domain.regions, domain.policy_class.test_count(len(domain.features))
+    regions, tests = domain.regions, domain.test_count
     contexts, actions = domain.shape
     return regions * actions <= MAX_ENTRIES and (not regions or 2 * tests * contexts <= _MAX_SIDES)
 
@@ -47,12 +47,8 @@ class PlainOracle(BaseOracle):
         if not fits(domain):
             raise TooLargeError(f"{domain.describe()} needs over {MAX_ENTRIES:,} table entries: lower its depth")
         super().__init__(domain)
-        self._tests = domain.tests
-        count = len(self._tests)
-        # Column r is "test r fails", column count + r is "it holds", and the last pads short paths.
-        self._sides = np.ones((len(domain.contexts), 2 * count + 1), dtype=bool)
-        self._sides[:, count:-1] = domain.outcomes(domain.contexts)
-        self._sides[:, :count] = ~self._sides[:, count:-1]
+        # The last side pads short paths.
+        self._tests, self._sides, count = domain.tests, sides_of(domain), domain.test_count
         self._branches = 2 * count if domain.both_sides else count
         actions, levels = len(domain.actions), range(domain.policy_class.depth if count else 0)
         self._root = np.zeros(actions, dtype=np.int64)
@@ -80,19 +76,17 @@ class PlainOracle(BaseOracle):
             solution.near[cap] = self._near_optimal_leaves(solution, cap)
         return solution.near[cap]
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         if force is None:
             solution = self._solved()
-            return Found(self._policy(solution), solution.optimum)
-        # A bonus beyond any policy's total makes the forced action worth more than all else.
+            return self._answer(self._policy(solution), solution.optimum)
         self._solved()
-        context, action = force
-        bonus = 2 * self._magnitude + 1
+        (context, action), bonus = force, self._bonus
         self._add_cell(context, action, -bonus)
         solution = self._recurse()
         policy = self._policy(solution)
         self._add_cell(context, action, bonus)
-        return Found(policy, solution.optimum + bonus)
+        return self._answer(policy, solution.optimum + bonus)
 
     def _solved(self) -> _Solution:
         changes = self._take_changes()
@@ -170,14 +164,8 @@ class PlainOracle(BaseOracle):
             return Leaf(int(totals.argmin()))
         count, best = len(self._tests), solution.best[level][node]
         test = int((best[:count] + best[count:]).argmin())
+        first, sums = node * self._branches, self._totals[level][:, node]
         if_false, if_true = (
-            self._subtree(
-                solution,
-                level + 1,
-                node * self._branches + side,
-                self._totals[level][:, node, side],
-                best[side],
-            )
-            for side in (test, count + test)
+            self._subtree(solution, level + 1, first + side, sums[:, side], best[side]) for side in (test, count + test)
         )
         return Split(test, if_false, if_true)

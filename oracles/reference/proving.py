@@ -3,7 +3,7 @@
 import math
 from time import perf_counter
 
-from oracles.base import Force, Found
+from oracles.base import Answer, Force
 from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.milp.oracle import MilpOracle
@@ -28,7 +28,7 @@ class ProvingReferee(ForcingReferee):
         self._branches = False
         self.searches = self.trusted = 0
 
-    def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
+    def _find(self, force: Force | None, ceiling: int | None = None) -> Answer:
         self.searches += 1
         found = self._proved(self._guess(force), force, ceiling, _QUICK_NODES)
         if found is None:
@@ -37,7 +37,7 @@ class ProvingReferee(ForcingReferee):
             found = self._proved(suggested, force, ceiling, math.inf)
         if found is None:
             self.trusted += 1
-            found = Found(suggested, None if suggested is None else self.total(suggested), "solver")
+            found = self._optimal(suggested, "solver")
         if found.policy and found.policy not in self._recent:
             self._recent = [found.policy, *self._recent][:_REMEMBERED]
         return found
@@ -48,14 +48,12 @@ class ProvingReferee(ForcingReferee):
             return None
         contexts = self.domain.contexts
         obeying = [each for each in self._recent if force is None or each.predict(contexts)[force[0]] == force[1]]
-        return min(
-            obeying, key=lambda each: self.costs.take(self._row_starts + each.predict(contexts)).sum(), default=None
-        )
+        return min(obeying, key=self.total, default=None)
 
-    def _proved(self, guess: Policy | None, force: Force | None, ceiling: int | None, nodes: float) -> Found | None:
+    def _proved(self, guess: Policy | None, force: Force | None, ceiling: int | None, nodes: float) -> Answer | None:
         started = perf_counter()
         policy, outcome = self._prover.prove(self.costs, guess, started + self._time_left, force, ceiling, nodes)
         if outcome.proof is None or len(outcome.proof) > 1:
             self._time_left -= perf_counter() - started
             self._branches = True
-        return None if outcome.timed_out else Found(policy, None if policy is None else self.total(policy))
+        return None if outcome.timed_out else self._optimal(policy)

@@ -6,12 +6,11 @@ from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from oracles.base import Change, Force, Found
+from oracles.base import Answer, Change, Force
 from oracles.certificates.priced import PriceChecker
 from oracles.domain import Domain
 from oracles.reference import listing, plain
 from oracles.reference.forcing import ForcingReferee
-from oracles.reference.protocol import Referee
 from oracles.registry import choose_oracle
 from oracles.support.errors import TooLargeError
 
@@ -21,6 +20,10 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 10**10
 """A referee solves several times a round, so it takes on less than one `solve` does."""
+
+
+Referee = plain.PlainOracle | listing.ListingOracle | ForcingReferee
+"""An oracle that an audit can rely on. It also gives the `optimum` alone, and each action's `gaps` on a context."""
 
 
 def make_referee(domain: Domain, time_limit: float) -> Referee:
@@ -54,9 +57,7 @@ def _priced_oracle(domain: Domain) -> "ReducedOracle | None":
     from oracles.milp.reduced import ReducedOracle
     from oracles.search.priced import sums
 
-    if not sums.fits(domain):
-        return None
-    return ReducedOracle(domain)
+    return ReducedOracle(domain) if sums.fits(domain) else None
 
 
 class SearchingReferee(ForcingReferee):
@@ -78,9 +79,9 @@ class SearchingReferee(ForcingReferee):
             if self._checker:
                 self._checker.add(*change)
 
-    def _find(self, force: Force | None, ceiling: int | None = None) -> Found:
+    def _find(self, force: Force | None, ceiling: int | None = None) -> Answer:
         policy = (self._priced.cheaper_than(ceiling, force) if self._priced else self._oracle.best(force)).policy
-        found = Found(policy, None if policy is None else self.total(policy))
+        found = self._optimal(policy)
         if policy and force and self._actions_of(policy)[force[0]] != force[1]:
             raise RuntimeError("the oracle's policy does not play the action that was forced")
         if not self.domain.policy_class.constraints:
@@ -92,15 +93,14 @@ class SearchingReferee(ForcingReferee):
         self._time_left -= perf_counter() - started
         return proved or replace(found, evidence="solver")
 
-    def _proved(self, found: Found, force: Force | None, ceiling: int | None, deadline: float) -> Found | None:
+    def _proved(self, found: Answer, force: Force | None, ceiling: int | None, deadline: float) -> Answer | None:
         if not self._priced:
             policy, outcome = self._prover.prove(self.costs, found.policy, deadline, force)
-            return None if outcome.timed_out else Found(policy, None if policy is None else self.total(policy))
+            return None if outcome.timed_out else self._optimal(policy)
         self._checker = checker = self._checker or PriceChecker(self.domain, self.costs)
-        value = next(each for each in (found.bound, ceiling, self._magnitude + 1) if each is not None)
-        return (
-            found if checker.rules_out(value, checker.rounded(self._priced.prices.tolist()), force, deadline) else None
-        )
+        value = int(next(each for each in (found.bound, ceiling, self._magnitude + 1) if each is not None))
+        prices = checker.rounded(self._priced.prices.tolist())
+        return found if checker.rules_out(value, prices, force, deadline) else None
 
     @cached_property
     def _prover(self) -> "Prover":

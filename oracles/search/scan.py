@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oracles.base import Force, Found
+from oracles.base import Answer, Force
 from oracles.classes.base import Policy
 from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
@@ -21,9 +21,11 @@ class ScanOracle(ExactOracle):
             self._indices = self._indices[[domain.admits(table.member(at)) for at in self._indices.tolist()]]
         self._cells = table.played[self._indices] + self._row_starts
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         policy, total = self._cheapest(self.costs, force)
-        return Found(policy, total) if self._table.complete else Found(policy, self.floor(), timed_out=True)
+        if self._table.complete:
+            return self._answer(policy, total)
+        return self._answer(policy, self.floor(), timed_out=True)
 
     def _exact_policy(
         self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float

@@ -16,6 +16,21 @@ def as_table(rows: Sequence[Sequence[float]]) -> Floats:
     return np.fromiter(chain.from_iterable(rows), float, len(rows) * len(rows[0])).reshape(len(rows), -1)
 
 
+def row_minima(table: np.ndarray) -> np.ndarray:
+    """The least of each row. With few columns, this is several times as quick as `table.min(axis=1)`."""
+    return np.minimum.reduce(np.ascontiguousarray(table.T))
+
+
+def row_maxima(table: np.ndarray) -> np.ndarray:
+    """The same for the greatest."""
+    return np.maximum.reduce(np.ascontiguousarray(table.T))
+
+
+def as_integer(bits: Bits) -> int:
+    """A set as the bits of one integer."""
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
 def transposed(columns: Bits) -> Bits:
     """Columns as contiguous rows. A few thousand rows at a time stay in the processor's cache."""
     rows = np.empty(columns.shape[::-1], dtype=bool)

@@ -1,15 +1,18 @@
 """How a result shows itself at a prompt and in a notebook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from html import escape
+from typing import ClassVar
 
 
 class Displayed:
     """A short view of a result's main fields. The rest are there as attributes."""
 
-    def _main_fields(self) -> Mapping[str, object]:
-        raise NotImplementedError
+    _shown: ClassVar[tuple[str, ...]] = ()
+
+    def _main_fields(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self._shown}
 
     def _details(self) -> Sequence[str]:
         """Lines that a notebook shows under the fields."""

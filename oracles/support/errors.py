@@ -1,7 +1,10 @@
 """The one family of errors that all three packages raise for a caller's mistake."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+_SIGNS_OF_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
 class InputError(ValueError):
@@ -33,3 +36,23 @@ def short_repr(value: object) -> str:
     except RecursionError:
         return "a value that is nested too deeply"
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextmanager
+def malformed(what: str, *others: type[Exception]) -> Iterator[None]:
+    """For reading stored data, where a missing key or a value of the wrong type means that `what` went wrong."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _SIGNS_OF_DAMAGE + others as error:
+        raise InputError(f"{what} ({type(error).__name__}: {str(error)[:200]})") from error
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Begins the message of any `InputError` with where it arose."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{where}: {error}") from error

@@ -43,9 +43,8 @@ def subclass_of(base: type, given: Any) -> Any:
     """`given`, or what it refers to, if that is a subclass of `base`."""
     found = load(given) if isinstance(given, str) else given
     if not (isinstance(found, type) and issubclass(found, base)):
-        advice = (
-            "pass its class, since each run makes its own" if isinstance(found, base) else f"not {short_repr(found)}"
-        )
+        own = "pass its class, since each run makes its own"
+        advice = own if isinstance(found, base) else f"not {short_repr(found)}"
         raise PluginError(f"{name_of(given)} must be a subclass of certcb.{base.__name__}: {advice}")
     return found
 

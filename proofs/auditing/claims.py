@@ -132,9 +132,8 @@ class ClaimTest:
             limits = hindsight.limits(_SHARE_FOR_LIMITS * ERROR / self._count) if result.draws_fit else None
             best = limits[1] if limits else result.rounds
         run = _Run(hindsight.log.paid[0] - hindsight.cheapest, best - hindsight.cheapest, hindsight.best is not None)
-        self._groups[result.rounds, result.horizon, len(transcript.header.domain.actions), result.log_policies].append(
-            run
-        )
+        actions = len(transcript.header.domain.actions)
+        self._groups[result.rounds, result.horizon, actions, result.log_policies].append(run)
 
     def settings(self) -> tuple[ClaimedSetting, ...]:
         """The test of each group of runs that have the same sizes."""

@@ -8,8 +8,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from threading import Event, Thread
 from typing import IO, cast
@@ -55,26 +54,16 @@ class Follower:
             self._listener.join(0.1)
             if (line := self._latest.strip()).isdigit():
                 progress("auditing", int(line), outline.rounds)
-        self.stop()
+        self.close()
         whole = outline == self._guess and self._latest.endswith(b"}\n")
         return AuditResult.from_json(json.loads(self._latest)) if whole else None
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """End the process."""
         self._process.kill()
         self._listener.join()
         self._process.__exit__(None, None, None)
         scratch_for(self._rounds_file, self._process.pid).unlink(missing_ok=True)
-
-
-@contextmanager
-def following(path: Path, guess: Outline, rounds_file: Path, time_limit: float) -> Iterator[Follower]:
-    """A follower, which is stopped on the way out."""
-    follower = Follower(path, guess, rounds_file, time_limit)
-    try:
-        yield follower
-    finally:
-        follower.stop()
 
 
 def _follow(path: str, guess: list, rounds_file: str, time_limit: float) -> None:

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
-from oracles.support.errors import InputError
+from oracles.support.errors import located
 from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
@@ -55,10 +55,8 @@ class GuardAuditor:
     def __init__(self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float) -> None:
         header, domain = transcript.header, transcript.domain()
         self._header, self._outline, self._relaxation = header, outline, relaxation
-        try:
+        with located(f"{transcript.path}, line 1"):
             self._referee: Any = make_referee(domain, _CHECKPOINTS_TIME * time_limit)
-        except InputError as error:
-            raise type(error)(f"{transcript.path}, line 1: {error}") from error
         self.limit = bounds.regret_bound(header.rounds, len(domain.actions), bounds.log_size(domain.size), relaxation)
         self.checkpoints: list[tuple[int, float]] = []
         self._log = LogRecorder(keep_all=True)
@@ -114,9 +112,8 @@ class GuardAuditor:
         if lower > 0 and self._referee.optimum()[1] == "solver":
             self._by_solver += 1
         if claimed.lower > lower + _LAST_DIGITS * t:
-            reason = (
-                f"a checkpoint puts the best policy's cost at {claimed.lower:,.2f} or more, but shows only {lower:,.2f}"
-            )
+            claim = f"a checkpoint puts the best policy's cost at {claimed.lower:,.2f} or more"
+            reason = f"{claim}, but shows only {lower:,.2f}"
             self._lower_bounds.record(t, Fault(reason, claimed.lower, lower))
         so_far = checkpoints.regret_so_far(log, min(claimed.lower, lower))
         self.checkpoints.append((t - 1, so_far))
@@ -145,9 +142,8 @@ class GuardAuditor:
         trusted = f" (a floating-point solver was trusted for {self._by_solver:,})" if self._by_solver else ""
         self._lower_bounds.evidence = "solver" if self._by_solver else "exact"
         if any(self._outline.precision):
-            self._lower_bounds.mark_undecided(
-                None, "the bounds need q itself: write fractions, or all of a float's digits"
-            )
+            reason = "the bounds need q itself: write fractions, or all of a float's digits"
+            self._lower_bounds.mark_undecided(None, reason)
         own = [
             self._lower_bounds.check(f"the lower bounds of all {count:,} checkpoints were found again{trusted}"),
             self._room.check(f"no round went past what a checkpoint allowed, with B = {self.limit:,.1f}"),

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from oracles.reference.selection import make_referee
-from oracles.support.errors import InputError
+from oracles.support.errors import located
 from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.final_step import FinalStep, Ruling
@@ -39,11 +39,9 @@ class OneHotAuditor:
         header, domain, self._relaxation = transcript.header, transcript.domain(), relaxation
         self._transcript, self._rounds, self._misses = transcript, outline.rounds, Misses()
         self._offset = offset
-        try:
+        with located(f"{transcript.path}, line 1"):
             # The queries that decide admissibility get most of the time.
             queries, playouts, prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
-        except InputError as error:
-            raise type(error)(f"{transcript.path}, line 1: {error}") from error
         self._witness = Witness(prefixes, header.rounds) if outline.all_costs else None
         self._playouts = Playouts(header, relaxation, domain)
         self._query = RebuiltQuery(relaxation, queries, header.playout == "persistent")
@@ -76,9 +74,8 @@ class OneHotAuditor:
                     standing = query.standing(record.context)
                     sides, margin = self._admissibility.observe(record, standing), standing.margin
                 else:
-                    self._admissibility.mark_undecided(
-                        f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
-                    )
+                    reason = f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
+                    self._admissibility.mark_undecided(reason)
             ruling = self._final_step.observe(record)
             if ruling.kept is not False:
                 query.learn(t, record.context, record.action, ruling.kept)
@@ -133,9 +130,8 @@ class OneHotAuditor:
     def checks(self) -> tuple[Check, ...]:
         """The results, once every round has been taken."""
         if lost := self._query.lost_at:
-            self._admissibility.mark_undecided(
-                f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
-            )
+            reason = f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
+            self._admissibility.mark_undecided(reason)
         return (
             *self._admissibility.checks(self._rounds),
             self._final_step.check(),

@@ -52,6 +52,8 @@ class AuditResult(Displayed):
     guard_limit: float | None = None
     checkpoints: tuple[tuple[int, float], ...] = ()
 
+    _shown = ("rounds", "bound", "regret")
+
     @property
     def verdict(self) -> Verdict:
         """`certified`, `refuted` or `undecided`."""
@@ -153,20 +155,11 @@ class AuditResult(Displayed):
         return f"Undecided{where}: {cause.detail}. Nothing is refuted, but the guarantee is not established.{lost}"
 
     def _main_fields(self) -> dict[str, object]:
-        cause = self.cause and self.cause.name
-        return {
-            "verdict": self.headline(),
-            "cause": cause,
-            "rounds": self.rounds,
-            "bound": self.bound,
-            "regret": self.regret,
-        }
+        return {"verdict": self.headline(), "cause": self.cause and self.cause.name} | super()._main_fields()
 
     def _details(self) -> list[str]:
-        return [
-            *(f"{check.status} ({check.evidence}): {check.name}" for check in self.checks),
-            *wrap(self.conclusion(), 90),
-        ]
+        checks = [f"{check.status} ({check.evidence}): {check.name}" for check in self.checks]
+        return checks + wrap(self.conclusion(), 90)
 
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

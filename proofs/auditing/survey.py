@@ -67,9 +67,8 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
             progress("reading", rounds, header.rounds)
     progress("reading", header.rounds, header.rounds)
     outside = len(transcript.domain().contexts) - len(header.domain.contexts)
-    outline = Outline(
-        rounds, transcript.events_read, all_costs, weighted and off_grid, outside, digits.precision, guarded
-    )
+    coinless = weighted and off_grid
+    outline = Outline(rounds, transcript.events_read, all_costs, coinless, outside, digits.precision, guarded)
     return Survey(outline, regret, log, experts)
 
 

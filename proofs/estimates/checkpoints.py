@@ -2,17 +2,18 @@
 
 import math
 
-from proofs.estimates.logged_regret import STAKES, CostBounds, LoggedRounds, Minimiser
+from oracles.base import BaseOracle
+from proofs.estimates.logged_regret import STAKES, CostBounds, LoggedRounds
 from proofs.theory import guard
 from proofs.transcript.rounds import Checkpoint
 
 
-def _bounds(oracle: Minimiser, log: LoggedRounds, horizon: int, seconds: float = math.inf) -> CostBounds:
+def _bounds(oracle: BaseOracle, log: LoggedRounds, horizon: int, seconds: float = math.inf) -> CostBounds:
     return CostBounds(oracle, log, guard.error(max(horizon, 2)), seconds_each=seconds)
 
 
 def find_checkpoint(
-    oracle: Minimiser, log: LoggedRounds, horizon: int, last: Checkpoint | None = None, seconds: float = math.inf
+    oracle: BaseOracle, log: LoggedRounds, horizon: int, last: Checkpoint | None = None, seconds: float = math.inf
 ) -> Checkpoint:
     """The best lower bound that a few solves find, starting from the stake of the `last` one."""
     bounds = _bounds(oracle, log, horizon, seconds)
@@ -20,7 +21,7 @@ def find_checkpoint(
     return Checkpoint(max(bounds.at(1, step, centred)[0], 0.0), STAKES[step], centred)
 
 
-def lower_at(oracle: Minimiser, log: LoggedRounds, horizon: int, checkpoint: Checkpoint) -> float:
+def lower_at(oracle: BaseOracle, log: LoggedRounds, horizon: int, checkpoint: Checkpoint) -> float:
     """The lower bound that a checkpoint's stake really gives. One that is not on the grid gives none but 0."""
     if checkpoint.stake not in STAKES or not len(log.rows):
         return 0.0

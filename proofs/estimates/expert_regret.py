@@ -41,18 +41,15 @@ class ExpertLog:
         advice = advice.clip(0) / advice.clip(0).sum(axis=2, keepdims=True)
         self._rounds += len(records)
         if all(record.costs for record in records):
-            self._totals += np.einsum(
-                "tek,tk->e", advice, np.array([record.costs.floats for record in records]).clip(0, 1)
-            )
+            listed = np.array([record.costs.floats for record in records]).clip(0, 1)
+            self._totals += np.einsum("tek,tk->e", advice, listed)
         advised = advice[np.arange(len(records)), :, [record.action for record in records]]
-        costs = np.array([[np.nan if record.cost is None else record.cost.approximately] for record in records]).clip(
-            0, 1
-        )
+        seen = [np.nan if record.cost is None else record.cost.approximately for record in records]
+        costs = np.array(seen).clip(0, 1)[:, None]
         for side, values in enumerate((costs, 1 - costs)):
             for step, stake in enumerate(STAKES):
-                self._terms[side, step] += term(stake, advised * np.nan_to_num(values), chances.clip(1e-300)).sum(
-                    axis=0
-                )
+                terms = term(stake, advised * np.nan_to_num(values), chances.clip(1e-300))
+                self._terms[side, step] += terms.sum(axis=0)
 
     def best_total(self) -> float | None:
         """The best expert's total, which means something only if every round lists all its costs."""

@@ -10,19 +10,18 @@ round's row gets m, and the played cell also gets the term of c − m. The error
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from time import perf_counter
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import sympy
 
-from oracles.base import Answer
+from oracles.base import BaseOracle
 from oracles.classes.base import Policy
-from oracles.domain import Domain
 from oracles.support.arrays import Floats, Ints
 from oracles.support.errors import InputError
 from oracles.support.progress import Progress, silent
@@ -122,24 +121,10 @@ class LogRecorder:
 
     def rounds(self) -> LoggedRounds:
         """The rounds so far."""
-        rows, played = (np.array(each, dtype=np.int64) for each in (self._rows, self._played))
+        rows, played, times = (np.array(each, dtype=np.int64) for each in (self._rows, self._played, self._times))
         propensities, costs = (np.array(each).clip(0, 1) for each in (self._chances, self._costs))
         every = np.array(self._every).reshape(len(rows), -1).clip(0, 1) if self._every else None
-        return LoggedRounds(
-            rows, played, propensities, costs, self._menus, every, np.array(self._times, dtype=np.int64)
-        )
-
-
-class Minimiser(Protocol):
-    """What the bounds need of an oracle."""
-
-    domain: Domain
-    costs: Ints
-
-    @property
-    def load(self) -> Callable[[Ints], None]: ...
-
-    def best(self, *, time_limit: float | None = None) -> Answer: ...
+        return LoggedRounds(rows, played, propensities, costs, self._menus, every, times)
 
 
 class BestCost(NamedTuple):
@@ -159,7 +144,7 @@ class CostBounds:
 
     def __init__(
         self,
-        oracle: Minimiser,
+        oracle: BaseOracle,
         log: LoggedRounds,
         chance_of_error: float,
         deadline: float = math.inf,
@@ -192,9 +177,8 @@ class CostBounds:
         if (total := answer.bound if sign > 0 else answer.value) is None:
             return -math.inf, None
         cancelled = _SAFETY * len(values) if centred else 0.0  # Terms of both signs lose digits that a total hides.
-        return sign * float(total) * _STEP - penalty(
-            stake, oracle.domain.log_size, self._error
-        ) - cancelled, answer.policy
+        margin = penalty(stake, oracle.domain.log_size, self._error)
+        return sign * float(total) * _STEP - margin - cancelled, answer.policy
 
     def _by_cell(self, cells: Ints, terms: Floats) -> Floats:
         return np.bincount(cells, terms, self._oracle.costs.size).astype(float).reshape(self._oracle.costs.shape)
@@ -251,7 +235,7 @@ class CostBounds:
 
 
 def best_cost(
-    oracle: Minimiser,
+    oracle: BaseOracle,
     log: LoggedRounds,
     chance_of_error: float,
     progress: Progress = silent,

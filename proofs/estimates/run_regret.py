@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from oracles.base import BaseOracle
-from oracles.reference.protocol import Referee
+from oracles.classes.base import Policy
+from oracles.support.arrays import Floats
 from proofs.transcript import Round, Vector
 from proofs.transcript.rounds import played_distribution, policies_costs
 from proofs.transcript.values import UNDECIDED_MISS
@@ -52,13 +53,19 @@ class RunRegret:
         self._add_up()
         return self.known and len(self._totals) > 0
 
-    def best_total(self, oracle: Referee | BaseOracle) -> float | None:
+    def best_total(self, oracle: BaseOracle) -> float | None:
         """The best policy's total cost, or None if it is not known."""
         if not self.complete():
             return None
         totals = np.pad(self._totals, ((0, len(oracle.costs) - len(self._totals)), (0, 0)))
-        savings = totals - totals.max(axis=1, keepdims=True)
-        scale = 1 if (savings == savings.round()).all() else _FINEST // int(1 - savings.sum())
-        oracle.load((savings * scale).round().astype(np.int64))
-        actions = oracle.best().actions
-        return None if actions is None else float(np.take_along_axis(totals, actions[:, None], 1).sum())
+        return best_in_hindsight(oracle, totals)[1]
+
+
+def best_in_hindsight(oracle: BaseOracle, totals: Floats) -> tuple[Policy, float]:
+    """The best policy for some total costs, as contexts × actions, and its own total."""
+    # Savings on the dearest action rank policies as costs do, and with labels most of them are 0.
+    savings = totals - totals.max(axis=1, keepdims=True)
+    scale = 1 if (savings == savings.round()).all() else _FINEST // int(1 - savings.sum())
+    oracle.load((savings * scale).round().astype(np.int64))
+    policy, actions = oracle.best_policy()
+    return policy, float(np.take_along_axis(totals, actions[:, None], 1).sum())

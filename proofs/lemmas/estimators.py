@@ -58,19 +58,11 @@ def _figures() -> Iterator[Mismatch]:
 
 def estimator_lemmas() -> Iterator[Check]:
     """A check for the bounds on exp, one for each shipped estimate, and one for the reported figures."""
-    yield proof(
-        "estimate_exponential",
-        "exp(−x) is below 1 − x + x²/2 from 0 up, and 1 − x + (e − 2)x² from −1 up",
-        _exponential(),
-    )
-    yield proof(
-        "estimate_cost",
-        "on costs, the final step holds and a round costs at most γ + (ι + η/2)K/(1 − γ)",
-        _charge(estimators.COST),
-    )
-    yield proof(
-        "estimate_reward",
-        "on rewards with η(1 + β)K ≤ γ, it holds and a round costs at most γ + K(β + (e − 2)η(1 + 2β + β²K/γ))/(1 − γ)",
-        _charge(estimators.REWARD),
-    )
+    claim = "exp(−x) is below 1 − x + x²/2 from 0 up, and 1 − x + (e − 2)x² from −1 up"
+    yield proof("estimate_exponential", claim, _exponential())
+    claim = "on costs, the final step holds and a round costs at most γ + (ι + η/2)K/(1 − γ)"
+    yield proof("estimate_cost", claim, _charge(estimators.COST))
+    charge = "γ + K(β + (e − 2)η(1 + 2β + β²K/γ))/(1 − γ)"
+    claim = f"on rewards with η(1 + β)K ≤ γ, it holds and a round costs at most {charge}"
+    yield proof("estimate_reward", claim, _charge(estimators.REWARD))
     yield compared("figures_estimates", "the reported bounds are L/η and the sum of those charges", _figures())

@@ -24,15 +24,17 @@ _SHARES = draw.fractions(0, 1, max_denominator=6)
 
 def gap_lists(step: Fraction, far: Fraction) -> draw.SearchStrategy[list[Fraction]]:
     """The gaps of 2 to 6 actions, in multiples of `step` up to `far`, of which one is 0."""
-    gaps = draw.sampled_from([Fraction(0), far, Fraction(1)]) | draw.integers(0, int(far / step)).map(
-        lambda n: n * step
-    )
+    multiples = draw.integers(0, int(far / step)).map(lambda n: n * step)
+    gaps = draw.sampled_from([Fraction(0), far, Fraction(1)]) | multiples
     return draw.lists(gaps, min_size=2, max_size=6).map(lambda some: [gap - min(some) for gap in some])
+
+
+_GAPS = gap_lists(Fraction(1, 2), Fraction(3))
 
 
 @draw.composite
 def _states(pick: draw.DrawFn) -> tuple[list[Fraction], list[Fraction], Relaxation]:
-    gaps = pick(gap_lists(Fraction(1, 2), Fraction(3)))
+    gaps = pick(_GAPS)
     weights = pick(draw.lists(draw.integers(0, 4), min_size=len(gaps), max_size=len(gaps)).filter(any))
     return gaps, [Fraction(weight, sum(weights)) for weight in weights], _relaxation(pick, len(gaps))
 

@@ -103,9 +103,8 @@ def _regret() -> Iterator[Mismatch]:
 
 
 def _theorem7_formula(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> Any:
-    return (
-        4 * reference.mp.sqrt(reference.real(rounds * actions * log_policies / gamma)) + reference.real(gamma) * rounds
-    )
+    root = reference.mp.sqrt(reference.real(rounds * actions * log_policies / gamma))
+    return 4 * root + reference.real(gamma) * rounds
 
 
 def _gammas() -> Iterator[Mismatch]:

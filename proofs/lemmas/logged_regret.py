@@ -1,7 +1,6 @@
 """The interval from a log: its statements, and the function that works it out."""
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 from flint import arb
@@ -25,29 +24,24 @@ def _steps() -> Iterator[Step]:
     yield "E exp(λ·term) is 1 + λc", equal(mean, 1 + stake * st.cost)
     yield log_is_below_its_tangent()
     union = 2 * logged.stakes * exp(st.L) * exp(-stake * logged.PENALTY)
-    yield (
-        "Markov's inequality, over both sides, each stake and each policy, adds up to the error",
-        equal(union, logged.error),
-    )
+    adds_up = equal(union, logged.error)
+    yield "Markov's inequality, over both sides, each stake and each policy, adds up to the error", adds_up
 
 
 def _by_listing(domain: Domain, rounds: logged.LoggedRounds, error: float) -> tuple[arb, arb]:
     """The same two bounds in ball arithmetic, from the definition."""
     members = [policy.predict(domain.contexts) for policy in domain.members()]
-    kinds, counts = np.unique(
-        np.column_stack([rounds.rows, rounds.played, rounds.propensities, rounds.costs]), axis=0, return_counts=True
-    )
+    table = np.column_stack([rounds.rows, rounds.played, rounds.propensities, rounds.costs])
+    kinds, counts = np.unique(table, axis=0, return_counts=True)
     lows, highs = [arb(0)], [arb(len(rounds.rows))]
     for stake in logged.STAKES:
         penalty = (len(members) * 2 * len(logged.STAKES) / arb(error)).log() / stake
         totals = [[arb(0), arb(0)] for _ in members]
         for (row, played, chance, cost), count in zip(kinds.tolist(), counts.tolist(), strict=True):
-            for (total, actions), (side, value) in product(
-                zip(totals, members, strict=True), enumerate((cost, 1 - cost))
-            ):
-                total[side] += (
-                    count * (1 + arb(stake) * value * int(actions[int(row)] == played) / chance).log() / stake
-                )
+            for total, actions in zip(totals, members, strict=True):
+                if actions[int(row)] == played:
+                    for side, value in enumerate((cost, 1 - cost)):
+                        total[side] += count * (1 + arb(stake) * value / chance).log() / stake
         lows.append(min((cost for cost, _ in totals), key=float) - penalty)
         highs.append(len(rounds.rows) - max((reward for _, reward in totals), key=float) + penalty)
     return max(lows, key=float), min(highs, key=float)

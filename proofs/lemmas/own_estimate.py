@@ -30,8 +30,7 @@ class EstimateCheck(Check):
 
     bound: str | None = None
 
-    def _main_fields(self) -> dict[str, object]:
-        return super()._main_fields() | {"bound": self.bound}
+    _shown = (*Check._shown, "bound")
 
 
 def check_estimate(estimate: object, charge: object, *, mix: object = None, max_rate: object = None) -> EstimateCheck:

@@ -1,6 +1,6 @@
 """The steps that SymPy proves for every K ≥ 2, γ in (0, 1] and horizon. Sums over actions are taken term by term."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sympy import Rational, Symbol, exp, log, sqrt
@@ -40,10 +40,8 @@ def _worst_adversary() -> Iterator[Step]:
 def _water_filling() -> Iterator[Step]:
     for q in (st.eta + _x, st.eta - _x):
         excess = at(st.EXCESS, q=q)
-        yield (
-            "each excess is at least 0 and q − η, so their sum is at least 0 and 1 − Ση",
-            at_least(excess) and at_least(excess, q - st.eta),
-        )
+        bounded = at_least(excess) and at_least(excess, q - st.eta)
+        yield "each excess is at least 0 and q − η, so their sum is at least 0 and 1 − Ση", bounded
     yield "filling to η or less costs nothing", equal(at(st.EXCESS, q=st.eta - _x), 0)
     yield "sharing out what is left costs just that", equal(ACTIONS * at(st.EXCESS, q=st.eta + _x / ACTIONS), _x)
 
@@ -58,40 +56,33 @@ def _one_call() -> Iterator[Step]:
 def one_round_inequality(scale: Any, charge: Any) -> Iterator[Step]:
     """The inequality for every minimiser, by cases on the runner-up's gap. The scale must be at least 1."""
     yield "the noise scale is at least 1", at_least(scale, 1)
-    yield (
-        "an action that does not lead loses its q",
-        equal(at(st.EXCESS, q=_y, eta=at(st.LEVEL, gap=_x, rival=0)), _y),
-    )
+    behind = at(st.LEVEL, gap=_x, rival=0)
+    yield "an action that does not lead loses its q", equal(at(st.EXCESS, q=_y, eta=behind), _y)
     for gap in (scale * share("gap"), scale + _x):
         yield "no action's noise gain is negative", at_least(at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
-    for where, gap in (
-        ("below 1", share("gap")),
-        ("from 1 to s", 1 + (scale - 1) * share("gap")),
-        ("past s", scale + _x),
-    ):
-        level = settled(at(st.LEVEL, gap=0, rival=gap))
-        gains = at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
-        lead = (1 - GAMMA) * (level + _y) + GAMMA / ACTIONS  # A minimiser gives the leader at least its η.
-        for branch in st.EXCESS.args:
-            left = at(branch, q=lead, eta=level) + 1 - lead
-            yield f"left ≤ right when the runner-up's gap is {where}", at_least(charge + gains, left)
+    cases = {"below 1": share("gap"), "from 1 to s": 1 + (scale - 1) * share("gap"), "past s": scale + _x}
+    for where, gap in cases.items():
+        # A minimiser gives the leader at least its η.
+        yield from _with_runner_up(where, gap, scale, charge, lambda level: level + _y)
+
+
+def _with_runner_up(where: str, gap: Any, scale: Any, charge: Any, share_at: Callable[[Any], Any]) -> Iterator[Step]:
+    """The inequality at one gap of the runner-up. `share_at` gives the leader's q* from its η."""
+    level = settled(at(st.LEVEL, gap=0, rival=gap))
+    gains = at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
+    lead = (1 - GAMMA) * share_at(level) + GAMMA / ACTIONS
+    for branch in st.EXCESS.args:
+        left = at(branch, q=lead, eta=level) + 1 - lead
+        yield f"left ≤ right when the runner-up's gap is {where}", at_least(charge + gains, left)
 
 
 def low_noise_inequality(scale: Any, charge: Any) -> Iterator[Step]:
     """The inequality for Algorithm 2 alone, at a scale from 0 to 1, by cases on the runner-up's gap."""
     yield "the noise scale is from 0 to 1", at_least(scale) and at_least(1, scale)
-    for where, gap in (
-        ("below s", scale * share("gap")),
-        ("from s to 1", scale + (1 - scale) * share("gap")),
-        ("past 1", 1 + _x),
-    ):
-        level = settled(at(st.LEVEL, gap=0, rival=gap))
-        gains = at(st.NOISE_GAIN, gap=0, rival=gap, s=scale) + at(st.NOISE_GAIN, gap=gap, rival=0, s=scale)
+    cases = {"below s": scale * share("gap"), "from s to 1": scale + (1 - scale) * share("gap"), "past 1": 1 + _x}
+    for where, gap in cases.items():
         yield "no action's noise gain is negative", at_least(at(st.NOISE_GAIN, gap=gap, rival=0, s=scale))
-        lead = (1 - GAMMA) * (level + (1 - level) / ACTIONS) + GAMMA / ACTIONS
-        for branch in st.EXCESS.args:
-            left = at(branch, q=lead, eta=level) + 1 - lead
-            yield f"left ≤ right when the runner-up's gap is {where}", at_least(charge + gains, left)
+        yield from _with_runner_up(where, gap, scale, charge, lambda level: level + (1 - level) / ACTIONS)
 
 
 def _least_from_scale_1() -> Any:
@@ -101,30 +92,22 @@ def _least_from_scale_1() -> Any:
 def _least_charge() -> Iterator[Step]:
     lead = 1 - GAMMA + GAMMA / ACTIONS
     gains = at(st.NOISE_GAIN, gap=0, rival=1, s=1) + at(st.NOISE_GAIN, gap=1, rival=0, s=1)
-    yield (
-        "a clear leader needs all of the charge",
-        equal(at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains, _least_from_scale_1()),
-    )
+    needed = at(st.EXCESS, q=lead, eta=1) + 1 - lead - gains
+    yield "a clear leader needs all of the charge", equal(needed, _least_from_scale_1())
     scale = share("scale")
     lead = (1 - GAMMA) * (scale + (1 - scale) / ACTIONS) + GAMMA / ACTIONS
     stated = at(settled(at(st.LEAST_CHARGE, s=scale)), gamma=GAMMA, K=ACTIONS).args
-    yield (
-        "below s = 1, Algorithm 2 needs what a tie or a gap of s takes",
-        all(any(equal(branch, needed) for branch in stated) for needed in (1 - scale, 1 - lead)),
-    )
-    yield (
-        "a two-way tie gains only s, against a left side of 1",
-        equal(2 * at(st.NOISE_GAIN, gap=0, rival=0, s=scale), scale),
-    )
+    matches = (any(equal(branch, needed) for branch in stated) for needed in (1 - scale, 1 - lead))
+    yield "below s = 1, Algorithm 2 needs what a tie or a gap of s takes", all(matches)
+    tied = at(st.NOISE_GAIN, gap=0, rival=0, s=scale)
+    yield "a two-way tie gains only s, against a left side of 1", equal(2 * tied, scale)
 
 
 def _moment() -> Iterator[Step]:
     hit = st.gamma / st.K
     yield "one round's moment", equal(1 - hit + hit * (exp(st.a) + exp(-st.a)) / 2, at(st.MOMENT, u=1 / hit))
-    yield (
-        "a·B(n)/u is the log of |Π| times the moment to the n",
-        equal(st.a * st.RADEMACHER / st.u, st.L + st.n * log(st.MOMENT)),
-    )
+    exponent = st.L + st.n * log(st.MOMENT)
+    yield "a·B(n)/u is the log of |Π| times the moment to the n", equal(st.a * st.RADEMACHER / st.u, exponent)
 
 
 def log_is_below_its_tangent() -> Step:
@@ -136,10 +119,8 @@ def log_is_below_its_tangent() -> Step:
 def _theorem_6() -> Iterator[Step]:
     k, square, most = 1 + _x, 2 * share("square"), Rational(1, 6)
     yield log_is_below_its_tangent()
-    yield (
-        "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2",
-        at_least(most, square / ((2 * k + 1) * (2 * k + 2))),
-    )
+    ratio = square / ((2 * k + 1) * (2 * k + 2))
+    yield "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2", at_least(most, ratio)
     yield "so cosh a − 1 ≤ a²", at_least(square, square / 2 / (1 - most))
     relaxed = st.RADEMACHER.subs(log(st.MOMENT), st.a**2 / st.u)
     chosen = {"a": sqrt(st.K * st.L / (st.gamma * st.n)), "u": st.K / st.gamma}
@@ -153,10 +134,8 @@ def _theorem_7() -> Iterator[Step]:
     yield "it is convex in γ", equal(st.THEOREM_7.diff(st.gamma, 2), 3 * sqrt(st.n * st.K * st.L / st.gamma**5))
     best = at(st.THEOREM_7, gamma=st.PAPER_GAMMA)
     yield "its least value is (108·K·L·T²)^(1/3)", equal(best**3, 108 * st.K * st.L * st.n**2)
-    yield (
-        "the paper's γ meets the hypothesis whenever it is at most 1",
-        equal(at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA), st.n * st.PAPER_GAMMA**2 / 8),
-    )
+    fewest = at(st.LEAST_ROUNDS, gamma=st.PAPER_GAMMA)
+    yield "the paper's γ meets the hypothesis whenever it is at most 1", equal(fewest, st.n * st.PAPER_GAMMA**2 / 8)
 
 
 def _rounding() -> Iterator[Step]:
@@ -187,10 +166,8 @@ def _monte_carlo() -> Iterator[Step]:
     yield "the deviation is positive", at_least(at(d, **square_roots))
     yield "Freedman's exponent at the deviation is at least ln(1/δ)", at_least(at(spare, **square_roots))
     mean = Symbol("mean", positive=True)
-    yield (
-        "a total that is short by just the deviation gives Rel(∅)",
-        equal(at(st.MONTE_CARLO, total=st.samples * mean / st.u - d), st.charge * st.n + st.s * mean),
-    )
+    short = at(st.MONTE_CARLO, total=st.samples * mean / st.u - d)
+    yield "a total that is short by just the deviation gives Rel(∅)", equal(short, st.charge * st.n + st.s * mean)
 
 
 def round_lemmas() -> Iterator[Check]:

@@ -53,10 +53,8 @@ def rademacher_line(rounds: int, actions: int, log_policies: Fraction, gamma: Fr
     """The line whose `a` is about the best for n = `rounds`."""
     unit = actions / gamma
     a = Fraction(best_a(rounds, float(unit), float(log_policies)))
-    intercept, slope = (
-        _intercept(to_interval(unit), to_interval(log_policies), to_interval(a)),
-        _slope(to_interval(unit), to_interval(a)),
-    )
+    intercept = _intercept(to_interval(unit), to_interval(log_policies), to_interval(a))
+    slope = _slope(to_interval(unit), to_interval(a))
     return RademacherLine(a, Fraction(above(intercept)), Fraction(above(slope)))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from hypothesis import strategies
@@ -70,14 +71,13 @@ def by_definition(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Ca
             total += chance * (cost + keep * after + (1 - keep) * unchanged)
         return total
 
-    noisy = sum(potential(action, sign * scale) for action in range(actions) for sign in (1, -1)) / Fraction(
-        2 * actions
-    )
-    return left, relaxation.charge + (1 - gamma) * unchanged + gamma * noisy
+    noisy = sum((potential(action, sign * scale) for action in range(actions) for sign in (1, -1)), _ZERO)
+    return left, relaxation.charge + (1 - gamma) * unchanged + gamma * noisy / (2 * actions)
 
 
+@lru_cache(maxsize=4096)
 def attack(gaps: Numbers, q: Numbers, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:
-    """Costs that break the inequality in this state, if Hypothesis finds any."""
+    """Costs that break the inequality in this state, if Hypothesis finds any. It is seeded, so once will do."""
     left, right = by_definition(gaps, q, relaxation)
     # With many actions, random vectors would never reach the corners at which one action stands apart.
     apart = strategies.builds(

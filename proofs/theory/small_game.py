@@ -172,13 +172,10 @@ def persistent_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
             for action, chance in enumerate(_strategy(game, query, x)):
                 cost = costs[t][x][action]
                 keep, after = cost / (chance * unit), plus(totals, game.cell(x, action))
-                total += chance * (
-                    cost + keep * onward(t + 1, after, future[1:]) + (1 - keep) * onward(t + 1, totals, future[1:])
-                )
+                if_kept, if_dropped = onward(t + 1, after, future[1:]), onward(t + 1, totals, future[1:])
+                total += chance * (cost + keep * if_kept + (1 - keep) * if_dropped)
         return total / len(game.contexts)
 
     drawn = product(_entries(game), repeat=game.rounds - 1)
-    return sum(
-        (prod(p for _, p in each) * onward(0, game.start, tuple(cell for cell, _ in each)) for each in drawn),
-        Fraction(0),
-    )
+    costs_by_playout = (prod(p for _, p in each) * onward(0, game.start, tuple(c for c, _ in each)) for each in drawn)
+    return sum(costs_by_playout, Fraction(0))

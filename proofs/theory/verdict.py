@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from oracles.support.display import Displayed
 
@@ -28,8 +28,7 @@ class Check(Displayed):
     right: str | None = None
     counterexample: Mapping[str, Any] | None = None
 
-    def _main_fields(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("name", "status", "evidence", "first_failure", "detail")}
+    _shown: ClassVar[tuple[str, ...]] = ("name", "status", "evidence", "first_failure", "detail")
 
     def to_json(self) -> dict[str, Any]:
         """The check as `--json` prints it."""

@@ -187,11 +187,8 @@ def _between(data: dict[str, Any], key: str, low: float, high: float) -> float:
 
 
 def _experts(rows: Any, count: int, actions: int) -> Floats:
-    if (
-        type(rows) is not list
-        or len(rows) != count
-        or any(type(row) is not list or len(row) != actions for row in rows)
-    ):
+    is_table = type(rows) is list and all(type(row) is list and len(row) == actions for row in rows)
+    if not is_table or len(rows) != count:
         raise InputError(f"experts must be {count:,} lists of {actions} chances, not {short_repr(rows)}")
     if set(map(type, chain.from_iterable(rows))) <= {int, float}:
         return as_table(rows)

@@ -187,11 +187,8 @@ class TranscriptWriter:
                 raise InputError("the horizon is over")
             if header.guard:
                 raise InputError("a guarded run's rounds are written by certcb.Guard(writer)")
-            _check_keywords(
-                header,
-                {"keep": keep, "estimate": estimate, "playout": playout, "experts": experts, "rate": rate}
-                | {"mix": mix, "advice": advice, "prices": prices},
-            )
+            _check_keywords(header, keep=keep, estimate=estimate, playout=playout)
+            _check_keywords(header, experts=experts, rate=rate, mix=mix, advice=advice, prices=prices)
             played = t, self.text_of(context), _vector(q, actions, "q"), require_int(action, "action", 0, actions - 1)
             known = None if costs is None else _vector(costs, actions, "costs")
             paid = None if cost is None else parse_number(_plain(cost), "cost")
@@ -267,11 +264,8 @@ class TranscriptWriter:
             return []
         entries: np.ndarray = np.array(listed) if all(len(entry) == 3 for entry in listed) else np.zeros((1, 3))
         limits = len(self._index), self.header.domain.shape[1]
-        if (
-            entries.dtype.kind not in "iu"
-            or (abs(entries[:, 2]) != 1).any()
-            or ((entries[:, :2] < 0) | (entries[:, :2] >= limits)).any()
-        ):
+        is_signed = entries.dtype.kind in "iu" and (abs(entries[:, 2]) == 1).all()
+        if not is_signed or ((entries[:, :2] < 0) | (entries[:, :2] >= limits)).any():
             raise InputError("each playout entry must be three integers: a row of the pool, an action, and 1 or -1")
         return np.column_stack([self._index[entries[:, 0]], entries[:, 1:]]).astype(np.int64).tolist()
 
@@ -314,7 +308,7 @@ def _names(given: Any, what: str, fewest: int, prefix: str) -> list[str]:
     return [f"{prefix}{at}" for at in range(require_int(given, what, fewest, MAX_FEATURES))]
 
 
-def _check_keywords(header: Header, given: dict[str, Any]) -> None:
+def _check_keywords(header: Header, **given: Any) -> None:
     """A round must give just what its header calls for. Anything more would be ignored, and so would not be audited."""
     softmin = header.softmin or SoftMin()
     needed = dict.fromkeys(("keep", "estimate", "playout"), header.relaxation is not None) | {

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oracles import Constraints, InputError, PolicyClass, PyomoOracle, make_oracle
-from oracles.base import BaseOracle, Found
+from oracles.base import BaseOracle
 from oracles.classes.trees import Leaf, Split
 from oracles.milp.oracle import flow_oracle
 from oracles.reference.listing import ListingOracle
@@ -104,11 +104,11 @@ def test_a_referee_with_no_time_for_proofs_says_solver():
     assert referee.optimum() == (listed_optimum(behaviours(domain), costs), "solver")
 
 
-@pytest.mark.parametrize("found", [Found(Leaf(0), 10**6), Found(Split(0, Leaf(0), Leaf(1)), -(10**6))])
+@pytest.mark.parametrize("found", [(Leaf(0), 10**6), (Split(0, Leaf(0), Leaf(1)), -(10**6))])
 def test_a_backend_that_lies_is_caught_by_rescoring(found):
     domain, costs = noisy("tree:0", 3, 1)
     with pytest.raises(RuntimeError):
-        type("Liar", (BaseOracle,), {"_search": lambda *_: found})(domain).solve(costs)
+        type("Liar", (BaseOracle,), {"_search": lambda self, *_: self._answer(*found)})(domain).solve(costs)
 
 
 @given(queries(), st.integers(0, 6))

@@ -8,16 +8,15 @@ from typing import IO, Any
 import numpy as np
 
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, any_narrow, cell_text, check_size, tidied
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, malformed
 
 
 def frame_sheet(name: str, frame: Any) -> Sheet:
     """A DataFrame's columns. Its index is not one of them."""
     check_size(name, *frame.shape)
     every = np.arange(len(frame))
-    sheet = tidied(
-        name, [_column(cell_text(title), series, every) for title, series in frame.items()], every + 1, "row"
-    )
+    columns = [_column(cell_text(title), series, every) for title, series in frame.items()]
+    sheet = tidied(name, columns, every + 1, "row")
     if named := [level for level in frame.index.names if level is not None and level not in frame.columns]:
         sheet.notes.append(f"The index {named[0]!r} is not used. To make it a column, call reset_index().")
     return sheet
@@ -59,27 +58,22 @@ def read_parquet(name: str, file: IO[bytes]) -> Sheet:
 
 def is_stata(start: bytes) -> bool:
     """Older files begin with their version, their byte order and a 1."""
-    return start.startswith(b"<stata_dta>") or (
-        len(start) > 3 and 104 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
-    )
+    is_older = len(start) > 3 and 104 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
+    return is_older or start.startswith(b"<stata_dta>")
 
 
 def read_stata(name: str, file: IO[bytes]) -> Sheet:
     """Values are read as their labels, where they have those."""
     import pandas
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return frame_sheet(name, pandas.read_stata(file))
-            except InputError:
-                raise
-            except ValueError:
-                file.seek(0)
-                sheet = frame_sheet(name, pandas.read_stata(file, convert_categoricals=False))
-    except InputError:
-        raise
-    except (ValueError, struct.error, KeyError, IndexError, OSError, OverflowError, StopIteration) as error:
-        raise InputError(f"{name}: the Stata file is damaged ({error})") from error
+    damaged = malformed(f"{name}: the Stata file is damaged", struct.error, OSError, StopIteration)
+    with damaged, warnings.catch_warnings(action="ignore"):
+        try:
+            frame = pandas.read_stata(file)
+        except ValueError:
+            file.seek(0)
+            sheet = frame_sheet(name, pandas.read_stata(file, convert_categoricals=False))
+        else:
+            return frame_sheet(name, frame)
     sheet.notes.append(f"{name}: two values share a label, so values are read as their numbers.")
     return sheet

@@ -51,10 +51,8 @@ def find_head(name: str, start: Sequence[Row], wanted: Sequence[str], unit: str,
     if at - 1 in sparse and _looks_like_data(start[at][1], [cells for _, cells in start[at + 1 :]]):
         at = max(at - 1, at, key=lambda at: named(start[at][1], wanted))
     (line, cells), below = start[at], [cells for _, cells in start[at + 1 :]]
-    names, notes = (
-        list(cells),
-        [f"{name}: the header is on {unit} {line}, and what stands above it is left out."] if at else [],
-    )
+    names = list(cells)
+    notes = [f"{name}: the header is on {unit} {line}, and what stands above it is left out."] if at else []
     if unit == "line" and len(below) > 1 and _has_row_names(len(names), below):
         names = ["rownames", *names]
     elif unit == "row":

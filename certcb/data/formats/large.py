@@ -56,9 +56,8 @@ def _read(text: Text, delimiter: str, start: int, parts: list["_Part"]) -> list[
     )
     converting = csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string()))
     with text.file.stream() as stream:
-        for batch in csv.open_csv(
-            stream, reading, csv.ParseOptions(delimiter=delimiter), converting, pyarrow.system_memory_pool()
-        ):
+        parsing = csv.ParseOptions(delimiter=delimiter)
+        for batch in csv.open_csv(stream, reading, parsing, converting, pyarrow.system_memory_pool()):
             for part, cells in zip(parts, batch.columns, strict=True):
                 part.add(cells)
     return parts

@@ -63,11 +63,8 @@ def record_sheet(name: str, records: Records, unit: str, keep_empty: bool = Fals
     groups = list(columns.values())
     notes += [f"The keys {same[0]!r} and {same[1]!r} are taken to be one column." for same in groups if len(same) > 1]
     usual = {key: same[0] for same in groups for key in same}
-    renamed = (
-        (number, {usual[key]: value for key, value in record.items()})
-        for number, record in flat()
-        if record or keep_empty
-    )
+    kept = ((number, record) for number, record in flat() if record or keep_empty)
+    renamed = ((number, {usual[key]: value for key, value in record.items()}) for number, record in kept)
     header = [same[0] for same in groups]
     sheet = gather(name, header, ((number, list(map(record.get, header))) for number, record in renamed), unit)
     sheet.notes += notes[:5]

@@ -13,8 +13,9 @@ from typing import IO, Any
 from certcb.data.formats.files import MAX_BYTES
 from certcb.data.formats.grid import Row, named, read_grid
 from certcb.data.sheet import Sheet
-from oracles.support.errors import InputError, TooLargeError, unknown_name_error
+from oracles.support.errors import InputError, TooLargeError, malformed, unknown_name_error
 
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, SyntaxError)
 _UNSAVED = "#formula with no saved value"
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -22,17 +23,13 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str], options: Mapping[str, Any]) -> Sheet:
     """The sheet that was chosen, or the only one that has data, or the only one with the `wanted` columns."""
-    try:
+    with malformed(f"{name} is a zip file, but not a readable xlsx workbook", *_DAMAGE):
         if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
             raise TooLargeError(f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, which is the limit")
         with warnings.catch_warnings(action="ignore"):
             page, notes = _chosen(name, file, options.get("sheet"), wanted)
             sheet = read_grid(name, _rows(file, page) if page else (), wanted, "row", options)
             sheet.notes += notes
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OSError, SyntaxError, TypeError) as error:
-        raise InputError(f"{name} is a zip file, but not a readable xlsx workbook ({error})") from error
     flaw = "it has formulas with no saved value. Open the workbook in a spreadsheet, and save it again"
     sheet.columns = [replace(each, flaw=flaw) if _UNSAVED in each.cells else each for each in sheet.columns]
     return sheet

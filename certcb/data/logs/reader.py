@@ -31,20 +31,8 @@ def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None 
     made = choose_features(rows.numerals, rows.taken, options, whole=policy_class.columns if policy_class else ())
     sources = None if rows.sparse else tuple(each.column for each in made.encoder.questions)
     rounds = made.contexts, played, rows.propensities, (1 - costs if scale.reward else costs).clip(0, 1)
-    notes = tuple(rows.numerals.sheet.notes)
-    return Log(
-        rows.format,
-        made.encoder.features,
-        actions,
-        *rounds,
-        scale,
-        notes,
-        sources,
-        None,
-        menus,
-        made.encoder,
-        rows.chances(),
-    )
+    log = Log(rows.format, made.encoder.features, actions, *rounds, scale, tuple(rows.numerals.sheet.notes))
+    return replace(log, sources=sources, menus=menus, encoder=made.encoder, chances=rows.chances())
 
 
 def transcript_log(transcript: Transcript, options: LogOptions) -> Log:

@@ -19,7 +19,7 @@ from certcb.data.logs.events import event_sheet
 from certcb.data.logs.outcomes import as_successes, with_outcomes
 from certcb.data.numerals import Numerals
 from certcb.data.problem import order_note
-from certcb.data.sheet import Column, Sheet, cell_text, check_size, key_of
+from certcb.data.sheet import Column, Sheet, check_size, key_of, listed_names
 from certcb.data.table import action_codes, check_actions, in_order
 from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
@@ -227,9 +227,7 @@ def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
         if int(stated) < len(seen):
             raise InputError(f"--actions is {stated}, but the log has {len(seen)} actions")
         return (*seen, *(f"unplayed action {at + 1}" for at in range(int(stated) - len(seen))))
-    names = {
-        key_of(cell_text(name)): cell_text(name) for name in (stated.split(",") if isinstance(stated, str) else stated)
-    }
+    names = {key_of(name): name for name in listed_names(stated)}
     if stray := [name for name in seen if names.pop(key_of(name), None) is None]:
         raise InputError(f"the log plays {stray[0]!r}, which is not among --actions")
     return (*seen, *names.values())

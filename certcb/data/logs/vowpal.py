@@ -149,9 +149,8 @@ def single_lines(text: Text, notes: list[str]) -> Iterator[Event]:
         outcome, listed = outcome_of(where := f"{text.name}, line {line.number}", labels), sorted(set(_numbers(labels)))
         if outcome and listed[0] < 1:
             raise InputError(f"{where}: Vowpal Wabbit numbers these actions from 1, not 0")
-        yield Event(
-            line.number, line.features, outcome, lists=tuple(at - 1 for at in listed) if len(listed) > 1 else ()
-        )
+        offered = tuple(at - 1 for at in listed) if len(listed) > 1 else ()
+        yield Event(line.number, line.features, outcome, lists=offered)
 
 
 def blocks(text: Text, notes: list[str]) -> Iterator[Event]:

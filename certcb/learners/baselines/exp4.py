@@ -9,8 +9,7 @@ import numpy as np
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma, why_not_summable
 from oracles.domain import Domain
 from oracles.reference import listing
-from oracles.search.dp.weights import make_weights
-from oracles.support.arrays import Ints
+from oracles.search.dp.weights import TableWeights, make_weights
 from oracles.support.errors import TooLargeError
 from proofs.theory.baseline_bounds import exp4_bound
 from proofs.theory.bounds import log_size
@@ -28,7 +27,16 @@ class Exp4(BaseLearner):
         super().__init__(setting)
         domain = setting.domain
         self._rate = _rate(setting.rounds, len(domain.actions), log_size(domain.size))
-        self._weights = _Listed(domain) if domain.policy_class.constraints else _Summed(domain)
+        self._listing = _listing_of(domain) if domain.policy_class.constraints else None
+        actions, self._locate = len(domain.actions), lru_cache(maxsize=16_384)(self._where)
+        self._weights = TableWeights(self._listing.played, actions, 1) if self._listing else make_weights(domain, 1)
+        self._unit = np.eye(actions)
+
+    def _where(self, context: Context) -> np.ndarray:
+        if self._listing and context.row is None:
+            policies = map(self._listing.policy, range(self._listing.played.shape[1]))
+            return np.concatenate([policy.predict(context.bits) for policy in policies])
+        return self._weights.locate(context.bits[0], context.row)
 
     @classmethod
     def why_unsuited(cls, domain: Domain) -> str | None:
@@ -37,56 +45,29 @@ class Exp4(BaseLearner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma("exp4", gamma)
-        return Tuning(
-            None, exp4_bound(rounds, actions, log_policies), softmin=SoftMin(_rate(rounds, actions, log_policies))
-        )
+        softmin = SoftMin(_rate(rounds, actions, log_policies))
+        return Tuning(None, exp4_bound(rounds, actions, log_policies), softmin=softmin)
 
     def distribution(self, t: int, context: Context) -> Vector:
-        return Vector(self._weights.marginals(context), inexact=True)
+        return Vector(self._weights.marginals(self._locate(context))[0], inexact=True)
 
     def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
         if cost.value:
-            self._weights.add(ticket.context, ticket.action, self._rate * cost.approximately / ticket.chance)
+            amount = self._rate * cost.approximately / ticket.chance
+            self._weights.add(self._locate(ticket.context), amount * self._unit[ticket.action])
 
 
 def _rate(rounds: int, actions: int, log_policies: Fraction) -> float:
     return math.sqrt(2 * log_policies / (rounds * actions))
 
 
-class _Summed:
-    def __init__(self, domain: Domain) -> None:
-        self._weights, self._unit = make_weights(domain, 1), np.eye(len(domain.actions))
-        self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
-
-    def marginals(self, context: Context) -> list[float]:
-        return self._weights.marginals(self._locate(context))[0]
-
-    def add(self, context: Context, action: int, amount: float) -> None:
-        self._weights.add(self._locate(context), amount * self._unit[action])
-
-
-class _Listed:
-    """One weight for each way that a member can behave on the pool."""
-
-    def __init__(self, domain: Domain) -> None:
-        if not listing.fits(domain):
-            raise TooLargeError(
-                f"exp4 must list a constrained class, and {domain.describe()} may have over {listing.MAX_MEMBERS:,} "
-                "members, or too many rows: use --learner tight, which needs only the oracle"
-            )
-        self._domain, (self._policy, self._played) = domain, listing.listing(domain)
-        if not self._played.size:
-            raise domain.empty_error()
-        self._totals = np.zeros(self._played.shape[1])
-
-    def _actions(self, context: Context) -> Ints:
-        if context.row is not None:
-            return self._played[context.row]
-        return np.concatenate([self._policy(at).predict(context.bits) for at in range(len(self._totals))])
-
-    def marginals(self, context: Context) -> list[float]:
-        weights = np.exp(self._totals.min() - self._totals)
-        return (np.bincount(self._actions(context), weights, len(self._domain.actions)) / weights.sum()).tolist()
-
-    def add(self, context: Context, action: int, amount: float) -> None:
-        self._totals += amount * (self._actions(context) == action)
+def _listing_of(domain: Domain) -> listing.Listing:
+    """Each way that a member can behave on the pool."""
+    if not listing.fits(domain):
+        raise TooLargeError(
+            f"exp4 must list a constrained class, and {domain.describe()} may have over {listing.MAX_MEMBERS:,} "
+            "members, or too many rows: use --learner tight, which needs only the oracle"
+        )
+    if not listing.listing(domain).played.size:
+        raise domain.empty_error()
+    return listing.listing(domain)

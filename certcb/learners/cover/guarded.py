@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Any
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
-from certcb.learners.query import Counted
 from certcb.learners.relaxation.lazy import Lazy
 from oracles.registry import choose_oracle
 from proofs.estimates import checkpoints
@@ -30,7 +29,7 @@ class Guarded(BaseLearner):
         # A lower bound must be proved, and `lazy` needs the optimum, so neither takes an oracle's word.
         trusted = setting.oracle.exact and not setting.oracle.own
         self._exact = setting.oracle if trusted else choose_oracle(None, setting.domain)
-        self._oracle = Counted(self._exact.build(setting.domain), self.calls)
+        self._oracle = self.calls.counting(self._exact.build(setting.domain))
         self._limit, self.log = setting.plan.guard_limit or 0.0, LogRecorder(keep_all=True)
         self._until = guard.last_round(0, setting.rounds, self._limit, 0.0)
         self._checkpoint: Checkpoint | None = None

@@ -6,13 +6,10 @@ from typing import Any
 from certcb.learners.base import Context, Setting
 from certcb.learners.cover.guarded import Guarded
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture
-from certcb.learners.query import Counted
 from oracles.domain import Domain
 from proofs.transcript import Vector
 
 FIRST_BATCH = 50
-SOLVE_SECONDS = 1.0
-"""Any good policy will do for the mixture, so a slow solve is stopped here."""
 
 
 class Cover(Guarded):
@@ -24,7 +21,7 @@ class Cover(Guarded):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         domain = setting.domain
-        self._search = Counted(setting.oracle.build(domain), self.calls)
+        self._search = self.calls.counting(setting.oracle.build(domain))
         self._estimates, self._batch_ends = Estimates(domain.shape), FIRST_BATCH
         self._mixture: Mixture | None = None
         self._chances = [Vector([Fraction(1, len(domain.actions))] * len(domain.actions))] * len(domain.contexts)
@@ -46,7 +43,7 @@ class Cover(Guarded):
     def _next_batch(self) -> None:
         log, domain, new = self.log.rounds(), self.setting.domain, slice(self._estimates.rounds, None)
         self._estimates.add(log.rows[new], log.played[new], log.propensities[new], log.costs[new])
-        self._mixture = fit_mixture(domain, self._estimates, self._search.within(SOLVE_SECONDS), self._mixture)
+        self._mixture = fit_mixture(self._search, self._estimates, self._mixture)
         # Most contexts share their q, and a run spells each distinct one once.
         rows = list(map(tuple, self._mixture.chances(len(domain.actions)).tolist()))
         distinct = {row: Vector(row, inexact=True) for row in set(rows)}
@@ -58,7 +55,6 @@ class Cover(Guarded):
         if mixture is None:
             return super().summary()
         ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])
-        parts = tuple(
-            {"weight": weight, "rules": policy.rules(domain.features, domain.actions)} for weight, policy in ranked
-        )
+        names = domain.features, domain.actions
+        parts = tuple({"weight": weight, "rules": policy.rules(*names)} for weight, policy in ranked)
         return super().summary() | {"mixture": parts, "floor": mixture.floor}

@@ -8,20 +8,18 @@ by column generation. The better a policy looks, the better its actions are then
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from oracles.base import Answer
+from oracles.base import BaseOracle
 from oracles.classes.base import Policy
-from oracles.domain import Domain
 from oracles.support.arrays import Floats, Ints
 
-Solve = Callable[[Ints], Answer]
-"""Gives a good policy for a table of costs. It need not be the best."""
+_SOLVE_SECONDS = 1.0
+"""Any good policy will do for the mixture, so a slow solve is stopped here."""
 
 _MOST_CALLS, _MOST_STEPS = 100, 300
 _QUERY_TOTAL = 2**30
@@ -87,9 +85,8 @@ class Mixture:
 
 
 def fit_mixture(
-    domain: Domain,
+    oracle: BaseOracle,
     estimates: Estimates,
-    solve: Solve,
     last: Mixture | None = None,
     rounds: Floats | None = None,
     most: int | None = None,
@@ -98,15 +95,14 @@ def fit_mixture(
 
     `rounds` has each action's number of them, if some were not on offer in all. It keeps the `most` useful policies.
     """
+    domain = oracle.domain
     (contexts, actions), (excess, variance) = domain.shape, estimates.excess()
     greed = 4 * math.sqrt(actions * estimates.rounds / (max(domain.log_size, math.log(2)) * variance))
-    floor, costs = (
-        min(1 / (2 * actions), 1 / (10 * greed)),
-        greed * excess / (estimates.rounds if rounds is None else rounds),
-    )
+    floor = min(1 / (2 * actions), 1 / (10 * greed))
+    costs = greed * excess / (estimates.rounds if rounds is None else rounds)
     pool, every = (domain.weights / domain.weights.sum())[:, None], np.arange(contexts)
     if last is None:
-        policy, played = _best(domain, solve, costs)
+        policy, played = good_policy(oracle, costs)
         mixture = Mixture((policy,), played[None], np.ones(1), floor)
     else:
         mixture = Mixture(last.policies, last.played, last.weights, floor)
@@ -116,7 +112,7 @@ def fit_mixture(
         if perf_counter() > deadline:
             break
         gradient = costs - pool / mixture.chances(actions)
-        policy, played = _best(domain, solve, gradient, mixture)
+        policy, played = good_policy(oracle, gradient)
         if mixture.weights @ gradient[every, mixture.played].sum(axis=1) - gradient[every, played].sum() <= actions / 2:
             break
         mixture = mixture.with_policy(policy, played, _best_share(mixture, played, costs, pool))
@@ -127,15 +123,14 @@ def fit_mixture(
     return mixture.weighted(mixture.weights)
 
 
-def _best(domain: Domain, solve: Solve, costs: Floats, known: Mixture | None = None) -> tuple[Policy, Ints]:
-    """The oracle's policy. If it ran out of time with none, one that is known will do."""
+def good_policy(oracle: BaseOracle, costs: Floats) -> tuple[Policy, Ints]:
+    """The best policy that a short solve finds, and its actions. The solve goes on for longer if it has none."""
     excess = costs - costs.min(axis=1, keepdims=True)
-    answer = solve((excess * (_QUERY_TOTAL / (excess.max(axis=1).sum() or 1))).round().astype(np.int64))
-    if answer.policy is not None and answer.actions is not None:
-        return answer.policy, answer.actions
-    if known is None:
-        raise domain.empty_error()
-    return known.policies[0], known.played[0]
+    oracle.load((excess * (_QUERY_TOTAL / (excess.max(axis=1).sum() or 1))).round().astype(np.int64))
+    answer = oracle.best(time_limit=_SOLVE_SECONDS)
+    if answer.policy is None or answer.actions is None:
+        return oracle.best_policy()
+    return answer.policy, answer.actions
 
 
 def _reweighed(mixture: Mixture, costs: Floats, pool: Floats) -> Mixture:

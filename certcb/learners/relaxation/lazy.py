@@ -1,13 +1,11 @@
 """`tight` with one playout for the whole run, so that most rounds need no oracle call."""
 
-from certcb.learners.base import Context, Setting, State
-from certcb.learners.call_log import CallLog
+from certcb.learners.base import Context, State
 from certcb.learners.query import action_of
-from certcb.learners.randomness import RoundRandom
 from certcb.learners.relaxation.tight import Tight
 from oracles.base import Answer
 from proofs.transcript import Round, Vector
-from proofs.transcript.sampler import Sampler, decode
+from proofs.transcript.sampler import decode
 
 
 class Lazy(Tight):
@@ -16,16 +14,9 @@ class Lazy(Tight):
     name = "lazy"
     playout = "persistent"
 
-    def __init__(
-        self,
-        setting: Setting,
-        sampler: Sampler | None = None,
-        coins: RoundRandom | None = None,
-        calls: CallLog | None = None,
-    ) -> None:
-        super().__init__(setting, sampler, coins, calls)
+    def _prepare_playout(self) -> None:
         self._playout = self._sampler.persistent()
-        self.query.set_noise(self._noise_scale * self._playout.first.table(setting.domain.shape))
+        self.query.set_noise(self._noise_scale * self._playout.first.table(self.setting.domain.shape))
         self.digest = self._playout.digest
         self._changed = True
         self._answer: Answer | None = None
@@ -33,14 +24,15 @@ class Lazy(Tight):
     def distribution(self, t: int, context: Context) -> Vector:
         self._expire(t)
         if self._changed or self._answer is None:
-            # After a replay, the answer to a query that was already counted must be found again.
-            self.calls.count -= not self._changed
+            if not self._changed:
+                self.calls.count -= 1  # After a replay, a query that was counted already must be solved again.
             self._answer, self._changed = self.query.best(), False
         return self._following[action_of(self._answer, context)]
 
     def skip(self, t: int, context: Context, record: Round) -> None:
         self._expire(t)
-        self.calls.count += self._changed
+        if self._changed:
+            self.calls.count += 1
         self._answer, self._changed = None, False
 
     def restore(self, state: State, rounds: int) -> None:

@@ -38,17 +38,19 @@ class OneHotLearner(BaseLearner):
         calls: CallLog | None = None,
     ) -> None:
         super().__init__(setting, calls)
-        relaxation = self.relax(
-            setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), setting.plan.gamma
-        )
-        self._gamma, self._noise_scale = relaxation.gamma, int(relaxation.noise_scale)
         self._actions = len(setting.domain.actions)
+        relaxation = self.relax(setting.rounds, self._actions, log_size(setting.domain.size), setting.plan.gamma)
+        self._gamma, self._noise_scale = relaxation.gamma, int(relaxation.noise_scale)
         self._unit = relaxation.unit(self._actions)
         self.query = Query(setting, self.calls)
         self._sampler = sampler or Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)
         self._coins = coins or RoundRandom(setting.seed, Purpose.COINS)
         self._strategy = lru_cache(maxsize=4096)(self._mixed)
         self._outcomes = lru_cache(maxsize=16_384)(self._coin_outcomes)
+        self._prepare_playout()
+
+    def _prepare_playout(self) -> None:
+        """A learner that keeps one playout for the whole run draws it here."""
 
     @classmethod
     @abstractmethod

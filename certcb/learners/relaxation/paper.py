@@ -22,9 +22,8 @@ class Paper(OneHotLearner):
         row = self.query.row(context)
         self._draw_playout(t)
         unperturbed = self.query.value()
-        return self._strategy(
-            tuple(self.query.value_with(row, action, 1) - unperturbed for action in range(self._actions))
-        )
+        levels = tuple(self.query.value_with(row, action, 1) - unperturbed for action in range(self._actions))
+        return self._strategy(levels)
 
     def skip(self, t: int, context: Context, record: Round) -> None:
         self.calls.count += self._actions + 1

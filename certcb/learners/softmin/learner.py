@@ -61,9 +61,8 @@ class Softmin(BaseLearner):
 
     @classmethod
     def configured(cls, advised: bool, lag: int) -> type[BaseLearner]:
-        return type(
-            cls.__name__, (cls,), {"advised": advised, "lag": lag, "playout": "delayed" if lag else cls.playout}
-        )
+        playout = "delayed" if lag else cls.playout
+        return type(cls.__name__, (cls,), {"advised": advised, "lag": lag, "playout": playout})
 
     @classmethod
     def why_unsuited(cls, domain: Domain) -> str | None:
@@ -77,9 +76,8 @@ class Softmin(BaseLearner):
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma(cls.name, gamma)
         softmin = SoftMin(advisor=cls.advised)
-        return Tuning(
-            None, softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag)), softmin=softmin
-        )
+        bound = softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag))
+        return Tuning(None, bound, softmin=softmin)
 
     def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
         if offered is not None and self._priced and len(offered) < self._actions:
@@ -180,10 +178,8 @@ class Softmin(BaseLearner):
     def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: float | None) -> str:
         prices = self._prices.values.tolist() if self._prices else None
         more = None if ticket.time is None else {"time": ticket.time}
-        text, offered = ticket.context.text, ticket.offered
-        return choice_line(
-            ticket.t, text, ticket.q, ticket.action, cost, costs, offered, ticket.advice, prices, note, more
-        )
+        played = ticket.t, ticket.context.text, ticket.q, ticket.action
+        return choice_line(*played, cost, costs, ticket.offered, ticket.advice, prices, note, more)
 
     def state(self) -> State:
         return {

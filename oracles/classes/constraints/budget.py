@@ -45,9 +45,8 @@ class Budget(StoredConstraint):
 
     def rows(self, pool: Pool) -> Iterator[LinearRow]:
         usage = self._table(pool)
-        yield LinearRow(
-            "", tuple(range(len(pool.actions))), usage, Fraction(self.limit), abs(usage).max(axis=1).sum() or 1
-        )
+        unit = abs(usage).max(axis=1).sum() or 1
+        yield LinearRow("", tuple(range(len(pool.actions))), usage, Fraction(self.limit), unit)
 
     def validate(self, pool: Pool) -> None:
         known = set(to_strings(pool.contexts))

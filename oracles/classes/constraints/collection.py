@@ -11,11 +11,15 @@ from oracles.classes.constraints.budget import Budget
 from oracles.classes.constraints.shares import Capacity, Parity
 from oracles.classes.constraints.structure import MaxFeatures, MaxLeaves, MinLeaf
 from oracles.support.arrays import Bits, Ints
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import malformed, unknown_name_error
 from oracles.support.plugins import blamed, instance_of, is_reference
 
 _STORED: tuple[Any, ...] = (MaxLeaves, MaxFeatures, MinLeaf, Capacity, Parity, Budget)
 
+_SHAPES = (
+    "capacity must be a list of {action, share}, parity a list of {feature, action, gap}, and budgets a list of "
+    "{name, usage, limit}"
+)
 CONSTRAINTS: dict[str, type[Constraint]] = {
     "max-leaves": MaxLeaves,
     "max-features": MaxFeatures,
@@ -121,17 +125,10 @@ class Constraints:
     def from_json(cls, data: Mapping[str, Any]) -> "Constraints":
         """The constraints among a class's JSON keys."""
         given = [(kind, value) for kind in _STORED if (value := data.get(kind.key)) is not None]
-        try:
+        with malformed(_SHAPES):
             return cls.of(
                 kind.from_json(each) for kind, value in given for each in ([value] if kind.structural else value)
             )
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                "capacity must be a list of {action, share}, parity a list of {feature, action, gap}, and budgets a "
-                "list of {name, usage, limit}"
-            ) from error
 
     @classmethod
     def parse(

@@ -40,9 +40,8 @@ class Capacity(StoredConstraint):
 
     @classmethod
     def from_json(cls, data: Any) -> Self:
-        return cls(
-            require_int(data["action"], "a capacity's action"), require_share(data["share"], "a capacity's share")
-        )
+        action = require_int(data["action"], "a capacity's action")
+        return cls(action, require_share(data["share"], "a capacity's share"))
 
     @classmethod
     def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Self:
@@ -88,8 +87,8 @@ class Parity(StoredConstraint):
 
     @classmethod
     def from_json(cls, data: Any) -> Self:
-        indices = (require_int(data[key], f"a parity's {key}") for key in ("feature", "action"))
-        return cls(next(indices), next(indices), require_share(data["gap"], "a parity's gap"))
+        feature, action = (require_int(data[key], f"a parity's {key}") for key in ("feature", "action"))
+        return cls(feature, action, require_share(data["gap"], "a parity's gap"))
 
     @classmethod
     def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Self:

@@ -18,6 +18,7 @@ import numpy as np
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
 from oracles.classes.models.base import ModelClass
+from oracles.support.arrays import as_integer
 from oracles.support.errors import InputError
 
 
@@ -79,14 +80,13 @@ class _Order:
     def __init__(self, pool: Pool, columns: tuple[str, ...]) -> None:
         self._steps = [_steps(pool, column) for column in columns]
         levels = [sum(pool.contexts[:, feature] == value for feature, value in steps) for steps in self._steps]
-        self._points, self.first, point_of = np.unique(
-            np.column_stack(levels), axis=0, return_index=True, return_inverse=True
-        )
+        points = np.column_stack(levels)
+        self._points, self.first, point_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
         self.point_of = point_of.ravel()
         self._from = [-1] * len(self._points)
         """For each point, the set of those at or above it."""
         for column in self._points.T:
-            reaching = {level: _set_of(column >= level) for level in np.unique(column).tolist()}
+            reaching = {level: as_integer(column >= level) for level in np.unique(column).tolist()}
             self._from = [so_far & reaching[level] for so_far, level in zip(self._from, column.tolist(), strict=True)]
 
     def neighbours(self) -> Iterator[tuple[int, int]]:
@@ -125,10 +125,6 @@ def _steps(pool: Pool, column: str) -> list[Condition]:
     if column.startswith("-"):
         return [(feature, not value) for feature, value in reversed(found.steps)]
     return list(found.steps)
-
-
-def _set_of(members: np.ndarray) -> int:
-    return int.from_bytes(np.packbits(members, bitorder="little").tobytes(), "little")
 
 
 def _lowest(points: int) -> int:

@@ -10,27 +10,19 @@ from oracles.classes.constraints.base import Pool
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.reading import Parameter
 from oracles.programs.program import MAX_BOUND, Box, Program, Row
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, malformed, short_repr
 from oracles.support.validation import require_int
 
 _MAX_NUMBER = 10**250
 """A row's numbers must stay within what a float can hold."""
 
 
+@malformed(
+    "a policy of the kind model needs variables as [lower, upper], plays as lists of columns, rows as "
+    "{terms, at_most or equals}, and parameters as {name: column}"
+)
 def model_from_json(data: dict[str, Any], pool: Pool) -> CompiledModel:
     """The class that `CompiledModel.to_json` wrote."""
-    try:
-        return _read(data, pool)
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            "a policy of the kind model needs variables as [lower, upper], plays as lists of columns, rows as "
-            f"{{terms, at_most or equals}}, and parameters as {{name: column}}: {short_repr(error)}"
-        ) from error
-
-
-def _read(data: dict[str, Any], pool: Pool) -> CompiledModel:
     ends = [
         [require_int(end, "a variable's bound", -MAX_BOUND, MAX_BOUND) for end in each] for each in data["variables"]
     ]

@@ -5,19 +5,19 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from oracles.base import Answer, Change, Force, Found, deadline_in
+from oracles.base import Answer, Change, Force, deadline_in
 from oracles.certificates.priced import proof_by_prices
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.costs import ExactCosts
-from oracles.domain import Domain
+from oracles.domain import Domain, cells_within
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.graph import can_be_modelled
 from oracles.search.dp import pairs
 from oracles.search.dp.outcomes import distinct_tests, with_last_test
-from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch, cells_within, shape_of
-from oracles.support.arrays import Ints
+from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch, shape_of
+from oracles.support.arrays import Ints, row_maxima, row_minima
 from oracles.support.errors import InputError, TooLargeError
 
 MAX_OUTCOMES = 1_000_000_000
@@ -56,21 +56,16 @@ class DynamicOracle(ExactOracle):
             self._dearest = 0
             self._policy = lru_cache(maxsize=256)(lambda found: domain.policy_of(found.tree(self._tests)))
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
-        # A bonus beyond any policy's total makes the forced action worth more than all else.
-        bonus = [(*force, -2 * self._magnitude - 1)] if force else []
-        refund = -sum(amount for _, _, amount in bonus)
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
+        refund = self._bonus if force else 0
         if self._keeps_pairs and (time_limit is None or self._pairs.size * len(self.costs) <= _QUICK_PAIRS):
-            policy, value = self._two_levels(self._take_changes(), bonus)
-            return Found(policy, value + refund)
-        costs = self.costs.copy()
-        for context, action, amount in bonus:
-            costs[context, action] += amount
-        savings, dearest = _savings(costs)
+            policy, value = self._two_levels(self._take_changes(), [(*force, -refund)] if force else [])
+            return self._answer(policy, value + refund)
+        savings, dearest = _savings(costs := self._forcing(force))
         if self._shape.depth < 2:
             tree, saving = self._one_level(savings)
-            return Found(self.domain.policy_of(tree), dearest - saving + refund)
-        least = int(np.minimum.reduce(np.ascontiguousarray(costs.T)).sum()) + refund
+            return self._answer(self.domain.policy_of(tree), dearest - saving + refund)
+        least = int(row_minima(costs).sum()) + refund
         if time_limit is not None:
             warm_up()
         search = DeepeningSearch(
@@ -78,7 +73,7 @@ class DynamicOracle(ExactOracle):
         )
         tree, cost = search.run(self._tests)
         policy = self.domain.policy_of(tree)
-        return Found(policy, least, timed_out=True) if search.timed_out else Found(policy, least + cost)
+        return self._answer(policy, least, timed_out=True) if search.timed_out else self._answer(policy, least + cost)
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         if time_limit is None and self._shape.depth > 2 and _steps(self.domain) > MAX_STEPS:
@@ -117,17 +112,13 @@ class DynamicOracle(ExactOracle):
 
 
 def _savings(costs: Ints) -> tuple[Ints, int]:
-    dearest = np.maximum.reduce(np.ascontiguousarray(costs.T))
+    dearest = row_maxima(costs)
     return dearest[:, None] - costs, int(dearest.sum())
-
-
-def _test_count(domain: Domain) -> int:
-    return domain.policy_class.test_count(len(domain.features)) if domain.policy_class.depth else 0
 
 
 def check_tests(domain: Domain, seconds: float = math.inf) -> None:
     """Refuse a class whose tests are too many to hold, or to work out well within a time limit."""
-    tests, outcomes = _test_count(domain), _test_count(domain) * len(domain.contexts)
+    tests, outcomes = domain.test_count, domain.test_count * len(domain.contexts)
     slow = tests > _TESTS_A_SECOND * (0.5 + seconds) or outcomes > _OUTCOMES_A_SECOND * (0.5 + seconds)
     if slow or tests > MAX_TESTS or outcomes > MAX_OUTCOMES:
         raise TooLargeError(
@@ -137,7 +128,7 @@ def check_tests(domain: Domain, seconds: float = math.inf) -> None:
 
 
 def _steps(domain: Domain) -> int:
-    policy_class, tests, is_list = domain.policy_class, _test_count(domain), not domain.both_sides
+    policy_class, tests, is_list = domain.policy_class, domain.test_count, not domain.both_sides
     depth = shape_of(policy_class.depth, policy_class.constraints.max_leaves, is_list).depth
     return tests**2 * len(domain.actions) * cells_within(tests, depth - 2, is_list)
 

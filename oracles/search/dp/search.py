@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import lru_cache
 from time import perf_counter
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numba
 import numpy as np
 
 from oracles.classes.trees import Leaf, Tree, joined
+from oracles.domain import cells_within
 from oracles.search.dp import branching
 from oracles.search.dp.cache import empty_cache
 from oracles.search.dp.cells import packed
@@ -65,10 +65,6 @@ class _Choice(NamedTuple):
     sides: tuple[_Known, _Known]
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 class DeepeningSearch:
     """Unless its time runs out, the tree that it finds does not depend on the threads."""
 
@@ -104,7 +100,7 @@ class DeepeningSearch:
         self._names = names
         whole = int(self._sizes.of[self._shape.depth, self._shape.leaves])
         known = _Known(LEAF, self._best.cost)
-        with suppress(_OutOfTime):
+        with suppress(TimeoutError):
             for horizon in self._horizons():
                 size = self._within(whole, horizon)
                 choice = self._choose((), size, self._best.cost if size == whole else known.cost)
@@ -194,7 +190,7 @@ class DeepeningSearch:
         if cost < ceiling:
             return _Choice(_Known(size, cost), test, (_Known(false_size, false_cost), _Known(true_size, true_cost)))
         if shared.stop[0] and is_known:
-            raise _OutOfTime
+            raise TimeoutError
         return None
 
     def _in_threads(self, work: Callable[[int], None], deadline: float, watched: bool) -> None:
@@ -222,10 +218,3 @@ def shape_of(depth: int, leaves: int | None, is_list: bool) -> Shape:
     if leaves is None or leaves >= most:
         return Shape(depth, most, is_list)
     return Shape(min(depth, leaves - 1), leaves, is_list)
-
-
-@lru_cache(maxsize=64)
-def cells_within(tests: int, levels: int, is_list: bool) -> int:
-    """The most cells that paths of up to so many tests can cut out."""
-    sides = 1 if is_list else 2
-    return sum(math.comb(tests, level) * sides**level for level in range(levels + 1))

@@ -7,11 +7,9 @@ subtrees that can fill it, and the share of that weight that is a leaf with each
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
-from oracles.classes.tables import ListedClass
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.compiling import compiled
@@ -21,72 +19,41 @@ MAX_WEIGHTS = 12_000_000
 """The most regions × actions × (1 + constraints)."""
 
 
-class Weights(Protocol):
-    """A context is given as whatever `locate` makes of it."""
+class TableWeights:
+    """A weight for each policy of a table."""
+
+    def __init__(self, played: Ints, actions: int, rate: float, usage: Sequence[Floats] = ()) -> None:
+        """`played` is contexts × policies."""
+        self._played, self._actions, self._rate = np.ascontiguousarray(played), actions, rate
+        self._totals, self._charges = np.zeros(played.shape[1]), np.zeros(played.shape[1])
+        summed = [np.take_along_axis(each, self._played, axis=1).sum(axis=0) for each in usage]
+        self._usage = np.array(summed).reshape(len(usage), len(self._totals))
 
     def locate(self, bits: Bits, row: int | None) -> np.ndarray:
         """A context, from its features and its row in the pool if it has one."""
+        return self._played[row]
 
     def add(self, where: np.ndarray, amounts: Floats) -> None:
         """Add to each policy's total the amount for the action that it plays on a context."""
+        self._totals += amounts[where]
 
     def totals(self) -> Floats:
         """A copy of all that `add` has added."""
+        return self._totals.copy()
 
     def set_totals(self, totals: Floats) -> None:
         """Go back to such a copy."""
+        self._totals[:] = totals
 
     def postpone(self) -> None:
         """Let `add` skip the weighing, where the rate is likely to change before it is needed."""
 
     def set_rate(self, rate: float) -> None:
         """Change the rate."""
-
-    def set_prices(self, prices: Floats) -> None:
-        """Change the price of each constraint."""
-
-    def marginals(self, where: np.ndarray) -> tuple[list[float], float]:
-        """The share of the weight that plays each action on a context, and the log of the mean weight."""
-
-    def moments(self) -> tuple[float, Floats, Floats]:
-        """The log of the mean weight, and the mean and the covariance of the policies' usage under the weights."""
-
-
-def make_weights(domain: Domain, rate: float, usage: Sequence[Floats] = ()) -> Weights:
-    """The weights of a class, its constraints aside. Each `usage` is contexts × actions."""
-    if table := domain.table:
-        return TableWeights(table, len(domain.actions), rate, usage)
-    return SumProduct(domain, rate, usage)
-
-
-class TableWeights:
-    """A weight for each policy of a table."""
-
-    def __init__(self, table: ListedClass, actions: int, rate: float, usage: Sequence[Floats]) -> None:
-        self._played, self._actions, self._rate = np.ascontiguousarray(table.played.T), actions, rate
-        self._totals, self._charges = np.zeros(len(table.played)), np.zeros(len(table.played))
-        summed = [np.take_along_axis(each, self._played, axis=1).sum(axis=0) for each in usage]
-        self._usage = np.array(summed).reshape(len(usage), len(self._totals))
-
-    def locate(self, bits: Bits, row: int | None) -> np.ndarray:
-        return self._played[row]
-
-    def add(self, where: np.ndarray, amounts: Floats) -> None:
-        self._totals += amounts[where]
-
-    def totals(self) -> Floats:
-        return self._totals.copy()
-
-    def set_totals(self, totals: Floats) -> None:
-        self._totals[:] = totals
-
-    def postpone(self) -> None:
-        pass
-
-    def set_rate(self, rate: float) -> None:
         self._rate = rate
 
     def set_prices(self, prices: Floats) -> None:
+        """Change the price of each constraint."""
         self._charges = prices @ self._usage
 
     def _shares(self) -> tuple[Floats, float]:
@@ -95,10 +62,12 @@ class TableWeights:
         return weights / weights.sum(), logs.max() + math.log(weights.mean())
 
     def marginals(self, where: np.ndarray) -> tuple[list[float], float]:
+        """The share of the weight that plays each action on a context, and the log of the mean weight."""
         shares, log_mean = self._shares()
         return np.bincount(where, shares, self._actions).tolist(), log_mean
 
     def moments(self) -> tuple[float, Floats, Floats]:
+        """The log of the mean weight, and the mean and the covariance of the policies' usage under the weights."""
         shares, log_mean = self._shares()
         centred = self._usage - (mean := self._usage @ shares)[:, None]
         return log_mean, mean, (centred * shares) @ centred.T
@@ -170,6 +139,17 @@ class SumProduct:
             self._refresh()
         mean, covariance = _moments(self._children, self._tests, self._state, self._usage)
         return self._state[0, -2] - self._log_size, mean, covariance
+
+
+Weights = TableWeights | SumProduct
+"""They have the same methods. A context is given as whatever `locate` makes of it."""
+
+
+def make_weights(domain: Domain, rate: float, usage: Sequence[Floats] = ()) -> Weights:
+    """The weights of a class, its constraints aside. Each `usage` is contexts × actions."""
+    if table := domain.table:
+        return TableWeights(table.played.T, len(domain.actions), rate, usage)
+    return SumProduct(domain, rate, usage)
 
 
 @compiled
@@ -252,7 +232,7 @@ def _moments(children: Ints, tests: int, state: Floats, usage: Floats) -> tuple[
                 for i in range(count):
                     if not second_pass:
                         mean[i] += share * own[i]
-                    for j in range(count * second_pass):
+                    for j in range(count if second_pass else 0):
                         within = 0.0 if option < actions else covariances[no, i, j] + covariances[no + tests, i, j]
                         covariance[i, j] += share * (within + (own[i] - mean[i]) * (own[j] - mean[j]))
     return means[0].copy(), covariances[0].copy()

@@ -22,10 +22,6 @@ def _way(leaves: int) -> int:
     return _STUMP if leaves > 1 else _LEAF
 
 
-class OutOfTime(Exception):
-    """The deadline has passed."""
-
-
 class Subtrees(NamedTuple):
     """Rows as in `kernels`, and the tree that each code stands for."""
 
@@ -84,9 +80,9 @@ class Pricing:
         self._cells: dict[tuple[Path, int, int], Cell] = {}
 
     def check_clock(self) -> None:
-        """Raise `OutOfTime` once the deadline has passed."""
+        """Raise `TimeoutError` once the deadline has passed."""
         if perf_counter() > self.deadline:
-            raise OutOfTime
+            raise TimeoutError
 
     def cell(self, path: Path, depth: int, leaves: int | None) -> Cell:
         """The cell at the end of a path."""

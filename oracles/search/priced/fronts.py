@@ -1,6 +1,7 @@
 """The subtrees that could be part of a good policy, merged from the leaves up."""
 
 from bisect import bisect_right
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -26,20 +27,16 @@ def front(pricing: Pricing, cell: Cell, limit: float, most: int) -> Subtrees:
     for branch in branches:
         no, yes = (front(pricing, side, rest, most) for side, rest in branch.limits(limit))
         rows = kernels.merge(no.rows, yes.rows, limit, pricing.sums.room, seen, most - size)
-        parts.append(Subtrees(rows.copy(), _Pairs(branch.test, no, yes)))
+        parts.append(Subtrees(rows.copy(), partial(_pair, branch.test, no, yes)))
         if (size := size + len(rows)) >= most:
             raise Crowded
     rows, tree = parts[0] if len(parts) == 1 else _together(parts)
     return Subtrees(_unbeaten(rows[(rows[:, USAGE:CODE] <= pricing.sums.room).all(axis=1)]), tree)
 
 
-class _Pairs:
-    def __init__(self, test: int, no: Subtrees, yes: Subtrees) -> None:
-        self._test, self._no, self._yes = test, no, yes
-
-    def __call__(self, code: int) -> Tree:
-        first, second = divmod(code, len(self._yes.rows))
-        return joined(self._test, self._no.at(first), self._yes.at(second))
+def _pair(test: int, no: Subtrees, yes: Subtrees, code: int) -> Tree:
+    first, second = divmod(code, len(yes.rows))
+    return joined(test, no.at(first), yes.at(second))
 
 
 def _together(parts: list[Subtrees]) -> Subtrees:

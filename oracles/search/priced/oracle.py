@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
 
 import numpy as np
 
-from oracles.base import Answer, BaseOracle, Force, Found, deadline_in
+from oracles.base import Answer, BaseOracle, Force, deadline_in
 from oracles.certificates.priced import PriceProof, proof_by_prices
 from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
@@ -22,7 +21,7 @@ from oracles.formulation.graph import model_size
 from oracles.search.dp.oracle import DynamicOracle, check_size
 from oracles.search.dp.outcomes import distinct_tests
 from oracles.search.priced import kernels, sums
-from oracles.search.priced.cells import Cell, OutOfTime, Pricing
+from oracles.search.priced.cells import Cell, Pricing
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.search import PriceSearch
 from oracles.support.errors import InputError, TooLargeError
@@ -67,10 +66,10 @@ class PricedOracle(ExactOracle):
         outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
         return distinct_tests(outcomes, either_way=domain.both_sides)
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         return self.cheaper_than(None, force, time_limit)
 
-    def cheaper_than(self, ceiling: int | None, force: Force | None, time_limit: float | None = None) -> Found:
+    def cheaper_than(self, ceiling: int | None, force: Force | None, time_limit: float | None = None) -> Answer:
         """The best policy, if it costs less than `ceiling`. Otherwise there is no policy and no bound."""
         deadline = deadline_in(time_limit)
         if (changes := self._take_changes()) is None:
@@ -86,9 +85,9 @@ class PricedOracle(ExactOracle):
             if time_limit is not None or not self._recent:
                 self._start_shallow(search)
             found = self._finish(search, *search.find_prices(self._depth))
-        except OutOfTime:
+        except TimeoutError:
             search.bound_by_rows()
-            found = replace(self._found(search), timed_out=not search.finished)
+            found = self._found(search, timed_out=True)
         self.prices = search.prices
         if search.tree is not None:
             self._recent = list(dict.fromkeys([search.tree, *self._recent]))[:3]
@@ -117,7 +116,8 @@ class PricedOracle(ExactOracle):
         """Shallower classes give a good policy and good prices cheaply. The first is solved whatever the time."""
         for depth in range(1, min(self._depth, _SHALLOW_DEPTH + 1)):
             smaller = PriceSearch(self._sums, self.costs, search.force, search.deadline, search.prices)
-            smaller.deadline += math.inf if depth == 1 else 0
+            if depth == 1:
+                smaller.deadline = math.inf
             try:
                 with suppress(Crowded):
                     smaller.close_gap(*smaller.find_prices(depth), self.most_subtrees)
@@ -126,7 +126,7 @@ class PricedOracle(ExactOracle):
                     search.prices = smaller.prices
                     self._offer(search, smaller.tree)
 
-    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Found:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
@@ -136,13 +136,14 @@ class PricedOracle(ExactOracle):
             ) from None
         return self._found(search)
 
-    def _found(self, search: PriceSearch) -> Found:
+    def _found(self, search: PriceSearch, timed_out: bool = False) -> Answer:
         kept = sum(1 + len(no.rows) + len(yes.rows) for _, no, yes in search.roots)
         statistics = {"pricings": search.pricings, "kept_share": min(1, kept / max(1, model_size(self.domain, True)))}
         statistics |= {"root_bound": float(search.root_bound)} if math.isfinite(search.root_bound) else {}
-        if search.tree is None:
-            return Found(None, None if search.finished else search.bound, statistics=statistics)
-        return Found(self._policy(search.tree), min(search.bound, search.value), statistics=statistics)
+        if search.tree is None and search.finished:
+            return self._answer(None, None, statistics=statistics)
+        policy = None if search.tree is None else self._policy(search.tree)
+        return self._answer(policy, min(search.bound, search.value), timed_out=timed_out, statistics=statistics)
 
 
 def dp_oracle(domain: Domain) -> BaseOracle:

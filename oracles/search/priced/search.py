@@ -18,7 +18,7 @@ from oracles.search.priced.fronts import front
 from oracles.search.priced.kernels import CODE, COST, USAGE
 from oracles.search.priced.prices import CuttingPlanes
 from oracles.search.priced.sums import CellSums
-from oracles.support.arrays import Floats, Ints
+from oracles.support.arrays import Floats, Ints, row_maxima, row_minima
 
 _MOST_PRICINGS = 30
 _PAIRS_AT_ONCE = 100_000_000
@@ -40,7 +40,7 @@ class PriceSearch:
 
     def __init__(self, sums: CellSums, costs: Ints, force: Force | None, deadline: float, prices: Floats) -> None:
         self.sums, self._costs, self.force, self.deadline, self.prices = sums, costs, force, deadline, prices
-        lowest, highest = np.minimum.reduce(columns := np.ascontiguousarray(costs.T)), np.maximum.reduce(columns)
+        lowest, highest = row_minima(costs), row_maxima(costs)
         self._size = float(np.maximum(highest, -lowest).sum())
         self.tree: Tree | None = None
         self.totals = np.zeros(1 + len(prices))
@@ -138,9 +138,8 @@ class PriceSearch:
         test, no, yes = root
         for start in range(0, len(no.rows), step := 1 + _PAIRS_AT_ONCE // max(len(yes.rows), 1)):
             pricing.check_clock()
-            first, second = kernels.best_pair(
-                no.rows[start : start + step], yes.rows, self.needed(pricing, limit), self.sums.caps, float(self.value)
-            )
+            batch, needed = no.rows[start : start + step], self.needed(pricing, limit)
+            first, second = kernels.best_pair(batch, yes.rows, needed, self.sums.caps, float(self.value))
             if first >= 0:
                 totals = no.rows[start + first, COST:CODE] + yes.rows[second, COST:CODE]
                 self.offer(joined(test, no.at(start + first), yes.at(second)), totals)

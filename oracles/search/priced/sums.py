@@ -1,6 +1,5 @@
 """What the search by prices needs of each cell: its sums over pairs of tests, kept up to date as the query changes."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from oracles.base import Change
 from oracles.costs import MAX_TOTAL
-from oracles.domain import Domain
+from oracles.domain import Domain, cells_within
 from oracles.search.dp.outcomes import with_last_test
 from oracles.support.arrays import Bits, Floats, Ints
 
@@ -25,10 +24,9 @@ _CHUNK = 4_000_000
 def fits(domain: Domain) -> bool:
     """Whether the class is small enough, and its constraints' numbers are exact as floats."""
     policy_class, (contexts, actions) = domain.policy_class, domain.shape
-    tests, rows = policy_class.test_count(len(domain.features)), list(policy_class.constraints.rows(domain.pool))
+    tests, rows = domain.test_count, list(policy_class.constraints.rows(domain.pool))
     pairs = tests ** min(policy_class.depth, 2) * (actions + 2 + sum(len(row.actions) for row in rows))
-    sides = 2 if domain.both_sides else 1
-    cells = sum(math.comb(tests, level) * sides**level for level in range(policy_class.depth - 1))
+    cells = cells_within(tests, policy_class.depth - 2, not domain.both_sides)
     small = pairs <= MAX_PAIRS and tests * contexts <= 20 * MAX_PAIRS and cells * (pairs + 200_000) <= MAX_STEPS
     return small and all(np.abs(row.usage).sum() < MAX_TOTAL for row in rows) and domain.weights.sum() < MAX_TOTAL
 
@@ -64,7 +62,7 @@ class CellSums:
         self.sizes: Floats = np.abs(self.usages).max(axis=2).sum(axis=1)
         self.caps = np.array([min(max(row.limit, -2 * MAX_TOTAL), MAX_TOTAL) for row in rows], dtype=float)
         self.room = self.caps - np.minimum(self.usages.min(axis=2), 0).sum(axis=1)
-        self._least = math.ceil((constraints.min_leaf or 0) * int(domain.weights.sum()))
+        self._least = domain.least_leaf_weight
         self._kept: dict[tuple[Path, bool], Sums] = {}
         self._splitting: dict[Path, list[int]] = {}
         self._entries = 0

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracles.base import Answer, Force, Found
+from oracles.base import Answer, Force
 from oracles.classes.base import Policy
-from oracles.classes.policy_class import PolicyClass
-from oracles.classes.trees import Leaf, Split, Tree
+from oracles.classes.policy_class import PolicyClass, renumbered
 from oracles.domain import Domain
 from oracles.formulation.exact import SMALL_CLASS, ExactOracle, exact_optimum
 from oracles.formulation.graph import MAX_CHOICES
@@ -36,28 +35,24 @@ class ThresholdOracle(ExactOracle):
         self._columns = columns
         self.tests: list[Test] = []
 
-    def _search(self, force: Force | None, time_limit: float | None) -> Found:
+    def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         from oracles.search.thresholds.search import best_tree, warm_up  # Only now, since it loads Numba.
 
         warm_up()
         found = best_tree(self._columns, self.costs, self.domain.policy_class.depth, time_limit, self.report)
-        return Found(self._over_own_tests(found.tree, found.tests), found.bound, timed_out=found.timed_out)
+        return self._answer(self._over_own_tests(found.tree, found.tests), found.bound, timed_out=found.timed_out)
 
-    def _over_own_tests(self, tree: Tree, tests: list[Test]) -> Tree:
-        if isinstance(tree, Leaf):
-            return tree
-        if tests[tree.feature] not in self.tests:
-            self.tests.append(tests[tree.feature])
-        sides = (self._over_own_tests(side, tests) for side in (tree.if_false, tree.if_true))
-        return Split(self.tests.index(tests[tree.feature]), *sides)
+    def _over_own_tests(self, tree: Policy, tests: list[Test]) -> Policy:
+        asked = {at: tests[at] for at in sorted(tree.features_used())}
+        self.tests += [test for test in asked.values() if test not in self.tests]
+        return renumbered(tree, {at: self.tests.index(test) for at, test in asked.items()})
 
     def _actions_of(self, policy: Policy) -> Ints:
         return policy.predict(outcomes(self._columns, self.tests, len(self.costs)))
 
     def _levels(self) -> list[np.ndarray]:
         """Each column's thresholds. Nothing is above its largest value, unless some cell is empty."""
-        distinct = (np.unique(column) for column in self._columns)
-        return [values[:-1] for values in distinct]
+        return [np.unique(column)[:-1] for column in self._columns]
 
     def _proves_quickly(self, answer: Answer) -> bool:
         return self.domain.policy_class.size(sum(map(len, self._levels())), self.costs.shape[1]) <= SMALL_CLASS
@@ -73,5 +68,4 @@ class ThresholdOracle(ExactOracle):
         tests = [(column, float(most)) for column, values in enumerate(levels) for most in values]
         contexts = outcomes(self._columns, tests, len(costs))
         tree = exact_optimum(replace(self.domain, contexts=contexts, features=("",) * count), costs, force)
-        assert isinstance(tree, Leaf | Split)
         return self._over_own_tests(tree, tests)

@@ -57,9 +57,8 @@ class Admissibility:
         self._counts[standing.evidence] += 1
         self._attack.rounds += ruling.attacked
         if ruling.inequality or ruling.strategy or ruling.attack:
-            for recorder, fault in zip(
-                self._recorders, (ruling.inequality, ruling.strategy, ruling.attack), strict=True
-            ):
+            faults = ruling.inequality, ruling.strategy, ruling.attack
+            for recorder, fault in zip(self._recorders, faults, strict=True):
                 recorder.record(record.t, fault)
             self.slack_lost += max(Fraction(0), -ruling.slack)
         return ruling.sides
@@ -85,9 +84,8 @@ class Admissibility:
             attack = self._attacked(gaps, q, sources)
         if not strategy or strategy.status == "undecided":
             strategy = self._not_a_minimiser(gaps, q) or strategy
-        return _Ruling(
-            Sides(*Vector((left, right, right - left)).floats), right - left, inequality, strategy, attack, attacked
-        )
+        sides = Sides(*Vector((left, right, right - left)).floats)
+        return _Ruling(sides, right - left, inequality, strategy, attack, attacked)
 
     def _attacked(self, gaps: tuple[Fraction, ...], q: Vector, sources: tuple[Source, ...]) -> Fault | None:
         tolerance = CERTIFIED_MISS if any(numbers.inexact for numbers, _ in sources) else Fraction(0)
@@ -127,9 +125,8 @@ class Admissibility:
             recorder.rounds = self._counts["exact"] + by_solver
             recorder.evidence = "solver" if by_solver else "numerical" if rounded else "exact"
         if self._header.approximate_oracle:
-            self._strategy.mark_undecided(
-                None, "the theorem needs an exact oracle, and this run declares an approximate one"
-            )
+            reason = "the theorem needs an exact oracle, and this run declares an approximate one"
+            self._strategy.mark_undecided(None, reason)
         states = f"{'the first' if self._attack.rounds < self._strategy.rounds else 'all'} {self._counts['states']}"
         return [
             declared,

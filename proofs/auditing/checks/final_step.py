@@ -45,10 +45,8 @@ class FinalStep:
     """
 
     def __init__(self, header: Header, relaxation: Relaxation, misses: Misses, coinless: bool) -> None:
-        self._gamma, self._unit = (
-            Number(relaxation.gamma, "gamma" in header.rounded),
-            relaxation.unit(header.domain.shape[1]),
-        )
+        self._gamma = Number(relaxation.gamma, "gamma" in header.rounded)
+        self._unit = relaxation.unit(header.domain.shape[1])
         self._misses, self._coinless = misses, coinless
         self._rule = lru_cache(maxsize=65_536)(self._rule_on)
         self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
@@ -84,14 +82,11 @@ class FinalStep:
         """Whether the estimate was kept. Its exact size has no effect, since the audit's own query holds K/γ."""
         kept = 2 * estimate.value > self._unit
         due = self._unit if kept else Fraction(0)
-        sources = (
-            (estimate, 1 / self._unit),
-            (Number(self._gamma.value, self._gamma.inexact and kept), 1 / self._gamma.value),
-        )
+        gamma = Number(self._gamma.value, self._gamma.inexact and kept)
+        sources = (estimate, 1 / self._unit), (gamma, 1 / gamma.value)
         verdict = self._misses.rule(abs(estimate.value - due) / (due or 1), *sources)
-        reason = "the estimate is {}, and must be " + (
-            "0 or K/γ = {}" if kept else f"K/γ = {brief(self._unit)} or {{}}"
-        )
+        allowed = "0 or K/γ = {}" if kept else f"K/γ = {brief(self._unit)} or {{}}"
+        reason = "the estimate is {}, and must be " + allowed
         return None if verdict == "refuted" else kept, missed(verdict, reason, estimate.value, due)
 
     def _other_cost(self, cost: Number, costs: Vector | None, action: int) -> Fault | None:

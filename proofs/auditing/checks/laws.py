@@ -90,9 +90,8 @@ class Laws:
     def _check_ranges(self, block: Block) -> None:
         for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
             reason = f"{context_name(self._domain, block.context[index])} is not in the pool"
-            self._recorders["context_law"].mark_undecided(
-                int(block.t[index]), f"{reason}, and the theorem needs draws from it"
-            )
+            reason += ", and the theorem needs draws from it"
+            self._recorders["context_law"].mark_undecided(int(block.t[index]), reason)
         for index in (~block.in_range).nonzero()[0]:
             record = block.records[index]
             for cost in (record.paid, *(record.costs.numbers if record.costs else ())):
@@ -141,10 +140,8 @@ class Laws:
         for name, tested, _ in results:
             recorders[name].evidence = "statistical" if tested else "exact"
         nothing = "nothing was left to chance, so there was no draw to test"
-        return [
-            *(recorders[name].check(held if tested else nothing) for name, tested, held in results),
-            self._adversary(),
-        ]
+        checks = [recorders[name].check(held if tested else nothing) for name, tested, held in results]
+        return [*checks, self._adversary()]
 
     def _adversary(self) -> Check:
         """No transcript can show what the costs did not depend on, so at best the header's word stands."""

@@ -1,5 +1,7 @@
 """What the audit of a model class adds: the bound on its size, and how its searches for a best bet were settled."""
 
+from functools import partial
+
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.models.soundness import parameters_fix
 from oracles.reference.proving import ProvingReferee
@@ -8,21 +10,18 @@ from proofs.theory.verdict import Check
 
 def class_size(model: CompiledModel, rounds: int, time_limit: float) -> Check:
     """The regret bound needs L to be at least ln|Π|."""
+    check = partial(Check, "class_size", rounds=rounds)
     if model.built_in:
-        return Check("class_size", "certified", "exact", "L is worked out again from the pool", rounds)
+        return check("certified", "exact", "L is worked out again from the pool")
     if model.declared is not None:
-        return Check(
-            "class_size", "certified", "declared", f"the header says that ln|Π| ≤ {model.declared:.6g}", rounds
-        )
+        return check("certified", "declared", f"the header says that ln|Π| ≤ {model.declared:.6g}")
     fixed, evidence, context = parameters_fix(model, time_limit)
     if fixed is None:
-        return Check("class_size", "undecided", evidence, "it is not known if the parameters fix the policy", rounds)
+        return check("undecided", evidence, "it is not known if the parameters fix the policy")
     if not fixed:
         detail = f"L counts the parameters, and the same values of them allow two actions on context {context}"
-        return Check("class_size", "undecided", evidence, detail, rounds)
-    return Check(
-        "class_size", "certified", evidence, "the parameters fix the policy, and L counts their values", rounds
-    )
+        return check("undecided", evidence, detail)
+    return check("certified", evidence, "the parameters fix the policy, and L counts their values")
 
 
 def class_searches(referee: ProvingReferee, rounds: int) -> Check:

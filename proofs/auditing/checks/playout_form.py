@@ -45,9 +45,8 @@ class Playouts:
         if step.known:
             self._recorder.rounds += 1
         else:
-            self._recorder.mark_undecided(
-                record.t, "cannot replay: the header's seed does not give this round's playout"
-            )
+            reason = "cannot replay: the header's seed does not give this round's playout"
+            self._recorder.mark_undecided(record.t, reason)
         return step
 
     def _replay(self, record: Round) -> Step:

@@ -8,7 +8,7 @@ import numpy as np
 from oracles.base import BoundEvidence
 from oracles.reference.forcing import ForcingReferee
 from oracles.reference.plain import PlainOracle
-from oracles.reference.protocol import Referee
+from oracles.reference.selection import Referee
 from oracles.support.arrays import Ints
 from proofs.auditing.checks.playout_form import Step
 from proofs.theory.relaxation import Relaxation
@@ -89,8 +89,6 @@ class RebuiltQuery:
     def leader(self) -> Ints:
         """An optimal policy's action on each context. It is the same array for as long as that policy is optimal."""
         if self._leader is None or self._leader_total != self._referee.optimum()[0]:
-            answer = self._referee.best()
-            if answer.actions is None or answer.value is None:
-                raise RuntimeError(f"the referee found no policy: {answer.status}")
-            self._leader, self._leader_total = answer.actions, int(answer.value)
+            policy, self._leader = self._referee.best_policy()
+            self._leader_total = self._referee.total(policy)
         return self._leader

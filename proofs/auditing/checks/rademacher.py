@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracles.reference.protocol import Referee
+from oracles.reference.selection import Referee
 from oracles.support.arrays import Floats, Ints
 from proofs.auditing.checks.playout_form import Step
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
@@ -33,10 +33,8 @@ class Rademacher:
         self._log_policies, self._unit = bounds.log_size(header.domain.size), relaxation.unit(self._actions)
         self._theorem6 = bounds.theorem6(self._actions, self._log_policies, self._gamma)
         self._threshold = bounds.log_size(math.ceil(header.rounds / SHARE))
-        self._bound, self._test = (
-            CheckRecorder("rademacher_bound", "exact"),
-            CheckRecorder("rademacher_supremum", "statistical"),
-        )
+        self._bound = CheckRecorder("rademacher_bound", "exact")
+        self._test = CheckRecorder("rademacher_supremum", "statistical")
         # In fixed point and rounded toward safety, so that a round needs integers only.
         self._intercept = self._slope = self._margin = 0
         self._step_size = math.floor(self._unit * _ONE)
@@ -61,10 +59,8 @@ class Rademacher:
         return self._intercept + self._slope * left if left else 0
 
     def _on_one_line(self, lefts: Ints, suprema: Floats) -> Floats:
-        sharp, realised = (
-            (self._intercept / _ONE + self._slope / _ONE * lefts) * (lefts > 0),
-            suprema * float(self._unit),
-        )
+        sharp = np.where(lefts > 0, self._intercept / _ONE + self._slope / _ONE * lefts, 0)
+        realised = suprema * float(self._unit)
         theorem = bounds.theorem6_roughly(lefts, self._actions, self._log_policies, self._gamma)
         covered = lefts[~np.isnan(theorem)].tolist()
         self._with_theorem += len(covered)

@@ -96,11 +96,8 @@ def worst(faults: Iterable[Fault | None]) -> Fault | None:
 
 def _sides(fault: Fault) -> tuple[str | None, str | None]:
     left, right = (None if side is None else str(side) for side in (fault.left, fault.right))
-    if (
-        isinstance(fault.left, Fraction)
-        and isinstance(fault.right, Fraction)
-        and len(f"{left}{right}") > _LONGEST_EXACT
-    ):
+    is_long = len(f"{left}{right}") > _LONGEST_EXACT
+    if is_long and isinstance(fault.left, Fraction) and isinstance(fault.right, Fraction):
         return apart(fault.left, fault.right, 12)
     return left, right
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracles.reference.protocol import Referee
-from oracles.support.arrays import Floats, Ints
+from oracles.reference.selection import Referee
+from oracles.support.arrays import Floats, Ints, row_maxima
 
 _FINEST = 2**48
 
@@ -49,7 +49,7 @@ class Witness:
 
     def _ask(self, totals: Floats) -> Ints:
         # Savings on the dearest action rank policies as costs do, and with labels most of them are 0.
-        query = ((totals - np.maximum.reduce(totals.T.copy())[:, None]) * self._scale).round().astype(np.int64)
+        query = ((totals - row_maxima(totals)[:, None]) * self._scale).round().astype(np.int64)
         rows, actions = (changes := query - self._referee.costs).nonzero()
         if 16 * len(rows) > len(query):
             self._referee.load(query)

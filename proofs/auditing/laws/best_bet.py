@@ -14,7 +14,7 @@ from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.tables import ListedClass
-from oracles.domain import Domain
+from oracles.domain import Domain, reclassed
 from oracles.reference import plain
 from oracles.reference.listing import ListingOracle
 from oracles.registry import choose_oracle
@@ -33,8 +33,7 @@ def share_referee(domain: Domain, time_limit: float) -> "ProvingReferee":
     """The referee that all later bets over this model class will use, so that they share one time limit."""
     from oracles.reference.proving import ProvingReferee  # Only now, since it loads HiGHS.
 
-    free = replace(domain.policy_class, constraints=Constraints())
-    _REFEREES[domain] = ProvingReferee(replace(domain, policy_class=free), time_limit)
+    _REFEREES[domain] = ProvingReferee(reclassed(domain, constraints=Constraints()), time_limit)
     return _REFEREES[domain]
 
 
@@ -64,7 +63,7 @@ class BestBet:
             # With an action that bets on nothing, one leaf's fault is not drowned by the others.
             self.domain = replace(domain, policy_class=free, actions=actions)
             # A fault that follows both the leader and one more feature needs two tests to show.
-            deeper = replace(self.domain, policy_class=replace(free, depth=max(free.depth, 2)))
+            deeper = reclassed(self.domain, depth=max(free.depth, 2))
             if deepen and _is_quick(deeper):
                 self.domain = deeper
             self.quick = _is_quick(self.domain)
@@ -79,8 +78,7 @@ class BestBet:
             try:
                 return choose_oracle("dp").build(domain)
             except TooLargeError:
-                shallower = replace(domain.policy_class, depth=domain.policy_class.depth - 1)
-                domain = replace(domain, policy_class=shallower)
+                domain = reclassed(domain, depth=domain.policy_class.depth - 1)
         return plain.PlainOracle(domain)
 
     def find(self, rows: Ints, growth: Floats, stake: float) -> tuple[Policy, Floats]:
@@ -103,12 +101,9 @@ class BestBet:
 
 def _best(oracle: BaseOracle, costs: Ints) -> tuple[Policy, Ints]:
     oracle.load(costs)
-    answer = oracle.best()
-    if answer.policy is None or answer.actions is None:
-        raise RuntimeError(f"the oracle found no policy: {answer.status}")
-    return answer.policy, answer.actions
+    return oracle.best_policy()
 
 
 def _is_quick(domain: Domain) -> bool:
-    regions = (2 * domain.policy_class.test_count(len(domain.features))) ** domain.policy_class.depth
+    regions = (2 * domain.test_count) ** domain.policy_class.depth
     return plain.fits(domain) and regions * math.prod(domain.shape) < _PLAIN_WORK

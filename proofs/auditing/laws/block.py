@@ -74,17 +74,8 @@ class Circumstances:
         columns = [*(side for fact in facts for side in (fact, ~fact)), leader[:, None] == np.arange(block.q.shape[1])]
         if playouts:
             (larger, lean), kept = playouts, self._kept(block.kept)
-            columns += [
-                larger,
-                ~larger,
-                lean > 0,
-                lean < 0,
-                kept,
-                ~kept,
-                margin == 0,
-                (margin > 0) & (margin <= 1),
-                margin > 1,
-            ]
+            columns += [larger, ~larger, lean > 0, lean < 0, kept, ~kept]
+            columns += [margin == 0, (margin > 0) & (margin <= 1), margin > 1]
         return np.column_stack(columns)
 
 

@@ -23,10 +23,8 @@ class ContextLaw:
         self._rates = feature_rates(domain)
         events = [f"rounds with {name}" for name in domain.features] + ["rounds that repeat the last context"]
         after = [f"{event}, just after {past}" for past in ("a kept estimate", "exploring") for event in events]
-        self._over_time, self._after = (
-            SequentialTest(events, SHARE / 2, horizon),
-            Tally(len(after), SHARE / 4, after.__getitem__),
-        )
+        self._over_time = SequentialTest(events, SHARE / 2, horizon)
+        self._after = Tally(len(after), SHARE / 4, after.__getitem__)
         self._tally = Tally(len(domain.contexts), SHARE / 4, lambda row: f"rounds with {context_name(domain, row)}")
         self._last, self._past = Delay(), Delay()
 
@@ -61,10 +59,8 @@ class ActionLaw:
             "draws that repeat the last action",
         ]
         each = [f"draws of {name}{when}" for when in ("", " while q favours it", " while q does not") for name in names]
-        self._overall, self._each = (
-            SequentialTest(overall, SHARE / 4, horizon),
-            SequentialTest(each, SHARE / 4, horizon),
-        )
+        self._overall = SequentialTest(overall, SHARE / 4, horizon)
+        self._each = SequentialTest(each, SHARE / 4, horizon)
         # Exploring varies far less than following the leader, so it shows more when it is counted apart.
         self._apart = list(range(len(names)))
         if len(names) <= _FEW_ACTIONS:
@@ -98,12 +94,10 @@ class CoinLaw:
         levels = [f"estimates kept at a chance from {level:g} up" for level in _KEEP_LEVELS]
         each = [f"estimates kept for {name}" for name in (*domain.actions, "an explored action", "the leader")]
         self._overall = SequentialTest(["estimates kept"], SHARE / 2, horizon)
-        self._kinds = SequentialTest(
-            [*levels, "estimates kept for a cheaper action than q's mean", *each], SHARE / 8, horizon
-        )
-        self._breakdown = Breakdown(
-            domain, [*each[:-2], "estimates kept", *each[-2:]], circumstances, horizon, last, 3 * SHARE / 8
-        )
+        kinds = [*levels, "estimates kept for a cheaper action than q's mean", *each]
+        self._kinds = SequentialTest(kinds, SHARE / 8, horizon)
+        events = [*each[:-2], "estimates kept", *each[-2:]]
+        self._breakdown = Breakdown(domain, events, circumstances, horizon, last, 3 * SHARE / 8)
 
     @property
     def tested(self) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracles.classes.constraints.collection import Constraints
-from oracles.domain import Domain
+from oracles.domain import Domain, reclassed
 from oracles.support.arrays import Floats, distinct_rows
 from proofs.auditing.laws import FALSE_ALARM_RATE
 from proofs.auditing.laws.best_bet import BestBet
@@ -96,10 +96,7 @@ class _Wealth:
     """The best policy's log wealth, less the threshold of the whole class. Each subset of features is within that."""
 
     def __init__(self, domain: Domain, log: LoggedRounds) -> None:
-        self._log, self._domain = (
-            log,
-            replace(domain, policy_class=replace(domain.policy_class, constraints=Constraints())),
-        )
+        self._log, self._domain = log, reclassed(domain, constraints=Constraints())
         self._whole = BestBet(self._domain, domain.actions, (0,))
         self._threshold = self._whole.log_size + math.log(len(_STAKES) / _ALPHA)
 

@@ -48,12 +48,8 @@ class WeightsAdmissibility:
     def __init__(
         self, estimator: Estimator, precision: Precision, tolerance: Tolerance, final_step: CheckRecorder
     ) -> None:
-        self._estimator, self._precision, self._tolerance, self._final_step = (
-            estimator,
-            precision,
-            tolerance,
-            final_step,
-        )
+        self._estimator, self._final_step = estimator, final_step
+        self._precision, self._tolerance = precision, tolerance
         self.drift = self._drifts = self.bias = self.shortfall = 0.0
         self._attack_at = 1
         self.strategy = CheckRecorder("admissibility_strategy", "numerical")
@@ -151,10 +147,8 @@ class WeightsAdmissibility:
 
 def _states(rounds: Sequence[Weighed]) -> tuple[States, np.ndarray]:
     """The rounds as arrays, and which actions each had on offer. The displaced policies are one expert."""
-    q, weights = (
-        as_table([each.record.q.floats for each in rounds]),
-        as_table([each.shares.policies for each in rounds]),
-    )
+    q = as_table([each.record.q.floats for each in rounds])
+    weights = as_table([each.shares.policies for each in rounds])
     rates, mixes, advisor = as_table([(each.rate, each.mix, each.shares.advisor) for each in rounds]).T[:, :, None]
     offered, spread = np.ones(q.shape, dtype=bool), []
     for at, each in enumerate(rounds):

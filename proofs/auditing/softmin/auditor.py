@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from oracles.support.errors import InputError
+from oracles.support.errors import located
 from oracles.support.progress import Progress
 from proofs.auditing.checks.play import Play, advice_fault
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
@@ -41,10 +41,8 @@ class SoftminAuditor:
         self._transcript, self._header, self._softmin, self._outline = transcript, transcript.header, softmin, outline
         domain, precision = transcript.domain(), outline.precision
         new_ledger = partial(Ledger, domain, softmin, self._header.experts)
-        try:
+        with located(f"{transcript.path}, line 1"):
             self._ledger = ledger = new_ledger()
-        except InputError as error:
-            raise type(error)(f"{transcript.path}, line 1: {error}") from error
         # An estimate of cost that divides by the most that q can be is never too high. That is implicit exploration.
         self._shift = precision.fine.absolute if softmin.estimate == "cost" else 0.0
         self._estimator = estimator_of(replace(softmin, implicit=softmin.implicit + self._shift))
@@ -241,9 +239,8 @@ class SoftminAuditor:
             self._admissibility.strategy.mark_undecided(None, f"{reason}: keep and write floats with all their digits")
         inequality, strategy, attack = self._admissibility.checks()
         if strategy.status == "refuted" and strategy.first_failure:
-            strategy = replace(
-                strategy, detail=f"{strategy.detail}. {diagnose(self._transcript, strategy.first_failure)}"
-            )
+            diagnosis = diagnose(self._transcript, strategy.first_failure)
+            strategy = replace(strategy, detail=f"{strategy.detail}. {diagnosis}")
         late = ", and no sign shows that delays depend on the actions or their costs" if self.overlaps else ""
         return (
             *(self._charges.checks() if self._charges else []),

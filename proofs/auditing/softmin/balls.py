@@ -49,12 +49,8 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
         used = sizes.any(axis=1)
         totals, sizes, outcomes = totals[used], sizes[used], domain.outcomes(domain.contexts[used])
         mean = subtrees(np.ones(len(totals), dtype=bool), domain.policy_class.depth) / domain.size
-    mean *= (
-        rate
-        * sum(
-            (arb(price) * arb(cap, _EPSILON * abs(cap)) for price, cap in zip(ledger.prices, caps, strict=True)), arb(0)
-        )
-    ).exp()
+    charges = (arb(price) * arb(cap, _EPSILON * abs(cap)) for price, cap in zip(ledger.prices, caps, strict=True))
+    mean *= (rate * sum(charges, arb(0))).exp()
     if advised:
         mean = (mean + (-rate * arb(ledger.advisor_total, error * ledger.advisor_size)).exp()) / 2
     return -mean.log() / rate

@@ -109,9 +109,8 @@ class Charges:
         elif self._beyond:
             (rate, mix), t = self._beyond
             limit = f"mix/(K(1 + bonus)) = {self._estimator.rate_limit(self._actions, mix):.6g}"
-            recorder.mark_undecided(
-                t, f"the rate is {rate:.6g}, and the estimate of reward has a bound only up to {limit}"
-            )
+            reason = f"the rate is {rate:.6g}, and the estimate of reward has a bound only up to {limit}"
+            recorder.mark_undecided(t, reason)
         elif search.undefined:
             recorder.mark_undecided(None, f"the formulas have no value {search.undefined}")
         else:

@@ -55,9 +55,8 @@ class Potential:
         low, high = float(ball.lower()), float(ball.upper())
         agrees = math.isfinite(low) and within(high, potential) and within(potential, low)
         if not agrees or not within(ledger.paid - ledger.gaps - ledger.fall, low):
-            self.confirmed.mark_undecided(
-                t, f"the potential is {potential:.9g} in floats, and {low:.9g} to {high:.9g} in balls"
-            )
+            reason = f"the potential is {potential:.9g} in floats, and {low:.9g} to {high:.9g} in balls"
+            self.confirmed.mark_undecided(t, reason)
 
     def check(self, rounds: int) -> Check:
         """The result at the checkpoints."""

@@ -30,10 +30,8 @@ class Regions:
         for _ in range(domain.policy_class.depth if tests else 0):
             self._first[level] = size + 2 * tests * np.arange(len(level))
             # In a list, the side on which a test holds is a leaf. That is the second of each pair.
-            level, size = (
-                np.arange(size, end := size + 2 * tests * len(level), 1 if domain.both_sides else 2),
-                end,
-            )
+            end = size + 2 * tests * len(level)
+            level, size = np.arange(size, end, 1 if domain.both_sides else 2), end
         self._tests, self._rate, self._log_size = tests, rate, domain.log_size
         self._outcomes = lru_cache(maxsize=16_384)(lambda row: domain.outcomes_of(domain.contexts[row]))
         self._leaves = np.zeros((2 + len(usages), size, actions))

@@ -61,12 +61,10 @@ class ShareCheck:
 
     def refuse(self, record: Round, price: float) -> None:
         """Note a price that is out of range."""
-        self._recorder.record(
-            record.t, Fault(f"a price is {price:.6g}, and must be from 0 to 1e300", Fraction(price), 0)
-        )
+        reason = f"a price is {price:.6g}, and must be from 0 to 1e300"
+        self._recorder.record(record.t, Fault(reason, Fraction(price), 0))
 
     def check(self) -> Check:
         """The result."""
-        return self._recorder.check(
-            "the learner's own expected shares of the pool are within their caps in every round"
-        )
+        held = "the learner's own expected shares of the pool are within their caps in every round"
+        return self._recorder.check(held)

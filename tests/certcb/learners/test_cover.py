@@ -149,7 +149,7 @@ def test_every_policy_is_covered_the_better_the_better_it_looks():
     rows, played = random.randint(4, size=400), random.randint(3, size=400)
     costs = (random.rand(400) < np.where(played == POOL[rows, 0], 0.3, 0.6)).astype(float)
     estimates.add(rows, played, np.full(400, 1 / 3), costs)
-    mixture = fit_mixture(DOMAIN, estimates, oracle.solve)
+    mixture = fit_mixture(oracle, estimates)
     excess, variance = np.zeros((4, 3)), costs.var() + 1 / 400
     np.add.at(excess, (rows, played), 3 * (costs - costs.mean()) / 400)
     greed, q = 4 * math.sqrt(3 * 400 / (DOMAIN.log_size * variance)), mixture.chances(3)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import closing
 from dataclasses import replace
 from threading import Event, Timer
 
@@ -15,7 +16,7 @@ from oracles.support.progress import silent
 from proofs import audit
 from proofs.auditing import auditor
 from proofs.auditing.checks.witness import Witness
-from proofs.auditing.follower import following
+from proofs.auditing.follower import Follower
 from proofs.auditing.survey import Outline
 from proofs.transcript import Transcript
 from tests.oracles.cases import behaviours, domain_of
@@ -92,11 +93,11 @@ def test_a_growing_transcript_is_read_until_it_is_written(played, tmp_path):
 
 def test_a_follower_finds_what_the_audit_does_and_a_wrong_guess_is_not_used(played, tmp_path, monkeypatch):
     plain = audit(played, rounds_file=tmp_path / "plain.csv")
-    with following(played, Outline(399, 399), tmp_path / "wrong.csv", 10) as follower:
+    with closing(Follower(played, Outline(399, 399), tmp_path / "wrong.csv", 10)) as follower:
         follower.finished_writing()
         assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
     monkeypatch.delattr(auditor, "check_rounds")
-    with following(played, Outline(400, 400), tmp_path / "followed.csv", 10) as follower:
+    with closing(Follower(played, Outline(400, 400), tmp_path / "followed.csv", 10)) as follower:
         follower.finished_writing()
         assert auditor.audit_of(Transcript(played), None, 10, silent, follower) == plain
     assert (tmp_path / "followed.csv").read_text() == (tmp_path / "plain.csv").read_text()
@@ -104,7 +105,7 @@ def test_a_follower_finds_what_the_audit_does_and_a_wrong_guess_is_not_used(play
 
 
 def test_a_follower_that_is_left_is_stopped_and_leaves_no_file(samples, tmp_path):
-    with following(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10) as follower:
+    with closing(Follower(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10)) as follower:
         scratch_for(tmp_path / "rounds.csv", follower._process.pid).touch()
     stopped = follower._process.poll() is not None and not list(tmp_path.iterdir())
     follower._process.kill()
