@@ -42,7 +42,7 @@ class Tally:
     def __init__(self, size: int, alpha: float, name: Callable[[int], str]) -> None:
         self._counts = np.zeros((3, size))
         self._threshold = np.log(size / alpha)
-        self._name = name
+        self.name = name
 
     def restart(self) -> None:
         """Forget the counts. The caller pays for each restart out of `alpha`."""
@@ -65,14 +65,15 @@ class Tally:
         worst = int(suspects[wealth.argmax()])
         if wealth.max() < self._threshold:
             return None
-        return Alarm(self._name(int(events[worst])), hits[worst], expected[worst], trials[worst])
+        return Alarm(self.name(int(events[worst])), hits[worst], expected[worst], trials[worst])
 
 
 class SequentialTest:
     """Follows events from round to round, for a wrong rate and for draws that depend on earlier ones.
 
     It counts each event over the whole run, within each eighth of it, and over six sets of rounds that the past
-    picks. Reused draws show after a surplus, and draws that take turns show while they are behind.
+    picks. The surplus is the hits less the expected hits. Reused draws show after it rises, and draws that take turns
+    or carry a remainder show while it is below its own mean, which need not be 0.
     """
 
     _VIEWS = (
@@ -82,8 +83,8 @@ class SequentialTest:
         ", just after a round with too few",
         ", after too many in the last few rounds",
         ", after too few in the last few rounds",
-        ", while ahead of its rate",
-        ", while behind its rate",
+        ", while its surplus was above its mean so far",
+        ", while its surplus was below its mean so far",
     )
 
     def __init__(self, events: Sequence[str], alpha: float, horizon: int) -> None:
@@ -93,7 +94,7 @@ class SequentialTest:
             for view, share in zip(self._VIEWS, shares, strict=True)
         ]
         self._horizon, self._seen, self._window = horizon, 0, 0
-        self._surpluses = np.zeros((len(events), _RECENT + 1))
+        self._surpluses, self._summed = np.zeros((len(events), _RECENT + 1)), np.zeros((len(events), 1))
 
     def add(self, trials: ArrayLike, hits: ArrayLike, chances: ArrayLike) -> Alarm | None:
         """Count a block of rounds × events. Events that are certain or impossible are left to the exact rules."""
@@ -103,7 +104,9 @@ class SequentialTest:
         counts = np.stack([tried, hit * (tried > 0), tried * chance], axis=1)
         surpluses = np.hstack([self._surpluses, self._surpluses[:, -1:] + (counts[:, 1] - counts[:, 2]).cumsum(axis=1)])
         self._surpluses, before = surpluses[:, -_RECENT - 1 :], surpluses[:, _RECENT:-1]
-        earlier = surpluses[:, _RECENT - 1 : -2], surpluses[:, : -_RECENT - 1], 0
+        summed = self._summed + before.cumsum(axis=1)
+        self._summed, means = summed[:, -1:], summed / (self._seen + 1 + np.arange(hit.shape[1]))
+        earlier = surpluses[:, _RECENT - 1 : -2], surpluses[:, : -_RECENT - 1], means
 
         window = min(self._seen * _WINDOWS // self._horizon, _WINDOWS - 1)
         if window != self._window:

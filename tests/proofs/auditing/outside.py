@@ -9,6 +9,7 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
+import orjson
 
 K = 3
 CONTEXTS = ["".join(bits) for bits in product("01", repeat=3)]
@@ -34,7 +35,7 @@ class Honest:
         self.rounds, self.unit = rounds or self.rounds, K / self.gamma
         self.random, self.world = random.Random(seed), random.Random(f"world {seed}")
         self.estimates = np.zeros((len(CONTEXTS), K))
-        self.t, self.x, self.entries, self.last_action = 0, 0, [], 0
+        self.t, self.x, self.entries, self.last_action, self.played = 0, 0, [], 0, []
 
     def draw_context(self):
         return self.world.choices(range(len(CONTEXTS)), WEIGHTS)[0]
@@ -44,8 +45,8 @@ class Honest:
         return [Fraction(self.world.randint(0, 2) + 2 * (action != good), 4) for action in range(K)]
 
     def draw_size(self):
-        rate = float(self.gamma)
-        return sum(self.random.random() < rate for _ in range(self.rounds - self.t))
+        rate, draw = float(self.gamma), self.random.random
+        return sum([draw() < rate for _ in range(self.rounds - self.t)])
 
     def draw_entry(self):
         return [self.draw_entry_context(), self.draw_entry_action(), self.draw_sign()]
@@ -63,10 +64,10 @@ class Honest:
         return [self.draw_entry() for _ in range(self.draw_size())]
 
     def noise(self):
-        table = np.zeros_like(self.estimates)
+        signs = [[0] * K for _ in CONTEXTS]
         for context, action, sign in self.entries:
-            table[context, action] += sign * self.noise_scale
-        return table
+            signs[context][action] += sign
+        return np.array(signs) * float(self.noise_scale)
 
     def query(self):
         return self.estimates + self.noise()
@@ -151,7 +152,9 @@ class Honest:
         }
 
     def lines(self, stop=None):
-        return [self.header(), *(self.round() for _ in range(stop or self.rounds))]
+        """The transcript up to round `stop`. A later call plays on from there."""
+        self.played += [self.round() for _ in range(self.t, stop or self.rounds)]
+        return [self.header(), *self.played]
 
 
 class HonestTight(Honest):
@@ -211,5 +214,7 @@ class HonestRandomTies(Honest):
 
 
 def write(path, lines):
-    path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    # orjson is far quicker on playouts, but takes no integer as long as the header's seed may be.
+    header, *rounds = lines
+    path.write_bytes(b"\n".join([json.dumps(header).encode(), *map(orjson.dumps, rounds), b""]))
     return path

@@ -28,14 +28,15 @@ class Counts(defaultdict):
     def follow(self, name, trials, hits, chance):
         surplus = self._surpluses[name]
         latest, recent = surplus[-1] - surplus[-2], surplus[-1] - surplus[-7]
+        mean = sum(surplus) / (len(surplus) - 6)
         views = {
             "": True,
             ", just after a round with too many": latest > 0,
             ", just after a round with too few": latest < 0,
             ", after too many in the last few rounds": recent > 0,
             ", after too few in the last few rounds": recent < 0,
-            ", while ahead of its rate": surplus[-1] > 0,
-            ", while behind its rate": surplus[-1] < 0,
+            ", while its surplus was above its mean so far": surplus[-1] > mean,
+            ", while its surplus was below its mean so far": surplus[-1] < mean,
         }
         for view, chosen in views.items():
             self.count(name + view, trials * chosen, hits, chance)

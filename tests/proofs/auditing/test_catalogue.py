@@ -11,12 +11,19 @@ FIRST_TRY = 200
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_a_wrong_implementation_is_caught_by_the_right_check(name, tmp_path):
     implementation, check, verdict = CATALOGUE[name]
+    learner = implementation()
     for stop in (FIRST_TRY, None) if verdict == "refuted" else (None,):
-        result = audit(outside.write(tmp_path / "wrong.jsonl", implementation().lines(stop)))
+        result = audit(outside.write(tmp_path / "wrong.jsonl", learner.lines(stop)))
         if result.verdict != "certified":
             break
     assert result.verdict == verdict
     assert {each.name: each.status for each in result.checks}[check] == verdict
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_coin_that_carries_a_remainder_is_caught_on_other_seeds_too(seed, tmp_path):
+    lines = CATALOGUE["coin by carrying a remainder"][0](seed=seed).lines(1100)
+    assert audit(outside.write(tmp_path / "wrong.jsonl", lines)).cause.name == "coin_law"
 
 
 @pytest.mark.parametrize(

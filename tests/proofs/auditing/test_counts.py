@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 from proofs import audit
-from proofs.auditing.checks import admissibility
 from proofs.auditing.laws import betting, breakdown, class_wide
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally
-from proofs.transcript.sampler import Playout, encode
 from tests.oracles.cases import domain_of
 from tests.proofs.auditing import outside
 from tests.proofs.auditing.recount import recount
@@ -19,12 +17,6 @@ RUNS = {"fresh": outside.Honest(rounds=70).lines(), "persistent": outside.Honest
 DOMAIN = domain_of("tree:1", np.array(list(product((0, 1), repeat=2))), 2)
 ALARM = Alarm("forced", 9, 1, 10)
 RECOUNTS = {kind: recount(lines) for kind, lines in RUNS.items()}
-
-
-@pytest.fixture
-def statuses(tmp_path, monkeypatch):
-    monkeypatch.setattr(admissibility, "MAX_ATTACKS", 0)
-    return lambda lines: {each.name: each.status for each in audit(outside.write(tmp_path / "t.jsonl", lines)).checks}
 
 
 @pytest.fixture
@@ -37,12 +29,12 @@ def tested(monkeypatch):
         return alarm(self, counts, events)
 
     monkeypatch.setattr(Tally, "alarm", record)
-    return lambda: [(tally._name(at), counts) for tally, events in seen.items() for at, counts in events.items()]
+    return lambda: [(tally.name(at), counts) for tally, events in seen.items() for at, counts in events.items()]
 
 
 @pytest.mark.parametrize("kind", RUNS)
-def test_every_count_is_that_of_a_plain_recount(kind, statuses, tested):
-    statuses(RUNS[kind])
+def test_every_count_is_that_of_a_plain_recount(kind, tmp_path, tested):
+    audit(outside.write(tmp_path / "t.jsonl", RUNS[kind]))
     found, due = tested(), RECOUNTS[kind]
     assert {name for name, counts in due.items() if counts[0]} <= {name for name, _ in found}
     for name, counts in found:
@@ -80,10 +72,6 @@ def test_contexts_that_are_each_a_little_off_ring_together():
         outcomes.add(rings := (0.5 + 0.5 * wealth) ** 2 >= 2 / alpha)
         assert bool(test.together()) == rings
     assert outcomes == {True, False}
-
-
-def playout(*entries):
-    return Playout.of(encode(*np.array(entries).T, 2))
 
 
 def test_the_first_alarm_is_the_one_that_is_told():
