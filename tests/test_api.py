@@ -46,7 +46,7 @@ def test_a_type_checker_sees_the_signatures(tmp_path):
     calls += ['run(rounds=5, capacity=["a=0.1"], policy=[lambda context: 0]).regret.is_integer()']
     (tmp_path / "user.py").write_text("import certcb\n" + "".join(f"certcb.{call}\n" for call in calls))
     found = subprocess.run(
-        [sys.executable, "-m", "mypy", tmp_path / "user.py"],
+        [sys.executable, "-m", "mypy", "--no-site-packages", "--follow-imports=silent", tmp_path / "user.py"],
         capture_output=True,
         text=True,
         cwd=Path(__file__).parents[1],

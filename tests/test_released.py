@@ -21,12 +21,13 @@ TODAY = [blocks_in(page.read_text(encoding="utf-8")) for page in test_docs.PAGES
 PAGES = [page for each in RELEASES for page in re.split(r"^## ", (each / "docs.md").read_text(), flags=re.M)[1:]]
 
 
-def is_run_today(page):
-    """Whether test_docs.py runs the same blocks, word for word."""
-    return any(set(blocks_in(page)) <= set(blocks) for blocks in TODAY)
+def not_run_today():
+    """Each page once, unless test_docs.py runs the same blocks, word for word."""
+    distinct = {tuple(blocks_in(page)): page for page in PAGES}
+    return [page for blocks, page in distinct.items() if not any(set(blocks) <= set(today) for today in TODAY)]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if not is_run_today(page)], ids=lambda page: page.split()[0])
+@pytest.mark.parametrize("page", not_run_today(), ids=lambda page: page.split()[0])
 def test_the_examples_in_its_docs_run(page, cli):
     assert run_examples(page, cli)
 

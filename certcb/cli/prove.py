@@ -43,11 +43,7 @@ def command(
 
 
 def _say_counterexample(found: Mapping[str, Any]) -> None:
-    def listed(values: list[str]) -> str:
-        pairs = zip(values, found["counts"], strict=True)
-        return ", ".join(value if count == "1" else f"{value} for {int(count):,} actions" for value, count in pairs)
-
-    gaps, q, levels, costs = (f"({listed(found[key])})" for key in ("gaps", "q", "eta", "costs"))
+    gaps, q, levels, costs = (f"({', '.join(found[key])})" for key in ("gaps", "q", "eta", "costs"))
     explain(
         f"Counterexample, in units of K/γ: K = {found['actions']}, γ = {found['gamma']}, "
         f"s = {found['noise_scale']} and charge {found['charge']}. The best totals with each action are V = {gaps}, "

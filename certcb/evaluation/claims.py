@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from certcb.evaluation.summaries import Row, grouped_by
+from certcb.evaluation.summaries import ResultRow, grouped_by
 from proofs.estimates.claims import ERROR, judged, regret_lower_limit
 
 
-def with_claims(rows: Sequence[Row], oblivious: Sequence[str], width: float) -> list[Row]:
+def with_claims(rows: Sequence[ResultRow], oblivious: Sequence[str], width: float) -> list[ResultRow]:
     """The rows, with `regret_low` and `claim` for each setting in which a bound applies and costs are fixed."""
     found: dict[int, dict[str, Any]] = {}
     for mine in grouped_by(rows, "learner").values():
@@ -28,7 +28,7 @@ def with_claims(rows: Sequence[Row], oblivious: Sequence[str], width: float) -> 
     return [row | found.get(id(row), {"regret_low": None, "claim": None}) for row in rows]
 
 
-def in_doubt(rows: Sequence[Row]) -> list[str]:
+def in_doubt(rows: Sequence[ResultRow]) -> list[str]:
     """The learners whose bounds are doubtful in some setting, and broken in none."""
     claims = {learner: {row["claim"] for row in mine} for (learner,), mine in grouped_by(rows, "learner").items()}
     return [learner for learner, found in claims.items() if "doubtful" in found and "broken" not in found]

@@ -5,19 +5,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import geometric_mean, median
 
-from certcb.evaluation.summaries import Row, grouped_by
+from certcb.evaluation.summaries import ResultRow, grouped_by
 from certcb.support.text import rough_figure
 
 _CLASS = ("policy", "capacity", "constraint")
 _INSTANCE = (*_CLASS, "family", "feature_count", "rows", "actions", "noise", "elapsed", "seed")
 
 
-def _seconds(row: Row) -> float:
+def _seconds(row: ResultRow) -> float:
     """The time to an optimum, with the building of the model, or infinity if there was none."""
     return row["build_seconds"] + row["seconds"] if row["status"] == "optimal" else math.inf
 
 
-def time_ratios(rows: Sequence[Row]) -> dict[str, list[float]]:
+def time_ratios(rows: Sequence[ResultRow]) -> dict[str, list[float]]:
     """For each method, its time over the fastest on each instance that it was given, the least first."""
     ratios = defaultdict(list)
     for same in grouped_by(rows, *_INSTANCE).values():
@@ -27,11 +27,11 @@ def time_ratios(rows: Sequence[Row]) -> dict[str, list[float]]:
     return {method: sorted(own) for method, own in ratios.items()}
 
 
-def _meets(row: Row) -> bool:
+def _meets(row: ResultRow) -> bool:
     return row.get("excess") is not None and row["excess"] <= 0
 
 
-def ranking(rows: Sequence[Row]) -> list[Row]:
+def ranking(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """The suite's methods, the best first."""
     count, standings = len(grouped_by(rows, "instance")), []
     for (method,), own in grouped_by(rows, "method").items():
@@ -49,7 +49,7 @@ def ranking(rows: Sequence[Row]) -> list[Row]:
     return [{"rank": rank} | line for rank, (_, line) in enumerate(sorted(standings), 1)]
 
 
-def grid(rows: Sequence[Row]) -> list[Row]:
+def grid(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """A line for each instance of the suite, with what each method did."""
     blank, lines = dict.fromkeys((row["method"] for row in rows), "–"), []
     for (instance,), same in grouped_by(rows, "instance").items():
@@ -59,7 +59,7 @@ def grid(rows: Sequence[Row]) -> list[Row]:
     return lines
 
 
-def _outcome(row: Row) -> str:
+def _outcome(row: ResultRow) -> str:
     if row["status"] == "optimal":
         return f"{_milliseconds(_seconds(row))} ms"
     if row.get("excess") is None:
@@ -71,7 +71,7 @@ def _milliseconds(seconds: float) -> str:
     return "–" if seconds == math.inf else rough_figure(1000 * seconds)
 
 
-def findings(rows: Sequence[Row]) -> list[str]:
+def findings(rows: Sequence[ResultRow]) -> list[str]:
     """Which method did best, and what made the most difference."""
     if "instance" not in rows[0]:
         return [_fastest(rows), *_steepest(rows)]
@@ -87,7 +87,7 @@ def findings(rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def _fastest(rows: Sequence[Row]) -> str:
+def _fastest(rows: Sequence[ResultRow]) -> str:
     ratios = time_ratios(rows)
     leader = max(ratios, key=lambda method: ratios[method].count(1))
     own = ratios[leader]
@@ -102,7 +102,7 @@ def _fastest(rows: Sequence[Row]) -> str:
     return f"{leader} was the fastest on {own.count(1)} of its {len(own)} instances{ending}."
 
 
-def _steepest(rows: Sequence[Row]) -> list[str]:
+def _steepest(rows: Sequence[ResultRow]) -> list[str]:
     """The sweep along which some method's median time changed the most, among the points that it solved."""
     changes = []
     for (family, sweep, method), own in grouped_by(rows, "family", "sweep", "method").items():

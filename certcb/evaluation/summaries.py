@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 
 from certcb.support.text import figure, rough_figure
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 
 
-def grouped_by(rows: Iterable[Row], *names: str) -> dict[tuple[Any, ...], list[Row]]:
+def grouped_by(rows: Iterable[ResultRow], *names: str) -> dict[tuple[Any, ...], list[ResultRow]]:
     """The rows with each combination of values, in the order met."""
     groups = defaultdict(list)
     for row in rows:
@@ -29,7 +29,7 @@ def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
     return values.mean(axis=0), stdtrit(len(values) - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
-def exponent(rows: Sequence[Row], axis: str) -> tuple[float, float] | None:
+def exponent(rows: Sequence[ResultRow], axis: str) -> tuple[float, float] | None:
     """The slope of log regret on log `axis`, fitted for each seed. It needs two points, and positive regrets."""
     slopes = []
     for group in grouped_by(rows, "seed").values():
@@ -40,7 +40,7 @@ def exponent(rows: Sequence[Row], axis: str) -> tuple[float, float] | None:
     return mean_and_margin(slopes)
 
 
-def regret_table(rows: Sequence[Row]) -> list[Row]:
+def regret_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """For each learner, adversary and K: the regret at the longest horizon, and its exponents."""
     done = [row for row in rows if row["status"] == "done"]
     horizon, table = max(row["rounds"] for row in done), []
@@ -67,7 +67,7 @@ def regret_table(rows: Sequence[Row]) -> list[Row]:
     return table
 
 
-def claim_sentences(rows: Sequence[Row]) -> list[str]:
+def claim_sentences(rows: Sequence[ResultRow]) -> list[str]:
     """What to say of each learner whose bound its runs break, or put in doubt."""
     sentences = []
     for (learner,), mine in grouped_by(rows, "learner").items():
@@ -85,7 +85,7 @@ def claim_sentences(rows: Sequence[Row]) -> list[str]:
     return sentences
 
 
-def name_of(row: Row) -> str:
+def name_of(row: ResultRow) -> str:
     """A row's learner, with its oracle unless that is `dp`."""
     return row["learner"] if row["oracle"] == "dp" else f"{row['learner']} ({row['oracle']})"
 
@@ -94,12 +94,12 @@ def _spelled(fit: tuple[float, float] | None) -> str:
     return "–" if fit is None else f"{fit[0]:.2f}" + ("" if np.isnan(fit[1]) else f" ± {fit[1]:.2f}")
 
 
-def median_seconds(rows: Sequence[Row]) -> float:
+def median_seconds(rows: Sequence[ResultRow]) -> float:
     """The median time, which is infinite if the time-outs reach the middle."""
     return float(np.median([np.inf if row["seconds"] is None else row["seconds"] for row in rows]))
 
 
-def hardness_table(rows: Sequence[Row]) -> list[Row]:
+def hardness_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """For each point of each sweep and each method: medians over the seeds."""
     table, done = [], [row for row in rows if row["status"] != "failed"]
     for (family, sweep), swept in grouped_by(done, "family", "sweep").items():

@@ -10,7 +10,7 @@ import numpy as np
 from markupsafe import Markup
 
 from certcb.evaluation import profiles, summaries
-from certcb.evaluation.summaries import Row, grouped_by, mean_and_margin
+from certcb.evaluation.summaries import ResultRow, grouped_by, mean_and_margin
 from certcb.reports.plots import COLOURS, plot
 from certcb.reports.render import render
 from certcb.support.text import rough_figure
@@ -27,7 +27,7 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     return render("study.html", page, title=study["kind"], study=study, failures=failures, **parts)
 
 
-def _comparison(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
+def _comparison(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
     done = [row for row in rows if row["status"] != "failed"]
     summary = f"Regret against the best policy in {settings['policy']}, in {len(done):,} unaudited runs."
     caption = (
@@ -42,7 +42,7 @@ def _comparison(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
     }
 
 
-def _hardness(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
+def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
     done, limit = [row for row in rows if row["status"] != "failed"], settings["time_limit"]
     counted = (
         f"Of {len(done):,} solves, {sum(row['censored'] for row in done)} reached the limit of {limit:g} s. Those are "
@@ -73,12 +73,12 @@ def _hardness(rows: Sequence[Row], settings: Row) -> dict[str, Any]:
     }
 
 
-def _colours(rows: Sequence[Row]) -> dict[str, str]:
+def _colours(rows: Sequence[ResultRow]) -> dict[str, str]:
     methods = dict.fromkeys([*_USUAL_METHODS, *(row["method"] for row in rows)])
     return dict(zip(methods, cycle(COLOURS)))
 
 
-def _profiles(rows: Sequence[Row], colours: dict[str, str], axes: Any) -> None:
+def _profiles(rows: Sequence[ResultRow], colours: dict[str, str], axes: Any) -> None:
     ratios = profiles.time_ratios(rows)
     end = 2 * max((ratio for each in ratios.values() for ratio in each if ratio < np.inf), default=1)
     for method, own in ratios.items():
@@ -88,7 +88,7 @@ def _profiles(rows: Sequence[Row], colours: dict[str, str], axes: Any) -> None:
     axes.set_ylim(-0.03, 1.03)
 
 
-def comparison_pictures(rows: Sequence[Row]) -> Iterator[Picture]:
+def comparison_pictures(rows: Sequence[ResultRow]) -> Iterator[Picture]:
     """Regret over time for each adversary and K, and its growth with T and K."""
     caption = "The mean over seeds, with a 95% band."
     horizon, fewest = max(row["rounds"] for row in rows), min(row["actions"] for row in rows)
@@ -104,19 +104,19 @@ def comparison_pictures(rows: Sequence[Row]) -> Iterator[Picture]:
                 yield f"{adversary}: growth with {axis}, {fixed}", picture, caption
 
 
-def _band(axes: Any, x: Any, mean: Any, margin: Any, row: Row, marker: str = "") -> None:
+def _band(axes: Any, x: Any, mean: Any, margin: Any, row: ResultRow, marker: str = "") -> None:
     (line,) = axes.plot(x, mean, marker=marker, markersize=3, label=summaries.name_of(row))
     low = np.maximum(mean - margin, mean / 3) if axes.get_yscale() == "log" else mean - margin
     axes.fill_between(x, low, mean + margin, color=line.get_color(), alpha=0.15, linewidth=0)
 
 
-def _curves(rows: Sequence[Row], axes: Any) -> None:
+def _curves(rows: Sequence[ResultRow], axes: Any) -> None:
     for group in grouped_by(rows, "learner", "oracle").values():
         curves = np.array([row["curve"] for row in group])
         _band(axes, curves[0, :, 0], *mean_and_margin(curves[:, :, 1]), group[0])
 
 
-def _growth(rows: Sequence[Row], axis: str, axes: Any) -> None:
+def _growth(rows: Sequence[ResultRow], axis: str, axes: Any) -> None:
     for group in grouped_by(rows, "learner", "oracle").values():
         points = [
             (x, *mean_and_margin([row["regret"] for row in same]))
@@ -127,7 +127,7 @@ def _growth(rows: Sequence[Row], axis: str, axes: Any) -> None:
     axes.set_xticks(sorted({row[axis] for row in rows}))
 
 
-def hardness_pictures(rows: Sequence[Row], time_limit: float, colours: dict[str, str]) -> Iterator[Picture]:
+def hardness_pictures(rows: Sequence[ResultRow], time_limit: float, colours: dict[str, str]) -> Iterator[Picture]:
     """Time along each sweep, and how often a capacity makes the LP fractional."""
     for (family, sweep), group in grouped_by(rows, "family", "sweep").items():
         if across := group[0].get("across"):
@@ -143,7 +143,7 @@ def hardness_pictures(rows: Sequence[Row], time_limit: float, colours: dict[str,
             yield f"{family}: where the path LP turns fractional", picture, "With no capacity, it is always integral."
 
 
-def _times(rows: Sequence[Row], sweep: str, time_limit: float, colours: dict[str, str], axes: Any) -> None:
+def _times(rows: Sequence[ResultRow], sweep: str, time_limit: float, colours: dict[str, str], axes: Any) -> None:
     values = list(dict.fromkeys(row[sweep] for row in rows))
     for (method,), group in grouped_by(rows, "method").items():
         points, colour = grouped_by(group, sweep), colours[method]
@@ -157,7 +157,7 @@ def _times(rows: Sequence[Row], sweep: str, time_limit: float, colours: dict[str
     axes.set_xticks(range(len(values)), labels, rotation=20 if sweep == "constraint" else 0)
 
 
-def _grid(rows: Sequence[Row], sweep: str, across: str, time_limit: float, axes: Any) -> None:
+def _grid(rows: Sequence[ResultRow], sweep: str, across: str, time_limit: float, axes: Any) -> None:
     columns, lines = (list(dict.fromkeys(row[axis] for row in rows)) for axis in (sweep, across))
     shades = np.full((len(lines), len(columns)), np.nan)
     for (x, y), same in grouped_by(rows, sweep, across).items():
@@ -171,7 +171,7 @@ def _grid(rows: Sequence[Row], sweep: str, across: str, time_limit: float, axes:
     axes.set_yticks(range(len(lines)), list(map(str, lines)))
 
 
-def _fractional(rows: Sequence[Row], axes: Any) -> None:
+def _fractional(rows: Sequence[ResultRow], axes: Any) -> None:
     points = [
         (share, np.mean([row["root_gap"] > 1e-6 for row in same]))
         for (share,), same in sorted(grouped_by(rows, "capacity").items())

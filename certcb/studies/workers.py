@@ -14,9 +14,9 @@ from typing import Any
 from oracles.support.errors import InputError
 
 Job = Callable[[], dict[str, Any]]
-Results = Generator[tuple[str, dict[str, Any]], None, None]
+Finished = Generator[tuple[str, dict[str, Any]], None, None]
 
-_WORKER_SECONDS = 20
+WORKER_SECONDS = 20
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -33,14 +33,14 @@ def attempt(job: Job) -> dict[str, Any]:
         return failure(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
 
 
-def run_jobs(jobs: Mapping[str, Job], workers: int, scheduler: str | None) -> Results:
+def run_jobs(jobs: Mapping[str, Job], workers: int, scheduler: str | None) -> Finished:
     """Each job's key and result, as it finishes."""
     if scheduler is not None:
         return _on_dask(jobs, scheduler)
     return ((key, attempt(job)) for key, job in jobs.items()) if workers == 1 else _surviving(dict(jobs), workers)
 
 
-def _surviving(waiting: dict[str, Job], workers: int) -> Results:
+def _surviving(waiting: dict[str, Job], workers: int) -> Finished:
     while waiting:
         try:
             yield from _in_pool(waiting, workers)
@@ -54,7 +54,7 @@ def _surviving(waiting: dict[str, Job], workers: int) -> Results:
                     yield key, failure(f"its worker died; {advice}")
 
 
-def _in_pool(waiting: dict[str, Job], workers: int) -> Results:
+def _in_pool(waiting: dict[str, Job], workers: int) -> Finished:
     pool, others = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker), set(active_children())
     try:
         with _one_thread_each():
@@ -92,7 +92,7 @@ def _start_worker() -> None:
     Thread(target=follow_parent, daemon=True).start()
 
 
-def _on_dask(jobs: Mapping[str, Job], scheduler: str) -> Results:
+def _on_dask(jobs: Mapping[str, Job], scheduler: str) -> Finished:
     try:
         import distributed
     except ImportError as error:
@@ -116,10 +116,10 @@ def _await_worker(client: Any, scheduler: str) -> None:
     """A cluster that grows on demand has its jobs by now, and gets some time to start a worker."""
     if client.nthreads():
         return
-    waiting = f"waiting {_WORKER_SECONDS} s for one"
+    waiting = f"waiting {WORKER_SECONDS} s for one"
     warnings.warn(f"the Dask cluster at {scheduler} has no workers yet; {waiting}", stacklevel=1)
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
         raise InputError(
             f"the Dask cluster at {scheduler} has no workers: start one with `dask worker {scheduler}`, and give this "

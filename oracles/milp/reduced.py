@@ -20,7 +20,7 @@ from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
 from oracles.programs.solver import SolverResult
 from oracles.search.priced import sums
-from oracles.search.priced.cells import Cell, Pricing, Subtrees
+from oracles.search.priced.cells import PricedCell, Pricing, Subtrees
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.kernels import CODE, COST
 from oracles.search.priced.oracle import PricedOracle
@@ -53,7 +53,7 @@ class ReducedModel:
         self._totals.append(np.zeros((1, len(self._search.totals))))
         return self._cells - 2, self._cells - 1
 
-    def expand(self, at: int, cell: Cell, limit: float) -> None:
+    def expand(self, at: int, cell: PricedCell, limit: float) -> None:
         """Add every choice in and below a cell that is within a limit on the priced total."""
         self._check_clock()
         self.end(at, cell.ends(limit))
@@ -136,7 +136,7 @@ class ReducedOracle(PricedOracle):
         counted = domain.policy_class.constraints.max_features is not None
         return range(len(domain.tests)) if counted else super()._tests(domain)
 
-    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: PricedCell) -> Answer:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
@@ -169,7 +169,7 @@ class ReducedOracle(PricedOracle):
         search.bound = min(search.bound, search.value)
         search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
 
-    def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
+    def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: PricedCell) -> Answer:
         if self._too_wide(search):
             self._narrow(search)
         statistics, timed_out = dict[str, float](), False

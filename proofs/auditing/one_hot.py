@@ -13,7 +13,7 @@ from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.final_step import FinalStep, Ruling
 from proofs.auditing.checks.laws import Laws
-from proofs.auditing.checks.playout_form import Playouts, Step
+from proofs.auditing.checks.playout_form import PlayoutChange, Playouts
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.rademacher import Rademacher
 from proofs.auditing.checks.witness import Witness
@@ -63,7 +63,7 @@ class OneHotAuditor:
 
     def _rules(
         self, records: Iterable[Round], progress: Progress
-    ) -> Iterator[tuple[Round, Step, Sides | None, Ruling, float]]:
+    ) -> Iterator[tuple[Round, PlayoutChange, Sides | None, Ruling, float]]:
         query, entries = self._query, 0
         for record in records:
             step, t, sides, margin = self._playouts.step(record), record.t, None, math.nan
@@ -88,7 +88,7 @@ class OneHotAuditor:
     def _block(
         self,
         records: tuple[Round, ...],
-        steps: tuple[Step, ...],
+        steps: tuple[PlayoutChange, ...],
         sides: tuple[Sides | None, ...],
         rulings: tuple[Ruling, ...],
         margins: tuple[float, ...],

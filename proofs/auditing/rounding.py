@@ -14,7 +14,7 @@ from proofs.transcript.values import CERTIFIED_MISS, ROUNDED_DIGITS, UNDECIDED_M
 Source = tuple[Number | Vector, Fraction | int]
 """Logged numbers, and how far an identity's sides move apart when each of them moves by 1."""
 
-Kind = Literal["distance", "bias", "cost_error", "shortfall"]
+MissKind = Literal["distance", "bias", "cost_error", "shortfall"]
 
 distance, bias, cost_error, shortfall = sympy.symbols("distance bias cost_error shortfall", nonnegative=True)
 
@@ -74,7 +74,9 @@ class Misses:
     """The largest miss of each kind that an audit has let pass as rounding."""
 
     def __init__(self) -> None:
-        self._worst: dict[Kind, Fraction] = dict.fromkeys(("distance", "bias", "cost_error", "shortfall"), Fraction(0))
+        self._worst: dict[MissKind, Fraction] = dict.fromkeys(
+            ("distance", "bias", "cost_error", "shortfall"), Fraction(0)
+        )
         self.coarse = False
         """Whether some miss was too large to certify, and too small to refute."""
 
@@ -84,12 +86,12 @@ class Misses:
         self.coarse |= verdict == "undecided"
         return verdict
 
-    def allow(self, kind: Kind, miss: Fraction) -> None:
+    def allow(self, kind: MissKind, miss: Fraction) -> None:
         """Count a miss that was certified."""
         if miss > self._worst[kind]:
             self._worst[kind] = miss
 
-    def seen(self, *kinds: Kind) -> bool:
+    def seen(self, *kinds: MissKind) -> bool:
         """Whether a miss of any of these kinds was counted."""
         return any(self._worst[kind] for kind in kinds)
 

@@ -18,14 +18,14 @@ from proofs.lemmas.states import states
 from proofs.theory import one_round
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.search import counterexample
+from proofs.theory.search import Counterexample, counterexample
 
 Strategy = Callable[[tuple[Fraction, ...]], Sequence[Any]]
-Found = dict[str, Any] | None
+
 
 MOST_LISTED = 128
 """With more actions than this, a counterexample lists equal ones once, and `counts` says how many there are."""
-_EXAMPLES, _SECONDS = 1000, 20
+MAX_EXAMPLES, _SECONDS = 1000, 20
 _CHANCES = "each of the strategy's chances"
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
@@ -46,7 +46,7 @@ class CounterexampleSearch:
         self.missed: str | None = None
         self._failing_gamma = cache(self._first_failing_gamma)
 
-    def against_charge(self, *, any_strategy: bool) -> Found:
+    def against_charge(self, *, any_strategy: bool) -> Counterexample | None:
         """A state that breaks Algorithm 2 or, with `any_strategy`, even the best q*. Its K is small."""
         deadline, passed = time.monotonic() + _SECONDS, 1
         for actions in (*range(2, 1025), *(10**power for power in range(4, self.digits + 1))):
@@ -59,7 +59,7 @@ class CounterexampleSearch:
             passed = actions
         return None
 
-    def _fewest_actions(self, gamma: Fraction, passed: int, failed: int, any_strategy: bool) -> Found:
+    def _fewest_actions(self, gamma: Fraction, passed: int, failed: int, any_strategy: bool) -> Counterexample | None:
         while failed - passed > 1:
             middle = (passed + failed) // 2
             passed, failed = (passed, middle) if self._worst_state(gamma, middle, any_strategy) else (middle, failed)
@@ -74,7 +74,7 @@ class CounterexampleSearch:
             self.missed = self.missed or f"the charge raises {type(error).__name__} at γ = {gamma} and K = {actions:,}"
             return None
 
-    def _worst_state(self, gamma: Fraction, actions: int, any_strategy: bool) -> Found:
+    def _worst_state(self, gamma: Fraction, actions: int, any_strategy: bool) -> Counterexample | None:
         """Three gaps of the runner-up decide every state, as in `inadmissible_state`. The rest are far behind."""
         paid = self._paid(gamma, actions)
         if paid is None or sum(paid) >= _least_charge(gamma, Fraction(actions), self._scale):
@@ -89,7 +89,7 @@ class CounterexampleSearch:
 
     def _broken(
         self, groups: list[tuple[Fraction, Fraction, int]], gamma: Fraction, charge: Fraction, doubt: Fraction
-    ) -> Found:
+    ) -> Counterexample | None:
         """The counterexample, if this is one. A group is a gap, each action's q*, and how many actions have them.
 
         Only actions that are far behind may share a group: they have no η and no noise gain, so their q adds up.
@@ -107,18 +107,20 @@ class CounterexampleSearch:
         given = {"gamma": gamma, "actions": actions, "noise_scale": self._scale, "charge": charge}
         return one_round.spelled(**given, **state, left=left, right=right)
 
-    def against_strategy(self, strategy: Strategy) -> Found:
+    def against_strategy(self, strategy: Strategy) -> Counterexample | None:
         """A state that breaks the caller's own q*: first by Hypothesis at small K, and then on a grid."""
 
-        def broken(gaps: list[Fraction], gammas: list[Fraction]) -> Found:
+        def broken(gaps: list[Fraction], gammas: list[Fraction]) -> Counterexample | None:
             return self._strategy_fails(strategy, gaps, gammas)
 
         cases = draw.tuples(gap_lists(Fraction(1, self._scale.denominator), self._far + 1), GAMMAS.map(lambda x: [x]))
-        if case := counterexample(cases, lambda case: broken(*case) is not None, _EXAMPLES):
+        if case := counterexample(cases, lambda case: broken(*case) is not None, MAX_EXAMPLES):
             return broken(*case)
         return next(filter(None, (broken(gaps, self._gammas) for gaps in states(self._scale, strategy))), None)
 
-    def _strategy_fails(self, strategy: Strategy, gaps: list[Fraction], gammas: list[Fraction]) -> Found:
+    def _strategy_fails(
+        self, strategy: Strategy, gaps: list[Fraction], gammas: list[Fraction]
+    ) -> Counterexample | None:
         try:
             shares = _distribution(strategy, gaps)
         except (ArithmeticError, LookupError) as error:

@@ -8,9 +8,8 @@ import numpy as np
 from oracles.support.arrays import Floats
 from proofs.theory import weighing
 from proofs.theory.estimators import Estimator
+from proofs.theory.search import Counterexample
 from proofs.theory.weighing import CORNERS, BallRound, States
-
-Found = dict[str, Any] | None
 
 _CELLS = 40_000
 """About how many states × actions are tried at once, beside the corners."""
@@ -27,7 +26,7 @@ class EstimatorSearch:
         self.tried = 0
         self.undefined: str | None = None
 
-    def among(self, actions: int, settings: Sequence[tuple[float, float]]) -> Found:
+    def among(self, actions: int, settings: Sequence[tuple[float, float]]) -> Counterexample | None:
         """A counterexample with so many actions, at one of some pairs of a rate and a mix."""
         pairs, marginals = np.array(settings), self._marginals(actions)
         # Every setting meets equal weights and a sole leader. The other combinations are sampled.
@@ -69,7 +68,7 @@ class EstimatorSearch:
             excess = (left - charge - _NOISE * (1 + 1 / states.rates[:, 0])) / (np.abs(charge) + _NOISE)
         return np.where(defined, excess, -np.inf)
 
-    def _inadmissible(self, states: States, excess: Floats) -> Found:
+    def _inadmissible(self, states: States, excess: Floats) -> Counterexample | None:
         if not (excess > 0).any():
             return None
         row = _plainest(excess)
@@ -79,7 +78,7 @@ class EstimatorSearch:
         right = self._estimator.charge_ball(len(costs), float(one.rates[0, 0]), float(one.mixes[0, 0]))
         return _spelled(one, 0, "admissibility", costs, float(left), float(right)) if left > right else None
 
-    def _biased(self, states: States) -> Found:
+    def _biased(self, states: States) -> Counterexample | None:
         bias = np.nan_to_num(weighing.biases(self._estimator, states), posinf=0)
         if not (bias > _NOISE).any():
             return None

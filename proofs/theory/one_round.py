@@ -11,7 +11,7 @@ from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.search import counterexample
 
-Numbers = Sequence[Fraction]
+Rationals = Sequence[Fraction]
 
 _level = st.exactly(st.LEVEL, st.gap, st.rival)
 _excess = st.exactly(st.EXCESS, st.q, st.eta)
@@ -20,41 +20,43 @@ _ZERO, _ONE = Fraction(0), Fraction(1)
 _COSTS = strategies.sampled_from([Fraction(quarters, 4) for quarters in (0, 4, 2, 1, 3)])
 
 
-def _with_rivals(gaps: Numbers) -> list[tuple[Fraction, Fraction]]:
+def _with_rivals(gaps: Rationals) -> list[tuple[Fraction, Fraction]]:
     least, second = sorted(gaps)[:2]
     return [(gap, second if gap == least else least) for gap in gaps]
 
 
-def levels(gaps: Numbers) -> list[Fraction]:
+def levels(gaps: Rationals) -> list[Fraction]:
     """η: what a kept estimate for each action would add to the optimum."""
     return [_level(*pair) for pair in _with_rivals(gaps)]
 
 
-def sides(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Fraction, Fraction]:
+def sides(gaps: Rationals, q: Rationals, relaxation: Relaxation) -> tuple[Fraction, Fraction]:
     """What the worst costs take from the learner, and what the relaxation pays. Admissible if left ≤ right."""
     gains = (_noise_gain(*pair, relaxation.noise_scale) for pair in _with_rivals(gaps))
     return sum(map(_excess, q, levels(gaps)), _ZERO), sum(gains, relaxation.charge)
 
 
-def minimiser_sides(gaps: Numbers, q: Numbers, gamma: Fraction) -> tuple[Fraction, Fraction]:
+def minimiser_sides(gaps: Rationals, q: Rationals, gamma: Fraction) -> tuple[Fraction, Fraction]:
     """Algorithm 2's objective at the q* behind `q`, and its least value. Both are times 1 − γ, which may be 0."""
     scaled = [(1 - gamma) * level for level in levels(gaps)]
     unmixed = [chance - gamma / len(q) for chance in q]
     return sum(map(_excess, unmixed, scaled), _ZERO), _excess(1 - gamma, sum(scaled))
 
 
-def algorithm_2(gaps: Numbers) -> list[Fraction]:
+def algorithm_2(gaps: Rationals) -> list[Fraction]:
     """The paper's q*. The levels of a real state add up to at most 1, so every one is filled."""
     filled = levels(gaps)
     return [level + (1 - sum(filled, _ZERO)) / len(filled) for level in filled]
 
 
-def mixed(strategy: Numbers, gamma: Fraction) -> list[Fraction]:
+def mixed(strategy: Rationals, gamma: Fraction) -> list[Fraction]:
     """Equation (7)."""
     return [(1 - gamma) * share + gamma / len(strategy) for share in strategy]
 
 
-def by_definition(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Callable[[Numbers], Fraction], Fraction]:
+def by_definition(
+    gaps: Rationals, q: Rationals, relaxation: Relaxation
+) -> tuple[Callable[[Rationals], Fraction], Fraction]:
     """The two sides as expectations over the action, the coin, ε and Z, with no closed form. The left takes costs."""
     actions, gamma, scale = len(q), relaxation.gamma, relaxation.noise_scale
     unit = relaxation.unit(actions)
@@ -64,7 +66,7 @@ def by_definition(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Ca
 
     unchanged, kept = potential(0, _ZERO), [potential(action, _ONE) for action in range(actions)]
 
-    def left(costs: Numbers) -> Fraction:
+    def left(costs: Rationals) -> Fraction:
         total = _ZERO
         for chance, cost, after in zip(q, costs, kept, strict=True):
             keep = gamma * cost / (actions * chance)
@@ -76,7 +78,7 @@ def by_definition(gaps: Numbers, q: Numbers, relaxation: Relaxation) -> tuple[Ca
 
 
 @lru_cache(maxsize=4096)
-def attack(gaps: Numbers, q: Numbers, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:
+def attack(gaps: Rationals, q: Rationals, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:
     """Costs that break the inequality in this state, if Hypothesis finds any. It is seeded, so once will do."""
     left, right = by_definition(gaps, q, relaxation)
     # With many actions, random vectors would never reach the corners at which one action stands apart.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from random import Random
 from tempfile import TemporaryDirectory
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hypothesis import HealthCheck, Phase, Verbosity, find, settings
 from hypothesis.configuration import set_hypothesis_home_dir
@@ -12,6 +12,8 @@ from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
 Case = TypeVar("Case")
+Counterexample = dict[str, Any]
+"""A failing case, as a check reports it."""
 
 
 @cache

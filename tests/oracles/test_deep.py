@@ -13,6 +13,10 @@ from hypothesis.extra.numpy import arrays
 
 import certcb
 from oracles import Constraints, PolicyClass, make_oracle
+from oracles.anytime import solve_in_time
+from oracles.base import BaseOracle
+from oracles.classes.trees import Leaf
+from oracles.costs import ExactCosts
 from oracles.reference.plain import PlainOracle
 from oracles.support.errors import TooLargeError
 from tests.oracles.cases import agrees_with_listing, behaviours, domain_of, known_problems
@@ -91,6 +95,13 @@ def test_rows_that_fill_several_words_lose_none_either(policy, leaves):
         assert make_oracle(domain, "dp").solve(costs).value == by_recursion(domain, costs)
 
 
+@pytest.mark.parametrize("policy", ["tree:5", "list:6"])
+def test_a_full_cache_loses_none_either(monkeypatch, policy):
+    monkeypatch.setattr("oracles.search.dp.cache.MAX_BYTES", 500)
+    domain, costs = noisy(policy, 40, 6, max_leaves=12)
+    assert make_oracle(domain, "dp").solve(costs).value == by_recursion(domain, costs)
+
+
 @pytest.mark.parametrize(("policy", "leaves"), [("tree:5", None), ("tree:6", 7), ("list:7", None)])
 def test_the_policy_does_not_depend_on_the_threads(monkeypatch, policy, leaves):
     (domain, costs), policies = noisy(policy, 80, 14, max_leaves=leaves), set()
@@ -125,6 +136,28 @@ def test_with_a_time_limit_no_class_is_too_large(policy, limits, features):
     answer = make_oracle(domain).solve(costs, time_limit=1)
     assert answer.status == "time_limit" and domain.admits(answer.policy)
     assert costs.min(axis=1).sum() <= answer.bound < answer.value < stump.value
+
+
+def test_such_a_class_with_no_time_limit_gets_the_default_one(monkeypatch):
+    monkeypatch.setattr("oracles.search.dp.oracle.PATIENCE_SECONDS", 0.2)
+    domain, costs = noisy("tree:8", 3000, 100)
+    answer = make_oracle(domain, "dp").solve(costs)
+    assert answer.status == "time_limit" and domain.admits(answer.policy) and answer.bound < answer.value
+
+
+def test_a_bound_that_a_smaller_class_beats_is_not_passed_on():
+    class Misled(BaseOracle):
+        needs_head_start = True
+
+        def _search(self, force, time_limit):
+            return self._answer(Leaf(0), self.total(Leaf(0)), "solver")
+
+    def build(domain, seconds):
+        return Misled(domain) if domain.policy_class.depth == 2 else PlainOracle(domain)
+
+    domain, costs = domain_of("tree:2", [[0], [1]], 2), ExactCosts.of([[0, 1], [1, 0]])
+    answer = solve_in_time(build, domain, costs, None, 10, None)
+    assert (answer.status, answer.value, answer.bound) == ("approximate", 0, None)
 
 
 def test_a_hot_loop_is_refused_such_a_class():

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from certcb.data.formats.files import MAX_LINE, Text
-from certcb.data.formats.grid import LOOKAHEAD, Row, find_head, is_empty, named, read_grid
+from certcb.data.formats.grid import LOOKAHEAD, NumberedRow, find_head, is_empty, named, read_grid
 from certcb.data.formats.large import read_large
 from certcb.data.sheet import Sheet, check_size
 from oracles.support.errors import InputError
@@ -31,7 +31,7 @@ def read_delimited(text: Text, wanted: Sequence[str], options: Mapping[str, Any]
     delimiter = _given(options.get("delimiter")) or (declared[1] if declared else _likeliest(start, wanted))
     no_header, notes = bool(options.get("no_header")), list[str]()
 
-    def rows(quotes: bool) -> Iterator[Row]:
+    def rows(quotes: bool) -> Iterator[NumberedRow]:
         return islice(_rows(text.name, text.lines(), delimiter, notes, quotes), bool(declared), None)
 
     try:
@@ -61,7 +61,9 @@ def _given(delimiter: str | None) -> str | None:
     return mark
 
 
-def _rows(name: str, lines: Iterable[str], delimiter: str, notes: list[str], quotes: bool = True) -> Iterator[Row]:
+def _rows(
+    name: str, lines: Iterable[str], delimiter: str, notes: list[str], quotes: bool = True
+) -> Iterator[NumberedRow]:
     taken, width = list[str](), 0
 
     def remembered() -> Iterator[str]:
@@ -114,7 +116,7 @@ def _likeliest(lines: list[str], wanted: Sequence[str]) -> str:
 
 def _fit(lines: list[str], delimiter: str, wanted: Sequence[str]) -> tuple[int, int]:
     """How many wanted names one row has with this delimiter, and how many rows agree on a width."""
-    rows: list[Row] = []
+    rows: list[NumberedRow] = []
     with suppress(InputError):
         for row in _rows("", lines, delimiter, []):
             rows += [row] if len(row[1]) > 1 else []

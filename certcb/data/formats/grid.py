@@ -8,7 +8,7 @@ from certcb.data.numerals import number
 from certcb.data.sheet import Sheet, cell_text, gather, key_of
 from oracles.support.errors import InputError
 
-Row = tuple[int, Sequence[Any]]
+NumberedRow = tuple[int, Sequence[Any]]
 LOOKAHEAD = 60
 HEADLESS = "If that is a row of data, give --no-header, and name the columns 1, 2 and so on."
 
@@ -35,7 +35,7 @@ def is_empty(cells: Sequence[Any]) -> bool:
     return not any(cell is not None and (type(cell) is not str or cell.strip()) for cell in cells)
 
 
-def find_head(name: str, start: Sequence[Row], wanted: Sequence[str], unit: str, no_header: bool) -> Head:
+def find_head(name: str, start: Sequence[NumberedRow], wanted: Sequence[str], unit: str, no_header: bool) -> Head:
     """The header among the first rows that are not empty. A title may stand above it."""
     if not start:
         raise InputError(f"{name}: the file is empty")
@@ -78,9 +78,16 @@ def _looks_like_data(names: Sequence[Any], rows: Sequence[Sequence[Any]]) -> boo
     return bool(rows) and 2 * alike > len(texts)
 
 
-def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, options: Mapping[str, Any]) -> Sheet:
+def read_grid(
+    name: str, rows: Iterable[NumberedRow], wanted: Sequence[str], unit: str, options: Mapping[str, Any]
+) -> Sheet:
     """The sheet in rows of cells. Empty rows are left out, but for the option `keep_empty`."""
-    stream, start, filled, no_header = iter(rows), list[Row](), list[Row](), bool(options.get("no_header"))
+    stream, start, filled, no_header = (
+        iter(rows),
+        list[NumberedRow](),
+        list[NumberedRow](),
+        bool(options.get("no_header")),
+    )
     while len(filled) < LOOKAHEAD and (row := next(stream, None)):
         start.append(row)
         if not is_empty(row[1]):
@@ -88,8 +95,8 @@ def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, 
     header, skipped, notes = find_head(name, filled, wanted, unit, no_header)
     below = start[start.index(filled[skipped - 1]) + 1 if skipped else 0 :]
 
-    def kept() -> Iterator[Row]:
-        waiting: list[Row] = []
+    def kept() -> Iterator[NumberedRow]:
+        waiting: list[NumberedRow] = []
         for line, cells in chain(below, stream):
             if not is_empty(cells):
                 yield from waiting
@@ -100,7 +107,7 @@ def read_grid(name: str, rows: Iterable[Row], wanted: Sequence[str], unit: str, 
             elif options.get("keep_empty") and (len(header) == 1 or unit == "row"):
                 waiting.append((line, [""] * len(header)))  # Blank lines at the end are not rows.
 
-    def checked() -> Iterator[Row]:
+    def checked() -> Iterator[NumberedRow]:
         last_named = max(position for position, cell in enumerate(header) if cell_text(cell)) + 1
         for line, cells in kept():
             if len(cells) != len(header):

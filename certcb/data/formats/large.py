@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from certcb.data.formats.files import Text
-from certcb.data.formats.grid import Head, Row
+from certcb.data.formats.grid import Head, NumberedRow
 from certcb.data.numerals import Numerals, number
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, cell_text, tidied
 
-_BLOCK = 2**21
+BLOCK_BYTES = 2**21
 _EMPTY = ("", "NA", "N/A", "NaN", "nan", "null", "NULL", "?")
 
 
 def read_large(
-    text: Text, delimiter: str, head: Head, first: Sequence[Row], options: Mapping[str, Any]
+    text: Text, delimiter: str, head: Head, first: Sequence[NumberedRow], options: Mapping[str, Any]
 ) -> Sheet | None:
     """The sheet whose `first` rows are known, or None unless each later line is one plain row."""
     import pyarrow
@@ -52,7 +52,7 @@ def _read(text: Text, delimiter: str, start: int, parts: list["_Part"]) -> list[
 
     names, encoding = [str(at) for at in range(len(parts))], "utf8" if text.encoding == "utf-8" else text.encoding
     reading = csv.ReadOptions(
-        use_threads=False, block_size=_BLOCK, skip_rows=start - 1, column_names=names, encoding=encoding
+        use_threads=False, block_size=BLOCK_BYTES, skip_rows=start - 1, column_names=names, encoding=encoding
     )
     converting = csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string()))
     with text.file.stream() as stream:

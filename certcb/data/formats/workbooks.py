@@ -11,7 +11,7 @@ from itertools import chain, islice, repeat
 from typing import IO, Any
 
 from certcb.data.formats.files import MAX_BYTES
-from certcb.data.formats.grid import Row, named, read_grid
+from certcb.data.formats.grid import NumberedRow, named, read_grid
 from certcb.data.sheet import Sheet
 from oracles.support.errors import InputError, TooLargeError, malformed, unknown_name_error
 
@@ -74,7 +74,7 @@ def _markup(page: Any) -> tuple[set[str], bool]:
     return merged, formulas
 
 
-def _rows(file: IO[bytes], page: Any) -> Iterator[Row]:
+def _rows(file: IO[bytes], page: Any) -> Iterator[NumberedRow]:
     from openpyxl.utils import range_boundaries
 
     (merged, formulas), starting, spreading = _markup(page), defaultdict(list), list[tuple[int, int, int, Any]]()

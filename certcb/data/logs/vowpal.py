@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from certcb.data.formats.files import Text
 from oracles.support.errors import InputError, short_repr
 
-Features = dict[str, float]
-Outcome = tuple[int, float, float]
+SparseFeatures = dict[str, float]
+Label = tuple[int, float, float]
 """(action from 0, cost, probability)."""
 
 _LOOKAHEAD = 5000
@@ -24,15 +24,15 @@ class Action(NamedTuple):
     """One of the actions that a round describes. Its tag may be empty."""
 
     tag: str
-    features: Features
+    features: SparseFeatures
 
 
 class Event(NamedTuple):
     """One round, which may lack an outcome. It `describes` its actions, or `lists` their numbers, or offers all."""
 
     line: int
-    features: Features
-    outcome: Outcome | None
+    features: SparseFeatures
+    outcome: Label | None
     describes: tuple[Action, ...] = ()
     lists: tuple[int, ...] = ()
     dropped: bool = False
@@ -42,7 +42,7 @@ class _Line(NamedTuple):
     number: int
     labels: list[str]
     tag: str
-    features: Features
+    features: SparseFeatures
 
 
 def is_text_log(start: list[str]) -> bool:
@@ -71,7 +71,7 @@ def _parse(name: str, number: int, text: str) -> _Line:
     # The last word is a tag if it is quoted or touches the bar.
     if bar and labels and labels != ["shared"] and (labels[-1].startswith("'") or not head[-1].isspace()):
         tag = labels.pop().removeprefix("'")
-    features: Features = {}
+    features: SparseFeatures = {}
     for section in rest.split("|"):
         words, unnamed = _words(section), 0
         space, _, factor = words.pop(0).partition(":") if section[:1].strip() else ("", "", "")
@@ -90,7 +90,7 @@ def _parse(name: str, number: int, text: str) -> _Line:
     return _Line(number, labels, tag, features)
 
 
-def outcome_of(where: str, labels: list[str]) -> Outcome | None:
+def outcome_of(where: str, labels: list[str]) -> Label | None:
     """The one action:cost:probability among some labels, if any has a cost."""
     logged = [label.split(":") for label in labels if ":" in label and not label.startswith("'")]
     if not logged:

@@ -6,7 +6,7 @@ from typing import Any
 
 from certcb.data.formats.files import Text
 from certcb.data.formats.records import parsed
-from certcb.data.logs.vowpal import Action, Event, Features, Outcome, finite, outcome_of
+from certcb.data.logs.vowpal import Action, Event, Label, SparseFeatures, finite, outcome_of
 from oracles.support.errors import InputError
 
 _DEEPEST = 50
@@ -62,7 +62,7 @@ def _event(where: str, number: int, record: _Object) -> Event:
     return Event(number, _features(example), outcome, described, dropped=drop > 0)
 
 
-def _played(where: str, record: _Object, actions: list[_Object]) -> Outcome | None:
+def _played(where: str, record: _Object, actions: list[_Object]) -> Label | None:
     """`_labelIndex` counts the actions from 0, and a label's own action from 1. A label may also be on its action."""
     labels: list[tuple[float | None, float, float]]
     labels = [(at, *label[1:]) for at, action in enumerate(actions) if (label := _label(where, action))]
@@ -92,8 +92,8 @@ def _label(where: str, example: _Object) -> tuple[float | None, float, float] | 
     return None if action is None else action - 1, cost, chance
 
 
-def _features(example: _Object) -> Features:
-    features: Features = {}
+def _features(example: _Object) -> SparseFeatures:
+    features: SparseFeatures = {}
     for key, value in _found(example, "", 0):
         features[key] = features.get(key, 0) + value
     return features

@@ -14,7 +14,7 @@ from oracles.search.dp.words import publish, take_next
 from oracles.support.arrays import Ints
 from oracles.support.compiling import inner
 
-_MOST_BYTES = 900_000_000
+MAX_BYTES = 900_000_000
 _MOST_PLACES = 2**24
 _MIXER = 0x2545F4914F6CDD1D
 
@@ -30,7 +30,7 @@ class Cache(NamedTuple):
 
 def empty_cache(cells: int, depth: int, sizes: Sizes) -> Cache:
     """Room for so many cells, if memory allows. The system gives that memory only as it is filled."""
-    entries = 8 + min(2 * cells, _MOST_BYTES // (4 * depth + 8 * len(sizes.depth)))
+    entries = 8 + min(2 * cells, MAX_BYTES // (4 * depth + 8 * len(sizes.depth)))
     places = np.zeros(min(4 << entries.bit_length(), _MOST_PLACES), np.int32)
     facts = np.zeros((entries, len(sizes.depth)), np.int64)
     return Cache(places, np.zeros((entries, depth), np.int32), facts, np.ones(1, np.int64))

@@ -31,7 +31,7 @@ _GRACE_SECONDS = 0.4
 """How long after the deadline it may take to write out the best tree, or to find a first one."""
 _WATCH_SECONDS = 0.1
 
-Path = tuple[int, ...]
+Steps = tuple[int, ...]
 """The steps that lead to a cell, each 2·test + side."""
 
 
@@ -123,7 +123,7 @@ class DeepeningSearch:
     def _within(self, size: int, horizon: int) -> int:
         return int(self._sizes.of[min(horizon, self._sizes.depth[size]), self._sizes.leaves[size]])
 
-    def _grow(self, path: Path, size: int, horizon: int, choice: _Choice) -> Best:
+    def _grow(self, path: Steps, size: int, horizon: int, choice: _Choice) -> Best:
         """A subtree that starts with a choice. Each side may improve on it, by looking `horizon` levels ahead."""
         no, yes = (
             self._side((*path, 2 * choice.test + side), allowed, horizon, known)
@@ -131,7 +131,7 @@ class DeepeningSearch:
         )
         return Best(joined(self._names[choice.test], no.tree, yes.tree), no.cost + yes.cost)
 
-    def _side(self, path: Path, size: int, horizon: int, known: _Known) -> Best:
+    def _side(self, path: Steps, size: int, horizon: int, known: _Known) -> Best:
         """A subtree that beats what is known within the horizon, or else the one that is known."""
         if self._shared.by_pairs and size == known.size == self._sizes.of[2, -1]:
             return self._two_levels(path, known.cost)
@@ -141,7 +141,7 @@ class DeepeningSearch:
         choice = choice or self._choose(path, known.size, known.cost + 1, is_known=True)
         return self._grow(path, size, horizon, choice) if choice else self._leaf(path)
 
-    def _two_levels(self, path: Path, cost: int) -> Best:
+    def _two_levels(self, path: Steps, cost: int) -> Best:
         scratch = self._scratches[0]
         leaf_cost, action = self._follow(path, scratch, with_pairs=True)
         if leaf_cost == cost:
@@ -157,15 +157,15 @@ class DeepeningSearch:
             if_true += (leaves - if_false - if_true) // 2
         return [int(sizes.of[depth, leaves - if_true]), int(sizes.of[depth, if_true])]
 
-    def _follow(self, path: Path, scratch: branching.Scratch, with_pairs: bool = False) -> tuple[int, int]:
+    def _follow(self, path: Steps, scratch: branching.Scratch, with_pairs: bool = False) -> tuple[int, int]:
         scratch.path[1 : len(path) + 1] = path
         return branching.follow(self._shared.query, scratch, len(path), with_pairs)
 
-    def _leaf(self, path: Path) -> Best:
+    def _leaf(self, path: Steps) -> Best:
         cost, action = self._follow(path, self._scratches[0])
         return Best(Leaf(action), cost)
 
-    def _choose(self, path: Path, size: int, ceiling: int, is_known: bool = False) -> _Choice | None:
+    def _choose(self, path: Steps, size: int, ceiling: int, is_known: bool = False) -> _Choice | None:
         """The best split of a cell, if one beats both the ceiling and a leaf. If it `is_known`, it wins by just 1."""
         if size == LEAF or not ceiling:
             return None

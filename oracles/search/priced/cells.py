@@ -11,7 +11,7 @@ import numpy as np
 from oracles.base import Force
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.search.priced import kernels
-from oracles.search.priced.sums import CellSums, Path
+from oracles.search.priced.sums import CellSums, Conditions
 from oracles.support.arrays import Bits, Floats
 
 _LEAF, _STUMP = 0, 1
@@ -37,21 +37,21 @@ class CellSplit(NamedTuple):
     """A way to split a cell."""
 
     test: int
-    if_false: "Cell"
-    if_true: "Cell"
+    if_false: "PricedCell"
+    if_true: "PricedCell"
 
     @property
     def value(self) -> float:
         """The least priced total that it leads to."""
         return self.if_false.value + self.if_true.value
 
-    def limits(self, limit: float) -> Iterator[tuple["Cell", float]]:
+    def limits(self, limit: float) -> Iterator[tuple["PricedCell", float]]:
         """Each side, and what is left for it of a limit on the priced total."""
         yield self.if_false, limit - self.if_true.value
         yield self.if_true, limit - self.if_false.value
 
 
-class Cell:
+class PricedCell:
     """A set of contexts with a limit on its depth and leaves. `value` is its least priced total."""
 
     value: float
@@ -77,14 +77,14 @@ class Pricing:
         self.mix = np.zeros((len(sums.tables), sums.tables.max() + 1))
         np.add.at(self.mix, (np.arange(len(self.mix))[:, None], sums.tables), sums.signs * np.append(1, prices))
         self.is_list = not sums.domain.both_sides
-        self._cells: dict[tuple[Path, int, int], Cell] = {}
+        self._cells: dict[tuple[Conditions, int, int], PricedCell] = {}
 
     def check_clock(self) -> None:
         """Raise `TimeoutError` once the deadline has passed."""
         if perf_counter() > self.deadline:
             raise TimeoutError
 
-    def cell(self, path: Path, depth: int, leaves: int | None) -> Cell:
+    def cell(self, path: Conditions, depth: int, leaves: int | None) -> PricedCell:
         """The cell at the end of a path."""
         most = depth + 1 if self.is_list else 2**depth
         leaves = min(leaves or most, most)
@@ -105,8 +105,8 @@ class Pricing:
         self._cells.clear()
 
 
-class _Upper(Cell):
-    def __init__(self, pricing: Pricing, path: Path, depth: int, leaves: int) -> None:
+class _Upper(PricedCell):
+    def __init__(self, pricing: Pricing, path: Conditions, depth: int, leaves: int) -> None:
         self._leaf = pricing.cell(path, 0, 1)
         self._branches = [
             CellSplit(
@@ -126,10 +126,10 @@ class _Upper(Cell):
         return [branch for branch in self._branches if branch.value <= limit]
 
 
-class _Bottom(Cell):
+class _Bottom(PricedCell):
     """The last two levels, which the compiled loops solve together."""
 
-    def __init__(self, pricing: Pricing, path: Path, depth: int, leaves: int) -> None:
+    def __init__(self, pricing: Pricing, path: Conditions, depth: int, leaves: int) -> None:
         self._pricing, self._path, self._depth = pricing, path, depth
         force, sums = pricing.force, pricing.sums
         self._holds = sums.outcomes[force[0] if force else 0]
@@ -178,7 +178,7 @@ class _Bottom(Cell):
         return Subtrees(rows, tree)
 
 
-class _Side(Cell):
+class _Side(PricedCell):
     def __init__(self, bottom: _Bottom, root: int, side: int, may_split: bool, value: float) -> None:
         self._bottom, self._where, self.value = bottom, (root, side, may_split), value
 
@@ -186,7 +186,7 @@ class _Side(Cell):
         return self._bottom.side_ends(*self._where, limit)
 
 
-def cheapest(cell: Cell, margin: float) -> tuple[Tree, Floats]:
+def cheapest(cell: PricedCell, margin: float) -> tuple[Tree, Floats]:
     """A subtree with the least priced total, and its cost and usages."""
     ends = cell.ends(cell.value + margin)
     if len(ends.rows):

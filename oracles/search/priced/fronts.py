@@ -8,7 +8,7 @@ import numpy as np
 
 from oracles.classes.trees import Tree, joined
 from oracles.search.priced import kernels
-from oracles.search.priced.cells import Cell, Pricing, Subtrees
+from oracles.search.priced.cells import PricedCell, Pricing, Subtrees
 from oracles.search.priced.kernels import CODE, COST, PRICED, USAGE
 from oracles.support.arrays import Floats
 
@@ -19,7 +19,7 @@ class Crowded(Exception):
     """A front has more subtrees than was allowed."""
 
 
-def front(pricing: Pricing, cell: Cell, limit: float, most: int) -> Subtrees:
+def front(pricing: Pricing, cell: PricedCell, limit: float, most: int) -> Subtrees:
     """A cell's subtrees within a limit on the priced total, in its order, without those that another one beats."""
     pricing.check_clock()
     parts, branches = [cell.ends(limit)], cell.branches(limit)

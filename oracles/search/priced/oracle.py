@@ -21,7 +21,7 @@ from oracles.formulation.graph import model_size
 from oracles.search.dp.oracle import DynamicOracle, check_size
 from oracles.search.dp.outcomes import distinct_tests
 from oracles.search.priced import kernels, sums
-from oracles.search.priced.cells import Cell, Pricing
+from oracles.search.priced.cells import PricedCell, Pricing
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.search import PriceSearch
 from oracles.support.errors import InputError, TooLargeError
@@ -126,7 +126,7 @@ class PricedOracle(ExactOracle):
                     search.prices = smaller.prices
                     self._offer(search, smaller.tree)
 
-    def _finish(self, search: PriceSearch, pricing: Pricing, cell: Cell) -> Answer:
+    def _finish(self, search: PriceSearch, pricing: Pricing, cell: PricedCell) -> Answer:
         try:
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:

@@ -13,7 +13,7 @@ import numpy as np
 from oracles.base import Force
 from oracles.classes.trees import Tree, joined
 from oracles.search.priced import kernels
-from oracles.search.priced.cells import Cell, Pricing, Subtrees, cheapest
+from oracles.search.priced.cells import PricedCell, Pricing, Subtrees, cheapest
 from oracles.search.priced.fronts import front
 from oracles.search.priced.kernels import CODE, COST, USAGE
 from oracles.search.priced.prices import CuttingPlanes
@@ -65,7 +65,7 @@ class PriceSearch:
         if totals[0] < self.value and (totals[1:] <= self.sums.caps).all():
             self.tree, self.value, self.totals = tree, int(totals[0]), totals
 
-    def priced(self, prices: Floats, depth: int) -> tuple[Pricing, Cell]:
+    def priced(self, prices: Floats, depth: int) -> tuple[Pricing, PricedCell]:
         """The dynamic program at some prices, and its first cell."""
         pricing, self.pricings = Pricing(self.sums, prices, self._size, self.force, self.deadline), self.pricings + 1
         try:
@@ -85,7 +85,7 @@ class PriceSearch:
         least = (self._costs + np.tensordot(self.prices, self.sums.usages, 1)).min(axis=1)
         self.raise_bound(math.fsum(least), pricing)
 
-    def find_prices(self, depth: int) -> tuple[Pricing, Cell]:
+    def find_prices(self, depth: int) -> tuple[Pricing, PricedCell]:
         """Climb to about the best Lagrangian bound, from `prices`."""
         usual = self._span / np.maximum(self.sums.sizes, 1)
         planes, prices = CuttingPlanes(np.where(self.prices > 0, self.prices / 4 + usual / 256, usual / 4)), self.prices
@@ -108,7 +108,7 @@ class PriceSearch:
                 break
         return best
 
-    def limits(self, pricing: Pricing, cell: Cell, growth: float) -> Iterator[float]:
+    def limits(self, pricing: Pricing, cell: PricedCell, growth: float) -> Iterator[float]:
         """Growing limits on the priced total, until the search is finished. Each must be searched before the next."""
         allowance = max((self.value - self.root_bound) / 64, self.bound - self.root_bound, 1)
         while not self.finished:
@@ -120,7 +120,7 @@ class PriceSearch:
         """A limit, cut down to the most that a better policy's priced total can be."""
         return min(limit, self.value - 1 + pricing.charge + 2 * pricing.margin)
 
-    def close_gap(self, pricing: Pricing, cell: Cell, most: int) -> None:
+    def close_gap(self, pricing: Pricing, cell: PricedCell, most: int) -> None:
         """Finish the search. It raises `Crowded` if a front would have `most` subtrees."""
         for limit in self.limits(pricing, cell, growth=2 if len(self.prices) < 2 else 1.3):
             ends, self.roots = cell.ends(limit), []

@@ -11,7 +11,7 @@ from oracles.domain import Domain, cells_within
 from oracles.search.dp.outcomes import with_last_test
 from oracles.support.arrays import Bits, Floats, Ints
 
-Path = frozenset[tuple[int, int]]
+Conditions = frozenset[tuple[int, int]]
 """The (test, side) pairs that lead to a cell, in any order."""
 
 MAX_PAIRS = 50_000_000
@@ -63,8 +63,8 @@ class CellSums:
         self.caps = np.array([min(max(row.limit, -2 * MAX_TOTAL), MAX_TOTAL) for row in rows], dtype=float)
         self.room = self.caps - np.minimum(self.usages.min(axis=2), 0).sum(axis=1)
         self._least = domain.least_leaf_weight
-        self._kept: dict[tuple[Path, bool], Sums] = {}
-        self._splitting: dict[Path, list[int]] = {}
+        self._kept: dict[tuple[Conditions, bool], Sums] = {}
+        self._splitting: dict[Conditions, list[int]] = {}
         self._entries = 0
 
     def load(self, costs: Ints) -> None:
@@ -82,11 +82,11 @@ class CellSums:
                 if self.contains(path, context):
                     sums.tables[action] += added[-sums.tables.shape[1] :]
 
-    def contains(self, path: Path, context: int) -> bool:
+    def contains(self, path: Conditions, context: int) -> bool:
         """Whether a context is in a cell."""
         return all(self.outcomes[context, test] == side for test, side in path)
 
-    def _summed(self, path: Path, values: Floats, pairs: bool) -> Floats:
+    def _summed(self, path: Conditions, values: Floats, pairs: bool) -> Floats:
         inside, count = np.ones(len(self.outcomes), dtype=bool), self.outcomes.shape[1]
         for test, side in path:
             inside &= self.outcomes[:, test] == side
@@ -98,7 +98,7 @@ class CellSums:
                 table += (holds.T * value[part] if pairs else value[None, part]) @ holds
         return sums
 
-    def _allowed(self, path: Path, pairs: bool) -> Bits:
+    def _allowed(self, path: Conditions, pairs: bool) -> Bits:
         """A leaf needs a context, or else its split changes nothing. Under `min_leaf`, it needs weight."""
         measure = self.domain.weights if self._least else np.ones(len(self.outcomes))
         joint = self._summed(path, measure[None].astype(float), pairs)[0]
@@ -107,13 +107,13 @@ class CellSums:
         allowed[..., :-1] &= true[..., -1:] - true[..., :-1] >= max(self._least, 1)
         return allowed
 
-    def splitting(self, path: Path) -> list[int]:
+    def splitting(self, path: Conditions) -> list[int]:
         """The tests that may split a cell."""
         if path not in self._splitting:
             self._splitting[path] = self._allowed(path, False)[0, 1, :-1].nonzero()[0].tolist()
         return self._splitting[path]
 
-    def of(self, path: Path, pairs: bool) -> Sums:
+    def of(self, path: Conditions, pairs: bool) -> Sums:
         """A cell's sums: for every root if `pairs`, and otherwise for the last alone."""
         sums = self._kept.get((path, pairs))
         if sums is None:

@@ -18,7 +18,7 @@ from proofs.transcript.values import CERTIFIED_MISS
 MAX_ATTACKS = 500
 """Hypothesis attacks this many distinct states. Only a q that is random on ties has more."""
 
-State = tuple[tuple[int, Fraction], ...]
+RoundState = tuple[tuple[int, Fraction], ...]
 """Each action's (gap, probability), sorted: the inequality does not depend on their order."""
 
 
@@ -71,7 +71,7 @@ class Admissibility:
     def _rule_on_round(self, gaps: tuple[int, ...], q: Vector) -> _Ruling:
         return self._rule_on(tuple(sorted(zip(gaps, q.values, strict=True))), q.inexact)
 
-    def _rule_on_state(self, state: State, inexact: bool) -> _Ruling:
+    def _rule_on_state(self, state: RoundState, inexact: bool) -> _Ruling:
         gaps, q = tuple(Fraction(gap, self._unit) for gap, _ in state), Vector([p for _, p in state], inexact)
         left, right = one_round.sides(gaps, q.values, self._relaxation)
         sources: tuple[Source, ...] = (q, 1), (self._gamma, 1), (self._charge, 1)

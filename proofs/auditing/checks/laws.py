@@ -9,7 +9,7 @@ import numpy as np
 
 from oracles.domain import Domain
 from proofs.auditing.checks.final_step import outside_unit_range
-from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
@@ -47,13 +47,13 @@ class Laws:
         self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
         names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
         self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
-        self._steps: Sequence[Step] = ()
+        self._steps: Sequence[PlayoutChange] = ()
         self._declared = CheckRecorder("adversary", "declared")
         if not guarantee(header.adversary, header.playout):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
             self._declared.mark_undecided(None, f"the theorem does not cover an adversary that {against}")
 
-    def begin(self, step: Step) -> None:
+    def begin(self, step: PlayoutChange) -> None:
         """Take a round's playout, while the query is still that of the round before."""
         if self._expiry is None:
             return
@@ -66,7 +66,7 @@ class Laws:
         else:
             self._expiry.expire(step.expired, self._query.leader(), self._query.quick_gaps)
 
-    def observe(self, block: Block, steps: Sequence[Step]) -> None:
+    def observe(self, block: Block, steps: Sequence[PlayoutChange]) -> None:
         """Test the rounds that have begun since the last block."""
         t, self._steps = int(block.t[-1]), steps
         self._check_ranges(block)

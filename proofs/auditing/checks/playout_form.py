@@ -14,7 +14,7 @@ from proofs.transcript import Header, Round
 from proofs.transcript.sampler import PersistentPlayout, Playout, Sampler, encode
 
 
-class Step(NamedTuple):
+class PlayoutChange(NamedTuple):
     """How the playout differs from the round before: it is `new`, or the entry `expired` has gone, or neither.
 
     `known` is false where the run's playout could not be replayed.
@@ -25,7 +25,7 @@ class Step(NamedTuple):
     known: bool = True
 
 
-_UNCHANGED, _UNKNOWN = Step(), Step(known=False)
+_UNCHANGED, _UNKNOWN = PlayoutChange(), PlayoutChange(known=False)
 
 
 class Playouts:
@@ -39,7 +39,7 @@ class Playouts:
         self._listed: Ints | None = None
         self._recorder = CheckRecorder("playout_form", "exact")
 
-    def step(self, record: Round) -> Step:
+    def step(self, record: Round) -> PlayoutChange:
         """Move on to the next round."""
         step = self._replay(record) if record.playout is None else self._read(record.t, record.playout)
         if step.known:
@@ -49,25 +49,25 @@ class Playouts:
             self._recorder.mark_undecided(record.t, reason)
         return step
 
-    def _replay(self, record: Round) -> Step:
+    def _replay(self, record: Round) -> PlayoutChange:
         if not self._persistent:
             playout = self._sampler.fresh(record.t)
-            return Step(playout) if playout.digest() == record.digest else _UNKNOWN
+            return PlayoutChange(playout) if playout.digest() == record.digest else _UNKNOWN
         if record.t == 1:
             self._replayed = self._sampler.persistent()
-            return Step(self._replayed.first, None, self._replayed.digest == record.digest)
+            return PlayoutChange(self._replayed.first, None, self._replayed.digest == record.digest)
         if self._replayed is None:
             return _UNKNOWN
         expired, known = self._replayed.expire(record.t), self._replayed.digest == record.digest
-        return _UNCHANGED if known and expired is None else Step(None, expired, known)
+        return _UNCHANGED if known and expired is None else PlayoutChange(None, expired, known)
 
-    def _read(self, t: int, entries: Ints) -> Step:
+    def _read(self, t: int, entries: Ints) -> PlayoutChange:
         contexts, actions, signs = entries.T
         codes = np.sort(encode(contexts, actions, signs, len(self._domain.actions)))
         self._recorder.record(t, self._impossible(contexts, self._header.rounds - t))
         before, self._listed = self._listed, codes
         if not self._persistent or t == 1:
-            return Step(Playout.of(codes))
+            return PlayoutChange(Playout.of(codes))
         if before is None or self._replayed:
             self._replayed = self._listed = None
             return _UNKNOWN
@@ -76,10 +76,10 @@ class Playouts:
         if len(before) == len(codes) + 1:
             gone = int(np.append(before[:-1] != codes, True).argmax())
             if np.array_equal(before[gone + 1 :], codes[gone:]):
-                return Step(None, int(before[gone]))
+                return PlayoutChange(None, int(before[gone]))
         reason = "a persistent playout may only lose one entry a round, but this is not the last one less an entry"
         self._recorder.record(t, Fault(reason, len(codes), len(before)))
-        return Step(Playout.of(codes))
+        return PlayoutChange(Playout.of(codes))
 
     def _impossible(self, contexts: Ints, left: int) -> Fault | None:
         size = len(contexts)

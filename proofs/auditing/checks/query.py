@@ -10,7 +10,7 @@ from oracles.reference.forcing import ForcingReferee
 from oracles.reference.plain import PlainOracle
 from oracles.reference.selection import Referee
 from oracles.support.arrays import Ints
-from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import decode
 
@@ -45,7 +45,7 @@ class RebuiltQuery:
         self.quick_gaps = None if isinstance(referee, ForcingReferee) else self._further_gaps
         """The gaps on any context, unless each would take solves of its own."""
 
-    def follow(self, step: Step) -> None:
+    def follow(self, step: PlayoutChange) -> None:
         """Move on to the next round's playout."""
         rows, actions = self._estimates.shape
         if step.new is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from oracles.reference.selection import Referee
 from oracles.support.arrays import Floats, Ints
-from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.recorder import CheckRecorder, Fault
 from proofs.auditing.laws import SHARE
 from proofs.theory import bounds
@@ -42,7 +42,7 @@ class Rademacher:
         self._supremum = self._by_solver = self._with_theorem = 0
         self._trusted = False
 
-    def observe(self, first: int, steps: Sequence[Step]) -> Floats:
+    def observe(self, first: int, steps: Sequence[PlayoutChange]) -> Floats:
         """Check the rounds from `first` on. Each gets its supremum, B(n), the slack and Theorem 6's bound, or NaN."""
         suprema = np.array([self._follow(t, step) for t, step in enumerate(steps, first)], dtype=float)
         rows, start = np.empty((len(steps), 4)), 0
@@ -91,7 +91,7 @@ class Rademacher:
         self._intercept, self._slope, self._margin = (math.ceil(x * _ONE) for x in (line.intercept, line.slope, margin))
         self._renew_at = left - 1 - left // _REUSE
 
-    def _follow(self, t: int, step: Step) -> float:
+    def _follow(self, t: int, step: PlayoutChange) -> float:
         if step.new is not None:
             self._referee.load(-step.new.table((len(self._referee.costs), self._actions)))
         elif step.expired is not None:

@@ -24,7 +24,7 @@ from oracles.support.errors import TooLargeError
 if TYPE_CHECKING:
     from oracles.reference.proving import ProvingReferee
 
-_PLAIN_WORK = 10**8
+MAX_PLAIN_WORK = 10**8
 _STEPS_PER_STAKE = 128
 _REFEREES: "WeakKeyDictionary[Domain, ProvingReferee]" = WeakKeyDictionary()
 
@@ -106,4 +106,4 @@ def _best(oracle: BaseOracle, costs: Ints) -> tuple[Policy, Ints]:
 
 def _is_quick(domain: Domain) -> bool:
     regions = (2 * domain.test_count) ** domain.policy_class.depth
-    return plain.fits(domain) and regions * math.prod(domain.shape) < _PLAIN_WORK
+    return plain.fits(domain) and regions * math.prod(domain.shape) < MAX_PLAIN_WORK

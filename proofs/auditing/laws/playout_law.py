@@ -76,7 +76,7 @@ class PlayoutLaw:
             len(self._chances), alpha / 8, lambda row: f"contexts: {noun} on {context_name(domain, row)}"
         )
         self._cells = Tally(len(self._chances) * 2 * len(names), alpha / 8, self._cell_name)
-        self._poisson = _PoissonTest(gamma, alpha / 8)
+        self._poisson = PoissonTest(gamma, alpha / 8)
 
     def _cell_name(self, code: int) -> str:
         row, action = divmod(code // 2, len(self._domain.actions))
@@ -144,7 +144,7 @@ def _at_most(k: Floats, n: Floats, p: Floats) -> Floats:
     return np.where(k < 0, 0, np.where(k >= n, 1, betaincc(inside + 1, n - inside, p)))
 
 
-class _PoissonTest:
+class PoissonTest:
     """The likelihood ratio of a Poisson count to the binomial one, a slip too fine for the tests of spread."""
 
     def __init__(self, gamma: float, alpha: float) -> None:

@@ -16,7 +16,7 @@ from proofs.theory.estimators import SHIPPED, estimator_of, total_bound
 from proofs.theory.verdict import Check
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
-Setting = tuple[float, float]
+RateAndMix = tuple[float, float]
 """A rate and a mix."""
 
 
@@ -40,12 +40,12 @@ class Charges:
         self._softmin, self._actions, self._estimator = softmin, actions, estimator_of(softmin)
         self._schedule = CheckRecorder("schedule", "declared")
         self._total, self._spreads, self._last_rate = arb(0), 0.0, softmin.rate
-        self._sampled: dict[Setting, int] = {}
+        self._sampled: dict[RateAndMix, int] = {}
         """Some of the run's settings, each with its round."""
         self._highest_rate = self._highest_ratio = 0.0
         self._stretch = 0.0
         """The largest share by which rounding took a rate past its limit."""
-        self._beyond: tuple[Setting, int] | None = None
+        self._beyond: tuple[RateAndMix, int] | None = None
         """The first setting whose rate is past its limit by more than that, with its round."""
 
     def observe(self, t: int, rate: float, mix: float, forced: bool) -> bool:

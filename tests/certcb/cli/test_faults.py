@@ -70,7 +70,7 @@ def test_a_read_only_folder_is_reported_on_elsewhere(cli, samples, tmp_path, mon
 
 def test_a_cluster_with_no_workers_says_so(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.2)
     with (
         distributed.LocalCluster(n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None) as cluster,
         pytest.warns(UserWarning, match="no workers yet"),

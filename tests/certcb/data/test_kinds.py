@@ -183,7 +183,7 @@ def test_a_large_file_reads_as_it_would_row_by_row(read, monkeypatch, save, quic
     text, taken = save(wide_table()), []
     slow = read(text, missing="17")
     monkeypatch.setattr(delimited, "LARGE", 0)
-    monkeypatch.setattr(large, "_BLOCK", 400_000)
+    monkeypatch.setattr(large, "BLOCK_BYTES", 400_000)
     monkeypatch.setattr(delimited, "read_large", lambda *given: taken.append(large.read_large(*given)) or taken[0])
     quick = read(text, missing="17")
     assert (quick.features, quick.digest(), quick.notes, bool(taken[0])) == (

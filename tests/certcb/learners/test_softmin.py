@@ -3,9 +3,10 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from certcb import Advisor, InputError, penguins, run
+from certcb import Advisor, InputError, LiveLearner, audit, penguins, run
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +62,16 @@ def test_probabilities_equal_those_from_listing_the_class(depth, delay, birds, t
 )
 def test_a_run_is_certified(options, birds):
     assert run(birds, learner="softmin", rounds=300, **options).verdict == "certified"
+
+
+def test_an_outcome_that_leaves_almost_no_weight_keeps_the_rate_right():
+    sample = pd.DataFrame(np.eye(24, dtype=int)).add_prefix("f")
+    learner = LiveLearner(sample, ["a", "b"], learner="softmin", policy="tree:3", seed=0)
+    for _ in range(12):
+        learner.choose(sample.iloc[0])
+        learner.learn(1)
+    learner.save("live")
+    assert audit("live").verdict == "certified"
 
 
 @pytest.mark.parametrize("cap", [0, 0.2])

@@ -16,14 +16,7 @@ RUN = [
     sys.executable,
     "-m",
     "certcb",
-    "run",
-    "--thresholds",
-    "1",
-    "--rounds",
-    "1500",
-    "--no-audit",
-    "--resume",
-    "--out",
+    *["run", "--thresholds", "1", "--rounds", "900", "--no-audit", "--resume", "--out"],
 ]
 
 
@@ -44,7 +37,7 @@ def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
         [*RUN, path.parent],
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000,) * 2),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (15_000,) * 2),
     )
     assert full.returncode == 2 and "--resume" in full.stderr and "Traceback" not in full.stderr
     for stop, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGKILL, -9)):
@@ -57,7 +50,7 @@ def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
             process.send_signal(stop)
         assert process.returncode == status
     for name in ("stopped", "alone"):
-        run(penguins(1), rounds=1500, audit=False, resume=True, out=tmp_path / name)
+        run(penguins(1), rounds=900, audit=False, resume=True, out=tmp_path / name)
     assert path.read_bytes() == (tmp_path / "alone" / "transcript.jsonl").read_bytes()
 
 

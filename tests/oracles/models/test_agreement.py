@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from oracles import InputError, PolicyClass, check_certificate, make_oracle
 from oracles.costs import ExactCosts
+from oracles.formulation.selection import formulate
 from oracles.milp.certify import write_certificate
 from oracles.reference.selection import make_referee
 from tests.oracles.cases import agrees_with_listing, listed_optimum
@@ -93,3 +94,9 @@ def test_a_new_row_gets_the_highest_action_of_the_points_below_it():
     policy = make_oracle(domain).solve((wanted[order, None] != np.arange(3)).astype(int)).policy
     highest = [max(wanted[(np.array(points) <= new).all(axis=1)], default=0) for new in GRID]
     assert policy.predict(bits(GRID)).tolist() == highest
+
+
+def test_the_policies_that_stand_in_after_a_time_out_are_the_constants():
+    domain, _ = domain_on(PolicyClass.parse("monotone:a,b"), GRID, 3)
+    found = formulate(domain).simple_policies(np.zeros(domain.shape, dtype=int))
+    assert [set(policy.predict(domain.contexts)) for policy in found] == [{0}, {1}, {2}]

@@ -14,7 +14,6 @@ from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.trees import Leaf, Split
 from oracles.costs import ExactCosts
 from oracles.heuristics.pruning import pruned
-from oracles.search.thresholds import search
 from oracles.search.thresholds.oracle import ThresholdOracle, outcomes
 from tests.oracles.cases import behaviours, domain_of, listed_optimum
 
@@ -41,12 +40,13 @@ def test_it_agrees_with_listing(data, rows, actions, depth):
 @pytest.mark.parametrize("depth", [1, 2, 3, 4])
 @pytest.mark.parametrize(("actions", "labels"), [(2, True), (4, True), (2, False), (3, False)])
 def test_it_agrees_with_dp_and_gives_one_tree_on_any_number_of_threads(depth, actions, labels, monkeypatch):
-    monkeypatch.setattr(search, "_THREAD_WORK", 0)
-    for seed in range(6):
+    for seed, rows in enumerate([60] * 5 + [7000]):  # Two levels are shared out only over many rows.
         random, trees = np.random.RandomState(seed), set()
-        columns = [np.where(random.rand(60) < 0.1, np.nan, random.randint(levels, size=60)) for levels in (2, 6, 14)]
-        planted = (np.nan_to_num(columns[2]) // 4 + (random.rand(60) < 0.2)) % actions
-        costs = planted[:, None] != np.arange(actions) if labels else random.randint(-9, 10, (60, actions))
+        columns = [
+            np.where(random.rand(rows) < 0.1, np.nan, random.randint(levels, size=rows)) for levels in (2, 6, 14)
+        ]
+        planted = (np.nan_to_num(columns[2]) // 4 + (random.rand(rows) < 0.2)) % actions
+        costs = planted[:, None] != np.arange(actions) if labels else random.randint(-9, 10, (rows, actions))
         optimum = make_oracle(every_cut(columns, depth, actions), "dp").solve(costs).value
         for threads in (1, 3):
             monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)

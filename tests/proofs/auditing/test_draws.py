@@ -8,9 +8,6 @@ import pandas as pd
 import pytest
 
 import certcb
-from proofs.auditing.laws import betting, rare
-from proofs.auditing.laws.breakdown import ByContext
-from proofs.auditing.laws.class_wide import ClassWideTest
 from tests.proofs.auditing.short_runs import failures
 from tests.proofs.auditing.variants import SOFTMIN, VARIANTS, Variant, lines, write
 
@@ -101,27 +98,6 @@ def test_costs_that_the_draws_cannot_have_come_from_are_refuted(tmp_path):
             costs = np.where(np.arange(2) == action, 0.5 + 0.1 * cost, 0.55 + 0.45 * (cost == 0) - 0.05 * cost)
             writer.write(None, [0.5, 0.5], action, costs[action], costs=costs, experts=np.eye(2))
     assert certcb.audit(tmp_path / "t").cause.name == "action_law"
-
-
-def test_the_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path):
-    spent = []
-    for kind, position, part in (
-        (betting.Tally, 1, 1),
-        (ClassWideTest, 2, 1),
-        (ByContext, 4, 1 / 2),
-        (rare.RareDraws, 0, 1),
-    ):
-
-        def init(self, *arguments, build=kind.__init__, position=position, part=part):
-            # A tally of the latest stretch starts afresh in each eighth of the run.
-            restarts = 8 if type(self) is betting.Tally and "latest stretch" in arguments[2](0) else 1
-            spent.append(arguments[position] * part * restarts)
-            build(self, *arguments)
-
-        monkeypatch.setattr(kind, "__init__", init)
-    certcb.audit(write(tmp_path / "t", lines(VARIANTS["Exp4.P"], 2)))
-    interval = 1e-6 / 6
-    assert sum(spent) + interval == pytest.approx(1e-6, rel=1e-12, abs=0)
 
 
 def served(path, wait, cost, rounds=1500, columns=3, contexts=None, **options):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from threading import Event, Timer
 
 import numpy as np
+import psutil
 import pytest
 
 from certcb import InputError, penguins, run
@@ -105,8 +106,8 @@ def test_a_follower_finds_what_the_audit_does_and_a_wrong_guess_is_not_used(play
 
 
 def test_a_follower_that_is_left_is_stopped_and_leaves_no_file(samples, tmp_path):
-    with closing(Follower(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10)) as follower:
-        scratch_for(tmp_path / "rounds.csv", follower._process.pid).touch()
-    stopped = follower._process.poll() is not None and not list(tmp_path.iterdir())
-    follower._process.kill()
-    assert stopped
+    others = psutil.Process().children()
+    with closing(Follower(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10)):
+        (child,) = set(psutil.Process().children()) - set(others)
+        scratch_for(tmp_path / "rounds.csv", child.pid).touch()
+    assert not child.is_running() and not list(tmp_path.iterdir())

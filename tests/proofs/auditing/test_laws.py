@@ -1,4 +1,5 @@
 import math
+from inspect import signature
 from itertools import product
 
 import numpy as np
@@ -9,11 +10,14 @@ import certcb
 from certcb.learners.randomness import Purpose, RoundRandom
 from oracles import Domain, PolicyClass
 from proofs import audit
-from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet, betting, playout_law
+from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet
+from proofs.auditing.laws.betting import Tally
 from proofs.auditing.laws.breakdown import ByContext
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
+from proofs.auditing.laws.playout_law import PoissonTest
+from proofs.auditing.laws.rare import RareDraws
 from tests.oracles.cases import behaviours, domain_of
-from tests.proofs.auditing import outside
+from tests.proofs.auditing import outside, variants
 
 
 def counts_of(rows, hits, chances, contexts):
@@ -36,7 +40,7 @@ def test_a_cells_growth_is_at_most_the_sum_over_its_draws_and_equal_at_one_chanc
 @pytest.mark.parametrize("quick", [True, False])
 @pytest.mark.parametrize("policy", ["tree:2", "list:2"])
 def test_the_alarm_is_that_of_trying_every_policy_at_every_stake(monkeypatch, policy, quick):
-    monkeypatch.setattr(best_bet, "_PLAIN_WORK", 10**8 * quick)
+    monkeypatch.setattr(best_bet, "MAX_PLAIN_WORK", 10**8 * quick)
     random, contexts, outcomes = np.random.RandomState(0), np.array(list(product((0, 1), repeat=3))), set()
     test = ClassWideTest(domain_of(policy, contexts, 2), ["heads", "tails"], 0.01)
     played = behaviours(domain_of(policy, contexts, 3))
@@ -59,30 +63,29 @@ def test_checkpoints_double_and_end_at_the_last_round():
     assert [t for t in range(1, 6) if points.reached(t)] == [5]
 
 
-@pytest.mark.parametrize("implementation", [outside.Honest, outside.HonestLazy])
-def test_the_tests_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path, implementation):
+@pytest.mark.parametrize(
+    "lines",
+    [outside.Honest(2).lines(), outside.HonestLazy(2).lines(), variants.lines(variants.VARIANTS["Exp4.P"], 2)],
+    ids=["fresh", "persistent", "weights"],
+)
+def test_the_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path, lines):
+    """No run could show a rate of 1e-6, so this adds up what each test is given when it is built."""
     spent = []
-    monkeypatch.setattr("proofs.auditing.checks.admissibility.MAX_ATTACKS", 0)
+    for kind in (Tally, ClassWideTest, ByContext, PoissonTest, RareDraws):
 
-    def record(kind, position):
-        build = kind.__init__
-
-        def init(self, *arguments):
-            spent.append((self, arguments[position] / (1 + (kind is ByContext))))  # Its tally has the other half.
+        def init(self, *arguments, build=kind.__init__):
             build(self, *arguments)
+            alpha = signature(build).bind(self, *arguments).arguments["alpha"]
+            if isinstance(self, ByContext):
+                alpha /= 2  # Its tally has the other half.
+            if isinstance(self, Tally) and "latest stretch" in self.name(0):
+                alpha *= 8  # It starts afresh in each eighth of the run.
+            spent.append(alpha)
 
         monkeypatch.setattr(kind, "__init__", init)
-
-    record(betting.Tally, 1)
-    record(ClassWideTest, 2)
-    record(ByContext, 4)
-    record(playout_law._PoissonTest, 1)
-    audit(outside.write(tmp_path / "run.jsonl", implementation(rounds=2).lines()))
-    # A tally of the latest stretch starts afresh in each eighth of the run.
-    stretches = [isinstance(test, betting.Tally) and "latest stretch" in test._name(0) for test, _ in spent]
-    total = sum(alpha * (8 if stretch else 1) for (_, alpha), stretch in zip(spent, stretches, strict=True))
-    supremum = FALSE_ALARM_RATE / 6
-    assert total + supremum == pytest.approx(1e-6, rel=1e-12, abs=0)
+    audit(variants.write(tmp_path / "run.jsonl", lines))
+    supremum_or_interval = FALSE_ALARM_RATE / 6
+    assert sum(spent) + supremum_or_interval == pytest.approx(1e-6, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("purpose", "check"), [(Purpose.COINS, "coin_law"), (Purpose.ACTIONS, "action_law")])

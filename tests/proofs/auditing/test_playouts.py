@@ -10,7 +10,7 @@ import pytest
 from oracles.reference.listing import ListingOracle
 from oracles.reference.plain import PlainOracle
 from proofs import audit
-from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.rademacher import Rademacher
 from proofs.theory import bounds
@@ -59,7 +59,7 @@ def test_a_law_is_statistical_as_soon_as_anything_is_left_to_chance(check, round
 def test_a_long_run_gets_the_bound_of_each_round_and_a_fault_gets_its_round_and_sides():
     header = Header.from_json(FRESH[0] | {"rounds": 2000})
     check, sizes = Rademacher(header, header.relaxation, PlainOracle(header.domain)), [*range(20), 900, 3]
-    rows = check.observe(1, [Step(Playout.of(np.ones(size, dtype=np.int64))) for size in sizes])
+    rows = check.observe(1, [PlayoutChange(Playout.of(np.ones(size, dtype=np.int64))) for size in sizes])
     assert rows[:, 0].tolist() == [UNIT * size for size in sizes] and (rows[:, 2] == rows[:, 1] - rows[:, 0]).all()
     assert rows[::7, 1] == pytest.approx([rademacher(n)[0] for n in range(1999, 1977, -7)], rel=1e-5)
     found, (bound, a) = check.checks()[1], rademacher(1979)
@@ -72,7 +72,7 @@ def test_a_theorem_6_that_is_too_low_at_either_end_of_a_line_is_refuted(monkeypa
     monkeypatch.setattr(bounds, "theorem6", lambda *_: lambda n: 1.0 if n == wrong else 1e9)
     header = Header.from_json(FRESH[0] | {"rounds": 2000})
     check = Rademacher(header, header.relaxation, PlainOracle(header.domain))
-    check.observe(1, [Step()] * 8)
+    check.observe(1, [PlayoutChange()] * 8)
     found = check.checks()[0]
     assert (found.status, found.first_failure) == ("refuted", 2000 - wrong)
     assert float(found.left) == pytest.approx(rademacher(wrong)[0], rel=1e-5)

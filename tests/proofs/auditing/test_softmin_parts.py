@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from proofs.auditing.softmin.ledger import Ledger
-from proofs.auditing.softmin.regions import Regions, _log_sum
+from proofs.auditing.softmin.regions import Regions
 from proofs.theory.softmin import SoftMin
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing.short_runs import on
 
 
-@pytest.mark.parametrize("amounts", [(0.5, 1.0, 2.0), (1000, 1001, 3000), (3000, 1001, 1000), (1001, 3000, 1000)])
+@pytest.mark.parametrize("amounts", [(0.5, 1.0, 2.0), *permutations((1000, 1001, 3000))])
 def test_sums_that_are_far_apart_or_changed_twice_are_those_of_the_listed_class(amounts):
     domain = domain_of("tree:1", [[0, 1], [1, 0]], 3)
     regions, listed = Regions(domain, 1.0), behaviours(domain)
@@ -31,11 +31,6 @@ def test_weights_that_are_all_tiny_still_have_their_shares():
     for action, chance in enumerate((1 / 1000, 1 / 1001, 1 / 3000)):
         ledger.arrive(on(0), 1.0, (np.eye(3)[action] / chance).tolist())
     assert ledger.shares(on(0)).policies == pytest.approx([math.e / (1 + math.e), 1 / (1 + math.e), 0])
-
-
-@pytest.mark.parametrize("logs", list(permutations((0.0, -1000.0, -2000.0))), ids=str)
-def test_a_sum_of_weights_is_taken_from_its_largest_wherever_that_is(logs):
-    assert _log_sum(np.array(logs), 3) == 0
 
 
 def test_a_first_gap_that_is_negative_leaves_the_spread_at_1():

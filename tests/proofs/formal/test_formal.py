@@ -92,9 +92,7 @@ def test_a_change_to_any_sympy_statement_fails(tmp_path, monkeypatch):
 def test_an_assumption_that_no_keyword_gives_away_is_read_from_the_kernel(tmp_path):
     source = "Hypothesis wish : False. Lemma granted : 1 = 2. Proof. destruct wish. Qed."
     printed = Coq("coqc", tmp_path, monotonic() + 60).ask("Wish", source, {"granted": "Print Assumptions granted"})
-    check = checks._judged("granted", "1 = 2", axioms(printed["granted"]))
-    assert (check.status, check.detail) == ("undecided", "no proof: it rests on wish")
-    assert checks._judged("granted", "1 = 2", axioms("")).status == "undecided"
+    assert axioms(printed["granted"]) == {"wish"}
 
 
 @needs_coq

@@ -1,10 +1,11 @@
 import json
 import math
+import time
 from fractions import Fraction as F
+from itertools import count
 
 import pytest
 
-from certcb.cli.prove import _say_counterexample
 from oracles import InputError
 from proofs import check_relaxation
 from proofs.lemmas import refutation
@@ -16,7 +17,7 @@ from tests.proofs.lemmas.cases import sides_by_definition
 
 @pytest.fixture(autouse=True)
 def fewer_examples(monkeypatch):
-    monkeypatch.setattr(refutation, "_EXAMPLES", 50)
+    monkeypatch.setattr(refutation, "MAX_EXAMPLES", 50)
 
 
 def leader(gaps):
@@ -69,11 +70,9 @@ def test_a_wrong_relaxation_has_a_counterexample_that_breaks_the_definition(scal
 
 
 @pytest.mark.parametrize("strategy", [None, leader])
-def test_a_counterexample_with_a_billion_actions_is_short(strategy, capsys):
+def test_a_counterexample_with_a_billion_actions_is_short(strategy):
     found = check_relaxation(1, "0.999999999", strategy).counterexample
     assert int(found["actions"]) == sum(map(int, found["counts"])) == 10**9 + 1 and len(json.dumps(found)) < 500
-    _say_counterexample(found)
-    assert "1 for 1,000,000,000 actions" in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize(
@@ -108,7 +107,7 @@ def test_what_is_neither_proved_nor_refuted_is_undecided(charge, strategy, reaso
 
 
 def test_a_search_that_runs_out_of_time_is_undecided(monkeypatch):
-    monkeypatch.setattr(refutation, "_SECONDS", -1)
+    monkeypatch.setattr(time, "monotonic", count(step=60).__next__)
     assert "out of time" in check_relaxation().detail
 
 

@@ -47,10 +47,10 @@ def test_theorem_7_is_kept_for_a_charge_that_is_gamma_as_a_float():
     assert bounds.regret_bound(*size, Relaxation(gamma, F(2), F(1 / 3))) == bounds.theorem7(*size, gamma)
 
 
-def test_exp4_plays_the_rate_that_its_bound_is_for():
+def test_exp4_declares_the_rate_that_its_bound_is_for():
     domain = domain_of("tree:1", [[0], [1]], 2)
     setting = build_setting(Exp4, domain, 1000, None, 0, "dp")
-    rate = Exp4(setting)._rate
+    rate = setting.plan.softmin.rate
     assert math.log(6) / rate + rate * 2 * 1000 / 2 == pytest.approx(setting.plan.bound)
 
 
