@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from oracles.support.exports import on_demand
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 
 __all__ = [
     "Adversary",

@@ -9,6 +9,8 @@ import numpy as np
 from tests.proofs.auditing.outside import CONTEXTS, STUMPS, WEIGHTS, Honest, HonestLazy, HonestTight, K
 
 CATALOGUE = {}
+# A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
+FIRST_TRY = 200
 
 
 def wrong(name, check, base=Honest, verdict="refuted", **steps):

@@ -1,11 +1,8 @@
 import pytest
 
 from proofs.auditing.auditor import audit
-from tests.proofs.auditing import outside
-from tests.proofs.auditing.catalogue import CATALOGUE
-
-# A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
-FIRST_TRY = 200
+from tests.proofs.auditing import outside, selective  # noqa: F401 (it adds to the catalogue)
+from tests.proofs.auditing.catalogue import CATALOGUE, FIRST_TRY
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
