@@ -8,19 +8,17 @@ from tempfile import TemporaryDirectory
 from benchmarks.harness import Rows
 from certcb import audit
 from tests.proofs.auditing import selective  # noqa: F401  It adds to the catalogue.
-from tests.proofs.auditing.catalogue import CATALOGUE, FIRST_TRY
+from tests.proofs.auditing.catalogue import CATALOGUE
 from tests.proofs.auditing.outside import write
 
-SEEDS = range(6, 11)
+ROUNDS, SEEDS = 1500, range(6, 11)
 
 
 def _caught(name: str, seed: int) -> bool:
     implementation, _, verdict = CATALOGUE[name]
-    learner = implementation(seed=seed)
+    learner = implementation(max(implementation.rounds, ROUNDS), seed)
     with TemporaryDirectory() as folder:
-        path = Path(folder, "run.jsonl")
-        stops = (FIRST_TRY, None) if verdict == "refuted" else (None,)
-        return any(audit(write(path, learner.lines(stop))).verdict == verdict for stop in stops)
+        return audit(write(Path(folder, "run.jsonl"), learner.lines())).verdict == verdict
 
 
 def measure() -> Rows:

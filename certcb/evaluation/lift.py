@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from certcb.evaluation.scores import Rounds
 from oracles.support.arrays import Floats, Ints
@@ -128,6 +128,6 @@ def _lower_limit(terms: Floats, error: float) -> float:
     logs = np.array([np.log1p(stake * np.minimum(terms, 1e100)).sum() for stake in _STAKES])
 
     def excess(mean: float) -> float:
-        return logsumexp(logs - _STAKES * len(terms) * mean) + math.log(error / len(_STAKES))
+        return np.logaddexp.reduce(logs - _STAKES * len(terms) * mean) + math.log(error / len(_STAKES))
 
     return -1.0 if excess(-1) <= 0 else 1.0 if excess(1) >= 0 else brentq(excess, -1, 1)

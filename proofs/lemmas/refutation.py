@@ -25,7 +25,7 @@ Strategy = Callable[[tuple[Fraction, ...]], Sequence[Any]]
 
 MOST_LISTED = 128
 """With more actions than this, a counterexample lists equal ones once, and `counts` says how many there are."""
-MAX_EXAMPLES, _SECONDS = 1000, 20
+_EXAMPLES, _SECONDS = 1000, 20
 _CHANCES = "each of the strategy's chances"
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
@@ -113,8 +113,7 @@ class CounterexampleSearch:
         def broken(gaps: list[Fraction], gammas: list[Fraction]) -> Counterexample | None:
             return self._strategy_fails(strategy, gaps, gammas)
 
-        cases = draw.tuples(gap_lists(Fraction(1, self._scale.denominator), self._far + 1), GAMMAS.map(lambda x: [x]))
-        if case := counterexample(cases, lambda case: broken(*case) is not None, MAX_EXAMPLES):
+        if case := counterexample(_small_states(self._scale), lambda case: broken(*case) is not None, _EXAMPLES):
             return broken(*case)
         return next(filter(None, (broken(gaps, self._gammas) for gaps in states(self._scale, strategy))), None)
 
@@ -148,6 +147,12 @@ class CounterexampleSearch:
             if paid and 1 - min(level, (1 - gamma) * lead + gamma / actions) > sum(paid) + gains:
                 return gamma
         return None
+
+
+@lru_cache(maxsize=16)
+def _small_states(scale: Fraction) -> draw.SearchStrategy[tuple[list[Fraction], list[Fraction]]]:
+    """The gaps that can occur at a noise scale, and one γ in a list."""
+    return draw.tuples(gap_lists(Fraction(1, scale.denominator), max(scale, _ONE) + 1), GAMMAS.map(lambda x: [x]))
 
 
 def _listed(rows: list[tuple[Any, ...]], counts: Sequence[int]) -> Iterator[tuple[Any, ...]]:

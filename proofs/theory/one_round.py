@@ -77,17 +77,21 @@ def by_definition(
     return left, relaxation.charge + (1 - gamma) * unchanged + gamma * noisy / (2 * actions)
 
 
-@lru_cache(maxsize=4096)
-def attack(gaps: Rationals, q: Rationals, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:
-    """Costs that break the inequality in this state, if Hypothesis finds any. It is seeded, so once will do."""
-    left, right = by_definition(gaps, q, relaxation)
+@lru_cache(maxsize=64)
+def _cost_vectors(actions: int, leader: int) -> strategies.SearchStrategy[list[Fraction]]:
     # With many actions, random vectors would never reach the corners at which one action stands apart.
     apart = strategies.builds(
-        lambda own, rest: [own if gap == 0 and gaps.index(gap) == at else rest for at, gap in enumerate(gaps)],
+        lambda own, rest: [own if at == leader else rest for at in range(actions)],
         _COSTS,
         _COSTS.map(lambda cost: 1 - cost),
     )
-    vectors = apart | strategies.lists(_COSTS, min_size=len(q), max_size=len(q))
+    return apart | strategies.lists(_COSTS, min_size=actions, max_size=actions)
+
+
+def attack(gaps: Rationals, q: Rationals, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:
+    """Costs that break the inequality in this state, if Hypothesis finds any."""
+    left, right = by_definition(gaps, q, relaxation)
+    vectors = _cost_vectors(len(q), gaps.index(min(gaps)))
     costs = counterexample(vectors, lambda costs: left(costs) > right + tolerance, examples=40)
     return None if costs is None else spelled(gaps=gaps, q=q, costs=costs, left=left(costs), right=right)
 

@@ -1,7 +1,7 @@
 """The one place where Hypothesis runs for a user: seeded, silent, and leaving no file behind."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from random import Random
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -25,6 +25,26 @@ def _scratch() -> TemporaryDirectory[str]:
 
 def counterexample(cases: SearchStrategy[Case], fails: Callable[[Case], bool], examples: int) -> Case | None:
     """A shrunk case that fails, if Hypothesis finds one among so many."""
+    if (failing := next(filter(fails, _drawn(cases, examples)), None)) is None:
+        return None
+    shrunk = _search(cases, fails, examples)
+    return failing if shrunk is None else shrunk
+
+
+@lru_cache(maxsize=64)
+def _drawn(cases: SearchStrategy[Case], examples: int) -> list[Case]:
+    """Drawing takes longer than most checks. The search is seeded, so until a case fails it draws the same ones."""
+    drawn: list[Case] = []
+
+    def note(case: Case) -> bool:
+        drawn.append(case)
+        return False
+
+    _search(cases, note, examples)
+    return drawn
+
+
+def _search(cases: SearchStrategy[Case], fails: Callable[[Case], bool], examples: int) -> Case | None:
     _scratch()
     quiet = settings(
         max_examples=examples,

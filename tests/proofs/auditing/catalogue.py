@@ -9,12 +9,11 @@ import numpy as np
 from tests.proofs.auditing.outside import CONTEXTS, STUMPS, WEIGHTS, Honest, HonestLazy, HonestTight, K
 
 CATALOGUE = {}
-# A check that fails early fails in the whole run too, so most entries need not play all their 1,500 rounds.
-FIRST_TRY = 200
 
 
 def wrong(name, check, base=Honest, verdict="refuted", **steps):
-    CATALOGUE[name] = type(name, (base,), steps), check, verdict
+    """A subtle fault gives the `rounds` that it needs to show."""
+    CATALOGUE[name] = type(name, (base,), {"rounds": 300} | steps), check, verdict
 
 
 def point(action):
@@ -65,10 +64,16 @@ def carry(self, keep):
     return kept
 
 
-wrong("coin rounded", "coin_law", flip=lambda self, keep: keep >= 0.5)
-wrong("coin flipped twice", "coin_law", flip=lambda self, keep: self.random.random() < keep**2)
-wrong("coin reuses the action's number", "coin_law", draw_action=shared_ticket, flip=lambda self, p: self.ticket < p)
-wrong("coin by carrying a remainder", "coin_law", flip=carry)
+wrong("coin rounded", "coin_law", flip=lambda self, keep: keep >= 0.5, rounds=800)
+wrong("coin flipped twice", "coin_law", flip=lambda self, keep: self.random.random() < keep**2, rounds=800)
+wrong(
+    "coin reuses the action's number",
+    "coin_law",
+    draw_action=shared_ticket,
+    flip=lambda self, p: self.ticket < p,
+    rounds=800,
+)
+wrong("coin by carrying a remainder", "coin_law", flip=carry, rounds=1100)
 
 
 def on_schedule(self, q):
@@ -126,11 +131,11 @@ LAW = "playout_law"
 wrong("no playout", LAW, draw_size=lambda self: 0)
 wrong("entries at rate gamma/K", LAW, draw_size=lambda self: Honest.draw_size(self) // K)
 wrong("a tenth too few entries", LAW, draw_size=lambda self: Honest.draw_size(self) * 9 // 10)
-wrong("playout capped", LAW, draw_size=lambda self: min(300, Honest.draw_size(self)))
+wrong("playout capped", LAW, draw_size=lambda self: min(self.rounds // 5, Honest.draw_size(self)))
 wrong("count fixed at its mean", LAW, draw_size=lambda self: round((self.rounds - self.t) / 4))
-wrong("Poisson count", LAW, draw_size=poisson)
+wrong("Poisson count", LAW, draw_size=poisson, rounds=500)
 wrong("signs all positive", LAW, draw_sign=lambda self: 1)
-wrong("signs slightly biased", LAW, draw_sign=lambda self: 1 if self.random.random() < 0.52 else -1)
+wrong("signs slightly biased", LAW, draw_sign=lambda self: 1 if self.random.random() < 0.52 else -1, rounds=500)
 wrong("one sign for the playout", LAW, draw_playout=one_sign)
 wrong("one sign per cell", LAW, draw_playout=sign_per_cell)
 wrong("antithetic signs", LAW, draw_playout=balanced)
@@ -141,7 +146,9 @@ wrong("playout on the current context", LAW, draw_entry_context=lambda self: sel
 wrong("reseeded every round", LAW, draw_playout=reseeded, every=10**6)
 wrong("redrawn every third round", LAW, draw_playout=reseeded, every=3)
 wrong("persistent but declared fresh", LAW, HonestLazy, playout="fresh")
-wrong("spans the whole horizon", LAW, draw_size=lambda self: sum(self.random.random() < 0.25 for _ in range(1500)))
+wrong(
+    "spans the whole horizon", LAW, draw_size=lambda self: sum(self.random.random() < 0.25 for _ in range(self.rounds))
+)
 
 
 def sorted_expiry(self):
@@ -149,10 +156,14 @@ def sorted_expiry(self):
     return list(zip(times, sorted(entries, key=lambda entry: entry[2]), strict=True))
 
 
+def clockwork(self):
+    return [(t, self.draw_entry()) for t in range(4, self.rounds + 1, 4)]
+
+
 wrong("fresh but declared persistent", "playout_form", HonestTight, playout="persistent")
 wrong("persistent and empty", LAW, HonestLazy, draw_schedule=lambda self: [])
 wrong("persistent, sorted by sign", LAW, HonestLazy, draw_schedule=sorted_expiry)
-wrong("expires like a clock", LAW, HonestLazy, draw_schedule=lambda s: [(t, s.draw_entry()) for t in range(4, 1501, 4)])
+wrong("expires like a clock", LAW, HonestLazy, draw_schedule=clockwork)
 wrong("never expires", LAW, HonestLazy, draw_playout=lambda self: self.entries or Honest.draw_playout(self))
 
 HEADER = "admissibility_header"
@@ -161,7 +172,8 @@ wrong("too small a charge", HEADER, charge=Fraction(1, 12))
 
 
 def drifting(self):
-    return self.world.choices(range(len(CONTEXTS)), WEIGHTS if self.t < 1100 else [8, 8, 8, 8, 1, 1, 1, 1])[0]
+    early = 15 * self.t < 11 * self.rounds
+    return self.world.choices(range(len(CONTEXTS)), WEIGHTS if early else [8, 8, 8, 8, 1, 1, 1, 1])[0]
 
 
 def in_turn(self):
@@ -179,7 +191,7 @@ def weighted(self, kept, cost, chance):
 
 wrong("plain importance weights", "final_step", verdict="undecided", estimate=weighted)
 wrong("plain importance weights, always kept", "final_step", verdict="undecided", estimate=weighted, keep=lambda *_: 1)
-wrong("contexts drift", "context_law", verdict="undecided", draw_context=drifting)
+wrong("contexts drift", "context_law", verdict="undecided", draw_context=drifting, rounds=1100)
 wrong("contexts taken in turn", "context_law", verdict="undecided", draw_context=in_turn)
 wrong("adversary sees q", "adversary", verdict="undecided", adversary="sees-q", draw_costs=punish)
 wrong("adversary sees q, undeclared", "adversary", verdict="undecided", draw_costs=punish)

@@ -35,7 +35,7 @@ class Honest:
         self.rounds, self.unit = rounds or self.rounds, K / self.gamma
         self.random, self.world = random.Random(seed), random.Random(f"world {seed}")
         self.estimates = np.zeros((len(CONTEXTS), K))
-        self.t, self.x, self.entries, self.last_action, self.played = 0, 0, [], 0, []
+        self.t, self.x, self.entries, self.last_action = 0, 0, [], 0
 
     def draw_context(self):
         return self.world.choices(range(len(CONTEXTS)), WEIGHTS)[0]
@@ -152,9 +152,7 @@ class Honest:
         }
 
     def lines(self, stop=None):
-        """The transcript up to round `stop`. A later call plays on from there."""
-        self.played += [self.round() for _ in range(self.t, stop or self.rounds)]
-        return [self.header(), *self.played]
+        return [self.header(), *(self.round() for _ in range(stop or self.rounds))]
 
 
 class HonestTight(Honest):

@@ -77,23 +77,34 @@ def action(name, draw_action, **steps):
 
 SEEDED = {"draw_context": seeded_context}
 coin("coin shares a seed with the contexts", lambda self, keep: ticket(self) < keep, **SEEDED)
-coin("coin shares a seed with the last context", lambda self, keep: ticket(self, 1) < keep, **SEEDED)
-coin("coin follows a feature", coin_when(lambda self: bit(self, 2), 1))
-coin("coin follows a parity that no policy sees", coin_when(parity, 1))
+coin("coin shares a seed with the last context", lambda self, keep: ticket(self, 1) < keep, rounds=500, **SEEDED)
+coin("coin follows a feature", coin_when(lambda self: bit(self, 2), 1), rounds=1100)
+coin("coin follows a parity that no policy sees", coin_when(parity, 1), rounds=1100)
 coin(
-    "coin spares the leader", lambda self, keep: self.random.random() < keep * (max(self.q) > self.q[self.last_action])
+    "coin spares the leader",
+    lambda self, keep: self.random.random() < keep * (max(self.q) > self.q[self.last_action]),
+    rounds=800,
 )
-coin("coin follows which action leads", coin_when(lambda self: self.q[0] == max(self.q), 1))
-coin("coin follows the playout's size", coin_when(lambda self: len(self.entries) > (self.rounds - self.t) / 4, 1))
+coin("coin follows which action leads", coin_when(lambda self: self.q[0] == max(self.q), 1), rounds=1500)
+coin(
+    "coin follows the playout's size",
+    coin_when(lambda self: len(self.entries) > (self.rounds - self.t) / 4, 1),
+    rounds=1500,
+)
 action("action shares a seed with the contexts", lambda self, q: pick(q, ticket(self)), **SEEDED)
 action("action shares a seed with the last context", lambda self, q: pick(q, ticket(self, 1)), **SEEDED)
 action("explores in half the contexts", explore_when(lambda self: bit(self, 2)))
-action("explores on a parity that no policy sees", explore_when(parity))
+action("explores on a parity that no policy sees", explore_when(parity), rounds=500)
 action("explores when the playout leans positive", explore_when(lambda self: sum(e[2] for e in self.entries) > 0))
 action("explores in odd rounds", explore_when(lambda self: self.t % 2))
-action("explores only when the lead is narrow", explore_when(lambda self: margin(self) <= 3), draw_costs=flat_costs)
-action("explores the action after the leader", explore_to(lambda self: 1), draw_costs=flat_costs)
-action("the context picks what to explore", explore_to(lambda self: 1 + bit(self, 2)))
+action(
+    "explores only when the lead is narrow",
+    explore_when(lambda self: margin(self) <= 3),
+    draw_costs=flat_costs,
+    rounds=1500,
+)
+action("explores the action after the leader", explore_to(lambda self: 1), draw_costs=flat_costs, rounds=1100)
+action("the context picks what to explore", explore_to(lambda self: 1 + bit(self, 2)), rounds=1500)
 
 
 def entry_with(step):
@@ -116,8 +127,15 @@ def sign_by_feature(self, context, action, sign):
     return [context, action, (1 if CONTEXTS[context][2] == "1" else -1) if self.random.random() < 0.1 else sign]
 
 
-wrong("signs favour the last leader", LAW, HonestTight, draw_playout=keep_leader, draw_entry=entry_with(favour_leader))
-wrong("signs follow a feature", LAW, HonestTight, draw_entry=entry_with(sign_by_feature))
+wrong(
+    "signs favour the last leader",
+    LAW,
+    HonestTight,
+    draw_playout=keep_leader,
+    draw_entry=entry_with(favour_leader),
+    rounds=500,
+)
+wrong("signs follow a feature", LAW, HonestTight, draw_entry=entry_with(sign_by_feature), rounds=500)
 wrong(
     "signs are positive on the round's context",
     LAW,
@@ -167,5 +185,5 @@ expiry("entries off the leader expire first", lambda self, context, action, _: s
 expiry(
     "the leader's good luck expires last", lambda s, context, action, sign: s.last_leader[context] != action or sign > 0
 )
-expiry("entries expire in half the contexts", lambda *_: True, lambda self: bit(self, 2))
+expiry("entries expire in half the contexts", lambda *_: True, lambda self: bit(self, 2), rounds=500)
 expiry("entries on the round's context expire first", lambda self, context, *_: context == self.x)

@@ -2,24 +2,20 @@ import pytest
 
 from proofs.auditing.auditor import audit
 from tests.proofs.auditing import outside, selective  # noqa: F401 (it adds to the catalogue)
-from tests.proofs.auditing.catalogue import CATALOGUE, FIRST_TRY
+from tests.proofs.auditing.catalogue import CATALOGUE
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_a_wrong_implementation_is_caught_by_the_right_check(name, tmp_path):
     implementation, check, verdict = CATALOGUE[name]
-    learner = implementation()
-    for stop in (FIRST_TRY, None) if verdict == "refuted" else (None,):
-        result = audit(outside.write(tmp_path / "wrong.jsonl", learner.lines(stop)))
-        if result.verdict != "certified":
-            break
+    result = audit(outside.write(tmp_path / "wrong.jsonl", implementation().lines()))
     assert result.verdict == verdict
     assert {each.name: each.status for each in result.checks}[check] == verdict
 
 
 @pytest.mark.parametrize("seed", [3, 5])
 def test_a_coin_that_carries_a_remainder_is_caught_on_other_seeds_too(seed, tmp_path):
-    lines = CATALOGUE["coin by carrying a remainder"][0](seed=seed).lines(1100)
+    lines = CATALOGUE["coin by carrying a remainder"][0](1500, seed).lines(1100)
     assert audit(outside.write(tmp_path / "wrong.jsonl", lines)).cause.name == "coin_law"
 
 

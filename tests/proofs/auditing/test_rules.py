@@ -11,7 +11,7 @@ import pytest
 from oracles import InputError
 from oracles.reference.plain import PlainOracle
 from proofs import audit
-from proofs.auditing.checks.playout_form import Step
+from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.recorder import CheckRecorder, Fault, worst
 from proofs.auditing.laws.betting import Alarm
@@ -320,9 +320,9 @@ def test_the_rebuilt_query_is_the_estimates_plus_the_playout(scale, persistent):
     estimates, rows, codes = np.zeros((8, 3)), np.arange(8), []
     for t in range(30):
         if t and persistent:
-            query.follow(Step(None, codes.pop()))
+            query.follow(PlayoutChange(None, codes.pop()))
         else:
-            query.follow(Step(Playout.of(np.array(codes := random.randint(48, size=40).tolist()))))
+            query.follow(PlayoutChange(Playout.of(np.array(codes := random.randint(48, size=40).tolist()))))
         table = estimates + float(scale) * Playout.of(np.array(codes)).table((8, 3))
         totals, (x, action) = table[rows, outside.STUMPS].sum(axis=1), random.randint([8, 3]).tolist()
         gaps = np.array([totals[outside.STUMPS[:, x] == each].min() for each in range(3)]) - totals.min()

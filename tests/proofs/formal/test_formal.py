@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 from time import monotonic
@@ -29,7 +30,8 @@ REGRETS = {
 
 
 @needs_coq
-def test_it_is_certified_and_computes_the_known_values(cli):
+def test_it_is_certified_with_the_known_values_and_only_for_these_statements(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(checks, "TemporaryDirectory", lambda: nullcontext(tmp_path))  # To compile it only once.
     done = cli("prove", "--formal", "--json")
     evidence = {check["name"]: check["evidence"] for check in done.json["checks"]}
     assert (done.status, done.json["verdict"]) == (0, "certified")
@@ -37,6 +39,7 @@ def test_it_is_certified_and_computes_the_known_values(cli):
     assert evidence["formal_learners"] == evidence["formal_values"] == "exact"
     known = {"rel_paper_1": "5/2", "rel_paper_2": "17/4", "rel_tight_1": "5/4", "rel_tight_2": "17/8"}
     assert done.json["computed"] == known | {name: str(value) for name, value in REGRETS.items()}
+    no_change_to_a_sympy_statement_passes(Coq("coqc", tmp_path, monotonic() + 600), monkeypatch)
 
 
 def test_the_statement_is_short_and_every_file_and_claim_is_checked():
@@ -64,12 +67,7 @@ def test_a_false_claim_or_a_missing_proof_fails_and_the_file_is_named(tmp_path, 
     assert check.status == "undecided" and blamed in check.detail and not computed
 
 
-@needs_coq
-def test_a_change_to_any_sympy_statement_fails(tmp_path, monkeypatch):
-    coq = Coq("coqc", tmp_path, monotonic() + 600)
-    for name in checks.FILES:
-        coq.compile(name, (SOURCES / f"{name}.v").read_text())
-    coq.compile("Formulas", formulas_file())
+def no_change_to_a_sympy_statement_passes(coq, monkeypatch):
     for owner, name, wrong in (
         (st, "SHARP", st.s * st.RADEMACHER),
         (st, "SHARP", st.SHARP + 1),

@@ -8,16 +8,10 @@ import pytest
 
 from oracles import InputError
 from proofs import check_relaxation
-from proofs.lemmas import refutation
 from proofs.theory import one_round
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
 from tests.proofs.lemmas.cases import sides_by_definition
-
-
-@pytest.fixture(autouse=True)
-def fewer_examples(monkeypatch):
-    monkeypatch.setattr(refutation, "MAX_EXAMPLES", 50)
 
 
 def leader(gaps):

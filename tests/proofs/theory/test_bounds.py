@@ -60,9 +60,9 @@ def test_the_attack_finds_the_one_action_that_stands_apart_among_many(place):
     q = one_round.mixed([F(at == place) for at in range(40)], F(1, 2))
     least = Relaxation.tight(F(1, 2), 40)
     short = Relaxation(least.gamma, least.noise_scale, least.charge - F(1, 1000))
-    assert one_round.attack(tuple(gaps), tuple(q), least) is None
-    assert one_round.attack(tuple(gaps), tuple(q), short)["costs"] == list(map(str, gaps))
-    assert one_round.attack(tuple(gaps), tuple(q), short, tolerance=F(1, 1000)) is None
+    assert one_round.attack(gaps, q, least) is None
+    assert one_round.attack(gaps, q, short)["costs"] == list(map(str, gaps))
+    assert one_round.attack(gaps, q, short, tolerance=F(1, 1000)) is None
 
 
 @pytest.mark.parametrize("any_strategy", [False, True])
@@ -80,7 +80,7 @@ def test_the_header_needs_just_the_least_charge(scale, actions, any_strategy):
 
 def test_the_attack_tries_a_cost_of_one_on_every_action():
     short = Relaxation(F(1, 4), F(1, 2), F(499, 1000))
-    assert one_round.attack((F(0), F(0)), (F(1, 2), F(1, 2)), short)["costs"] == ["1", "1"]
+    assert one_round.attack([F(0), F(0)], [F(1, 2), F(1, 2)], short)["costs"] == ["1", "1"]
 
 
 @pytest.mark.parametrize(("lead", "over"), [(F(1), 0), (F(1, 2), 0), (F(1, 4), F(1, 4))])
