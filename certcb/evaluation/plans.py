@@ -149,10 +149,8 @@ class Plan(Displayed):
         number, limits = f"{export.quoted_name(uniform)} * {PARTS}", accumulate(self._ways)
         steps = [f"WHEN {number} < {limit} THEN {action}" for limit, action in zip(limits, chosen[:-1], strict=False)]
         followed = "".join(f",\n{policy.to_sql()} AS {name}" for policy, name in zip(self.policies, rules, strict=True))
-        agreeing = "".join(
-            f"\n  + CASE WHEN {name} = action THEN {part} ELSE 0 END"
-            for name, part in zip(rules, self.parts, strict=True)
-        )
+        weighted = zip(rules, self.parts, strict=True)
+        agreeing = "".join(f"\n  + CASE WHEN {name} = action THEN {part} ELSE 0 END" for name, part in weighted)
         return (
             f"WITH followed AS (SELECT *{followed}\nFROM {export.quoted_name(table)}),\n"
             "drawn AS (SELECT *, CASE\n  "
@@ -164,10 +162,8 @@ class Plan(Displayed):
     def to_python(self) -> str:
         """The source of a function `choose(row, u)`, which gives an action and its propensity, and imports nothing."""
         names = [f"rule_{at + 1}" for at in range(len(self.policies))]
-        sources = [
-            each.to_python().replace("def choose(", f"def {name}(", 1)
-            for each, name in zip(self.policies, names, strict=True)
-        ]
+        named = zip(self.policies, names, strict=True)
+        sources = [each.to_python().replace("def choose(", f"def {name}(", 1) for each, name in named]
         calls = ", ".join([*map(repr, self.actions), *(f"{name}(row)" for name in names)])
         return "\n\n\n".join([*sources, _CHOOSE.format(calls=calls, parts=self._ways, whole=PARTS)])
 

@@ -118,10 +118,8 @@ def _curves(rows: Sequence[ResultRow], axes: Any) -> None:
 
 def _growth(rows: Sequence[ResultRow], axis: str, axes: Any) -> None:
     for group in grouped_by(rows, "learner", "oracle").values():
-        points = [
-            (x, *mean_and_margin([row["regret"] for row in same]))
-            for (x,), same in sorted(grouped_by(group, axis).items())
-        ]
+        by_x = sorted(grouped_by(group, axis).items())
+        points = [(x, *mean_and_margin([row["regret"] for row in same])) for (x,), same in by_x]
         x, mean, margin = np.array(points).T
         _band(axes, x, mean, margin, group[0], "o")
     axes.set_xticks(sorted({row[axis] for row in rows}))
@@ -172,9 +170,7 @@ def _grid(rows: Sequence[ResultRow], sweep: str, across: str, time_limit: float,
 
 
 def _fractional(rows: Sequence[ResultRow], axes: Any) -> None:
-    points = [
-        (share, np.mean([row["root_gap"] > 1e-6 for row in same]))
-        for (share,), same in sorted(grouped_by(rows, "capacity").items())
-    ]
+    by_share = sorted(grouped_by(rows, "capacity").items())
+    points = [(share, np.mean([row["root_gap"] > 1e-6 for row in same])) for (share,), same in by_share]
     axes.plot(*zip(*points, strict=True), marker="o")
     axes.set_ylim(-0.05, 1.05)

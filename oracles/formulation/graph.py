@@ -142,10 +142,8 @@ class PathGraph:
             choice = made[cell]
             if choice.test == ANY:
                 return leaf(choice.ends[0], choice.action)
-            sides = [
-                leaf(end, ANY) if cell == ANY else subtree(cell)
-                for cell, end in zip(choice.onward, choice.ends, strict=True)
-            ]
+            onward = zip(choice.onward, choice.ends, strict=True)
+            sides = [leaf(end, ANY) if cell == ANY else subtree(cell) for cell, end in onward]
             return (joined if tidy else Split)(choice.test, *sides)
 
         return self.domain.policy_of(subtree(0))

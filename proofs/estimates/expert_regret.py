@@ -30,10 +30,8 @@ class ExpertLog:
             return
         (records, propensities), self._waiting = zip(*self._waiting, strict=True), []
         advice, chances = np.array([record.weighing.experts for record in records]), np.array(propensities)[:, None]
-        on_offer = [
-            each[:, record.weighing.offered or slice(None)].sum(axis=1)
-            for each, record in zip(advice, records, strict=True)
-        ]
+        menus = [record.weighing.offered or slice(None) for record in records]
+        on_offer = [each[:, menu].sum(axis=1) for each, menu in zip(advice, menus, strict=True)]
         misses = -advice.min(), np.abs(advice.sum(axis=2) - 1).max(), np.abs(np.array(on_offer) - 1).max()
         self.flawed |= not max(misses) <= UNDECIDED_MISS
         if self.flawed:

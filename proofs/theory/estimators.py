@@ -67,10 +67,8 @@ class Estimator:
         """Each action's estimate in one round. It raises `ArithmeticError` or `ValueError` where there is none."""
         own, other = self._on_floats
         actions = len(chances)
-        return [
-            own(paid, chance, actions, eta, gamma) if at == action else other(paid, chance, actions, eta, gamma)
-            for at, chance in enumerate(chances)
-        ]
+        sides = [own if at == action else other for at in range(actions)]
+        return [side(paid, chance, actions, eta, gamma) for side, chance in zip(sides, chances, strict=True)]
 
     def tables(self, paid: float, chances: Floats, rates: Floats, mixes: Floats) -> tuple[Floats, Floats]:
         """For rounds × actions: each one's estimate if it is drawn, and if another is. It is NaN if there is none."""

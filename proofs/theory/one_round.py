@@ -80,12 +80,10 @@ def by_definition(
 @lru_cache(maxsize=64)
 def _cost_vectors(actions: int, leader: int) -> strategies.SearchStrategy[list[Fraction]]:
     # With many actions, random vectors would never reach the corners at which one action stands apart.
-    apart = strategies.builds(
-        lambda own, rest: [own if at == leader else rest for at in range(actions)],
-        _COSTS,
-        _COSTS.map(lambda cost: 1 - cost),
-    )
-    return apart | strategies.lists(_COSTS, min_size=actions, max_size=actions)
+    def one_apart(own: Fraction, other: Fraction) -> list[Fraction]:
+        return [own if at == leader else 1 - other for at in range(actions)]
+
+    return strategies.builds(one_apart, _COSTS, _COSTS) | strategies.lists(_COSTS, min_size=actions, max_size=actions)
 
 
 def attack(gaps: Rationals, q: Rationals, relaxation: Relaxation, tolerance: Fraction = _ZERO) -> dict[str, Any] | None:

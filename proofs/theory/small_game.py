@@ -90,10 +90,8 @@ def _strategy(game: SmallGame, query: Totals, context: int) -> list[Fraction]:
 
 @cache
 def _mean_strategy(game: SmallGame, t: int, totals: Totals, context: int) -> list[Fraction]:
-    plays = [
-        (chance, _strategy(game, plus(totals, noise), context))
-        for noise, chance in playouts(game, game.rounds - t).items()
-    ]
+    noises = playouts(game, game.rounds - t)
+    plays = [(chance, _strategy(game, plus(totals, noise), context)) for noise, chance in noises.items()]
     return [sum((chance * q[action] for chance, q in plays), Fraction(0)) for action in range(game.actions)]
 
 
@@ -102,10 +100,9 @@ def equation_9(game: SmallGame, t: int, totals: Totals) -> tuple[Fraction, Fract
     unit, unchanged = game.relaxation.unit(game.actions), relaxation_value(game, t, totals)
     left = Fraction(0)
     for x in game.contexts:
-        gains = [
-            chance + (relaxation_value(game, t, plus(totals, game.cell(x, action))) - unchanged) / unit
-            for action, chance in enumerate(_mean_strategy(game, t, totals, x))
-        ]
+        kept = [relaxation_value(game, t, plus(totals, game.cell(x, action))) for action in range(game.actions)]
+        q = _mean_strategy(game, t, totals, x)
+        gains = [chance + (after - unchanged) / unit for chance, after in zip(q, kept, strict=True)]
         left += unchanged + max(sum(map(mul, gains, costs)) for costs in product((0, 1), repeat=game.actions))
     return left / len(game.contexts), relaxation_value(game, t - 1, totals)
 

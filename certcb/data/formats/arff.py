@@ -56,8 +56,6 @@ def read_arff(text: Text) -> Sheet:
         return row
 
     sheet = gather(text.name, names, ((number, cells(number, line)) for number, line in lines))
-    sheet.columns = [
-        replace(column, categorical=bool(set(each) - {"0", "1"}))
-        for column, each in zip(sheet.columns, levels, strict=False)
-    ]
+    nominal = [bool(set(each) - {"0", "1"}) for each in levels]
+    sheet.columns = [replace(column, categorical=each) for column, each in zip(sheet.columns, nominal, strict=False)]
     return sheet

@@ -82,12 +82,9 @@ def read_grid(
     name: str, rows: Iterable[NumberedRow], wanted: Sequence[str], unit: str, options: Mapping[str, Any]
 ) -> Sheet:
     """The sheet in rows of cells. Empty rows are left out, but for the option `keep_empty`."""
-    stream, start, filled, no_header = (
-        iter(rows),
-        list[NumberedRow](),
-        list[NumberedRow](),
-        bool(options.get("no_header")),
-    )
+    stream, no_header = iter(rows), bool(options.get("no_header"))
+    start: list[NumberedRow] = []
+    filled: list[NumberedRow] = []
     while len(filled) < LOOKAHEAD and (row := next(stream, None)):
         start.append(row)
         if not is_empty(row[1]):

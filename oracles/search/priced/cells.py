@@ -156,10 +156,8 @@ class _Bottom(PricedCell):
         near, found = (splits <= limit).nonzero()[0], []
         for at in near[splits[near].argsort(kind="stable")].tolist():
             ways, root = divmod(at, len(tests))
-            sides = [
-                _Side(self, root, side, way == _STUMP, self._values[root, side, way])
-                for side, way in enumerate(self._ways[ways])
-            ]
+            chosen = enumerate(self._ways[ways])
+            sides = [_Side(self, root, side, way == _STUMP, self._values[root, side, way]) for side, way in chosen]
             found.append(CellSplit(tests[root], *sides))
         return found
 

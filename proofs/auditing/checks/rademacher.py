@@ -110,7 +110,5 @@ class Rademacher:
     def checks(self) -> list[Check]:
         """The results."""
         trusted = f" (a floating-point solver was trusted for {self._by_solver:,} rounds)" if self._by_solver else ""
-        return [
-            self._bound.check(f"B(n) throughout; Theorem 6 covers {self._with_theorem:,} rounds"),
-            self._test.check(f"no playout's supremum is too far above B(n){trusted}"),
-        ]
+        bound = self._bound.check(f"B(n) throughout; Theorem 6 covers {self._with_theorem:,} rounds")
+        return [bound, self._test.check(f"no playout's supremum is too far above B(n){trusted}")]
