@@ -14,7 +14,6 @@ from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
 from certcb.evaluation import export
-from certcb.storage.stored import require_format
 from certcb.support.options import FileOptions
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
@@ -26,6 +25,7 @@ from oracles.support.display import Displayed
 from oracles.support.errors import InputError, located, malformed
 from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_format
 
 FORMAT, VERSION = "certcb-policy", 1
 _RULES = (Leaf, Split, DecisionList)

@@ -15,7 +15,6 @@ from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.evaluation import export
 from certcb.evaluation.fitted import FittedPolicy, check_savable, fitted_from_json, read_saved
-from certcb.storage.stored import require_format
 from certcb.support.options import FileOptions
 from oracles.classes.trees import Leaf
 from oracles.support.arrays import Floats, Ints
@@ -23,7 +22,7 @@ from oracles.support.display import Displayed
 from oracles.support.errors import InputError, located, malformed
 from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
-from oracles.support.validation import require_int
+from oracles.support.validation import require_format, require_int
 
 FORMAT, VERSION = "certcb-plan", 1
 PARTS = 1_000_000

@@ -11,6 +11,7 @@ from typing import Any
 
 from oracles.support.errors import InputError
 from oracles.support.files import write_text
+from oracles.support.validation import require_format
 from proofs.transcript import FILE_NAME
 
 ROUNDS_FILE = "audit.csv"
@@ -46,13 +47,6 @@ class Results:
             raise InputError(f"{path}: not JSON ({error})") from error
         require_format(data, f"certcb-{kind}", _VERSION, path)
         return data if data.get("transcript_sha256") == self._fingerprint else None
-
-
-def require_format(data: Any, name: str, version: int, path: object) -> dict[str, Any]:
-    """A file's parsed JSON, if it has this format and version."""
-    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (name, version):
-        raise InputError(f"{path}: this release reads {name} files of version {version}, and this is not one")
-    return data
 
 
 def check_new(folder: Path, problem: str = "is already in use") -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from fractions import Fraction
 from numbers import Integral, Rational, Real
+from typing import Any
 
 from oracles.support.errors import InputError, short_repr
 
@@ -57,3 +58,10 @@ def require_confidence(level: float) -> None:
     """Refuse a confidence that is not strictly between 0 and 1."""
     if not 0 < level < 1:
         raise InputError(f"--confidence must be between 0 and 1, such as 0.95, not {level}")
+
+
+def require_format(data: Any, name: str, version: int, path: object) -> dict[str, Any]:
+    """A file's parsed JSON, if it has this format and version."""
+    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (name, version):
+        raise InputError(f"{path}: this release reads {name} files of version {version}, and this is not one")
+    return data

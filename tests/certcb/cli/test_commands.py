@@ -140,6 +140,12 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script]) == b"set()\n"
 
 
+def test_solving_and_predicting_load_none_of_the_proofs(pets, tmp_path):
+    for line in (f"solve {pets} --label pet --save rule.json", f"predict rule.json {pets}"):
+        command = [sys.executable, "-X", "importtime", "-m", "certcb", *line.split()]
+        assert "sympy" not in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+
+
 @pytest.mark.parametrize("package", [certcb, oracles, proofs])
 def test_every_public_name_is_there(package):
     assert all(callable(getattr(package, name)) for name in package.__all__)
