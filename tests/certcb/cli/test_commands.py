@@ -143,7 +143,8 @@ def test_help_loads_nothing_heavy():
 def test_solving_and_predicting_load_none_of_the_proofs(pets, tmp_path):
     for line in (f"solve {pets} --label pet --save rule.json", f"predict rule.json {pets}"):
         command = [sys.executable, "-X", "importtime", "-m", "certcb", *line.split()]
-        assert "sympy" not in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+        loaded = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr.split()
+        assert "oracles" in loaded and "proofs" not in loaded
 
 
 @pytest.mark.parametrize("package", [certcb, oracles, proofs])
