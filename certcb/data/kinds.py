@@ -98,7 +98,7 @@ def _is_code(column: Column, numerals: Numerals) -> bool:
     zeros = column.numbers is None and any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in column.cells)
     named = (_CODE_NAME.fullmatch(column.name) or _ID_NAME.fullmatch(column.name)) and column.filled[1] > 2
     if zeros or (named and column.filled[1] <= (np.inf if _CODE_NAME.fullmatch(column.name) else _FEW_LEVELS)):
-        why = "some have leading zeros" if zeros else "of its name"
+        why = "some have leading zeros" if zeros else "of its name. If they are amounts or ranks, rename it"
         numerals.sheet.notes.append(f"The digits in {column.name!r} are read as categories, because {why}.")
         return True
     return False

@@ -119,8 +119,8 @@ def _steps(pool: Pool, column: str) -> list[Condition]:
     found = pool.column(column.removeprefix("-"))
     if not found.steps or found.categories:
         raise InputError(
-            f"monotone needs columns of numbers or dates, and {found.name!r} holds text, which has no order: write "
-            "its levels as numbers, or use segments"
+            f"monotone needs columns of numbers or dates, and {found.name!r} is read as categories, which have no "
+            "order: use segments, or write its levels as numbers under a name that is not like an ID's"
         )
     if column.startswith("-"):
         return [(feature, not value) for feature, value in reversed(found.steps)]

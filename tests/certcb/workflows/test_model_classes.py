@@ -52,7 +52,7 @@ def test_a_rule_is_saved_and_predicts_and_exports_alike(tmp_path, policy):
 
 def test_a_column_with_no_order_or_no_feature_is_refused(cli, data):
     for policy, message in [
-        ("monotone:region", "has no order"),
+        ("monotone:region", "have no order"),
         ("monotone:agee", "Did you mean 'age'"),
         ("monotone:age,-age", "twice"),
         ("segments:", "needs the names of columns"),
