@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 import sympy
 
@@ -74,9 +74,7 @@ class Misses:
     """The largest miss of each kind that an audit has let pass as rounding."""
 
     def __init__(self) -> None:
-        self._worst: dict[MissKind, Fraction] = dict.fromkeys(
-            ("distance", "bias", "cost_error", "shortfall"), Fraction(0)
-        )
+        self._worst: dict[MissKind, Fraction] = dict.fromkeys(get_args(MissKind), Fraction(0))
         self.coarse = False
         """Whether some miss was too large to certify, and too small to refute."""
 

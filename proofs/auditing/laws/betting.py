@@ -73,7 +73,7 @@ class SequentialTest:
 
     It counts each event over the whole run, within each eighth of it, and over six sets of rounds that the past
     picks. The surplus is the hits less the expected hits. Reused draws show after it rises, and draws that take turns
-    or carry a remainder show while it is below its own mean, which need not be 0.
+    or carry a remainder show in how it returns to its own mean, which need not be 0.
     """
 
     _VIEWS = (
