@@ -111,6 +111,12 @@ def test_a_backend_that_lies_is_caught_by_rescoring(found):
         type("Liar", (BaseOracle,), {"_search": lambda self, *_: self._answer(*found)})(domain).solve(costs)
 
 
+def test_a_backend_that_ignores_a_forced_action_is_caught():
+    deaf = type("Deaf", (BaseOracle,), {"_search": lambda self, *_: self._optimal(Leaf(0))})
+    with pytest.raises(RuntimeError, match="forced"):
+        deaf(domain_of("tree:0", [[0]], 2)).solve([[0, 1]], force=(0, 1))
+
+
 @given(queries(), st.integers(0, 6))
 def test_inexact_oracles_keep_their_promises(query, delta):
     domain, costs = query

@@ -68,6 +68,7 @@ def _listing_of(domain: Domain) -> listing.Listing:
             f"exp4 must list a constrained class, and {domain.describe()} may have over {listing.MAX_MEMBERS:,} "
             "members, or too many rows: use --learner tight, which needs only the oracle"
         )
-    if not listing.listing(domain).played.size:
+    members = listing.listing(domain)
+    if not members.played.size:
         raise domain.empty_error()
-    return listing.listing(domain)
+    return members

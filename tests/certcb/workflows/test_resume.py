@@ -12,12 +12,8 @@ from certcb import InputError, penguins, read_table, run
 from certcb.learners.registry import LEARNERS
 from certcb.storage.folder import locked
 
-RUN = [
-    sys.executable,
-    "-m",
-    "certcb",
-    *["run", "--thresholds", "1", "--rounds", "900", "--no-audit", "--resume", "--out"],
-]
+OPTIONS = ["--thresholds", "1", "--rounds", "900", "--no-audit", "--resume"]
+RUN = [sys.executable, "-m", "certcb", "run", *OPTIONS, "--out"]
 
 
 @pytest.mark.parametrize("learner", [name for name in LEARNERS if name != "vw"])
