@@ -1,4 +1,4 @@
-"""Exact branch and bound against enumeration, and its proofs in our checker and in VIPR's."""
+"""Exact branch and bound against enumeration, and its proofs in our checker and in VIPR's format."""
 
 import math
 import re
@@ -18,6 +18,7 @@ from oracles.programs.branching import BranchAndBound
 from oracles.programs.duality import Multipliers, dual_bound, flaw_in
 from oracles.programs.program import Box, Program, Row, integers
 from oracles.programs.vipr import to_vipr
+from tests.oracles.programs.vipr_reader import Rejected, verify
 
 NUMBERS = st.integers(-4, 4) | st.sampled_from([10**15 + 1, -(10**25)])
 
@@ -70,34 +71,20 @@ def test_the_dual_bound_is_that_of_plain_arithmetic(case, duals, denominator):
     assert dual_bound(program, costs, program.box, Multipliers.of(integers(duals), denominator)) == plain
 
 
-@pytest.fixture(scope="module")
-def accepts(shared, tmp_path_factory):
-    """Whether VIPR's own checker verifies a text."""
-    folder, source = tmp_path_factory.mktemp("vipr"), shared / "vipr" / "viprchk.cpp"
-    build = ["g++", "-DNDEBUG", source, "-lgmpxx", "-lgmp", "-o", folder / "viprchk"]
-    if not shutil.which("g++") or subprocess.run(build, capture_output=True, check=False).returncode:
-        pytest.skip("VIPR's checker needs g++, GMP and its source in ../shared/vipr")
-
-    def check(text):
-        (folder / "proof.vipr").write_text(text)
-        said = subprocess.run([folder / "viprchk", folder / "proof.vipr"], capture_output=True, text=True, check=False)
-        return "Successfully verified" in said.stdout and "fail" not in (said.stdout + said.stderr).lower()
-
-    return check
-
-
 @settings(max_examples=150)
 @given(programs())
-def test_vipr_accepts_the_proof_of_any_program(accepts, case):
+def test_the_vipr_file_of_any_program_proves_its_optimum(case):
     program, costs, solutions = case
     if solutions:
         outcome = BranchAndBound(program).solve(costs, program.box, math.inf)
-        assert accepts(to_vipr(program, costs, 10, outcome.values, outcome.proof))
+        optimum = Fraction(least(costs, solutions), 10)
+        proved = verify(to_vipr(program, costs, 10, outcome.values, outcome.proof))
+        assert proved == (optimum if costs.any() else -math.inf, optimum)
 
 
-@pytest.mark.parametrize(
-    ("options", "branches"),
-    [
+@pytest.fixture(
+    scope="module",
+    params=[
         ({"policy": "tree:2"}, False),
         ({"policy": "list:2"}, False),
         ({"policy": "monotone:bill_length_mm,-bill_depth_mm"}, False),
@@ -106,15 +93,41 @@ def test_vipr_accepts_the_proof_of_any_program(accepts, case):
         ({"policy": "monotone:bill_length_mm,-bill_depth_mm", "capacity": ["Gentoo=0.2"]}, True),
     ],
 )
-def test_vipr_accepts_each_class_and_rejects_another_value(accepts, tmp_path, options, branches):
+def proof(request, tmp_path_factory):
+    """A class's VIPR file, its optimum, and whether the proof must branch."""
+    options, branches = request.param
     table = certcb.penguins(2)
-    found, text = certcb.solve(table, certificate=tmp_path / "a.vipr", **options), (tmp_path / "a.vipr").read_text()
+    path = tmp_path_factory.mktemp("vipr") / "proof.vipr"
+    found = certcb.solve(table, certificate=path, **options)
     assert found.value == certcb.solve(table, **options).value
-    assert f"RTP range {found.value} {found.value}\n" in text
+    return path.read_text(), found.value, branches
+
+
+def stating(text, value):
+    return re.sub("RTP .*", f"RTP range {value} {value}", text)
+
+
+def test_the_vipr_file_of_each_class_proves_its_optimum_and_no_other(proof):
+    text, value, branches = proof
     assert "{ uns " in text or not branches
+    assert verify(text) == (value, value)
+    for other in (value - 1, value + 1):
+        with pytest.raises(Rejected):
+            verify(stating(text, other))
+
+
+@pytest.mark.skipif(not shutil.which("viprchk"), reason="viprchk is not on the PATH")
+def test_viprchk_accepts_each_class_and_rejects_another_value(proof, tmp_path):
+    def accepts(text):
+        (tmp_path / "proof.vipr").write_text(text)
+        said = subprocess.run(["viprchk", tmp_path / "proof.vipr"], capture_output=True, text=True, check=False)
+        # It reports a failure in its text, and may still exit with 0.
+        return "Successfully verified" in said.stdout and "fail" not in (said.stdout + said.stderr).lower()
+
+    text, value, _ = proof
     assert accepts(text)
-    for other in (found.value - 1, found.value + 1):
-        assert not accepts(re.sub("RTP .*", f"RTP range {other} {other}", text))
+    for other in (value - 1, value + 1):
+        assert not accepts(stating(text, other))
 
 
 def test_solves_in_threads_agree_and_leave_the_output_alone():
