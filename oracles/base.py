@@ -120,6 +120,9 @@ class BaseOracle(ABC):
 
     def add(self, context: int, action: int, amount: int) -> None:
         """Add an integer to one cell of the query."""
+        if type(amount) is not int:
+            # One of NumPy's small integers would wrap in the sums that follow.
+            amount = require_int(amount, "the amount to add", -MAX_TOTAL, MAX_TOTAL)
         self._guard(self._magnitude + abs(amount))
         self.costs[context, action] += amount
         if self._changes is not None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError
+from oracles.support.meaning import unrounded
 from oracles.support.validation import rational
 
 MAX_TOTAL = 2**52
@@ -28,13 +29,15 @@ class ExactCosts:
         """Any table of finite numbers. A float means its shortest decimal."""
         if isinstance(costs, ExactCosts):
             return costs
-        table = np.asarray(costs)
+        table = unrounded(costs)
         if table.ndim != 2:
             raise InputError(f"costs must be a table of contexts × actions, not of shape {table.shape}")
         if table.dtype.kind in "biuf":
             small = np.abs(table.astype(float)).sum() < MAX_TOTAL
             if small and (table == table.astype(np.int64)).all():
                 return cls(table.astype(np.int64))
+        if table.dtype == np.float32:
+            table = table.astype(str).astype(float)  # Widening would give 0.1 eight more digits.
         values = {value: rational(value, "a cost") for value in set(table.ravel().tolist())}
         denominator = math.lcm(*(value.denominator for value in values.values()))
         scaled = {key: int(value * denominator) for key, value in values.items()}
@@ -42,6 +45,10 @@ class ExactCosts:
         if np.abs(numerators).sum() < MAX_TOTAL:
             numerators = numerators.astype(np.int64)
         return cls(numerators.reshape(table.shape), denominator)
+
+    def times(self, sign: int) -> "ExactCosts":
+        """These costs if `sign` is 1, and their negatives if it is −1."""
+        return ExactCosts(sign * self.numerators, self.denominator)
 
     def merged(self, index: Ints, contexts: int) -> "ExactCosts":
         """The table in which row i has been added into row `index[i]`."""

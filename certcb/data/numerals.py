@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -34,16 +35,30 @@ def number(cell: str, mark: str = ".") -> float | None:
     folded = cell.casefold()
     if folded in NO_NUMBER or folded in _WORDS:
         return _WORDS.get(folded, math.nan)
+    digits = _bare(cell, mark)
+    if not _PLAIN.fullmatch(digits) or not math.isfinite(value := float(digits)):
+        return None
+    return float(Decimal(repr(value)) / 100) if cell.endswith("%") else value
+
+
+def exact_number(cell: str, mark: str) -> Fraction:
+    """The finite number in a cell, with every digit.
+
+    >>> exact_number("$9,007,199,254,740,993", ".")
+    Fraction(9007199254740993, 1)
+    """
+    value = Fraction(Decimal(_bare(cell, mark)))
+    return value / 100 if cell.endswith("%") else value
+
+
+def _bare(cell: str, mark: str) -> str:
+    """A cell with a plain sign and a decimal point, and without its unit or its grouping."""
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
     digits = _CURRENCY.sub(r"\1", cell.replace("−", "-")).removesuffix("%").rstrip()
     if grouped := _GROUPED[mark].fullmatch(digits):
         digits = digits.replace(grouped[1], "")
-    if mark == ",":
-        digits = digits.translate({ord(","): ".", ord("."): ","})
-    if not _PLAIN.fullmatch(digits) or not math.isfinite(value := float(digits)):
-        return None
-    return float(Decimal(repr(value)) / 100) if cell.endswith("%") else value
+    return digits.translate({ord(","): ".", ord("."): ","}) if mark == "," else digits
 
 
 class Numerals:

@@ -12,7 +12,7 @@ import numpy as np
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
-from certcb.data.numerals import MISSING, Numerals
+from certcb.data.numerals import MISSING, Numerals, exact_number
 from certcb.data.problem import order_note
 from certcb.data.scale import Scale
 from certcb.data.sheet import Column, cell_text, key_of, listed_names
@@ -23,6 +23,8 @@ from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, TooLargeError
 from oracles.support.keywords import checks_keywords, only
+from oracles.support.meaning import WHOLE_FLOATS
+from oracles.support.validation import rational
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000
@@ -52,6 +54,7 @@ class _Reading:
 class Table(Displayed):
     """`contexts` is rows × features, and `values` is rows × actions, in the units of `scale`.
 
+    `values` has floats, unless one would round a long integer. Then it has Python's own numbers.
     `notes` say what reading the table assumed, thinned or set aside, and `made` says how the features were made.
     """
 
@@ -120,7 +123,7 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
     if label is None:
         check_actions(grid.name, actions := tuple(column.name for column in taken), len(grid.lines))
-        values = np.column_stack([outcomes(column, numerals, scale, bounded) for column in taken])
+        values = np.column_stack([_whole_outcomes(column, numerals, scale, bounded) for column in taken])
     else:
         actions, right = action_codes(taken[0], numerals, keep_case)
         check_actions(grid.name, actions, len(grid.lines))
@@ -203,7 +206,7 @@ def action_codes(column: Column, numerals: Numerals, keep_case: bool = False) ->
         sheet.notes.append(f"In {column.name!r}, {missing[0]!r} is taken to be an action, and not an empty cell.")
     numbers = numerals.read(column) if any(map(str.isdigit, column.cells[0])) else None
     # Long IDs must not be rounded into each other.
-    plain = numbers is not None and bool((np.abs(numbers) < 2**53).all())
+    plain = numbers is not None and bool((np.abs(numbers) < WHOLE_FLOATS).all())
     texts = column.cells if keep_case else [cell.casefold() for cell in column.cells]
     keys = numbers.tolist() if numbers is not None and plain else texts
     usual, _ = spellings(column, keys, sheet.notes)
@@ -225,6 +228,22 @@ def outcomes(column: Column, numerals: Numerals, scale: Scale, bounded: bool = T
     if (np.abs(values) > 1e100).any():
         raise numerals.sheet.error(column, np.abs(values) > 1e100, "is beyond ±1e100, which is the limit")
     return values[column.codes]
+
+
+def _whole_outcomes(column: Column, numerals: Numerals, scale: Scale, bounded: bool) -> np.ndarray:
+    """The same, as objects if some are too long for a float."""
+    values = outcomes(column, numerals, scale, bounded)
+    rows = (np.abs(values) >= WHOLE_FLOATS).nonzero()[0]
+    if column.numbers is not None or not len(rows):
+        return values
+    mark = numerals.mark(column)
+    codes, first = np.unique(column.codes[rows], return_index=True)
+    exact = {code: exact_number(column.cells[code], mark) for code in codes.tolist()}
+    if list(exact.values()) == [rational(value, "a cost") for value in values[rows[first]].tolist()]:
+        return values
+    whole = values.astype(object)
+    whole[rows] = [exact[code] for code in column.codes[rows].tolist()]
+    return whole
 
 
 def penguins_file() -> Path:

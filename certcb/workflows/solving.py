@@ -97,19 +97,21 @@ def solve(
     """
     table = table_for("solve", table, options)
     require_seconds(time_limit)
-    choice, sign, made = choose_oracle(oracle, solver=solver), -1 if table.scale.reward else 1, table.made
+    choice = choose_oracle(oracle, solver=solver)
+    sign = -1 if table.scale.reward else 1
+    made = table.made
     watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
     if made and made.uncut:
         _check_every_threshold(choice, certificate)
         started = perf_counter()
-        costs = ExactCosts.of(sign * table.values)
+        costs = ExactCosts.of(table.values).times(sign)
         answer, made, name = best_over_thresholds(made, table.actions, costs, options, time_limit, watching)
         features = made.encoder.features
     else:
         started = perf_counter()
         deadline = deadline_in(time_limit)
         domain, index = build_domain(table.contexts, table.features, table.actions, options, progress, deadline)
-        costs = ExactCosts.of(sign * table.values).merged(index, len(domain.contexts))
+        costs = ExactCosts.of(table.values).times(sign).merged(index, len(domain.contexts))
         spent, method = perf_counter() - started, _method(choice, certificate, domain, time_limit)
         started = perf_counter() - spent
         answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)

@@ -9,6 +9,7 @@ import numpy as np
 
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, any_narrow, cell_text, check_size, tidied
 from oracles.support.errors import InputError, malformed
+from oracles.support.meaning import WHOLE_FLOATS
 
 
 def frame_sheet(name: str, frame: Any) -> Sheet:
@@ -25,7 +26,7 @@ def frame_sheet(name: str, frame: Any) -> Sheet:
 def _column(title: str, series: Any, every: np.ndarray) -> Column:
     if series.dtype in ("float64", "int64") and series.iloc[: 4 * MANY_CELLS].nunique() > MANY_CELLS:
         values = series.to_numpy(dtype=float)
-        if series.dtype == "float64" or np.abs(values).max() < 2**53:
+        if series.dtype == "float64" or np.abs(values).max() < WHOLE_FLOATS:
             return Column(title, values, every, typed=True)
     try:
         codes, cells = series.factorize(use_na_sentinel=False)

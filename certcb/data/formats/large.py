@@ -9,9 +9,12 @@ from certcb.data.formats.files import Text
 from certcb.data.formats.grid import Head, NumberedRow
 from certcb.data.numerals import Numerals, number
 from certcb.data.sheet import MANY_CELLS, Column, Sheet, cell_text, tidied
+from oracles.support.meaning import WHOLE_FLOATS
 
 BLOCK_BYTES = 2**21
 _EMPTY = ("", "NA", "N/A", "NaN", "nan", "null", "NULL", "?")
+_LONG = r"^\D*\d{16}"
+"""The start of a number whose whole part a float may round."""
 
 
 def read_large(
@@ -125,11 +128,13 @@ class _Part:
         odd = cells.filter(pyarrow.array(~np.isfinite(values))).unique().to_pylist()
         if any(number(cell_text(cell)) is None for cell in odd):
             return None
+        if (np.abs(values) >= WHOLE_FLOATS).any() and compute.any(compute.match_substring_regex(cells, _LONG)).as_py():
+            return None
         if (values != values.round())[~np.isnan(values)].any():
             return values
         # Whole numbers may be codes, whose text matters.
         coded = compute.any(compute.match_substring_regex(cells, r"^\s*0\d")).as_py()
-        return None if coded or (np.abs(values) >= 2**53).any() else values
+        return None if coded or (np.abs(values) >= WHOLE_FLOATS).any() else values
 
     def column(self, name: str, every: np.ndarray) -> Column:
         import pyarrow

@@ -1,6 +1,7 @@
 """Tables whose rows are objects: JSON Lines, a JSON list, or dicts."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -12,6 +13,8 @@ from certcb.data.sheet import Sheet, cell_text, check_size, gather
 from oracles.support.errors import InputError, short_repr
 
 Records = Callable[[], Iterable[tuple[int, Any]]]
+_LONG_INTEGER = re.compile(r"[:\s,\[-]\d{19}", re.ASCII)
+"""orjson rounds an integer of more than 64 bits to a float."""
 
 
 def json_lines(text: Text) -> Iterator[tuple[int, Any]]:
@@ -21,7 +24,7 @@ def json_lines(text: Text) -> Iterator[tuple[int, Any]]:
 
 def parsed(name: str, line: int, text: str, pairs: Callable[[list[tuple[str, Any]]], Any] | None = None) -> Any:
     """The JSON that starts at a line of a file. `pairs` makes each object from its keys and values."""
-    if pairs is None:
+    if pairs is None and not _LONG_INTEGER.search(text):
         try:
             return orjson.loads(text)
         except orjson.JSONDecodeError:
