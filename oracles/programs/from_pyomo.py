@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from numbers import Integral
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.repn.standard_repn import generate_standard_repn
+from pyomo.core.expr import EqualityExpression, is_potentially_variable
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from oracles.programs.expressions import ExpressionError, Linear, constant_of, linear_form
 from oracles.programs.program import MAX_BOUND, Box, Program, Row
 from oracles.support.errors import InputError
-from oracles.support.validation import rational
+from oracles.support.meaning import Exact
 
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Block)
 _HARMLESS = (pyo.Suffix, pyo.BuildAction, pyo.BuildCheck)
-_SIMPLE_DENOMINATOR, _LAST_DIGITS = 10**6, 1e-15
 
 
 def variables_of(model: Any, first: Sequence[Any]) -> list[Any]:
@@ -30,7 +30,7 @@ def require_bounded_integers(variables: Sequence[Any]) -> None:
     for variable in variables:
         if not variable.fixed and not variable.is_integer():
             raise InputError(f"the variable {variable.name} is not an integer: give it domain=Binary or Integers")
-        if max(map(abs, _bounds(variable))) > MAX_BOUND:
+        if not all(-MAX_BOUND <= end <= MAX_BOUND for end in _bounds(variable)):
             raise InputError(f"the variable {variable.name} is unbounded: give it bounds of at most 2^31 in size")
 
 
@@ -48,54 +48,81 @@ def from_pyomo(model: Any, variables: Sequence[Any], leading: int = 0) -> Progra
     return Program(rows, Box(lower, upper), continuous, leading)
 
 
-def _bounds(variable: Any) -> tuple[float, float]:
-    lower, upper = variable.bounds
-    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    if variable.fixed:
-        if variable.value is None:
-            raise InputError(f"the variable {variable.name} is fixed, but has no value")
-        return variable.value, variable.value
+def _bounds(variable: Any) -> tuple[Exact | float, Exact | float]:
+    try:
+        if variable.fixed:
+            value = _fixed_column(variable)
+            return value, value
+        lower, upper = _bound(variable.lower, -math.inf), _bound(variable.upper, math.inf)
+    except ExpressionError as error:
+        raise InputError(f"the variable {variable.name} {error}") from None
     if not variable.is_integer():
         if not variable.is_continuous():
             raise InputError(f"the domain of {variable.name} has gaps: use a range of integers, or binaries")
         return lower, upper
-    return np.ceil(lower), np.floor(upper)
+    return lower if lower == -math.inf else math.ceil(lower), upper if upper == math.inf else math.floor(upper)
+
+
+def _fixed_column(variable: Any) -> int:
+    """Rows hold a fixed variable's exact value as a constant. Its own column is in no row, and must be whole."""
+    if variable.value is None:
+        raise ExpressionError("is fixed, but has no value")
+    value = constant_of(variable)
+    if value.denominator != 1 and variable.is_integer():
+        raise ExpressionError(f"is an integer, but is fixed at {variable.value}")
+    return round(value)
+
+
+def _bound(expression: Any, absent: float) -> Exact | float:
+    """One end of a variable's range. Pyomo gives it as the tighter of the user's bound and the domain's."""
+    if isinstance(expression, MaxExpression | MinExpression):
+        tighter = max if isinstance(expression, MaxExpression) else min
+        return tighter(_bound(each, absent) for each in expression.args)
+    return absent if _is_absent(expression, absent) else constant_of(expression)
+
+
+def _is_absent(bound: Any, infinity: float) -> bool:
+    """Whether a bound is None or this infinity, which bound nothing."""
+    if bound is None or type(bound) is int:
+        return bound is None
+    if is_potentially_variable(bound):
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            return bool(pyo.value(bound, exception=False) == infinity)
+    except (ArithmeticError, RecursionError):
+        return False
 
 
 def _rows(constraint: Any, columns: dict[int, int]) -> Iterator[Row]:
-    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-    form = generate_standard_repn(body, quadratic=False)
-    if not form.is_linear():
-        raise InputError(f"the constraint {constraint.name} is not linear")
+    """A range gives its upper side first, and is one equation if its two ends are the same."""
+    relation = constraint.expr
     try:
-        places = [columns[id(variable)] for variable in form.linear_vars]
-    except KeyError:
-        raise InputError(f"the constraint {constraint.name} uses a variable that is not in its model") from None
-    equal = lower is not None and lower == upper
-    for sign, bound in ((1, upper), (-1, None if equal else lower)):
-        if bound is not None:
-            limit, constant, *terms = _whole([bound, form.constant, *form.linear_coefs], constraint)
-            signed = {column: sign * term for column, term in zip(places, terms, strict=True) if term}
-            yield Row("row", signed, sign * (limit - constant), equal)
+        if isinstance(relation, EqualityExpression):
+            left, right = relation.args
+            if not is_potentially_variable(left):
+                left, right = right, left
+            yield _row(linear_form([(left, 1), (right, -1)], columns), equal=True)
+            return
+        sides = [
+            _row(linear_form([(less, 1), (more, -1)], columns), equal=False)
+            for less, more in pairwise(relation.args)
+            if not _is_absent(less, -math.inf) and not _is_absent(more, math.inf)
+        ]
+    except ExpressionError as error:
+        raise InputError(f"the constraint {constraint.name} {error}") from None
+    if len(sides) == 2 and _are_opposite(*sides):
+        yield sides[1]._replace(equal=True)
+    else:
+        yield from reversed(sides)
 
 
-def _whole(numbers: list[Any], constraint: Any) -> list[int]:
-    """The numbers, times the least that makes them all integers."""
-    if all(type(number) is int for number in numbers):
-        return numbers
-    exact = [_meant(number, f"each number in the constraint {constraint.name}") for number in numbers]
-    scale = math.lcm(*(number.denominator for number in exact))
-    return [int(number * scale) for number in exact]
+def _are_opposite(first: Row, second: Row) -> bool:
+    return first.limit == -second.limit and first.terms == {column: -term for column, term in second.terms.items()}
 
 
-def _meant(number: Any, what: str) -> Fraction:
-    """A float means the simple fraction that differs from it only in the last digits, or else its shortest decimal.
-
-    >>> _meant(1 / 3, ""), _meant(0.1 * 3, ""), _meant(0.123456789, "")
-    (Fraction(1, 3), Fraction(3, 10), Fraction(123456789, 1000000000))
-    """
-    if isinstance(number, Integral | np.bool_):
-        return Fraction(int(number))
-    written = rational(number, what)
-    simple = written.limit_denominator(_SIMPLE_DENOMINATOR)
-    return simple if abs(simple - written) <= _LAST_DIGITS * abs(written) else written
+def _row(form: Linear, equal: bool) -> Row:
+    """The row form ≤ 0 or form = 0, times the least that makes its numbers whole."""
+    scale = math.lcm(form.constant.denominator, *(term.denominator for term in form.terms.values()))
+    terms = {column: term.numerator * (scale // term.denominator) for column, term in form.terms.items() if term}
+    return Row("row", terms, int(-form.constant * scale), equal)

@@ -14,6 +14,8 @@ from oracles.support.arrays import Floats
 
 STATUS = highspy.HighsModelStatus
 _QUICK_COLUMNS = 40_000
+_DROPPED = 1e-9
+"""HiGHS takes a coefficient of at most this size for 0."""
 
 
 class WarmLp:
@@ -63,15 +65,25 @@ class WarmLp:
 
 def _model_of(program: Program) -> Any:
     entries, model = program.entries, highspy.HighsLp()
-    upper = (entries.limits / program.scales).astype(float)
+    limits = (entries.limits / program.scales).astype(float)
+    coefficients = (entries.coefficients / program.scales[entries.rows]).astype(float)
+    slack = _unseen(program, coefficients)
     model.num_row_, model.num_col_ = len(program.rows), program.width
-    model.row_lower_, model.row_upper_ = np.where(entries.equal, upper, -np.inf), upper
+    model.row_lower_, model.row_upper_ = np.where(entries.equal, limits - slack, -np.inf), limits + slack
     model.col_cost_, model.col_lower_, model.col_upper_ = np.zeros(program.width), *program.box
     by_column = entries.columns.argsort(kind="stable")
     model.a_matrix_.start_ = entries.columns[by_column].searchsorted(np.arange(program.width + 1))
     model.a_matrix_.index_ = entries.rows[by_column]
-    model.a_matrix_.value_ = (entries.coefficients / program.scales[entries.rows]).astype(float)[by_column]
+    model.a_matrix_.value_ = coefficients[by_column]
     return model
+
+
+def _unseen(program: Program, coefficients: Floats) -> Floats:
+    """The most that each row loses with the terms that HiGHS drops. With that much slack, no solution is cut off."""
+    entries = program.entries
+    dropped = (np.abs(coefficients) <= _DROPPED) & (coefficients != 0)
+    reach = np.abs(program.box).max(axis=0)[entries.columns[dropped]]
+    return np.bincount(entries.rows[dropped], np.abs(coefficients[dropped]) * reach, len(program.rows)).astype(float)
 
 
 def new_highs(model: Any) -> Any:

@@ -9,6 +9,8 @@ from pathlib import Path
 from traceback import extract_tb
 from typing import Any
 
+import numpy as np
+
 from oracles.support.errors import InputError, short_repr
 
 _REFERENCE = re.compile(r"([^\W\d][\w.]*):([^\W\d][\w.]*)")
@@ -81,3 +83,14 @@ def blamed(who: str) -> Iterator[None]:
         frame = next((each for each in reversed(frames) if "pyomo" not in Path(each.filename).parts), frames[-1])
         place = "" if frame.filename.startswith("<frozen") else f" ({Path(frame.filename).name}, line {frame.lineno})"
         raise PluginError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+
+
+@contextmanager
+def overflow_refused() -> Iterator[None]:
+    """Stops a user's code where one of NumPy's scalars wraps around, since the true number is then lost."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except FloatingPointError as error:
+        error.args = (f"{error}, since a NumPy number is too narrow: convert it with int() or float() first",)
+        raise

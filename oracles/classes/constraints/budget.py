@@ -13,7 +13,10 @@ from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
 from oracles.support.arrays import to_strings
 from oracles.support.errors import InputError, short_repr
+from oracles.support.meaning import Exact, meant, unrounded
 from oracles.support.validation import rational
+
+_MOST_SCALE = 10**12
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,12 @@ class Budget(StoredConstraint):
     @classmethod
     def of(cls, name: str, usage: ArrayLike, limit: object, pool: Pool) -> Self:
         """The budget on a policy's mean usage."""
-        table = np.broadcast_to(np.asarray(usage), (len(pool.contexts), len(pool.actions))).tolist()
-        exact = {value: rational(+value, "each usage") for row in table for value in row}
+        table = np.broadcast_to(unrounded(usage), (len(pool.contexts), len(pool.actions))).tolist()
+        exact, most = _read({value for row in table for value in row}, limit)
         scale = math.lcm(*(value.denominator for value in exact.values()))
         rows = zip(to_strings(pool.contexts), pool.weights.tolist(), table, strict=True)
         totals = {text: [int(exact[value] * scale) * weight for value in row] for text, weight, row in rows}
-        return cls(name, totals, math.floor(rational(limit, "the limit") * scale * int(pool.weights.sum())))
+        return cls(name, totals, math.floor(most * scale * int(pool.weights.sum())))
 
     def _table(self, pool: Pool) -> np.ndarray:
         # Each distinct context counts once, even where a pool lists it twice.
@@ -64,6 +67,18 @@ class Budget(StoredConstraint):
     def from_json(cls, data: Any) -> Self:
         usage = {str(text): list(map(_integer, row)) for text, row in dict(data["usage"]).items()}
         return cls(str(data["name"]), usage, _integer(data["limit"]))
+
+
+def _read(usages: set[Any], limit: object) -> tuple[dict[Any, Exact], Exact]:
+    """What each usage and the limit mean. Measurements have no short common denominator, and are taken as written."""
+    exact: dict[Any, Exact] = {}
+    scale = 1
+    for usage in usages:
+        exact[usage] = meant(usage, "each usage")
+        scale = math.lcm(scale, exact[usage].denominator)
+        if scale > _MOST_SCALE:
+            return {each: rational(+each, "each usage") for each in usages}, rational(limit, "the limit")
+    return exact, meant(limit, "the limit")
 
 
 def _integer(value: object) -> int:

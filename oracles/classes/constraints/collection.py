@@ -12,7 +12,7 @@ from oracles.classes.constraints.shares import Capacity, Parity
 from oracles.classes.constraints.structure import MaxFeatures, MaxLeaves, MinLeaf
 from oracles.support.arrays import Bits, Ints
 from oracles.support.errors import malformed, unknown_name_error
-from oracles.support.plugins import blamed, instance_of, is_reference
+from oracles.support.plugins import blamed, instance_of, is_reference, overflow_refused
 
 _STORED: tuple[Any, ...] = (MaxLeaves, MaxFeatures, MinLeaf, Capacity, Parity, Budget)
 
@@ -84,7 +84,7 @@ class Constraints:
         """The constraints that a file can hold, and those that must be asked about each policy."""
         budgets = list(self.budgets)
         for each in self.own:
-            with blamed(f"the constraint {type(each).__name__}"):
+            with blamed(f"the constraint {type(each).__name__}"), overflow_refused():
                 budgets += [Budget.of(type(each).__name__, usage, limit, pool) for usage, limit in each.budgets(pool)]
         rules = [each for each in self.own if type(each).allows is not Constraint.allows]
         return replace(self, budgets=tuple(budgets), own=()), rules

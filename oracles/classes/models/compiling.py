@@ -13,11 +13,12 @@ from oracles.classes.constraints.base import Pool
 from oracles.classes.models.base import ModelClass, overrides
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.reading import Parameter
+from oracles.programs.big_m import without_big_m
 from oracles.programs.from_pyomo import from_pyomo, require_bounded_integers, variables_of
 from oracles.programs.program import Box, Program, Row
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, short_repr
-from oracles.support.plugins import PluginError, blamed
+from oracles.support.plugins import PluginError, blamed, overflow_refused
 
 
 def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: float = math.inf) -> CompiledModel:
@@ -28,14 +29,14 @@ def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: floa
     if built_in:
         source.formulate(model, pool)
     else:
-        with blamed(f"{source}.formulate"):
+        with blamed(f"{source}.formulate"), overflow_refused():
             source.formulate(model, pool)
     try:
         if model.component("plays") is not given:
             raise InputError("plays was replaced, and must stay as it was given")
         variables = variables_of(model, list(given.values()))
         require_bounded_integers(variables)
-        written = from_pyomo(model, variables)
+        written = without_big_m(from_pyomo(model, variables))
     except InputError as error:
         raise PluginError(f"in the model of {source}, {error}") from error
     program, plays, columns = _merged(written, shape)

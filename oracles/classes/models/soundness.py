@@ -14,6 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
+from oracles.programs.big_m import without_big_m
 from oracles.programs.branching import BranchAndBound
 from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
@@ -76,7 +77,7 @@ def _culprit(model: Any, variables: Sequence[Any], shape: tuple[int, ...]) -> st
     for each in [None, *constraints]:
         if each is not None:
             each.activate()
-        program = from_pyomo(model, variables)
+        program = without_big_m(from_pyomo(model, variables))
         for column in (program.box.lower > program.box.upper).nonzero()[0][:1].tolist():
             return f"no integer is within the bounds of {variables[column].name}"
         values, settled = _any_solution(replace(program, rows=[*one_action, *program.rows]), program.box, deadline)
