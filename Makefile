@@ -8,8 +8,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmarks mutants
 
+# At the default of 6,000 rounds, even the best bound is above the regret of uniform play.
 demo: .venv/installed
-	$(BIN)/certcb run
+	$(BIN)/certcb run --rounds 10000
 
 test: .venv/installed-test .venv/audited
 	$(BIN)/pytest -q -n auto --dist worksteal

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from oracles.support.exports import on_demand
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"
 
 __all__ = [
     "Adversary",
@@ -35,6 +35,7 @@ __all__ = [
     "PolicyKind",
     "PolicyTable",
     "Pool",
+    "Premise",
     "Problem",
     "ProofResult",
     "RegretInterval",
@@ -96,7 +97,7 @@ if TYPE_CHECKING:
     from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult
     from proofs.lemmas.prove import ProofResult, prove
-    from proofs.theory.verdict import Check
+    from proofs.theory.verdict import Check, Premise
     from proofs.transcript.writer import TranscriptWriter
 else:
     __getattr__, __dir__ = on_demand(__name__)

@@ -139,6 +139,14 @@ class Domain:
         """L = ln `size`."""
         return math.log(self.size)
 
+    def require_true_size(self) -> None:
+        """Refuse a class that is shown to have more policies than it declares. Every bound on regret needs its L."""
+        if self.model and self.model.declared is not None:
+            from oracles.classes.models.size import false_size  # Only now, since it loads HiGHS.
+
+            if why := false_size(self.model):
+                raise InputError(f"{why}: correct its log_size, or leave that out")
+
     @cached_property
     def tests(self) -> list[tuple[Condition, ...]]:
         """What a node may ask. Oracles treat a list as a tree over these, with a leaf on each true side."""

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -76,16 +75,25 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
 
 
 def _say_opening(path: Path, result: "certcb.AuditResult") -> None:
-    from certcb.evaluation.verdicts import opening
+    from certcb.evaluation.verdicts import opening, spelled_terms
 
     explain(opening(result))
     say()
     explain(_heading(path, result))
+    if result.bound is not None:
+        explain(f"Its terms are {spelled_terms(result.terms)}.")
 
 
 def _heading(path: Path, result: "certcb.AuditResult") -> str:
-    bound = "" if result.bound is None else f"; the bound is {figure(result.bound, 'up')} for costs in [0, 1]"
-    return f"{path}: {result.rounds:,} rounds{bound}"
+    heading = f"{path}: {result.rounds:,} rounds"
+    if result.bound is None:
+        return heading
+    bound = f"the bound is {figure(result.bound, 'up')} for costs in [0, 1]"
+    if result.verdict != "certified":
+        return f"{heading}; {bound}, and is not established"
+    if result.best_bound is not None and result.best_bound < result.bound:
+        return f"{heading}; {bound}, and the best bound is {figure(result.best_bound, 'up')}"
+    return f"{heading}; {bound}"
 
 
 def _say_audits(found: "certcb.Audits") -> None:
@@ -96,9 +104,9 @@ def _say_audits(found: "certcb.Audits") -> None:
         _say_runs(found)
     if found.claim:
         say()
-        for sentence in (*found.notes, *(setting.sentence() for setting in found.settings)):
-            explain(sentence)
-        say(f"Claim {found.formula}: {found.claim}")
+        for setting in found.settings:
+            explain(setting.sentence())
+        say(f"Claim {found.formula}: {'holds' if found.holds else found.claim}")
 
 
 def _say_runs(found: "certcb.Audits") -> None:
@@ -117,18 +125,37 @@ def _say_runs(found: "certcb.Audits") -> None:
                 where = f"{check.name}, round {check.first_failure:,}" if check.first_failure else check.name
                 causes.setdefault((check.name, check.status), f"{path} is {check.status} ({where}): {check.detail}.")
     say()
-    for sentence in causes.values():
+    if found.pooled:
+        say_checks(found.pooled)
+        say()
+    for sentence in (*found.notes, *causes.values(), *_what_is_covered(found)):
         explain(sentence)
-    counts = Counter(run.verdict for run in found.runs)
-    say_verdict(found.verdict, f"{found.verdict} ({counts[found.verdict]:,} of {len(found.runs):,} runs)")
+    alike = sum(1 for run in found.runs if run.verdict == found.verdict)
+    count = f"{alike:,} of {len(found.runs):,} runs" if alike else "each run passes alone, but not all together"
+    say_verdict(found.verdict, f"{found.verdict} ({count})")
+
+
+def _what_is_covered(found: "certcb.Audits") -> list[str]:
+    from certcb.evaluation.verdicts import by_status
+
+    certified = [run for run in found.runs if run.verdict == "certified"]
+    kinds = dict.fromkeys((run.bounds, run.against) for run in certified)
+    sentences = [
+        f"A certified bound is on {bounds}, and regret is measured against {against}." for bounds, against in kinds
+    ]
+    if trusted := dict.fromkeys(each for run in certified for each in run.on_trust):
+        sentences.append(f"Taken on trust: {'; '.join(trusted)}.")
+    return [by_status(found.premises), *sentences]
 
 
 def say_audit(result: "certcb.AuditResult", where: str | None) -> None:
     """Print the checks, what they come to, where the files are, and the verdict."""
+    from certcb.evaluation.verdicts import by_status
+
     say()
     say_checks(result.checks)
     say()
-    for sentence in (*result.notes, result.caveats()):
+    for sentence in (by_status(result.premises), *result.notes, result.caveats()):
         explain(sentence)
     if where:
         say(where)

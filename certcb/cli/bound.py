@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import certcb
 from certcb.cli import options
-from certcb.cli.figures import say_guarantee
+from certcb.cli.figures import say_guarantee, say_premises
 from certcb.cli.groups import grouped, read
 from certcb.cli.output import progress, say, say_json
 from certcb.support.options import ClassOptions, TableOptions
@@ -62,7 +62,7 @@ def command(
         )
     else:
         guarantee = certcb.bound(
-            rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay
+            rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay, oracle=oracle
         )
     if as_json:
         say_json(guarantee.to_json())
@@ -72,3 +72,4 @@ def command(
     say_guarantee(guarantee)
     if guarantee.horizon_needed and not guarantee.vacuous:
         say(f"  At the default γ, the bound says something from {guarantee.horizon_needed:,} rounds on.")
+    say_premises(guarantee)

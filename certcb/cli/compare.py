@@ -38,7 +38,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare learners over adversaries, horizons and seeds, and test the bounds that they claim."""
-    from certcb.evaluation.summaries import claim_sentences, regret_table
+    from certcb.evaluation.summaries import claim_sentences, premise_sentences, regret_table
 
     table = read("compare", data, {**reading, **chosen}) if data or reading else None
     with progress() as advance:
@@ -59,6 +59,7 @@ def command(
             **running,
         )
     studies.say_study(study, regret_table, as_json)
-    for sentence in () if as_json else claim_sentences(study.rows):
-        explain(sentence)
+    if not as_json:
+        for sentence in (*premise_sentences(study.rows), *claim_sentences(study.rows)):
+            explain(sentence)
     finish(overall_status(None, study.claim))

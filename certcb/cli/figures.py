@@ -19,26 +19,44 @@ def say_figure(name: str, number: float, meaning: str, toward: Rounding = "neare
 
 
 def say_guarantee(guarantee: "certcb.Guarantee") -> None:
-    """Print a learner's bound, the figures beside it, and whether it says anything."""
-    if guarantee.bound is None:
+    """Print a learner's bounds with the best first, the figures beside them, and whether they say anything."""
+    from certcb.evaluation.verdicts import spelled_terms
+
+    bound, sharp = guarantee.bound, guarantee.sharp
+    if bound is None:
         say(f"  The learner {guarantee.learner} has no regret bound here.")
         return
-    own = {guarantee.theorem7: ", by the paper's Theorem 7", guarantee.sharp: ", by certcb's sharper analysis"}
-    source = own.get(guarantee.bound, "")
+    established = guarantee.best_bound is not None or (guarantee.claimed and guarantee.bounds)
+    meaning = f"on {guarantee.bounds}" if established else "not established here"
+    if sharp is not None and sharp < bound:
+        say_figure("Best bound" if established else "Sharper", sharp, f"{meaning}, by certcb's sharper analysis", "up")
     if guarantee.claimed:
-        source = ", as the learner claims; certcb compare can test that"
-    say_figure("Bound", guarantee.bound, f"on the expected regret{source}", "up")
-    if guarantee.theorem7 not in (None, guarantee.bound):
+        say_figure("Bound", bound, f"{meaning}, as the learner claims; certcb compare can test that", "up")
+    else:
+        sources = {guarantee.theorem7: ", by the paper's Theorem 7", sharp: ", by certcb's sharper analysis"}
+        say_figure("Bound", bound, f"{meaning}{sources.get(bound, '')}: {spelled_terms(guarantee.terms)}", "up")
+    if guarantee.theorem7 not in (None, bound):
         say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ", "up")
-    if guarantee.sharp not in (None, guarantee.bound):
-        say_figure("Sharper", guarantee.sharp or 0, "a tighter analysis of the same learner", "up")
     if guarantee.monte_carlo is not None and guarantee.confidence is not None:
         meaning = f"for this class and these contexts, with {100 * guarantee.confidence:.10g}% confidence"
-        say_figure("Monte Carlo", guarantee.monte_carlo, meaning, "up")
+        say_figure("Monte Carlo", guarantee.monte_carlo, f"{meaning}; it is sampled, and not certified", "up")
     if guarantee.vacuous:
+        which = "Theorem 7's bound" if sharp is not None and sharp < bound else "The bound"
         needed = guarantee.horizon_needed
         mend = f"With the default γ, it says something from {needed:,} rounds on." if needed else ""
-        explain(f"The bound is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")
+        explain(f"{which} is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")
+
+
+def say_premises(guarantee: "certcb.Guarantee") -> None:
+    """Print what a bound rests on, where no audit does."""
+    if not guarantee.premises:
+        return
+    say()
+    explain(f"Regret is measured against {guarantee.against}. The bound rests on these premises:")
+    width = max(len(premise.name) for premise in guarantee.premises)
+    for premise in guarantee.premises:
+        why = f": {premise.detail}" if premise.status == "failed" else ""
+        explain(premise.statement + why, f"  {premise.status:<8}  {premise.name:<{width}}  ")
 
 
 def say_judgement(found: "certcb.Judgement", as_json: bool) -> None:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import certcb
 from certcb.cli import options
 from certcb.cli.audit import say_audit
-from certcb.cli.figures import say_figure, say_guarantee, say_rules
+from certcb.cli.figures import say_figure, say_guarantee, say_premises, say_rules
 from certcb.cli.groups import grouped, read, saving
 from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
 from certcb.support.options import ClassOptions, TableOptions
@@ -92,7 +92,7 @@ def command(
 
 
 def _summarise(result: "certcb.RunResult", width: float) -> None:
-    from certcb.evaluation.verdicts import opening
+    from certcb.evaluation.verdicts import beside_uniform, opening
 
     if result.audit:
         explain(opening(result.audit, width))
@@ -111,6 +111,7 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     say_rules(result.rules)
     say()
     say_figure("Regret", result.regret, f"in this run, where the learner's {total} was {figure(result.learner_total)}")
+    say_figure("Uniform", result.uniform_regret or 0, "the regret of choosing at random in the same rounds")
     say_guarantee(guarantee)
     if result.run_bound is not None:
         after = f"; lazy took over at round {result.handed_over:,}" if result.handed_over else ""
@@ -129,4 +130,8 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     if result.audit:
         say_audit(result.audit, where)
     else:
-        say(f"\nThis run was not audited.\n{where}")
+        say_premises(guarantee)
+        say()
+        if result.best_bound is not None:
+            explain(beside_uniform(result.best_bound, result.uniform_regret or 0))
+        say(f"This run was not audited.\n{where}")

@@ -1,6 +1,7 @@
 """A learner's regret bound, the figures beside it, and the horizon at which it starts to say something."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Unpack
 
@@ -12,6 +13,8 @@ from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.learners.setting import build_setting, chosen_gamma
+from certcb.simulation.adversaries import Adversary
+from certcb.simulation.premises import planned_premises, what_is_bounded
 from certcb.support.options import ProblemOptions, Rate
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.defaults import DEFAULT_ORACLE
@@ -22,6 +25,8 @@ from oracles.support.progress import Progress, silent
 from oracles.support.validation import rational, require_int
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.theory import bounds
+from proofs.theory.theorems import CLAIMED
+from proofs.theory.verdict import Premise
 from proofs.transcript.sampler import stream
 
 _MOST = 10**15
@@ -35,6 +40,10 @@ class Guarantee(Displayed):
     the same relaxation on the caller's own class and contexts, with the stated `confidence`. A `vacuous` bound is no
     better than the worst possible regret; from `horizon_needed` rounds on, at the learner's own γ, it is not. A
     `claimed` bound is one that a user's own learner states, and that nothing here has checked.
+
+    The `terms` add up to `bound`. It is a bound on what `bounds` names, with the class that `against` names, if the
+    `premises` hold. `best_bound` is the least bound that they prove, and is never the sampled one. Where a premise has
+    failed, both are None.
     """
 
     learner: str
@@ -50,13 +59,19 @@ class Guarantee(Displayed):
     monte_carlo: float | None = None
     confidence: float | None = None
     claimed: bool = False
+    premises: tuple[Premise, ...] = ()
+    bounds: str | None = None
+    against: str | None = None
+    terms: Mapping[str, float] = field(default_factory=dict, hash=False)
+    best_bound: float | None = None
 
     _shown = ("learner", "rounds", "bound", "gamma", "vacuous", "monte_carlo")
 
     def scaled(self, width: float) -> "Guarantee":
         """The same for costs that span `width` rather than 1."""
-        figures = {name: getattr(self, name) for name in ("bound", "theorem7", "sharp", "monte_carlo")}
-        return replace(self, **{name: figure and figure * width for name, figure in figures.items()})
+        figures = {name: getattr(self, name) for name in ("bound", "theorem7", "sharp", "monte_carlo", "best_bound")}
+        scaled: dict[str, Any] = {name: figure and figure * width for name, figure in figures.items()}
+        return replace(self, terms={name: part * width for name, part in self.terms.items()}, **scaled)
 
     def to_json(self) -> dict[str, Any]:
         """The figures as `--json` prints them."""
@@ -73,6 +88,7 @@ def bound(
     gamma: Rate = None,
     advisor: object = None,
     delay: int = 0,
+    oracle: OracleLike = DEFAULT_ORACLE,
 ) -> Guarantee:
     """A learner's regret bound for a problem of a given size, with costs from 0 to 1.
 
@@ -84,6 +100,7 @@ def bound(
         gamma: The exploration rate. By default it is the one that makes the bound least.
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
+        oracle: The oracle that the learner would use. The bounds of most learners need an exact one.
     """
     kind = learner_named(learner, advisor not in (None, False), delay)
     actions = require_int(actions, "the number of actions", 2, 10**9)
@@ -92,37 +109,63 @@ def bound(
         raise InputError(f"log-policies is ln|Π|, and must be above 0 and at most 1e9, not {log_policies}")
     rounds = require_int(default_horizon(kind, actions, size) if rounds is None else rounds, "rounds", 1, _MOST)
     plan = kind.plan(rounds, actions, size, chosen_gamma(gamma))
-    return _guarantee(kind, plan, rounds, actions, size)
+    figures = _figures(kind, plan, rounds, actions, size)
+    premises = planned_premises(kind, choose_oracle(oracle))
+    return _resting_on(premises, figures, kind, None, f"any class with ln|Π| ≤ {float(size):.6g}")
 
 
-def _guarantee(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
-    size = rounds, actions, log_policies
+def _figures(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
+    size, own = (rounds, actions, log_policies), plan.bound
     papers_gamma = plan.gamma if kind.name == "paper" and plan.gamma else bounds.paper_gamma(*size)
+    claimed = kind.theorem is CLAIMED
     return Guarantee(
-        kind.name,
-        rounds,
-        actions,
-        float(log_policies),
-        None if plan.gamma is None else float(plan.gamma),
-        plan.bound,
-        bounds.theorem7(*size, papers_gamma),
-        bounds.sharp_bound(*size, plan.relaxation) if plan.relaxation and not plan.guard_limit else None,
-        plan.bound is not None and plan.bound >= rounds,
-        horizon_needed(kind, actions, log_policies),
-        claimed=kind.claims_only,
+        learner=kind.name,
+        rounds=rounds,
+        actions=actions,
+        log_policies=float(log_policies),
+        gamma=None if plan.gamma is None else float(plan.gamma),
+        bound=own.value if own else None,
+        theorem7=bounds.theorem7(*size, papers_gamma),
+        sharp=own.sharper if own else None,
+        vacuous=own is not None and own.value >= rounds,
+        horizon_needed=horizon_needed(kind, actions, log_policies),
+        claimed=claimed,
+        terms=dict(own.terms) if own else {},
+        best_bound=own.best if own and not claimed else None,
     )
 
 
-def guarantee_in(
-    kind: type[BaseLearner], setting: Setting, samples: int | None, confidence: float, progress: Progress
+def _resting_on(
+    premises: tuple[Premise, ...],
+    figures: Guarantee,
+    kind: type[BaseLearner],
+    adversary: Adversary | None,
+    against: str,
 ) -> Guarantee:
-    """The guarantee in a setting, with a Monte Carlo bound for its own class and contexts if `samples` is given."""
+    if figures.bound is None:
+        return replace(figures, against=against)
+    bounded = what_is_bounded(kind, premises, adversary)
+    best = figures.best_bound if bounded else None
+    return replace(figures, premises=premises, bounds=bounded, against=against, best_bound=best)
+
+
+def guarantee_in(kind: type[BaseLearner], setting: Setting, adversary: Adversary | None = None) -> Guarantee:
+    """The guarantee in a setting, and in a game against the `adversary` if there is one."""
+    domain = setting.domain
+    figures = _figures(kind, setting.plan, setting.rounds, len(domain.actions), bounds.log_size(domain.size))
+    premises = planned_premises(kind, setting.oracle, domain, adversary)
+    return _resting_on(premises, figures, kind, adversary, domain.describe())
+
+
+def with_monte_carlo(
+    guarantee: Guarantee, setting: Setting, samples: int | None, confidence: float, progress: Progress
+) -> Guarantee:
+    """The guarantee with a Monte Carlo bound for the setting's own class and contexts, if `samples` is given."""
     domain, relaxation = setting.domain, setting.plan.relaxation
-    guarantee = _guarantee(kind, setting.plan, setting.rounds, len(domain.actions), bounds.log_size(domain.size))
     if samples is None:
         return guarantee
     if relaxation is None or setting.plan.guard_limit:
-        raise InputError(f"--monte-carlo needs the learner paper, tight or lazy, not {kind.name}")
+        raise InputError(f"--monte-carlo needs the learner paper, tight or lazy, not {guarantee.learner}")
     oracle = (choose_oracle(None, domain) if setting.oracle.own else setting.oracle).build(domain)
     random = stream(setting.seed, Purpose.MONTE_CARLO)
     figure = monte_carlo_bound(oracle, setting.rounds, relaxation, random, samples, confidence, progress)
@@ -151,7 +194,7 @@ def bound_for(
         table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives.
         rounds: The horizon T. By default it is the one that `run` would choose.
         learner: A learner's name, or your own `Learner`.
-        oracle: The oracle for the Monte Carlo bound.
+        oracle: The oracle that the learner would use, which also solves the Monte Carlo samples.
         gamma: The exploration rate. By default it is the one that makes the bound least.
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
@@ -166,7 +209,8 @@ def bound_for(
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
     if setting.plan.softmin:
         kind(setting)  # It refuses a class or a combination that its bound does not cover.
-    return guarantee_in(kind, setting, monte_carlo, confidence, progress).scaled(float(table.scale.width))
+    guarantee = with_monte_carlo(guarantee_in(kind, setting), setting, monte_carlo, confidence, progress)
+    return guarantee.scaled(float(table.scale.width))
 
 
 def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:

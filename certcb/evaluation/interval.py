@@ -179,6 +179,7 @@ def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
         kind = declared if options.get("policy") is None else asked
         both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
         domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
+    domain.require_true_size()
     if math.prod(domain.shape) > MAX_QUERY_CELLS:
         raise TooLargeError(
             f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"

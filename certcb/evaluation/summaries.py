@@ -75,14 +75,35 @@ def claim_sentences(rows: Sequence[ResultRow]) -> list[str]:
         if row := max(suspect, key=lambda row: row["regret_low"] - row["bound"], default=None):
             where = f"against {row['adversary']}, with K = {row['actions']} and T = {row['rounds']:,}"
             low, bound = figure(row["regret_low"], "down"), figure(row["bound"], "up")
+            regret = f"regret to the best policy in {row['against']}" if row.get("against") else "regret"
             sentences.append(
-                f"The bound of {learner} is broken: {where}, its expected regret is at least {low} with 95% "
+                f"The bound of {learner} is broken: {where}, its expected {regret} is at least {low} with 95% "
                 f"confidence, and it claims {bound}."
                 if row["claim"] == "broken"
-                else f"The bound of {learner} is in doubt: {where}, its mean regret is above the {bound} that it "
+                else f"The bound of {learner} is in doubt: {where}, its mean {regret} is above the {bound} that it "
                 "claims. That may be chance with so few runs: give more --seeds."
             )
+    if sentences and rows[0].get("against") not in (None, "tree:0"):
+        sentences.append("For a bound that is against the best fixed action, give --policy tree:0.")
     return sentences
+
+
+def premise_sentences(rows: Sequence[ResultRow]) -> list[str]:
+    """What the bounds in some rows are bounds on, what they take on trust, and why any does not apply."""
+    rows = [row for row in rows if row.get("premises")]
+    sentences = []
+    for (bounds, against), same in grouped_by(rows, "bounds", "against").items():
+        if bounds:
+            adversaries = ", ".join(dict.fromkeys(row["adversary"] for row in same))
+            sentences.append(f"Under {adversaries}, each bound is on {bounds}, and the class is {against}.")
+    learners: defaultdict[str, list[str]] = defaultdict(list)
+    for (learner,), mine in grouped_by(rows, "learner").items():
+        premises = [premise for row in mine for premise in row["premises"]]
+        declared = ", ".join(dict.fromkeys(each["name"] for each in premises if each["status"] == "declared"))
+        failed = dict.fromkeys(f"{each['detail']}." for each in premises if each["status"] == "failed")
+        for finding in (*([f"these premises are only declared: {declared}."] if declared else []), *failed):
+            learners[finding].append(learner)
+    return sentences + [f"For {', '.join(names)}, {finding}" for finding, names in learners.items()]
 
 
 def name_of(row: ResultRow) -> str:

@@ -13,6 +13,8 @@ from oracles.support.arrays import Bits, to_bits
 from oracles.support.errors import InputError
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
+from proofs.theory.terms import Bound
+from proofs.theory.theorems import Theorem
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import round_line
 
@@ -34,7 +36,7 @@ class Tuning:
     """What a learner settles before play. Its runs can be audited if it has a `relaxation` or a `softmin`."""
 
     gamma: Fraction | None
-    bound: float | None
+    bound: Bound | None
     relaxation: Relaxation | None = None
     softmin: SoftMin | None = None
     guard_limit: float | None = None
@@ -102,16 +104,15 @@ class BaseLearner(ABC):
     """
 
     name: ClassVar[str]
+    theorem: ClassVar[Theorem | None]
+    """What its bound comes from, if it has one."""
     playout: ClassVar[str] = "fresh"
     waits: ClassVar[bool] = False
     """Whether choices may be left open, each with a line of its own, and whether it can do without a horizon."""
     advised: ClassVar[bool] = False
     lag: ClassVar[int] = 0
     """How many more choices a simulated game makes before each outcome comes."""
-    needs_stochastic_costs: ClassVar[bool] = False
     why_not_live: ClassVar[str | None] = None
-    claims_only: ClassVar[bool] = False
-    """Whether its bound is only a user's claim."""
 
     def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         self.setting = setting

@@ -12,7 +12,7 @@ def horizon_needed(learner: type[BaseLearner], actions: int, log_policies: Fract
 
     def informative(rounds: int) -> bool:
         promised = learner.plan(rounds, actions, log_policies, None).bound
-        return promised is not None and promised < rounds
+        return promised is not None and promised.value < rounds
 
     enough = next((rounds for rounds in (4**power for power in range(1, 26)) if informative(rounds)), None)
     return enough and bisect_left(range(enough), True, enough // 4, key=informative)

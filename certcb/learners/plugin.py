@@ -19,6 +19,8 @@ from oracles.support.arrays import Bits, to_strings
 from oracles.support.errors import InputError, short_repr
 from oracles.support.plugins import PluginError, blamed
 from oracles.support.validation import require_int
+from proofs.theory.terms import Bound
+from proofs.theory.theorems import CLAIMED
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 from proofs.transcript.values import CERTIFIED_MISS
@@ -103,7 +105,7 @@ class PluggedLearner(BaseLearner):
     """`plugged` makes a subclass of this for each of a user's classes."""
 
     own: ClassVar[type[Learner]]
-    claims_only = True
+    theorem = CLAIMED
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -120,7 +122,7 @@ class PluggedLearner(BaseLearner):
             claim = None if claim is None else float(claim)
         if claim is not None and not 0 <= claim < math.inf:
             raise PluginError(f"the bound of the learner {cls.name} must be a finite number, 0 or more, not {claim}")
-        return Tuning(None, claim)
+        return Tuning(None, None if claim is None else Bound.split(claim, "claim"))
 
     def distribution(self, t: int, context: Context) -> Vector:
         with blamed(self._who):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from certcb.data.scale import Scale
-from certcb.evaluation.verdicts import opening
+from certcb.evaluation.verdicts import opening, spelled_terms
 from certcb.reports import run_plots
 from certcb.reports.render import render
 from proofs.auditing.result import AuditResult
@@ -23,9 +23,14 @@ def write_run_page(
     """`run` is the stored summary, and `score` has the regret, its curve and the best policy, where those are known."""
     width = float(Scale.declared(header.settings).width)
     bound = audit.bound * width if audit and audit.bound is not None else run["bound"] if run else None
+    terms = spelled_terms(audit.terms, width) if audit and audit.terms else spelled_terms((run or {}).get("terms", {}))
+    best = audit.best_bound * width if audit and audit.best_bound is not None and not audit.cause else bound
+    uniform = run.get("uniform_regret") if run else None
+    if audit and audit.uniform_regret is not None:
+        uniform = audit.uniform_regret * width
     plots = {}
     if score:
-        plots["regret"] = run_plots.regret_plot(score["curve"], bound)
+        plots["regret"] = run_plots.regret_plot(score["curve"], best)
     if audit and audit.rounds and header.auditable and rounds_file.exists():
         failure = audit.cause.first_failure if audit.cause else None
         plots |= run_plots.audit_plots(rounds_file, audit.rounds, failure, bool(header.softmin))
@@ -43,7 +48,11 @@ def write_run_page(
         audit=audit,
         opening=audit and opening(audit, width).partition(": ")[2],
         bound=bound,
-        vacuous=bound is not None and bound >= (audit.rounds if audit else header.rounds) * width,
+        best=best,
+        terms=terms,
+        uniform=uniform,
+        premises=audit.premises if audit else (run or {}).get("premises", ()),
+        vacuous=best is not None and best >= (audit.rounds if audit else header.rounds) * width,
         plots=plots,
         width=width,
     )

@@ -34,6 +34,7 @@ def _comparison(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any
         "Means over seeds, with 95% intervals. A bound is shown only where it applies. Its claim is broken if a 95% "
         "lower limit on the expected regret is above it."
     )
+    caption = " ".join([caption, *summaries.premise_sentences(rows)])
     return {
         "heading": f"Learners compared on {settings['data']}",
         "summary": " ".join([summary, *summaries.claim_sentences(rows)]),

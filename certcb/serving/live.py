@@ -165,11 +165,11 @@ class LiveLearner:
         """The bound on expected regret, in the caller's units: for the horizon, or with none for the choices so far."""
         player, domain = self._session.player, self._header.domain
         plan = player.learner.setting.plan
-        bound = plan.bound
+        bound = plan.bound.value if plan.bound else None
         if player.learner.waits and plan.softmin:
             with self._mine():
                 rounds, overlaps = self.rounds or self._session.chosen, player.overlaps
-            so_far = plan.softmin.bound(rounds, len(domain.actions), log_size(domain.size), overlaps)
+            so_far = plan.softmin.bound(rounds, len(domain.actions), log_size(domain.size), overlaps).value
             bound = max(so_far, bound or 0) if self.rounds else so_far
         return bound and bound * float(self._scale.width)
 

@@ -4,25 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from certcb.learners.advisors.counsel import Counsel
-from certcb.learners.base import BaseLearner, Context, Setting, Ticket
+from certcb.learners.base import BaseLearner, Context, Ticket
 from certcb.learners.randomness import Purpose, RoundRandom
-from certcb.simulation.adversaries import STOCHASTIC, Adversary
-from proofs.theory.coverage import guarantee
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import outcome_line
 from proofs.transcript.rounds import Outcome
-
-
-def is_covered(learner: type[BaseLearner], setting: Setting, adversary: Adversary) -> bool:
-    """Whether the learner's bound holds against this adversary, with this oracle."""
-    suited = adversary == STOCHASTIC or not learner.needs_stochastic_costs
-    suited &= adversary.kind == "oblivious" or not learner.claims_only
-    return bool(
-        setting.plan.bound is not None
-        and suited
-        and (setting.oracle.exact or setting.plan.softmin or setting.plan.guard_limit)
-        and guarantee(adversary.kind, learner.playout)
-    )
 
 
 def draw(chances: tuple[float, ...], ticket: float) -> int:

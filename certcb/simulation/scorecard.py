@@ -8,7 +8,7 @@ from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
 from oracles.support.arrays import row_minima
-from proofs.estimates.run_regret import best_in_hindsight
+from proofs.estimates.run_regret import best_in_hindsight, uniform_total
 from proofs.transcript import Vector
 
 _CHECKPOINTS = 50
@@ -19,7 +19,8 @@ _BATCH_CELLS = 50_000
 class Score:
     """Total costs, on the scale of [0, 1] a round. `curve` is the regret so far at each of some rounds.
 
-    `cheapest` is the total of each round's cheapest action, and `shares` is the mean of q.
+    `cheapest` is the total of each round's cheapest action, `shares` is the mean of q, and `uniform` is what uniform
+    play would have paid.
     """
 
     rounds: int
@@ -29,6 +30,7 @@ class Score:
     curve: tuple[tuple[int, float], ...]
     cheapest: float
     shares: tuple[float, ...]
+    uniform: float
 
     @property
     def regret(self) -> float:
@@ -78,4 +80,5 @@ class Scorecard:
         policy, best = best_in_hindsight(self._referee, self._totals)
         self._curve[self._rounds] = self._paid - best
         shares = tuple((self._played / max(self._rounds, 1)).tolist())
-        return Score(self._rounds, self._paid, best, policy, tuple(self._curve.items()), self._cheapest, shares)
+        curve = tuple(self._curve.items())
+        return Score(self._rounds, self._paid, best, policy, curve, self._cheapest, shares, uniform_total(self._totals))

@@ -5,7 +5,7 @@ import json
 import platform
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from oracles.support.validation import require_format
 from proofs.transcript import FILE_NAME
 
 ROUNDS_FILE = "audit.csv"
-_VERSION = 1
+_LATEST = {"audit": 2, "run": 2, "study": 2}
+"""Version 2 of each adds the premises of its bounds. The other kinds have only version 1."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,10 @@ class Results:
         with (self.folder / FILE_NAME).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
-    def save(self, kind: str, data: dict[str, Any], name: str | None = None) -> None:
-        """Write a JSON file, by default named for its kind."""
-        stamp = {"format": f"certcb-{kind}", "version": _VERSION, "transcript_sha256": self._fingerprint}
+    def save(self, kind: str, data: dict[str, Any], name: str | None = None, version: int | None = None) -> None:
+        """Write a JSON file, by default named for its kind, and in the latest version of that."""
+        version = version or _LATEST.get(kind, 1)
+        stamp = {"format": f"certcb-{kind}", "version": version, "transcript_sha256": self._fingerprint}
         write_text(self.folder / f"{name or kind}.json", json.dumps(stamp | data, indent=1, allow_nan=False) + "\n")
 
     def load(self, kind: str, name: str | None = None) -> dict[str, Any] | None:
@@ -45,7 +47,7 @@ class Results:
             data = json.loads(path.read_bytes())
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not JSON ({error})") from error
-        require_format(data, f"certcb-{kind}", _VERSION, path)
+        require_format(data, f"certcb-{kind}", _LATEST.get(kind, 1), path)
         return data if data.get("transcript_sha256") == self._fingerprint else None
 
 
@@ -58,5 +60,5 @@ def check_new(folder: Path, problem: str = "is already in use") -> None:
 def provenance(command: str | None) -> dict[str, Any]:
     """The command and the releases that reproduce a result."""
     names = ("certcb", "numpy", "highspy", "pyomo", "numba", "sympy", "hypothesis", "python-flint")
-    versions = {name: version(name) for name in names} | {"python": platform.python_version()}
+    versions = {name: metadata.version(name) for name in names} | {"python": platform.python_version()}
     return {"command": command, "versions": versions}

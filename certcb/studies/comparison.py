@@ -20,7 +20,7 @@ from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
 from certcb.simulation.adversaries import STOCHASTIC, Adversary, adversary_named
 from certcb.simulation.game import Game
-from certcb.simulation.player import is_covered
+from certcb.simulation.premises import planned_premises, what_is_bounded
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from certcb.support.options import ClassOptions, CompareOptions
 from oracles.domain import Domain
@@ -31,6 +31,7 @@ from oracles.support.keywords import checks_keywords, only
 from oracles.support.plugins import name_of
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_int
+from proofs.theory.verdict import Premise
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
 _SEEDS, _MOST_SEEDS = 3, 48
@@ -101,7 +102,10 @@ def compare(
         "seed": list(range(first, first + seed_count)),
     }
     fixed = [name for name, adversary in opponents.items() if adversary.kind == "oblivious"]
-    judge = partial(with_claims, oblivious=fixed, width=float(sample.scale.width))
+
+    def judge(rows: Sequence[Cell]) -> list[Cell]:
+        return with_claims([row | contest.premises(row, domain) for row in rows], fixed, float(sample.scale.width))
+
     more = partial(_more_seeds, axes, _MOST_SEEDS if seeds is None else 0)
     settings = contest.settings(sample, domain)
     return run_study("compare", settings, _cells(axes), contest.play, options, progress, command, judge, more)
@@ -178,6 +182,21 @@ class _Contest:
             settings["softmin"] = key_for([self.advisor and name_of(self.advisor), self.delay, code])
         return settings
 
+    def premises(self, row: Cell, domain: Domain) -> Cell:
+        """What a row's bound is a bound on, and what it rests on."""
+        kind, adversary = self._kind(row["learner"]), self.adversaries[row["adversary"]]
+        premises: tuple[Premise, ...] = ()
+        bounded = None
+        if row.get("bound") is not None:
+            premises = planned_premises(kind, choose_oracle(self.oracles[row["oracle"]], domain), domain, adversary)
+            bounded = what_is_bounded(kind, premises, adversary)
+        return {
+            "bound_applies": bounded is not None,
+            "bounds": bounded,
+            "against": domain.describe(),
+            "premises": [premise.to_json() for premise in premises],
+        }
+
     def play(self, cell: Cell) -> Cell:
         """One run, with no audit."""
         table, kind = self.table or planted_table(cell["actions"]), self._kind(cell["learner"])
@@ -192,9 +211,9 @@ class _Contest:
         return {
             "status": "done",
             "regret": score.regret * width,
+            "uniform_regret": (score.uniform - score.best) * width,
             "best_excess": (score.best - score.cheapest) * width,
-            "bound": plan.bound and plan.bound * width,
-            "bound_applies": is_covered(kind, setting, adversary),
+            "bound": plan.bound.value * width if plan.bound else None,
             "gamma": plan.gamma and float(plan.gamma),
             "log_policies": domain.log_size,
             "oracle_calls": learner.calls.count,

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from certcb.evaluation.profiles import findings
-from certcb.evaluation.summaries import claim_sentences
+from certcb.evaluation.summaries import claim_sentences, premise_sentences
 from certcb.reports.render import REPORT
 from certcb.reports.study_pages import write_study_page
 from certcb.storage import folder as folders
@@ -57,7 +57,9 @@ class Study(Displayed):
         return tuple(findings(self.rows)) if "method" in self.rows[0] else ()
 
     def _details(self) -> list[str]:
-        return claim_sentences(self.rows) if "learner" in self.rows[0] else list(self.findings)
+        if "learner" not in self.rows[0]:
+            return list(self.findings)
+        return [*claim_sentences(self.rows), *premise_sentences(self.rows)]
 
     def _main_fields(self) -> dict[str, object]:
         return {"folder": self.folder, "rows": len(self.rows)}
@@ -150,11 +152,19 @@ def run_study(
             added = more(rows)
         if all(row["status"] == "failed" for row in rows):
             raise InputError(f"every cell failed. The first: {rows[0]['error']}")
-        write_csv(folder / "results.csv", [{name: row[name] for name in row if name != "curve"} for row in rows])
+        write_csv(folder / "results.csv", list(map(_flat, rows)))
         study = {"kind": kind, "settings": settings, "rows": rows} | stored.provenance(command)
-        stored.Results(folder).save("study", study)
+        stored.Results(folder).save("study", study, version=2 if kind == "compare" else 1)
         write_study_page(folder / REPORT, study)
     return Study(folder, rows)
+
+
+def _flat(row: Cell) -> Cell:
+    """A row with one value in each column."""
+    flat = {name: value for name, value in row.items() if name != "curve"}
+    if "premises" in flat:
+        flat["premises"] = "; ".join(f"{premise['name']}: {premise['status']}" for premise in row["premises"])
+    return flat
 
 
 def _run_cells(

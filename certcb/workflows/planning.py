@@ -143,6 +143,7 @@ def _domain(
     weights = np.repeat([1, 0], [people, sum(map(len, logged))])
     chosen = prices.limiting(policy_class_of(options, names, actions))
     domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
+    domain.require_true_size()
     return domain, index[people:]
 
 

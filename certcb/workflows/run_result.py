@@ -10,7 +10,7 @@ from certcb.evaluation.guarantee import Guarantee
 from oracles.classes.base import Policy
 from oracles.support.display import Displayed
 from proofs.auditing.result import AuditResult
-from proofs.theory.verdict import Verdict
+from proofs.theory.verdict import Premise, Verdict
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +25,8 @@ class RunResult(Displayed):
 
     For `cover`, `run_bound` is above this run's own regret but for a chance of 1/T, and `handed_over` is the round from
     which `lazy` played. `mixture` has the weight and rules of each policy in its last batch, above a `floor`.
+
+    `uniform_regret` is what uniform play would have had on the same rounds.
     """
 
     folder: Path
@@ -58,6 +60,7 @@ class RunResult(Displayed):
     handed_over: int | None = None
     mixture: tuple[Mapping[str, Any], ...] = ()
     floor: float | None = None
+    uniform_regret: float | None = None
 
     @property
     def verdict(self) -> Verdict | None:
@@ -66,8 +69,33 @@ class RunResult(Displayed):
 
     @property
     def bound(self) -> float | None:
-        """The learner's bound on its expected regret."""
+        """The learner's own bound."""
         return self.guarantee.bound
+
+    @property
+    def best_bound(self) -> float | None:
+        """The least bound that is proved. It is None if the audit did not certify the run."""
+        return self.guarantee.best_bound
+
+    @property
+    def terms(self) -> Mapping[str, float]:
+        """The parts of `bound`, by name."""
+        return self.guarantee.terms
+
+    @property
+    def bounds(self) -> str | None:
+        """What the bound is a bound on, in words. It is None if the bound does not cover this run."""
+        return self.guarantee.bounds
+
+    @property
+    def against(self) -> str | None:
+        """The class that regret is measured against."""
+        return self.guarantee.against
+
+    @property
+    def premises(self) -> tuple[Premise, ...]:
+        """What the bound rests on, as the audit found it if there was one."""
+        return self.guarantee.premises
 
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -86,4 +114,5 @@ class RunResult(Displayed):
 
     def _main_fields(self) -> dict[str, object]:
         played = {"verdict": self.verdict, "learner": self.guarantee.learner, "rounds": self.guarantee.rounds}
-        return played | {"regret": self.regret, "bound": self.bound, "folder": self.folder}
+        bounds = {"bound": self.bound, "best_bound": self.best_bound}
+        return played | {"regret": self.regret} | bounds | {"folder": self.folder}

@@ -3,18 +3,18 @@
 import os
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple, Unpack
 
 from certcb.data.table import table_for
 from certcb.evaluation.fitted import fitted_policy
-from certcb.evaluation.guarantee import Guarantee, guarantee_in, overshoot
+from certcb.evaluation.guarantee import Guarantee, guarantee_in, overshoot, with_monte_carlo
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.reports.render import REPORT
 from certcb.reports.run_page import write_run_page
 from certcb.simulation.adversaries import Adversary, adversary_named
 from certcb.simulation.game import Game
-from certcb.simulation.player import is_covered
 from certcb.simulation.scorecard import Score
 from certcb.storage import folder as folders
 from certcb.storage import stored
@@ -90,7 +90,8 @@ def run(
     # All that can be refused is built before the folder is.
     setup = request.set_up(table, out, resume, progress)
     game = Game(setup.table, setup.index, kind(setup.setting), opponent, advisor)
-    guarantee = guarantee_in(kind, setup.setting, monte_carlo, confidence, progress)
+    guarantee = guarantee_in(kind, setup.setting, opponent)
+    guarantee = with_monte_carlo(guarantee, setup.setting, monte_carlo, confidence, progress)
     audit = audit and setup.header.auditable
 
     with folders.locked(setup.folder), ExitStack() as stack:
@@ -160,7 +161,7 @@ def _result(
         oracle=setting.oracle.name,
         adversary=request.adversary.name,
         seed=setting.seed,
-        guarantee=guarantee.scaled(width),
+        guarantee=_as_audited(guarantee, audited).scaled(width),
         regret=score.regret * width,
         learner_total=float(scale.total(score.paid, score.rounds)),
         best_total=float(scale.total(score.best, score.rounds)),
@@ -174,15 +175,24 @@ def _result(
         play_seconds=played.seconds,
         seconds=seconds,
         notes=table.notes + _notes(game),
-        bound_applies=is_covered(request.kind, setting, request.adversary),
+        bound_applies=guarantee.bounds is not None,
         audit=audited,
         shares=dict(zip(domain.actions, score.shares, strict=True)),
         overshoot=overshoot(request.kind, setting),
         fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
         engine=learner.calls.engine,
         integer_programs=learner.calls.integer_programs,
+        uniform_regret=(score.uniform - score.best) * width,
         **own,
     )
+
+
+def _as_audited(guarantee: Guarantee, audited: AuditResult | None) -> Guarantee:
+    """The guarantee with what an audit found of its premises. Only a certified run keeps a best bound."""
+    if audited is None:
+        return guarantee
+    best = audited.best_bound if audited.verdict == "certified" else None
+    return replace(guarantee, premises=audited.premises, bounds=guarantee.bounds and audited.bounds, best_bound=best)
 
 
 def _store(result: RunResult, setup: Setup, results: stored.Results, command: str | None) -> None:

@@ -61,7 +61,8 @@ def require_confidence(level: float) -> None:
 
 
 def require_format(data: Any, name: str, version: int, path: object) -> dict[str, Any]:
-    """A file's parsed JSON, if it has this format and version."""
-    if not isinstance(data, dict) or (data.get("format"), data.get("version")) != (name, version):
-        raise InputError(f"{path}: this release reads {name} files of version {version}, and this is not one")
+    """A file's parsed JSON, if it has this format, and this version or an earlier one."""
+    if not isinstance(data, dict) or data.get("format") != name or data.get("version") not in range(1, version + 1):
+        versions = "version 1" if version == 1 else f"versions 1 to {version}"
+        raise InputError(f"{path}: this release reads {name} files of {versions}, and this is not one")
     return data

@@ -15,7 +15,11 @@ from proofs.auditing.checks.play import NOT_FROM_Q
 from proofs.auditing.claims import Audits, ClaimTest
 from proofs.auditing.hindsight import Hindsight
 from proofs.auditing.laws import SHARE
+from proofs.auditing.pooling import Pooling
+from proofs.auditing.premises import with_failure
+from proofs.auditing.protocol import Tallies
 from proofs.auditing.realised_shares import overruns
+from proofs.auditing.regrets import excess_of
 from proofs.auditing.result import CONFIDENCE, AuditResult
 from proofs.auditing.survey import survey_of
 from proofs.transcript import Transcript
@@ -59,7 +63,8 @@ def audit(
 ) -> AuditResult | Audits:
     """Check a transcript, or the one in a run folder, trusting no logged value.
 
-    One path gives an `AuditResult`. A list of paths, or a claim, gives `Audits`.
+    One path gives an `AuditResult`. A list of paths, or a claim, gives `Audits`, in which the runs of one learner
+    are also tested together.
 
     Args:
         path: A transcript file or a run folder, or a list of them.
@@ -79,16 +84,36 @@ def audit(
         raise InputError(f"{rounds_file} is the transcript itself: name another file for the rounds")
     if claim is None and isinstance(path, str | os.PathLike):
         return audit_of(transcripts[0], sides, time_limit, progress)
+    return _audit_together(paths, transcripts, claim, sides, time_limit, progress)
+
+
+def _audit_together(
+    paths: Sequence[Path],
+    transcripts: Sequence[Transcript],
+    claim: str | None,
+    rounds_file: Path | None,
+    time_limit: float,
+    progress: Progress,
+) -> Audits:
     test = None if claim is None else ClaimTest(claim, transcripts)
-    repeats, runs = _repeats(transcripts) if test else {}, []
+    repeats, pooling, runs = _repeats(transcripts), Pooling(), []
     for at, transcript in enumerate(transcripts):
-        result, hindsight = _audited(transcript, sides, time_limit, progress, None)
+        result, hindsight, tallies = _audited(transcript, rounds_file, time_limit, progress, None)
         runs.append(result)
-        if test and at not in repeats:
-            test.add(transcript, result, hindsight)
+        if at not in repeats:
+            testable = result.rounds and hindsight.costs_in_range and transcript.header.adversary == "oblivious"
+            excess = excess_of(result, hindsight, len(transcripts)) if testable else None
+            pooling.add(transcript.header, result, tallies, excess)
+            if test:
+                test.add(transcript, result, excess)
         progress("transcripts", at + 1, len(transcripts))
     notes = tuple(f"{paths[at]} is the same as {paths[first]}, so it counts once." for at, first in repeats.items())
-    return Audits(tuple(paths), tuple(runs), test.formula if test else None, test.settings() if test else (), notes)
+    pooled = pooling.checks()
+    found = Audits(tuple(paths), tuple(runs), notes=notes, pooled=pooled)
+    if test is None:
+        return found
+    together = all(check.status == "certified" for check in pooled)
+    return replace(found, formula=test.formula, settings=test.settings(together))
 
 
 def _paths(given: Any) -> list[Path]:
@@ -135,10 +160,12 @@ def audit_of(
 
 def _audited(
     transcript: Transcript, rounds_file: Path | None, time_limit: float, progress: Progress, follower: "Follower | None"
-) -> tuple[AuditResult, Hindsight]:
+) -> tuple[AuditResult, Hindsight, Tallies]:
     survey, torn = survey_of(transcript, progress), transcript.torn_line
     result = follower.result(survey.outline, progress) if follower else None
-    result = result or check_rounds(transcript, survey.outline, rounds_file, time_limit, progress)
+    tallies: Tallies = {}
+    if result is None:
+        result, tallies = check_rounds(transcript, survey.outline, rounds_file, time_limit, progress)
     notes = [f"Line {torn:,}, the last, was cut off as it was written, and is left out."] if torn else []
     if not result.complete:
         notes.append(f"The transcript has only {result.rounds:,} of the {result.horizon:,} rounds in its header.")
@@ -146,9 +173,9 @@ def _audited(
     hindsight = Hindsight(transcript, survey)
     if any(check.name == "shares" and check.status == "certified" for check in result.checks):
         notes += overruns(transcript.domain(), hindsight.log)
-    result = replace(result, notes=tuple(notes), regret=hindsight.regret)
+    result = replace(result, notes=tuple(notes), regret=hindsight.regret, uniform_regret=hindsight.uniform_regret)
     tested = transcript.header.guard or not transcript.header.relaxation
-    return _with_interval(result, hindsight, tested), hindsight
+    return _with_interval(result, hindsight, tested), hindsight, tallies
 
 
 def _with_interval(result: AuditResult, hindsight: Hindsight, tested: bool) -> AuditResult:
@@ -174,6 +201,7 @@ def _holds(limits: tuple[float, float] | None, best: float) -> bool:
 def _refuted_draws(result: AuditResult, best: float, limits: tuple[float, float]) -> AuditResult:
     side, limit = ("at least", limits[0]) if best < limits[0] else ("at most", limits[1])
     detail = f"{NOT_FROM_Q}: they put the best total at {side} {limit:,.1f}, and the listed costs give {best:,.1f}"
-    failed: dict[str, Any] = {"status": "refuted", "detail": detail, "first_failure": result.rounds}
-    checks = (replace(check, **failed) if check.name == "action_law" else check for check in result.checks)
-    return replace(result, checks=tuple(checks))
+    passed = next(check for check in result.checks if check.name == "action_law")
+    failed = replace(passed, status="refuted", detail=detail, first_failure=result.rounds)
+    checks = tuple(failed if check is passed else check for check in result.checks)
+    return replace(result, checks=checks, premises=with_failure(result.premises, failed))

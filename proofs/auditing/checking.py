@@ -12,12 +12,16 @@ from proofs.auditing.draws_only import DrawsAuditor
 from proofs.auditing.guarded import GuardAuditor
 from proofs.auditing.laws.best_bet import share_referee
 from proofs.auditing.one_hot import OneHotAuditor
+from proofs.auditing.premises import assess, unexplained
+from proofs.auditing.protocol import Auditor, Report, Tallies
 from proofs.auditing.result import AuditResult
 from proofs.auditing.softmin.auditor import SoftminAuditor
 from proofs.auditing.softmin.charges import unproved
+from proofs.auditing.softmin.diagnosis import diagnosed
 from proofs.auditing.survey import Outline
 from proofs.theory import bounds
-from proofs.transcript import Transcript
+from proofs.theory.verdict import Check, overall
+from proofs.transcript import Header, Transcript
 
 _OTHER_PROOFS = 0.1
 """For a model class, this share of the time limit is for its size, and as much again for the tests against it."""
@@ -25,48 +29,61 @@ _OTHER_PROOFS = 0.1
 
 def check_rounds(
     transcript: Transcript, outline: Outline, rounds_file: Path | None, time_limit: float, progress: Progress
-) -> AuditResult:
-    """The checks and the bound. It writes each round's sides to the `rounds_file`."""
+) -> tuple[AuditResult, Tallies]:
+    """The checks, the premises and the bound, and what other runs can add to. Each round's sides go to a file."""
     header, model = transcript.header, transcript.header.domain.model
     bets = share_referee(transcript.domain(), _OTHER_PROOFS * time_limit) if model else None
     auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
     if bets and bets.best().policy is None:
         raise InputError(f"{transcript.path}, line 1: no policy meets the rows of its model")
-    horizon, log_policies = outline.rounds if header.endless else header.rounds, bounds.log_size(header.size)
     with ExitStack() as stack:
         target = Path(os.devnull)
         if rounds_file and not isinstance(auditor, DrawsAuditor):
             target = stack.enter_context(atomic(rounds_file))
         stack.enter_context(target.open("w", encoding="utf-8")).writelines(auditor.rows(progress))
-    checks, (bound, rounding, note) = auditor.checks(), auditor.bound()
+    report = auditor.report()
+    if header.softmin:
+        report = diagnosed(report, transcript, outline)
+    checks = report.checks
     if model and bets:
         from proofs.auditing.checks.model_class import class_searches, class_size  # Only now, since it loads HiGHS.
 
         checks += class_size(model, outline.rounds, _OTHER_PROOFS * time_limit), class_searches(bets, outline.rounds)
+    return _result(header, outline.rounds, report, checks), report.tallies
+
+
+def _result(header: Header, rounds: int, report: Report, checks: tuple[Check, ...]) -> AuditResult:
+    premises, bound = assess(report, header, rounds, checks), report.bound
+    checks += tuple(unexplained(premises, checks, rounds))
+    if overall(checks, premises) == "certified" and (bound is None or report.bounds is None):
+        checks += (Check("bound", "undecided", "exact", "the theorem gives no finite bound for this run", rounds),)
     result = AuditResult(
         checks,
-        outline.rounds,
-        horizon,
-        float(log_policies),
+        rounds,
+        rounds if header.endless else header.rounds,
+        float(bounds.log_size(header.size)),
         gamma=float(header.relaxation.gamma) if header.relaxation else None,
-        bound=bound,
-        guarantee=auditor.guarantee,
-        slack_lost=auditor.slack_lost,
-        notes=(note,) if note else (),
-        rounding=rounding,
+        guarantee=report.bounds,
+        slack_lost=report.slack_lost,
+        notes=report.notes,
+        rounding=report.rounding,
+        premises=premises,
+        against=header.describe(),
     )
-    if not isinstance(auditor, GuardAuditor):
-        return result
-    points = tuple(auditor.checkpoints)
-    last = points[-1][1] if points else None
-    return replace(
-        result, run_bound=last, handed_over=auditor.handed_over, guard_limit=auditor.limit, checkpoints=points
-    )
+    if bound:
+        result = replace(result, bound=bound.value, best_bound=bound.best, terms=dict(bound.terms))
+    if guard := report.guard:
+        result = replace(
+            result,
+            run_bound=guard.checkpoints[-1][1] if guard.checkpoints else None,
+            handed_over=guard.handed_over,
+            guard_limit=guard.limit,
+            checkpoints=guard.checkpoints,
+        )
+    return result
 
 
-def _auditor(
-    transcript: Transcript, outline: Outline, time_limit: float
-) -> GuardAuditor | OneHotAuditor | SoftminAuditor | DrawsAuditor:
+def _auditor(transcript: Transcript, outline: Outline, time_limit: float) -> Auditor:
     header, constraints = transcript.header, transcript.header.domain.policy_class.constraints
     if header.guard and header.relaxation:
         return GuardAuditor(transcript, header.relaxation, outline, time_limit)

@@ -2,26 +2,27 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from statistics import mean
+from typing import Any
 
 import numpy as np
 
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError
-from proofs.auditing.hindsight import Hindsight
+from proofs.auditing.regrets import Excess, lower_limit
 from proofs.auditing.result import AuditResult
-from proofs.estimates.claims import CLAIMS, ERROR, Claim, judged, regret_lower_limit
+from proofs.estimates.claims import CLAIMS, ERROR, Claim, judged
 from proofs.theory import statements as st
 from proofs.theory.formulas import for_arrays, parse_formula
-from proofs.theory.verdict import Verdict, overall
+from proofs.theory.verdict import STATUSES, Check, Premise, Verdict, overall
 from proofs.transcript import Transcript
 
 _NAMES = {"T": st.n, "K": st.K, "L": st.L}
-_SHARE_FOR_LIMITS = 0.1
-"""The part of the error that goes to the limits on the best totals, where those are not known."""
+_LAST_DIGITS = 1e-9
+"""A certified bound is rounded up, so it is a hair above a claim that is the same formula."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class ClaimedSetting:
     """The `runs` that have so many `rounds` and `actions`, and this L. `bound` is the claim's value there.
 
     `regret` is the mean of their regrets, or of lower limits on them unless it is `exact`. With 95% confidence, over
-    all the settings together, the expected regret is at least `regret_low`.
+    all the settings together, the expected regret is at least `regret_low`. If every run is certified with a bound
+    that implies the claim, `implied_by` is the largest of those bounds. `against` names the class.
     """
 
     rounds: int
@@ -41,12 +43,17 @@ class ClaimedSetting:
     exact: bool
     regret_low: float
     claim: Claim
+    implied_by: float | None = None
+    against: str = "the class"
 
     def sentence(self) -> str:
         """What these runs show."""
         runs = f"{self.runs:,} runs" if self.runs > 1 else "1 run"
         mean = f"{'' if self.exact else 'at least '}{self.regret:,.1f}"
         start = f"With K = {self.actions:,} and T = {self.rounds:,}, the claim is {self.bound:,.1f}"
+        start += f" against {self.against}"
+        if self.implied_by is not None:
+            return f"{start}. It holds at this T, K and L: the certified bound of {self.implied_by:,.1f} implies it."
         if self.claim == "broken":
             low = f"{math.floor(10 * self.regret_low) / 10:,.1f}"
             return f"{start}. It is broken: from {runs}, the expected regret is at least {low}, with 95% confidence."
@@ -58,18 +65,36 @@ class ClaimedSetting:
 
 @dataclass(frozen=True, repr=False)
 class Audits(Displayed):
-    """The audit of each of `paths`, as `runs`. If a `formula` was claimed, `settings` has its test."""
+    """The audit of each of `paths`, as `runs`. If a `formula` was claimed, `settings` has its test.
+
+    `pooled` has the checks of what several runs of one learner show together.
+    """
 
     paths: tuple[Path, ...]
     runs: tuple[AuditResult, ...]
     formula: str | None = None
     settings: tuple[ClaimedSetting, ...] = ()
     notes: tuple[str, ...] = ()
+    pooled: tuple[Check, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
-        """Refuted if any run is, and certified if all are. It is about the runs' checks, and not about the claim."""
-        return overall(check for run in self.runs for check in run.checks)
+        """Refuted if any run is, and certified if all are, alone and together. It is not about the claim."""
+        return overall([*(check for run in self.runs for check in run.checks), *self.pooled], self.premises)
+
+    @property
+    def premises(self) -> tuple[Premise, ...]:
+        """Each premise of any run's theorem, with the weakest status that it has in those runs."""
+        weakest: dict[str, Premise] = {}
+        for premise in (premise for run in self.runs for premise in run.premises):
+            known = weakest.setdefault(premise.name, premise)
+            weakest[premise.name] = max(known, premise, key=lambda each: STATUSES.index(each.status))
+        return tuple(weakest.values())
+
+    @property
+    def holds(self) -> bool:
+        """Whether certified bounds imply the claim in every setting."""
+        return bool(self.settings) and all(each.implied_by is not None for each in self.settings)
 
     @property
     def claim(self) -> Claim | None:
@@ -80,31 +105,42 @@ class Audits(Displayed):
         return {"verdict": self.verdict, "runs": len(self.runs), "formula": self.formula, "claim": self.claim}
 
     def _details(self) -> list[str]:
-        return [*self.notes, *(each.sentence() for each in self.settings)]
+        pooled = [f"{check.status} ({check.evidence}): {check.name}" for check in self.pooled]
+        return [*pooled, *self.notes, *(each.sentence() for each in self.settings)]
 
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it. That of a single run has the keys of its audit too."""
         runs = [{"path": str(path)} | run.to_json() for path, run in zip(self.paths, self.runs, strict=True)]
-        own = self.runs[0].to_json() if len(runs) == 1 else {"verdict": self.verdict, "notes": ()}
-        claimed = {"claim": self.claim, "formula": self.formula, "settings": list(map(asdict, self.settings))}
+        own = self.runs[0].to_json() if len(runs) == 1 else self._together()
+        claimed: dict[str, Any] = {
+            "claim": self.claim,
+            "formula": self.formula,
+            "settings": list(map(asdict, self.settings)),
+        }
+        claimed |= {"holds": self.holds, "pooled": [check.to_json() for check in self.pooled]}
         return own | claimed | {"notes": (*own["notes"], *self.notes), "runs": runs}
 
+    def _together(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "notes": (),
+            "premises": [premise.to_json() for premise in self.premises],
+            "bounds": _each_once(run.bounds for run in self.runs),
+            "against": _each_once(run.against for run in self.runs),
+        }
 
-class _Run(NamedTuple):
-    """What the learner and the best policy paid above the cheapest actions. `best` is an upper limit unless `exact`."""
 
-    paid: float
-    best: float
-    exact: bool
+def _each_once(texts: Iterable[str | None]) -> str | None:
+    return "; ".join(dict.fromkeys(filter(None, texts))) or None
 
 
 class ClaimTest:
     """Refuses at once a formula or a transcript that cannot be tested, and then takes each run as it is audited."""
 
     def __init__(self, formula: object, transcripts: Sequence[Transcript]) -> None:
-        self.formula, self._count = str(formula), len(transcripts)
+        self.formula = str(formula)
         self._value = for_arrays(tuple(_NAMES.values()), parse_formula(self.formula, _NAMES, "the claim"))
-        self._groups: defaultdict[tuple[int, int, int, float], list[_Run]] = defaultdict(list)
+        self._groups: defaultdict[tuple[int, int, int, float], list[tuple[AuditResult, Excess]]] = defaultdict(list)
         for transcript in transcripts:
             header = transcript.header
             if header.adversary != "oblivious":
@@ -123,25 +159,44 @@ class ClaimTest:
             raise InputError(f"the claim {self.formula!r} must be a number from 0 up, and at {where} it is {bound}")
         return bound
 
-    def add(self, transcript: Transcript, result: AuditResult, hindsight: Hindsight) -> None:
-        """Take a run. The costs that it paid are used, so its q matters only where the other costs are not listed."""
-        if not result.rounds or not hindsight.costs_in_range:
+    def add(self, transcript: Transcript, result: AuditResult, excess: Excess | None) -> None:
+        """Take a run."""
+        if excess is None:
             raise InputError(f"{transcript.path}: a claim needs at least one round, and costs from 0 to 1")
-        best = hindsight.best
-        if best is None:
-            limits = hindsight.limits(_SHARE_FOR_LIMITS * ERROR / self._count) if result.draws_fit else None
-            best = limits[1] if limits else result.rounds
-        run = _Run(hindsight.log.paid[0] - hindsight.cheapest, best - hindsight.cheapest, hindsight.best is not None)
         actions = len(transcript.header.domain.actions)
-        self._groups[result.rounds, result.horizon, actions, result.log_policies].append(run)
+        self._groups[result.rounds, result.horizon, actions, result.log_policies].append((result, excess))
 
-    def settings(self) -> tuple[ClaimedSetting, ...]:
+    def settings(self, certified_together: bool) -> tuple[ClaimedSetting, ...]:
         """The test of each group of runs that have the same sizes."""
-        found, error = [], (1 - _SHARE_FOR_LIMITS) * ERROR / len(self._groups)
-        for (rounds, horizon, actions, log_policies), runs in self._groups.items():
-            paid, best = np.array([(run.paid, run.best) for run in runs]).T
-            low, mean = regret_lower_limit(paid - best, best, rounds, 1, error), float((paid - best).mean())
-            bound, exact = self._bound(horizon, actions, log_policies), all(run.exact for run in runs)
-            claim = judged(low, mean, bound)
-            found.append(ClaimedSetting(rounds, actions, log_policies, len(runs), bound, mean, exact, low, claim))
+        found = []
+        for (rounds, horizon, actions, log_policies), group in self._groups.items():
+            results, runs = [result for result, _ in group], [excess for _, excess in group]
+            low = lower_limit(runs, rounds, ERROR / len(self._groups))
+            regret = mean(run.paid - run.best for run in runs)
+            bound = self._bound(horizon, actions, log_policies)
+            claim = judged(low, regret, bound)
+            proved = max(map(_proved_bound, results))
+            implied = certified_together and proved <= bound * (1 + _LAST_DIGITS) and claim != "broken"
+            found.append(
+                ClaimedSetting(
+                    rounds=rounds,
+                    actions=actions,
+                    log_policies=log_policies,
+                    runs=len(runs),
+                    bound=bound,
+                    regret=regret,
+                    exact=all(run.exact for run in runs),
+                    regret_low=low,
+                    claim="not broken" if implied else claim,
+                    implied_by=proved if implied else None,
+                    against=_each_once(result.against for result in results) or "the class",
+                )
+            )
         return tuple(found)
+
+
+def _proved_bound(result: AuditResult) -> float:
+    """A run's certified bound on the expected regret over its whole horizon, or infinity if it has none."""
+    if result.verdict != "certified" or not result.complete or "warm_up" in result.terms or result.best_bound is None:
+        return math.inf
+    return result.best_bound

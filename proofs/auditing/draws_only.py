@@ -7,22 +7,22 @@ import numpy as np
 from oracles.support.progress import Progress
 from proofs.auditing.checks.play import Play, advice_fault, distribution_fault
 from proofs.auditing.checks.recorder import CheckRecorder
+from proofs.auditing.protocol import Report
 from proofs.auditing.softmin.shares import Bans
 from proofs.auditing.survey import Outline
+from proofs.theory.theorems import UNKNOWN, Theorem
 from proofs.theory.verdict import Check
 from proofs.transcript import Round, Transcript
 from proofs.transcript.rounds import Outcome
 
 
 class DrawsAuditor:
-    """`reason` says why there is no bound to check."""
+    """`reason` says why there is no bound to check. A guard gives its `theorem`, whose world is then tested too."""
 
-    slack_lost, guarantee = 0.0, None
-
-    def __init__(self, transcript: Transcript, outline: Outline, reason: str) -> None:
+    def __init__(self, transcript: Transcript, outline: Outline, reason: str, theorem: Theorem = UNKNOWN) -> None:
         header, domain = transcript.header, transcript.domain()
         self._transcript, self._outline, self._reason = transcript, outline, reason
-        self._play = Play(header, domain, outline.rounds, outline.precision)
+        self._play = Play(header, domain, outline.rounds, outline.precision, theorem)
         self._shares = CheckRecorder("shares", "exact")
         self._bans = Bans(domain, self._shares) if header.softmin else None
 
@@ -46,7 +46,7 @@ class DrawsAuditor:
 
     def _check_cost(self, record: Round) -> None:
         if record.cost is not None:
-            self._play.declared.record(record.t, self._play.against_listed(record, record.cost))
+            self._play.world.adversary.record(record.t, self._play.against_listed(record, record.cost))
             if not 0 <= record.cost.approximately <= 1:
                 self._play.in_range(record.t, record.cost)
 
@@ -58,20 +58,19 @@ class DrawsAuditor:
             if suspect or record.weighing.offered:
                 fault = distribution_fault("q", np.array([record.q.floats]), record.weighing.offered, error)
                 self._play.actions.record(record.t, fault)
-            self._play.declared.record(record.t, advice_fault(record))
+            self._play.world.adversary.record(record.t, advice_fault(record))
             if self._bans:
                 self._bans.observe(record)
         self._play.observe(records)
 
-    def bound(self) -> tuple[None, float, None]:
-        """There is none."""
-        return None, 0.0, None
-
-    def checks(self) -> tuple[Check, ...]:
-        """The results, once every event has been taken."""
-        return (
+    def report(self) -> Report:
+        """What it found, once every event has been taken."""
+        world = self._play.world
+        checks = (
             Check("relaxation", "undecided", "exact", self._reason),
             *([self._shares.check("")] if self._shares.failed else []),
             self._play.check(),
-            self._play.declared.check("the costs are from 0 to 1, and are taken to be real"),
+            *world.context_checks(),
+            world.adversary.check("the costs are from 0 to 1, and are taken to be real"),
         )
+        return Report(UNKNOWN, checks, self._play.tallies())

@@ -83,7 +83,7 @@ def _follow(path: str, guess: list, rounds_file: str, time_limit: float) -> None
     transcript = Transcript(path, written)
     outline = Outline(*guess)
     outline = outline._replace(precision=Precision(*outline.precision))
-    result = check_rounds(transcript, outline, Path(rounds_file), time_limit, report)
+    result, _ = check_rounds(transcript, outline, Path(rounds_file), time_limit, report)
     print(json.dumps(result.to_json()), flush=True)
     os._exit(0)
 

@@ -49,6 +49,16 @@ class Hindsight:
         return None if self.best is None else self._survey.regret.paid - self.best
 
     @property
+    def uniform_regret(self) -> float | None:
+        """The regret of uniform play on the same costs."""
+        return None if self.best is None else self._survey.regret.uniform - self.best
+
+    @property
+    def paid(self) -> float:
+        """The total cost of the actions played. An outcome that never came counts as listed, or else at its least."""
+        return self.log.paid[0] + (0.0 if self.best is None else self._survey.regret.unreported)
+
+    @property
     def cheapest(self) -> float:
         """The total of each round's cheapest action, or 0 where the costs are not all listed."""
         return 0.0 if self.best is None else self._survey.regret.cheapest

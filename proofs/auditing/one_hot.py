@@ -18,12 +18,13 @@ from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.rademacher import Rademacher
 from proofs.auditing.checks.witness import Witness
 from proofs.auditing.laws.block import Block
+from proofs.auditing.protocol import Report
 from proofs.auditing.rounding import Misses
 from proofs.auditing.rounds_file import HEADER, Sides, block_rows
 from proofs.auditing.survey import Outline
 from proofs.theory import bounds
-from proofs.theory.coverage import guarantee
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.theorems import BY_PLAYOUT
 from proofs.theory.verdict import Check
 from proofs.transcript import Round, Transcript
 
@@ -93,7 +94,8 @@ class OneHotAuditor:
         rulings: tuple[Ruling, ...],
         margins: tuple[float, ...],
     ) -> str:
-        block = Block(records, [ruling.keep for ruling in rulings], [bool(each.kept) for each in rulings], margins)
+        keep, kept = [ruling.keep for ruling in rulings], [bool(ruling.kept) for ruling in rulings]
+        block = Block(records, self._laws.usual, keep, kept, margins)
         self._laws.observe(block, steps)
         prefixes = np.full((len(records), 3), math.nan)
         if self._witness:
@@ -104,31 +106,28 @@ class OneHotAuditor:
             prefixes = self._witness.sides(block.context, block.costs, biases)
         return block_rows(records[0].t + self._offset, sides, prefixes, self._rademacher.observe(records[0].t, steps))
 
-    @property
-    def slack_lost(self) -> float:
-        """By how much the rounds missed the one-round inequality, in all."""
-        return float(min(self._admissibility.slack_lost, Fraction(10**300)))
-
-    @property
-    def guarantee(self) -> str | None:
-        """What the bound is a bound on, if this run is covered."""
-        return guarantee(self._transcript.header.adversary, self._transcript.header.playout)
-
-    def bound(self) -> tuple[float, float, str | None]:
-        """The bound, the part of it that is there for rounding, and a note on that part."""
-        header, misses = self._transcript.header, self._misses
+    def report(self) -> Report:
+        """What it found, once every round has been taken."""
+        header, checks = self._transcript.header, self._checks()  # The checks may still count a miss.
+        theorem, allowance = BY_PLAYOUT[header.playout], self._misses.allowance(header.rounds)
         size = header.rounds, len(header.domain.actions), bounds.log_size(header.domain.size)
-        bound, allowance = bounds.regret_bound(*size, self._relaxation), misses.allowance(header.rounds)
-        if not allowance:
-            return bound, 0.0, None
+        largest = float(self._misses.largest)
         note = (
-            f"The transcript's numbers are rounded, and miss their identities by up to {float(misses.largest):.2g}. "
+            f"The transcript's numbers are rounded, and miss their identities by up to {largest:.2g}. "
             f"The worst effect of that, {float(allowance):.2g}, is added to the bound."
         )
-        return bounds.above(bounds.to_interval(Fraction(bound) + allowance)), float(allowance), note
+        return Report(
+            theorem,
+            checks,
+            self._laws.tallies(),
+            bounds.relaxation_bound(*size, self._relaxation).plus("rounding", allowance),
+            theorem.bounds(header.adversary),
+            rounding=float(allowance),
+            slack_lost=float(min(self._admissibility.slack_lost, Fraction(10**300))),
+            notes=(note,) if allowance else (),
+        )
 
-    def checks(self) -> tuple[Check, ...]:
-        """The results, once every round has been taken."""
+    def _checks(self) -> tuple[Check, ...]:
         if lost := self._query.lost_at:
             reason = f"not checked after round {lost:,}, whose estimate leaves later queries undefined"
             self._admissibility.mark_undecided(reason)

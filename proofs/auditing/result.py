@@ -1,30 +1,25 @@
 """What an audit found, and its stored form."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
 from textwrap import wrap
 from typing import Any
 
 from oracles.support.display import Displayed
 from proofs.auditing.laws import FALSE_ALARM_RATE
-from proofs.theory.verdict import Check, Verdict, overall
+from proofs.theory.verdict import Check, Premise, Verdict, overall
 
 CONFIDENCE = 0.95
-
-_DECLARED = {
-    "adversary": "that the logged costs are real, and that the adversary is of the kind declared",
-    "schedule": "that each round's rate and mix were fixed before play",
-    "handover": "that it would have handed over if a checkpoint had required that, on contexts from the pool",
-    "class_size": "the bound on the class's size that its author declared",
-}
 
 
 @dataclass(frozen=True, repr=False)
 class AuditResult(Displayed):
     """The checks of `rounds` rounds, out of a `horizon`.
 
-    `bound` is recomputed from the header. If the verdict is certified, it bounds what `guarantee` names.
+    `bound` is recomputed from the header. If the verdict is certified, it bounds what `guarantee` names, with
+    the class that `against` names, if the `premises` hold. Its `terms` add up to it. `best_bound` is the least bound
+    that the same premises prove. `uniform_regret` is what uniform play would have had on the same costs.
     `slack_lost` adds up the amounts by which rounds missed the one-round inequality.
     `regret` is this run's own, where all its costs are logged. `rounding` is the part of the bound that is there
     because the transcript's numbers are rounded. With 95% confidence, the costs this run paid are from `regret_low`
@@ -51,13 +46,23 @@ class AuditResult(Displayed):
     handed_over: int | None = None
     guard_limit: float | None = None
     checkpoints: tuple[tuple[int, float], ...] = ()
+    premises: tuple[Premise, ...] = ()
+    against: str | None = None
+    terms: Mapping[str, float] = field(default_factory=dict, hash=False)
+    best_bound: float | None = None
+    uniform_regret: float | None = None
 
     _shown = ("rounds", "bound", "regret")
 
     @property
     def verdict(self) -> Verdict:
         """`certified`, `refuted` or `undecided`."""
-        return overall(self.checks)
+        return overall(self.checks, self.premises)
+
+    @property
+    def bounds(self) -> str | None:
+        """What the bound is a bound on, in words. It is the same as `guarantee`."""
+        return self.guarantee
 
     @property
     def cause(self) -> Check | None:
@@ -88,7 +93,7 @@ class AuditResult(Displayed):
     @property
     def on_trust(self) -> tuple[str, ...]:
         """What a certified verdict takes on trust."""
-        trusted = [_DECLARED.get(check.name, check.name) for check in self.checks if check.evidence == "declared"]
+        trusted = [f"that {premise.statement}" for premise in self.premises if premise.status == "declared"]
         if any(check.evidence == "solver" for check in self.checks):
             trusted.append("a floating-point solver's answers")
         return tuple(trusted)
@@ -119,7 +124,7 @@ class AuditResult(Displayed):
             odds = max(self.horizon, 2)
             most = math.ceil(self.run_bound)
             yield f"But for a chance of 1 in {odds:,}, this run paid at most {most:,} more than the best policy."
-        if self.vacuous and self.rounds:
+        if self.vacuous and self.rounds and (self.best_bound or self.rounds) >= self.rounds:
             yield f"The bound is vacuous: no learner can have more regret than that in {self.rounds:,} rounds."
         if self.regret_low is not None and self.regret_high is not None:
             low, high = math.floor(self.regret_low), math.ceil(self.regret_high)
@@ -136,12 +141,13 @@ class AuditResult(Displayed):
     def _finding(self) -> str:
         cause = self.cause
         if cause is None:
+            measured = f" Regret is measured against {self.against}." if self.against else ""
             if self.complete:
-                return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}."
+                return f"All {self.rounds:,} rounds pass, so the bound holds for {self.guarantee}.{measured}"
             return (
                 f"The run was cut short: its first {self.rounds:,} rounds pass, and the other "
                 f"{self.horizon - self.rounds:,} are missing. The bound holds for {self.guarantee} "
-                f"in those rounds, if the moment to stop did not depend on how play went."
+                f"in those rounds, if the moment to stop did not depend on how play went.{measured}"
             )
         where = f" at round {cause.first_failure:,}" if cause.first_failure else ""
         if cause.status == "refuted":
@@ -170,6 +176,7 @@ class AuditResult(Displayed):
             # The stretches before and after a handover are tested apart.
             "false_alarm_rate": 2 * FALSE_ALARM_RATE if self.handed_over else FALSE_ALARM_RATE,
             **asdict(self),
+            "bounds": self.bounds,
             "complete": self.complete,
             "vacuous": self.vacuous,
             "above_bound": self.above_bound,
@@ -180,8 +187,9 @@ class AuditResult(Displayed):
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "AuditResult":
         """The result that `to_json` wrote."""
-        values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        values = {each.name: data[each.name] for each in fields(cls) if each.name in data}
         values["checks"] = tuple(Check(**check) for check in data["checks"])
         values["notes"] = tuple(data["notes"])
         values["checkpoints"] = tuple(map(tuple, data.get("checkpoints", ())))
+        values["premises"] = tuple(map(Premise.from_json, data.get("premises", ())))
         return cls(**values)

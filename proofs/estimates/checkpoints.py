@@ -22,10 +22,8 @@ def find_checkpoint(
 
 
 def lower_at(oracle: BaseOracle, log: LoggedRounds, horizon: int, checkpoint: Checkpoint) -> float:
-    """The lower bound that a checkpoint's stake really gives. One that is not on the grid gives none but 0."""
-    if checkpoint.stake not in STAKES or not len(log.rows):
-        return 0.0
-    return max(_bounds(oracle, log, horizon).at(1, STAKES.index(checkpoint.stake), checkpoint.centred)[0], 0.0)
+    """The lower bound that a checkpoint's stake really gives, which may be below 0."""
+    return _bounds(oracle, log, horizon).solve(1, checkpoint.stake, checkpoint.centred)[0]
 
 
 def regret_so_far(log: LoggedRounds, lower: float) -> float:

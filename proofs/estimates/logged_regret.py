@@ -44,7 +44,8 @@ PENALTY = (st.L + sympy.log(2 * stakes / error)) / stake
 STAKES = tuple(2.0**power for power in range(1, -15, -1))
 _MOST_CHANCES = 50_000_000
 """The most rounds × actions for which all of q is kept."""
-_STEP = 2.0**-12
+STEP = 2.0**-12
+"""Each cell of a query is rounded down to a multiple of this."""
 _SAFETY = 1e-9
 _ROUNDED = float(CERTIFIED_MISS)
 _LEAST_PROPENSITY = 1e-300  # Raising a smaller one to this can only lower its term.
@@ -160,14 +161,15 @@ class CostBounds:
     def at(self, sign: int, step: int, centred: bool) -> tuple[float, Policy | None]:
         """The bound at one of the `STAKES`, and the policy behind it."""
         if (sign, step, centred) not in self._found:
-            self._found[sign, step, centred] = self._solve(sign, STAKES[step], centred)
+            self._found[sign, step, centred] = self.solve(sign, STAKES[step], centred)
         return self._found[sign, step, centred]
 
-    def _solve(self, sign: int, stake: float, centred: bool) -> tuple[float, Policy | None]:
+    def solve(self, sign: int, stake: float, centred: bool) -> tuple[float, Policy | None]:
+        """The same at any stake. The chance of error covers only those of the grid."""
         oracle, values = self._oracle, self._log.costs if sign > 0 else 1 - self._log.costs
         sums = self._centred_sums(stake, values) if centred else self._plain_sums(stake, np.nan_to_num(values))
         # Rounded down, which can only widen the interval.
-        oracle.load(sign * np.floor((sums - _SAFETY * np.abs(sums)) / _STEP).astype(np.int64))
+        oracle.load(sign * np.floor((sums - _SAFETY * np.abs(sums)) / STEP).astype(np.int64))
         solves_left = 2 * len(STAKES) * len(self.families) - len(self._found)
         left = min(max(self._deadline - perf_counter(), 1e-6) / max(1, solves_left // 4), self._seconds_each)
         answer = oracle.best() if left == math.inf else oracle.best(time_limit=left)
@@ -178,7 +180,7 @@ class CostBounds:
             return -math.inf, None
         cancelled = _SAFETY * len(values) if centred else 0.0  # Terms of both signs lose digits that a total hides.
         margin = penalty(stake, oracle.domain.log_size, self._error)
-        return sign * float(total) * _STEP - margin - cancelled, answer.policy
+        return sign * float(total) * STEP - margin - cancelled, answer.policy
 
     def _by_cell(self, cells: Ints, terms: Floats) -> Floats:
         return np.bincount(cells, terms, self._oracle.costs.size).astype(float).reshape(self._oracle.costs.shape)

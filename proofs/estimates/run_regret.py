@@ -23,6 +23,8 @@ class RunRegret:
         """Whether every round so far has all its costs, and they and q are in range."""
         self._waiting: Counter[tuple[int, Vector, Vector]] = Counter()
         self._totals, self.paid, self.cheapest = np.zeros((0, actions)), 0.0, 0.0
+        self.unreported = 0.0
+        """The listed costs of the actions whose outcomes never came."""
 
     def add(self, record: Round) -> None:
         """Count a round."""
@@ -31,6 +33,8 @@ class RunRegret:
             self.known = False
         elif self.known:
             self._waiting[record.context, played_distribution(record), costs] += 1
+            if record.cost is None:
+                self.unreported += costs.floats[record.action]
             if len(self._waiting) > _BATCH:
                 self._add_up()
 
@@ -53,12 +57,22 @@ class RunRegret:
         self._add_up()
         return self.known and len(self._totals) > 0
 
+    @property
+    def uniform(self) -> float:
+        """What uniform play would have paid in the rounds that have been added up."""
+        return uniform_total(self._totals)
+
     def best_total(self, oracle: BaseOracle) -> float | None:
         """The best policy's total cost, or None if it is not known."""
         if not self.complete():
             return None
         totals = np.pad(self._totals, ((0, len(oracle.costs) - len(self._totals)), (0, 0)))
         return best_in_hindsight(oracle, totals)[1]
+
+
+def uniform_total(totals: Floats) -> float:
+    """What uniform play pays, for some total costs as contexts × actions."""
+    return float(totals.mean(axis=1).sum())
 
 
 def best_in_hindsight(oracle: BaseOracle, totals: Floats) -> tuple[Policy, float]:

@@ -20,8 +20,8 @@ _NAME = "admissibility_relaxation"
 def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: Strategy | None = None) -> Check:
     """Whether the one-round inequality holds for every γ and K.
 
-    Nothing is certified unless the scale and the charge are proved admissible for Algorithm 2. A strategy of your own
-    is then `tested`.
+    Only a proof certifies it, and that is for Algorithm 2. A strategy of your own is searched for a counterexample,
+    so it is refuted or undecided.
 
     Args:
         noise_scale: The size of a playout entry, in units of K/γ.
@@ -44,8 +44,8 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
         reach = f"K up to 1e{search.digits} and γ down to 1e-{search.digits}"
         return Check(_NAME, "undecided", "tested", f"no counterexample with {reach}, but {proved.detail}")
     if strategy:
-        detail = f"for Algorithm 2, {proved.detail}; this strategy is not proved, but held at {REACH}"
-        return Check(_NAME, "certified", "tested", detail)
+        detail = f"for Algorithm 2, {proved.detail}; this strategy is not proved, and was tried only at {REACH}"
+        return Check(_NAME, "undecided", "tested", detail)
     return proved
 
 

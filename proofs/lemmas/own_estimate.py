@@ -1,4 +1,4 @@
-"""A caller's own estimate for exponential weights, with its charge: a proof, a test, or a counterexample."""
+"""A caller's own estimate for exponential weights, with its charge: a proof, a counterexample, or neither."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +13,7 @@ from proofs.theory.algebra import proof
 from proofs.theory.estimator_proof import Region, estimator_steps
 from proofs.theory.estimator_search import EstimatorSearch, failure
 from proofs.theory.estimators import Estimator
-from proofs.theory.formulas import parse_formula
+from proofs.theory.formulas import parse_formula, with_values
 from proofs.theory.statements import K
 from proofs.theory.verdict import Check
 
@@ -36,7 +36,8 @@ class EstimateCheck(Check):
 def check_estimate(estimate: object, charge: object, *, mix: object = None, max_rate: object = None) -> EstimateCheck:
     """Whether exponential weights on this estimate meet the final step and admissibility, in every state.
 
-    Each formula is text, a SymPy expression or a number.
+    Each formula is text, a SymPy expression or a number. Only a proof certifies it: a search that finds no
+    counterexample leaves it undecided.
 
     Args:
         estimate: An action's estimated cost. It is a formula in `cost`, which was just seen, `q`, which was that
@@ -46,21 +47,25 @@ def check_estimate(estimate: object, charge: object, *, mix: object = None, max_
         max_rate: The largest rate for which it is claimed, as a formula in K and mix. By default there is none.
     """
     limit = None if max_rate is None else parse_formula(str(max_rate), {"K": K, "mix": sm.mix}, "max_rate")
-    estimator = replace(Estimator.parse(str(estimate), str(charge)), max_rate=limit)
+    written = replace(Estimator.parse(str(estimate), str(charge)), max_rate=limit)
     fixed = None if mix is None else sympy.Rational(rational(mix, "mix"))
     if fixed is not None and not 0 <= fixed < 1:
         raise InputError(f"mix must be from 0 to below 1, not {short_repr(mix)}")
+    estimator = written.standardised() if fixed is None else written.standardised(gamma=float(fixed))
     if not estimator.is_affine:
         detail = "the estimate is not affine in the cost, so the worst costs need not be 0 or 1"
         return EstimateCheck(_NAME, "undecided", "exact", detail)
     settings = {actions: _settings(estimator, actions, fixed) for actions in _ACTIONS}
     if not any(settings.values()):
         raise InputError(f"max_rate leaves no positive rate: {short_repr(max_rate)}")
-    paid = estimator.charge if fixed is None else estimator.charge.subs(sm.mix, fixed)
+    paid = estimator.charge if fixed is None else with_values(estimator.charge, {sm.mix: fixed})
     bound = f"L/rate + T*({paid})"
     proved = proof(_NAME, "", estimator_steps(estimator, Region(mix=fixed, max_rate=limit)))
     if proved.status == "certified":
-        return EstimateCheck(_NAME, "certified", "proved", f"in every state, so the bound is {bound}", bound=bound)
+        detail = f"in every state, so the bound is {bound}"
+        if estimator != written:
+            detail += f". A constant changes no weight, so the estimate was taken as {estimator.estimate}"
+        return EstimateCheck(_NAME, "certified", "proved", detail, bound=bound)
     search = EstimatorSearch(estimator)
     for actions, pairs in settings.items():
         if pairs and (found := search.among(actions, pairs)):
@@ -68,8 +73,13 @@ def check_estimate(estimate: object, charge: object, *, mix: object = None, max_
             return EstimateCheck(_NAME, "refuted", "exact", failure(found), counterexample=found, **sides)
     if search.undefined:
         return EstimateCheck(_NAME, "undecided", "tested", f"the formulas have no value {search.undefined}")
-    detail = f"it held in {search.tried:,} states with K up to {_ACTIONS[-1]:,}, which would make the bound {bound}"
-    return EstimateCheck(_NAME, "certified", "tested", f"{detail}. There is {proved.detail}", bound=bound)
+    rates, mixes = np.array([pair for pairs in settings.values() for pair in pairs]).T
+    covered = (
+        f"{search.tried:,} states, with {len(settings)} values of K up to {_ACTIONS[-1]:,}, some rates from "
+        f"{rates.min():.3g} to {rates.max():.3g}, and some mixes from {mixes.min():.3g} to {mixes.max():.3g}"
+    )
+    detail = f"there is {proved.detail}. A search found no counterexample in {covered}, which says nothing of others"
+    return EstimateCheck(_NAME, "undecided", "tested", detail)
 
 
 def _settings(estimator: Estimator, actions: int, fixed: Any) -> list[tuple[float, float]]:

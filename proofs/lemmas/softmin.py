@@ -65,7 +65,8 @@ def _figures() -> Iterator[Mismatch]:
             (sm.SoftMin(advisor=advisor), adaptive),
             (sm.SoftMin(float(rate), float(mix), advisor), fixed),
         ):
-            yield mismatch(f"{softmin} at T = {rounds}", softmin.bound(rounds, actions, log_policies, delay), true)
+            reported = softmin.bound(rounds, actions, log_policies, delay).value
+            yield mismatch(f"{softmin} at T = {rounds}", reported, true)
 
 
 def softmin_lemmas() -> Iterator[Check]:

@@ -13,6 +13,7 @@ _bistro = st.enclosed(st.BISTRO, *_SIZE, st.gamma)
 _bistro_gamma = sympy.lambdify(_SIZE, st.BISTRO_GAMMA, "math")
 _bistro_plus = st.enclosed(st.BISTRO_PLUS, *_SIZE, st.gamma, st.a)
 _epoch_greedy = [st.enclosed(st.EPOCH_GREEDY.subs(st.epochs, limit), *_SIZE) for limit in st.EPOCH_LIMITS]
+_epoch_limits = [sympy.lambdify(_SIZE, limit, "math") for limit in st.EPOCH_LIMITS]
 
 
 def exp4_bound(rounds: int, actions: int, log_policies: Fraction) -> float:
@@ -44,3 +45,8 @@ def bistro_plus_gamma(rounds: int, actions: int, log_policies: Fraction) -> Frac
 def epoch_greedy_bound(rounds: int, actions: int, log_policies: Fraction) -> float:
     """Epoch-Greedy's bound for i.i.d. costs, at the better of the two limits on its epochs."""
     return min(above(bound(*map(to_interval, (rounds, actions, log_policies)))) for bound in _epoch_greedy)
+
+
+def epoch_greedy_exploring(rounds: int, actions: int, log_policies: Fraction) -> float:
+    """The part of that bound which pays for the uniform rounds, of which each epoch has one."""
+    return min(float(limit(rounds, actions, float(log_policies))) for limit in _epoch_limits)

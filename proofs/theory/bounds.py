@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,7 @@ from flint import arb
 
 from proofs.theory import statements as st
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.terms import Bound
 
 _intercept = st.enclosed(st.RADEMACHER.subs(st.n, 0), st.u, st.L, st.a)
 _slope = st.enclosed(st.RADEMACHER.diff(st.n), st.u, st.a)
@@ -91,6 +92,13 @@ def regret_bound(rounds: int, actions: int, log_policies: Fraction, relaxation: 
     papers = relaxation.noise_scale == 2 and math.isclose(relaxation.charge, relaxation.gamma, rel_tol=1e-12)
     printed = theorem7(rounds, actions, log_policies, relaxation.gamma) if papers else None
     return printed or sharp_bound(rounds, actions, log_policies, relaxation)
+
+
+def relaxation_bound(rounds: int, actions: int, log_policies: Fraction, relaxation: Relaxation) -> Bound:
+    """`regret_bound` in its two parts, with the sharper bound beside it."""
+    size = rounds, actions, log_policies
+    bound = Bound.split(regret_bound(*size, relaxation), "noise", exploration=relaxation.charge * rounds)
+    return replace(bound, sharper=sharp_bound(*size, relaxation))
 
 
 def paper_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:

@@ -13,6 +13,7 @@ from sympy import Rational
 
 from proofs.theory.algebra import Step, at_least, free, share
 from proofs.theory.estimators import Estimator
+from proofs.theory.formulas import with_values
 from proofs.theory.softmin import mix, rate
 from proofs.theory.statements import K, cost, q
 
@@ -25,9 +26,17 @@ _marginal = sympy.Symbol("marginal", nonnegative=True)
 _MAX_OPERATIONS, _MAX_POWER = 30, 3
 
 
+def between(low: Any, high: Any, name: str) -> Any:
+    """Any number from `low` to `high`."""
+    return low + (high - low) * share(name)
+
+
 @dataclass(frozen=True)
 class Region:
-    """The parameters that a claim is for. Each is a number, or None for any. `max_rate` is a formula in K and mix."""
+    """The parameters that a claim is for. Each is a number, `between` two, or None for any.
+
+    `max_rate` is a formula in K and mix.
+    """
 
     actions: int | None = None
     rate: Any = None
@@ -41,10 +50,10 @@ class Region:
         if self.rate is not None:
             values[rate] = self.rate
         elif self.max_rate is not None:
-            values[rate] = self.max_rate.subs(values, simultaneous=True) * share("rate")
+            values[rate] = with_values(self.max_rate, values) * share("rate")
         values[_marginal] = share("marginal")
         values[q] = (1 - values[mix]) * values[_marginal] + values[mix] * Rational(1) / values[K]
-        values[sympy.E] = E_BETWEEN[0] + (E_BETWEEN[1] - E_BETWEEN[0]) * share("e")
+        values[sympy.E] = between(*E_BETWEEN, "e")
         object.__setattr__(self, "values", values)
 
     def shows(self, left: Any, right: Any) -> bool:
@@ -56,16 +65,17 @@ def estimator_steps(estimator: Estimator, region: Region) -> Iterator[Step]:
     """The steps of the proof."""
     charge, other = estimator.uniform_charge if region.mix == 1 else estimator.charge, estimator.if_not_drawn
     parts = estimator.estimate, charge, region.max_rate or 0
-    yield "the formulas are short ratios of polynomials", all(map(_is_plain, map(sympy.sympify, parts)))
+    yield "the formulas are short ratios of polynomials", all(map(is_plain, map(sympy.sympify, parts)))
     yield "the rate is not negative", region.shows(rate, 0)
     yield "an action that is not drawn gets an estimate that ignores the cost", not other.has(cost)
     mean = q * estimator.if_drawn + (1 - q) * other
     yield "the mean estimate is at most the cost", all(region.shows(c, mean.subs(cost, c)) for c in (0, 1))
-    shifts = dict.fromkeys([1 if other.has(q) else other, 0, 1])
+    shifts = dict.fromkeys([other.as_independent(q, as_Add=True)[0], 1, 0])
     yield "the charge covers the expected gap", any(_covers(estimator, region, charge, shift) for shift in shifts)
 
 
-def _is_plain(formula: Any) -> bool:
+def is_plain(formula: Any) -> bool:
+    """Whether a formula is a ratio of polynomials that is short enough to reason about."""
     powers = all(each.exp.is_Integer and abs(each.exp) <= _MAX_POWER for each in formula.atoms(sympy.Pow))
     nested = any(inner.exp != -1 for each in formula.atoms(sympy.Pow) for inner in each.base.atoms(sympy.Pow))
     functions = formula.has(sympy.log, sympy.exp, sympy.Min, sympy.Max)

@@ -17,7 +17,7 @@ from flint import arb
 from oracles.support.arrays import Floats
 from proofs.theory import statements as st
 from proofs.theory.bounds import to_interval
-from proofs.theory.formulas import defined, for_arrays, parse_formula
+from proofs.theory.formulas import defined, for_arrays, parse_formula, require_moderate, with_values
 from proofs.theory.softmin import SoftMin, mix, rate
 from proofs.theory.statements import K, cost, q
 
@@ -26,6 +26,8 @@ drawn, implicit, bonus = sympy.symbols("drawn implicit bonus", nonnegative=True)
 PARAMETERS = {"K": K, "rate": rate, "mix": mix}
 _OF_ESTIMATE = {"cost": cost, "q": q, "drawn": drawn, **PARAMETERS}
 _ARGUMENTS = cost, q, K, rate, mix
+_USUAL_RATE, _USUAL_MIX = 0.01, 0.1
+_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,46 @@ class Estimator:
     def parse(cls, estimate: object, charge: object) -> "Estimator":
         """A user's own, from two formulas."""
         paid = parse_formula(charge, PARAMETERS, "the charge")
-        return cls(parse_formula(estimate, _OF_ESTIMATE, "the estimate"), paid, paid)
+        estimator = cls(parse_formula(estimate, _OF_ESTIMATE, "the estimate"), paid, paid)
+        estimator.require_moderate(actions=2)
+        return estimator
+
+    def require_moderate(self, actions: int) -> None:
+        """Refuse formulas that are too large with so many actions."""
+        for value in (0, 1):
+            require_moderate(self.estimate, {K: actions, drawn: value}, "the estimate")
+        require_moderate(self.charge, {K: actions}, "the charge")
+
+    def standardised(self, eta: float = _USUAL_RATE, gamma: float = _USUAL_MIX) -> "Estimator":
+        """The same weights, from the estimate whose mean is nearest to the cost without being above it.
+
+        What is added to every action's estimate changes no weight, so people leave such a constant in or out. Some
+        states only choose among those forms here. The one that is chosen must still be proved.
+        """
+        if not self.is_affine:
+            return self
+        constant = self.if_not_drawn.as_independent(q, as_Add=True)[0]
+        bare = replace(self, estimate=self.estimate - constant)
+        lowest, highest = bare._biases(eta, gamma)
+        anchors = [0, 1, sympy.Rational(1, 2)]
+        if highest - lowest < _NOISE:
+            anchors.append(-sympy.Rational(highest).limit_denominator(10**6))
+        forms = [self, *(replace(self, estimate=bare.estimate + anchor) for anchor in anchors)]
+        biases = [form._biases(eta, gamma)[1] for form in forms]
+        allowed = [(form, bias) for form, bias in zip(forms, biases, strict=True) if bias <= _NOISE]
+        nearest = max((bias for _, bias in allowed), default=0)
+        return next((form for form, bias in allowed if bias >= nearest - _NOISE), self)
+
+    def _biases(self, eta: float, gamma: float) -> tuple[float, float]:
+        """The least and the most of E ĉ − c in some states with two actions, or NaN if it has no value in one."""
+        share = np.geomspace(1e-3, 0.5, 12)[:, None]
+        chances = (1 - gamma) * np.hstack([share, 1 - share]) + gamma / 2
+        biases = []
+        for paid in (0.0, 1.0):
+            own, other = self.tables(paid, chances, np.full_like(share, eta), np.full_like(share, gamma))
+            with np.errstate(all="ignore"):
+                biases.append(chances * own + (1 - chances) * other - paid)
+        return float(np.min(biases)), float(np.max(biases))
 
     def given(self, values: dict[Any, Any]) -> "Estimator":
         """The same, with values for some of its symbols."""
@@ -51,12 +92,12 @@ class Estimator:
     @cached_property
     def if_drawn(self) -> Any:
         """The estimate for the action that was drawn."""
-        return self.estimate.subs(drawn, 1)
+        return with_values(self.estimate, {drawn: 1})
 
     @cached_property
     def if_not_drawn(self) -> Any:
         """The estimate for any other action."""
-        return self.estimate.subs(drawn, 0)
+        return with_values(self.estimate, {drawn: 0})
 
     @property
     def is_affine(self) -> bool:
@@ -66,8 +107,8 @@ class Estimator:
     def amounts(self, paid: float, chances: Sequence[float], action: int, eta: float, gamma: float) -> list[float]:
         """Each action's estimate in one round. It raises `ArithmeticError` or `ValueError` where there is none."""
         own, other = self._on_floats
-        actions = len(chances)
-        sides = [own if at == action else other for at in range(actions)]
+        actions = float(len(chances))  # Python would work out a power of integers in full.
+        sides = [own if at == action else other for at in range(len(chances))]
         return [side(paid, chance, actions, eta, gamma) for side, chance in zip(sides, chances, strict=True)]
 
     def tables(self, paid: float, chances: Floats, rates: Floats, mixes: Floats) -> tuple[Floats, Floats]:
@@ -164,7 +205,8 @@ _bound = st.enclosed(st.L / rate + st.total, st.L, rate, st.total)
 def estimator_of(softmin: SoftMin) -> Estimator:
     """The estimator that a header declares."""
     if softmin.estimate not in SHIPPED:
-        return Estimator.parse(softmin.estimate, softmin.charge)
+        usual_mix = _USUAL_MIX if softmin.logged_mix else softmin.mix
+        return Estimator.parse(softmin.estimate, softmin.charge).standardised(softmin.rate or _USUAL_RATE, usual_mix)
     values = {implicit: sympy.Rational(softmin.implicit), bonus: sympy.Rational(softmin.bonus)}
     return SHIPPED[softmin.estimate].given(values)
 

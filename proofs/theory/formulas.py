@@ -1,6 +1,7 @@
 """Reads a user's formula by a small grammar of arithmetic. The text is never run."""
 
 import ast
+import math
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +13,8 @@ from oracles.support.validation import rational
 
 MAX_LENGTH = 300
 _MAX_EXPONENT, _MAX_ROOT, _MAX_BITS, _MAX_SIZE = 16, 10_000, 1000, 1e100
+_MAX_POWER = _MAX_EXPONENT**2
+"""Powers of powers multiply."""
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -55,6 +58,7 @@ class _Reader:
         """A part of the formula. Each is checked for size, since SymPy would work out 9^9^9 in full."""
         value = self._value(node)
         too_long = any(max(abs(each.p), each.q).bit_length() > _MAX_BITS for each in value.atoms(sympy.Rational))
+        too_long |= any(abs(each.exp) > _MAX_POWER for each in value.atoms(sympy.Pow) if each.exp.is_number)
         if too_long or value.has(sympy.zoo, sympy.nan, sympy.I) or (value.is_number and not _is_moderate(value)):
             raise InputError(f"{self._text(node)} is too large, or is not a real number")
         return value
@@ -94,6 +98,42 @@ class _Reader:
 def _is_moderate(number: Any) -> bool:
     value = number.evalf()
     return bool(value.is_real and abs(value) <= _MAX_SIZE)
+
+
+def with_values(formula: Any, values: Mapping[Any, Any]) -> Any:
+    """A formula with numbers for some of its symbols. It is held to the limits on size, as its text was.
+
+    >>> K = sympy.Symbol("K")
+    >>> with_values(K**K, {K: 10})
+    10000000000
+    """
+    if not formula.args:
+        return sympy.sympify(values.get(formula, formula))
+    parts = [with_values(part, values) for part in formula.args]
+    if any(part.has(sympy.zoo, sympy.nan, sympy.I) for part in parts):
+        return sympy.nan
+    if formula.is_Pow or formula.func is sympy.exp:
+        base = parts[0] if formula.is_Pow else sympy.E
+        if _bits_of_power(base, parts[-1]) > _MAX_BITS:
+            given = ", ".join(f"{name} = {value}" for name, value in values.items() if formula.has(name))
+            raise InputError(f"{short_repr(str(formula))} is too large at {given}")
+    return formula.func(*parts)
+
+
+def _bits_of_power(base: Any, exponent: Any) -> float:
+    """About how long the number is that SymPy would work out for a power."""
+    factor = base.as_independent(*base.free_symbols, as_Add=False)[0] if base.free_symbols else base
+    if not exponent.is_number or not factor:
+        return 0
+    return float(abs(exponent) * abs(sympy.log(abs(factor)).evalf())) / math.log(2)
+
+
+def require_moderate(formula: Any, values: Mapping[Any, Any], what: str) -> None:
+    """Refuse a formula that is too large at these values. `what` names it."""
+    try:
+        with_values(formula, values)
+    except InputError as error:
+        raise InputError(f"{what} cannot be used: {error}") from error
 
 
 def defined(expression: Any) -> Any:

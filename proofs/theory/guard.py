@@ -5,6 +5,8 @@ from fractions import Fraction
 
 import sympy
 
+from proofs.theory.terms import Bound
+
 B, U, T = sympy.symbols("B U T", positive=True)
 
 ERROR = 1 / T
@@ -19,16 +21,22 @@ _room, _least_room = sympy.lambdify((B, U), ROOM, "math"), sympy.lambdify(B, LEA
 _bound, error = sympy.lambdify(B, BOUND, "math"), sympy.lambdify(T, ERROR, "math")
 
 
+def room(limit: float, so_far: float) -> int:
+    """The rounds that a checkpoint allows, if B is `limit` and U is `so_far`. The bound needs no more than this."""
+    return math.floor(_room(Fraction(limit), Fraction(so_far)))
+
+
 def last_round(played: int, horizon: int, limit: float, so_far: float) -> int:
-    """The last round that a checkpoint after so many rounds allows, if B is `limit` and U is `so_far`.
+    """The last round that certcb's own guard plays after a checkpoint. It hands over early, to keep those few.
 
     >>> last_round(100, 1000, 300.0, 50.5), last_round(100, 1000, 300.0, 280.0), last_round(990, 1000, 300.0, 280.0)
     (349, 100, 1010)
     """
-    room = math.floor(_room(Fraction(limit), Fraction(so_far)))
-    return played + room if room >= _least_room(limit) or played + room >= horizon else played
+    allowed = room(limit, so_far)
+    return played + allowed if allowed >= _least_room(limit) or played + allowed >= horizon else played
 
 
-def bound(limit: float) -> float:
+def bound(limit: float) -> Bound:
     """The bound on a guarded learner's expected regret, rounded up."""
-    return math.nextafter(float(_bound(limit)), math.inf)
+    value = math.nextafter(float(_bound(limit)), math.inf)
+    return Bound.split(value, "before_handover", after_handover=limit, checkpoint_error=1)

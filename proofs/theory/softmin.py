@@ -9,6 +9,7 @@ from sympy import log, sqrt
 
 from proofs.theory import statements as st
 from proofs.theory.bounds import above, to_interval
+from proofs.theory.terms import Bound
 
 rate, retained, spread = sympy.symbols("rate retained spread", positive=True)
 mix, delay, others, estimates, drift, fall = sympy.symbols("mix delay others estimates drift fall", nonnegative=True)
@@ -87,9 +88,18 @@ class SoftMin:
         """L: the log of 1 over the least prior, rounded up."""
         return log_policies + Fraction(math.nextafter(math.log(2), 1)) if self.advisor else log_policies
 
-    def bound(self, rounds: int, actions: int, log_policies: Fraction, open_choices: int = 0) -> float:
+    def bound(self, rounds: int, actions: int, log_policies: Fraction, open_choices: int = 0) -> Bound:
         """The bound of a plain run. `open_choices` adds up, over the rounds, those that were still open."""
-        sizes = (rounds, actions, self.log_experts(log_policies), Fraction(self.mix), open_choices)
+        sizes = rounds, actions, self.log_experts(log_policies)
+        value = self._value(*sizes, open_choices)
+        delays = value - self._value(*sizes, 0)
+        if self.rate is None:
+            return Bound.split(value, "learning", exploration=2 * self.mix * rounds, delays=delays)
+        prior = float(sizes[2]) / self.rate
+        return Bound.split(value, "variance", prior=prior, exploration=self.mix * rounds, delays=delays)
+
+    def _value(self, rounds: int, actions: int, log_experts: Fraction, open_choices: int) -> float:
+        sizes = (rounds, actions, log_experts, Fraction(self.mix), open_choices)
         if self.rate is None:
             return above(_adaptive(*map(to_interval, sizes)))
         return above(_fixed(*map(to_interval, (*sizes, Fraction(self.rate)))))

@@ -120,7 +120,11 @@ class Header:
 
     def describe(self) -> str:
         """What the regret is measured against."""
-        return f"{self.experts:,} experts" if self.experts else self.domain.describe()
+        if self.experts:
+            return f"{self.experts:,} experts"
+        if self.domain.has_tests and not self.domain.features and not self.domain.policy_class.constraints:
+            return f"{len(self.domain.actions):,} fixed actions"
+        return self.domain.describe()
 
     @property
     def version(self) -> int:
@@ -178,7 +182,7 @@ class Header:
         if version > 2:
             data = {"features": [], "relaxation": None} | data
         features = _names(data, "features", MAX_FEATURES)
-        softmin = read_softmin(data["relaxation"], version)
+        softmin = read_softmin(data["relaxation"], version, len(actions))
         unbound = version > 2 and data["relaxation"] is None
         pooled = data.get("pool") is not None or not (softmin or unbound)
         weights, listed = _pool(data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features))

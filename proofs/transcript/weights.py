@@ -27,7 +27,7 @@ def softmin_to_json(softmin: SoftMin) -> dict[str, Any]:
     return data
 
 
-def read_softmin(data: Any, version: int) -> SoftMin | None:
+def read_softmin(data: Any, version: int, actions: int) -> SoftMin | None:
     """What the object declares, if it is of this kind. To a version, the keys of a later one are unknown."""
     if version < 2 or not isinstance(data, dict) or data.get("kind") != "softmin":
         return None
@@ -42,10 +42,10 @@ def read_softmin(data: Any, version: int) -> SoftMin | None:
     if (rate is not None and not LEAST_RATE <= rate <= MOST_RATE) or not 0 <= mix < 1 or type(advisor) is not bool:
         raise InputError("softmin needs a rate from 1e-12 to 1e6, a mix from 0 to below 1, and advisor true or false")
     softmin = SoftMin(rate, mix, advisor, logged_rate=logged_rate, logged_mix=logged_mix)
-    return softmin if version < 3 else _with_estimate(softmin, data)
+    return softmin if version < 3 else _with_estimate(softmin, data, actions)
 
 
-def _with_estimate(softmin: SoftMin, data: dict[str, Any]) -> SoftMin:
+def _with_estimate(softmin: SoftMin, data: dict[str, Any], actions: int) -> SoftMin:
     from proofs.theory.estimators import SHIPPED, estimator_of  # Only now, since most transcripts have no need of it.
 
     estimate, charge = data.get("estimate"), data.get("charge")
@@ -67,7 +67,8 @@ def _with_estimate(softmin: SoftMin, data: dict[str, Any]) -> SoftMin:
         bonus=_added(data, "bonus"),
         warm_up=require_int(data.get("warm_up") or 0, "warm_up"),
     )
-    estimator_of(declared)  # This reads the formulas.
+    if estimate not in SHIPPED:
+        estimator_of(declared).require_moderate(actions)
     return declared
 
 

@@ -130,7 +130,7 @@ class TranscriptWriter:
         elif rate is not None:
             declared = {"kind": "softmin", "estimate": str(estimate), "charge": charge, "warm_up": warm_up}
             declared |= _plain_values(weighing | {"rate": rate}) | {"advisor": advisor}
-            header = replace(header, softmin=read_softmin(declared, version=3))
+            header = replace(header, softmin=read_softmin(declared, version=3, actions=len(domain.actions)))
         else:
             header = replace(header, unbound=pool is None or experts is not None)
         self._begin(Path(path), header)

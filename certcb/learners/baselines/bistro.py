@@ -10,6 +10,8 @@ from certcb.learners.randomness import Purpose
 from certcb.learners.relaxation.paper import Paper
 from oracles.support.arrays import Ints
 from proofs.theory import baseline_bounds
+from proofs.theory.terms import Bound
+from proofs.theory.theorems import FRESH
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 
@@ -35,6 +37,7 @@ class Bistro(BaseLearner):
     """Its γ is K times the floor g on each action's probability."""
 
     name = "bistro"
+    theorem = FRESH
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -44,7 +47,8 @@ class Bistro(BaseLearner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         gamma = gamma or baseline_bounds.bistro_gamma(rounds, actions, log_policies)
-        return Tuning(gamma, baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma))
+        bound = baseline_bounds.bistro_bound(rounds, actions, log_policies, gamma)
+        return Tuning(gamma, Bound.split(bound, "noise", exploration=gamma * rounds))
 
     def distribution(self, t: int, context: Context) -> Vector:
         row = self._query.row(context)
@@ -69,7 +73,8 @@ class BistroPlus(Paper):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         gamma = gamma or baseline_bounds.bistro_plus_gamma(rounds, actions, log_policies)
-        return Tuning(gamma, baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma))
+        bound = baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma)
+        return Tuning(gamma, Bound.split(bound, "noise", exploration=gamma * rounds))
 
     def _draw_playout(self, t: int) -> None:
         self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

@@ -6,7 +6,9 @@ from fractions import Fraction
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma
 from certcb.learners.query import FIXED_POINT, Query, action_of
 from oracles.base import Answer
-from proofs.theory.baseline_bounds import epoch_greedy_bound
+from proofs.theory.baseline_bounds import epoch_greedy_bound, epoch_greedy_exploring
+from proofs.theory.terms import Bound
+from proofs.theory.theorems import EPOCH_GREEDY
 from proofs.transcript import Number, Vector
 
 
@@ -14,7 +16,7 @@ class EpochGreedy(BaseLearner):
     """Epoch e has ⌈sqrt(e/(KL))⌉ greedy rounds, in which it follows the best policy on the uniform rounds so far."""
 
     name = "epoch-greedy"
-    needs_stochastic_costs = True
+    theorem = EPOCH_GREEDY
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -28,7 +30,9 @@ class EpochGreedy(BaseLearner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma("epoch-greedy", gamma)
-        return Tuning(None, epoch_greedy_bound(rounds, actions, log_policies))
+        size = rounds, actions, log_policies
+        bound = Bound.split(epoch_greedy_bound(*size), "learning", exploration=epoch_greedy_exploring(*size))
+        return Tuning(None, bound)
 
     def distribution(self, t: int, context: Context) -> Vector:
         if t == self._explore_at:

@@ -14,6 +14,8 @@ from oracles.support.errors import TooLargeError
 from proofs.theory.baseline_bounds import exp4_bound
 from proofs.theory.bounds import log_size
 from proofs.theory.softmin import SoftMin
+from proofs.theory.terms import Bound
+from proofs.theory.theorems import WEIGHTS
 from proofs.transcript import Number, Vector
 
 
@@ -21,7 +23,7 @@ class Exp4(BaseLearner):
     """It makes no oracle call: it sums over an unconstrained class by recursion, and lists a constrained one."""
 
     name = "exp4"
-    playout = "soft-min"
+    theorem = WEIGHTS
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -46,7 +48,8 @@ class Exp4(BaseLearner):
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         no_gamma("exp4", gamma)
         softmin = SoftMin(_rate(rounds, actions, log_policies))
-        return Tuning(None, exp4_bound(rounds, actions, log_policies), softmin=softmin)
+        bound = exp4_bound(rounds, actions, log_policies)
+        return Tuning(None, Bound.split(bound, "variance", prior=bound / 2), softmin=softmin)
 
     def distribution(self, t: int, context: Context) -> Vector:
         return Vector(self._weights.marginals(self._locate(context))[0], inexact=True)

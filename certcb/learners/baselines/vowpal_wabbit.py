@@ -17,6 +17,7 @@ class VowpalWabbit(BaseLearner):
     """It has no regret bound against the class."""
 
     name = "vw"
+    theorem = None
 
     def __init__(self, setting: Setting) -> None:
         from vowpalwabbit import Workspace

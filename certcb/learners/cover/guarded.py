@@ -11,6 +11,7 @@ from oracles.registry import choose_oracle
 from proofs.estimates import checkpoints
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.theory import guard
+from proofs.theory.theorems import GUARD
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import with_checkpoint
 from proofs.transcript.rounds import Checkpoint
@@ -22,6 +23,7 @@ _BOUND_SECONDS = 20.0
 class Guarded(BaseLearner):
     """Plays what `propose` gives for as long as the checkpoints allow, and then hands over to a fresh `lazy`."""
 
+    theorem = GUARD
     playout = "persistent"
 
     def __init__(self, setting: Setting) -> None:
@@ -40,7 +42,8 @@ class Guarded(BaseLearner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         lazy = Lazy.plan(rounds, actions, log_policies, gamma)
-        return replace(lazy, bound=guard.bound(lazy.bound or 0.0), guard_limit=lazy.bound)
+        limit = lazy.bound.value if lazy.bound else 0.0
+        return replace(lazy, bound=guard.bound(limit), guard_limit=limit)
 
     @abstractmethod
     def propose(self, t: int, context: Context) -> Vector:

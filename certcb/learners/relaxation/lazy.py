@@ -4,6 +4,7 @@ from certcb.learners.base import Context, State
 from certcb.learners.query import action_of
 from certcb.learners.relaxation.tight import Tight
 from oracles.base import Answer
+from proofs.theory.theorems import PERSISTENT
 from proofs.transcript import Round, Vector
 from proofs.transcript.sampler import decode
 
@@ -12,6 +13,7 @@ class Lazy(Tight):
     """Solves only after an estimate is kept or a playout entry expires. Its bound needs costs fixed before play."""
 
     name = "lazy"
+    theorem = PERSISTENT
     playout = "persistent"
 
     def _prepare_playout(self) -> None:

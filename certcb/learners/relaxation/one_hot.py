@@ -9,8 +9,9 @@ from certcb.learners.call_log import CallLog
 from certcb.learners.query import Query
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.learners.relaxation.water_filling import mix_with_uniform, water_fill
-from proofs.theory.bounds import log_size, regret_bound
+from proofs.theory.bounds import log_size, relaxation_bound
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.theorems import FRESH
 from proofs.transcript import Number, Vector
 from proofs.transcript.lines import Coin
 from proofs.transcript.sampler import Sampler
@@ -29,6 +30,8 @@ def keep_probability(cost: Fraction, propensity: Fraction, unit: Fraction) -> Fr
 
 class OneHotLearner(BaseLearner):
     """Algorithm 1, but for how q is found. Its `sampler` and its `coins` come from the seed, unless given."""
+
+    theorem = FRESH
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class OneHotLearner(BaseLearner):
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
         relaxation = cls.relax(rounds, actions, log_policies, gamma)
-        return Tuning(relaxation.gamma, regret_bound(rounds, actions, log_policies, relaxation), relaxation)
+        return Tuning(relaxation.gamma, relaxation_bound(rounds, actions, log_policies, relaxation), relaxation)
 
     def note(self, ticket: Ticket, cost: Number) -> Coin:
         keep, dropped, kept = self._outcomes(ticket.q, ticket.action, cost)

@@ -14,6 +14,7 @@ from oracles.domain import Domain
 from oracles.search.dp.weights import make_weights
 from oracles.support.errors import InputError
 from proofs.theory.softmin import SoftMin, open_choices
+from proofs.theory.theorems import WEIGHTS, delayed
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import choice_line
 
@@ -25,7 +26,7 @@ class Softmin(BaseLearner):
     """It makes no oracle call. Choices and outcomes may come in any order."""
 
     name = "softmin"
-    playout = "soft-min"
+    theorem = WEIGHTS
     waits = True
 
     def __init__(self, setting: Setting) -> None:
@@ -61,8 +62,8 @@ class Softmin(BaseLearner):
 
     @classmethod
     def configured(cls, advised: bool, lag: int) -> type[BaseLearner]:
-        playout = "delayed" if lag else cls.playout
-        return type(cls.__name__, (cls,), {"advised": advised, "lag": lag, "playout": playout})
+        theorem = delayed(WEIGHTS) if lag else WEIGHTS
+        return type(cls.__name__, (cls,), {"advised": advised, "lag": lag, "theorem": theorem})
 
     @classmethod
     def why_unsuited(cls, domain: Domain) -> str | None:

@@ -34,7 +34,8 @@ class ModelClass(PolicyKind):
         return [model.plays]
 
     def log_size(self, pool: Pool) -> float:
-        """Optional: a bound of your own on the logarithm of the number of policies. An audit takes it on trust.
+        """Optional: a bound of your own on the logarithm of the number of policies. It is refused if a short search
+        finds more, and is otherwise taken on trust.
 
         Args:
             pool: As for `formulate`.

@@ -6,12 +6,12 @@ from fractions import Fraction
 from functools import lru_cache
 
 from proofs.auditing.checks.query import Standing
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
+from proofs.auditing.checks.recorder import CheckRecorder, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses, Source
 from proofs.auditing.rounds_file import Sides
 from proofs.theory import one_round
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.verdict import Check
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript import Header, Number, Round, Vector
 from proofs.transcript.values import CERTIFIED_MISS
 

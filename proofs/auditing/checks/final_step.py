@@ -9,11 +9,11 @@ from fractions import Fraction
 from functools import lru_cache
 
 from proofs.auditing.checks.admissibility import unplayable
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, apart, brief, missed, worst
+from proofs.auditing.checks.recorder import CheckRecorder, apart, brief, missed, worst
 from proofs.auditing.rounding import Misses
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.statements import estimate_mean
-from proofs.theory.verdict import Check, Verdict
+from proofs.theory.verdict import Check, Fault, Verdict
 from proofs.transcript import Header, Number, Round, Vector
 from proofs.transcript.rounds import is_importance_weight
 from proofs.transcript.values import CERTIFIED_MISS

@@ -11,17 +11,18 @@ from oracles.domain import Domain
 from proofs.auditing.checks.final_step import outside_unit_range
 from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.query import RebuiltQuery
-from proofs.auditing.checks.recorder import CheckRecorder, Fault
+from proofs.auditing.checks.recorder import CheckRecorder
+from proofs.auditing.checks.world import World
 from proofs.auditing.laws import SHARE
-from proofs.auditing.laws.betting import Alarm, first
-from proofs.auditing.laws.block import Block, Circumstances, context_name
-from proofs.auditing.laws.draws import ActionLaw, CoinLaw, ContextLaw
+from proofs.auditing.laws.betting import Alarm, Tally, first
+from proofs.auditing.laws.block import Block, Circumstances, UsualCosts
+from proofs.auditing.laws.draws import ActionLaw, CoinLaw
 from proofs.auditing.laws.expiry import ExpiryLaw
 from proofs.auditing.laws.playout_law import BlindCosts, PlayoutCells, PlayoutLaw, Samples
 from proofs.auditing.rounding import Misses
-from proofs.theory.coverage import guarantee
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.verdict import Check, Verdict
+from proofs.theory.theorems import BY_PLAYOUT
+from proofs.theory.verdict import Check
 from proofs.transcript import Header
 from proofs.transcript.sampler import Playout
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
@@ -44,14 +45,15 @@ class Laws:
         self._circumstances = Circumstances(domain)
         self._actions = ActionLaw(domain, horizon, self._circumstances.names, last)
         self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
-        self._contexts, self._blind = ContextLaw(domain, horizon), BlindCosts()
-        names = ("playout_law", "action_law", "coin_law", "context_law", "adversary")
+        theorem = BY_PLAYOUT[header.playout]
+        self._world, self._blind = World(header, domain, theorem, horizon), BlindCosts()
+        self.usual = UsualCosts(domain)
+        names = ("playout_law", "action_law", "coin_law")
         self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
         self._steps: Sequence[PlayoutChange] = ()
-        self._declared = CheckRecorder("adversary", "declared")
-        if not guarantee(header.adversary, header.playout):
+        if not theorem.bounds(header.adversary):
             against = "sees this round's q" if header.adversary == "sees-q" else "adapts, with one persistent playout"
-            self._declared.mark_undecided(None, f"the theorem does not cover an adversary that {against}")
+            self._world.adversary.mark_undecided(None, f"the theorem does not cover an adversary that {against}")
 
     def begin(self, step: PlayoutChange) -> None:
         """Take a round's playout, while the query is still that of the round before."""
@@ -73,32 +75,30 @@ class Laws:
         alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
         lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
         seen = self._circumstances.of(block, (samples.count() > self._gamma * samples.spans, lean))
-        self._note("playout_law", t, alarm, "refuted", "the playouts break their law")
-        self._note("action_law", t, self._actions.add(block, seen), "refuted", "the actions are not drawn from q")
-        self._note("coin_law", t, self._coins.add(block, seen), "refuted", "the coins do not follow keep")
-        self._note("context_law", t, self._contexts.add(block), "undecided", "contexts are not i.i.d. from the pool")
+        self._note("playout_law", t, alarm, "the playouts break their law")
+        self._note("action_law", t, self._actions.add(block, seen), "the actions are not drawn from q")
+        self._note("coin_law", t, self._coins.add(block, seen), "the coins do not follow keep")
+        self._world.observe(block)
+        self._world.adversary.rounds += len(steps)
         for name, recorder in self._recorders.items():
             recorder.rounds += sum([step.known for step in steps]) if name == "playout_law" else len(steps)
 
-    def _note(self, name: str, t: int, alarm: Alarm | None, status: Verdict, claim: str) -> None:
+    def _note(self, name: str, t: int, alarm: Alarm | None, claim: str) -> None:
         if not alarm:
             return
         if self._misses.coarse and abs(alarm.hits - alarm.expected) <= 2 * float(UNDECIDED_MISS) * alarm.trials:
-            status, claim = "undecided", f"{claim}, or its numbers are rounded too coarsely to tell"
-        self._recorders[name].record(t, Fault(f"{claim}: {alarm}", round(alarm.hits), round(alarm.expected, 1), status))
+            fault = alarm.fault(f"{claim}, or its numbers are rounded too coarsely to tell", "undecided")
+        else:
+            fault = alarm.fault(claim)
+        self._recorders[name].record(t, fault)
 
     def _check_ranges(self, block: Block) -> None:
-        for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
-            reason = f"{context_name(self._domain, block.context[index])} is not in the pool"
-            reason += ", and the theorem needs draws from it"
-            self._recorders["context_law"].mark_undecided(int(block.t[index]), reason)
         for index in (~block.in_range).nonzero()[0]:
             record = block.records[index]
             for cost in (record.paid, *(record.costs.numbers if record.costs else ())):
                 miss = outside_unit_range(cost.value)
                 if miss > CERTIFIED_MISS * cost.inexact:
-                    self._declared.evidence = "exact"
-                    self._declared.mark_undecided(record.t, "a cost is outside [0, 1], which the theorem needs")
+                    self._world.out_of_range(record.t)
                     return
                 self._misses.allow("cost_error", miss)
 
@@ -108,8 +108,9 @@ class Laws:
     def _test_fresh(self, block: Block) -> tuple[Alarm | None, Samples]:
         playouts = [step.new if step.new is not None else _EMPTY for step in self._steps]
         samples, t = Samples.of(self._spans(block), block.context, playouts), int(block.t[-1])
-        claim = "the costs follow this round's playout, as if the adversary saw q"
-        self._note("adversary", t, self._blind.add(samples, block), "undecided", claim)
+        if seeing := self._blind.add(samples, block):
+            claim = "the costs follow this round's playout, as if the adversary saw q"
+            self._world.doubt_adversary(t, seeing.fault(claim, "undecided"))
         alarm = first(self._whole.add(samples), self._cells.add(samples, t))
         if self._steps[-1].known and not self._query.lost_at:
             self._cells.leader = self._query.leader()
@@ -135,19 +136,21 @@ class Laws:
             ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
             ("action_law", True, "the actions fit q, under every policy in the class"),
             ("coin_law", self._coins.tested, "the kept estimates fit keep, under every policy in the class"),
-            ("context_law", np.count_nonzero(self._domain.weights) > 1, "the contexts fit i.i.d. draws from the pool"),
         ]
         for name, tested, _ in results:
             recorders[name].evidence = "statistical" if tested else "exact"
         nothing = "nothing was left to chance, so there was no draw to test"
         checks = [recorders[name].check(held if tested else nothing) for name, tested, held in results]
-        return [*checks, self._adversary()]
+        return [*checks, *self._world.context_checks(), self._adversary()]
 
     def _adversary(self) -> Check:
-        """No transcript can show what the costs did not depend on, so at best the header's word stands."""
-        tested = self._recorders["adversary"].check("")
-        self._declared.rounds = tested.rounds
         trials = self._blind.trials
-        test = f"{trials:,} playout entries show no sign that it saw q" if trials else "nothing here can test that"
-        declared = self._declared.check(f"the header says {self._header.adversary}, which the theorem covers; {test}")
-        return tested if tested.first_failure and declared.status == "certified" else declared
+        held = f"the header says {self._header.adversary}, which the theorem covers"
+        if trials:
+            held += f"; {trials:,} playout entries show no sign that it saw q"
+        return self._world.adversary.check(held)
+
+    def tallies(self) -> dict[str, list[Tally]]:
+        """What several runs can add up."""
+        draws = {"action_law": self._actions.tallies(), "coin_law": self._coins.tallies()}
+        return draws | {"playout_law": self._whole.tallies()} | self._world.tallies()

@@ -3,6 +3,7 @@
 from functools import partial
 
 from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.models.size import false_size
 from oracles.classes.models.soundness import parameters_fix
 from oracles.reference.proving import ProvingReferee
 from proofs.theory.verdict import Check
@@ -14,7 +15,10 @@ def class_size(model: CompiledModel, rounds: int, time_limit: float) -> Check:
     if model.built_in:
         return check("certified", "exact", "L is worked out again from the pool")
     if model.declared is not None:
-        return check("certified", "declared", f"the header says that ln|Π| ≤ {model.declared:.6g}")
+        if why := false_size(model):
+            return check("undecided", "exact", why)
+        said = f"the header says that ln|Π| ≤ {model.declared:.6g}"
+        return check("certified", "declared", f"{said}, and a short search did not find more policies than that")
     fixed, evidence, context = parameters_fix(model, time_limit)
     if fixed is None:
         return check("undecided", evidence, "it is not known if the parameters fix the policy")

@@ -8,15 +8,17 @@ import numpy as np
 from oracles.domain import Domain
 from oracles.support.arrays import Floats
 from proofs.auditing.checks.final_step import outside_unit_range
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, missed
+from proofs.auditing.checks.recorder import CheckRecorder, missed
+from proofs.auditing.checks.world import World
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, Tally, first
-from proofs.auditing.laws.block import Block, Circumstances
+from proofs.auditing.laws.block import Block, Circumstances, UsualCosts
 from proofs.auditing.laws.draws import ActionLaw
 from proofs.auditing.laws.rare import RareDraws
 from proofs.auditing.precision import Precision
 from proofs.auditing.rounding import judge, judge_rounded
-from proofs.theory.verdict import Check
+from proofs.theory.theorems import Theorem
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript import Header, Number, Round
 from proofs.transcript.values import CERTIFIED_MISS
 
@@ -26,10 +28,12 @@ _ROUNDED = float(CERTIFIED_MISS)
 
 
 class Play:
-    """`declared` is the check of what the run assumes of the world. `cost_error` is the worst rounding in a cost."""
+    """`world` tests what the `theorem` assumes. `cost_error` is the worst rounding in a cost."""
 
-    def __init__(self, header: Header, domain: Domain, rounds: int, precision: Precision) -> None:
-        self.actions, self.declared = CheckRecorder("action_law", "statistical"), CheckRecorder("adversary", "declared")
+    def __init__(self, header: Header, domain: Domain, rounds: int, precision: Precision, theorem: Theorem) -> None:
+        self.actions = CheckRecorder("action_law", "statistical")
+        self.world = World(header, domain, theorem, max(rounds, 1))
+        self._usual = UsualCosts(domain)
         self.cost_error, self._precision, last = 0.0, precision, max(rounds, 1)
         self._circumstances, self._rare = Circumstances(domain, playouts=False), RareDraws(SHARE)
         self._law = ActionLaw(domain, last, self._circumstances.names, last)
@@ -43,12 +47,12 @@ class Play:
 
     def observe(self, records: Sequence[Round]) -> None:
         """Test some consecutive rounds."""
-        self.declared.rounds += len(records)
+        self.world.adversary.rounds += len(records)
         drawn = [record for record in records if not record.weighing.forced]
         self._check_listed_costs(records[: len(records) - len(drawn)])
         if not drawn:
             return
-        block = Block(drawn)
+        block = Block(drawn, self._usual)
         self._check_listed_costs([drawn[at] for at in np.flatnonzero(~block.in_range)])
         self.actions.rounds += len(drawn)
         self._check_each(block)
@@ -62,6 +66,7 @@ class Play:
         self._note(drawn[-1].t, self._rare.add(most, block.action), doubt=0)
         alarm = first(self._law.add(block, self._circumstances.of(block)), self._test_experts(block))
         self._note(drawn[-1].t, alarm, doubt=2 * block.q.shape[1] * self._precision.error(1))
+        self.world.observe(block)
 
     def _check_listed_costs(self, records: Sequence[Round]) -> None:
         for record in records:
@@ -90,18 +95,15 @@ class Play:
         """`doubt` is how far rounding may move a round's chance of the event."""
         if alarm is None:
             return
-        sides = round(alarm.hits), round(alarm.expected, 1)
         if abs(alarm.hits - alarm.expected) <= doubt * alarm.trials:
-            reason = f"{NOT_FROM_Q}, or q is rounded too coarsely to tell: {alarm}"
-            self.actions.record(t, Fault(reason, *sides, status="undecided"))
+            self.actions.record(t, alarm.fault(f"{NOT_FROM_Q}, or q is rounded too coarsely to tell", "undecided"))
         else:
-            self.actions.record(t, Fault(f"{NOT_FROM_Q}: {alarm}", *sides))
+            self.actions.record(t, alarm.fault(NOT_FROM_Q))
 
     def in_range(self, t: int, cost: Number) -> bool:
         """Whether a cost is from 0 to 1, but for rounding."""
         if (miss := outside_unit_range(cost.value)) > (CERTIFIED_MISS if cost.inexact else 0):
-            self.declared.evidence = "exact"
-            self.declared.mark_undecided(t, "a cost is outside [0, 1], which the theorem needs")
+            self.world.out_of_range(t)
             return False
         self.cost_error = max(self.cost_error, float(miss))
         return True
@@ -119,6 +121,10 @@ class Play:
         """The result of the tests of the draws."""
         under = "every expert" if self._experts else "every policy in the class"
         return self.actions.check(f"the actions fit q, under {under}")
+
+    def tallies(self) -> dict[str, list[Tally]]:
+        """What several runs can add up."""
+        return {"action_law": self._law.tallies()} | self.world.tallies()
 
 
 def distribution_fault(what: str, chances: Floats, offered: Sequence[int] | None, error: float = 0.0) -> Fault | None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
-from proofs.auditing.checks.recorder import CheckRecorder, Fault
+from proofs.auditing.checks.recorder import CheckRecorder
 from proofs.auditing.laws.block import context_name
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.verdict import Check
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript import Header, Round
 from proofs.transcript.sampler import PersistentPlayout, Playout, Sampler, encode
 

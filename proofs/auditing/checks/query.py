@@ -1,5 +1,6 @@
 """The oracle query of each round, rebuilt from the estimates and the playout, and solved again by a referee."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from oracles.reference.plain import PlainOracle
 from oracles.reference.selection import Referee
 from oracles.support.arrays import Ints
 from proofs.auditing.checks.playout_form import PlayoutChange
+from proofs.auditing.laws.block import CLOSE_LEAD
 from proofs.theory.relaxation import Relaxation
 from proofs.transcript.sampler import decode
 
@@ -18,8 +20,8 @@ from proofs.transcript.sampler import decode
 class Standing(NamedTuple):
     """How the actions stand on one context. A gap is how far the best policy with that action is from the best.
 
-    `gaps` stop at the size beyond which the inequality cannot tell them apart, and `further_gaps` a step later.
-    `margin` is the runner-up's gap, in kept estimates.
+    `gaps` stop at the size beyond which the inequality cannot tell them apart, and `further_gaps` later. `margin` is
+    the runner-up's gap in kept estimates, which is infinite if it is beyond those too.
     """
 
     gaps: tuple[int, ...]
@@ -38,6 +40,8 @@ class RebuiltQuery:
         self._referee, self._estimates = referee, np.zeros_like(referee.costs)
         self._cap = max(self.noise, self.unit)
         self._reach = self._cap + 1 if persistent else max(self._cap, self.unit + 1)
+        if not isinstance(referee, ForcingReferee):
+            self._reach = max(self._reach, CLOSE_LEAD * self.unit + 1)
         self._standings: dict[int, Standing] | None = None
         self._met = lru_cache(maxsize=256)(lambda _: dict[int, Standing]())
         self._leader: Ints | None = None
@@ -80,7 +84,9 @@ class RebuiltQuery:
         if standing is None:
             gaps, evidence = self._referee.gaps(context, self._reach)
             capped = tuple([gap if gap < self._cap else self._cap for gap in gaps])
-            standing = self._standings[context] = Standing(capped, gaps, sorted(gaps)[1] / self.unit, evidence)
+            lead = sorted(gaps)[1]
+            margin = lead / self.unit if lead < self._reach else math.inf
+            standing = self._standings[context] = Standing(capped, gaps, margin, evidence)
         return standing
 
     def _further_gaps(self, context: int) -> tuple[int, ...]:

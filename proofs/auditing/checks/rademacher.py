@@ -12,11 +12,11 @@ import numpy as np
 from oracles.reference.selection import Referee
 from oracles.support.arrays import Floats, Ints
 from proofs.auditing.checks.playout_form import PlayoutChange
-from proofs.auditing.checks.recorder import CheckRecorder, Fault
+from proofs.auditing.checks.recorder import CheckRecorder
 from proofs.auditing.laws import SHARE
 from proofs.theory import bounds
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.verdict import Check
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript import Header
 from proofs.transcript.sampler import decode
 

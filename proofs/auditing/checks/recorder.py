@@ -1,30 +1,18 @@
 """What one check has found so far."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Context
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from oracles.support.arrays import Floats
-from proofs.theory.verdict import Check, Evidence, Verdict
+from proofs.theory.verdict import Check, Evidence, Fault, Verdict
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
 _ADVICE = "That may be rounding, but is too coarse to certify: write fractions, or floats with all their digits"
 _LONGEST_EXACT = 40
-
-
-@dataclass(frozen=True)
-class Fault:
-    """A rule that did not hold, with its two sides."""
-
-    reason: str
-    left: object = None
-    right: object = None
-    status: Verdict = "refuted"
-    counterexample: Mapping[str, Any] | None = None
 
 
 class CheckRecorder:

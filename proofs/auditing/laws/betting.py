@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles.support.arrays import Floats, Ints
+from proofs.theory.verdict import Fault, Verdict
 
 _STAKES = np.concatenate([sign * 8 / 1.5 ** np.arange(24) for sign in (1, -1)])
 _WINDOWS = 8
@@ -28,6 +29,10 @@ class Alarm:
 
     def __str__(self) -> str:
         return f"{self.event}: {self.hits:,.0f} of {self.trials:,.0f}, where the law gives about {self.expected:,.1f}"
+
+    def fault(self, claim: str, status: Verdict = "refuted") -> Fault:
+        """The alarm as the fault of a check. `claim` says what it shows."""
+        return Fault(f"{claim}: {self}", round(self.hits), round(self.expected, 1), status)
 
 
 def log_wealth(trials: Floats, hits: Floats, expected: Floats) -> Floats:
@@ -53,6 +58,10 @@ class Tally:
         for total, more in zip(self._counts, (trials, hits, expected), strict=True):
             total += np.asarray(more)
         return self.alarm(self._counts, range(self._counts.shape[1]))
+
+    def pool(self, other: "Tally") -> Alarm | None:
+        """Count the trials of the same tally in another run, as if that had been played after this one."""
+        return self.add(*other._counts)
 
     def alarm(self, counts: Floats, events: Sequence[int] | Ints) -> Alarm | None:
         """The same for running counts of some of the events, which the caller keeps."""
@@ -95,6 +104,11 @@ class SequentialTest:
         ]
         self._horizon, self._seen, self._window = horizon, 0, 0
         self._surpluses, self._summed = np.zeros((len(events), _RECENT + 1)), np.zeros((len(events), 1))
+
+    @property
+    def whole(self) -> Tally:
+        """The counts over the whole run."""
+        return self._tallies[0]
 
     def add(self, trials: ArrayLike, hits: ArrayLike, chances: ArrayLike) -> Alarm | None:
         """Count a block of rounds × events. Events that are certain or impossible are left to the exact rules."""

@@ -7,18 +7,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles.domain import Domain
-from oracles.support.arrays import Bits, as_table, to_strings
+from oracles.support.arrays import Bits, Floats, Ints, as_table, to_strings
 from proofs.transcript import Round
+
+CLOSE_LEAD = 3
+"""A lead of up to so many kept estimates is close."""
 
 
 class Block:
-    """Costs that are not known are all 0. `leading` marks the actions that q favours most.
+    """Costs that are not known are all 0. `leading` marks the actions that q favours most, and `dearer` and `cheaper`
+    those whose listed cost is above or below what is `usual`.
 
     `keep` is 0 where there was no coin to test. `margin` is the runner-up's gap in kept estimates, or NaN if unknown.
     """
 
     def __init__(
-        self, rounds: Sequence[Round], keep: ArrayLike = 0.0, kept: ArrayLike = False, margin: ArrayLike = math.nan
+        self,
+        rounds: Sequence[Round],
+        usual: "UsualCosts",
+        keep: ArrayLike = 0.0,
+        kept: ArrayLike = False,
+        margin: ArrayLike = math.nan,
     ) -> None:
         self.records, unknown = rounds, (0.0,) * len(rounds[0].q.floats)
         self.t = np.arange(len(rounds)) + rounds[0].t
@@ -28,10 +37,31 @@ class Block:
         costs = as_table([record.costs.floats if record.costs else unknown for record in rounds])
         self.costs = costs.clip(0, 1)
         self.in_range = (self.costs == costs).all(axis=1) & [0 <= record.paid.approximately <= 1 for record in rounds]
-        self.keep, self.kept, self.margin = np.array(keep).clip(0, 1), np.array(kept), np.array(margin)
+        self.keep = np.array(keep).clip(0, 1)
+        self.kept = np.broadcast_to(kept, len(rounds))
+        self.margin = np.array(margin)
+        above = usual.excess(self.context, self.costs, np.array([record.costs is not None for record in rounds]))
+        self.dearer, self.cheaper = above > 1e-9, above < -1e-9
         self.played = self.action[:, None] == np.arange(len(unknown))
         self.leading = self.q >= self.q.max(axis=1, keepdims=True) - 1e-9
         self.followed = (self.played & self.leading).any(axis=1)
+
+
+class UsualCosts:
+    """Each action's mean listed cost in the earlier blocks, on each context. A new context takes the overall mean."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._totals, self._rounds = np.zeros(domain.shape), np.zeros(len(domain.contexts))
+        self._overall, self._count = np.full(len(domain.actions), 0.5), 1
+
+    def excess(self, contexts: Ints, costs: Floats, listed: Bits) -> Floats:
+        """How far the next block's costs are above those means, or 0 where they are not `listed`."""
+        means = (self._totals[contexts] + self._overall / self._count) / (self._rounds[contexts, None] + 1)
+        np.add.at(self._totals, contexts, costs)
+        np.add.at(self._rounds, contexts, listed)
+        self._overall += costs.sum(axis=0)
+        self._count += int(listed.sum())
+        return (costs - means) * listed[:, None]
 
 
 class Delay:
@@ -59,11 +89,13 @@ class Circumstances:
         *("when the playout's signs, or the lost one, lean positive", "when the playout's signs lean negative"),
         *("just after a kept estimate", "just after a dropped estimate"),
         *("when the lead is tied", "when one estimate would end the lead", "when the lead is safe"),
+        *(f"when 1 to {CLOSE_LEAD} estimates would end the lead", "when the lead is wider than that"),
     )
 
     def __init__(self, domain: Domain, playouts: bool = True) -> None:
         leaders = (f"while {name} leads" for name in domain.actions)
-        self.names = [*self._OF_PLAY, *leaders, *(self._OF_PLAYOUTS if playouts else ())]
+        costs = (f"when {name} costs {side} than usual" for side in ("more", "less") for name in domain.actions)
+        self.names = [*self._OF_PLAY, *leaders, *costs, *(self._OF_PLAYOUTS if playouts else ())]
         self._kept, self._followed, self._leader = Delay(), Delay(), Delay()
 
     def of(self, block: Block, playouts: tuple[Bits, np.ndarray] | None = None) -> Bits:
@@ -72,10 +104,12 @@ class Circumstances:
         cheap = block.costs[np.arange(len(leader)), leader] < (block.q * block.costs).sum(axis=1) - 1e-9
         facts = [cheap, self._followed(block.followed), leader == self._leader(leader), block.t % 2 == 1]
         columns = [*(side for fact in facts for side in (fact, ~fact)), leader[:, None] == np.arange(block.q.shape[1])]
+        columns += [block.dearer, block.cheaper]
         if playouts:
             (larger, lean), kept = playouts, self._kept(block.kept)
             columns += [larger, ~larger, lean > 0, lean < 0, kept, ~kept]
             columns += [margin == 0, (margin > 0) & (margin <= 1), margin > 1]
+            columns += [(margin > 0) & (margin <= CLOSE_LEAD), margin > CLOSE_LEAD]
         return np.column_stack(columns)
 
 

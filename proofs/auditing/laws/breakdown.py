@@ -64,7 +64,7 @@ class Breakdown:
         self._by_last_feature = Tally(
             max(1, len(features)), alpha / 16, lambda at: f"{events[-1]}, just after a round with {features[at]}"
         )
-        self._by_circumstance = Tally(
+        self.by_circumstance = Tally(
             len(circumstances) * size, alpha / 4, lambda at: f"{events[at % size]}, {circumstances[at // size]}"
         )
         self.trials = 0
@@ -76,7 +76,7 @@ class Breakdown:
         self.trials += int(uncertain.sum())
         alarms = [
             self._by_context.add(block.context, counts),
-            self._by_circumstance.add(*(circumstances.T.astype(float) @ counts[:3]).reshape(3, -1)),
+            self.by_circumstance.add(*(circumstances.T.astype(float) @ counts[:3]).reshape(3, -1)),
             self._by_last_context.add(before, counts[:, :, -2:]),
             self._by_last_feature.add(*(counts[:3, :, -1] @ self._contexts[before])) if self._contexts.size else None,
         ]

@@ -42,6 +42,10 @@ class ContextLaw:
             self._after.add(*(past @ counts).reshape(3, -1)),
         )
 
+    def tallies(self) -> list[Tally]:
+        """What several runs can add up."""
+        return [self._over_time.whole]
+
 
 def feature_rates(domain: Domain) -> np.ndarray:
     """The share of the pool in which each feature holds."""
@@ -60,7 +64,7 @@ class ActionLaw:
         ]
         each = [f"draws of {name}{when}" for when in ("", " while q favours it", " while q does not") for name in names]
         self._overall = SequentialTest(overall, SHARE / 4, horizon)
-        self._each = SequentialTest(each, SHARE / 4, horizon)
+        self._each = SequentialTest(each, SHARE / 8, horizon)  # As much again is for `Reactions`.
         # Exploring varies far less than following the leader, so it shows more when it is counted apart.
         self._apart = list(range(len(names)))
         if len(names) <= _FEW_ACTIONS:
@@ -85,6 +89,10 @@ class ActionLaw:
             self._each.add(*each),
             self._breakdown.add(block, circumstances, *apart),
         )
+
+    def tallies(self) -> list[Tally]:
+        """What several runs can add up."""
+        return [self._overall.whole, self._each.whole, self._breakdown.by_circumstance]
 
 
 class CoinLaw:
@@ -115,3 +123,7 @@ class CoinLaw:
             self._kinds.add(np.column_stack([level, cheaper, each]), kept, keep),
             self._breakdown.add(block, circumstances, np.insert(each, -2, True, axis=1), kept, keep),
         )
+
+    def tallies(self) -> list[Tally]:
+        """What several runs can add up."""
+        return [self._overall.whole, self._kinds.whole, self._breakdown.by_circumstance]

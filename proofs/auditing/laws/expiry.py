@@ -4,6 +4,7 @@ Given the n entries that remain and the r rounds that they span, one goes in the
 equally likely to be any of them. That holds whatever the context, the estimates and the leader are.
 """
 
+import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable
@@ -13,6 +14,7 @@ import numpy as np
 
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
+from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, SequentialTest, Tally, first
 from proofs.auditing.laws.block import Block, Delay
 from proofs.transcript.sampler import Playout, decode
@@ -20,7 +22,8 @@ from proofs.transcript.sampler import Playout, decode
 Gaps = Callable[[int], tuple[int, ...]]
 """For a context, how far the best policy with each action is from the best of all."""
 
-_DECOYS = 3
+_MANY_DECOYS, _FEW_DECOYS, _FIRST_EXPIRIES = 15, 3, 4096
+"""More decoys give more power, but take time, so only the first expiries get many."""
 _EFFECTS = {
     "positive entries on the leader's cells, among those that expire": (0, 0, 0, 1),
     "negative entries on the leader's cells, among those that expire": (0, 0, 1, 0),
@@ -31,6 +34,33 @@ _EFFECTS = {
 }
 """Which kinds of entry each event counts. A kind is 2·[on the leader's cell] + [positive]."""
 _UPSETS = ("expiries that unseat the leader", "expiries that end the leader's clear lead")
+
+
+class Reigns:
+    """Bets all that it has that no expiry will unseat the leader, and starts again whenever one does.
+
+    A playout that protects its leader has few chances to show it, and a count of those is blurred by the first upsets.
+    The k-th reign has the false-alarm rate α/(k(k + 1)).
+    """
+
+    def __init__(self, alpha: float) -> None:
+        self._alpha, self._reign = alpha, 1
+        self._log_wealth = self._expected = 0.0
+        self._trials = 0
+        self.alarm: Alarm | None = None
+
+    def add(self, unseated: bool, chance: float) -> None:
+        """Take an expiry, which had this chance of unseating the leader."""
+        if unseated:
+            self._reign += 1
+            self._log_wealth = self._expected = 0.0
+            self._trials = 0
+        elif chance:
+            self._log_wealth -= math.log1p(-chance)
+            self._expected += chance
+            self._trials += 1
+            if self._log_wealth >= math.log(self._reign * (self._reign + 1) / self._alpha):
+                self.alarm = Alarm("expiries that unseat the latest leader", 0, self._expected, self._trials)
 
 
 class ExpiryLaw:
@@ -54,6 +84,7 @@ class ExpiryLaw:
         self._kinds = [0] * 4
         self._sizes: list[int] = []
         self._expiries: list[tuple[int, ...]] = []
+        self._reigns, self._count = Reigns(SHARE), 0
 
     def restart(self, playout: Playout | None) -> None:
         """Take a round whose playout is new, or with None is not known."""
@@ -76,12 +107,19 @@ class ExpiryLaw:
                 self._count_kinds(leader)
             kind, upset = self._effect(code, leader, gaps)
             # Working out every entry's effect would be slow. But the real one is as random as a few drawn beside it.
-            decoys = [remaining[int(self._random.random() * len(remaining))] for _ in range(_DECOYS)] if gaps else []
+            decoys = self._decoys() if gaps else []
             upsets = [upset, *(self._effect(decoy, leader, gaps)[1] for decoy in decoys)]
-            self._expiries.append((kind, upset, upsets.count(2), len(upsets) - upsets.count(0), *self._kinds))
+            unseating, tried = upsets.count(2), len(upsets)
+            self._expiries.append((kind, upset, unseating, tried - upsets.count(0), tried, *self._kinds))
+            self._reigns.add(upset == 2, unseating / tried)
             self._kinds[kind] -= 1
         self._leader = leader
         del remaining[bisect_left(remaining, code)]
+
+    def _decoys(self) -> list[int]:
+        self._count += 1
+        count = _MANY_DECOYS if self._count <= _FIRST_EXPIRIES else _FEW_DECOYS
+        return [self._remaining[int(self._random.random() * len(self._remaining))] for _ in range(count)]
 
     def _count_kinds(self, leader: Ints) -> None:
         codes = np.array(self._remaining)
@@ -108,10 +146,11 @@ class ExpiryLaw:
         past = self._past(np.column_stack([block.kept, ~block.followed, block.margin == 0, block.margin <= 1]))
         moments = np.column_stack([np.ones(len(sizes)), past, self._domain.contexts[block.context]])
         counts = np.stack(np.broadcast_arrays(1, sizes < 0, chance)) * ((chance > 0) & (chance < 1))
-        return first(self._which_went(expiries) if len(expiries) else None, self._when.add(*(counts @ moments)))
+        which = self._which_went(expiries) if len(expiries) else None
+        return first(which, self._reigns.alarm, self._when.add(*(counts @ moments)))
 
     def _which_went(self, expiries: Ints) -> Alarm | None:
-        effects, kinds, upset = np.array(list(_EFFECTS.values())).T, expiries[:, 4:], expiries[:, 1]
+        effects, kinds, upset = np.array(list(_EFFECTS.values())).T, expiries[:, 5:], expiries[:, 1]
         hits = np.column_stack([effects[expiries[:, 0]], upset == 2, upset > 0])
         shares = kinds @ effects / kinds.sum(axis=1, keepdims=True)
-        return self._which.add(1, hits, np.column_stack([shares, expiries[:, 2:4] / (1 + _DECOYS)]))
+        return self._which.add(1, hits, np.column_stack([shares, expiries[:, 2:4] / expiries[:, 4:5]]))

@@ -78,6 +78,10 @@ class PlayoutLaw:
         self._cells = Tally(len(self._chances) * 2 * len(names), alpha / 8, self._cell_name)
         self._poisson = PoissonTest(gamma, alpha / 8)
 
+    def tallies(self) -> list[Tally]:
+        """What several runs can add up."""
+        return [self._main.whole, self._more.whole]
+
     def _cell_name(self, code: int) -> str:
         row, action = divmod(code // 2, len(self._domain.actions))
         sign = "positive" if code % 2 else "negative"

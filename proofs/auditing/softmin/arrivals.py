@@ -9,14 +9,15 @@ random sample, and a sample without replacement is no more spread out than indep
 """
 
 from array import array
+from dataclasses import replace
 
 import numpy as np
 
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats, Ints
-from proofs.auditing.checks.recorder import Fault
 from proofs.auditing.laws import SHARE
 from proofs.auditing.laws.betting import Alarm, Tally
+from proofs.theory.verdict import Fault
 from proofs.transcript import Round
 
 _SPEEDS = ("at all", "at once", "sooner than usual", "later than usual")
@@ -81,8 +82,8 @@ class ArrivalLaw:
 def _fault(cause: str, alarm: Alarm | None) -> Fault | None:
     if alarm is None:
         return None
-    reason = f"how soon an outcome comes depends on {cause}: {alarm}. Hold each outcome for a fixed window"
-    return Fault(reason, round(alarm.hits), round(alarm.expected, 1), "undecided")
+    fault = alarm.fault(f"how soon an outcome comes depends on {cause}", "undecided")
+    return replace(fault, reason=f"{fault.reason}. Hold each outcome for a fixed window")
 
 
 def _means(groups: Ints, values: np.ndarray) -> Floats:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -11,31 +10,29 @@ import numpy as np
 from oracles.support.errors import located
 from oracles.support.progress import Progress
 from proofs.auditing.checks.play import Play, advice_fault
-from proofs.auditing.checks.recorder import CheckRecorder, Fault
+from proofs.auditing.checks.recorder import CheckRecorder
+from proofs.auditing.protocol import Report
 from proofs.auditing.rounds_file import SOFTMIN_HEADER, Sides, softmin_row
 from proofs.auditing.softmin.admissibility import Weighed, WeightsAdmissibility
 from proofs.auditing.softmin.arrivals import ArrivalLaw
 from proofs.auditing.softmin.charges import Charges
-from proofs.auditing.softmin.diagnosis import diagnose
 from proofs.auditing.softmin.ledger import LARGEST_ESTIMATE, Ledger
 from proofs.auditing.softmin.potential import Potential
 from proofs.auditing.softmin.shares import ShareCheck
 from proofs.auditing.softmin.spread import Opening, SpreadBound
 from proofs.auditing.softmin.tolerance import Tolerance
 from proofs.auditing.survey import Outline
-from proofs.theory import bounds
-from proofs.theory.coverage import guarantee
+from proofs.theory import bounds, theorems
 from proofs.theory.estimators import estimator_of
 from proofs.theory.softmin import SoftMin, allowance
-from proofs.theory.verdict import Check
+from proofs.theory.terms import Bound
+from proofs.theory.verdict import Check, Fault, Finding
 from proofs.transcript import Number, Round, Transcript
 from proofs.transcript.rounds import Outcome
 
 
 class SoftminAuditor:
     """`overlaps` is D: the choices that were still open, added up over the rounds."""
-
-    slack_lost = 0.0
 
     def __init__(self, transcript: Transcript, softmin: SoftMin, outline: Outline) -> None:
         self._transcript, self._header, self._softmin, self._outline = transcript, transcript.header, softmin, outline
@@ -46,7 +43,8 @@ class SoftminAuditor:
         # An estimate of cost that divides by the most that q can be is never too high. That is implicit exploration.
         self._shift = precision.fine.absolute if softmin.estimate == "cost" else 0.0
         self._estimator = estimator_of(replace(softmin, implicit=softmin.implicit + self._shift))
-        self._play = Play(self._header, domain, outline.rounds, precision)
+        self._theorem = theorems.priced(theorems.WEIGHTS) if domain.policy_class.constraints else theorems.WEIGHTS
+        self._play = Play(self._header, domain, outline.rounds, precision, self._theorem)
         self._final_step = CheckRecorder("final_step", "numerical")
         self._tolerance = Tolerance(precision, ledger, new_ledger, softmin.adaptive)
         self._admissibility = WeightsAdmissibility(self._estimator, precision, self._tolerance, self._final_step)
@@ -79,7 +77,7 @@ class SoftminAuditor:
             if event.cost is not None:
                 self._arrive(event.t, event.cost)
         yield from self._flush()
-        self._note_delays(self._arrivals.test_costs())
+        self._play.world.doubt_adversary(self._t, self._arrivals.test_costs())
 
     def _choose(self, record: Round) -> None:
         self._t, opening = record.t, None
@@ -175,7 +173,7 @@ class SoftminAuditor:
 
     def _flush(self) -> Iterator[str]:
         self._play.observe(self._block)
-        self._note_delays(self._arrivals.test_actions())
+        self._play.world.doubt_adversary(self._t, self._arrivals.test_actions())
         if self._weighed:
             left, right = self._admissibility.observe(self._weighed)
             one_round = np.column_stack([left, right, right - left]).tolist()
@@ -187,23 +185,37 @@ class SoftminAuditor:
             self._potential.confirm(self._t)
         self._block, self._weighed, self._sides = [], [], []
 
-    def _note_delays(self, fault: Fault | None) -> None:
-        if fault:
-            self._play.declared.evidence = "statistical"
-            self._play.declared.record(self._t, fault)
-
-    @property
-    def guarantee(self) -> str | None:
-        """What the bound is a bound on, if this run is covered."""
-        covered = guarantee(self._header.adversary, "delayed" if self.overlaps else "soft-min")
-        if covered is None or (self.overlaps and (self._charges or (self._shares and self._shares.priced))):
-            return None
-        if self._softmin.advisor:
+    def report(self) -> Report:
+        """What it found, once every event has been taken."""
+        theorem = theorems.delayed(self._theorem) if self.overlaps else self._theorem
+        findings = {"outcomes": self._outcomes()}
+        if not self._softmin.scheduled:
+            rule = "follows the gaps by softmin's rule" if self._softmin.adaptive else "is the header's"
+            findings["schedule"] = Finding("checked", f"the rate {rule} in every round")
+        covered = theorem.bounds(self._header.adversary) if findings["outcomes"].status != "failed" else None
+        if covered is None and not self._charges:
+            reacts = self._header.adversary != "oblivious"
+            other = "an adversary that reacts to play" if reacts else "constraints on shares"
+            reason = f"no bound is proved for late outcomes together with {other}"
+            self._play.world.adversary.mark_undecided(None, reason)
+        if covered and self._softmin.advisor:
             covered += ", and against the advisor's advice"
-        return covered + (", given how the warm-up went" if self._softmin.warm_up else "")
+        if covered and self._softmin.warm_up:
+            covered += ", given how the warm-up went"
+        report = Report(theorem, (), self._play.tallies(), bounds=covered, findings=findings)
+        if found := self._bound():
+            report = self._with_bound(report, *found)
+        return replace(report, checks=self._checks())
 
-    def _bound(self) -> tuple[float, float, float] | None:
-        """The bound for exact numbers, what rounding adds to it, and what inexact prices add."""
+    def _outcomes(self) -> Finding:
+        if not self.overlaps:
+            return Finding("checked", "no choice was made while another was open")
+        if self._charges or (self._shares and self._shares.priced):
+            return Finding("failed", "late outcomes have a bound only with the plain estimate and rate, and no prices")
+        return Finding("checked", f"open choices add up to D = {self.overlaps:,}, and {len(self._open):,} never closed")
+
+    def _bound(self) -> tuple[Bound, float] | None:
+        """The bound for exact numbers, and what rounding adds to it."""
         header, softmin, seen = self._header, self._softmin, self._admissibility
         rounds = self._outline.rounds if header.endless or softmin.scheduled else header.rounds
         actions, log_policies = len(header.domain.actions), bounds.log_size(header.size)
@@ -215,42 +227,36 @@ class SoftminAuditor:
             return None
         # The chances that were rounded away count as drift, and so does the implicit exploration that allows for them.
         unseen = self._outline.precision.fine.error(1 / actions) * actions / (1 - softmin.mix)
-        drift, fall = seen.mean_drift(rounds) + unseen + self._play.cost_error, self._ledger.fall
-        fall = fall if math.isfinite(fall) else 1e300
-        return exact, allowance(rounds, drift, seen.bias + seen.shortfall, stretch), fall
+        drift = seen.mean_drift(rounds) + unseen + self._play.cost_error
+        return exact, allowance(rounds, drift, seen.bias + seen.shortfall, stretch)
 
-    def bound(self) -> tuple[float | None, float, str | None]:
-        """The bound, the part of it that is there for floating point and prices, and a note on that part."""
-        if (found := self._bound()) is None:
-            return None, 0.0, None
-        _, rounding, fall = found
-        added, causes = rounding + fall, "Rounding and inexact prices" if fall and self._shares else "Rounding"
-        note = f"{causes} may add {added:.2g} to the regret, and that is in the bound." if added >= 1e-3 else None
-        return bounds.above(bounds.to_interval(sum(map(Fraction, found)))), added, note
-
-    def checks(self) -> tuple[Check, ...]:
-        """The results, once every event has been taken."""
-        adversary, declared, rounds = self._header.adversary, self._play.declared, self._final_step.rounds
-        if self.guarantee is None and not self._charges:
-            other = "an adversary that reacts to play" if adversary != "oblivious" else "constraints on shares"
-            declared.mark_undecided(None, f"no bound is proved for late outcomes together with {other}")
-        if (found := self._bound()) and found[1] > found[0]:
-            reason = f"rounding may add {found[1]:.3g} to a bound of {found[0]:.3g}, which swamps it"
+    def _with_bound(self, report: Report, exact: Bound, rounding: float) -> Report:
+        if rounding > exact.value:
+            reason = f"rounding may add {rounding:.3g} to a bound of {exact.value:.3g}, which swamps it"
             self._admissibility.strategy.mark_undecided(None, f"{reason}: keep and write floats with all their digits")
-        inequality, strategy, attack = self._admissibility.checks()
-        if strategy.status == "refuted" and strategy.first_failure:
-            diagnosis = diagnose(self._transcript, strategy.first_failure)
-            strategy = replace(strategy, detail=f"{strategy.detail}. {diagnosis}")
-        late = ", and no sign shows that delays depend on the actions or their costs" if self.overlaps else ""
+        fall = self._ledger.fall if math.isfinite(self._ledger.fall) else 1e300
+        bound = exact.plus("rounding", rounding).plus("prices" if self._shares else "rounding", fall)
+        added, notes = rounding + fall, []
+        if added >= 1e-3:
+            causes = "Rounding and inexact prices" if fall and self._shares else "Rounding"
+            notes.append(f"{causes} may add {added:.2g} to the regret, and that is in the bound.")
+        # No transcript can show why an outcome never came, so the theorem is not trusted with such a round.
+        if missing := len(self._open):
+            bound = bound.plus("missing_outcomes", missing)
+            notes.append(f"No outcome came for {missing:,} of the rounds. Each adds 1 to the bound, beside its delay.")
+        return replace(report, bound=bound, rounding=added, notes=tuple(notes))
+
+    def _checks(self) -> tuple[Check, ...]:
+        rounds, held = self._final_step.rounds, f"the header says {self._header.adversary}, which the theorem covers"
+        if self.overlaps:
+            held += ", and no sign shows that delays depend on the actions or their costs"
         return (
             *(self._charges.checks() if self._charges else []),
-            inequality,
-            strategy,
-            attack,
+            *self._admissibility.checks(),
             self._final_step.check("no mean estimate is above its cost, and Φ ≤ min Ĉ + L/η after every outcome"),
             *([self._spread.check(rounds)] if self._spread else []),
             self._potential.check(rounds),
             *([self._shares.check()] if self._shares else []),
             self._play.check(),
-            declared.check(f"the header says {adversary}, which the theorem covers{late}"),
+            self._play.world.adversary.check(held),
         )

@@ -3,21 +3,20 @@
 import math
 from fractions import Fraction
 
-import sympy
 from flint import arb
 
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, missed
+from proofs.auditing.checks.recorder import CheckRecorder, missed
 from proofs.auditing.rounding import judge_rounded
 from proofs.theory import softmin as sm
 from proofs.theory.bounds import above
-from proofs.theory.estimator_proof import Region, estimator_steps
+from proofs.theory.charge_proof import RateAndMix, first_unproved
 from proofs.theory.estimator_search import EstimatorSearch, failure
 from proofs.theory.estimators import SHIPPED, estimator_of, total_bound
-from proofs.theory.verdict import Check
+from proofs.theory.terms import Bound
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
-RateAndMix = tuple[float, float]
-"""A rate and a mix."""
+_MOST_SEARCHED = 64
 
 
 def unproved(softmin: sm.SoftMin, priced: bool) -> str | None:
@@ -40,13 +39,11 @@ class Charges:
         self._softmin, self._actions, self._estimator = softmin, actions, estimator_of(softmin)
         self._schedule = CheckRecorder("schedule", "declared")
         self._total, self._spreads, self._last_rate = arb(0), 0.0, softmin.rate
-        self._sampled: dict[RateAndMix, int] = {}
-        """Some of the run's settings, each with its round."""
-        self._highest_rate = self._highest_ratio = 0.0
+        self._settings: dict[RateAndMix, int] = {}
+        """Each of the run's settings that is still to be proved, with its first round."""
+        self._drawn_rounds = 0
         self._stretch = 0.0
         """The largest share by which rounding took a rate past its limit."""
-        self._beyond: tuple[RateAndMix, int] | None = None
-        """The first setting whose rate is past its limit by more than that, with its round."""
 
     def observe(self, t: int, rate: float, mix: float, forced: bool) -> bool:
         """Take a round. Gives false if its rate has risen."""
@@ -57,37 +54,46 @@ class Charges:
             self._schedule.evidence = "exact"
             self._schedule.record(t, missed(verdict, reason, Fraction(rate), Fraction(last)))
             return False
-        if not forced and (self._softmin.scheduled or not self._sampled):
-            self._take(t, rate, mix)
+        if not forced:
+            if self._softmin.scheduled or not self._drawn_rounds:
+                self._take(t, rate, mix)
+            self._drawn_rounds += 1
         return True
 
     def _take(self, t: int, rate: float, mix: float) -> None:
         self._total += self._estimator.charge_ball(self._actions, rate, mix)
-        if not self._sampled or not t & (t - 1):
-            self._sampled.setdefault((rate, mix), t)
-        self._highest_rate = max(self._highest_rate, rate)
-        self._highest_ratio = max(self._highest_ratio, rate / mix if mix else math.inf)
-        if (over := rate - (limit := self._estimator.rate_limit(self._actions, mix))) > 0:
-            if over > min(float(CERTIFIED_MISS), float(UNDECIDED_MISS) * limit):
-                self._beyond = self._beyond or ((rate, mix), t)
-            else:
-                self._stretch = max(self._stretch, over / limit)
+        limit = self._estimator.rate_limit(self._actions, mix)
+        over = rate - limit
+        if not self._shipped or over > min(float(CERTIFIED_MISS), float(UNDECIDED_MISS) * limit):
+            self._settings.setdefault((rate, mix), t)
+        elif over > 0:
+            self._stretch = max(self._stretch, over / limit)
+
+    @property
+    def _shipped(self) -> bool:
+        return self._softmin.estimate in SHIPPED
 
     def warm_up(self, estimates: list[float]) -> None:
         """Take a forced round's estimates."""
         self._spreads += max(estimates) - min(estimates)
 
-    def bound(self, rounds: int, log_policies: Fraction) -> tuple[float, float] | None:
+    def bound(self, rounds: int, log_policies: Fraction) -> tuple[Bound, float] | None:
         """The bound for so many rounds, and what a rate that was rounded up past its limit adds to it."""
-        softmin = self._softmin
-        if self._last_rate is None or self._beyond or (softmin.scheduled and rounds != self._schedule.rounds):
+        softmin, rate = self._softmin, self._last_rate
+        if rate is None or (softmin.scheduled and rounds != self._schedule.rounds):
+            return None
+        if self._shipped and self._settings:  # Some rate is past the estimate's limit.
             return None
         forced, charges = min(softmin.warm_up, rounds), self._total
         if not softmin.scheduled:
-            charges = (rounds - forced) * self._estimator.charge_ball(self._actions, self._last_rate, softmin.mix)
+            charges = (rounds - forced) * self._estimator.charge_ball(self._actions, rate, softmin.mix)
         warm_up = forced + arb(self._spreads, self._spreads * forced * 2.0**-52)
-        bound = above(total_bound(softmin.log_experts(log_policies), self._last_rate, charges + warm_up))
-        return (bound, self._stretch * above(charges)) if math.isfinite(bound) else None
+        log_experts = softmin.log_experts(log_policies)
+        value = above(total_bound(log_experts, rate, charges + warm_up))
+        if not math.isfinite(value):
+            return None
+        bound = Bound.split(value, "charges", prior=float(log_experts) / rate, warm_up=forced + self._spreads)
+        return bound, self._stretch * above(charges)
 
     def checks(self) -> list[Check]:
         """The results."""
@@ -96,37 +102,40 @@ class Charges:
 
     def _header(self) -> Check:
         recorder = CheckRecorder("admissibility_header", "proved")
-        recorder.rounds = self._schedule.rounds if self._sampled else 0
-        if not self._sampled or (self._softmin.estimate in SHIPPED and not self._beyond):
+        recorder.rounds = self._schedule.rounds if self._drawn_rounds else 0
+        if not self._settings:
             return recorder.check("this estimate's final step and charge hold in every state, as certcb prove shows")
-        if not self._beyond and any(map(self._is_proved, self._regions())):
-            return recorder.check("the final step and the charge hold in every state with these actions and rates")
-        settings = dict([self._beyond]) if self._beyond else self._sampled
+        left = list(self._settings)
+        if not self._shipped:
+            left = list(first_unproved(self._estimator, self._actions, left))
+        if left:
+            self._search(recorder, left)
+        return recorder.check("the final step and the charge hold in every state, at each rate and mix of this run")
+
+    def _search(self, recorder: CheckRecorder, unproved: list[RateAndMix]) -> None:
+        """A counterexample refutes the charge. Finding none proves nothing."""
+        every = list(self._settings)
+        tried = list(dict.fromkeys([*_spread_over(unproved), *_spread_over(every)]))
         search, recorder.evidence = EstimatorSearch(self._estimator), "exact"
-        if found := search.among(self._actions, list(settings)):
-            t = settings[float(found["rate"]), float(found["mix"])]
+        if found := search.among(self._actions, tried):
+            t = self._settings[float(found["rate"]), float(found["mix"])]
             recorder.record(t, Fault(failure(found), found["left"], found["right"], counterexample=found))
-        elif self._beyond:
-            (rate, mix), t = self._beyond
+            return
+        rate, mix = min(unproved, key=self._settings.__getitem__)
+        if self._shipped:
             limit = f"mix/(K(1 + bonus)) = {self._estimator.rate_limit(self._actions, mix):.6g}"
             reason = f"the rate is {rate:.6g}, and the estimate of reward has a bound only up to {limit}"
-            recorder.mark_undecided(t, reason)
         elif search.undefined:
-            recorder.mark_undecided(None, f"the formulas have no value {search.undefined}")
+            reason = f"the formulas have no value {search.undefined}"
         else:
             recorder.evidence = "tested"
-        return recorder.check(f"the final step and the charge held in {search.tried:,} states, but no proof was found")
+            reason = (
+                f"no proof was found that the charge is enough at rate {rate:.6g} and mix {mix:.6g}. A search found no "
+                f"counterexample in {search.tried:,} states, at K = {self._actions:,} and {len(tried):,} of the run's "
+                f"{len(every):,} pairs of a rate and a mix, which says nothing of other states"
+            )
+        recorder.mark_undecided(self._settings[rate, mix], reason)
 
-    def _is_proved(self, region: Region) -> bool:
-        return all(shown for _, shown in estimator_steps(self._estimator, region))
 
-    def _regions(self) -> list[Region]:
-        """Sets of settings that each hold all of this run's."""
-        softmin = self._softmin
-        mix = None if softmin.logged_mix else sympy.Rational(repr(softmin.mix))
-        if not softmin.logged_rate:
-            return [Region(self._actions, sympy.Rational(repr(softmin.rate)), mix)]
-        limits = [sympy.Rational(self._highest_rate)]
-        if math.isfinite(self._highest_ratio):
-            limits.append(sympy.Rational(self._highest_ratio) * sm.mix)
-        return [Region(self._actions, None, mix, limit) for limit in limits]
+def _spread_over(settings: list[RateAndMix]) -> list[RateAndMix]:
+    return settings[:: math.ceil(len(settings) / _MOST_SEARCHED)]

@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from oracles.domain import Domain
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, rule
+from proofs.auditing.checks.recorder import CheckRecorder, rule
 from proofs.auditing.softmin.ledger import Ledger
 from proofs.theory.softmin import SoftMin
-from proofs.theory.verdict import Check
+from proofs.theory.verdict import Check, Fault
 from proofs.transcript import Round
 from proofs.transcript.values import CERTIFIED_MISS
 

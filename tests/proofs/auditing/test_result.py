@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from proofs.theory.coverage import guarantee
 
 from proofs.auditing.laws.betting import Alarm
 from proofs.auditing.laws.draws import ActionLaw
 from proofs.auditing.result import AuditResult
-from proofs.theory.coverage import guarantee
 from proofs.theory.verdict import Check
 from tests.proofs.auditing.short_runs import FRESH, ROUND
 

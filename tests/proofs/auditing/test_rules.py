@@ -13,12 +13,13 @@ from oracles.reference.plain import PlainOracle
 from proofs import audit
 from proofs.auditing.checks.playout_form import PlayoutChange
 from proofs.auditing.checks.query import RebuiltQuery
-from proofs.auditing.checks.recorder import CheckRecorder, Fault, worst
+from proofs.auditing.checks.recorder import CheckRecorder, worst
 from proofs.auditing.laws.betting import Alarm
 from proofs.auditing.laws.draws import CoinLaw
 from proofs.auditing.rounding import Misses, judge
 from proofs.theory import bounds, one_round
 from proofs.theory.relaxation import Relaxation
+from proofs.theory.verdict import Fault
 from proofs.transcript import Header, Number, Vector
 from proofs.transcript.sampler import Playout
 from tests.proofs.auditing import outside

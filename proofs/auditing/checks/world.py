@@ -1,0 +1,75 @@
+"""The tests of what a theorem assumes of the world. A run that fails one is undecided: the learner is not at fault."""
+
+import numpy as np
+
+from oracles.domain import Domain
+from proofs.auditing.checks.recorder import CheckRecorder
+from proofs.auditing.laws.betting import Alarm, Tally
+from proofs.auditing.laws.block import Block, context_name
+from proofs.auditing.laws.draws import ContextLaw
+from proofs.auditing.laws.reactions import Reactions
+from proofs.theory.theorems import Theorem
+from proofs.theory.verdict import Check, Fault
+from proofs.transcript import Header
+
+
+class World:
+    """Tests the contexts if the `theorem` needs a pool, and the costs if the header says that they are oblivious.
+
+    `adversary` is the check of the costs. No transcript can show all that they did not depend on, so at best the
+    header's word stands.
+    """
+
+    def __init__(self, header: Header, domain: Domain, theorem: Theorem, horizon: int) -> None:
+        self._domain = domain
+        self.adversary = CheckRecorder("adversary", "declared")
+        self._contexts = CheckRecorder("context_law", "statistical")
+        self._context_law = ContextLaw(domain, horizon) if "contexts" in theorem.premises else None
+        self._reactions = Reactions(domain) if header.adversary == "oblivious" else None
+
+    def observe(self, block: Block) -> None:
+        """Test some consecutive rounds."""
+        t = int(block.t[-1])
+        if self._reactions:
+            claim = "the costs react to the actions drawn, and the header says that they were fixed before play"
+            self.doubt_adversary(t, _fault(claim, self._reactions.add(block)))
+        if self._context_law is None:
+            return
+        self._contexts.rounds += len(block.t)
+        for index in (self._domain.weights[block.context] == 0).nonzero()[0][:1]:
+            outside = context_name(self._domain, block.context[index])
+            reason = f"{outside} is not in the pool, and the theorem needs draws from it"
+            self._contexts.mark_undecided(int(block.t[index]), reason)
+        self._contexts.record(t, _fault("contexts are not i.i.d. from the pool", self._context_law.add(block)))
+
+    def doubt_adversary(self, t: int, fault: Fault | None) -> None:
+        """Note what a statistical test found against the header's word, if it found anything."""
+        if fault and not self.adversary.failed:
+            self.adversary.evidence = "statistical"
+            self.adversary.record(t, fault)
+
+    def out_of_range(self, t: int) -> None:
+        """Note a cost that is not from 0 to 1."""
+        if not self.adversary.failed:
+            self.adversary.evidence = "exact"
+            self.adversary.mark_undecided(t, "a cost is outside [0, 1], which the theorem needs")
+
+    def context_checks(self) -> list[Check]:
+        """The result for the contexts, if the theorem assumes anything of them."""
+        if self._context_law is None:
+            return []
+        if np.count_nonzero(self._domain.weights) > 1:
+            return [self._contexts.check("the contexts fit i.i.d. draws from the pool")]
+        self._contexts.evidence = "exact"
+        return [self._contexts.check("nothing was left to chance, so there was no draw to test")]
+
+    def tallies(self) -> dict[str, list[Tally]]:
+        """What several runs can add up."""
+        return {
+            "context_law": self._context_law.tallies() if self._context_law else [],
+            "adversary": [self._reactions.tally] if self._reactions else [],
+        }
+
+
+def _fault(claim: str, alarm: Alarm | None) -> Fault | None:
+    return alarm.fault(claim, "undecided") if alarm else None

@@ -1,0 +1,220 @@
+"""The other variants of exponential weights, and the usual slips, each fitted to the start of a log."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, takewhile
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles.support.arrays import Floats
+from proofs.auditing.checks.play import advice_fault
+from proofs.auditing.softmin.ledger import Ledger
+from proofs.theory.softmin import SoftMin
+from proofs.transcript import Round, Transcript
+from proofs.transcript.rounds import Outcome
+
+_SECONDS = 10
+_FITTED_ROUNDS, _TESTED_ROUNDS, _FURTHER_ROUNDS = 12, 60, 2000
+"""Past the first round that departs: how many a guess's numbers are fitted on, how many it must then match, and how
+many a slip must stay near to. A variant that is nearly the same can match the first two."""
+_MOST_FITTED = 300
+"""Numbers that are wrong show early, and a fit replays its rounds many times."""
+_MATCH, _NEAR = 1e-4, 1e-3
+
+
+class Numbers(NamedTuple):
+    """A guess's parameters. A rate or a mix of None is as the log has it, and `extra` is the variant's own."""
+
+    rate: float | None
+    mix: float | None
+    extra: float
+
+
+class Seen(NamedTuple):
+    """What a guess makes its estimates from. `drawn` is 1 for the action drawn, and `costs` is NaN if not listed."""
+
+    cost: float
+    q: Floats
+    drawn: Floats
+    unmixed: Floats
+    costs: Floats
+    declared: SoftMin
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`words` has a {} for the `extra` number, whose fit starts from `start`. `declares` is its header's estimate.
+
+    With `falls`, the rate is divided by sqrt(t). With `piecemeal`, an estimate keeps the rate of its own round.
+    """
+
+    words: str
+    estimates: Callable[[Seen, float], Floats]
+    start: float = 0.0
+    declares: str | None = None
+    falls: bool = False
+    piecemeal: bool = False
+
+
+def _on_cost(seen: Seen, implicit: float) -> Floats:
+    return seen.drawn * seen.cost / np.maximum(seen.q + implicit, 1e-300)
+
+
+def _on_reward(seen: Seen, bonus: float) -> Floats:
+    return -(seen.drawn * (1 - seen.cost) + bonus) / np.maximum(seen.q, 1e-300)
+
+
+PLAIN = Guess('an estimate of cost ("estimate": "cost")', _on_cost, declares="cost")
+_REWARD = Guess('an estimate of reward ("estimate": "reward")', _on_reward, declares="reward")
+_VARIANTS = (
+    PLAIN,
+    _REWARD,
+    Guess('implicit exploration ("estimate": "cost", "implicit": {!r})', _on_cost, 0.02, "cost"),
+    Guess('an estimate of reward with a bonus ("estimate": "reward", "bonus": {!r})', _on_reward, 0.02, "reward"),
+)
+_SLIPS = (
+    Guess("an estimate of cost with no importance weight", lambda seen, _: seen.drawn * seen.cost),
+    Guess("an estimate of reward with no importance weight", lambda seen, _: seen.drawn * (seen.cost - 1)),
+    Guess("the wrong sign, as when costs are fed as rewards", lambda seen, _: -_on_cost(seen, seen.declared.implicit)),
+    Guess("the wrong sign, as when rewards are fed as costs", lambda seen, _: -_on_reward(seen, seen.declared.bonus)),
+    Guess(
+        "a cost that is divided by the chance before mixing", lambda seen, _: _on_cost(seen._replace(q=seen.unmixed), 0)
+    ),
+    Guess(
+        "a reward that is divided by the chance before mixing",
+        lambda seen, _: _on_reward(seen._replace(q=seen.unmixed), 0),
+    ),
+    Guess("an update that sees every action's cost", lambda seen, _: seen.costs),
+    Guess("weights that never change", lambda seen, _: 0 * seen.q),
+    Guess(
+        "a cost whose chance is clipped at {!r}",
+        lambda seen, least: _on_cost(seen._replace(q=seen.q.clip(least)), 0),
+        0.9,
+    ),
+    Guess(
+        "a reward whose chance is clipped at {!r}",
+        lambda seen, least: _on_reward(seen._replace(q=seen.q.clip(least)), 0),
+        0.9,
+    ),
+)
+
+
+class Replay:
+    """The start of a run, to be played again under each guess. A rate of 0 stands for the adaptive one."""
+
+    def __init__(self, transcript: Transcript, departure: int) -> None:
+        header, self._domain = transcript.header, transcript.domain()
+        self._softmin, self._experts = header.softmin or SoftMin(), header.experts
+        self.deadline, self._fitted = monotonic() + _SECONDS, departure + _FITTED_ROUNDS
+
+        def usable(event: Round | Outcome) -> bool:
+            return isinstance(event, Outcome) or (event.t <= departure + _FURTHER_ROUNDS and not advice_fault(event))
+
+        self._events = list(takewhile(usable, transcript.events()))
+        self.last = sum(isinstance(event, Round) for event in self._events)
+        self._tested = min(departure + _TESTED_ROUNDS, self.last)
+
+    def candidates(self) -> Iterator[tuple[Guess, Numbers]]:
+        """Each guess, from those that change least of what was declared to those that change most."""
+        softmin = self._softmin
+        logged = [replace(guess, piecemeal=True) for guess in (PLAIN, _REWARD) if softmin.logged_rate]
+        falling = [replace(guess, falls=True, piecemeal=each) for each in (False, True) for guess in (PLAIN, _REWARD)]
+        guesses = [*_VARIANTS, *logged, *_SLIPS]
+        declared = Numbers(None, None, 0.0)
+        for numbers in (declared, declared._replace(mix=0.0)):
+            yield from ((guess, numbers) for guess in guesses if not guess.start)
+        yield PLAIN, declared._replace(rate=0.0)
+        if self._fitted > _MOST_FITTED:
+            return
+        for free in ((), ("rate",), ("mix",), ("rate", "mix")):
+            for guess in chain(guesses, falling if "rate" in free else ()):
+                fitted = (*free, "extra") if guess.start else free
+                # A slip is not tried with its own number free and others too, since that could fit by accident.
+                if fitted and (guess.declares or not (guess.start and free)):
+                    yield guess, self._fit(guess, fitted)
+
+    def _fit(self, guess: Guess, free: Sequence[str]) -> Numbers:
+        from scipy.optimize import least_squares  # Only now, since it is slow to load.
+
+        starts = {"rate": self._softmin.rate or 0.05, "mix": max(self._softmin.mix, 0.05), "extra": guess.start}
+        highest = {"rate": 1e3, "mix": 1.0, "extra": 1.0}
+
+        def numbers(logs: Floats) -> Numbers:
+            return Numbers(None, None, 0.0)._replace(**dict(zip(free, np.exp(logs).tolist(), strict=True)))
+
+        # A guess whose numbers change nothing gives the fit a Jacobian of zeros.
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                lambda logs: self._misses(guess, numbers(np.nan_to_num(logs))),
+                np.log([min(starts[name], 0.99 * highest[name]) for name in free]),
+                bounds=(-30, np.log([highest[name] for name in free])),
+                max_nfev=30,
+                ftol=1e-2,
+                gtol=1e-15,
+            )
+        return numbers(np.nan_to_num(found.x))
+
+    def matches(self, guess: Guess, numbers: Numbers) -> bool:
+        """Whether a guess gives the logged q for some way past the departure."""
+        return self._worst_miss(guess, numbers, self._tested, _MATCH) <= _MATCH
+
+    def matches_throughout(self, guess: Guess, numbers: Numbers) -> bool:
+        """Whether it stays near the logged q up to the `last` round."""
+        return self._worst_miss(guess, numbers, self.last, _NEAR) <= _NEAR
+
+    def shortened(self, guess: Guess, numbers: Numbers) -> Numbers:
+        """The numbers with the fewest digits that fit about as well."""
+        allowed = 2 * self._worst_miss(guess, numbers, self._tested, _MATCH) + 1e-12
+        for digits in (4, 8, 12):
+            rate, mix, extra = (each and round(float(f"{each:.{digits}g}"), digits + 4) for each in numbers)
+            short = Numbers(rate, mix, extra or 0.0)
+            if self._worst_miss(guess, short, self._tested, allowed) <= allowed:
+                return short
+        return numbers
+
+    def _worst_miss(self, guess: Guess, numbers: Numbers, rounds: int, most: float) -> float:
+        """Over the first rounds. It is infinite if one is above `most`, or has no value."""
+        with np.errstate(all="ignore"):
+            misses = (float(np.abs(each).max()) for each in islice(self._played(guess, numbers), rounds))
+            close = list(takewhile(lambda miss: miss <= most, misses))
+        return max(close) if len(close) == rounds else math.inf
+
+    def _misses(self, guess: Guess, numbers: Numbers) -> Floats:
+        """The logged q less the guess's, for each action in the rounds to fit. What has no value is 1."""
+        misses = np.ones((min(self._fitted, self.last), len(self._domain.actions)))
+        for at, row in zip(range(len(misses)), self._played(guess, numbers), strict=False):
+            misses[at] = row
+        return np.nan_to_num(misses, nan=1).clip(-1, 1).ravel()
+
+    def _played(self, guess: Guess, numbers: Numbers) -> Iterator[Floats]:
+        softmin = self._softmin
+        if numbers.rate is not None:
+            softmin = replace(softmin, rate=numbers.rate or None, logged_rate=False)
+        ledger, waiting = Ledger(self._domain, softmin, self._experts), {}
+        for event in takewhile(lambda _: monotonic() < self.deadline, self._events):
+            if isinstance(event, Round):
+                rate = (softmin.logged_rate and event.weighing.rate) or softmin.rate or ledger.rate
+                rate = rate / math.sqrt(event.t) if guess.falls else rate
+                ledger.reprice(1.0 if guess.piecemeal else rate, event.weighing.prices or ledger.prices)
+                unmixed = np.array(ledger.shares(event).marginal(event))
+                yield event.q.floats - _mixed(event, unmixed, softmin.mix, numbers.mix)
+                waiting[event.t] = event, unmixed, rate if guess.piecemeal else 1.0
+            if event.cost is not None:
+                (record, unmixed, scale), cost = waiting.pop(event.t), event.cost.approximately
+                drawn, costs = np.arange(len(unmixed)) == record.action, record.costs.floats if record.costs else np.nan
+                seen = Seen(
+                    cost, np.array(record.q.floats), drawn * 1.0, unmixed, costs * np.ones(len(unmixed)), softmin
+                )
+                estimates = scale * guess.estimates(seen, numbers.extra)
+                if not np.abs(estimates).max() < 1e100:
+                    return
+                ledger.arrive(record, cost, estimates.tolist())
+
+
+def _mixed(record: Round, marginal: Floats, declared: float, guessed: float | None) -> Floats:
+    mix = next(each for each in (guessed, record.weighing.mix, declared) if each is not None)
+    offered = np.isin(np.arange(len(marginal)), record.weighing.offered) if record.weighing.offered else marginal > -1
+    return (1 - mix) * marginal + mix * offered / offered.sum()
