@@ -1,6 +1,7 @@
 """How often the audit catches each wrong implementation of the paper's algorithm, on seeds that no test uses."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,19 +12,21 @@ from tests.proofs.auditing import selective  # noqa: F401  It adds to the catalo
 from tests.proofs.auditing.catalogue import CATALOGUE
 from tests.proofs.auditing.outside import write
 
-ROUNDS, SEEDS = 1500, range(6, 11)
+ROUNDS, MOST_ROUNDS, SEEDS = 1500, 10_000, range(6, 11)
 
 
-def _caught(name: str, seed: int) -> bool:
+def _caught(name: str, rounds: int, seed: int) -> bool:
     implementation, _, verdict = CATALOGUE[name]
-    learner = implementation(max(implementation.rounds, ROUNDS), seed)
     with TemporaryDirectory() as folder:
-        return audit(write(Path(folder, "run.jsonl"), learner.lines())).verdict == verdict
+        return audit(write(Path(folder, "run.jsonl"), implementation(rounds, seed).lines())).verdict == verdict
 
 
 def measure() -> Rows:
-    """A row for each."""
+    """A row for each, and one more at 10,000 rounds for each that some seed missed."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        every = {name: pool.map(_caught, [name] * len(SEEDS), SEEDS) for name in CATALOGUE}
-        for name, caught in every.items():
-            yield {"fault": name, "caught": f"{sum(caught)} of {len(SEEDS)}"}
+        for name, (implementation, _, _) in CATALOGUE.items():
+            for rounds in (max(implementation.rounds, ROUNDS), MOST_ROUNDS):
+                caught = sum(pool.map(partial(_caught, name, rounds), SEEDS))
+                yield {"fault": name, "rounds": rounds, "caught": f"{caught} of {len(SEEDS)}"}
+                if caught == len(SEEDS):
+                    break

@@ -41,7 +41,8 @@ def figure(number: float | Fraction, toward: Rounding = "nearest") -> str:
     ('7,279', '7,280', '26', '0.1235', '-12.35')
     """
     rounding = {"nearest": ROUND_HALF_EVEN, "down": ROUND_FLOOR, "up": ROUND_CEILING}[toward]
-    exact = Decimal(repr(float(number) + 0.0))
+    is_whole = isinstance(number, int | Fraction) and number.denominator == 1
+    exact = Decimal(int(number)) if is_whole else Decimal(repr(float(number) + 0.0))
     return f"{Context(max(4, exact.adjusted() + 1), rounding).normalize(exact):,f}"
 
 

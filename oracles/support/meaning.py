@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles.support.validation import rational
+from oracles.support.validation import rational, require_share
 
 Exact = int | Fraction
 
@@ -46,6 +46,16 @@ def meant(number: object, what: str) -> Exact:
         # NumPy widens a float32 on one side of a product and not on the other, and both must mean the same.
         return _meant_by_float(float(number))
     return rational(number, what)
+
+
+def meant_share(given: object, what: str) -> Fraction:
+    """A share that a caller gave. A float, or the text that Python writes for one, is read as `meant` reads it.
+
+    >>> print(meant_share(1 / 3, ""), meant_share(str(1 - 0.9), ""), meant_share("0.333", ""))
+    1/3 1/10 333/1000
+    """
+    share = require_share(given, what)
+    return Fraction(meant(float(share), what)) if Fraction(repr(float(share))) == share else share
 
 
 def unrounded(numbers: ArrayLike) -> np.ndarray:

@@ -15,9 +15,9 @@ from proofs.auditing.checks.play import NOT_FROM_Q
 from proofs.auditing.claims import Audits, ClaimTest
 from proofs.auditing.hindsight import Hindsight
 from proofs.auditing.laws import SHARE
+from proofs.auditing.laws.betting import Tallies
 from proofs.auditing.pooling import Pooling
 from proofs.auditing.premises import with_failure
-from proofs.auditing.protocol import Tallies
 from proofs.auditing.realised_shares import overruns
 from proofs.auditing.regrets import excess_of
 from proofs.auditing.result import CONFIDENCE, AuditResult

@@ -11,9 +11,10 @@ from oracles.support.progress import Progress
 from proofs.auditing.draws_only import DrawsAuditor
 from proofs.auditing.guarded import GuardAuditor
 from proofs.auditing.laws.best_bet import share_referee
+from proofs.auditing.laws.betting import Tallies
 from proofs.auditing.one_hot import OneHotAuditor
 from proofs.auditing.premises import assess, unexplained
-from proofs.auditing.protocol import Auditor, Report, Tallies
+from proofs.auditing.protocol import Auditor, Report
 from proofs.auditing.result import AuditResult
 from proofs.auditing.softmin.auditor import SoftminAuditor
 from proofs.auditing.softmin.charges import unproved

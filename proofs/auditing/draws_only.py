@@ -65,12 +65,11 @@ class DrawsAuditor:
 
     def report(self) -> Report:
         """What it found, once every event has been taken."""
-        world = self._play.world
         checks = (
             Check("relaxation", "undecided", "exact", self._reason),
             *([self._shares.check("")] if self._shares.failed else []),
             self._play.check(),
-            *world.context_checks(),
-            world.adversary.check("the costs are from 0 to 1, and are taken to be real"),
+            *self._play.world.context_checks(),
+            self._play.adversary_check("the costs are from 0 to 1, and are taken to be real"),
         )
         return Report(UNKNOWN, checks, self._play.tallies())

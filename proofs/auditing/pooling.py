@@ -10,8 +10,7 @@ from collections import defaultdict
 from dataclasses import replace
 from statistics import mean
 
-from proofs.auditing.laws.betting import Alarm, first
-from proofs.auditing.protocol import Tallies
+from proofs.auditing.laws.betting import Alarm, Tallies, first
 from proofs.auditing.regrets import Excess, lower_limit
 from proofs.auditing.result import AuditResult
 from proofs.estimates.claims import ERROR

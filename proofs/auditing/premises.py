@@ -9,7 +9,7 @@ from proofs.transcript import Header
 
 BEHIND = {
     "adversary": ("adversary",),
-    "charge": ("admissibility_header", "admissibility_inequality", "rate_bound", "rademacher_bound"),
+    "charge": ("admissibility_header", "rademacher_bound"),
     "checkpoints": ("guard_bound",),
     "class_size": ("class_size",),
     "contexts": ("context_law",),
@@ -22,7 +22,7 @@ BEHIND = {
     "shares": ("shares",),
     "strategy": ("admissibility_strategy",),
 }
-"""The checks that stand behind each premise. Hypothesis's attack is not among them: it can refute, but not prove."""
+"""The checks that stand behind each premise. The others, such as the one-round inequality, check what follows."""
 
 _STATUS: Mapping[Evidence, Status] = {
     "formal": "checked",
@@ -42,6 +42,8 @@ def assess(report: Report, header: Header, rounds: int, checks: Sequence[Check])
     if not header.domain.model:
         found["class_size"] = Finding("checked", "L is counted from the header's class")
     found |= _from_checks(checks)
+    if not report.theorem.bounds(header.adversary):
+        found["adversary"] = Finding("failed", f"the theorem does not cover an adversary that is {header.adversary}")
     if header.approximate_oracle:
         found["oracle"] = Finding("failed", "the theorem needs an exact oracle, and this run declares one that is not")
     else:

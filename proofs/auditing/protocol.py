@@ -5,13 +5,10 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from oracles.support.progress import Progress
-from proofs.auditing.laws.betting import Tally
+from proofs.auditing.laws.betting import Tallies
 from proofs.theory.terms import Bound
 from proofs.theory.theorems import Theorem
 from proofs.theory.verdict import Check, Finding
-
-Tallies = Mapping[str, list[Tally]]
-"""The counts that several runs can add up, by the check that they belong to."""
 
 
 @dataclass(frozen=True)

@@ -68,10 +68,10 @@ class Estimator:
         if highest - lowest < _NOISE:
             anchors.append(-sympy.Rational(highest).limit_denominator(10**6))
         forms = [self, *(replace(self, estimate=bare.estimate + anchor) for anchor in anchors)]
-        biases = [form._biases(eta, gamma)[1] for form in forms]
-        allowed = [(form, bias) for form, bias in zip(forms, biases, strict=True) if bias <= _NOISE]
-        nearest = max((bias for _, bias in allowed), default=0)
-        return next((form for form, bias in allowed if bias >= nearest - _NOISE), self)
+        biases = [form._biases(eta, gamma) for form in forms]
+        allowed = [(form, lowest) for form, (lowest, highest) in zip(forms, biases, strict=True) if highest <= _NOISE]
+        nearest = max((lowest for _, lowest in allowed), default=0)
+        return next((form for form, lowest in allowed if lowest >= nearest - _NOISE), self)
 
     def _biases(self, eta: float, gamma: float) -> tuple[float, float]:
         """The least and the most of E ĉ − c in some states with two actions, or NaN if it has no value in one."""

@@ -31,7 +31,7 @@ EXPECTED_REGRET = "the expected regret"
 AGAINST_EACH_POLICY = "the regret in expectation against each fixed policy"
 
 _OBLIVIOUS = ("oblivious",)
-_COSTS = "the costs are real, are from 0 to 1, and"
+_COSTS = "the logged costs are real, are from 0 to 1, and"
 _FIXED_COSTS = f"{_COSTS} were fixed before play"
 _POOL = "the contexts are drawn independently from the pool"
 _EXACT_ORACLE = "the oracle is exact"
@@ -69,7 +69,7 @@ PERSISTENT = FRESH.extended("a relaxation with one playout", _OBLIVIOUS, adversa
 GUARD = PERSISTENT.extended(
     "a guard",
     checkpoints="each checkpoint's bound on the regret so far is true",
-    handover="the run is handed over to lazy whenever the checkpoints leave no room",
+    handover="it would have handed over to lazy whenever the checkpoints left no room",
 )
 
 WEIGHTS = _RELAXATION.extended(
@@ -105,7 +105,12 @@ EPOCH_GREEDY = _ANY_BOUND.extended(
 
 CLAIMED = _ANY_BOUND.extended("a learner's own claim", oracle=_EXACT_ORACLE, proof="the learner's own proof is right")
 
-UNKNOWN = _ANY_BOUND.extended("no theorem", proof="the learner is one whose proof the audit knows")
+UNKNOWN = _ANY_BOUND.extended(
+    "no theorem",
+    WEIGHTS.adversaries,
+    adversary=WEIGHTS.premises["adversary"],
+    proof="the learner is one whose proof the audit knows",
+)
 """For a run that has no bound. What every bound would need is still worth a status."""
 
 BY_PLAYOUT = {"fresh": FRESH, "persistent": PERSISTENT}

@@ -11,6 +11,7 @@ from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
 from oracles.support.arrays import Bits
 from oracles.support.errors import InputError, short_repr, unknown_name_error
+from oracles.support.meaning import meant_share
 from oracles.support.validation import require_int, require_share
 
 
@@ -48,7 +49,9 @@ class Capacity(StoredConstraint):
         name, equals, limit = str(text).rpartition("=")
         if not equals:
             raise InputError(f"--capacity must be ACTION=SHARE, such as {actions[0]}=0.3, not {short_repr(text)}")
-        return cls.from_json({"action": _index("action", name, actions), "share": limit})
+        return cls.from_json(
+            {"action": _index("action", name, actions), "share": meant_share(limit, "a capacity's share")}
+        )
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class Parity(StoredConstraint):
         # Names may hold colons of their own, so take the cut that names a feature.
         feature, action = next((cut for cut in cuts if cut[0].strip() in features), cuts[-1])
         indices = {"feature": _index("feature", feature, features), "action": _index("action", action, actions)}
-        return cls.from_json(indices | {"gap": gap})
+        return cls.from_json(indices | {"gap": meant_share(gap, "a parity's gap")})
 
 
 def _rate(policy: Policy, pool: Pool, action: int, rows: Bits) -> Fraction:

@@ -8,6 +8,7 @@ from typing import Any, Self
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool, StoredConstraint
 from oracles.support.errors import InputError
+from oracles.support.meaning import meant_share
 from oracles.support.validation import require_int, require_share
 
 
@@ -69,3 +70,7 @@ class MinLeaf(_Limit):
     @classmethod
     def from_json(cls, data: Any) -> Self:
         return cls(require_share(data, "min-leaf"))
+
+    @classmethod
+    def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Self:
+        return cls(meant_share(text, "min-leaf"))

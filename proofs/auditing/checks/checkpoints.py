@@ -1,7 +1,8 @@
 """A guard's checkpoints: whether each one's lower bound is true, and whether play kept to the room that they left.
 
 A claim may be above the audit's own figure and still be honest: its digits may be rounded, its L may be a smaller true
-one, or its stake may be off the audit's grid. It is refuted only if none of those explains it.
+one, or its stake may be off the audit's grid. It is refuted only if none of those explains it. A writer has
+one L, so a smaller one explains nothing once a checkpoint has shown that it uses the audit's.
 """
 
 import math
@@ -21,6 +22,8 @@ from proofs.transcript.rounds import Checkpoint
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
 _LAST_DIGITS = 1e-9
+_SAME = 0.01
+"""A claim that is this near to the audit's figure was worked out with the same L."""
 _BEYOND_GRID = 64
 """A stake that is further outside the grid than this factor bounds nothing."""
 _ROUNDED_Q = 'the bounds need q itself: write each chance as a fraction, such as "1/10", or with over 12 digits'
@@ -45,7 +48,10 @@ class Checkpoints:
         self._lower_bounds = CheckRecorder("guard_bound", "exact")
         self._until = self._at_most_until = guard.room(limit, 0.0)
         self._last: Checkpoint | None = None
-        self._by_solver = self._with_true_size = 0
+        self._by_solver = 0
+        self._uses_own_size = False
+        self._with_smaller_size: list[tuple[int, Fault]] = []
+        """Each checkpoint that needs a smaller L, with its fault if that is not the cause."""
 
     def take(self, t: int, claimed: Checkpoint, log: LoggedRounds) -> None:
         """Check the checkpoint that came just before round `t`."""
@@ -95,12 +101,13 @@ class Checkpoints:
 
     def _accepts(self, claimed: Checkpoint, stake: float, shown: float, rounds: int) -> bool:
         """Whether a claim is true but for its last digits, with the audit's L or else with the class's true size."""
-        over = claimed.lower - shown - _LAST_DIGITS * rounds
-        if over > self._rounding_of(claimed, rounds) and self._true_log_size is not None:
+        over, rounding = claimed.lower - shown - _LAST_DIGITS * rounds, self._rounding_of(claimed, rounds)
+        self._uses_own_size |= abs(over) <= min(rounding, _SAME)
+        if over > rounding and self._true_log_size is not None:
             over -= (self._referee.domain.log_size - self._true_log_size) / stake
-            if over <= self._rounding_of(claimed, rounds):
-                self._with_true_size += 1
-        if over > self._rounding_of(claimed, rounds):
+            if over <= rounding:
+                self._with_smaller_size.append((rounds + 1, _overstated(claimed.lower, shown)))
+        if over > rounding:
             return False
         self.rounding = max(self.rounding, over)
         return True
@@ -120,14 +127,15 @@ class Checkpoints:
             most = max(shown, self._with_least_chances(meant, log))
             causes.append(_ROUNDED_Q)
         most += self._rounding_of(claimed, len(log.rows))
+        fault = _overstated(claimed.lower, shown)
         if claimed.lower > most:
+            self._with_smaller_size.append((len(log.rows) + 1, fault))
             most += (domain.log_size - (self._true_log_size or 0)) / meant.stake
             causes.append(
                 f"it needs a smaller L than the audit's, {domain.log_size:.10g}, which counts each way to write a "
                 "policy. That may be true, but cannot be confirmed: use the audit's L"
             )
         accepted = max(shown, 0.0) if meant.stake in STAKES else 0.0
-        fault = _overstated(claimed.lower, max(shown, 0.0))
         if claimed.lower > most:
             reason = f"{fault.reason}, with L = {domain.log_size:.6g}. No true L or rounding explains that"
             return _Ruling(accepted, accepted, replace(fault, reason=reason))
@@ -151,8 +159,13 @@ class Checkpoints:
         """The results."""
         self._lower_bounds.rounds = self.room.rounds = rounds
         found = f"the lower bounds of all {len(self.points) - 1:,} checkpoints were found again"
-        if self._with_true_size:
-            found += f", {self._with_true_size:,} of them with the class's true L of {self._true_log_size:.6g}"
+        if self._with_smaller_size and self._uses_own_size:
+            t, fault = self._with_smaller_size[0]
+            self._lower_bounds.record(
+                t, replace(fault, reason=f"{fault.reason}, with the L that other checkpoints use")
+            )
+        elif self._with_smaller_size:
+            found += ", with L counted over the policies that differ"
         if self.rounding:
             self._lower_bounds.evidence = "numerical"
         if self._by_solver:
@@ -165,5 +178,6 @@ class Checkpoints:
 
 
 def _overstated(claimed: float, shown: float) -> Fault:
+    shown = max(shown, 0.0)
     reason = f"a checkpoint puts the best policy's cost at {claimed:,.2f} or more, but shows only {shown:,.2f}"
     return Fault(reason, claimed, shown)

@@ -14,7 +14,7 @@ from proofs.auditing.checks.query import RebuiltQuery
 from proofs.auditing.checks.recorder import CheckRecorder
 from proofs.auditing.checks.world import World
 from proofs.auditing.laws import SHARE
-from proofs.auditing.laws.betting import Alarm, Tally, first
+from proofs.auditing.laws.betting import Alarm, Tallies, first
 from proofs.auditing.laws.block import Block, Circumstances, UsualCosts
 from proofs.auditing.laws.draws import ActionLaw, CoinLaw
 from proofs.auditing.laws.expiry import ExpiryLaw
@@ -148,9 +148,9 @@ class Laws:
         held = f"the header says {self._header.adversary}, which the theorem covers"
         if trials:
             held += f"; {trials:,} playout entries show no sign that it saw q"
-        return self._world.adversary.check(held)
+        return self._world.adversary_check(held, draws_fit=not self._recorders["action_law"].failed)
 
-    def tallies(self) -> dict[str, list[Tally]]:
+    def tallies(self) -> Tallies:
         """What several runs can add up."""
         draws = {"action_law": self._actions.tallies(), "coin_law": self._coins.tallies()}
-        return draws | {"playout_law": self._whole.tallies()} | self._world.tallies()
+        return {**draws, "playout_law": self._whole.tallies(), **self._world.tallies()}

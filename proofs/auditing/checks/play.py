@@ -11,7 +11,7 @@ from proofs.auditing.checks.final_step import outside_unit_range
 from proofs.auditing.checks.recorder import CheckRecorder, missed
 from proofs.auditing.checks.world import World
 from proofs.auditing.laws import SHARE
-from proofs.auditing.laws.betting import Alarm, Tally, first
+from proofs.auditing.laws.betting import Alarm, Tallies, Tally, first
 from proofs.auditing.laws.block import Block, Circumstances, UsualCosts
 from proofs.auditing.laws.draws import ActionLaw
 from proofs.auditing.laws.rare import RareDraws
@@ -122,9 +122,13 @@ class Play:
         under = "every expert" if self._experts else "every policy in the class"
         return self.actions.check(f"the actions fit q, under {under}")
 
-    def tallies(self) -> dict[str, list[Tally]]:
+    def adversary_check(self, held: str) -> Check:
+        """The result for the costs. `held` says what is taken on trust if nothing failed."""
+        return self.world.adversary_check(held, draws_fit=not self.actions.failed)
+
+    def tallies(self) -> Tallies:
         """What several runs can add up."""
-        return {"action_law": self._law.tallies()} | self.world.tallies()
+        return {"action_law": [*self._law.tallies(), self._rare], **self.world.tallies()}
 
 
 def distribution_fault(what: str, chances: Floats, offered: Sequence[int] | None, error: float = 0.0) -> Fault | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from oracles.domain import Domain
 from proofs.auditing.checks.recorder import CheckRecorder
-from proofs.auditing.laws.betting import Alarm, Tally
+from proofs.auditing.laws.betting import Alarm, Tallies
 from proofs.auditing.laws.block import Block, context_name
 from proofs.auditing.laws.draws import ContextLaw
 from proofs.auditing.laws.reactions import Reactions
@@ -26,13 +26,13 @@ class World:
         self._contexts = CheckRecorder("context_law", "statistical")
         self._context_law = ContextLaw(domain, horizon) if "contexts" in theorem.premises else None
         self._reactions = Reactions(domain) if header.adversary == "oblivious" else None
+        self._reaction: tuple[int, Alarm] | None = None
 
     def observe(self, block: Block) -> None:
         """Test some consecutive rounds."""
         t = int(block.t[-1])
-        if self._reactions:
-            claim = "the costs react to the actions drawn, and the header says that they were fixed before play"
-            self.doubt_adversary(t, _fault(claim, self._reactions.add(block)))
+        if self._reactions and (alarm := self._reactions.add(block)) and not self._reaction:
+            self._reaction = t, alarm
         if self._context_law is None:
             return
         self._contexts.rounds += len(block.t)
@@ -40,7 +40,8 @@ class World:
             outside = context_name(self._domain, block.context[index])
             reason = f"{outside} is not in the pool, and the theorem needs draws from it"
             self._contexts.mark_undecided(int(block.t[index]), reason)
-        self._contexts.record(t, _fault("contexts are not i.i.d. from the pool", self._context_law.add(block)))
+        if alarm := self._context_law.add(block):
+            self._contexts.record(t, alarm.fault("contexts are not i.i.d. from the pool", "undecided"))
 
     def doubt_adversary(self, t: int, fault: Fault | None) -> None:
         """Note what a statistical test found against the header's word, if it found anything."""
@@ -54,6 +55,16 @@ class World:
             self.adversary.evidence = "exact"
             self.adversary.mark_undecided(t, "a cost is outside [0, 1], which the theorem needs")
 
+    def adversary_check(self, held: str, draws_fit: bool) -> Check:
+        """The result for the costs. Draws that do not follow q look like costs that react, and are blamed first."""
+        if self._reaction and draws_fit:
+            t, alarm = self._reaction
+            claim = "the costs react to the actions drawn, and the header says that they were fixed before play"
+            self.doubt_adversary(t, alarm.fault(claim, "undecided"))
+        if self._reactions and self._reactions.trials:
+            held += "; the listed costs show no sign of reacting to play"
+        return self.adversary.check(held)
+
     def context_checks(self) -> list[Check]:
         """The result for the contexts, if the theorem assumes anything of them."""
         if self._context_law is None:
@@ -63,13 +74,9 @@ class World:
         self._contexts.evidence = "exact"
         return [self._contexts.check("nothing was left to chance, so there was no draw to test")]
 
-    def tallies(self) -> dict[str, list[Tally]]:
+    def tallies(self) -> Tallies:
         """What several runs can add up."""
         return {
             "context_law": self._context_law.tallies() if self._context_law else [],
             "adversary": [self._reactions.tally] if self._reactions else [],
         }
-
-
-def _fault(claim: str, alarm: Alarm | None) -> Fault | None:
-    return alarm.fault(claim, "undecided") if alarm else None

@@ -4,8 +4,9 @@ After N trials with S hits and mean chance p, exp(λS) / (1 − p + p·e^λ)^N i
 concavity. So is its mean over a grid of λ, and Ville's inequality bounds the chance that it ever reaches 1/α by α.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +36,17 @@ class Alarm:
         return Fault(f"{claim}: {self}", round(self.hits), round(self.expected, 1), status)
 
 
+class Poolable(Protocol):
+    """A test whose counts can be added up over independent runs."""
+
+    def pool(self, other: Any) -> Alarm | None:
+        """Count the trials of the same test in another run, as if that had been played after this one."""
+
+
+Tallies = Mapping[str, Sequence[Poolable]]
+"""What several runs can add up, by the check that it belongs to."""
+
+
 def log_wealth(trials: Floats, hits: Floats, expected: Floats) -> Floats:
     """The logarithm of the e-value of each count."""
     growth = np.log1p(np.outer(expected / trials, np.expm1(_STAKES)))
@@ -60,7 +72,7 @@ class Tally:
         return self.alarm(self._counts, range(self._counts.shape[1]))
 
     def pool(self, other: "Tally") -> Alarm | None:
-        """Count the trials of the same tally in another run, as if that had been played after this one."""
+        """Add the counts of another run."""
         return self.add(*other._counts)
 
     def alarm(self, counts: Floats, events: Sequence[int] | Ints) -> Alarm | None:

@@ -31,6 +31,16 @@ class RareDraws:
         self._chances += np.bincount(np.searchsorted(_LEVELS, small), small, len(_LEVELS)).cumsum()
         self._draws += (drawn[:, None] <= _LEVELS).sum(axis=0)
         self._rounds += len(played)
+        return self._alarm()
+
+    def pool(self, other: "RareDraws") -> Alarm | None:
+        """Add the counts of another run."""
+        self._chances += other._chances
+        self._draws += other._draws
+        self._rounds += other._rounds
+        return self._alarm()
+
+    def _alarm(self) -> Alarm | None:
         wealth = (np.outer(self._draws, np.log(_STAKES)) - np.outer(self._chances, _STAKES - 1)).max(axis=1)
         if wealth.max() < np.log(len(_LEVELS) * len(_STAKES) / self._alpha):
             return None

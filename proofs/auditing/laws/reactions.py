@@ -22,6 +22,7 @@ class Reactions:
         events = [f"draws of {name} just before it costs {side} than usual" for side in _SIDES for name in names]
         self.tally = Tally(len(events), SHARE / 8, events.__getitem__)
         self._played, self._q = Delay(), Delay()
+        self.trials = 0
 
     def add(self, block: Block) -> Alarm | None:
         """Count a block, each of whose rounds is the next of the one before."""
@@ -31,4 +32,6 @@ class Reactions:
             hits = np.column_stack([played & side, (played & side).any(axis=1)])
             chances = np.column_stack([q * side, np.where(side.all(axis=1), 1, (q * side).sum(axis=1))])
             counts.append(np.stack(np.broadcast_arrays(1, hits, chances)) * ((chances > 0) & (chances < 1)))
-        return self.tally.add(*np.concatenate(counts, axis=2).sum(axis=1))
+        totals = np.concatenate(counts, axis=2).sum(axis=1)
+        self.trials += int(totals[0].sum())
+        return self.tally.add(*totals)

@@ -189,6 +189,8 @@ class SoftminAuditor:
         """What it found, once every event has been taken."""
         theorem = theorems.delayed(self._theorem) if self.overlaps else self._theorem
         findings = {"outcomes": self._outcomes()}
+        if self._softmin.plain:
+            findings["charge"] = Finding("checked", "certcb prove shows it for the plain estimate of cost")
         if not self._softmin.scheduled:
             rule = "follows the gaps by softmin's rule" if self._softmin.adaptive else "is the header's"
             findings["schedule"] = Finding("checked", f"the rate {rule} in every round")
@@ -258,5 +260,5 @@ class SoftminAuditor:
             self._potential.check(rounds),
             *([self._shares.check()] if self._shares else []),
             self._play.check(),
-            self._play.world.adversary.check(held),
+            self._play.adversary_check(held),
         )

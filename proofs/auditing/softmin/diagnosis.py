@@ -17,7 +17,7 @@ from proofs.auditing.softmin.guesses import PLAIN, Guess, Numbers, Replay
 from proofs.auditing.survey import Outline
 from proofs.auditing.view import view
 from proofs.theory.softmin import SoftMin
-from proofs.theory.verdict import Check
+from proofs.theory.verdict import Check, overall
 from proofs.transcript import Round, Transcript
 from proofs.transcript.rounds import Outcome
 
@@ -100,9 +100,10 @@ def _advice(transcript: Transcript, outline: Outline, guess: Guess, numbers: Num
     report = _audit_as(transcript, outline, softmin, domain, events)
     if report is None:
         return None
-    if failed := next((check for check in report.checks if check.status != "certified"), None):
-        # It is not to be copied into a header, so it is not spelled as one.
-        fit = _spelled(guess, numbers).replace('"', "")
+    failed = next((check for check in report.checks if check.status == overall(report.checks) != "certified"), None)
+    if failed:
+        # What would be refuted is not spelled so that it can be copied into a header.
+        fit = _spelled(guess, numbers).replace('"', "") if failed.status == "refuted" else _spelled(guess, numbers)
         return f"The rounds fit {fit}. Declaring that would not be enough, since {failed.name} would be {failed.status}"
     version = " in version 3" if transcript.header.version < 3 and guess != PLAIN else ""
     return f"The rounds fit {_spelled(guess, numbers)}. If that is what the learner means to do, declare it{version}"

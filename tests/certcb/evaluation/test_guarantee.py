@@ -32,7 +32,7 @@ def test_a_bound_of_the_horizon_or_more_is_vacuous_and_bad_sizes_are_refused():
 
 def test_uniform_mixing_raises_the_bound_at_an_adaptive_rate():
     due = 1 + 2 * math.sqrt(12 * (3 * 1000 / 0.75 + 4 * 50)) + 2 * 0.25 * 1000
-    assert due <= SoftMin(mix=Fraction(1, 4)).bound(1000, 3, Fraction(12), 50) < due + 1e-3
+    assert due <= SoftMin(mix=Fraction(1, 4)).bound(1000, 3, Fraction(12), 50).value < due + 1e-3
 
 
 @pytest.fixture(scope="module")

@@ -105,7 +105,6 @@ def promise_too_little(lines):
     [
         (skip_a_checkpoint, "guard_room"),
         (overstate, "guard_bound"),
-        (choose_a_stake_with_hindsight, "guard_bound"),
         (stay_on, "guard_room"),
         (take_back, "guard_room"),
         (misstate_q, "action_law"),
@@ -116,6 +115,11 @@ def promise_too_little(lines):
 def test_a_guard_that_cheats_is_refuted(hostile, tmp_path, fault, check):
     fault(lines := lines_of(hostile[0].folder))
     assert check in {each.name for each in audit_of(lines, tmp_path / "t").checks if each.status == "refuted"}
+
+
+def test_a_stake_that_may_have_been_chosen_with_hindsight_is_not_certified(hostile, tmp_path):
+    choose_a_stake_with_hindsight(lines := lines_of(hostile[0].folder))
+    assert audit_of(lines, tmp_path / "t").cause.name == "guard_bound"
 
 
 def test_rounded_chances_and_costs_that_react_are_undecided(hostile, tmp_path):

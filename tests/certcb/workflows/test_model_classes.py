@@ -172,7 +172,7 @@ def test_following_a_policy_outside_the_class_or_a_worse_one_is_refuted(large, t
 def test_a_declared_size_is_on_trust_and_too_few_parameters_certify_nothing(large, tmp_path):
     declared = certcb.audit(edited(large[1], tmp_path / "a.jsonl", lambda policy: policy.update(log_size=30)))
     assert declared.verdict == "certified"
-    assert "the class's size that its author declared" in declared.conclusion()
+    assert "L is at least the logarithm of its size" in declared.conclusion()
     fewer = certcb.audit(edited(large[1], tmp_path / "b.jsonl", lambda policy: policy["parameters"].popitem()))
     assert (fewer.verdict, fewer.cause.name) == ("undecided", "class_size")
 

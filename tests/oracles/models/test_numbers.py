@@ -195,3 +195,15 @@ def test_a_budget_means_what_was_typed(policy, usage, limit, rows):
     stumps = {tuple(bits == side) for bits in BITS.values() for side in (0, 1)}
     right = best(lambda x: sum(x) <= rows and (policy != "tree:1" or x in stumps))
     assert (found.status, found.value) == ("optimal", right)
+
+
+@pytest.mark.parametrize(("share", "rows"), [(1 / 3, 10), (1 - 0.9, 3), ("0.333", 9)])
+def test_a_capacity_that_is_a_float_means_what_was_typed(share, rows):
+    table = pd.DataFrame({"group": np.arange(30).astype(str), "wait": 0, "treat": 1})
+    options = {"rewards": ["wait", "treat"], "categorical": "group", "policy": "segments:group"}
+    assert certcb.solve(table, capacity={"treat": share}, **options).value == rows
+
+
+def test_a_least_leaf_that_is_a_float_means_what_was_typed():
+    table = pd.DataFrame({"rare": [1] * 3 + [0] * 7, "label": [*"aaabbbbbbb"]})
+    assert certcb.solve(table, label="label", min_leaf=0.1 + 0.2).value == 0

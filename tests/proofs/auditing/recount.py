@@ -47,9 +47,29 @@ class Counts(defaultdict):
         surplus.append(surplus[-1] + (hits - trials * chance) * (trials > 0 and 0 < chance < 1))
 
 
+def usual(earlier, now):
+    """The mean costs on a round's context in the blocks before its own, which early on have 16 rounds each."""
+    seen = earlier[: (now.t - 1) // 16 * 16]
+    overall = np.mean([[0.5] * K, *(each.costs for each in seen)], axis=0)
+    return np.mean([overall, *(each.costs for each in seen if each.x == now.x)], axis=0)
+
+
+def sides(now):
+    return {"more": now.above > 1e-9, "less": now.above < -1e-9}
+
+
+def count_reactions(counts, now, before):
+    for side, marked in sides(now).items() if before else ():
+        for action, name in enumerate(NAMES):
+            event = f"draws of {name} just before it costs {side} than usual"
+            counts.count(event, marked[action], before.action == action, before.q[action])
+        chance = 1 if marked.all() else marked @ before.q
+        counts.count(f"draws of an action just before it costs {side} than usual", 1, marked[before.action], chance)
+
+
 def rounds_of(lines):
     header, estimates, before = lines[0], np.zeros(len(STUMPS)), None
-    scale = int(header["relaxation"]["noise_scale"])
+    scale, earlier = int(header["relaxation"]["noise_scale"]), []
     for line in lines[1:]:
         q, costs = ([float(Fraction(each)) for each in line[key]] for key in ("q", "costs"))
         x, entries = CONTEXTS.index(line["x"]), line["playout"]
@@ -64,6 +84,8 @@ def rounds_of(lines):
             now.entries, now.span = list(before.playout) if before else [], int(before is not None)
             for entry in entries if before else ():
                 now.entries.remove(entry)
+        now.above = np.array(costs) - usual(earlier, now)
+        earlier.append(now)
         yield now, before
         estimates, before = estimates + now.kept * (STUMPS[:, x] == now.action), now
 
@@ -82,6 +104,11 @@ def circumstances(now, before, gamma):
         "in odd rounds": now.t % 2 == 1,
         "in even rounds": now.t % 2 == 0,
         **{f"while {name} leads": now.leading[0] == action for action, name in enumerate(NAMES)},
+        **{
+            f"when {name} costs {side} than usual": marked[action]
+            for side, marked in sides(now).items()
+            for action, name in enumerate(NAMES)
+        },
         "when the playout is larger than its mean, or has just lost an entry": larger,
         "when the playout is not that large": not larger,
         "when the playout's signs, or the lost one, lean positive": lean > 0,
@@ -91,6 +118,8 @@ def circumstances(now, before, gamma):
         "when the lead is tied": now.margin == 0,
         "when one estimate would end the lead": now.margin == 1,
         "when the lead is safe": now.margin > 1,
+        "when 1 to 3 estimates would end the lead": 0 < now.margin <= 3,
+        "when the lead is wider than that": now.margin > 3,
     }
 
 
@@ -207,6 +236,7 @@ def recount(lines):
         count_actions(counts, now, before, gamma)
         count_coins(counts, now, before, gamma)
         count_contexts(counts, now, before)
+        count_reactions(counts, now, before)
         if relaxation["playout"] == "fresh":
             count_playout(counts, now.entries, now.span, now.x, gamma, "entries")
             for action, sign in (entry[1:] for entry in now.entries if entry[0] == now.x):

@@ -197,7 +197,8 @@ def test_the_adversary_is_only_declared_and_the_conclusion_says_so(tmp_path, imp
     result = audit(outside.write(tmp_path / "run.jsonl", without(hidden, implementation(rounds=60).lines())))
     declared = [check for check in result.checks if check.evidence == "declared"]
     assert result.verdict == "certified" and [check.name for check in declared] == ["adversary"]
-    assert ("nothing here can test" in declared[0].detail) == (bool(hidden) or implementation is outside.HonestLazy)
+    assert ("no sign that it saw q" in declared[0].detail) == (not hidden and implementation is outside.Honest)
+    assert ("no sign of reacting" in declared[0].detail) == (not hidden)
     assert "Taken on trust: that the logged costs" in result.conclusion() and (result.regret is None) == bool(hidden)
 
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import pytest
-from proofs.theory.coverage import guarantee
 
 from proofs.auditing.laws.betting import Alarm
 from proofs.auditing.laws.draws import ActionLaw
 from proofs.auditing.result import AuditResult
-from proofs.theory.verdict import Check
+from proofs.theory.theorems import FRESH as THEOREM
+from proofs.theory.verdict import Check, Premise
 from tests.proofs.auditing.short_runs import FRESH, ROUND
 
 PASSED = Check("rule", "certified", "exact", "it holds", 100)
@@ -38,7 +38,7 @@ PHRASES = {
         ({"regret_low": -1.5, "regret_high": 3.5, "regret": 50.0}, "whole interval", "certified"),
         ({"regret": 51.0}, "whole above chance", "certified"),
         ({"checks": (PASSED, replace(PASSED, evidence="solver"))}, "whole trust solver", "certified"),
-        ({"checks": (replace(PASSED, evidence="declared"),)}, "whole trust", "certified"),
+        ({"premises": (Premise("luck", "declared", "all is well"),)}, "whole trust", "certified"),
         ({"checks": REFUTED, "regret": 51.0, "horizon": 200}, "refuted above", "refuted"),
         ({"checks": DOUBTED}, "undecided", "undecided"),
         ({"checks": DOUBTED, "slack_lost": 0.5}, "undecided slack", "undecided"),
@@ -53,7 +53,8 @@ def test_the_conclusion_says_just_what_applies(change, said, headline):
 
 
 def test_only_an_oblivious_adversary_gets_the_bound_on_expected_regret():
-    assert guarantee("oblivious", "fresh") == "the expected regret" and "fixed policy" in guarantee("adaptive", "fresh")
+    assert THEOREM.bounds("oblivious") == "the expected regret"
+    assert "fixed policy" in THEOREM.bounds("adaptive")
 
 
 def test_the_rounds_file_has_a_whole_row_for_each_round_and_no_witness_without_costs(check):

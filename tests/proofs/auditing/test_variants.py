@@ -132,7 +132,7 @@ def test_rewards_need_a_rate_that_is_small_beside_the_mix(audit, rate, mix, stat
     ("estimate", "paid", "status", "evidence"),
     [
         ("drawn*cost/q", "K*rate/2", "certified", "proved"),
-        ("drawn*cost/max(q, 1e-9)", "K*rate/2 + K*1e-9", "certified", "tested"),
+        ("drawn*cost/max(q, 1e-9)", "K*rate/2 + K*1e-9", "undecided", "tested"),
         ("drawn*cost/q", "rate/2", "refuted", "exact"),
         # These two pass in every state that so short a run meets.
         ("drawn*cost/max(q, 0.2)", "K*rate/2", "refuted", "exact"),

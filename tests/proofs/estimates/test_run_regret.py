@@ -16,7 +16,7 @@ DOMAIN = domain_of("tree:1", [[0, 0], [0, 1], [1, 0], [1, 1], [1, 1]], 3)
 
 def played(row=0, q=(0.5, 0.25, 0.25), costs=(0, 1, 1), offered=None):
     costs = None if costs is None else Vector(costs)
-    return SimpleNamespace(context=row, q=Vector(q), costs=costs, weighing=Weighing(offered))
+    return SimpleNamespace(context=row, q=Vector(q), cost=0, costs=costs, weighing=Weighing(offered))
 
 
 @pytest.mark.parametrize("step", [1, 0.25, 1e-9])

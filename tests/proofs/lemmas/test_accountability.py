@@ -11,6 +11,7 @@ from certcb.learners.baselines.exp4 import Exp4
 from proofs.auditing import auditor
 from proofs.lemmas import audits, figures
 from proofs.theory import baseline_bounds, bounds, one_round
+from proofs.theory.terms import Bound
 
 
 def failing(checks):
@@ -43,7 +44,7 @@ def test_a_figure_that_is_slightly_off_is_refuted(monkeypatch, module, name, fac
 
 def test_a_learner_that_reports_another_figure_is_refuted(monkeypatch):
     assert guarantee_check().status == "certified"
-    monkeypatch.setattr(Exp4, "plan", lambda *_: Tuning(None, 1.0))
+    monkeypatch.setattr(Exp4, "plan", lambda *_: Tuning(None, Bound.split(1.0, "all")))
     assert guarantee_check().status == "refuted"
 
 

@@ -36,9 +36,9 @@ def test_a_right_estimate_is_proved_and_has_a_bound(estimate, charge, options, b
     ) is not None
 
 
-def test_a_right_estimate_with_no_proof_is_only_tested():
+def test_a_right_estimate_with_no_proof_is_undecided():
     check = check_estimate("drawn*cost/max(q, rate)", "3*K*rate/2", mix=0)
-    assert (check.status, check.evidence, check.bound) == ("certified", "tested", "L/rate + T*(3*K*rate/2)")
+    assert (check.status, check.evidence, check.bound) == ("undecided", "tested", None)
 
 
 @pytest.mark.parametrize(

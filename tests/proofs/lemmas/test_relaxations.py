@@ -113,9 +113,9 @@ def by_whole_leads(gaps):
 
 
 @pytest.mark.parametrize(("scale", "strategy"), [("3/2", leader), (1, by_whole_leads)])
-def test_a_right_strategy_is_only_tested(scale, strategy):
+def test_a_right_strategy_has_no_proof_and_is_undecided(scale, strategy):
     check = check_relaxation(scale, lambda gamma, actions: gamma - gamma / actions, strategy)
-    assert (check.status, check.evidence) == ("certified", "tested")
+    assert (check.status, check.evidence) == ("undecided", "tested")
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_exp4_declares_the_rate_that_its_bound_is_for():
     domain = domain_of("tree:1", [[0], [1]], 2)
     setting = build_setting(Exp4, domain, 1000, None, 0, "dp")
     rate = setting.plan.softmin.rate
-    assert math.log(6) / rate + rate * 2 * 1000 / 2 == pytest.approx(setting.plan.bound)
+    assert math.log(6) / rate + rate * 2 * 1000 / 2 == pytest.approx(setting.plan.bound.value)
 
 
 @pytest.mark.parametrize("place", [0, 17, 39])
@@ -92,7 +92,7 @@ def test_a_minimiser_gives_the_leader_at_least_its_level(lead, over):
 def test_the_softmins_parts_are_rounded_up():
     assert F("0.693147180559945309417233") < softmin.SoftMin(advisor=True).log_experts(F(0)) < 0.69315
     assert 4 * 1000 / 8 + 250 + 3 < softmin.allowance(1000, 1 / 8, 1 / 4, 3.0) < 753 + 1e-9
-    assert softmin.SoftMin().bound(1, 2, F(2)) == pytest.approx(5)
+    assert softmin.SoftMin().bound(1, 2, F(2)).value == pytest.approx(5)
     assert [softmin.open_choices(9, lag) for lag in (0, 4, 20)] == [
         sum(min(t, lag) for t in range(9)) for lag in (0, 4, 20)
     ]
