@@ -48,9 +48,11 @@ def test_each_command_of_the_readme_works_in_an_empty_folder(line, cli):
 
 def test_the_demo_prints_what_the_readme_shows(cli):
     shown = re.search(r"```text\n(Certified.*?)```", README, re.DOTALL)[1]
-    printed = " ".join(cli("run").out.split())
+    command = re.search(r"^demo:.*\n\t\$\(BIN\)/certcb (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
+    printed = " ".join(cli(*command.split()).out.split())
     assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == []
-    assert "24,000 oracle calls to highs" in printed
+    assert "40,000 oracle calls to highs" in printed
+    assert "says little" not in printed
 
 
 def anchors_in(page):

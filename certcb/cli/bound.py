@@ -38,10 +38,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Give γ, the regret bound, and the horizon at which it says something."""
+    width = 1.0
     if data is not None and actions is None and log_policies is None:
+        table = read("bound", data, {**reading, **chosen})
+        width = float(table.scale.width)
         with progress() as advance:
             guarantee = certcb.bound_for(
-                read("bound", data, {**reading, **chosen}),
+                table,
                 rounds=rounds,
                 learner=learner,
                 oracle=oracle,
@@ -69,7 +72,7 @@ def command(
         return
     rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
     say(f"{learner}: T = {guarantee.rounds:,}, K = {guarantee.actions}, ln|Π| = {guarantee.log_policies:.4g}{rate}")
-    say_guarantee(guarantee)
+    say_guarantee(guarantee, width)
     if guarantee.horizon_needed and not guarantee.vacuous:
         say(f"  At the default γ, the bound says something from {guarantee.horizon_needed:,} rounds on.")
     say_premises(guarantee)

@@ -18,8 +18,8 @@ def say_figure(name: str, number: float, meaning: str, toward: Rounding = "neare
     explain(meaning, f"  {name:<12}{figure(number, toward):>10}  ")
 
 
-def say_guarantee(guarantee: "certcb.Guarantee") -> None:
-    """Print a learner's bounds with the best first, the figures beside them, and whether they say anything."""
+def say_guarantee(guarantee: "certcb.Guarantee", width: float) -> None:
+    """Print a learner's bounds with the best first, and whether they say anything. A cost's range has this `width`."""
     from certcb.evaluation.verdicts import spelled_terms
 
     bound, sharp = guarantee.bound, guarantee.sharp
@@ -41,7 +41,7 @@ def say_guarantee(guarantee: "certcb.Guarantee") -> None:
         meaning = f"for this class and these contexts, with {100 * guarantee.confidence:.10g}% confidence"
         say_figure("Monte Carlo", guarantee.monte_carlo, f"{meaning}; it is sampled, and not certified", "up")
     if guarantee.vacuous:
-        which = "Theorem 7's bound" if sharp is not None and sharp < bound else "The bound"
+        which = "Theorem 7's bound" if sharp is not None and sharp < guarantee.rounds * width else "The bound"
         needed = guarantee.horizon_needed
         mend = f"With the default γ, it says something from {needed:,} rounds on." if needed else ""
         explain(f"{which} is vacuous: no learner can do worse than that in {guarantee.rounds:,} rounds. {mend}", "  ")

@@ -112,7 +112,7 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     say()
     say_figure("Regret", result.regret, f"in this run, where the learner's {total} was {figure(result.learner_total)}")
     say_figure("Uniform", result.uniform_regret or 0, "the regret of choosing at random in the same rounds")
-    say_guarantee(guarantee)
+    say_guarantee(guarantee, width)
     if result.run_bound is not None:
         after = f"; lazy took over at round {result.handed_over:,}" if result.handed_over else ""
         say_figure("This run", result.run_bound, f"a bound on its own regret, but for a chance of 1/T{after}")

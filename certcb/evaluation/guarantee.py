@@ -206,6 +206,7 @@ def bound_for(
     table = table_for("bound_for", table, options)
     kind = learner_named(learner, advisor not in (None, False), delay)
     domain, _ = build_domain(table.contexts, table.features, table.actions, options, progress)
+    domain.require_true_size()
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
     if setting.plan.softmin:
         kind(setting)  # It refuses a class or a combination that its bound does not cover.

@@ -27,7 +27,8 @@ def _certified(audit: AuditResult, width: float) -> str:
         covered = f"the first {audit.rounds:,} of {audit.horizon:,} rounds"
         so = "so, if the moment to stop did not depend on play,"
     best = audit.best_bound or 0
-    sentence = f"Certified: {covered} pass every check, {so} {audit.bounds} is at most {figure(best * width, 'up')}"
+    bounded = f"{audit.bounds}," if "," in str(audit.bounds) else audit.bounds
+    sentence = f"Certified: {covered} pass every check, {so} {bounded} is at most {figure(best * width, 'up')}"
     if best >= audit.rounds:
         sentence += ", which any learner would meet in so few"
     if audit.regret is None:

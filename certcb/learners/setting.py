@@ -26,7 +26,6 @@ def build_setting(
     solver: str | None = None,
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
-    domain.require_true_size()
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)

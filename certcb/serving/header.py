@@ -77,6 +77,7 @@ def new_header(
     names, kind = _checked_actions(actions), outcomes.learner_for(own)
     encoder, contexts, notes = fit_encoder(sample, options)
     domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
+    domain.require_true_size()
     endless, drawn = kind.waits and rounds is None, new_seed() if seed is None else seed
     setting = build_setting(kind, domain, MAX_ROUNDS if endless else rounds, gamma, drawn, own.oracle)
     if rounds is None and not endless:

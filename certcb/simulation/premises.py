@@ -30,14 +30,18 @@ def planned_premises(
     if adversary:
         found |= dict.fromkeys(_OF_THE_GAME, Finding("checked", "certcb's own game sees to it"))
         found["adversary"] = _adversary(theorem, adversary)
-    return premises_of(theorem, found)
+    return premises_of(theorem.facing(_kind_of(adversary)), found)
 
 
 def what_is_bounded(kind: type[BaseLearner], premises: tuple[Premise, ...], adversary: Adversary | None) -> str | None:
     """What the learner's bound is a bound on, or None if it has none or a premise has failed."""
     if kind.theorem is None or any(premise.status == "failed" for premise in premises):
         return None
-    return kind.theorem.bounds(adversary.kind if adversary else "oblivious")
+    return kind.theorem.bounds(_kind_of(adversary))
+
+
+def _kind_of(adversary: Adversary | None) -> str:
+    return adversary.kind if adversary else "oblivious"
 
 
 def _class_size(domain: Domain | None) -> Finding:

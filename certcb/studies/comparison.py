@@ -89,6 +89,7 @@ def compare(
     seed_count = require_int(_SEEDS if seeds is None else seeds, "--seeds", 1, 10_000)
     sample, chosen = table or planted_table(min(sizes)), only(ClassOptions, options)
     domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
+    domain.require_true_size()
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
     contest = _Contest(table, chosen, _learners(learners, domain, advisor, delay), solvers, opponents, advisor, delay)
     contest.check(sample, domain, index, max(horizons), first)

@@ -50,6 +50,7 @@ class Request:
     def _on(self, table: Table, out: str | os.PathLike[str] | None, resume: bool, progress: Progress) -> "Setup":
         domain, index = build_domain(table.contexts, table.features, table.actions, self.options, progress)
         check_header_size(domain)
+        domain.require_true_size()
         setting = build_setting(self.kind, domain, self.rounds, self.gamma, self.seed, self.oracle, self.solver)
         header = self.header(table, setting)
         digest = hashlib.sha256(header_line(header).encode()).hexdigest()

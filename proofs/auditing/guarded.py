@@ -103,7 +103,7 @@ class GuardAuditor:
         if not GUARD.bounds(header.adversary):
             declared.mark_undecided(None, "the guard's bound needs costs that are fixed before play")
         admissible = Admissibility(header, self._relaxation, misses).checks(rounds)[0]
-        checks = admissible, declared.check("it never had to hand over, and its writer declares that it would have")
+        checks = admissible, declared.check("the writer declares that the guard was on; it never had to hand over")
         findings = dict.fromkeys(("strategy", "estimates", "playouts"), _NOT_PLAYED)
         return Report(GUARD, checks, {}, findings=findings, rounding=float(misses.allowance(header.rounds)))
 

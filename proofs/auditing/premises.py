@@ -48,7 +48,7 @@ def assess(report: Report, header: Header, rounds: int, checks: Sequence[Check])
         found["oracle"] = Finding("failed", "the theorem needs an exact oracle, and this run declares one that is not")
     else:
         found["oracle"] = _oracle(found.get("strategy"))
-    return premises_of(report.theorem, found)
+    return premises_of(report.theorem.facing(header.adversary), found)
 
 
 def _from_checks(checks: Sequence[Check]) -> dict[str, Finding]:

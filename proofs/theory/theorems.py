@@ -16,6 +16,12 @@ class Theorem:
         """A theorem that uses this one. It may add a premise or narrow one, and cannot drop any."""
         return Theorem(name, {**self.premises, **premises}, adversaries or self.adversaries)
 
+    def facing(self, adversary: str) -> "Theorem":
+        """The theorem as it is used against a kind of adversary. A bound on the expected regret needs fixed costs."""
+        if adversary == "oblivious" and self.adversaries != _OBLIVIOUS:
+            return self.extended(self.name, _OBLIVIOUS, adversary=_FIXED_COSTS)
+        return self
+
     def bounds(self, adversary: str) -> str | None:
         """What the bound is a bound on against a kind of adversary, or None if that kind is not covered.
 
@@ -32,7 +38,7 @@ AGAINST_EACH_POLICY = "the regret in expectation against each fixed policy"
 
 _OBLIVIOUS = ("oblivious",)
 _COSTS = "the logged costs are real, are from 0 to 1, and"
-_FIXED_COSTS = f"{_COSTS} were fixed before play"
+_FIXED_COSTS = f"{_COSTS} were fixed before play, as were the contexts"
 _POOL = "the contexts are drawn independently from the pool"
 _EXACT_ORACLE = "the oracle is exact"
 
@@ -92,7 +98,7 @@ def delayed(theorem: Theorem) -> Theorem:
     return theorem.extended(
         f"{theorem.name}, with late outcomes",
         _OBLIVIOUS,
-        adversary=f"{_FIXED_COSTS}, as were the contexts and the delays",
+        adversary=f"{_FIXED_COSTS} and the delays",
         outcomes="the bound is charged for each outcome that is late or missing",
     )
 

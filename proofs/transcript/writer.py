@@ -102,6 +102,7 @@ class TranscriptWriter:
             raise InputError("give a policy class or a number of experts, and not both")
         chosen = PolicyClass.parse(policy) if experts is None else NO_CLASS
         domain, self._index = _domain(chosen, pool, weights, features, actions)
+        domain.require_true_size()
         header = Header(
             MAX_ROUNDS if rounds is None else rounds,
             domain,

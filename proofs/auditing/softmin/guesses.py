@@ -23,6 +23,7 @@ many a slip must stay near to. A variant that is nearly the same can match the f
 _MOST_FITTED = 300
 """Numbers that are wrong show early, and a fit replays its rounds many times."""
 _MATCH, _NEAR = 1e-4, 1e-3
+_HIGHEST = {"rate": 1e3, "mix": 1.0, "extra": 1.0}
 
 
 class Numbers(NamedTuple):
@@ -137,25 +138,33 @@ class Replay:
                     yield guess, self._fit(guess, fitted)
 
     def _fit(self, guess: Guess, free: Sequence[str]) -> Numbers:
+        """A rough fit to the first rounds is quick. One that comes near is then made precise on more of them."""
+        starts = {"rate": self._softmin.rate or 0.05, "mix": max(self._softmin.mix, 0.05), "extra": guess.start}
+        rough = self._least_squares(guess, {name: starts[name] for name in free}, self._fitted, 1e-2)
+        if self._worst_miss(guess, rough, self._tested, _NEAR) > _NEAR:
+            return rough
+        return self._least_squares(guess, {name: getattr(rough, name) for name in free}, self._tested, 1e-8)
+
+    def _least_squares(self, guess: Guess, starts: dict[str, float], rounds: int, tolerance: float) -> Numbers:
         from scipy.optimize import least_squares  # Only now, since it is slow to load.
 
-        starts = {"rate": self._softmin.rate or 0.05, "mix": max(self._softmin.mix, 0.05), "extra": guess.start}
-        highest = {"rate": 1e3, "mix": 1.0, "extra": 1.0}
+        highest = np.array([_HIGHEST[name] for name in starts])
 
         def numbers(logs: Floats) -> Numbers:
-            return Numbers(None, None, 0.0)._replace(**dict(zip(free, np.exp(logs).tolist(), strict=True)))
+            values = np.exp(np.nan_to_num(logs)).tolist()
+            return Numbers(None, None, 0.0)._replace(**dict(zip(starts, values, strict=True)))
 
         # A guess whose numbers change nothing gives the fit a Jacobian of zeros.
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda logs: self._misses(guess, numbers(np.nan_to_num(logs))),
-                np.log([min(starts[name], 0.99 * highest[name]) for name in free]),
-                bounds=(-30, np.log([highest[name] for name in free])),
+                lambda logs: self._misses(guess, numbers(logs), rounds),
+                np.log(np.clip(list(starts.values()), 1e-12, 0.99 * highest)),
+                bounds=(-30, np.log(highest)),
                 max_nfev=30,
-                ftol=1e-2,
+                ftol=tolerance,
                 gtol=1e-15,
             )
-        return numbers(np.nan_to_num(found.x))
+        return numbers(found.x)
 
     def matches(self, guess: Guess, numbers: Numbers) -> bool:
         """Whether a guess gives the logged q for some way past the departure."""
@@ -182,9 +191,9 @@ class Replay:
             close = list(takewhile(lambda miss: miss <= most, misses))
         return max(close) if len(close) == rounds else math.inf
 
-    def _misses(self, guess: Guess, numbers: Numbers) -> Floats:
-        """The logged q less the guess's, for each action in the rounds to fit. What has no value is 1."""
-        misses = np.ones((min(self._fitted, self.last), len(self._domain.actions)))
+    def _misses(self, guess: Guess, numbers: Numbers, rounds: int) -> Floats:
+        """The logged q less the guess's, for each action in the first rounds. What has no value is 1."""
+        misses = np.ones((min(rounds, self.last), len(self._domain.actions)))
         for at, row in zip(range(len(misses)), self._played(guess, numbers), strict=False):
             misses[at] = row
         return np.nan_to_num(misses, nan=1).clip(-1, 1).ravel()

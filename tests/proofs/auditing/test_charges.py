@@ -128,6 +128,7 @@ def advice_in(result):
     [
         Exp3(rate=lambda t: 0.0371234567, mix=lambda t: 0.1),
         Exp3(rate=lambda t: 0.02, mix=lambda t: 1 / 7),
+        Exp3(rate=lambda t: 0.00658, mix=lambda t: 0.0263, estimate=on_reward(0)),
         Exp3(rate=lambda t: 0.02, mix=lambda t: 0.1, estimate=on_reward(0.0123456789)),
     ],
 )

@@ -107,7 +107,7 @@ def test_a_rare_draw_that_comes_in_every_run_fails_them_together(tmp_path):
         with certcb.TranscriptWriter(tmp_path / f"{seed}.jsonl", actions=2) as writer:
             writer.write(None, [1 - 2**-17, 2**-17], 1, 0)
             for action in np.random.default_rng(seed).integers(2, size=60).tolist():
-                writer.write(None, [0.5, 0.5], action, 0)
+                writer.write(None, [0.5 + 2**-20, 0.5 - 2**-20], action, 0)
     found = certcb.audit(sorted(tmp_path.iterdir()))
     assert all(run.draws_fit for run in found.runs)
     assert "whose chance was at most 1e-05" in found.pooled[0].detail

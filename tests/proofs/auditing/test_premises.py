@@ -139,7 +139,8 @@ def test_an_honest_run_has_a_status_for_every_premise_of_its_theorem(audit, kind
     theorem, runs = CASES[kind]
     result = audit(runs[None]())
     assert result.verdict == "certified"
-    assert {premise.name: premise.statement for premise in result.premises} == theorem.premises
+    assert [premise.name for premise in result.premises] == list(theorem.premises)
+    assert "were fixed before play" in result.on_trust[0]
     assert {premise.status for premise in result.premises} <= {"checked", "tested", "declared"}
     assert sum(result.terms.values()) == pytest.approx(result.bound)
     assert min(result.terms.values()) > 0
