@@ -30,7 +30,8 @@ def write_run_page(
         uniform = audit.uniform_regret * width
     plots = {}
     if score:
-        plots["regret"] = run_plots.regret_plot(score["curve"], best)
+        # Against costs that react to play, no bound is on the regret in hindsight.
+        plots["regret"] = run_plots.regret_plot(score["curve"], best if header.adversary == "oblivious" else None)
     if audit and audit.rounds and header.auditable and rounds_file.exists():
         failure = audit.cause.first_failure if audit.cause else None
         plots |= run_plots.audit_plots(rounds_file, audit.rounds, failure, bool(header.softmin))
