@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Rows
 from certcb import learn
-from tests.certcb.evaluation.trials import COLUMNS, DESIGNS, POPULATION, trial, true_value
+from tests.certcb.trials.trials import COLUMNS, DESIGNS, POPULATION, trial, true_value
 
 ROWS = 6000
 SHARED_SEEDS = range(12)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Rows
 from certcb import learn
-from tests.certcb.evaluation.trials import COLUMNS, FAULTS, awkward_trial, played_by_softmin, trial, truth
+from tests.certcb.trials.trials import COLUMNS, FAULTS, awkward_trial, played_by_softmin, trial, truth
 
 ROWS, SEEDS = 2400, 400
 TRIALS = ("one threshold", "no effect", "rare clicks", "rare clicks, no effect", "money", "money, no effect")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Rows, command, timed
-from tests.certcb.evaluation.trials import people, trial
+from tests.certcb.trials.trials import people, trial
 
 
 def measure() -> Rows:

@@ -65,27 +65,27 @@ __all__ = [
 
 if TYPE_CHECKING:
     from certcb.data.table import Table, penguins, read_table
-    from certcb.evaluation.fitted import FittedPolicy, load_policy
-    from certcb.evaluation.guarantee import Guarantee, bound, bound_for
-    from certcb.evaluation.interval import RegretInterval, regret
-    from certcb.evaluation.judgement import Judgement
-    from certcb.evaluation.plans import Plan, load_plan
     from certcb.learners.advisors.base import Advisor
     from certcb.learners.plugin import Learner, Problem
+    from certcb.reporting import report
+    from certcb.rules.fitted import FittedPolicy, load_policy
+    from certcb.rules.plans import Plan, load_plan
+    from certcb.rules.solving import Solution, solve
+    from certcb.runs.adversaries import Adversary
+    from certcb.runs.guarantee import Guarantee, bound, bound_for
+    from certcb.runs.result import RunResult
+    from certcb.runs.running import run
     from certcb.serving.coba_adapter import CobaLearner
     from certcb.serving.guard import Guard
     from certcb.serving.live import Choice, LiveLearner
-    from certcb.simulation.adversaries import Adversary
     from certcb.studies.comparison import compare
     from certcb.studies.hardness import hardness
     from certcb.studies.study import Study
-    from certcb.workflows.evaluating import evaluate
-    from certcb.workflows.learning import learn
-    from certcb.workflows.planning import plan
-    from certcb.workflows.reporting import report
-    from certcb.workflows.run_result import RunResult
-    from certcb.workflows.running import run
-    from certcb.workflows.solving import Solution, solve
+    from certcb.trials.evaluating import evaluate
+    from certcb.trials.interval import RegretInterval, regret
+    from certcb.trials.judgement import Judgement
+    from certcb.trials.learning import learn
+    from certcb.trials.planning import plan
     from oracles.classes.base import Policy
     from oracles.classes.constraints.base import Constraint, Pool
     from oracles.classes.kinds import PolicyKind

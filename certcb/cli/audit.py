@@ -60,7 +60,7 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
     in_place = path.is_dir() and rounds_file is None and os.access(path, os.W_OK)
     with progress() as advance:
         if in_place:
-            from certcb.workflows.reporting import reaudit
+            from certcb.runs.folders import reaudit
 
             result = reaudit(path, time_limit, advance)
         else:
@@ -75,7 +75,7 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
 
 
 def _say_opening(path: Path, result: "certcb.AuditResult") -> None:
-    from certcb.evaluation.verdicts import opening, spelled_terms
+    from certcb.runs.verdicts import opening, spelled_terms
 
     explain(opening(result))
     say()
@@ -136,7 +136,7 @@ def _say_runs(found: "certcb.Audits") -> None:
 
 
 def _what_is_covered(found: "certcb.Audits") -> list[str]:
-    from certcb.evaluation.verdicts import by_status
+    from certcb.runs.verdicts import by_status
 
     certified = [run for run in found.runs if run.verdict == "certified"]
     kinds = dict.fromkeys((run.bounds, run.against) for run in certified)
@@ -150,7 +150,7 @@ def _what_is_covered(found: "certcb.Audits") -> list[str]:
 
 def say_audit(result: "certcb.AuditResult", where: str | None) -> None:
     """Print the checks, what they come to, where the files are, and the verdict."""
-    from certcb.evaluation.verdicts import by_status
+    from certcb.runs.verdicts import by_status
 
     say()
     say_checks(result.checks)

@@ -38,7 +38,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare learners over adversaries, horizons and seeds, and test the bounds that they claim."""
-    from certcb.evaluation.summaries import claim_sentences, premise_sentences, regret_table
+    from certcb.studies.summaries import claim_sentences, premise_sentences, regret_table
 
     table = read("compare", data, {**reading, **chosen}) if data or reading else None
     with progress() as advance:

@@ -20,7 +20,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print a saved rule or a plan as SQL, or as Python that needs no library."""
-    from certcb.evaluation.plans import load_saved
+    from certcb.rules.plans import load_saved
 
     if to not in ("sql", "python"):
         raise unknown_name_error("language", to, ("sql", "python"))

@@ -20,7 +20,7 @@ def say_figure(name: str, number: float, meaning: str, toward: Rounding = "neare
 
 def say_guarantee(guarantee: "certcb.Guarantee", width: float) -> None:
     """Print a learner's bounds with the best first, and whether they say anything. A cost's range has this `width`."""
-    from certcb.evaluation.verdicts import spelled_terms
+    from certcb.runs.verdicts import spelled_terms
 
     bound, sharp = guarantee.bound, guarantee.sharp
     if bound is None:

@@ -66,7 +66,7 @@ def saving(path: Path | None) -> Callable[["certcb.FittedPolicy | None"], None]:
     """Check the place for --save now, before any long work. Gives the function that saves a rule there."""
     if path is None:
         return lambda _: None
-    from certcb.evaluation.fitted import check_savable
+    from certcb.rules.fitted import check_savable
 
     check_savable(path)
     return lambda fitted: fitted.save(path) if fitted else say_notes(f"there is no rule to save in {path}")

@@ -36,8 +36,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find what makes the oracle hard. An option with one value holds it fixed; one with several is swept."""
-    from certcb.evaluation.profiles import ranking
-    from certcb.evaluation.summaries import hardness_table
+    from certcb.studies.profiles import ranking
+    from certcb.studies.summaries import hardness_table
 
     table = read("hardness", data, reading) if data or reading else None
     with progress() as advance:

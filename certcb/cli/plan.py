@@ -32,8 +32,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Plan the next batch of an experiment: a few rules with weights, and a floor."""
-    from certcb.evaluation.fitted import check_savable
-    from certcb.evaluation.plans import FORMAT
+    from certcb.rules.fitted import check_savable
+    from certcb.rules.plans import FORMAT
 
     if save:
         check_savable(save, FORMAT)

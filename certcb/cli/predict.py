@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Give the action of a saved rule for each row of a table, or draw it from a plan."""
     from certcb.data.numerals import Numerals
-    from certcb.evaluation.plans import load_saved
+    from certcb.rules.plans import load_saved
 
     if out and (out.resolve() in (policy.resolve(), data.resolve()) or out.is_dir() or not out.parent.is_dir()):
         raise InputError(f"--out {out}: name another file, in a folder that exists")
@@ -80,7 +80,7 @@ def command(
 def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> dict[str, Any]:
     """Each row's action and its propensity, and then every action's, which tightens a later interval."""
     from certcb.data.logs.rows import CHANCE_OF
-    from certcb.evaluation.plans import uniform_numbers
+    from certcb.rules.plans import uniform_numbers
 
     if uniform and seed is not None:
         raise InputError("give --seed or --uniform, and not both")

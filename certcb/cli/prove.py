@@ -19,8 +19,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
-    from certcb.evaluation.exact_regret import learners_check
-    from certcb.evaluation.guarantee_check import guarantee_check
+    from certcb.proving.exact_regret import learners_check
+    from certcb.proving.guarantee_check import guarantee_check
 
     result = certcb.prove(noise_scale, formal=formal)
     if result.computed:

@@ -92,7 +92,7 @@ def command(
 
 
 def _summarise(result: "certcb.RunResult", width: float) -> None:
-    from certcb.evaluation.verdicts import beside_uniform, opening
+    from certcb.runs.verdicts import beside_uniform, opening
 
     if result.audit:
         explain(opening(result.audit, width))

@@ -12,9 +12,9 @@ from proofs.transcript.header import MAX_ROUNDS
 LearnerLike = str | type[Learner]
 
 LEARNERS = {
-    "paper": "relaxation.paper:Paper",
-    "tight": "relaxation.tight:Tight",
-    "lazy": "relaxation.lazy:Lazy",
+    "paper": "paper:Paper",
+    "tight": "tight:Tight",
+    "lazy": "lazy:Lazy",
     "cover": "cover.learner:Cover",
     "softmin": "softmin.learner:Softmin",
     "bistro": "baselines.bistro:Bistro",

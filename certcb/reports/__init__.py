@@ -1,1 +1,1 @@
-"""Reports: single HTML files that need no network."""
+"""What every page is made of: templates and plots. Each job keeps its own page."""

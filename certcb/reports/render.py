@@ -11,12 +11,12 @@ from oracles.support.files import write_text
 REPORT = "report.html"
 
 _TEMPLATES = Environment(
-    loader=PackageLoader("certcb.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    loader=PackageLoader("certcb", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
 _TEMPLATES.filters["figure"] = figure
 
 
 def render(template: str, path: Path, **values: Any) -> Path:
-    """Write a page."""
+    """Write a page. The `template` is a path within certcb."""
     write_text(path, _TEMPLATES.get_template(template).render(**values))
     return path

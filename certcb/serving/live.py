@@ -15,13 +15,13 @@ from typing import IO, Any, NamedTuple, Self, Unpack
 from certcb.data import Encoder, Scale
 from certcb.learners.advisors.counsel import Counsel
 from certcb.learners.base import BaseLearner, Context
+from certcb.learners.player import Player
 from certcb.learners.registry import LearnerLike
 from certcb.serving import restarts
 from certcb.serving.header import Outcomes, OwnCode, new_header, new_seed, stored_learner
 from certcb.serving.history import MODEL_FILE, OWN_FILES, FolderHistory, History
 from certcb.serving.session import Session, context_of
 from certcb.serving.window import Window
-from certcb.simulation.player import Player
 from certcb.support.options import LiveOptions, Range, Rate
 from oracles.registry import OracleLike
 from oracles.support.errors import InputError, malformed, unknown_name_error

@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import Any
 
 from certcb.learners.base import Context, Ticket
+from certcb.learners.player import Player
 from certcb.serving.held import Held
 from certcb.serving.history import History
 from certcb.serving.window import Clock, Window
-from certcb.simulation.player import Player
 from oracles.support.errors import InputError, short_repr
 from oracles.support.plugins import PluginError
 from oracles.support.validation import require_int

@@ -13,14 +13,14 @@ import numpy as np
 from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import table_if_given
-from certcb.evaluation.claims import in_doubt, with_claims
 from certcb.learners.base import BaseLearner
 from certcb.learners.baselines import vowpal_wabbit
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
-from certcb.simulation.adversaries import STOCHASTIC, Adversary, adversary_named
-from certcb.simulation.game import Game
-from certcb.simulation.premises import planned_premises, what_is_bounded
+from certcb.runs.adversaries import STOCHASTIC, Adversary, adversary_named
+from certcb.runs.game import Game
+from certcb.runs.premises import planned_premises, what_is_bounded
+from certcb.studies.claims import in_doubt, with_claims
 from certcb.studies.study import Cell, Study, check_portable, counts, key_for, run_study, several, source_digest
 from certcb.support.options import ClassOptions, CompareOptions
 from oracles.domain import Domain

@@ -10,10 +10,10 @@ import numpy as np
 
 from certcb.data import Table, penguins
 from certcb.data.problem import build_domain
-from certcb.learners.relaxation.tight import Tight
 from certcb.learners.setting import build_setting
-from certcb.simulation.adversaries import STOCHASTIC
-from certcb.simulation.game import Game
+from certcb.learners.tight import Tight
+from certcb.runs.adversaries import STOCHASTIC
+from certcb.runs.game import Game
 from certcb.studies.study import Cell
 from certcb.support.options import ClassOptions
 from oracles.classes.policy_class import PolicyClass

@@ -14,12 +14,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from certcb.evaluation.profiles import findings
-from certcb.evaluation.summaries import claim_sentences, premise_sentences
 from certcb.reports.render import REPORT
-from certcb.reports.study_pages import write_study_page
 from certcb.storage import folder as folders
 from certcb.storage import stored
+from certcb.studies.pages import write_study_page
+from certcb.studies.profiles import findings
+from certcb.studies.summaries import claim_sentences, premise_sentences
 from certcb.studies.workers import run_jobs
 from certcb.support.options import ExecutionOptions
 from certcb.support.text import for_spreadsheet

@@ -5,9 +5,9 @@ from fractions import Fraction
 from itertools import accumulate
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
+from certcb.learners.paper import Paper
 from certcb.learners.query import FIXED_POINT, Query
 from certcb.learners.randomness import Purpose
-from certcb.learners.relaxation.paper import Paper
 from oracles.support.arrays import Ints
 from proofs.theory import baseline_bounds
 from proofs.theory.terms import Bound

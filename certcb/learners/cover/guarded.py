@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
-from certcb.learners.relaxation.lazy import Lazy
+from certcb.learners.lazy import Lazy
 from oracles.registry import choose_oracle
 from proofs.estimates import checkpoints
 from proofs.estimates.logged_regret import LogRecorder

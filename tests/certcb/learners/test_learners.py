@@ -10,7 +10,7 @@ from certcb import Adversary, InputError, bound, read_table, run
 from certcb.data.problem import build_domain
 from certcb.learners.baselines.bistro import Bistro, dense_signs
 from certcb.learners.setting import build_setting
-from certcb.simulation.adversaries import ADVERSARIES, View
+from certcb.runs.adversaries import ADVERSARIES, View
 from tests.oracles.cases import behaviours
 
 

@@ -12,10 +12,10 @@ from functools import partial
 import pytest
 
 from certcb import Adversary, InputError, Oracle, compare, hardness
-from certcb.evaluation.profiles import findings, time_ratios
-from certcb.evaluation.summaries import exponent
+from certcb.studies.profiles import findings, time_ratios
 from certcb.studies.queries import query_of
 from certcb.studies.suite import suite_instances
+from certcb.studies.summaries import exponent
 from certcb.studies.sweeps import class_named
 from certcb.studies.workers import run_jobs
 

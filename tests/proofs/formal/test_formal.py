@@ -8,10 +8,10 @@ from pathlib import Path
 from time import monotonic
 
 import pytest
+from certcb.learners.relaxation import one_hot, water_filling
 
 import certcb
-from certcb.evaluation.exact_regret import learners_check
-from certcb.learners.relaxation import one_hot, water_filling
+from certcb.proving.exact_regret import learners_check
 from proofs import formal
 from proofs.formal import checks, values
 from proofs.formal.coq import Coq, CoqError, axioms

@@ -5,9 +5,9 @@ from fractions import Fraction as F
 
 import pytest
 
-from certcb.evaluation.guarantee_check import guarantee_check
 from certcb.learners.base import Tuning
 from certcb.learners.baselines.exp4 import Exp4
+from certcb.proving.guarantee_check import guarantee_check
 from proofs.auditing import auditor
 from proofs.lemmas import audits, figures
 from proofs.theory import baseline_bounds, bounds, one_round

@@ -1,1 +1,0 @@
-"""The paper's algorithm, and the learners that are derived from it."""

@@ -1,0 +1,1 @@
+"""`prove`: the checks of `proofs`, and those that need certcb's own learners."""

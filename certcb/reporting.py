@@ -1,0 +1,64 @@
+"""Builds the report of whatever a path holds, and audits it first if that is needed."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from jinja2 import UndefinedError
+
+from certcb.reports.render import REPORT
+from certcb.runs.folders import folder_page, transcript_page
+from certcb.storage import folder as folders
+from certcb.storage.stored import ROUNDS_FILE, Results
+from certcb.trials.pages import write_lift_page, write_regret_page
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
+from proofs.auditing.auditor import audit
+from proofs.transcript import FILE_NAME, Transcript
+
+
+@checks_keywords
+def report(
+    path: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, progress: Progress = silent
+) -> Path:
+    """Write a result's report again, and give the report's path.
+
+    Args:
+        path: A folder from `run`, `regret`, `learn`, `compare` or `hardness`, or a transcript file.
+        out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
+        progress: A function of (stage, done, total), which is called now and then.
+    """
+    source = Path(path)
+    page = Path(out) if out is not None else source / REPORT if source.is_dir() else Path(REPORT)
+    if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
+        raise InputError(f"{page}: the report must be an .html file in a folder that exists")
+    if not os.access(page.parent, os.W_OK):
+        raise InputError(f"{page.parent} is read-only: name another place for the report with --out")
+    if not source.is_dir():
+        transcript = Transcript(source)
+        if out is None and page.exists():
+            raise InputError(f"{page} exists already: name the report with --out")
+        with TemporaryDirectory() as scratch:
+            rounds_file = Path(scratch, ROUNDS_FILE)
+            result = audit(source, rounds_file=rounds_file, progress=progress)
+            return transcript_page(page, transcript, None, result, rounds_file)
+    results = Results(source)
+    try:
+        if (source / FILE_NAME).exists():
+            if not os.access(source, os.W_OK):
+                with TemporaryDirectory() as scratch:
+                    return folder_page(results, page, progress, Path(scratch, ROUNDS_FILE))
+            with folders.locked(source):
+                return folder_page(results, page, progress)
+        if interval := results.load("regret"):
+            return write_regret_page(page, interval)
+        if judgement := results.load("lift"):
+            return write_lift_page(page, judgement)
+        if study := results.load("study"):
+            from certcb.studies.pages import write_study_page
+
+            return write_study_page(page, study)
+    except (KeyError, TypeError, UndefinedError) as error:
+        raise InputError(f"{source}: a stored result is damaged, at {error}") from error
+    raise InputError(f"{source} holds no {FILE_NAME}, regret.json, lift.json or study.json to report on")

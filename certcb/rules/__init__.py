@@ -1,0 +1,1 @@
+"""`solve`, and a fitted rule or a plan as a thing to keep: it predicts, saves and exports."""

@@ -1,0 +1,224 @@
+"""A rule together with how its features are made, so that it applies to raw rows."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from certcb.data.encoder import EXACT, Encoder, Feature, category
+from certcb.data.formats.sources import read_sheet
+from certcb.data.numerals import Numerals
+from certcb.data.sheet import Sheet
+from certcb.rules import export
+from certcb.support.options import FileOptions
+from oracles.classes.base import Policy
+from oracles.classes.lists import DecisionList
+from oracles.classes.policy_class import policy_from_json, renumbered
+from oracles.classes.tables import TablePolicy
+from oracles.classes.trees import Leaf, Split
+from oracles.support.arrays import Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, located, malformed
+from oracles.support.files import write_text
+from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_format
+
+FORMAT, VERSION = "certcb-policy", 1
+_RULES = (Leaf, Split, DecisionList)
+
+
+@dataclass(frozen=True, repr=False)
+class FittedPolicy(Displayed):
+    """A `policy` over just the features that it asks about, and the names of its `actions`.
+
+    A rule from `learn` also knows its `origin`: what it was judged against, which columns the judging could use, the
+    categories that its log had, and a checksum of that log.
+    """
+
+    policy: Policy
+    encoder: Encoder
+    actions: tuple[str, ...]
+    origin: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the rule needs."""
+        return self.encoder.asked_columns
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The rule as lines that a person can read."""
+        return tuple(self.policy.rules(self.encoder.features, self.actions))
+
+    def _main_fields(self) -> dict[str, object]:
+        return {"columns": ", ".join(self.columns), "actions": ", ".join(self.actions)}
+
+    @checks_keywords
+    def predict(self, data: Any, **options: Unpack[FileOptions]) -> list[str]:
+        """The action for each row. An unseen category matches no indicator, and an empty cell is at most no threshold.
+
+        Args:
+            data: A file, a DataFrame, a list of dicts, a dict of columns, or one row as a dict.
+        """
+        if (isinstance(data, list) or hasattr(data, "iloc")) and not len(data):
+            return []
+        played = self.played(Numerals(self.read(data, options), options.get("decimal")))
+        return np.array(self.actions, dtype=object)[played].tolist()
+
+    def read(self, data: Any, options: FileOptions) -> Sheet:
+        """Rows to predict. Empty ones get an action too, unless they are a file's bare separators."""
+        if hasattr(data, "iloc"):
+            data = data.to_frame().T if data.ndim == 1 else data
+            data = data[list(self.columns)] if set(self.columns) <= set(data.columns) and self.columns else data
+        elif isinstance(data, Mapping):
+            data = _rows_of(data)
+        sheet = read_sheet(data, self.columns, {**options, "keep_empty": True})
+        if sheet.delimiter and len(sheet.columns) > 1:
+            bare = np.logical_and.reduce([column.among([""])[column.codes] for column in sheet.columns])
+            if bare.any():
+                sheet.notes.append(
+                    f"{bare.sum():,} rows hold only separators, and get no action. The first is on line "
+                    f"{sheet.lines[bare][0]}."
+                )
+                sheet = sheet.of_rows((~bare).nonzero()[0])
+        return sheet.without(self.encoder.missing)
+
+    def surprises(self, sheet: Sheet) -> list[str]:
+        """Notes on the columns that are empty, or have categories that the rule never saw."""
+        notes = []
+        for name in self.columns:
+            column = sheet.column(name, besides=self.encoder.columns)
+            asked = [each for each in self.encoder.questions if each.column == name]
+            if not column.filled[0] or (column.numbers is None and not any(map(category, column.sample().cells))):
+                notes.append(f"{name!r} is empty in every row, and the rule asks about it.")
+            elif all(each.kind == "equals" and each.value for each in asked):
+                keys = [category(cell, asked[0].reading == EXACT) for cell in column.cells]
+                seen = self.origin.get("categories", {}).get(name)
+                known = {"", *(seen or (each.value for each in asked))}
+                new = np.array([key not in known for key in keys])
+                rows, example = column.counts()[new].sum(), column.cells[new.argmax()]
+                if seen and rows:
+                    notes.append(
+                        f"In {name!r}, {rows:,} rows have a value that was never seen, such as {example!r}. They take "
+                        "the else side."
+                    )
+                elif rows == column.filled[0]:
+                    notes.append(
+                        f"In {name!r}, no row has a value that the rule asks about, such as {asked[0].value!r}."
+                    )
+        return notes
+
+    def played(self, numerals: Numerals) -> Ints:
+        """The index of the action for each row of a sheet."""
+        return self.policy.predict(self.encoder.encode_sheet(numerals))
+
+    def to_sql(self) -> str:
+        """One `CASE` expression over the columns, whose value is the action."""
+        return export.to_sql(self.policy, self.encoder, self.actions)
+
+    def to_python(self) -> str:
+        """The source of one function `choose(row)`, which takes a dict and imports nothing."""
+        return export.to_python(self.policy, self.encoder, self.actions)
+
+    def to_json(self) -> dict[str, Any]:
+        """The file's object. Its `rules` are for people, and are not read back."""
+        parts = {"rules": list(self.rules), "actions": list(self.actions), "policy": self.policy.to_json()}
+        return {"format": FORMAT, "version": VERSION, **parts, **self.encoder.to_json(), "origin": dict(self.origin)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rule as a JSON file, which `load_policy` reads.
+
+        Args:
+            path: The file. One that is there already is replaced only if it is a saved rule too.
+        """
+        if not isinstance(self.policy, (*_RULES, TablePolicy)):
+            raise InputError(f"{type(self.policy).__name__} is a policy of your own, and a saved rule holds no code")
+        write_text(check_savable(Path(path)), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n")
+
+
+def _rows_of(data: Mapping[Any, Any]) -> list[Any]:
+    values = list(data.values())
+    if not values or not all(hasattr(each, "__len__") and not isinstance(each, str | Mapping) for each in values):
+        return [data]
+    if len(set(map(len, values))) > 1:
+        raise InputError("the columns of a dict must all have the same length")
+    return [dict(zip(data, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def check_savable(path: Path, kind: str = FORMAT) -> Path:
+    """Refuse a place where a rule cannot be saved, or would overwrite something else."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name a file in a folder that exists")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if f'"{kind}"'.encode() not in file.read(200):
+                noun = "rule" if kind == FORMAT else "plan"
+                raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
+    return path
+
+
+def fitted_policy(
+    policy: Policy, encoder: Encoder | None, features: Sequence[str], actions: Sequence[str]
+) -> FittedPolicy:
+    """A policy over some `features` of an encoder. With no encoder, each is a column of 0 and 1."""
+    policy, encoder = policy.plain(), encoder or flag_encoder(features)
+    used = sorted(policy.features_used()) if isinstance(policy, _RULES) else list(range(len(features)))
+    by_name = {feature.name: feature for feature in encoder.questions}
+    asked = encoder.questions if encoder.features == tuple(features) else [by_name[name] for name in features]
+    narrow = replace(encoder, questions=tuple(asked[at] for at in used))
+    return FittedPolicy(renumbered(policy, {old: new for new, old in enumerate(used)}), narrow, tuple(actions))
+
+
+def flag_encoder(features: Sequence[str]) -> Encoder:
+    """The encoder for columns that already hold 0 and 1."""
+    return Encoder(tuple(features), tuple(Feature(name, name, "flag", 1) for name in features))
+
+
+def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
+    """The rule that `--save` or `FittedPolicy.save` wrote.
+
+    Args:
+        path: The JSON file.
+    """
+    return fitted_from_json(read_saved(path), path)
+
+
+def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The object in a file that should hold a rule or a plan."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved rule, since it is not JSON: {error}") from error
+    return data if isinstance(data, dict) else {}
+
+
+def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> FittedPolicy:
+    """The rule that `to_json` wrote in a file."""
+    require_format(data, FORMAT, VERSION, path)
+    with located(f"{path}: the saved rule is damaged"), malformed("a key is missing or of the wrong type"):
+        policy, encoder, actions = policy_from_json(data["policy"]), Encoder.from_json(data), tuple(data["actions"])
+        policy.rules(encoder.features, actions)
+        named = all(isinstance(name, str) for name in (*actions, *encoder.missing, *encoder.columns))
+        if not named or not all(map(_is_sound, encoder.questions)):
+            raise InputError("a name or a feature is not of its type")
+        return FittedPolicy(policy, encoder, actions, _origin(data.get("origin", {})))
+
+
+def _origin(data: dict[str, Any]) -> dict[str, Any]:
+    actions = [data.get("baseline", ""), data.get("best_action", "")]
+    lists = [actions, data.get("adjusted_for", []), *data.get("categories", {}).values()]
+    if not all(isinstance(each, list) and all(isinstance(name, str) for name in each) for each in lists):
+        raise InputError("its origin must give actions, columns and categories as texts")
+    return data
+
+
+def _is_sound(feature: Feature) -> bool:
+    kinds: dict[str, Any] = {"flag": int, "at_most": float, "no_number": type(None), "equals": str}
+    texts = all(isinstance(text, str) and text for text in (feature.name, feature.column, feature.reading))
+    return texts and isinstance(feature.value, kinds[feature.kind]) and feature.value == feature.value

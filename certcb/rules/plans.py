@@ -1,0 +1,229 @@
+"""A plan for one batch: a few rules with weights, and a floor. A uniform number picks a row's action from it."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from certcb.data.encoder import Encoder
+from certcb.data.numerals import Numerals
+from certcb.rules import export
+from certcb.rules.fitted import FittedPolicy, check_savable, fitted_from_json, read_saved
+from certcb.support.options import FileOptions
+from oracles.classes.trees import Leaf
+from oracles.support.arrays import Floats, Ints
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, located, malformed
+from oracles.support.files import write_text
+from oracles.support.keywords import checks_keywords
+from oracles.support.validation import require_format, require_int
+
+FORMAT, VERSION = "certcb-plan", 1
+PARTS = 1_000_000
+"""Every chance is a whole number of these, so that any language adds them up to the same float."""
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Displayed):
+    """Each action has `floor_parts` millionths, and each of the `policies` its `parts`, which make up the rest.
+
+    The logs so far have `rows`, and their regret is from `regret_low` to `regret_high` with 95% confidence.
+    """
+
+    actions: tuple[str, ...]
+    policies: tuple[FittedPolicy, ...]
+    parts: tuple[int, ...]
+    floor_parts: int
+    rows: int = 0
+    regret_low: float | None = None
+    regret_high: float | None = None
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        whole = len(self.actions) * self.floor_parts + sum(self.parts)
+        if whole != PARTS or len(self.parts) != len(self.policies):
+            raise InputError(f"a plan's floors and weights must add up to {PARTS:,} parts, with a weight for each rule")
+
+    @property
+    def rules(self) -> tuple[tuple[str, ...], ...]:
+        """Each policy as lines that a person can read."""
+        return tuple(policy.rules for policy in self.policies)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """Each policy's share of what the floor leaves. They add up to 1, unless there are none."""
+        return tuple(part / sum(self.parts) for part in self.parts)
+
+    @property
+    def floor(self) -> float:
+        """The least chance of any action."""
+        return self.floor_parts / PARTS
+
+    def _main_fields(self) -> dict[str, object]:
+        return {"rules": len(self.policies), "floor": self.floor, "actions": ", ".join(self.actions)}
+
+    def _details(self) -> list[str]:
+        return self.lines()
+
+    def lines(self) -> list[str]:
+        """The plan in words, with each rule's chance of being the one that is followed."""
+        lines = []
+        for part, rule in zip(self.parts, self.rules, strict=True):
+            if part >= len(self.actions):  # Less is only what equal chances left over.
+                lines += [f"{part / PARTS:.1%} of the time:", *(f"    {line}" for line in rule)]
+        return [*lines, f"{len(self.actions) * self.floor:.1%} of the time: any action, each as likely as the others"]
+
+    @property
+    def reader(self) -> FittedPolicy:
+        """A rule that reads every column that the plan needs."""
+        encoder = self.policies[0].encoder if self.policies else Encoder((), ())
+        questions = tuple(dict.fromkeys(each for policy in self.policies for each in policy.encoder.questions))
+        return FittedPolicy(Leaf(0), replace(encoder, questions=questions), self.actions)
+
+    def followed(self, numerals: Numerals) -> Ints:
+        """The action for each way that a draw can fall, as ways × rows: each floor in turn, and then each rule."""
+        floors = np.arange(len(self.actions))[:, None].repeat(len(numerals.sheet.lines), axis=1)
+        return np.vstack([floors, *(policy.played(numerals) for policy in self.policies)])
+
+    @property
+    def _ways(self) -> list[int]:
+        return [self.floor_parts] * len(self.actions) + list(self.parts)
+
+    def chances(self, followed: Ints) -> Floats:
+        """q, as rows × actions."""
+        return np.column_stack([self._ways @ (followed == action) for action in range(len(self.actions))]) / PARTS
+
+    def drawn(self, followed: Ints, uniforms: ArrayLike) -> Ints:
+        """The action that each row's uniform number picks."""
+        numbers = np.asarray(uniforms, dtype=float)
+        if numbers.shape != followed.shape[1:] or not ((numbers >= 0) & (numbers < 1)).all():
+            raise InputError(f"each of the {followed.shape[1]:,} rows needs a uniform number, from 0 up to but not 1")
+        way = np.searchsorted(np.cumsum(self._ways)[:-1], numbers * PARTS, side="right")
+        return followed[way, np.arange(len(numbers))]
+
+    def _followed_in(self, rows: Any, options: FileOptions) -> Ints:
+        if (isinstance(rows, list) or hasattr(rows, "iloc")) and not len(rows):
+            return np.zeros((len(self._ways), 0), dtype=np.int64)
+        return self.followed(Numerals(self.reader.read(rows, options), options.get("decimal")))
+
+    @checks_keywords
+    def probabilities(self, rows: Any, **options: Unpack[FileOptions]) -> Floats:
+        """Each action's chance, as rows × actions in the order of `actions`.
+
+        Args:
+            rows: A file, a DataFrame, a list of dicts, a dict of columns, or one row as a dict.
+        """
+        return self.chances(self._followed_in(rows, options))
+
+    @checks_keywords
+    def predict(
+        self, rows: Any, *, seed: int | None = None, uniforms: ArrayLike | None = None, **options: Unpack[FileOptions]
+    ) -> tuple[list[str], list[float]]:
+        """An action for each row, and the propensities to record with them.
+
+        Args:
+            rows: As for `probabilities`.
+            seed: The same seed repeats the same draws. Use a new one for each batch. By default they are new.
+            uniforms: In place of a seed, a number for each row that is uniform from 0 to 1.
+        """
+        followed = self._followed_in(rows, options)
+        played = self.drawn(followed, uniform_numbers(followed.shape[1], seed) if uniforms is None else uniforms)
+        return [self.actions[at] for at in played], self.chances(followed)[np.arange(len(played)), played].tolist()
+
+    def to_sql(self, table: str = "people", uniform: str = "u") -> str:
+        """A query that adds the columns `action` and `propensity` to a table.
+
+        Args:
+            table: The table's name.
+            uniform: Its column of numbers that are uniform from 0 to 1.
+        """
+        rules = [export.quoted_name(f"certcb_rule_{at + 1}") for at in range(len(self.policies))]
+        chosen = [*map(export.literal, self.actions), *rules]
+        number, limits = f"{export.quoted_name(uniform)} * {PARTS}", accumulate(self._ways)
+        steps = [f"WHEN {number} < {limit} THEN {action}" for limit, action in zip(limits, chosen[:-1], strict=False)]
+        followed = "".join(f",\n{policy.to_sql()} AS {name}" for policy, name in zip(self.policies, rules, strict=True))
+        weighted = zip(rules, self.parts, strict=True)
+        agreeing = "".join(f"\n  + CASE WHEN {name} = action THEN {part} ELSE 0 END" for name, part in weighted)
+        return (
+            f"WITH followed AS (SELECT *{followed}\nFROM {export.quoted_name(table)}),\n"
+            "drawn AS (SELECT *, CASE\n  "
+            + "\n  ".join([*steps, f"ELSE {chosen[-1]}"])
+            + "\nEND AS action FROM followed)\n"
+            f"SELECT *, CAST({self.floor_parts}{agreeing} AS DOUBLE PRECISION) / {PARTS} AS propensity\nFROM drawn"
+        )
+
+    def to_python(self) -> str:
+        """The source of a function `choose(row, u)`, which gives an action and its propensity, and imports nothing."""
+        names = [f"rule_{at + 1}" for at in range(len(self.policies))]
+        named = zip(self.policies, names, strict=True)
+        sources = [each.to_python().replace("def choose(", f"def {name}(", 1) for each, name in named]
+        calls = ", ".join([*map(repr, self.actions), *(f"{name}(row)" for name in names)])
+        return "\n\n\n".join([*sources, _CHOOSE.format(calls=calls, parts=self._ways, whole=PARTS)])
+
+    def to_json(self) -> dict[str, Any]:
+        """The file's object. Its `rules`, `weights` and `floor` are for people, and are not read back."""
+        shown = {"rules": list(map(list, self.rules)), "weights": list(self.weights), "floor": self.floor}
+        stored = {name: getattr(self, name) for name in ("floor_parts", "rows", "regret_low", "regret_high")}
+        lists = {"actions": list(self.actions), "parts": list(self.parts), "notes": list(self.notes)}
+        policies = [policy.to_json() for policy in self.policies]
+        return {"format": FORMAT, "version": VERSION, **shown, **lists, **stored, "policies": policies}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as a JSON file, which `load_plan` reads.
+
+        Args:
+            path: The file. One that is there already is replaced only if it is a plan too.
+        """
+        write_text(check_savable(Path(path), FORMAT), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n")
+
+
+_CHOOSE = '''\
+def choose(row, u):
+    """The action for a row and its propensity, for a number u that is uniform from 0 to 1."""
+    actions, parts = [{calls}], {parts}
+    way, limit = 0, parts[0]
+    while way + 1 < len(parts) and u * {whole} >= limit:
+        way += 1
+        limit += parts[way]
+    return actions[way], sum(part for action, part in zip(actions, parts) if action == actions[way]) / {whole}\
+'''
+
+
+def uniform_numbers(count: int, seed: int | None) -> Floats:
+    """So many uniform numbers, which are new ones unless there is a seed."""
+    entropy = None if seed is None else require_int(seed, "the seed")
+    return np.random.RandomState(np.random.PCG64(entropy)).random_sample(count)
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """The plan that `--save` or `Plan.save` wrote.
+
+    Args:
+        path: The JSON file.
+    """
+    data = require_format(read_saved(path), FORMAT, VERSION, path)
+    with located(f"{path}: the plan is damaged"), malformed("a key is missing or of the wrong type"):
+        return _from_json(data, path)
+
+
+def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
+    actions, policies = tuple(data["actions"]), tuple(fitted_from_json(each, path) for each in data["policies"])
+    named = all(isinstance(name, str) for name in actions) and 1 < len(set(actions)) == len(actions)
+    if not named or any(policy.actions != actions for policy in policies):
+        raise InputError("its actions must be distinct names, and the same as each rule's")
+    parts = tuple(require_int(part, "a rule's parts", 1) for part in data["parts"])
+    low, high = (None if data.get(key) is None else float(data[key]) for key in ("regret_low", "regret_high"))
+    rows, floor = require_int(data.get("rows", 0), "rows"), require_int(data["floor_parts"], "floor_parts", 1)
+    return Plan(actions, policies, parts, floor, rows, low, high, tuple(map(str, data.get("notes", ()))))
+
+
+def load_saved(path: str | os.PathLike[str]) -> FittedPolicy | Plan:
+    """A saved rule or a plan, whichever the file holds."""
+    data = read_saved(path)
+    return load_plan(path) if data.get("format") == FORMAT else fitted_from_json(data, path)

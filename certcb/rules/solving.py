@@ -1,0 +1,186 @@
+"""One oracle call on a table."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Unpack
+
+from certcb.data.encoder import Encoder
+from certcb.data.problem import build_domain
+from certcb.data.table import table_for
+from certcb.rules.fitted import FittedPolicy, fitted_policy
+from certcb.rules.thresholds import best_over_thresholds
+from certcb.support.options import ProblemOptions
+from oracles.anytime import solve_in_time
+from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
+from oracles.classes.base import Policy
+from oracles.costs import ExactCosts
+from oracles.domain import Domain
+from oracles.heuristics.pruning import pruned
+from oracles.registry import OracleChoice, OracleLike, choose_oracle
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_seconds
+
+
+@dataclass(frozen=True, repr=False)
+class Solution(Displayed):
+    """`value` is the policy's total over the table's rows, and no policy does better than `bound`.
+
+    Both are costs, or rewards if the table has rewards. `evidence` is for the bound. After a time-out there may be
+    no policy yet. `seconds` covers building and solving. If the features were `thinned`, the policy is the best only
+    among these thresholds. `engine` is what found it, such as `highs`, `dp` or `prices`. `notes` say what reading
+    the table assumed.
+    """
+
+    status: Status
+    evidence: BoundEvidence
+    value: Fraction | None
+    bound: Fraction | None
+    policy: Policy | None
+    rules: tuple[str, ...]
+    policy_class: str
+    features: tuple[str, ...]
+    actions: tuple[str, ...]
+    seconds: float
+    statistics: Mapping[str, float]
+    thinned: bool = False
+    _encoder: Encoder | None = field(default=None, compare=False)
+    engine: str = ""
+    notes: tuple[str, ...] = ()
+
+    _shown = ("status", "value", "bound", "evidence", "policy_class")
+
+    @property
+    def fitted(self) -> FittedPolicy | None:
+        """The policy with its features, which applies to raw rows."""
+        return fitted_policy(self.policy, self._encoder, self.features, self.actions) if self.policy else None
+
+    def to_json(self) -> dict[str, Any]:
+        """The solution as `--json` prints it, but with exact numbers."""
+        own = {name: value for name, value in vars(self).items() if name != "_encoder"}
+        return own | {"policy": self.policy and self.policy.to_json(), "statistics": dict(self.statistics)}
+
+
+@checks_keywords
+def solve(
+    table: Any,
+    *,
+    oracle: OracleLike = DEFAULT_ORACLE,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    certificate: str | os.PathLike[str] | None = None,
+    watcher: Watcher | None = None,
+    progress: Progress = silent,
+    **options: Unpack[ProblemOptions],
+) -> Solution:
+    """The best policy for a table, by one oracle call.
+
+    Args:
+        table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives. Its costs
+            may be any signed numbers.
+        oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
+        solver: One of Pyomo's solvers, such as `highs` or `cbc`, to hand the whole MILP to.
+        time_limit: The seconds after which to stop, with the best policy so far and a true bound.
+        certificate: A file to write with a proof of optimality, which `certcb audit` can check. One that ends in
+            `.vipr` is for VIPR's checker.
+        watcher: A function of the best total so far and a bound, which a long solve calls now and then.
+        progress: A function of (stage, done, total), which is called now and then while a class is listed.
+    """
+    table = table_for("solve", table, options)
+    require_seconds(time_limit)
+    choice = choose_oracle(oracle, solver=solver)
+    sign = -1 if table.scale.reward else 1
+    made = table.made
+    watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
+    if made and made.uncut:
+        _check_every_threshold(choice, certificate)
+        started = perf_counter()
+        costs = ExactCosts.of(table.values).times(sign)
+        answer, made, name = best_over_thresholds(made, table.actions, costs, options, time_limit, watching)
+        features = made.encoder.features
+    else:
+        started = perf_counter()
+        deadline = deadline_in(time_limit)
+        domain, index = build_domain(table.contexts, table.features, table.actions, options, progress, deadline)
+        costs = ExactCosts.of(table.values).times(sign).merged(index, len(domain.contexts))
+        spent, method = perf_counter() - started, _method(choice, certificate, domain, time_limit)
+        started = perf_counter() - spent
+        answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)
+        if answer.status == "infeasible":
+            raise domain.empty_error()
+        features, name = domain.features, domain.describe()
+    value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
+    rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
+    return Solution(
+        status=answer.status,
+        evidence=answer.evidence,
+        value=value,
+        bound=bound,
+        policy=answer.policy,
+        rules=rules,
+        policy_class=name,
+        features=features,
+        actions=table.actions,
+        seconds=perf_counter() - started,
+        statistics=answer.statistics,
+        thinned=bool(made and made.thinned),
+        _encoder=made.encoder if made else None,
+        engine=answer.engine,
+        notes=table.notes,
+    )
+
+
+def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
+    if certificate is not None or choice.solver or choice.name not in ("milp", "dp"):
+        raise InputError("--thresholds all has a search of its own: leave out --certificate, --solver and --oracle")
+    from oracles.search.thresholds.search import warm_up
+
+    warm_up()
+
+
+def _method(
+    choice: OracleChoice, certificate: str | os.PathLike[str] | None, domain: Domain, time_limit: float | None
+) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
+    """How to solve. Libraries are loaded and code is compiled here, off the clock."""
+    route = choice.route(domain, time_limit)
+    if choice.name == "milp" and route != "dp":
+        import_module("oracles.milp.selection")
+    if choice.solver:
+        import_module("oracles.programs.other_solvers")
+    if route == "dp" or choice.name.startswith("slack:"):
+        policy_class = domain.policy_class
+        import_module("oracles.search.dp").warm_up(deep=policy_class.depth > 2 or bool(policy_class.constraints))
+    if route == "prices" or (route == "dp" and certificate is not None):
+        import_module("oracles.search.priced.oracle").warm_up()
+    if certificate is None:
+        return partial(solve_with, choice)
+    path = Path(certificate)
+    if choice.name != "milp" or choice.solver not in (None, "highs"):
+        raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"--certificate {path}: name a file in a folder that exists")
+    from oracles.milp.certify import write_certificate
+
+    return partial(write_certificate, path, solver=choice.solver)
+
+
+def solve_with(
+    choice: OracleChoice, domain: Domain, costs: ExactCosts, limit: float | None, watcher: Watcher | None = None
+) -> Answer:
+    """Build an oracle and solve, both within the limit. An optimum loses any test that gains nothing."""
+    answer = solve_in_time(choice.build_for_one_query, domain, costs, None, limit, watcher)
+    if answer.policy is None or answer.status != "optimal":
+        return answer
+    if (policy := pruned(domain, costs, answer.policy)) is answer.policy:
+        return answer
+    actions = policy.predict(domain.contexts)
+    return replace(answer, policy=policy, actions=actions, value=costs.total(actions))

@@ -1,0 +1,1 @@
+"""`run` and `bound`: the game, its adversaries, and what a learner is guaranteed."""

@@ -1,0 +1,226 @@
+"""The main job: play, record, audit and report."""
+
+import os
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, NamedTuple, Unpack
+
+from certcb.data.table import table_for
+from certcb.learners.registry import LearnerLike, learner_named
+from certcb.reports.render import REPORT
+from certcb.rules.fitted import fitted_policy
+from certcb.runs.adversaries import Adversary, adversary_named
+from certcb.runs.folders import audit_folder
+from certcb.runs.game import Game
+from certcb.runs.guarantee import Guarantee, guarantee_in, overshoot, with_monte_carlo
+from certcb.runs.page import write_run_page
+from certcb.runs.result import RunResult
+from certcb.runs.scorecard import Score
+from certcb.runs.setup import Request, Setup
+from certcb.storage import folder as folders
+from certcb.storage import stored
+from certcb.storage.appending import AppendOnly
+from certcb.support.options import ProblemOptions, Rate
+from oracles.registry import OracleLike
+from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.keywords import checks_keywords
+from oracles.support.plugins import PluginError
+from oracles.support.progress import Progress, silent
+from proofs.auditing.auditor import TIME_LIMIT
+from proofs.auditing.follower import Follower
+from proofs.auditing.result import AuditResult
+from proofs.auditing.survey import Outline
+from proofs.transcript import FILE_NAME, Transcript
+
+_FLUSH_SECONDS = 0.1
+_FOLLOWED_ROUNDS = 2000
+"""A shorter run is over before a second process could start on its audit."""
+
+
+@checks_keywords
+def run(
+    table: Any = None,
+    *,
+    rounds: int | None = None,
+    learner: LearnerLike = "paper",
+    oracle: OracleLike = DEFAULT_ORACLE,
+    solver: str | None = None,
+    gamma: Rate = None,
+    advisor: object = None,
+    delay: int = 0,
+    adversary: str | Adversary = "stochastic",
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    audit: bool = True,
+    resume: bool = False,
+    monte_carlo: int | None = None,
+    confidence: float = 0.99,
+    progress: Progress = silent,
+    command: str | None = None,
+    **options: Unpack[ProblemOptions],
+) -> RunResult:
+    """Play a learner on rows drawn from a table, record and audit every round, and leave a report.
+
+    Args:
+        table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives. By default it is
+            the Palmer penguins.
+        rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
+        learner: A learner's name, such as `paper`, `cover` or `softmin`, or your own `Learner` class.
+        oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
+        solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+        gamma: The exploration rate. By default it is the one that makes the bound least.
+        advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
+        delay: For `softmin`, how many more choices are made before each outcome comes.
+        adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, or an `Adversary`.
+        seed: The same seed repeats the same run.
+        out: A new or empty folder for the transcript and the report. By default it is a new one in `runs/`.
+        audit: Whether to check the run.
+        resume: Whether to go on from the last whole round of a stopped run in `out`.
+        monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
+        confidence: The confidence of that bound.
+        progress: A function of (stage, done, total), which is called now and then.
+        command: What the report should give as the way to repeat the run.
+    """
+    started = perf_counter()
+    kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
+    request = Request(kind, opponent, options, rounds, gamma, seed, oracle, solver, advisor, delay)
+    table = table_for("run", table, options)
+    # All that can be refused is built before the folder is.
+    setup = request.set_up(table, out, resume, progress)
+    game = Game(setup.table, setup.index, kind(setup.setting), opponent, advisor)
+    guarantee = guarantee_in(kind, setup.setting, opponent)
+    guarantee = with_monte_carlo(guarantee, setup.setting, monte_carlo, confidence, progress)
+    audit = audit and setup.header.auditable
+
+    with folders.locked(setup.folder), ExitStack() as stack:
+        _begin_or_resume(game, setup, resume, progress)
+        follower = _follow(setup, stack) if audit else None
+        played = _play(game, setup, follower, progress)
+        results = stored.Results(setup.folder)
+        audited = audit_folder(results, progress=progress, follower=follower) if audit else None
+        result = _result(game, setup, played, guarantee, audited, perf_counter() - started)
+        _store(result, setup, results, command)
+    return result
+
+
+class _Played(NamedTuple):
+    score: Score
+    resumed_rounds: int
+    seconds: float
+
+
+def _begin_or_resume(game: Game, setup: Setup, resume: bool, progress: Progress) -> None:
+    folder = setup.folder
+    if not folders.check_usable(folder, resume):
+        folders.begin(folder, setup.header)
+        return
+    setup.as_in(Transcript(folder))  # Again, since another run may have begun before the lock was ours.
+    folders.drop_torn_line(folder)
+    (folder / REPORT).unlink(missing_ok=True)  # It may be of fewer rounds.
+    for t in game.resume(Transcript(folder)):
+        if not t % 1024:
+            progress("resuming", t, setup.setting.rounds)
+
+
+def _follow(setup: Setup, stack: ExitStack) -> Follower | None:
+    """A second process that audits the rounds as they are written, where that saves time."""
+    rounds = setup.setting.rounds
+    if rounds < _FOLLOWED_ROUNDS or (os.cpu_count() or 1) < 2 or not sys.executable:
+        return None
+    guess = Outline(rounds, 2 * rounds if setup.request.delay else rounds, guarded=rounds if setup.header.guard else 0)
+    return stack.enter_context(closing(Follower(setup.folder, guess, setup.folder / stored.ROUNDS_FILE, TIME_LIMIT)))
+
+
+def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progress) -> _Played:
+    resumed_rounds, started = game.rounds_played, perf_counter()
+    try:
+        with closing(AppendOnly(setup.folder / FILE_NAME)) as transcript:
+            _record(game, transcript, setup.setting.rounds, progress)
+    except PluginError as error:
+        kept = f"The {game.rounds_played:,} rounds before it are kept in {setup.folder}"
+        raise PluginError(f"{error}. {kept}") from error.__cause__
+    if follower:
+        follower.finished_writing()
+    return _Played(game.scorecard.score(), resumed_rounds, perf_counter() - started)
+
+
+def _result(
+    game: Game, setup: Setup, played: _Played, guarantee: Guarantee, audited: AuditResult | None, seconds: float
+) -> RunResult:
+    table, setting, request, learner = setup.table, setup.setting, setup.request, game.player.learner
+    domain, scale, width, score = setting.domain, table.scale, float(table.scale.width), played.score
+    own = learner.summary()
+    if "run_bound" in own:
+        own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
+    return RunResult(
+        folder=setup.folder,
+        data=table.name,
+        policy_class=domain.describe(),
+        oracle=setting.oracle.name,
+        adversary=request.adversary.name,
+        seed=setting.seed,
+        guarantee=_as_audited(guarantee, audited).scaled(width),
+        regret=score.regret * width,
+        learner_total=float(scale.total(score.paid, score.rounds)),
+        best_total=float(scale.total(score.best, score.rounds)),
+        reward=scale.reward,
+        policy=score.policy,
+        rules=tuple(score.policy.rules(domain.features, domain.actions)),
+        curve=tuple((t, regret * width) for t, regret in score.curve),
+        oracle_calls=learner.calls.count,
+        oracle_times=tuple(learner.calls.histogram()),
+        resumed_rounds=played.resumed_rounds,
+        play_seconds=played.seconds,
+        seconds=seconds,
+        notes=table.notes + _notes(game),
+        bound_applies=guarantee.bounds is not None,
+        audit=audited,
+        shares=dict(zip(domain.actions, score.shares, strict=True)),
+        overshoot=overshoot(request.kind, setting),
+        fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
+        engine=learner.calls.engine,
+        integer_programs=learner.calls.integer_programs,
+        uniform_regret=(score.uniform - score.best) * width,
+        **own,
+    )
+
+
+def _as_audited(guarantee: Guarantee, audited: AuditResult | None) -> Guarantee:
+    """The guarantee with what an audit found of its premises. Only a certified run keeps a best bound."""
+    if audited is None:
+        return guarantee
+    best = audited.best_bound if audited.verdict == "certified" else None
+    return replace(guarantee, premises=audited.premises, bounds=guarantee.bounds and audited.bounds, best_bound=best)
+
+
+def _store(result: RunResult, setup: Setup, results: stored.Results, command: str | None) -> None:
+    encoder, folder = setup.table.encoder, setup.folder
+    summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
+    results.save("run", summary)
+    rounds_file = folder / stored.ROUNDS_FILE
+    write_run_page(folder / REPORT, setup.header, result.data, summary, summary, result.audit, rounds_file)
+
+
+def _notes(game: Game) -> tuple[str, ...]:
+    counsel = game.player.counsel
+    if not counsel or not counsel.failures:
+        return ()
+    return (f"The advisor failed {counsel.failures:,} times, and play went on without it.",)
+
+
+def _record(game: Game, transcript: AppendOnly, rounds: int, progress: Progress) -> None:
+    lines: list[str] = []
+    due = perf_counter()
+    try:
+        for line in game.play():
+            lines.append(line)
+            if perf_counter() >= due:
+                batch, lines = lines, []
+                transcript.append("".join(batch))
+                progress("playing", game.rounds_played, rounds)
+                due = perf_counter() + _FLUSH_SECONDS
+    finally:
+        transcript.append("".join(lines))
+    progress("playing", rounds, rounds)

@@ -1,1 +1,0 @@
-"""A learner against an adversary, and its score."""

@@ -1,0 +1,1 @@
+"""Logs as experiments: `regret`, `learn`, `evaluate` and `plan`."""

@@ -1,0 +1,80 @@
+"""What a saved rule is worth on a new log."""
+
+import os
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from certcb.data.encoder import Encoder
+from certcb.rules.fitted import FittedPolicy, load_policy
+from certcb.support.options import TrialOptions
+from certcb.trials.experiment import Experiment
+from certcb.trials.judgement import Judgement
+from certcb.trials.judging import Judging, check_judging, store_judgement
+from certcb.trials.prices import ActionCosts
+from certcb.trials.screening import screened
+from oracles.support.arrays import Ints
+from oracles.support.keywords import checks_keywords
+
+
+@checks_keywords
+def evaluate(
+    policy: FittedPolicy | str | os.PathLike[str],
+    log: Any,
+    *,
+    baseline: object = None,
+    design: str | None = None,
+    confidence: float = 0.95,
+    model: Any = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    command: str | None = None,
+    **options: Unpack[TrialOptions],
+) -> Judgement:
+    """What a rule is worth on a new log.
+
+    Args:
+        policy: A fitted rule, or the file that it was saved in.
+        log: Anything that `regret` reads. It must not have helped to choose the rule.
+        baseline: The action to measure the lift against. By default it is the one from `learn`, or the best here.
+        design: `trial` or `adaptive`, as for `learn`.
+        confidence: How often each interval must hold.
+        model: A scikit-learn estimator of the outcome, in place of certcb's.
+        seed: The seed of the outcome model's folds.
+        out: A new folder for the figures and a report.
+        command: What the report should give as the way to repeat this.
+    """
+    check_judging(confidence, model, seed, out)
+    fitted = policy if isinstance(policy, FittedPolicy) else load_policy(policy)
+    experiment, origin = Experiment(log, options, design, fitted.columns), fitted.origin
+    if baseline is None and origin.get("baseline") in experiment.actions:
+        baseline = origin["baseline"]
+    given = {name: value for name, value in options.items() if value is not None}
+    prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.actions)
+    judging = Judging(experiment, prices, baseline, model, confidence, seed)
+
+    rounds, rows = experiment.rounds, np.arange(len(experiment.rounds))
+    predicted = judging.predict(_sound_covariates(experiment, fitted, rows), rows, held_out=rows[:0])
+    scores = rounds.scores(predicted.training) - prices.charged
+    baselines = judging.baselines(scores, rounds, limited=bool(origin.get("at_random")))
+    if origin.get("best_action") in experiment.actions:
+        baselines = baselines._replace(best=experiment.actions.index(origin["best_action"]))
+    if baseline is None:
+        experiment.notes.append("The baseline is the best action on these same rows, which errs against the rule.")
+    if origin.get("log") == experiment.digest():
+        experiment.notes.append("This is the log that the rule was learned from, so these figures are too good.")
+    found = judging.judged(fitted, predicted, baselines)
+    return found if out is None else store_judgement(found, Path(out), command)
+
+
+def _sound_covariates(experiment: Experiment, fitted: FittedPolicy, rows: Ints) -> Encoder:
+    """The outcome model's features, once the rule is known to fit this log and the propensities to fit both."""
+    covariates = experiment.covariates
+    experiment.played_by(fitted, covariates.encoded(fitted.encoder))
+    screened(experiment, fitted.encoder, may_set_aside=False)
+    allowed = [*fitted.columns, *fitted.origin.get("adjusted_for", ()), *covariates.named]
+    while True:
+        adjusting = covariates.adjusting(allowed, rows)
+        if screened(experiment, adjusting, may_set_aside=True):
+            return adjusting

@@ -1,0 +1,172 @@
+"""Any log as an experiment: its rounds, and how they were drawn."""
+
+import hashlib
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from certcb.data.features import Features
+from certcb.data.logs.outcomes import require_numbers
+from certcb.data.logs.reader import transcript_log
+from certcb.data.logs.rows import LoggedRows, read_rows
+from certcb.data.numerals import Numerals
+from certcb.data.scale import Scale
+from certcb.data.sheet import Column, action_index
+from certcb.data.table import outcomes
+from certcb.rules.fitted import FittedPolicy, flag_encoder
+from certcb.support.options import TrialOptions
+from certcb.trials.covariates import Covariates
+from certcb.trials.lift import Design
+from certcb.trials.scores import Rounds
+from certcb.trials.suspects import drawn_whole, groups_of, is_rising_id
+from oracles.classes.policy_class import PolicyClass
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError, unknown_name_error
+
+FEWEST_ROWS = 6
+
+
+class Experiment:
+    """`sign` is 1 for rewards and −1 for costs. The sparse features that are `needed` are columns even if unseen.
+
+    `grouped_by` names a column by which the actions seem to have been drawn, if the options name none.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        options: TrialOptions,
+        design: str | None,
+        needed: Sequence[str] = (),
+        policy_class: PolicyClass | None = None,
+    ) -> None:
+        if design not in (None, "trial", "adaptive"):
+            raise unknown_name_error("design", design, ("trial", "adaptive"))
+        self.name = Path(source).name if isinstance(source, str | os.PathLike) else "the log"
+        rows = read_rows(source, options, needed, policy_class)
+        whole = policy_class.columns if policy_class else ()
+        menus: Mapping[tuple[int, ...], Sequence[int]]
+        if isinstance(rows, LoggedRows):
+            scale, stated = Scale.of(options.get("cost_range"), rows.reward), options.get("cost_range") is not None
+            self.notes, self.declared = rows.numerals.sheet.notes, None
+            (self.actions, played, menus), chances = rows.moves, rows.propensities
+            require_numbers(rows.taken[0], rows.numerals)
+            values = outcomes(rows.taken[0], rows.numerals, scale, stated)
+            self.covariates = Covariates(rows, options, whole)
+        else:
+            unpriced: Any = {**options, "action_cost": None, "budget": None}
+            log, stated = transcript_log(rows, unpriced), True
+            scale, self.notes = log.scale, list(log.notes)
+            self.declared = log.recorded.domain.policy_class if log.recorded else None
+            self.actions, played, menus, chances = log.actions, log.played, log.menus, log.propensities
+            values = np.array([scale.total(0, 1), scale.total(1, 1)]) @ [1 - log.costs, log.costs]
+            fixed = Features(log.encoder or flag_encoder(log.features), log.contexts[~np.isnan(values)])
+            self.covariates = Covariates(fixed, options, whole)
+        self.sign, offered = 1 if scale.reward else -1, np.ones((len(played), len(self.actions)), dtype=bool)
+        for menu, members in menus.items():
+            offered[np.asarray(members)] = np.isin(range(len(self.actions)), menu)
+        self.rounds = Rounds(played, chances, self.sign * values, offered)[~np.isnan(values)]
+        if len(self.rounds) < FEWEST_ROWS:
+            raise InputError(
+                f"{self.name} has {len(self.rounds)} rows with an outcome, and needs {FEWEST_ROWS} or more"
+            )
+        looks_like_trial = isinstance(rows, LoggedRows) and self._has_fixed_chances()
+        self.design = cast(Design, design or ("trial" if looks_like_trial else "adaptive"))
+        self.limits = self._limits(scale, stated)
+        self.grouped_by: str | None = None
+        if isinstance(rows, LoggedRows):
+            self._read_design(rows, options)
+
+    def _read_design(self, rows: LoggedRows, options: TrialOptions) -> None:
+        """The weights, the groups and any IDs, none of which gives features."""
+        sheet, weight, cluster = rows.numerals.sheet, options.get("weight"), options.get("cluster")
+        if (weight is not None or cluster is not None) and self.design != "trial":
+            raise InputError("--weight and --cluster are for a trial. If its chances were fixed, give --design trial")
+        if weight is not None:
+            self.rounds = replace(self.rounds, sampling=self._sampling(sheet.column(str(weight)), rows.numerals))
+        if cluster is not None:
+            column = sheet.require_single(sheet.column(str(cluster)))
+            if (empty := column.among([""])).any():
+                raise sheet.error(column, empty, "names no group: fill it, or delete the row")
+            self._group_by(column, groups_of(column))
+        for column in [] if rows.sparse else sheet.columns:
+            free = column not in rows.taken and column.name not in self.covariates.named
+            if free and is_rising_id(column, rows.numerals):
+                self.notes.append(self.covariates.set_aside(column.name, "looks like an ID"))
+        if cluster is None and self.design == "trial" and not rows.sparse:
+            self._find_groups([each for each in sheet.columns if each not in rows.taken])
+
+    def _find_groups(self, columns: Sequence[Column]) -> None:
+        """Of the columns whose groups seem to have been drawn whole, take the one with the fewest."""
+        whole = {each: groups for each in columns if drawn_whole(groups := groups_of(each), self.rounds.played)}
+        if not whole:
+            return
+        column = min(whole, key=lambda each: whole[each].max())
+        self.grouped_by = column.name
+        if whole[column].max() + 1 >= FEWEST_ROWS:
+            self._group_by(column, whole[column])
+
+    def _sampling(self, column: Column, numerals: Numerals) -> Floats:
+        weights = numerals.required(column, "weight")
+        if (weights <= 0).any():
+            raise numerals.sheet.error(column, weights <= 0, "is not a sampling weight, which must be above 0")
+        if column.name not in self.covariates.named:
+            self.covariates.aside.add(column.name)
+        return weights[column.codes] / weights.max()
+
+    def _group_by(self, column: Column, groups: Ints) -> None:
+        if groups.max() + 1 < FEWEST_ROWS:
+            raise InputError(
+                f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with "
+                f"--cluster needs {FEWEST_ROWS} or more"
+            )
+        self.rounds = replace(self.rounds, groups=groups)
+        self.covariates.aside.add(column.name)
+
+    def split(self, holdout: float, random: np.random.RandomState) -> tuple[Ints, Ints]:
+        """The training rows and the held-out ones. A group is in one or the other."""
+        units = self.rounds.units
+        count = int(units.max()) + 1
+        # What an adaptive learner did later depends on what it saw earlier, so only its last rows are fresh.
+        order = random.permutation(count) if self.design == "trial" else np.arange(count)
+        training = np.isin(units, order[: np.clip(round(count * (1 - holdout)), 4, count - 2)])
+        return training.nonzero()[0], (~training).nonzero()[0]
+
+    def _has_fixed_chances(self) -> bool:
+        rounds = self.rounds
+        return all(np.ptp(rounds.propensities[rounds.played == action]) < 1e-6 for action in np.unique(rounds.played))
+
+    def _limits(self, scale: Scale, stated: bool) -> tuple[float, float]:
+        """The least and the most that a gain can be."""
+        gains, ends = self.rounds.gains, (self.sign * float(scale.low), self.sign * float(scale.high))
+        if stated or np.isin(self.sign * gains, (0, 1)).all():
+            return min(ends), max(ends)
+        if self.design == "trial":
+            return -math.inf, math.inf
+        least, most = float(gains.min()), float(gains.max() if np.ptp(gains) else gains.max() + 1)
+        low, high = sorted((self.sign * least + 0, self.sign * most + 0))
+        self.notes.append(
+            f"The intervals take every outcome to be from {low:g} to {high:g}, as those in the log are. If others are "
+            "possible, give --cost-range."
+        )
+        return least, most
+
+    def digest(self) -> str:
+        """A short checksum of the rounds."""
+        return hashlib.sha256(self.rounds.played.tobytes() + (self.rounds.gains + 0).tobytes()).hexdigest()[:16]
+
+    def action_named(self, name: object, what: str) -> int:
+        """The index of an action. `what` says whose it is."""
+        return action_index(name, self.actions, f"{what} is not in {self.name}")
+
+    def played_by(self, fitted: FittedPolicy, contexts: Bits) -> np.ndarray:
+        """The index here of each action that a rule plays."""
+        indices = np.zeros(len(fitted.actions), dtype=np.int64)
+        for _, action in fitted.policy.leaves(contexts):
+            indices[action] = self.action_named(fitted.actions[action], "an action of the rule")
+        return indices[fitted.policy.predict(contexts)]

@@ -1,0 +1,221 @@
+"""A confidence interval for the regret of any logged learner against the best policy in a class."""
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Unpack
+
+import numpy as np
+
+from certcb.data.features import refuse_every_threshold
+from certcb.data.logs.log import Log
+from certcb.data.logs.reader import read_log
+from certcb.data.problem import build_domain, policy_class_of
+from certcb.rules.fitted import FittedPolicy, fitted_policy
+from certcb.support.options import ClassOptions, LogOptions, RegretOptions
+from oracles.base import deadline_in
+from oracles.classes.base import Policy
+from oracles.classes.policy_class import PolicyClass
+from oracles.domain import Domain
+from oracles.registry import OracleLike, choose_oracle
+from oracles.support.display import Displayed
+from oracles.support.errors import InputError, TooLargeError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_confidence, require_seconds
+from proofs.auditing.laws.propensities import screen
+from proofs.estimates.logged_regret import LoggedRounds, best_cost
+from proofs.transcript.header import MAX_QUERY_CELLS
+
+_OUT_OF_TIME = "The time limit was reached, so the interval is wider than it need be. It still holds."
+
+
+@dataclass(frozen=True, repr=False)
+class RegretInterval(Displayed):
+    """With this `confidence`, the learner's logged total is from `low` to `high` worse than the best policy's.
+
+    That policy's total is from `best_low` to `best_high`. `policy` is the one with the best guaranteed total. All are
+    in the log's own units. `fitted` is that policy with its features, which applies to raw rows.
+
+    If the propensities cannot be true, the `verdict` is undecided, `reason` says why, and the bounds are just those
+    that the range of the costs gives. `set_aside` are the columns that gave the action away. Where a transcript has
+    all costs, `exact` is the regret as `run` counts it, from Σ⟨q, c⟩, and `exact_logged` is the one in the interval.
+    """
+
+    low: float
+    high: float
+    confidence: float
+    rounds: int
+    learner_total: float
+    best_low: float
+    best_high: float
+    reward: bool
+    policy: Policy
+    rules: tuple[str, ...]
+    policy_class: str
+    log_policies: float
+    features: tuple[str, ...]
+    actions: tuple[str, ...]
+    data: str
+    log_format: str
+    notes: tuple[str, ...]
+    verdict: Literal["undecided"] | None = None
+    reason: str | None = None
+    set_aside: tuple[str, ...] = ()
+    exact: float | None = None
+    exact_logged: float | None = None
+    fitted: FittedPolicy | None = field(default=None, compare=False)
+
+    _shown = ("verdict", "low", "high", "confidence", "rounds", "policy_class", "exact")
+
+    def to_json(self) -> dict[str, Any]:
+        """The interval as `--json` prints it."""
+        own = {name: value for name, value in vars(self).items() if name != "fitted"}
+        return own | {"policy": self.policy.to_json()}
+
+
+@checks_keywords
+def regret(
+    log: Any,
+    *,
+    confidence: float = 0.95,
+    oracle: OracleLike | None = None,
+    time_limit: float | None = None,
+    progress: Progress = silent,
+    **options: Unpack[RegretOptions],
+) -> RegretInterval:
+    """An interval for the regret of whatever learner wrote a log, against the best policy in a class.
+
+    Args:
+        log: A DataFrame, a table file, an Open Bandit file or dictionary, a Vowpal Wabbit log, a transcript, or a
+            run folder.
+        confidence: How often the interval must hold.
+        oracle: By default `dp`, or `milp` under side constraints.
+        time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
+        progress: A function of (stage, done, total), which is called now and then.
+    """
+    named = PolicyClass.parse(options.get("policy"))
+    if choose_oracle(oracle).own:
+        raise InputError("the interval rests on the oracle's lower bound, so it needs one of certcb's own oracles")
+    require_confidence(confidence)
+    refuse_every_threshold(options, "The bound on regret")
+    require_seconds(time_limit)
+    read, domain, logged, leaks, reason = _screened(read_log(log, only(LogOptions, options), named), options)
+    choice = choose_oracle(oracle, domain)
+    deadline, solver = deadline_in(time_limit), choice.build(domain)
+    least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
+    rounds, (paid, at_most), scale = len(read.costs), logged.paid, read.scale
+    if least > most and reason is None:
+        reason = "the lower bound on the best policy's cost is above the upper one"
+    least, most = (0, rounds) if reason else (least, most)
+    known = read.recorded.regret if read.recorded and choice.exact and not timed_out else None
+    best = known.best_total(solver) if known else None
+    best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
+    low, high = (difference * float(scale.width) for difference in (paid - most, at_most - least))
+    notes = read.notes if reason else read.notes + _warnings(read, least, most)
+    name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
+    return RegretInterval(
+        low=low,
+        high=high,
+        confidence=confidence,
+        rounds=rounds,
+        learner_total=scale.total(paid, rounds - round(at_most - paid)),
+        best_low=best_low,
+        best_high=best_high,
+        reward=scale.reward,
+        policy=chosen,
+        rules=tuple(chosen.rules(domain.features, domain.actions)),
+        policy_class=domain.describe(),
+        log_policies=domain.log_size,
+        features=domain.features,
+        actions=domain.actions,
+        data=name,
+        log_format=read.format,
+        notes=(*notes, _OUT_OF_TIME) if timed_out else notes,
+        verdict="undecided" if reason else None,
+        reason=reason and f"The propensities cannot be true: {reason}.",
+        set_aside=leaks,
+        exact=None if known is None or best is None else (known.paid - best) * float(scale.width),
+        exact_logged=None if best is None or paid < at_most else (paid - best) * float(scale.width),
+        fitted=fitted_policy(chosen, read.encoder, domain.features, domain.actions),
+    )
+
+
+class _Screened(NamedTuple):
+    """A log without the columns that are `leaks`, and any `reason` why its propensities cannot be true."""
+
+    log: Log
+    domain: Domain
+    logged: LoggedRounds
+    leaks: tuple[str, ...]
+    reason: str | None
+
+
+def _screened(log: Log, options: ClassOptions) -> _Screened:
+    domain, logged = _problem(log, options)
+    found = screen(domain, logged, log.sources or log.features)
+    if not found.leaks:
+        return _Screened(log, domain, logged, (), found.flaw)
+    if not log.sources:
+        reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
+        return _Screened(log, domain, logged, (), reason)
+    log = _without(log, found.leaks)
+    try:
+        return _Screened(log, *_problem(log, options), found.leaks, found.flaw)
+    except InputError as error:
+        raise InputError(f"{error}. {log.notes[-1]}") from error
+
+
+def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
+    if log.recorded is None:
+        domain, rows = build_domain(log.contexts, log.features, log.actions, options)
+        logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus, log.chances)
+    else:
+        domain, logged = log.recorded.domain, log.recorded.rounds
+        if not log.recorded.pooled:
+            domain = replace(domain, weights=np.bincount(logged.rows, minlength=len(domain.weights)))
+        declared, asked = domain.policy_class, policy_class_of(options, log.features, log.actions)
+        kind = declared if options.get("policy") is None else asked
+        both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
+        domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
+    domain.require_true_size()
+    if math.prod(domain.shape) > MAX_QUERY_CELLS:
+        raise TooLargeError(
+            f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
+        )
+    return domain, logged
+
+
+def _without(log: Log, leaks: tuple[str, ...]) -> Log:
+    kept = [at for at, source in enumerate(log.sources or ()) if source not in leaks]
+    note = (
+        f"Set aside: {_listed(leaks)}, from which the action can be told better than its propensity allows. That is "
+        "right for a column that was filled in after the action. If it was known before, then the propensities are "
+        "false, and the interval does not hold."
+    )
+    features = tuple(log.features[at] for at in kept)
+    return replace(log, features=features, contexts=log.contexts[:, kept], notes=(*log.notes, note))
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return " and ".join(map(repr, names))
+
+
+def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
+    rounds, notes = len(log.costs), []
+    # Under full support, 1/p averages K. It falls short by the number of actions that had no chance.
+    reach = float(np.mean(1 / log.propensities.clip(1e-12)))
+    withheld = sum((len(log.actions) - len(menu)) * len(at) for menu, at in log.menus.items())
+    offered = len(log.actions) - withheld / rounds
+    if reach < 0.8 * offered or log.propensities.min() < 0.01 / len(log.actions):
+        notes.append(
+            f"The log has little exploration: a round gave a chance to about {min(reach, len(log.actions)):.1f} of the "
+            f"{len(log.actions)} actions, and its least propensity is {log.propensities.min():.2g}. Policies that play "
+            "the others cannot be judged, which widens the interval but does not make it wrong."
+        )
+    if most - least > rounds / 2:
+        notes.append(
+            "The interval is wide, over half its range: it needs more rounds or exploration, or a smaller class."
+        )
+    return tuple(notes)

@@ -1,0 +1,192 @@
+"""From the logs so far to the plan for the next batch."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Unpack
+
+import numpy as np
+
+from certcb.data.encoder import Encoder
+from certcb.data.features import Features, choose_features, refuse_every_threshold
+from certcb.data.formats.sources import read_sheet
+from certcb.data.numerals import Numerals
+from certcb.data.problem import order_note, policy_class_of
+from certcb.data.scale import Scale
+from certcb.data.sheet import key_of, listed_names
+from certcb.data.table import MAX_ACTIONS, check_actions
+from certcb.learners.cover.learner import Cover
+from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_policy
+from certcb.rules.fitted import FittedPolicy, fitted_policy
+from certcb.rules.plans import PARTS, Plan
+from certcb.support.options import PlanOptions, TrialOptions
+from certcb.trials.experiment import Experiment
+from certcb.trials.prices import ActionCosts
+from certcb.trials.screening import sound_features
+from oracles.base import BaseOracle, deadline_in
+from oracles.classes.policy_class import PolicyClass
+from oracles.classes.trees import Leaf
+from oracles.domain import Domain
+from oracles.registry import OracleLike, choose_oracle
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.errors import InputError
+from oracles.support.keywords import checks_keywords, only
+from oracles.support.validation import require_int, require_share
+from proofs.estimates.logged_regret import LoggedRounds, best_cost
+
+_MOST_RULES, _LEAST_WEIGHT = 8, 0.005
+_INTERVAL_SECONDS = 30.0
+_ANY_COLUMN = "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
+_FIRST_BATCH = "With no log, every action has the same chance, whatever the budget."
+
+
+@checks_keywords
+def plan(
+    log: Any = None,
+    *,
+    contexts: Any = None,
+    floor: float | Fraction | str | None = None,
+    oracle: OracleLike | None = None,
+    **options: Unpack[PlanOptions],
+) -> Plan:
+    """The mixture of rules to play in the next batch, which learns from the logs so far and goes on exploring.
+
+    Args:
+        log: Anything that `learn` reads, or a list of those. With None, the plan gives every action the same chance.
+        contexts: The next batch's people, as a table. Its columns are the ones that the rules may use. By default they
+            are the last log's rows.
+        floor: The least chance that each action must keep. By default it falls as the logs grow.
+        oracle: By default `dp`, or `milp` where that is needed.
+    """
+    refuse_every_threshold(options, "A plan")
+    asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, "--floor")
+    logs = [Experiment(each, only(TrialOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
+    actions = _actions(options.get("actions"), logs)
+    if least * len(actions) > 1:
+        raise InputError(f"--floor can be at most 1/{len(actions)}, since each of the actions gets it")
+    prices = ActionCosts.parse(options, actions)
+    if not logs:
+        return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
+    features, notes = _features(contexts, logs[-1], options, asked)
+    logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
+    domain, rows = _domain(features, logged, actions, options, prices)
+    if why := Cover.why_unsuited(domain):
+        raise InputError(why.replace("cover", "a plan", 1))
+    rounds, width = _rounds(logs, rows, actions, options, prices.charged)
+    mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
+    notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
+    notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
+    floor_parts = min(math.ceil(max(mixture.floor, float(least)) * PARTS), PARTS // len(actions))
+    parts = _whole_parts(mixture.weights, PARTS - len(actions) * floor_parts)
+    ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
+    fitted = (fitted_policy(mixture.policies[at], features.encoder, domain.features, actions) for at in ranked)
+    found = Plan(actions, tuple(fitted), tuple(parts[at] for at in ranked), floor_parts, len(rows))
+    if width is None or any(not each.rounds.offered.all() for each in logs):
+        notes.append("An interval for the regret so far needs --cost-range, and every action on offer in every round.")
+    else:
+        found = _with_interval(found, domain, rounds, width)
+    return replace(found, notes=tuple(dict.fromkeys(notes)))
+
+
+def _listed(log: Any) -> list[Any]:
+    """A list of dicts is one log, and any other list has several."""
+    if log is None:
+        return []
+    several = isinstance(log, list | tuple) and all(
+        isinstance(each, str | os.PathLike | list) or hasattr(each, "iloc") for each in log
+    )
+    return list(log) if several else [log]
+
+
+def _actions(named: Any, logs: Sequence[Experiment]) -> tuple[str, ...]:
+    """Those that are named, in that order, and otherwise all that the logs have."""
+    if named is not None and not str(named).isdecimal():
+        actions = listed_names(named)
+    elif logs:
+        actions = tuple({key_of(name): name for each in logs for name in each.actions}.values())
+    elif named is not None:
+        actions = tuple(map(str, range(require_int(int(named), "--actions", 2, MAX_ACTIONS))))
+    else:
+        raise InputError("with no log, a plan needs its actions: give --actions A,B,C")
+    check_actions("the plan", actions, 1)
+    if len(set(map(key_of, actions))) < len(actions):
+        raise InputError(f"--actions names an action twice: {', '.join(actions)}")
+    return actions
+
+
+def _uniform(actions: tuple[str, ...]) -> Plan:
+    """Equal chances. The few millionths that do not divide go to the first action."""
+    share, spare = divmod(PARTS, len(actions))
+    if not spare:
+        return Plan(actions, (), (), share)
+    return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
+
+
+def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass) -> tuple[Features, list[str]]:
+    """The next batch's features. Without its people, a column that came after the action must first be set aside."""
+    if contexts is None:
+        features = sound_features(last, np.arange(len(last.rounds)))
+        return features, [] if options.get("features") else [_ANY_COLUMN]
+    sheet = read_sheet(contexts, (), options)
+    logged = {key_of(name) for name in last.covariates.taken}
+    taken = [column for column in sheet.columns if key_of(column.name) in logged]
+    return choose_features(Numerals(sheet, options.get("decimal")), taken, options, whole=asked.columns), sheet.notes
+
+
+def _domain(
+    features: Features, logged: list[Bits], actions: Sequence[str], options: Any, prices: ActionCosts
+) -> tuple[Domain, Ints]:
+    """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
+    names, people = features.encoder.features, len(features.contexts)
+    weights = np.repeat([1, 0], [people, sum(map(len, logged))])
+    chosen = prices.limiting(policy_class_of(options, names, actions))
+    domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
+    domain.require_true_size()
+    return domain, index[people:]
+
+
+def _rounds(
+    logs: Sequence[Experiment], rows: Ints, actions: Sequence[str], options: Any, charged: Floats
+) -> tuple[LoggedRounds, float | None]:
+    """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
+    if len({each.sign for each in logs}) > 1:
+        raise InputError("some logs have costs and others rewards: give them all one way")
+    keys, sign = list(map(key_of, actions)), logs[0].sign
+    places = [np.array([keys.index(key_of(name)) for name in each.actions]) for each in logs]
+    played = np.concatenate([place[each.rounds.played] for place, each in zip(places, logs, strict=True)])
+    gains, scale = np.concatenate([each.rounds.gains for each in logs]), Scale.of(options.get("cost_range"), sign > 0)
+    known = not scale.outside(sign * gains).any()
+    worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
+    gains, worst, best = gains - charged[played], worst - charged.max(), best - charged.min()
+    costs = ((best - gains) / (best - worst or 1)).clip(0, 1)
+    propensities = np.concatenate([each.rounds.propensities for each in logs])
+    return LoggedRounds(rows, played, propensities, costs), best - worst if known else None
+
+
+def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[int]]:
+    """A few of `cover`'s policies, and one for each action that is new, with those actions."""
+    estimates, actions = Estimates(oracle.domain.shape), len(oracle.domain.actions)
+    estimates.add(rounds.rows, rounds.played, rounds.propensities, rounds.costs)
+    new = (estimates.offered == 0).nonzero()[0].tolist()
+    # An action that came in later is judged on the rounds in which it could have been drawn.
+    fitted = fit_mixture(oracle, estimates, rounds=estimates.offered.clip(1), most=_MOST_RULES)
+    mixture = fitted.weighted(np.where(fitted.weights < _LEAST_WEIGHT, 0, fitted.weights))
+    for count, action in enumerate(new, 1):
+        elsewhere = np.outer(oracle.domain.weights, np.arange(actions) != action).astype(float)
+        mixture = mixture.with_policy(*good_policy(oracle, elsewhere), 1 / (actions - len(new) + count))
+    return mixture, new
+
+
+def _whole_parts(weights: Floats, total: int) -> list[int]:
+    """Whole numbers in about these proportions that add up to the total."""
+    return np.diff(np.append(0, (weights.cumsum() / weights.sum() * total).round().astype(int))).tolist()
+
+
+def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: float) -> Plan:
+    oracle = choose_oracle(None, domain).build(domain)
+    least, most, _, _ = best_cost(oracle, rounds, 0.05, climb=True, deadline=deadline_in(_INTERVAL_SECONDS))
+    if least > most:
+        return found
+    return replace(found, regret_low=(rounds.paid[0] - most) * width, regret_high=(rounds.paid[0] - least) * width)

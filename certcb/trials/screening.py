@@ -1,0 +1,87 @@
+"""Tests a log's propensities against its features, and sets aside the columns that came after the action."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from certcb.data.encoder import Encoder
+from certcb.data.features import Features
+from certcb.trials.experiment import Experiment
+from certcb.trials.scores import Rounds
+from certcb.trials.suspects import late_columns
+from oracles.classes.policy_class import PolicyClass
+from oracles.domain import Domain
+from oracles.support.arrays import Ints
+from oracles.support.errors import InputError
+from proofs.auditing.laws.propensities import Screening, screen
+from proofs.estimates.logged_regret import LoggedRounds
+
+_UNEQUAL = (
+    ". If the arms had unequal chances, give each one's, as in --propensity {}=CHANCE, or give --propensity observed"
+)
+
+
+def sound_features(experiment: Experiment, rows: Ints) -> Features:
+    """The features that some rows give, once the columns that look filled in after the action are set aside."""
+    covariates = experiment.covariates
+    features = covariates.features(rows)
+    while not screened(experiment, features.encoder, may_set_aside=True):
+        features = covariates.features(rows)
+    if covariates.all_known:
+        return features
+    contexts, is_trial = covariates.encoded(features.encoder), experiment.design == "trial"
+    found = late_columns(features.encoder, contexts, experiment.rounds, rows, is_trial)
+    late = {column: why for column, why in found if column not in (*covariates.named, *covariates.whole)}
+    for column, why in late.items():
+        experiment.notes.append(covariates.set_aside(column, f"{why}, as one from after the action would"))
+    return covariates.features(rows) if late else features
+
+
+def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> bool:
+    """Test the propensities against these features. Gives False if it set aside one that follows the action."""
+    found = _screening(experiment, encoder, experiment.rounds)
+    if found.flaw or found.leaks:
+        _refuse_chance_of_treatment(experiment, encoder)
+    listed = " and ".join(map(repr, found.leaks))
+    if found.flaw or (found.leaks and (experiment.covariates.all_known or not may_set_aside)):
+        why = found.flaw or f"the action follows {listed} more closely than they allow"
+        unequal = found.flaw and not experiment.covariates.all_known and not np.ptp(experiment.rounds.propensities)
+        raise InputError(
+            f"{experiment.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
+            + (_UNEQUAL.format(experiment.actions[0]) if unequal else "")
+        )
+    if found.leaks:
+        experiment.covariates.aside.update(found.leaks)
+        experiment.notes.append(
+            f"Set aside: {listed}, from which the action can be told better than its propensity allows. That is "
+            "right for a column that was filled in after the action. Otherwise the propensities are false."
+        )
+    return not found.leaks
+
+
+def _screening(experiment: Experiment, encoder: Encoder, rounds: Rounds) -> Screening:
+    apart = rounds.one_of_each_group()
+    contexts, rounds = experiment.covariates.encoded(encoder)[apart], rounds[apart]
+    domain, rows = Domain.from_rows(PolicyClass("tree", 2), contexts, encoder.features, experiment.actions)
+    log = LoggedRounds(rows, rounds.played, rounds.propensities, rounds.gains)
+    return screen(domain, log, [feature.column for feature in encoder.questions])
+
+
+def _refuse_chance_of_treatment(experiment: Experiment, encoder: Encoder) -> None:
+    """Trials often record the chance of one arm in every row, whichever was played."""
+    chances, played = experiment.rounds.propensities, experiment.rounds.played
+    if experiment.covariates.all_known or len(experiment.actions) != 2 or chances.max() >= 1:
+        return
+    fits = {}
+    for action in (0, 1):
+        own = np.where(played == action, chances, 1 - chances)
+        if _screening(experiment, encoder, replace(experiment.rounds, propensities=own)) == Screening():
+            fits[experiment.actions[action]] = np.log(own).sum()
+    if fits:
+        name = max(fits, key=fits.__getitem__)
+        taken = experiment.covariates.taken
+        given = taken[-1] if len(taken) > 2 else f"{chances[0]:g}"
+        raise InputError(
+            f"{experiment.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
+            f"treatment, that is of {name!r}, whichever action a row got. If so, give --propensity {name}={given}"
+        )

@@ -1,1 +1,0 @@
-"""The jobs that a command does from start to end: run, solve and report."""
