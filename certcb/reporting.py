@@ -11,7 +11,7 @@ from certcb.runs.folders import folder_page, transcript_page
 from certcb.storage import folder as folders
 from certcb.storage.stored import ROUNDS_FILE, Results
 from certcb.trials.pages import write_lift_page, write_regret_page
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import audit
@@ -34,11 +34,11 @@ def report(
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
         raise InputError(f"{page}: the report must be an .html file in a folder that exists")
     if not os.access(page.parent, os.W_OK):
-        raise InputError(f"{page.parent} is read-only: name another place for the report with --out")
+        raise InputError(f"{page.parent} is read-only: name another place for the report with ", Option("out"))
     if not source.is_dir():
         transcript = Transcript(source)
         if out is None and page.exists():
-            raise InputError(f"{page} exists already: name the report with --out")
+            raise InputError(f"{page} exists already: name the report with ", Option("out"))
         with TemporaryDirectory() as scratch:
             rounds_file = Path(scratch, ROUNDS_FILE)
             result = audit(source, rounds_file=rounds_file, progress=progress)

@@ -75,7 +75,7 @@ class PluggedOracle(BaseOracle):
             else:
                 policy = given if isinstance(given, Policy) else policy_from_json(given)
         except InputError as error:
-            raise PluginError(f"{self._name} gave no policy: {error}") from error
+            raise PluginError(f"{self._name} gave no policy: ", error) from error
         if policy is None or not self.domain.admits(policy):
             raise PluginError(f"{self._name} gave a policy outside {self.domain.describe()}: {short_repr(given)}")
         return policy

@@ -11,7 +11,7 @@ from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
 from oracles.search.routes import Route, route_of
 from oracles.support.defaults import DEFAULT_ORACLE
-from oracles.support.errors import InputError, TooLargeError, unknown_name_error
+from oracles.support.errors import InputError, Option, TooLargeError, unknown_name_error
 from oracles.support.plugins import is_reference, name_of, subclass_of
 
 OracleLike = str | type[Oracle]
@@ -46,7 +46,9 @@ class OracleChoice:
 
             return SlackOracle(choose_oracle(None, domain).build(domain), int(self.name.partition(":")[2]))
         if domain.model and self.name != "milp":
-            raise InputError(f"--oracle {self.name} searches trees and lists: for {domain.policy_class}, use milp")
+            raise InputError(
+                Option("oracle", self.name), f" searches trees and lists: for {domain.policy_class}, use milp"
+            )
         if self.exact and (table := domain.table):
             from oracles.search.scan import ScanOracle
 
@@ -81,7 +83,7 @@ def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver
         suits_dp = domain is not None and not domain.model and domain.policy_class.constraints.only_leaves
         given = "dp" if suits_dp and not solver else "milp"
     if solver is not None and given != "milp":
-        raise InputError("--solver applies to --oracle milp only")
+        raise InputError(Option("solver"), " applies to ", Option("oracle", "milp"), " only")
     if isinstance(given, str) and (given in ORACLES or re.fullmatch(r"slack:\d{1,9}", given)):
         return OracleChoice(given, solver)
     if isinstance(given, str) and (not is_reference(given) or given.startswith("slack:")):

@@ -15,8 +15,7 @@ import certcb
 from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say
 from certcb.support.text import for_terminal
-from oracles.support.errors import InputError
-from oracles.support.keywords import AT_COMMAND_LINE
+from oracles.support.errors import InputError, Option, spelled
 
 CRASHED = 70
 COMMANDS = (
@@ -76,7 +75,6 @@ def main(arguments: list[str] | None = None) -> None:
     # Arrow's own allocator reserves a gigabyte at once, and aborts if a memory limit forbids that.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
-    outside = AT_COMMAND_LINE.set(True)
     try:
         build()(arguments, prog_name="certcb")
     except SystemExit as stop:
@@ -90,8 +88,6 @@ def main(arguments: list[str] | None = None) -> None:
         with suppress(OSError):
             complain(_message(error))
         sys.exit(2 if isinstance(error, InputError | OSError | MemoryError | RecursionError) else CRASHED)
-    finally:
-        AT_COMMAND_LINE.reset(outside)
 
 
 def _closed_pipe() -> int:
@@ -101,9 +97,10 @@ def _closed_pipe() -> int:
 
 def _message(error: Exception) -> str:
     if isinstance(error, InputError):
-        return f"error: {error}"
+        return f"error: {spelled(error, Option.as_flag)}"
     if isinstance(error, OSError):
-        return f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}"
+        place = f"{error.filename}: " if error.filename else ""
+        return f"error: {place}{error.strerror or error}"
     if isinstance(error, MemoryError):
         return "error: there is not enough memory for this: use fewer rows or features, or a smaller class"
     if isinstance(error, RecursionError):

@@ -15,7 +15,7 @@ from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Sheet, cell_text, key_of, listed_names
 from certcb.support.options import FeatureOptions
 from oracles.support.arrays import Bits, Floats, transposed
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 from oracles.support.validation import require_int
 
 MAX_FEATURES = 10_000
@@ -60,7 +60,8 @@ def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
     """A bandit's bound is for a class that was fixed before any cost was seen."""
     if options.get("thresholds") == "all":
         raise InputError(
-            f"--thresholds all is for solve and learn. {who} needs a class that is fixed in advance: give a number"
+            Option("thresholds", "all"),
+            f" is for solve and learn. {who} needs a class that is fixed in advance: give a number",
         )
 
 
@@ -115,7 +116,8 @@ def choose_features(
     if len(chosen) > MAX_FEATURES or len(chosen) * count > MAX_BITS:
         raise TooLargeError(
             f"{sheet.name} gives {len(chosen):,} features, and the limits are {MAX_FEATURES:,} and {MAX_BITS:.0e} "
-            "rows × features: use fewer --features or --thresholds"
+            "rows × features: ",
+            FEWER_FEATURES,
         )
     contexts = np.empty((len(chosen), count), dtype=bool)
     for row, (feature, column, readings) in zip(contexts, chosen, strict=True):
@@ -136,7 +138,7 @@ def _kinds(
     asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
     categorical = sheet.select(options.get("categorical"))
     if leaked := [column.name for column in asked if column in taken]:
-        raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of --features too")
+        raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of ", Option("features"), " too")
     for column in asked if features is not None else sheet.columns:
         if column in taken or column in ignored or (first_release and column.from_index):
             continue
@@ -155,7 +157,7 @@ def _most_thresholds(given: object, columns: int) -> int:
     if given is None:
         return min(max(_THRESHOLD_BUDGET // max(columns, 1), _FEWEST_THRESHOLDS), _MOST_THRESHOLDS)
     number = int(given) if isinstance(given, str) and given.isdecimal() else given
-    return 0 if given == "all" else require_int(number, "--thresholds, unless it is all,", 1)
+    return 0 if given == "all" else require_int(number, (Option("thresholds"), ", unless it is all,"), 1)
 
 
 def _add_notes(sheet: Sheet, features: Sequence[Feature], thinned: list[str], most: int, any_feature: bool) -> None:

@@ -10,6 +10,7 @@ from certcb.data.encoder import category
 from certcb.data.numerals import Numerals, number
 from certcb.data.sheet import Column
 from oracles.support.arrays import Floats
+from oracles.support.errors import Option
 
 MAX_CATEGORIES = 32
 _UNIQUE_NAME = re.compile(r"(?i:(.*[ _.-])?(id|index|uuid|key|row|timestamp)|no\.?|#|unnamed: \d+)|.*[a-z](Id|ID)")
@@ -125,12 +126,8 @@ def _mixed(column: Column, numerals: Numerals) -> Kind:
         return Kind()
     stray = texts & [any(map(str.isdigit, cell)) for cell in column.cells]
     if stray.any() and 5 * counts[texts].sum() <= counts[texts | numeric].sum():
-        raise sheet.error(
-            column,
-            stray,
-            "is not a number, as most of its column is: mend it, name it in --missing, or give the column to "
-            "--categorical or --ignore",
-        )
+        options = Option("missing"), ", or give the column to ", Option("categorical"), " or ", Option("ignore")
+        raise sheet.error(column, stray, ("is not a number, as most of its column is: mend it, name it in ", options))
     if texts.sum() > min(MAX_CATEGORIES, numeric.sum()):
         return Kind()
     problem = "is text among numbers, so the column has thresholds, and a feature for each such text"

@@ -10,7 +10,7 @@ import numpy as np
 
 from certcb.data.sheet import Column, Sheet
 from oracles.support.arrays import Floats
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}
@@ -66,7 +66,7 @@ class Numerals:
 
     def __init__(self, sheet: Sheet, decimal: str | None = None) -> None:
         if decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be . or , and not {decimal!r}")
+            raise InputError(Option("decimal"), f" must be . or , and not {decimal!r}")
         self.sheet, self.decimal = sheet, decimal
         self._known: dict[Column, dict[str, Floats]] = {}
 
@@ -97,7 +97,8 @@ class Numerals:
             return next(iter(others))
         if usual:
             return usual
-        problem = "could have a decimal point or a decimal comma: give --decimal . or --decimal ,"
+        marks = Option("decimal", "."), " or ", Option("decimal", ",")
+        problem = "could have a decimal point or a decimal comma: give ", marks
         raise self.sheet.error(column, np.asarray(differ), problem)
 
     def read(self, column: Column, usual: str | None = None) -> Floats | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from certcb.data.sheet import cell_text
 from oracles.support.arrays import Bits, Floats
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, Option, Words, short_repr
 from oracles.support.validation import rational
 
 
@@ -26,10 +26,12 @@ class Scale:
         """The scale of a pair, or of the text "LO,HI". With None, it is 0 to 1."""
         ends = (0, 1) if cost_range is None else cost_range.split(",") if isinstance(cost_range, str) else cost_range
         if not hasattr(ends, "__len__") or len(ends) != 2:
-            raise InputError(f"--cost-range must be LO,HI, such as -1,0, not {short_repr(cost_range)}")
-        low, high = (rational(end, "each end of --cost-range") for end in ends)
+            raise InputError(Option("cost_range"), f" must be LO,HI, such as -1,0, not {short_repr(cost_range)}")
+        low, high = (rational(end, ("each end of ", Option("cost_range"))) for end in ends)
         if not -1e100 < low < high < 1e100:
-            raise InputError(f"--cost-range must run from low to high, within ±1e100, not {short_repr(cost_range)}")
+            raise InputError(
+                Option("cost_range"), f" must run from low to high, within ±1e100, not {short_repr(cost_range)}"
+            )
         return cls(low, high, reward)
 
     @property
@@ -50,18 +52,19 @@ class Scale:
         """
         exact = rational(int(value) if isinstance(value, bool | np.bool_) else value, f"a {self.noun}")
         if not self.low <= exact <= self.high:
-            raise InputError(f"{cell_text(value)} {self.complaint()}")
+            raise InputError(f"{cell_text(value)} ", self.complaint())
         return (self.high - exact if self.reward else exact - self.low) / self.width
 
     def outside(self, values: Floats) -> Bits:
         """Which of the user's numbers are out of range."""
         return (values < float(self.low)) | (values > float(self.high))
 
-    def complaint(self, values: Floats | None = None) -> str:
+    def complaint(self, values: Floats | None = None) -> Words:
         """What to say after a number that is out of range."""
         seen = "" if values is None else f" (these run from {values.min():g} to {values.max() + 0:g})"
         span = f"[{float(self.low):g}, {float(self.high):g}]"
-        return f"is outside the {self.noun} range {span}: give the whole possible range as --cost-range LO,HI{seen}"
+        problem = f"is outside the {self.noun} range {span}: give the whole possible range as "
+        return problem, Option("cost_range", "LO,HI"), seen
 
     def total(self, costs: float, rounds: int) -> float:
         """A total of so many rounds' costs, in the user's units."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from certcb.support.options import Names
 from oracles.support.arrays import Bits, Floats, Ints
-from oracles.support.errors import InputError, TooLargeError, short_repr, unknown_name_error
+from oracles.support.errors import InputError, Option, TooLargeError, Words, short_repr, spelled, unknown_name_error
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
@@ -24,6 +24,8 @@ MANY_CELLS = 1000
 
 # Full-width letters and digits become plain ones, and invisible marks go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
+_HEADLESS = "If that is a row of data, give ", Option("no_header", True), ", and name the columns 1, 2 and so on."
+HEADLESS_NOTE = spelled(_HEADLESS, Option.as_flag)
 
 
 def cell_text(value: Any) -> str:
@@ -56,31 +58,31 @@ def listed_names(names: Names) -> tuple[str, ...]:
     return tuple(map(cell_text, names.split(",") if isinstance(names, str) else () if names is None else names))
 
 
-def action_index(name: Any, actions: Sequence[str], blame: str) -> int:
+def action_index(name: Any, actions: Sequence[str], blame: Words) -> int:
     """The action with this name, or else the only one that differs from it in case or spacing alone."""
     for text in (str(name), cell_text(name)):
         if text in actions:
             return actions.index(text)
     alike = [at for at, action in enumerate(actions) if key_of(action) == key_of(name)]
     if len(alike) != 1:
-        raise InputError(f"{blame}: {unknown_name_error('action', cell_text(name), actions)}")
+        raise InputError(blame, ": ", unknown_name_error("action", cell_text(name), actions))
     return alike[0]
 
 
-def by_name(given: Any, actions: Sequence[str], flag: str) -> dict[int, Any]:
+def by_name(given: Any, actions: Sequence[str], option: Option) -> dict[int, Any]:
     """A value for each of some actions, by index. They come as a dict, or as `A=1,B=2` in one text or several."""
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
         text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
         if not re.fullmatch(r".+=[^=,]+", text):
-            raise InputError(f"{flag} must be ACTION=NUMBER, such as {actions[-1]}=0.3, not {short_repr(given)}")
+            raise InputError(option, f" must be ACTION=NUMBER, such as {actions[-1]}=0.3, not {short_repr(given)}")
         pairs = [(name, value.strip()) for name, value in re.findall(r"(.+?)=([^=,]+)(?:,|$)", text)]
     found = {}
     for name, value in pairs:
-        index = action_index(name, actions, flag)
+        index = action_index(name, actions, option)
         if index in found:
-            raise InputError(f"{flag} names {actions[index]!r} twice")
+            raise InputError(option, f" names {actions[index]!r} twice")
         found[index] = value
     return found
 
@@ -197,8 +199,10 @@ class Sheet:
         ]
         if len(alike) != 1:
             error = unknown_name_error("column", name, (column.name for column in self.columns))
-            hints = [note.partition(": ")[2] for note in self.notes if "--no-header" in note]
-            raise InputError(". Also, ".join([f"{self.name}: {error}", *hints]))
+            doubts = [
+                note.partition(": ")[2].removesuffix(HEADLESS_NOTE) for note in self.notes if HEADLESS_NOTE in note
+            ]
+            raise InputError(f"{self.name}: ", error, *((". Also, ", doubt, _HEADLESS) for doubt in doubts))
         return alike[0]
 
     def require_sound(self, column: Column) -> Column:
@@ -225,13 +229,14 @@ class Sheet:
             raise InputError(f"a column is named twice in {short_repr(names)}")
         return chosen
 
-    def error(self, column: Column, bad: np.ndarray, problem: str) -> InputError:
+    def error(self, column: Column, bad: np.ndarray, problem: Words) -> InputError:
         """An error at the first row whose cell is among the `bad` ones. `problem` follows the cell's text."""
         row = int(bad[column.codes].argmax())
         cell = column.of_rows(np.array([row])).cells[0]
         place = f"the {column.name[1:]}" if column.name.startswith("|") else f"column {column.name!r}"
         where = f"{self.name}, {self.unit} {self.lines[row]}, {place}"
-        return InputError(f"{where}: {short_repr(cell) if cell else 'an empty cell'} {problem}")
+        shown = short_repr(cell) if cell else "an empty cell"
+        return InputError(f"{where}: {shown} ", problem)
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

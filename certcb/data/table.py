@@ -21,7 +21,7 @@ from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import InputError, Option, TooLargeError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.meaning import WHOLE_FLOATS
 from oracles.support.validation import rational
@@ -113,9 +113,25 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     cost_range = options.get("cost_range")
     given = [names for names in (label, costs, rewards) if names is not None]
     if len(given) != 1:
-        raise InputError("name the outcome with exactly one of --label COL, --costs A,B,C and --rewards A,B,C")
+        raise InputError(
+            "name the outcome with exactly one of ",
+            Option("label", "COL"),
+            ", ",
+            Option("costs", "A,B,C"),
+            " and ",
+            Option("rewards", "A,B,C"),
+        )
     if label is not None and cost_range is not None:
-        raise InputError("--cost-range is for --costs or --rewards: with --label, a wrong action costs 1")
+        raise InputError(
+            Option("cost_range"),
+            " is for ",
+            Option("costs"),
+            " or ",
+            Option("rewards"),
+            ": with ",
+            Option("label"),
+            ", a wrong action costs 1",
+        )
     scale, wanted = Scale.of(cost_range, rewards is not None), given[0]
     names = wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted
     grid, keep_case = read_sheet(source, list(map(str, names)), options), bool(options.get("keep_case"))
@@ -129,7 +145,7 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         check_actions(grid.name, actions, len(grid.lines))
         values = (right[:, None] != np.arange(len(actions))).astype(float)
     if (named := options.get("action_order")) is not None:
-        order = in_order(actions, named, "--action-order")
+        order = in_order(actions, named, Option("action_order"))
         actions, values = tuple(actions[at] for at in order), values[:, order]
     reading = _Reading(numerals, taken, options, tuple(grid.notes))
     made, notes = reading.features()
@@ -137,11 +153,11 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     return Table(name, made.encoder.features, actions, made.contexts, values, scale, notes, made, reading)
 
 
-def in_order(actions: Sequence[str], named: Names, flag: str) -> Ints:
+def in_order(actions: Sequence[str], named: Names, option: Option) -> Ints:
     """The index of each action that is `named`. They must be all of the actions."""
     keys, known = list(map(key_of, listed_names(named))), list(map(key_of, actions))
     if sorted(keys) != sorted(set(known)) or len(keys) != len(known):
-        raise InputError(f"{flag} must name each of the actions once, and they are: {', '.join(actions)}")
+        raise InputError(option, f" must name each of the actions once, and they are: {', '.join(actions)}")
     return np.array([known.index(key) for key in keys])
 
 
@@ -157,7 +173,7 @@ def table_for(function: str, given: Any, options: Mapping[str, Any]) -> Table:
     else:
         stray = max(reading, key=lambda name: name != "thresholds").replace("_", "-")
         reason = "none was named" if given is None else "this table has been read already"
-        raise InputError(f"--{stray} describes a data file, and {reason}")
+        raise InputError(Option(stray), f" describes a data file, and {reason}")
     if table.made and table.made.uncut and function != "solve":
         refuse_every_threshold({"thresholds": "all"}, function)
     return _for_class(table, options.get("policy"))

@@ -10,7 +10,7 @@ from certcb.learners.call_log import CallLog
 from oracles.domain import Domain
 from oracles.registry import OracleChoice
 from oracles.support.arrays import Bits, to_bits
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option, Words
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.theory.terms import Bound
@@ -67,7 +67,7 @@ def why_not_summable(learner: str, domain: Domain) -> str | None:
 def no_gamma(learner: str, gamma: Fraction | None) -> None:
     """Refuse a γ that a learner would ignore."""
     if gamma is not None:
-        raise InputError(f"the learner {learner} has no γ: leave out --gamma")
+        raise InputError(f"the learner {learner} has no γ: leave out ", Option("gamma"))
 
 
 @dataclass(slots=True, eq=False)
@@ -127,7 +127,7 @@ class BaseLearner(ABC):
         raise InputError(f"the learner {cls.name} {needs}: use softmin")
 
     @classmethod
-    def why_unsuited(cls, domain: Domain) -> str | None:
+    def why_unsuited(cls, domain: Domain) -> "Words | None":
         """Why it cannot play a class, if it cannot."""
         return None
 

@@ -25,7 +25,7 @@ from oracles.heuristics.pruning import pruned
 from oracles.registry import OracleChoice, OracleLike, choose_oracle
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_seconds
@@ -141,7 +141,15 @@ def solve(
 
 def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
     if certificate is not None or choice.solver or choice.name not in ("milp", "dp"):
-        raise InputError("--thresholds all has a search of its own: leave out --certificate, --solver and --oracle")
+        raise InputError(
+            Option("thresholds", "all"),
+            " has a search of its own: leave out ",
+            Option("certificate"),
+            ", ",
+            Option("solver"),
+            " and ",
+            Option("oracle"),
+        )
     from oracles.search.thresholds.search import warm_up
 
     warm_up()
@@ -165,9 +173,15 @@ def _method(
         return partial(solve_with, choice)
     path = Path(certificate)
     if choice.name != "milp" or choice.solver not in (None, "highs"):
-        raise InputError("--certificate is built from HiGHS's duals, so it needs --oracle milp and no --solver")
+        raise InputError(
+            Option("certificate"),
+            " is built from HiGHS's duals, so it needs ",
+            Option("oracle", "milp"),
+            " and no ",
+            Option("solver"),
+        )
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"--certificate {path}: name a file in a folder that exists")
+        raise InputError(Option("certificate", str(path)), ": name a file in a folder that exists")
     from oracles.milp.certify import write_certificate
 
     return partial(write_certificate, path, solver=choice.solver)

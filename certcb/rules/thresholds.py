@@ -14,7 +14,7 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.search.thresholds.oracle import ThresholdOracle, outcomes
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 
 
 def best_over_thresholds(
@@ -29,8 +29,9 @@ def best_over_thresholds(
     policy_class = policy_class_of(options, found.encoder.features, actions)
     if not isinstance(policy_class.family, Trees) or policy_class.constraints:
         raise InputError(
-            "--thresholds all is exact only for a tree with no side constraints. For any other class, give a "
-            "number, such as --thresholds 16"
+            Option("thresholds", "all"),
+            " is exact only for a tree with no side constraints. For any other class, give a number, such as ",
+            Option("thresholds", 16),
         )
     # A boolean feature is a column whose one threshold is "it holds".
     flags, names, rows = found.contexts.shape[1], list(found.uncut), len(found.contexts)

@@ -19,7 +19,7 @@ from certcb.support.options import ProblemOptions, Rate
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import rational, require_int
@@ -165,7 +165,7 @@ def with_monte_carlo(
     if samples is None:
         return guarantee
     if relaxation is None or setting.plan.guard_limit:
-        raise InputError(f"--monte-carlo needs the learner paper, tight or lazy, not {guarantee.learner}")
+        raise InputError(Option("monte_carlo"), f" needs the learner paper, tight or lazy, not {guarantee.learner}")
     oracle = (choose_oracle(None, domain) if setting.oracle.own else setting.oracle).build(domain)
     random = stream(setting.seed, Purpose.MONTE_CARLO)
     figure = monte_carlo_bound(oracle, setting.rounds, relaxation, random, samples, confidence, progress)

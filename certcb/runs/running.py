@@ -140,7 +140,7 @@ def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progres
             _record(game, transcript, setup.setting.rounds, progress)
     except PluginError as error:
         kept = f"The {game.rounds_played:,} rounds before it are kept in {setup.folder}"
-        raise PluginError(f"{error}. {kept}") from error.__cause__
+        raise PluginError(error, ". ", kept) from error.__cause__
     if follower:
         follower.finished_writing()
     return _Played(game.scorecard.score(), resumed_rounds, perf_counter() - started)

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option, Words
 from oracles.support.files import write_text
 from proofs.transcript import FILE_NAME, Header
 from proofs.transcript.lines import header_line
 
 _LOCK = ".lock"
 _LEFTOVERS = ".partial-"
+_RESUME = Option("resume", True)
 
 
 def safe_stem(name: str) -> str:
@@ -34,13 +35,13 @@ def default_folder(stem: str, resume: bool) -> Path:
     raise AssertionError("unreachable")
 
 
-def check_usable(folder: Path, resume: bool, go_on: str = "--resume") -> bool:
+def check_usable(folder: Path, resume: bool, go_on: Words = _RESUME) -> bool:
     """Refuse a folder that a run would spoil. Gives whether it has a transcript to go on from."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a run needs a folder")
     names = {path.name for path in folder.iterdir()} if folder.exists() else set()
     if FILE_NAME in names and not resume:
-        raise InputError(f"{folder} already holds a run: choose another folder, or go on with it by {go_on}")
+        raise InputError(f"{folder} already holds a run: choose another folder, or go on with it by ", go_on)
     if FILE_NAME not in names and any(name != _LOCK and not name.startswith(_LEFTOVERS) for name in names):
         raise InputError(f"{folder} is not empty and holds no run: choose a new or empty folder")
     return FILE_NAME in names

@@ -26,7 +26,7 @@ from certcb.support.options import ClassOptions, CompareOptions
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.plugins import name_of
 from oracles.support.progress import Progress, silent
@@ -84,13 +84,16 @@ def compare(
     """
     table = table_if_given("compare", table, options)
     sizes = _action_counts(table, actions)
-    opponents = {each.name: each for each in several(adversaries, "--adversaries", adversary_named)}
-    horizons, first = counts(rounds, "--rounds", 1, MAX_ROUNDS), require_int(seed, "--seed", 0, MAX_SEED // 2)
-    seed_count = require_int(_SEEDS if seeds is None else seeds, "--seeds", 1, 10_000)
+    opponents = {each.name: each for each in several(adversaries, Option("adversaries"), adversary_named)}
+    horizons, first = (
+        counts(rounds, Option("rounds"), 1, MAX_ROUNDS),
+        require_int(seed, Option("seed"), 0, MAX_SEED // 2),
+    )
+    seed_count = require_int(_SEEDS if seeds is None else seeds, Option("seeds"), 1, 10_000)
     sample, chosen = table or planted_table(min(sizes)), only(ClassOptions, options)
     domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
     domain.require_true_size()
-    solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], "--oracles")}
+    solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], Option("oracles"))}
     contest = _Contest(table, chosen, _learners(learners, domain, advisor, delay), solvers, opponents, advisor, delay)
     contest.check(sample, domain, index, max(horizons), first)
     check_portable(contest, options)
@@ -114,9 +117,9 @@ def compare(
 
 def _action_counts(table: Table | None, actions: object) -> list[int]:
     if table is None:
-        return counts((2, 4) if actions is None else actions, "--actions", 2, MAX_ACTIONS // 4)
+        return counts((2, 4) if actions is None else actions, Option("actions"), 2, MAX_ACTIONS // 4)
     if actions is not None:
-        raise InputError("--actions is for the generated problem: a table has its own number of actions")
+        raise InputError(Option("actions"), " is for the generated problem: a table has its own number of actions")
     return [len(table.actions)]
 
 
@@ -125,9 +128,11 @@ def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dic
     if given is None:
         available = (name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed())
         given = [name for name in available if not learner_named(name).why_unsuited(domain)]
-    learners = {name_of(each): each for each in several(given, "--learners")}
+    learners = {name_of(each): each for each in several(given, Option("learners"))}
     if (advisor is not None or delay) and "softmin" not in learners:
-        raise InputError("--advisor and --delay are for softmin, which is not among the learners")
+        raise InputError(
+            Option("advisor"), " and ", Option("delay"), " are for softmin, which is not among the learners"
+        )
     if not isinstance(advisor, str | type | None):
         raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
     return learners

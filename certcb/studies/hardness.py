@@ -25,7 +25,7 @@ from oracles.classes.policy_class import PolicyClass
 from oracles.formulation.selection import formulate
 from oracles.programs.to_pyomo import write_files
 from oracles.registry import OracleLike, choose_oracle
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import InputError, Option, TooLargeError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.plugins import name_of
 from oracles.support.progress import Progress, silent
@@ -67,10 +67,17 @@ def hardness(
     """
     table = table_if_given("hardness", table, only(TableOptions, options))
     if not 0 < time_limit < 1e9:
-        raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit}")
+        raise InputError(Option("time_limit"), f" must be a positive number of seconds, not {time_limit}")
     axes = {name: values for name, values in only(SweepOptions, options).items() if values is not None}
     if suite and (axes or family or table or cross):
-        raise InputError("--suite has fixed instances, so it takes no table, --family, --cross or option to vary")
+        raise InputError(
+            Option("suite", True),
+            " has fixed instances, so it takes no table, ",
+            Option("family"),
+            ", ",
+            Option("cross", True),
+            " or option to vary",
+        )
     classes = classes_of(axes["policy"]) if "policy" in axes else {}
     instances = suite_instances() if suite else _swept(axes, classes, family, table, cross, seeds)
     named = {name: classes.get(name) or class_named(name) for name in {each["policy"] for each in instances}}
@@ -79,7 +86,7 @@ def hardness(
     bench = Bench(
         table,
         time_limit,
-        methods={name_of(each): each for each in several(methods, "--methods", checked_method)},
+        methods={name_of(each): each for each in several(methods, Option("methods"), checked_method)},
         models={name: each for name, each in named.items() if each.source},
     )
     check_portable((bench.methods, bench.models), options)
@@ -96,16 +103,16 @@ def _swept(
     given = {name: list(classes) if name == "policy" else axis_of(name, values) for name, values in axes.items()}
     if not family:
         family = "run" if table else "generated" if given else tuple(AXES)
-    families = several(family, "--family", partial(known_name, "family", AXES))
+    families = several(family, Option("family"), partial(known_name, "family", AXES))
     if stray := [name for name in given if not any(name in AXES[each] for each in families)]:
-        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to the family {', '.join(families)}")
+        raise InputError(Option(stray[0]), f" does not apply to the family {', '.join(families)}")
     if table and "run" not in families:
-        raise InputError("a table gives the queries of a real run, so it needs --family run")
+        raise InputError("a table gives the queries of a real run, so it needs ", Option("family", "run"))
     return [
         instance | {"seed": seed}
         for each in families
         for instance in instances_of(each, given, table is not None, cross)
-        for seed in range(require_int(seeds, "--seeds", 1, 10_000))
+        for seed in range(require_int(seeds, Option("seeds"), 1, 10_000))
     ]
 
 
@@ -119,7 +126,7 @@ def _cells(instances: list[Cell], bench: Bench) -> list[Cell]:
     ]
     if not cells:
         raise InputError(
-            "dp takes one share and no limit on features, and a model class needs path: add it to --methods"
+            "dp takes one share and no limit on features, and a model class needs path: add it to ", Option("methods")
         )
     # A class that does not fit a family's features is refused before any cell is run.
     modelled = {(each["policy"], each["family"]): each for each in cells if each["policy"] in bench.models}

@@ -24,7 +24,7 @@ from certcb.studies.workers import run_jobs
 from certcb.support.options import ExecutionOptions
 from certcb.support.text import for_spreadsheet
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError, TooLargeError, short_repr
+from oracles.support.errors import InputError, Option, TooLargeError, Words, short_repr
 from oracles.support.files import atomic
 from oracles.support.progress import Progress
 from oracles.support.validation import require_int
@@ -65,7 +65,7 @@ class Study(Displayed):
         return {"folder": self.folder, "rows": len(self.rows)}
 
 
-def several(values: object, what: str, read: Callable[[Any], Any] = lambda value: value) -> list[Any]:
+def several(values: object, what: Words, read: Callable[[Any], Any] = lambda value: value) -> list[Any]:
     """An axis's distinct values, from a sequence, one value, or text with commas."""
     given = [part.strip() for part in values.split(",")] if isinstance(values, str) else values
     try:
@@ -73,9 +73,9 @@ def several(values: object, what: str, read: Callable[[Any], Any] = lambda value
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{what} must be numbers separated by commas, not {short_repr(values)}") from error
+        raise InputError(what, f" must be numbers separated by commas, not {short_repr(values)}") from error
     if not listed:
-        raise InputError(f"{what} needs at least one value")
+        raise InputError(what, " needs at least one value")
     return list(dict.fromkeys(listed))
 
 
@@ -101,7 +101,7 @@ def source_digest(plugins: Iterable[object]) -> str | None:
     return key_for(texts) if texts else None
 
 
-def counts(values: object, what: str, low: int, high: int) -> list[int]:
+def counts(values: object, what: Words, low: int, high: int) -> list[int]:
     """An axis of whole numbers."""
     return several(
         values, what, lambda value: require_int(int(value) if isinstance(value, str) else value, what, low, high)
@@ -132,7 +132,7 @@ def run_study(
     out, workers = execution.get("out"), execution.get("workers")
     if len(cells) > MAX_STUDY_CELLS:
         raise TooLargeError(f"the study has {len(cells):,} cells, and the limit is {MAX_STUDY_CELLS:,}")
-    workers = require_int(os.cpu_count() or 1 if workers is None else workers, "--workers", 1, 1024)
+    workers = require_int(os.cpu_count() or 1 if workers is None else workers, Option("workers"), 1, 1024)
     identity = key_for([kind, settings, cells])
     folder = Path("studies", f"{kind}-{identity[:6]}") if out is None else Path(out)
     kept = folder / f"cells-{identity}"

@@ -15,7 +15,7 @@ from certcb.studies.study import (
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import PolicyClass
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import InputError, Option, unknown_name_error
 from oracles.support.validation import require_int, require_share
 
 BASE = {
@@ -83,23 +83,23 @@ def classes_of(values: Any) -> dict[str, PolicyClass]:
         if found.setdefault(str(each), each) != each:
             raise InputError(f"two classes are both named {each}: give each a __str__ of its own")
     if not found:
-        raise InputError("--policy needs at least one value")
+        raise InputError(Option("policy"), " needs at least one value")
     return found
 
 
 def axis_of(name: str, values: Any) -> list[Any]:
     """The checked values of one option."""
-    flag = "--" + known_name("axis", BASE, name).replace("_", "-")
+    option = Option(known_name("axis", BASE, name))
     if name == "constraint":
-        texts, names = several(values, flag, str), ("f", "a")
+        texts, names = several(values, option, str), ("f", "a")
         for text in texts:
             limits = limits_of({"constraint": text, "capacity": 1}, names, names)
             require_int(limits.pop("max_actions", 1), "max-actions", 1)
             Constraints.parse(names, names, **limits)
         return texts
     if name in ("noise", "elapsed", "capacity"):
-        return several(values, flag, lambda value: float(require_share(value, flag)))
-    return counts(values, flag, 2, 100_000 if name == "rows" else 1000)
+        return several(values, option, lambda value: float(require_share(value, option)))
+    return counts(values, option, 2, 100_000 if name == "rows" else 1000)
 
 
 def instances_of(family: str, given: dict[str, list[Any]], own_table: bool, cross: bool) -> Iterator[Cell]:
@@ -111,7 +111,9 @@ def instances_of(family: str, given: dict[str, list[Any]], own_table: bool, cros
     swept = {name: values for name, values in mine.items() if len(values) > 1}
     if cross:
         if len(swept) != 2:
-            raise InputError(f"--cross needs two options with several values each, and {family} has {len(swept)}")
+            raise InputError(
+                Option("cross", True), f" needs two options with several values each, and {family} has {len(swept)}"
+            )
         first, second = swept
         for pair in product(*swept.values()):
             yield {"family": family, "sweep": first, "across": second, **base, first: pair[0], second: pair[1]}

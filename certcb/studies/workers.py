@@ -11,7 +11,7 @@ from multiprocessing import active_children, get_context, parent_process
 from threading import Thread
 from typing import Any
 
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option, spelled
 
 Job = Callable[[], dict[str, Any]]
 Finished = Generator[tuple[str, dict[str, Any]], None, None]
@@ -30,7 +30,9 @@ def attempt(job: Job) -> dict[str, Any]:
     try:
         return job()
     except Exception as error:
-        return failure(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+        return failure(
+            spelled(error, Option.as_flag) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        )
 
 
 def run_jobs(jobs: Mapping[str, Job], workers: int, scheduler: str | None) -> Finished:
@@ -96,7 +98,7 @@ def _on_dask(jobs: Mapping[str, Job], scheduler: str) -> Finished:
     try:
         import distributed
     except ImportError as error:
-        raise InputError('--scheduler needs Dask: install the extra, with pip install ".[dask]"') from error
+        raise InputError(Option("scheduler"), ' needs Dask: install the extra, with pip install ".[dask]"') from error
     try:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -13,7 +13,7 @@ from certcb.data.numerals import Numerals
 from certcb.data.sheet import key_of
 from certcb.support.options import TrialOptions
 from oracles.support.arrays import Bits, Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 
 _MOST_SEEN = 500
 
@@ -34,7 +34,9 @@ class Covariates:
         self._rows, sheet = source, source.numerals.sheet
         features, adjusted = sheet.select(options.get("features")), sheet.select(options.get("adjust"))
         if taken := [each.name for each in adjusted if each in source.taken]:
-            raise InputError(f"{taken[0]!r} holds the action, its outcome or its chance, so --adjust cannot name it")
+            raise InputError(
+                f"{taken[0]!r} holds the action, its outcome or its chance, so ", Option("adjust"), " cannot name it"
+            )
         self.named = sorted({each.name for each in (*features, *adjusted)})
 
     def set_aside(self, column: str, why: str) -> str:

@@ -26,7 +26,7 @@ from certcb.trials.scores import Rounds
 from certcb.trials.suspects import drawn_whole, groups_of, is_rising_id
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import InputError, Option, unknown_name_error
 
 FEWEST_ROWS = 6
 
@@ -86,7 +86,13 @@ class Experiment:
         """The weights, the groups and any IDs, none of which gives features."""
         sheet, weight, cluster = rows.numerals.sheet, options.get("weight"), options.get("cluster")
         if (weight is not None or cluster is not None) and self.design != "trial":
-            raise InputError("--weight and --cluster are for a trial. If its chances were fixed, give --design trial")
+            raise InputError(
+                Option("weight"),
+                " and ",
+                Option("cluster"),
+                " are for a trial. If its chances were fixed, give ",
+                Option("design", "trial"),
+            )
         if weight is not None:
             self.rounds = replace(self.rounds, sampling=self._sampling(sheet.column(str(weight)), rows.numerals))
         if cluster is not None:
@@ -122,8 +128,9 @@ class Experiment:
     def _group_by(self, column: Column, groups: Ints) -> None:
         if groups.max() + 1 < FEWEST_ROWS:
             raise InputError(
-                f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with "
-                f"--cluster needs {FEWEST_ROWS} or more"
+                f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with ",
+                Option("cluster"),
+                f" needs {FEWEST_ROWS} or more",
             )
         self.rounds = replace(self.rounds, groups=groups)
         self.covariates.aside.add(column.name)

@@ -20,7 +20,7 @@ from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import FEWER_FEATURES, InputError, TooLargeError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_confidence, require_seconds
@@ -164,7 +164,7 @@ def _screened(log: Log, options: ClassOptions) -> _Screened:
     try:
         return _Screened(log, *_problem(log, options), found.leaks, found.flaw)
     except InputError as error:
-        raise InputError(f"{error}. {log.notes[-1]}") from error
+        raise InputError(error, f". {log.notes[-1]}") from error
 
 
 def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
@@ -181,9 +181,7 @@ def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
         domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
     domain.require_true_size()
     if math.prod(domain.shape) > MAX_QUERY_CELLS:
-        raise TooLargeError(
-            f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: use fewer --features or --thresholds"
-        )
+        raise TooLargeError(f"the log has over {MAX_QUERY_CELLS:,} distinct contexts × actions: ", FEWER_FEATURES)
     return domain, logged
 
 

@@ -26,7 +26,7 @@ from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Floats, Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_seconds
@@ -74,7 +74,7 @@ def learn(
     choose_oracle(oracle)
     require_seconds(time_limit)
     if not 0 < holdout < 1:
-        raise InputError(f"--holdout must be a share between 0 and 1, not {holdout}")
+        raise InputError(Option("holdout"), f" must be a share between 0 and 1, not {holdout}")
     experiment = Experiment(log, only(TrialOptions, options), design, policy_class=asked)
     judging = Judging(experiment, ActionCosts.parse(options, experiment.actions), baseline, model, confidence, seed)
 

@@ -17,7 +17,7 @@ from certcb.data.problem import order_note, policy_class_of
 from certcb.data.scale import Scale
 from certcb.data.sheet import key_of, listed_names
 from certcb.data.table import MAX_ACTIONS, check_actions
-from certcb.learners.cover.learner import Cover
+from certcb.learners.cover.learner import why_not_mixable
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_policy
 from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.plans import PARTS, Plan
@@ -31,7 +31,7 @@ from oracles.classes.trees import Leaf
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Bits, Floats, Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.validation import require_int, require_share
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
@@ -61,19 +61,19 @@ def plan(
         oracle: By default `dp`, or `milp` where that is needed.
     """
     refuse_every_threshold(options, "A plan")
-    asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, "--floor")
+    asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, Option("floor"))
     logs = [Experiment(each, only(TrialOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
     actions = _actions(options.get("actions"), logs)
     if least * len(actions) > 1:
-        raise InputError(f"--floor can be at most 1/{len(actions)}, since each of the actions gets it")
+        raise InputError(Option("floor"), f" can be at most 1/{len(actions)}, since each of the actions gets it")
     prices = ActionCosts.parse(options, actions)
     if not logs:
         return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
     features, notes = _features(contexts, logs[-1], options, asked)
     logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
     domain, rows = _domain(features, logged, actions, options, prices)
-    if why := Cover.why_unsuited(domain):
-        raise InputError(why.replace("cover", "a plan", 1))
+    if why := why_not_mixable("a plan", domain):
+        raise InputError(why)
     rounds, width = _rounds(logs, rows, actions, options, prices.charged)
     mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
     notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
@@ -107,12 +107,12 @@ def _actions(named: Any, logs: Sequence[Experiment]) -> tuple[str, ...]:
     elif logs:
         actions = tuple({key_of(name): name for each in logs for name in each.actions}.values())
     elif named is not None:
-        actions = tuple(map(str, range(require_int(int(named), "--actions", 2, MAX_ACTIONS))))
+        actions = tuple(map(str, range(require_int(int(named), Option("actions"), 2, MAX_ACTIONS))))
     else:
-        raise InputError("with no log, a plan needs its actions: give --actions A,B,C")
+        raise InputError("with no log, a plan needs its actions: give ", Option("actions", "A,B,C"))
     check_actions("the plan", actions, 1)
     if len(set(map(key_of, actions))) < len(actions):
-        raise InputError(f"--actions names an action twice: {', '.join(actions)}")
+        raise InputError(Option("actions"), f" names an action twice: {', '.join(actions)}")
     return actions
 
 

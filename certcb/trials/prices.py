@@ -12,7 +12,7 @@ from oracles.classes.constraints.base import Constraint, Pool
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.arrays import Floats
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.validation import rational
 
 
@@ -26,16 +26,22 @@ class ActionCosts(Constraint):
     @classmethod
     def parse(cls, options: Mapping[str, Any], actions: Sequence[str]) -> Self:
         """An action that `--action-cost` does not name is free."""
-        given = by_name(options.get("action_cost") or {}, actions, "--action-cost")
-        each = tuple(rational(given.get(at, 0), "each --action-cost") for at in range(len(actions)))
+        given = by_name(options.get("action_cost") or {}, actions, Option("action_cost"))
+        each = tuple(rational(given.get(at, 0), ("each ", Option("action_cost"))) for at in range(len(actions)))
         if max(map(abs, each)) > 1e100:
-            raise InputError("an --action-cost is beyond ±1e100, which is the limit")
+            raise InputError("an ", Option("action_cost"), " is beyond ±1e100, which is the limit")
         if options.get("budget") is None:
             return cls(each, None)
         if not given:
-            raise InputError("--budget limits the mean cost of the actions, so it needs --action-cost ACTION=AMOUNT")
-        if (budget := rational(options["budget"], "--budget")) < min(each):
-            raise InputError(f"--budget is for each row, and is below the cheapest action's cost, {float(min(each)):g}")
+            raise InputError(
+                Option("budget"),
+                " limits the mean cost of the actions, so it needs ",
+                Option("action_cost", "ACTION=AMOUNT"),
+            )
+        if (budget := rational(options["budget"], Option("budget"))) < min(each):
+            raise InputError(
+                Option("budget"), f" is for each row, and is below the cheapest action's cost, {float(min(each)):g}"
+            )
         return cls(each, budget)
 
     def budgets(self, pool: Pool) -> Iterable[tuple[Any, Any]]:

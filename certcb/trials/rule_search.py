@@ -21,7 +21,7 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Bits, Floats, Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.progress import Progress
 
 SIDE_SECONDS = 5.0
@@ -60,7 +60,7 @@ class RuleSearch:
             if answer.status == "infeasible":
                 raise domain.empty_error()
         if answer.policy is None:
-            raise InputError(f"no rule in {name} was found in time: raise --time-limit")
+            raise InputError(f"no rule in {name} was found in time: raise ", Option("time_limit"))
         return answer, fitted_policy(answer.policy, features.encoder, features.encoder.features, self.actions), name
 
     def policies(self, policy_class: PolicyClass, parts: list[Bits], seconds: float) -> list[Policy]:

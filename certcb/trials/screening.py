@@ -12,13 +12,9 @@ from certcb.trials.suspects import late_columns
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from proofs.auditing.laws.propensities import Screening, screen
 from proofs.estimates.logged_regret import LoggedRounds
-
-_UNEQUAL = (
-    ". If the arms had unequal chances, give each one's, as in --propensity {}=CHANCE, or give --propensity observed"
-)
 
 
 def sound_features(experiment: Experiment, rows: Ints) -> Features:
@@ -46,9 +42,14 @@ def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> b
     if found.flaw or (found.leaks and (experiment.covariates.all_known or not may_set_aside)):
         why = found.flaw or f"the action follows {listed} more closely than they allow"
         unequal = found.flaw and not experiment.covariates.all_known and not np.ptp(experiment.rounds.propensities)
+        refusal = f"{experiment.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
+        if not unequal:
+            raise InputError(refusal)
         raise InputError(
-            f"{experiment.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
-            + (_UNEQUAL.format(experiment.actions[0]) if unequal else "")
+            f"{refusal}. If the arms had unequal chances, give each one's, as in ",
+            Option("propensity", f"{experiment.actions[0]}=CHANCE"),
+            ", or give ",
+            Option("propensity", "observed"),
         )
     if found.leaks:
         experiment.covariates.aside.update(found.leaks)
@@ -83,5 +84,6 @@ def _refuse_chance_of_treatment(experiment: Experiment, encoder: Encoder) -> Non
         given = taken[-1] if len(taken) > 2 else f"{chances[0]:g}"
         raise InputError(
             f"{experiment.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
-            f"treatment, that is of {name!r}, whichever action a row got. If so, give --propensity {name}={given}"
+            f"treatment, that is of {name!r}, whichever action a row got. If so, give ",
+            Option("propensity", f"{name}={given}"),
         )

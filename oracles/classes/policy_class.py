@@ -22,7 +22,7 @@ from oracles.classes.tables import ListedClass, PolicyTable, listed, table_polic
 from oracles.classes.trees import Split, Trees, tree_from_json
 from oracles.support.arrays import Bits, Ints
 from oracles.support.defaults import DEFAULT_POLICY
-from oracles.support.errors import InputError, malformed, short_repr
+from oracles.support.errors import InputError, Option, malformed, short_repr
 from oracles.support.plugins import blamed, instance_of, is_reference, load
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_int
@@ -106,7 +106,7 @@ class PolicyClass:
         if kind and not issubclass(kind, StoredKind) and not limits:
             return cls._of(kind())
         choices = "tree:D, list:N, list:NxW, monotone:A,-B, segments:A,B or module:Name"
-        raise InputError(f"--policy must be {choices}, not {short_repr(text)}")
+        raise InputError(Option("policy"), f" must be {choices}, not {short_repr(text)}")
 
     @classmethod
     def _of(cls, family: PolicyKind) -> "PolicyClass":
@@ -120,8 +120,10 @@ class PolicyClass:
     def with_max_actions(self, most: object) -> "PolicyClass":
         """The same segments, of which the policy may give at most so many distinct actions."""
         if not isinstance(self.family, Segments):
-            raise InputError(f"--max-actions applies to --policy segments:A,B, and not to {self}")
-        return replace(self, source=replace(self.family, max_actions=require_int(most, "--max-actions", 1)))
+            raise InputError(
+                Option("max_actions"), " applies to ", Option("policy", "segments:A,B"), f", and not to {self}"
+            )
+        return replace(self, source=replace(self.family, max_actions=require_int(most, Option("max_actions"), 1)))
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain, cells_within, sides_of
 from oracles.support.arrays import Bits, as_integer
-from oracles.support.errors import TooLargeError
+from oracles.support.errors import FEWER_FEATURES, Option, TooLargeError
 
 MAX_CHOICES = 750_000
 MAX_MEMBERSHIPS = 1_000_000_000
@@ -51,11 +51,13 @@ def check_size(domain: Domain, by_action: bool) -> None:
     if not can_be_modelled(domain, by_action):
         policy_class, choices = domain.policy_class, model_size(domain, by_action)
         size = f"{choices:,}" if choices < 10**15 else f"10^{len(str(choices)) - 1}"
-        other = "" if policy_class.constraints else ", or try --oracle dp"
+        other = "" if policy_class.constraints else (", or try ", Option("oracle", "dp"))
         raise TooLargeError(
             f"{policy_class} over {len(domain.features):,} features and {len(domain.contexts):,} distinct rows is too "
             f"large to model: up to {size} variables (the limit is {MAX_CHOICES:,}, and {MAX_MEMBERSHIPS:.0e} cells × "
-            f"rows). Lower the depth, length or width, use fewer --features or --thresholds{other}"
+            f"rows). Lower the depth, length or width, ",
+            FEWER_FEATURES,
+            other,
         )
 
 

@@ -7,7 +7,7 @@ from oracles.classes.base import Policy
 from oracles.classes.trees import Leaf, Tree, joined
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Ints
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import InputError, Option, TooLargeError
 
 _MAX_OUTCOMES = 100_000_000
 
@@ -43,7 +43,7 @@ class GreedyOracle(BaseOracle):
 
     def __init__(self, domain: Domain) -> None:
         if domain.policy_class.constraints:
-            raise InputError("--oracle greedy takes no side constraints: use --oracle milp")
+            raise InputError(Option("oracle", "greedy"), " takes no side constraints: use ", Option("oracle", "milp"))
         if domain.test_count * len(domain.contexts) > _MAX_OUTCOMES:
             raise TooLargeError(f"{domain.describe()} has over {_MAX_OUTCOMES:,} tests × rows: lower its width")
         super().__init__(domain)

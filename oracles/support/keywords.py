@@ -1,10 +1,8 @@
 """Options that travel together, and functions that take them as keywords."""
 
 import inspect
-import re
 import textwrap
-from collections.abc import Callable, Collection, Mapping
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
@@ -13,18 +11,6 @@ from oracles.support.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-
-AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
-"""Messages are written with flags. Any other caller gets them with keywords."""
-
-_FLAG = re.compile(r"(?<![\w'\"/-])--(?P<flag>[a-z][a-z-]*)(?P<rest> (?P<value>(?!--)[^\s()]*[^\s(),.:;]|[.,]))?")
-_PLAIN_WORDS = re.findall(
-    r"\w+",
-    "and applies are can cannot covers describes does for gives has have if in is limits must names needs or takes the "
-    "to too was which with",
-)
-_SWITCHES = ("cross", "resume", "suite")
 
 
 class Flag(NamedTuple):
@@ -51,28 +37,8 @@ def only(options: Any, given: Mapping[str, Any]) -> Any:
     return {name: value for name, value in given.items() if name in options.__annotations__}
 
 
-def _as_keywords(message: str, known: Collection[str], flags: Mapping[str, Flag]) -> str:
-    """A message with each of a function's flags spelled as its keyword.
-
-    >>> _as_keywords("--min-leaf is too high: try --oracle dp, or --no-prune.", ["min_leaf", "oracle", "prune"], {})
-    'min_leaf= is too high: try oracle="dp", or prune=False.'
-    """
-
-    def spelled(match: re.Match[str]) -> str:
-        name, value, rest = match["flag"].replace("-", "_"), match["value"], match["rest"] or ""
-        if name not in known:
-            return f"{name[3:]}=False{rest}" if name.startswith("no_") and name[3:] in known else match[0]
-        if name in _SWITCHES or (name in flags and flags[name].kind is bool):
-            return f"{name}=True{rest}"
-        if value is None or value in _PLAIN_WORDS:
-            return f"{name}={rest}"
-        return f"{name}={value}" if re.fullmatch(r"\d[\d.]*|[A-Z]+", value) else f'{name}="{value}"'
-
-    return _FLAG.sub(spelled, message)
-
-
 def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Names a mistyped keyword's likely meaning, speaks of keywords in errors, and shows `**options` in `help`."""
+    """Names a mistyped keyword's likely meaning, and shows `**options` in `help`."""
     signature = inspect.signature(function)
     parameters = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     unpacked = [get_args(each.annotation)[0] for each in signature.parameters.values() if each.kind == each.VAR_KEYWORD]
@@ -89,12 +55,7 @@ def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments
                 raise KeywordError(
                     f"{function.__qualname__.removesuffix('.__init__')}() has no keyword {name!r}. {advice}"
                 )
-        try:
-            return function(*arguments, **keywords)
-        except InputError as error:
-            if not AT_COMMAND_LINE.get():
-                error.args = (_as_keywords(str(error), known, flags),)
-            raise
+        return function(*arguments, **keywords)
 
     described = (f"{name}: {flag.help} {flag.python}" for name, flag in flags.items())
     lines = (textwrap.fill(text, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for text in described)

@@ -23,7 +23,7 @@ import sympy
 from oracles.base import BaseOracle
 from oracles.classes.base import Policy
 from oracles.support.arrays import Floats, Ints
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.progress import Progress, silent
 from proofs.theory import statements as st
 from proofs.transcript import Round, Vector
@@ -258,5 +258,5 @@ def best_cost(
         found.append(max(tried, key=lambda each: each[0]))
     (least, _), (richest, chosen) = found
     if chosen is None:
-        raise InputError(f"no policy in {oracle.domain.describe()} was found in time: raise --time-limit")
+        raise InputError(f"no policy in {oracle.domain.describe()} was found in time: raise ", Option("time_limit"))
     return BestCost(max(least, 0.0), min(len(log.rows) - richest, len(log.rows)), chosen, bounds.timed_out)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.validation import rational
 from proofs.formal.checks import formal_checks
 from proofs.lemmas.audits import audit_checks
@@ -71,7 +71,9 @@ def prove(noise_scale: object = 2, *, formal: bool = False) -> ProofResult:
     """
     if formal:
         if rational(noise_scale, "the noise scale") < 1:
-            raise InputError("--formal covers the noise scales from 1 up: leave it out to try a smaller one")
+            raise InputError(
+                Option("formal", True), " covers the noise scales from 1 up: leave it out to try a smaller one"
+            )
         checks, computed = formal_checks()
         return ProofResult(checks, (), computed)
     chosen = check_relaxation(noise_scale)

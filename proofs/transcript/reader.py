@@ -123,7 +123,7 @@ class Transcript:
         return pool.extended(to_bits(outside, len(pool.features))) if outside else pool
 
     def _at(self, number: int, error: InputError) -> InputError:
-        return type(error)(f"{self.path}, line {number}: {error}")
+        return type(error)(f"{self.path}, line {number}: ", error)
 
     def lines(self) -> Iterator[str]:
         """The text of the header and of each round."""

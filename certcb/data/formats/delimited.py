@@ -12,7 +12,7 @@ from certcb.data.formats.files import MAX_LINE, Text
 from certcb.data.formats.grid import LOOKAHEAD, NumberedRow, find_head, is_empty, named, read_grid
 from certcb.data.formats.large import read_large
 from certcb.data.sheet import Sheet, check_size
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 
 LARGE = 2**20
 """From this many bytes on, a plain file is read a column at a time."""
@@ -57,7 +57,7 @@ def read_delimited(text: Text, wanted: Sequence[str], options: Mapping[str, Any]
 def _given(delimiter: str | None) -> str | None:
     mark = None if delimiter is None else _NAMES.get(delimiter.lower(), delimiter)
     if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
-        raise InputError(f"--delimiter must be one character, or tab or space, not {delimiter!r}")
+        raise InputError(Option("delimiter"), f" must be one character, or tab or space, not {delimiter!r}")
     return mark
 
 

@@ -12,7 +12,7 @@ from typing import IO, cast
 import numpy as np
 from isal import igzip, isal_zlib
 
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import InputError, Option, TooLargeError
 
 MAX_BYTES = 8 * 2**30
 MAX_LINE = 16 * 2**20
@@ -111,7 +111,9 @@ class Text:
         try:
             "".encode(self.encoding)
         except LookupError as error:
-            raise InputError(f"--encoding {encoding!r} is not an encoding; try utf-8, cp1252 or shift_jis") from error
+            raise InputError(
+                Option("encoding", encoding), " is not an encoding; try utf-8, cp1252 or shift_jis"
+            ) from error
 
     def _detect(self) -> str:
         start = self.file.start
@@ -164,7 +166,8 @@ class Text:
                 yield line.removesuffix("\x1a")
         except UnicodeError as error:
             raise InputError(
-                f"{self.name}, near line {max(number, 1)}: this is not {self.encoding}; mend it, or give --encoding"
+                f"{self.name}, near line {max(number, 1)}: this is not {self.encoding}; mend it, or give ",
+                Option("encoding"),
             ) from error
         finally:
             stream.close()

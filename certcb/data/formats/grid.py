@@ -5,12 +5,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from certcb.data.numerals import number
-from certcb.data.sheet import Sheet, cell_text, gather, key_of
+from certcb.data.sheet import HEADLESS_NOTE, Sheet, cell_text, gather, key_of
 from oracles.support.errors import InputError
 
 NumberedRow = tuple[int, Sequence[Any]]
 LOOKAHEAD = 60
-HEADLESS = "If that is a row of data, give --no-header, and name the columns 1, 2 and so on."
 
 
 class Head(NamedTuple):
@@ -58,7 +57,7 @@ def find_head(name: str, start: Sequence[NumberedRow], wanted: Sequence[str], un
     elif unit == "row":
         names += [None] * (max(map(len, below), default=0) - len(names))
     if _looks_like_data(names, below):
-        notes.append(f"{name}: the header on {unit} {line} looks like the rows below it. {HEADLESS}")
+        notes.append(f"{name}: the header on {unit} {line} looks like the rows below it. {HEADLESS_NOTE}")
     return Head(names, at + 1, notes)
 
 

@@ -15,7 +15,7 @@ from certcb.data.formats.files import Opened, Text, opened
 from certcb.data.formats.records import json_lines, parsed, record_sheet
 from certcb.data.formats.workbooks import read_workbook
 from certcb.data.sheet import Sheet, check_size, gather
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, Option, short_repr
 
 Options = Mapping[str, Any]
 
@@ -49,7 +49,7 @@ def binary_sheet(file: Opened, wanted: Sequence[str], options: Options) -> Sheet
     if file.start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old .xls workbook, or has a password: save it as plain .xlsx or CSV")
     if options.get("sheet") is not None:
-        raise InputError(f"--sheet is for xlsx workbooks, and {file.name} is not one")
+        raise InputError(Option("sheet"), f" is for xlsx workbooks, and {file.name} is not one")
     read = frames.read_parquet if file.start.startswith(b"PAR1") else frames.is_stata(file.start) and frames.read_stata
     return read(file.name, file.seekable()).without(options.get("missing")) if read else None
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 from certcb.data.formats.files import MAX_BYTES
 from certcb.data.formats.grid import NumberedRow, named, read_grid
 from certcb.data.sheet import Sheet
-from oracles.support.errors import InputError, TooLargeError, malformed, unknown_name_error
+from oracles.support.errors import InputError, Option, TooLargeError, malformed, unknown_name_error
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, SyntaxError)
 _UNSAVED = "#formula with no saved value"
@@ -56,7 +56,7 @@ def _chosen(name: str, file: IO[bytes], chosen: str | None, wanted: Sequence[str
         return pages[chosen] if chosen is not None else next(iter(pages.values()), None), []
     fitting = [title for title, page in pages.items() if _has_header(page, wanted)]
     if len(fitting) != 1:
-        raise InputError(f"{name} has several sheets with data ({', '.join(pages)}): choose one with --sheet")
+        raise InputError(f"{name} has several sheets with data ({', '.join(pages)}): choose one with ", Option("sheet"))
     return pages[fitting[0]], [f"{name}: only the sheet {fitting[0]!r} is read, since no other has the named columns."]
 
 

@@ -10,7 +10,7 @@ from certcb.data.logs.actions import Played
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Sheet, by_name, key_of
 from oracles.support.arrays import Floats
-from oracles.support.errors import InputError, short_repr
+from oracles.support.errors import InputError, Option, short_repr
 from oracles.support.validation import rational
 
 _NUMBER = re.compile(r"[-+.\d/eE]*\d[.\d]*")
@@ -52,14 +52,14 @@ def stated_chances(given: Any, numerals: Numerals, moves: Played) -> Chances:
         )
         return Chances(np.bincount(moves.played)[moves.played] / shape[0])
     if isinstance(given, Mapping) or "=" in str(given):
-        return _by_action(by_name(given, moves.actions, "--propensity"), numerals, moves)
+        return _by_action(by_name(given, moves.actions, Option("propensity")), numerals, moves)
     chance = _chance(given)
     return Chances(np.full(shape[0], chance), np.full(shape, chance) if chance == 1 / shape[1] else None)
 
 
 def _chance(given: Any) -> float:
-    if not 0 < (chance := rational(given, "--propensity")) <= 1:
-        raise InputError(f"--propensity must be a column, or a chance in (0, 1], not {short_repr(given)}")
+    if not 0 < (chance := rational(given, Option("propensity"))) <= 1:
+        raise InputError(Option("propensity"), f" must be a column, or a chance in (0, 1], not {short_repr(given)}")
     return float(chance)
 
 
@@ -74,14 +74,15 @@ def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> C
             every[:, action] = _chance(value)
     absent = [action for action in np.unique(moves.played).tolist() if action not in given]
     if len(absent) > 1:
-        raise InputError(f"--propensity gives no chance for {moves.actions[absent[0]]!r}")
+        raise InputError(Option("propensity"), f" gives no chance for {moves.actions[absent[0]]!r}")
     if absent:
         every[:, absent[0]] = (1 - every.sum(axis=1)).clip(0)
     propensities, error = every[np.arange(len(every)), moves.played], np.abs(every.sum(axis=1) - 1)
     if (bad := (error > _ROUNDING * len(given)) | (propensities <= 0)).any():
         sheet, row = numerals.sheet, int(bad.argmax())
         raise InputError(
-            f"{sheet.name}, {sheet.unit} {sheet.lines[row]}: the chances in --propensity must be above 0 and add up to "
-            f"1, and they are {', '.join(f'{each:g}' for each in every[row])}"
+            f"{sheet.name}, {sheet.unit} {sheet.lines[row]}: the chances in ",
+            Option("propensity"),
+            f" must be above 0 and add up to 1, and they are {', '.join(f'{each:g}' for each in every[row])}",
         )
     return Chances(propensities, every if error.max() < 1e-9 else None, tuple(columns))

@@ -10,7 +10,7 @@ from certcb.data.encoder import category
 from certcb.data.numerals import MISSING, Numerals, number
 from certcb.data.sheet import Column, Sheet, cell_text
 from oracles.support.arrays import Bits, Floats
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import InputError, Option, unknown_name_error
 
 _MOST_WORDS = 6
 
@@ -25,7 +25,7 @@ def as_successes(column: Column, success: object, reward: bool, sheet: Sheet) ->
     good = [cell.casefold() == wanted.casefold() or _same_number(cell, wanted) for cell in column.cells]
     if not any(good):
         error = unknown_name_error("value", wanted, column.cells[:20])
-        raise InputError(f"{sheet.name}, column {column.name!r}, for --success: {error}")
+        raise InputError(f"{sheet.name}, column {column.name!r}, for ", Option("success"), f": {error}")
     cells = [
         "" if empty and not won else str(int(won == reward)) for won, empty in zip(good, _empty(column), strict=True)
     ]
@@ -62,8 +62,10 @@ def require_numbers(column: Column, numerals: Numerals) -> None:
     if column.numbers is None and numerals.read(sheet.require_single(column)) is None:
         words = sorted({category(cell): cell for cell in column.cells if category(cell)}.values())
         if len(words) <= _MOST_WORDS and all(number(word) is None for word in words):
-            choices = " or ".join(f"--success {word}" for word in words)
-            raise sheet.error(column, ~_empty(column), f"is not a number. Say which outcome is the good one: {choices}")
+            choices = tuple((" or " if place else "", Option("success", word)) for place, word in enumerate(words))
+            raise sheet.error(
+                column, ~_empty(column), ("is not a number. Say which outcome is the good one: ", choices)
+            )
     elif (values := numerals.read(column)) is not None and np.isnan(values).any():
-        advice = "is not a number, and each row needs its outcome. To leave such rows out, give --drop-missing"
-        raise sheet.error(column, np.isnan(values), advice)
+        problem = "is not a number, and each row needs its outcome. To leave such rows out, give "
+        raise sheet.error(column, np.isnan(values), (problem, Option("drop_missing", True)))

@@ -15,7 +15,7 @@ from certcb.data.table import outcomes
 from certcb.storage.stored import Results
 from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript
@@ -38,7 +38,7 @@ def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None 
 def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
     """A transcript as a log."""
     if stray := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to a transcript, whose header says it all")
+        raise InputError(Option(stray[0]), " does not apply to a transcript, whose header says it all")
     recorder, regret = LogRecorder(), RunRegret(transcript.header.domain.shape[1])
     for record in transcript.rounds():
         recorder.add(record)

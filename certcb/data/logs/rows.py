@@ -24,7 +24,7 @@ from certcb.data.table import action_codes, check_actions, in_order
 from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.arrays import Floats
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
 
@@ -79,7 +79,7 @@ def read_rows(
         return rows
     named = options.get("actions")
     if named is not None and not isinstance(named, int) and not str(named).isdecimal():
-        rows = replace(rows, moves=rows.moves.reordered(in_order(rows.moves.actions, named, "--actions")))
+        rows = replace(rows, moves=rows.moves.reordered(in_order(rows.moves.actions, named, Option("actions"))))
     rows.numerals.sheet.notes += order_note(policy_class, rows.moves.actions)
     return rows
 
@@ -108,7 +108,7 @@ def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows
 def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequence[str]) -> LoggedRows:
     kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
     if options.get("success") is not None:
-        raise InputError(f"--success is for a table, and {text.name} is a log of Vowpal Wabbit")
+        raise InputError(Option("success"), f" is for a table, and {text.name} is a log of Vowpal Wabbit")
     check_size(text.name, 0 if kind == "multi-line" else text.file.rows, 1)
     read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
     sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
@@ -158,10 +158,15 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
     moves = Played(*action_codes(roles.action, numerals, bool(options.get("keep_case"))), {})
     if given is None and not roles.propensity:
         raise InputError(
-            f"{sheet.name} does not say what chance each row's action had. Name that column with --propensity COL. If "
-            f"the {len(moves.actions)} actions had equal chances, give --propensity 1/{len(moves.actions)}. Otherwise "
-            f"give each one's, as in --propensity {moves.actions[0]}=0.3, or --propensity observed for their shares. "
-            "Without a random draw, a log cannot show what another rule would have done"
+            f"{sheet.name} does not say what chance each row's action had. Name that column with ",
+            Option("propensity", "COL"),
+            f". If the {len(moves.actions)} actions had equal chances, give ",
+            Option("propensity", f"1/{len(moves.actions)}"),
+            ". Otherwise give each one's, as in ",
+            Option("propensity", f"{moves.actions[0]}=0.3"),
+            ", or ",
+            Option("propensity", "observed"),
+            " for their shares. Without a random draw, a log cannot show what another rule would have done",
         )
     moves = _all_actions(sheet, moves, options, stated=False)
     if roles.propensity:
@@ -202,8 +207,15 @@ def _roles(sheet: Sheet, options: LogOptions) -> _Roles:
     taken = list(filter(None, (cost, reward, action, propensity)))
     if not action or bool(cost) == bool(reward) or len(set(taken)) < len(taken):
         raise InputError(
-            f"{sheet.name} was read as a table: name three columns with --action, one of --cost and --reward, and "
-            f"--propensity. It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}"
+            f"{sheet.name} was read as a table: name three columns with ",
+            Option("action"),
+            ", one of ",
+            Option("cost"),
+            " and ",
+            Option("reward"),
+            ", and ",
+            Option("propensity"),
+            f". It has: {', '.join(column.name[:40] for column in sheet.columns[:20])}",
         )
     return _Roles("Open Bandit Dataset" if open_bandit else "table", taken[0], bool(reward), action, propensity, extra)
 
@@ -225,9 +237,9 @@ def _all_actions(sheet: Sheet, moves: Played, options: LogOptions, stated: bool)
 def _with_unplayed(seen: tuple[str, ...], stated: Any) -> tuple[str, ...]:
     if re.fullmatch(r"[0-9]{1,4}", str(stated)):
         if int(stated) < len(seen):
-            raise InputError(f"--actions is {stated}, but the log has {len(seen)} actions")
+            raise InputError(Option("actions"), f" is {stated}, but the log has {len(seen)} actions")
         return (*seen, *(f"unplayed action {at + 1}" for at in range(int(stated) - len(seen))))
     names = {key_of(name): name for name in listed_names(stated)}
     if stray := [name for name in seen if names.pop(key_of(name), None) is None]:
-        raise InputError(f"the log plays {stray[0]!r}, which is not among --actions")
+        raise InputError(f"the log plays {stray[0]!r}, which is not among ", Option("actions"))
     return (*seen, *names.values())

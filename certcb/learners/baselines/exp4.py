@@ -10,7 +10,7 @@ from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, 
 from oracles.domain import Domain
 from oracles.reference import listing
 from oracles.search.dp.weights import TableWeights, make_weights
-from oracles.support.errors import TooLargeError
+from oracles.support.errors import Option, TooLargeError, Words
 from proofs.theory.baseline_bounds import exp4_bound
 from proofs.theory.bounds import log_size
 from proofs.theory.softmin import SoftMin
@@ -41,7 +41,7 @@ class Exp4(BaseLearner):
         return self._weights.locate(context.bits[0], context.row)
 
     @classmethod
-    def why_unsuited(cls, domain: Domain) -> str | None:
+    def why_unsuited(cls, domain: Domain) -> "Words | None":
         return why_not_summable(cls.name, domain)
 
     @classmethod
@@ -69,7 +69,9 @@ def _listing_of(domain: Domain) -> listing.Listing:
     if not listing.fits(domain):
         raise TooLargeError(
             f"exp4 must list a constrained class, and {domain.describe()} may have over {listing.MAX_MEMBERS:,} "
-            "members, or too many rows: use --learner tight, which needs only the oracle"
+            "members, or too many rows: use ",
+            Option("learner", "tight"),
+            ", which needs only the oracle",
         )
     members = listing.listing(domain)
     if not members.played.size:

@@ -7,9 +7,18 @@ from certcb.learners.base import Context, Setting
 from certcb.learners.cover.guarded import Guarded
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture
 from oracles.domain import Domain
+from oracles.support.errors import Words
 from proofs.transcript import Vector
 
 FIRST_BATCH = 50
+
+
+def why_not_mixable(who: str, domain: Domain) -> str | None:
+    """Why a mixture that gives every action a chance cannot be made of a class, if it cannot."""
+    for each in domain.policy_class.constraints.capacity:
+        if not each.share:
+            return f"{who} explores every action, so it cannot keep {domain.actions[each.action]!r} at 0: leave it out"
+    return None
 
 
 class Cover(Guarded):
@@ -27,13 +36,8 @@ class Cover(Guarded):
         self._chances = [Vector([Fraction(1, len(domain.actions))] * len(domain.actions))] * len(domain.contexts)
 
     @classmethod
-    def why_unsuited(cls, domain: Domain) -> str | None:
-        for each in domain.policy_class.constraints.capacity:
-            if not each.share:
-                return (
-                    f"cover explores every action, so it cannot keep {domain.actions[each.action]!r} at 0: leave it out"
-                )
-        return None
+    def why_unsuited(cls, domain: Domain) -> "Words | None":
+        return why_not_mixable(cls.name, domain)
 
     def propose(self, t: int, context: Context) -> Vector:
         if t > self._batch_ends:

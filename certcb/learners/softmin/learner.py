@@ -12,7 +12,7 @@ from certcb.learners.softmin.prices import SharePrices
 from oracles.classes.constraints.shares import Capacity
 from oracles.domain import Domain
 from oracles.search.dp.weights import make_weights
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option, Words
 from proofs.theory.softmin import SoftMin, open_choices
 from proofs.theory.theorems import WEIGHTS, delayed
 from proofs.transcript import Number, Round, Vector
@@ -66,11 +66,15 @@ class Softmin(BaseLearner):
         return type(cls.__name__, (cls,), {"advised": advised, "lag": lag, "theorem": theorem})
 
     @classmethod
-    def why_unsuited(cls, domain: Domain) -> str | None:
+    def why_unsuited(cls, domain: Domain) -> "Words | None":
         for each in domain.policy_class.constraints:
             if each.structural:
                 flag = each.flag(domain.features, domain.actions)
-                return f"softmin cannot sum over a class with {flag}: use --learner cover, tight or exp4"
+                return (
+                    f"softmin cannot sum over a class with {flag}: use ",
+                    Option("learner", "cover"),
+                    ", tight or exp4",
+                )
         return why_not_summable(cls.name, domain)
 
     @classmethod

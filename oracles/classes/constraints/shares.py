@@ -10,7 +10,7 @@ import numpy as np
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
 from oracles.support.arrays import Bits
-from oracles.support.errors import InputError, short_repr, unknown_name_error
+from oracles.support.errors import InputError, Option, short_repr, unknown_name_error
 from oracles.support.meaning import meant_share
 from oracles.support.validation import require_int, require_share
 
@@ -48,7 +48,9 @@ class Capacity(StoredConstraint):
     def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Self:
         name, equals, limit = str(text).rpartition("=")
         if not equals:
-            raise InputError(f"--capacity must be ACTION=SHARE, such as {actions[0]}=0.3, not {short_repr(text)}")
+            raise InputError(
+                Option("capacity"), f" must be ACTION=SHARE, such as {actions[0]}=0.3, not {short_repr(text)}"
+            )
         return cls.from_json(
             {"action": _index("action", name, actions), "share": meant_share(limit, "a capacity's share")}
         )
@@ -80,7 +82,7 @@ class Parity(StoredConstraint):
             raise InputError(f"a parity names feature {self.feature}, but there are {len(pool.features)}")
         if len(np.unique(pool.contexts[pool.weights > 0, self.feature])) < 2:
             name = pool.features[self.feature]
-            raise InputError(f"--parity needs both sides of {name!r}, but it is the same in every row")
+            raise InputError(Option("parity"), f" needs both sides of {name!r}, but it is the same in every row")
 
     def flag(self, features: Sequence[str], actions: Sequence[str]) -> str:
         return f"--parity {features[self.feature]}:{actions[self.action]}={float(self.gap):g}"
@@ -98,7 +100,7 @@ class Parity(StoredConstraint):
         names, equals, gap = str(text).rpartition("=")
         cuts = [(names[:at], names[at + 1 :]) for at, character in enumerate(names) if character == ":"]
         if not equals or not cuts:
-            raise InputError(f"--parity must be FEATURE:ACTION=GAP, not {short_repr(text)}")
+            raise InputError(Option("parity"), f" must be FEATURE:ACTION=GAP, not {short_repr(text)}")
         # Names may hold colons of their own, so take the cut that names a feature.
         feature, action = next((cut for cut in cuts if cut[0].strip() in features), cuts[-1])
         indices = {"feature": _index("feature", feature, features), "action": _index("action", action, actions)}

@@ -38,7 +38,7 @@ def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: floa
         require_bounded_integers(variables)
         written = without_big_m(from_pyomo(model, variables))
     except InputError as error:
-        raise PluginError(f"in the model of {source}, {error}") from error
+        raise PluginError(f"in the model of {source}, ", error) from error
     program, plays, columns = _merged(written, shape)
     parameters = tuple(_parameters(source, model, dict(zip(map(id, variables), columns.tolist(), strict=True))))
     compiled = CompiledModel(str(source), pool, program, plays, parameters, _declared(source, pool), source, built_in)

@@ -18,7 +18,7 @@ from oracles.search.dp import pairs
 from oracles.search.dp.outcomes import distinct_tests, with_last_test
 from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch, shape_of
 from oracles.support.arrays import Ints, row_maxima, row_minima
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 
 MAX_OUTCOMES = 1_000_000_000
 """The most tests × contexts."""
@@ -39,7 +39,9 @@ class DynamicOracle(ExactOracle):
 
     def __init__(self, domain: Domain) -> None:
         if not domain.policy_class.constraints.only_leaves:
-            raise InputError("this dynamic program takes only --max-leaves: make_oracle gives one that takes more")
+            raise InputError(
+                "this dynamic program takes only ", Option("max_leaves"), ": make_oracle gives one that takes more"
+            )
         check_tests(domain)
         super().__init__(domain)
         self._is_list, policy_class = not domain.both_sides, domain.policy_class
@@ -123,7 +125,8 @@ def check_tests(domain: Domain, seconds: float = math.inf) -> None:
     if slow or tests > MAX_TESTS or outcomes > MAX_OUTCOMES:
         raise TooLargeError(
             f"{domain.policy_class} over {len(domain.features):,} features is too large: it has {tests:,} tests on "
-            f"{len(domain.contexts):,} distinct rows. Lower the width, or use fewer --features or --thresholds"
+            f"{len(domain.contexts):,} distinct rows. Lower the width, or ",
+            FEWER_FEATURES,
         )
 
 
@@ -137,9 +140,9 @@ def check_size(domain: Domain, most_steps: int = MAX_STEPS) -> None:
     """Refuse a class that may be too large to search on some costs."""
     if (steps := _steps(domain)) > most_steps:
         raise TooLargeError(
-            f"{domain.policy_class} over {len(domain.features):,} features is too large: about "
-            f"10^{len(str(steps)) - 1} steps (the limit is {most_steps:.0e}). Lower the depth, length or width, or use "
-            "fewer --features or --thresholds"
+            f"{domain.policy_class} over {len(domain.features):,} features is too large: about 10^"
+            f"{len(str(steps)) - 1} steps (the limit is {most_steps:.0e}). Lower the depth, length or width, or ",
+            FEWER_FEATURES,
         )
     check_tests(domain)
 

@@ -13,7 +13,7 @@ import numpy as np
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.compiling import compiled
-from oracles.support.errors import TooLargeError
+from oracles.support.errors import FEWER_FEATURES, Option, TooLargeError
 
 MAX_WEIGHTS = 12_000_000
 """The most regions × actions × (1 + constraints)."""
@@ -79,8 +79,10 @@ class SumProduct:
     def __init__(self, domain: Domain, rate: float, usage: Sequence[Floats] = ()) -> None:
         if domain.regions * len(domain.actions) * (1 + len(usage)) > MAX_WEIGHTS:
             raise TooLargeError(
-                f"{domain.describe()} is too large to sum, with over {MAX_WEIGHTS:,} weights: lower its depth, use "
-                "fewer --features or --thresholds, or use --learner tight"
+                f"{domain.describe()} is too large to sum, with over {MAX_WEIGHTS:,} weights: lower its depth, ",
+                FEWER_FEATURES,
+                ", or use ",
+                Option("learner", "tight"),
             )
         self._domain, self._tests, self._rate = domain, len(domain.tests), rate
         branches = 2 * self._tests if domain.both_sides else self._tests

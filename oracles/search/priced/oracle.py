@@ -24,7 +24,7 @@ from oracles.search.priced import kernels, sums
 from oracles.search.priced.cells import PricedCell, Pricing
 from oracles.search.priced.fronts import Crowded
 from oracles.search.priced.search import PriceSearch
-from oracles.support.errors import InputError, TooLargeError
+from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 
 _SHALLOW_DEPTH = 2
 
@@ -53,13 +53,21 @@ class PricedOracle(ExactOracle):
         constraints = domain.policy_class.constraints
         if constraints.max_features is not None or sum(not each.structural for each in constraints) > 1:
             raise InputError(
-                "--oracle dp takes --max-leaves, --min-leaf and one constraint on shares, but not --max-features or "
-                "a second share: use --oracle milp"
+                Option("oracle", "dp"),
+                " takes ",
+                Option("max_leaves"),
+                ", ",
+                Option("min_leaf"),
+                " and one constraint on shares, but not ",
+                Option("max_features"),
+                " or a second share: use ",
+                Option("oracle", "milp"),
             )
         if not sums.fits(domain):
             raise TooLargeError(
                 f"{domain.describe()} over {len(domain.features):,} features is too large to search, or a budget of "
-                "yours has too many digits. Lower the depth, length or width, or use fewer --features or --thresholds"
+                "yours has too many digits. Lower the depth, length or width, or ",
+                FEWER_FEATURES,
             )
 
     def _tests(self, domain: Domain) -> Sequence[int]:
@@ -131,8 +139,9 @@ class PricedOracle(ExactOracle):
             search.close_gap(pricing, cell, self.most_subtrees)
         except Crowded:
             raise TooLargeError(
-                f"under {self.domain.describe()}, over {self.most_subtrees:,} subtrees are near the best: use "
-                "--oracle milp, or lower the depth"
+                f"under {self.domain.describe()}, over {self.most_subtrees:,} subtrees are near the best: use ",
+                Option("oracle", "milp"),
+                ", or lower the depth",
             ) from None
         return self._found(search)
 
