@@ -54,7 +54,8 @@ def _row(name: str, runs: list[dict[str, Any]]) -> dict[str, Any]:
 
 def measure() -> Rows:
     """Means over the seeds. The two cores each play their own runs, except for the million rounds."""
-    quick, long = {"audit": False, "oracle": "dp"}, {"rounds": 100_000}
+    quick = {"audit": False, "oracle": "dp"}
+    long = {"rounds": 100_000}
     classes = [
         ("risks", {"policy": "monotone:a,b,c"} | long),
         ("customers", {"policy": "segments:region,tier", "max_actions": 3}),

@@ -27,7 +27,8 @@ def _scratch() -> TemporaryDirectory[str]:
 @cache
 def _penguins12() -> Path:
     """Each measurement cut at its tertiles, the three islands, and the sex."""
-    birds, flags = pd.read_csv(penguins_file()), {}
+    birds = pd.read_csv(penguins_file())
+    flags = {}
     for column in ("bill_length_mm", "bill_depth_mm", "flipper_length_mm", "body_mass_g"):
         for ending, share in (("low", 1 / 3), ("low_or_mid", 2 / 3)):
             flags[f"{column.rpartition('_')[0]}_{ending}"] = birds[column] <= birds[column].quantile(share)

@@ -37,7 +37,8 @@ def _row(table: Table, options: dict[str, Any], known: object = "", costs: str =
 
 def _against_streed(table: Table, options: dict[str, Any], signed: bool) -> dict[str, Any]:
     peer, _, optimum = streed(table, int(options["policy"][-1]), signed, options["max_leaves"])
-    before, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, 1
+    before = numba.config.NUMBA_NUM_THREADS
+    numba.config.NUMBA_NUM_THREADS = 1
     line = _row(table, options, int(optimum), "signed noise" if signed else "labels")
     numba.config.NUMBA_NUM_THREADS = before
     return line | {"peak MB so far": "", "STreeD, s": peer, "ratio, one core": peer / line["seconds"]}

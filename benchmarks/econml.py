@@ -39,7 +39,8 @@ def _theirs(design: str, seed: int) -> float:
 def _share(design: str, values: Iterable[float]) -> str:
     """The mean share of the possible lift, and its standard error."""
     means = DESIGNS[design](POPULATION)
-    constant, ideal = means.mean(axis=0).max(), means.max(axis=1).mean()
+    constant = means.mean(axis=0).max()
+    ideal = means.max(axis=1).mean()
     shares = (np.array(list(values)) - constant) / (ideal - constant)
     return f"{shares.mean():.0%} ± {100 * shares.std(ddof=1) / len(shares) ** 0.5:.0f}"
 

@@ -9,7 +9,9 @@ from oracles import Domain, PolicyClass
 from oracles.milp import MilpOracle
 from oracles.milp.oracle import flow_oracle
 
-ROWS, FEATURES, ACTIONS = 200, 8, 3
+ROWS = 200
+FEATURES = 8
+ACTIONS = 3
 
 
 def measure() -> Rows:
@@ -20,7 +22,8 @@ def measure() -> Rows:
         domain, index = Domain.from_rows(PolicyClass("tree", 2), random.rand(ROWS, FEATURES) < 0.5, names, "abc")
         costs = np.zeros(domain.shape, dtype=np.int64)
         np.add.at(costs, (index, random.randint(ACTIONS, size=ROWS)), random.choice([-2, 2], ROWS))
-        times, values = [], set()
+        times = []
+        values = set()
         for kind in (flow_oracle, MilpOracle):
             started = perf_counter()
             oracle = kind(domain)

@@ -16,7 +16,8 @@ CLASSES = ("tree:1", "tree:2", "list:2", "list:1x2")
 
 
 def _one(learner: str, policy: str, rounds: int, seed: int, checked: bool) -> tuple[str | None, float, float]:
-    table, adversary = table_of("penguins12"), ("stochastic", "switch", "sleeper")[seed % 3 * checked]
+    table = table_of("penguins12")
+    adversary = ("stochastic", "switch", "sleeper")[seed % 3 * checked]
     with TemporaryDirectory() as out:
         result = run(
             table,

@@ -13,7 +13,8 @@ from benchmarks.harness import Rows
 from certcb import learn
 from tests.certcb.trials.trials import COLUMNS, FAULTS, awkward_trial, played_by_softmin, trial, truth
 
-ROWS, SEEDS = 2400, 400
+ROWS = 2400
+SEEDS = 400
 TRIALS = ("one threshold", "no effect", "rare clicks", "rare clicks, no effect", "money", "money, no effect")
 LOGS = [
     *((each, fault) for fault in FAULTS for each in TRIALS[:2]),

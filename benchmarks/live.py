@@ -18,7 +18,8 @@ from certcb import InputError, LiveLearner
 def _rate(rounds: int, out: str | None) -> float:
     with file_of("penguins12").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    species, random = [row.pop("species") for row in rows], Random(0)
+    species = [row.pop("species") for row in rows]
+    random = Random(0)
     contexts = [{name: int(value) for name, value in row.items()} for row in rows]
     with LiveLearner(contexts, sorted(set(species)), learner="softmin", seed=0, out=out) as learner:
         learner.learn(1, learner.choose(contexts[0]).id)

@@ -14,12 +14,15 @@ from certcb.data import Table
 
 def simulated_log(table: Table, rounds: int, exploration: float, seed: int, policy: str) -> tuple[pd.DataFrame, float]:
     """The log of a learner that follows a random stump, or explores uniformly, and its true regret."""
-    random, actions = np.random.RandomState(seed), len(table.actions)
+    random = np.random.RandomState(seed)
+    actions = len(table.actions)
     rows = random.randint(len(table.contexts), size=rounds)
-    contexts, costs = table.contexts[rows], table.values[rows]
+    contexts = table.contexts[rows]
+    costs = table.values[rows]
     greedy = random.randint(actions, size=2)[contexts[:, random.randint(len(table.features))].astype(int)]
     played = np.where(random.rand(rounds) < exploration, random.randint(actions, size=rounds), greedy)
-    paid, chance = costs[np.arange(rounds), played], exploration / actions + (1 - exploration) * (played == greedy)
+    paid = costs[np.arange(rounds), played]
+    chance = exploration / actions + (1 - exploration) * (played == greedy)
     log = pd.DataFrame(contexts.astype(np.int8), columns=list(table.features))
     best = solve(Table("", table.features, table.actions, contexts, costs, table.scale), policy=policy, oracle="dp")
     return log.assign(action=played, cost=paid, propensity=chance), paid.sum() - float(best.value or 0)
@@ -27,7 +30,9 @@ def simulated_log(table: Table, rounds: int, exploration: float, seed: int, poli
 
 def measure() -> Rows:
     """Coverage over 200 logs, and then width, time and memory from the command line."""
-    table, covered, widths = table_of("penguins12"), 0, []
+    table = table_of("penguins12")
+    covered = 0
+    widths = []
     for seed in range(200):
         policy = ("tree:1", "tree:2", "list:2")[seed % 3]
         log, truth = simulated_log(table, 5000, (0.05, 0.3, 1)[seed // 3 % 3], seed, policy)

@@ -40,9 +40,11 @@ def _solves(name: str, table: certcb.Table, **options: Any) -> dict[str, Any]:
     seconds, ours = timed(lambda: certcb.solve(table, **options))
     table = for_class(table, options["policy"])
     domain, index = build_domain(table.contexts, table.features, table.actions, options)  # type: ignore[arg-type]
-    costs, formulation = ExactCosts.of(table.values).merged(index, len(domain.contexts)), formulate(domain)
+    costs = ExactCosts.of(table.values).merged(index, len(domain.contexts))
+    formulation = formulate(domain)
     formulation.load(costs.numerators)
-    (objective, box), entries = formulation.objective(), formulation.program.entries
+    objective, box = formulation.objective()
+    entries = formulation.program.entries
     matrix = coo_array((entries.coefficients, (entries.rows, entries.columns)))
     rows = LinearConstraint(matrix, np.where(entries.equal, entries.limits, -np.inf), entries.limits)
     exact = {"mip_rel_gap": 0}

@@ -12,7 +12,9 @@ from tests.proofs.auditing import selective  # noqa: F401  It adds to the catalo
 from tests.proofs.auditing.catalogue import CATALOGUE
 from tests.proofs.auditing.outside import write
 
-ROUNDS, MOST_ROUNDS, SEEDS = 1500, 10_000, range(6, 11)
+ROUNDS = 1500
+MOST_ROUNDS = 10_000
+SEEDS = range(6, 11)
 
 
 def _caught(name: str, rounds: int, seed: int) -> bool:

@@ -43,10 +43,8 @@ def measure() -> Rows:
     with ProcessPoolExecutor(1, get_context("spawn")) as helper, TemporaryDirectory() as folder:
         for name in ("real numbers", "whole numbers", "categories", "all kinds"):
             helper.submit(_write, name, path := Path(folder, "table.csv")).result()
-            done, peer = (
-                command("solve", path, "--label", "label", "--oracle", "dp"),
-                helper.submit(_read_csv, path).result(),
-            )
+            done = command("solve", path, "--label", "label", "--oracle", "dp")
+            peer = helper.submit(_read_csv, path).result()
             yield {
                 "columns": name,
                 "s": done.seconds,

@@ -12,7 +12,8 @@ from tests.certcb.trials.trials import people, trial
 
 def measure() -> Rows:
     """64,000 rows of 8 columns and 3 actions, at `tree:2` with a capacity and its report. Then a million rows."""
-    random, more = np.random.default_rng(0), {"visits": "age", "basket": "spend"}
+    random = np.random.default_rng(0)
+    more = {"visits": "age", "basket": "spend"}
     with TemporaryDirectory() as folder:
         log, rule, rows = (Path(folder, name) for name in ("log.csv", "rule.json", "rows.csv"))
         for path, frame in ((log, trial("three arms", 64_000, 0)), (rows, people(1_000_000, random))):
@@ -22,5 +23,6 @@ def measure() -> Rows:
             (("learn", log, *columns, "--capacity", "1=0.1", "--save", rule), log),
             (("predict", rule, rows), rows),
         ):
-            seconds, peer = command(*line).seconds, timed(lambda path=path: pd.read_csv(path))[0]
+            seconds = command(*line).seconds
+            peer = timed(lambda path=path: pd.read_csv(path))[0]
             yield {"command": line[0], "s": seconds, "read_csv, s": peer, "ratio": seconds / peer}

@@ -20,9 +20,11 @@ def measure() -> Rows:
     limits = Constraints.parse(features, "abcd", capacity=["a=0.1", "b=0.15"], parity="f0:c=0.02")
     for policy in ("tree:2", "tree:3"):
         for seed in range(3):
-            random, policy_class = np.random.RandomState(seed), replace(PolicyClass.parse(policy), constraints=limits)
+            random = np.random.RandomState(seed)
+            policy_class = replace(PolicyClass.parse(policy), constraints=limits)
             domain, index = Domain.from_rows(policy_class, random.rand(1000, 64) < 0.5, features, "abcd")
-            costs, started = ExactCosts(random.randint(-5, 6, (1000, 4))).merged(index, 1000), perf_counter()
+            costs = ExactCosts(random.randint(-5, 6, (1000, 4))).merged(index, 1000)
+            started = perf_counter()
             answer = make_oracle(domain).solve(costs, time_limit=TIME_LIMIT)
             yield {
                 "class": policy,

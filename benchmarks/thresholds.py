@@ -13,7 +13,8 @@ from certcb import Table, read_table, solve
 
 
 def _ours(table: Table, policy: str, threads: int) -> tuple[float, object]:
-    before, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, threads
+    before = numba.config.NUMBA_NUM_THREADS
+    numba.config.NUMBA_NUM_THREADS = threads
     try:
         seconds, solution = timed(lambda: solve(table, policy=policy))
     finally:
@@ -33,7 +34,8 @@ def measure() -> Rows:
     for policy in ("tree:2", "tree:3"):
         ratios = []
         for table in tables:
-            rows, labels = np.column_stack(list(table.made.uncut.values())), table.values.argmin(axis=1)
+            rows = np.column_stack(list(table.made.uncut.values()))
+            labels = table.values.argmin(axis=1)
             peer, model = timed(lambda: ConTree(max_depth=int(policy[-1])).fit(rows, labels))  # noqa: B023
             (one, first), (two, second) = (_ours(table, policy, threads) for threads in (1, 2))
             ratios.append((peer / one, peer / two))

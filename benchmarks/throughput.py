@@ -13,9 +13,11 @@ from benchmarks.harness import Rows, command
 
 def vowpal_rate(rounds: int) -> float:
     """The rounds that Vowpal Wabbit plays in a second."""
-    table, random = table_of("penguins12"), Random(0)
+    table = table_of("penguins12")
+    random = Random(0)
     lines = ["| " + " ".join(f"f{feature}" for feature in row.nonzero()[0]) for row in table.contexts]
-    costs, learner = table.values.tolist(), Workspace(f"--cb_explore {len(table.actions)} --quiet")
+    costs = table.values.tolist()
+    learner = Workspace(f"--cb_explore {len(table.actions)} --quiet")
     started = perf_counter()
     for _ in range(rounds):
         row = random.randrange(len(lines))
@@ -31,7 +33,8 @@ def measure() -> Rows:
         done = command(
             "run", *arguments_of("penguins12"), "--learner", learner, "--oracle", "dp", "--no-audit", "--rounds", rounds
         )
-        rate, peer = rounds / done.json["play_seconds"], vowpal_rate(rounds)
+        rate = rounds / done.json["play_seconds"]
+        peer = vowpal_rate(rounds)
         yield {
             "learner": learner,
             "rounds": f"{rounds:,}",

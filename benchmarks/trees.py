@@ -26,7 +26,8 @@ def with_noise(table: Table) -> Table:
 
 def streed(table: Table, depth: int, signed: bool, leaves: int | None = None) -> tuple[float, float, float]:
     """Its time to fit, the part of that spent in C++, and its tree's total."""
-    rows, costs = table.contexts.astype(np.int32), table.values
+    rows = table.contexts.astype(np.int32)
+    costs = table.values
     kind = STreeDInstanceCostSensitiveClassifier if signed else STreeDClassifier
     # Its cost-sensitive class clamps negative costs.
     target = costs - costs.min(axis=1, keepdims=True) if signed else costs.argmin(axis=1).astype(np.int32)

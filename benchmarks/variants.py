@@ -13,7 +13,8 @@ from benchmarks.harness import Rows
 from certcb import AuditResult, audit
 from tests.proofs.auditing.variants import FAULTS, SOFTMIN, SPELLINGS, VARIANTS, lines, write
 
-ROUNDS, SEEDS = 2000, 40
+ROUNDS = 2000
+SEEDS = 40
 ROUNDINGS: list[dict[str, Any]] = [*({"spell": each} for each in SPELLINGS), {"width": np.float32}]
 EVERY = {"softmin": SOFTMIN, **VARIANTS}
 

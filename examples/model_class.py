@@ -14,10 +14,12 @@ class Checklist(certcb.ModelClass):
         self.most_signs = most_signs
 
     def formulate(self, model: Any, pool: certcb.Pool) -> None:
-        signs, levels = range(len(pool.features)), range(1, len(pool.actions))
+        signs = range(len(pool.features))
+        levels = range(1, len(pool.actions))
         model.calls_for = pyo.Var(signs, levels, domain=pyo.Binary)
         model.few_signs = pyo.Constraint(expr=sum(model.calls_for.values()) <= self.most_signs)
-        model.heeded, model.has_a_reason = pyo.ConstraintList(), pyo.ConstraintList()
+        model.heeded = pyo.ConstraintList()
+        model.has_a_reason = pyo.ConstraintList()
         for i, context in enumerate(pool.contexts):
             shown = [sign for sign in signs if context[sign]]
             for level in levels:

@@ -4,7 +4,9 @@ import numpy as np
 
 import certcb
 
-ROUNDS, ACTIONS, GAMMA = 400, 3, 0.3
+ROUNDS = 400
+ACTIONS = 3
+GAMMA = 0.3
 UNIT = ACTIONS / GAMMA
 
 random = np.random.default_rng(0)
@@ -21,7 +23,8 @@ with certcb.TranscriptWriter(
     "numpy-run.jsonl", pool=pool, actions=ACTIONS, rounds=ROUNDS, gamma=GAMMA, policy=certcb.PolicyTable(policies)
 ) as writer:
     for t in range(1, ROUNDS + 1):
-        x, size = random.integers(len(pool)), random.binomial(ROUNDS - t, GAMMA)
+        x = random.integers(len(pool))
+        size = random.binomial(ROUNDS - t, GAMMA)
         playout = np.column_stack([random.integers([len(pool), ACTIONS], size=(size, 2)), random.choice([-1, 1], size)])
         query = estimates.copy()
         np.add.at(query, (playout[:, 0], playout[:, 1]), 2 * playout[:, 2])

@@ -38,7 +38,8 @@ def solve_in_time(
 
 def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
     """An oracle's answer, or that for fewer levels if it is better."""
-    domain, shallower = oracle.domain, list[Answer]()
+    domain = oracle.domain
+    shallower = list[Answer]()
     soon = perf_counter() + _SMALLER_SHARE * (deadline - perf_counter())
     for depth in range(1, domain.policy_class.depth) if oracle.needs_head_start else ():
         if shallower and perf_counter() > soon:
@@ -95,7 +96,8 @@ class OversizedOracle(BaseOracle):
 
     def __init__(self, domain: Domain, build: Build, refusal: TooLargeError) -> None:
         super().__init__(domain)
-        self._build, self._refusal = build, refusal
+        self._build = build
+        self._refusal = refusal
 
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         raise self._refusal

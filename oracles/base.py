@@ -105,7 +105,8 @@ class BaseOracle(ABC):
 
     def _take_changes(self) -> list[Change] | None:
         """What `add` changed since the last call, or None if the whole table must be read again."""
-        changes, self._changes = self._changes, []
+        changes = self._changes
+        self._changes = []
         return changes
 
     def load(self, costs: Ints) -> None:
@@ -166,7 +167,8 @@ class BaseOracle(ABC):
             if bound is None and not timed_out:
                 status = "infeasible"
             return Answer(status, None, None, bound, evidence, None, statistics or {}, self.engine)
-        actions, value = self._actions_of(policy), self.total(policy)
+        actions = self._actions_of(policy)
+        value = self.total(policy)
         if bound is None or bound > value:
             raise RuntimeError(f"{type(self).__name__} contradicts itself: a policy costs {value}, below {bound}")
         if bound == value:

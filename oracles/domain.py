@@ -43,7 +43,8 @@ class Domain:
             raise InputError("contexts must be a boolean array, with a row per weight and a column per feature")
         if not self.actions or not self.weights.any() or self.weights.min() < 0:
             raise InputError("a domain needs an action, no negative weight, and a positive one")
-        constraints, family = self.policy_class.constraints, self.policy_class.stored
+        constraints = self.policy_class.constraints
+        family = self.policy_class.stored
         if constraints.own:
             raise InputError("constraints of your own must first be worked out: make the domain with Domain.from_rows")
         for constraint in constraints:
@@ -183,7 +184,8 @@ class Domain:
     @cached_property
     def shares(self) -> tuple[list[Floats], Floats]:
         """Each linear constraint in floats: its usage as contexts × actions, and its cap. A capacity's are shares."""
-        rows, tables = list(self.policy_class.constraints.rows(self.pool)), []
+        rows = list(self.policy_class.constraints.rows(self.pool))
+        tables = []
         for row in rows:
             tables.append(np.zeros(self.shape))
             tables[-1][:, row.actions] = row.usage / row.unit

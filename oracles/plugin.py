@@ -50,7 +50,8 @@ class PluggedOracle(BaseOracle):
 
     def __init__(self, domain: Domain, kind: type[Oracle], name: str) -> None:
         super().__init__(domain)
-        self.engine, self._name = name, f"the oracle {name}"
+        self.engine = name
+        self._name = f"the oracle {name}"
         with blamed(self._name):
             self._own = kind(domain)
 
@@ -65,7 +66,8 @@ class PluggedOracle(BaseOracle):
         return self._optimal(policy, "declared") if self._own.exact else self._answer(policy, self.floor())
 
     def _member(self, given: Any) -> Policy:
-        table, model = self.domain.table, self.domain.model
+        table = self.domain.table
+        model = self.domain.model
         try:
             if table and isinstance(given, Integral) and 0 <= int(given) < len(table.played):
                 given = table.member(int(given))

@@ -95,7 +95,8 @@ def test_results_are_short_and_names_stay_text_in_a_notebook(tmp_path):
     table = certcb.read_table(pd.DataFrame({"<b>": [0, 1], "y": ["<i>", "z"]}), label="y")
     played = certcb.run(table, rounds=20, out=tmp_path / "run")
     study = certcb.compare(table, learners="lazy", rounds=10, seeds=1, workers=1, out=tmp_path / "study")
-    solution, interval = certcb.solve(table), certcb.regret(tmp_path / "run")
+    solution = certcb.solve(table)
+    interval = certcb.regret(tmp_path / "run")
     for result in (table, played, played.audit, played.audit.checks[0], played.guarantee, solution, interval, study):
         assert is_dataclass(result) and type(result) is PUBLIC[type(result).__name__] and len(repr(result)) < 250
         assert "<b>" not in result._repr_html_() and "<table>" in result._repr_html_()

@@ -23,7 +23,8 @@ def blocks_in(text):
 def run_examples(text, cli):
     """Run a page's blocks in order, and give their number."""
     shutil.copy(penguins_file(), "penguins.csv")
-    names, blocks = {}, blocks_in(text)
+    names = {}
+    blocks = blocks_in(text)
     for language, code in blocks:
         if language == "python":
             exec(code, names)

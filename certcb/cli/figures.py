@@ -22,7 +22,8 @@ def say_guarantee(guarantee: "certcb.Guarantee", width: float) -> None:
     """Print a learner's bounds with the best first, and whether they say anything. A cost's range has this `width`."""
     from certcb.runs.verdicts import spelled_terms
 
-    bound, sharp = guarantee.bound, guarantee.sharp
+    bound = guarantee.bound
+    sharp = guarantee.sharp
     if bound is None:
         say(f"  The learner {guarantee.learner} has no regret bound here.")
         return

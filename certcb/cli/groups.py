@@ -17,7 +17,8 @@ from oracles.support.keywords import flags_of
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Spreads each parameter that is a group of options into its flags. The group then has those that were given."""
-    parameters, groups = [], {}
+    parameters = []
+    groups = {}
     for parameter in inspect.signature(command).parameters.values():
         if not is_typeddict(parameter.annotation):
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))

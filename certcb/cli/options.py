@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-PLAY, _ORACLE, _SAMPLING = "The learner and the game", "The oracle", "A sampled bound"
+PLAY = "The learner and the game"
+_ORACLE = "The oracle"
+_SAMPLING = "A sampled bound"
 
 
 def option(section: str, metavar: str, meaning: str, *flags: str) -> Any:

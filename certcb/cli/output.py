@@ -114,7 +114,10 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 @contextmanager
 def gap_line() -> Iterator[Callable[[Fraction | None, Fraction], None]]:
     """A function of (best so far, bound). A long solve shows them on standard error, and on a terminal in one line."""
-    latest, done, started, terminal = ["starting"], Event(), perf_counter(), sys.stderr.isatty()
+    latest = ["starting"]
+    done = Event()
+    started = perf_counter()
+    terminal = sys.stderr.isatty()
 
     def watch(value: Fraction | None, bound: Fraction) -> None:
         found = "no policy yet" if value is None else f"best {float(value):,.8g}, gap {float(abs(value - bound)):,.6g}"

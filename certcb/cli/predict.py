@@ -92,7 +92,8 @@ def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform:
         numbers = numerals.required(column, "uniform number")[column.codes]
     else:
         numbers = uniform_numbers(followed.shape[1], seed)
-    played, chances = plan.drawn(followed, numbers), plan.chances(followed)
+    played = plan.drawn(followed, numbers)
+    chances = plan.chances(followed)
     return {
         "action": [plan.actions[at] for at in played.tolist()],
         "propensity": chances[range(len(played)), played].tolist(),

@@ -97,7 +97,8 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     if result.audit:
         explain(opening(result.audit, width))
         say()
-    guarantee, total = result.guarantee, "reward" if result.reward else "cost"
+    guarantee = result.guarantee
+    total = "reward" if result.reward else "cost"
     rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
     explain(
         f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner} over {result.policy_class} "

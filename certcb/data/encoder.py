@@ -120,7 +120,8 @@ class Encoder:
 
     def readings(self, context: Any) -> dict[str, float | str]:
         """Each column that has a feature, as the number or the category that is read in it. Empty ones are left out."""
-        cells, found = self._cells(context), dict[str, float | str]()
+        cells = self._cells(context)
+        found = dict[str, float | str]()
         for feature in self._one_of_each_kind:
             reading = self._reading(feature, self._cell(cells, feature.column))
             if reading == reading and reading != "":

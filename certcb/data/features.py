@@ -22,7 +22,9 @@ MAX_FEATURES = 10_000
 MAX_BITS = 2_000_000_000
 """The most rows × features."""
 TO_USE_IT = "Name it in --features to use it."
-_THRESHOLD_BUDGET, _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 64, 3, 32
+_THRESHOLD_BUDGET = 64
+_FEWEST_THRESHOLDS = 3
+_MOST_THRESHOLDS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,8 @@ def cut_at(uncut: Feature, most: float, values: Floats, narrow: bool = False) ->
     if narrow and abs(most) < 1e38:
         same = float(np.float32(most))
     elif 1e-30 < abs(most) < 1e30 and float(f"{most:.6g}") != most:
-        widened, shortest = float(np.float32(most)), float(str(np.float32(most)))
+        widened = float(np.float32(most))
+        shortest = float(str(np.float32(most)))
         # Seven or eight digits that a float32 keeps came from one, and so did its exact value in all its digits.
         if most == shortest or (most == widened and not most.is_integer()):
             same = max(widened, shortest)
@@ -86,14 +89,16 @@ def choose_features(
     If some `rows` are given, they alone choose the thresholds and categories, and only their features are worked out.
     The `whole` columns get a feature for every category, however many they have.
     """
-    sheet, kinds = numerals.sheet, _kinds(numerals, taken, options, first_release)
+    sheet = numerals.sheet
+    kinds = _kinds(numerals, taken, options, first_release)
     if rows is not None:
         kinds = {replace(column, codes=column.codes[rows]): kind for column, kind in kinds.items()}
     count = len(sheet.lines if rows is None else rows)
     ordered = [column for column, kind in kinds.items() if kind.values is not None and not _is_flag(kind)]
     most = _most_thresholds(options.get("thresholds"), len(ordered))
     chosen: list[tuple[Feature, Column, np.ndarray]] = []
-    uncut, thinned = dict[Feature, Floats](), list[str]()
+    uncut = dict[Feature, Floats]()
+    thinned = list[str]()
     for column, kind in kinds.items():
         if kind.values is not None:
             feature = Feature(column.name, column.name, "at_most", None, kind.reading)
@@ -101,7 +106,8 @@ def choose_features(
             if column not in ordered:
                 asks = [feature._replace(kind="flag", value=1)]
             elif not most:
-                asks, uncut[feature] = [], values
+                asks = []
+                uncut[feature] = values
             else:
                 cuts, possible = _cuts(values, most, top_up=not first_release)
                 asks = [cut_at(feature, cut, values, column.narrow) for cut in cuts]
@@ -134,8 +140,11 @@ def choose_features(
 def _kinds(
     numerals: Numerals, taken: Collection[Column], options: FeatureOptions, first_release: bool
 ) -> dict[Column, Kind]:
-    sheet, features, kinds = numerals.sheet, options.get("features"), {}
-    asked, ignored = sheet.select(features), sheet.select(options.get("ignore"))
+    sheet = numerals.sheet
+    features = options.get("features")
+    kinds = {}
+    asked = sheet.select(features)
+    ignored = sheet.select(options.get("ignore"))
     categorical = sheet.select(options.get("categorical"))
     if leaked := [column.name for column in asked if column in taken]:
         raise InputError(f"{leaked[0]!r} holds the outcome, so it cannot be one of ", Option("features"), " too")
@@ -220,7 +229,8 @@ def spellings(column: Column, keys: Sequence[Any], notes: list[str]) -> tuple[di
 def _indicators(
     column: Column, kind: Kind, sheet: Sheet, keep_case: bool, most: int
 ) -> list[tuple[Feature, Column, np.ndarray]]:
-    name, keys = column.name, [category(cell, keep_case) for cell in column.cells]
+    name = column.name
+    keys = [category(cell, keep_case) for cell in column.cells]
     usual, rows = spellings(column, keys, sheet.notes)
     usual = {key: spelling for key, spelling in usual.items() if rows[key]}
     if kind.texts is not None:
@@ -233,6 +243,7 @@ def _indicators(
             f"The features are thinned: {name!r} has {len(usual):,} categories, and the {most} commonest "
             "get one. To choose otherwise, give the table 0/1 columns of your own."
         )
-    readings, reading = np.array(keys, dtype=object), EXACT if keep_case else "."
+    readings = np.array(keys, dtype=object)
+    reading = EXACT if keep_case else "."
     named = {key: f"{name} = {usual[key]}" if key else f"{name} is empty" for key in kept}
     return [(Feature(title, name, "equals", key, reading), column, readings) for key, title in named.items()]

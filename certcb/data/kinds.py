@@ -57,7 +57,8 @@ def why_set_aside(column: Column, numerals: Numerals, first_release: bool) -> st
 
 
 def _identifier(column: Column, numerals: Numerals, unique: bool, distinct: int) -> str | None:
-    named, sheet = _ID_NAME.fullmatch(column.name), numerals.sheet
+    named = _ID_NAME.fullmatch(column.name)
+    sheet = numerals.sheet
     if named and (unique or distinct > _FEW_LEVELS):
         return "it looks like an ID"
     if named and distinct > 2 and np.count_nonzero(np.diff(column.codes.astype(int))) == distinct - 1:
@@ -118,10 +119,12 @@ def _dates(column: Column, numerals: Numerals) -> Kind | None:
 
 
 def _mixed(column: Column, numerals: Numerals) -> Kind:
-    sheet, mark = numerals.sheet, numerals.likeliest_mark(column)
+    sheet = numerals.sheet
+    mark = numerals.likeliest_mark(column)
     values = np.array([number(cell, mark) for cell in column.cells], dtype=float)
     texts = np.isnan(values) & [bool(category(cell)) for cell in column.cells]
-    numeric, counts = ~np.isnan(values) & [any(map(str.isdigit, cell)) for cell in column.cells], column.counts()
+    numeric = ~np.isnan(values) & [any(map(str.isdigit, cell)) for cell in column.cells]
+    counts = column.counts()
     if numeric.sum() <= 5:
         return Kind()
     stray = texts & [any(map(str.isdigit, cell)) for cell in column.cells]

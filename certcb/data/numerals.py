@@ -67,14 +67,16 @@ class Numerals:
     def __init__(self, sheet: Sheet, decimal: str | None = None) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(Option("decimal"), f" must be . or , and not {decimal!r}")
-        self.sheet, self.decimal = sheet, decimal
+        self.sheet = sheet
+        self.decimal = decimal
         self._known: dict[Column, dict[str, Floats]] = {}
 
     def _readings(self, column: Column) -> dict[str, Floats]:
         if column.numbers is not None:
             return {column.mark: column.numbers}
         if column not in self._known:
-            marks, sample = "." if column.typed else self.decimal or ".,", column.sample()
+            marks = "." if column.typed else self.decimal or ".,"
+            sample = column.sample()
             self._known[column] = _readings(column, marks if sample is column else self.fits(sample))
         return self._known[column]
 
@@ -88,7 +90,8 @@ class Numerals:
         differ = len(readings) == 2 and (readings["."] != readings[","]) & ~np.isnan(readings["."])
         if not np.any(differ):
             return next(iter(readings))
-        commas, semicolons = any("," in cell for cell in column.cells), self.sheet.delimiter == ";"
+        commas = any("," in cell for cell in column.cells)
+        semicolons = self.sheet.delimiter == ";"
         if not commas and not semicolons:
             return "."
         # Commas may only part a list, so they never settle what another column's points mean.

@@ -220,10 +220,13 @@ class Sheet:
     def select(self, names: Names) -> list[Column]:
         """The columns of these names. A name with commas of its own is recognised whole."""
         if isinstance(names, str):
-            known, parts, names = {key_of(column.name) for column in self.columns}, names.split(","), []
+            known = {key_of(column.name) for column in self.columns}
+            parts = names.split(",")
+            names = []
             while parts:
                 size = next((n for n in range(len(parts), 1, -1) if key_of(",".join(parts[:n])) in known), 1)
-                names, parts = [*names, ",".join(parts[:size])], parts[size:]
+                names = [*names, ",".join(parts[:size])]
+                parts = parts[size:]
         chosen = [self.column(name) for name in names or ()]
         if len(set(chosen)) < len(chosen):
             raise InputError(f"a column is named twice in {short_repr(names)}")
@@ -255,7 +258,9 @@ def gather(name: str, header: Sequence[str], rows: Iterable[tuple[int, Sequence[
     check_size(name, 0, len(header))
     indices: list[dict[Any, int]] = [defaultdict(count().__next__) for _ in header]
     parts: list[list[np.ndarray]] = [[np.zeros(0, np.uint8)] for _ in header]
-    lines, stream, total = [np.zeros(0, np.int64)], iter(rows), 0
+    lines = [np.zeros(0, np.int64)]
+    stream = iter(rows)
+    total = 0
     while batch := list(islice(stream, 1 + 200_000 // max(1, len(header)))):
         check_size(name, total := total + len(batch), len(header))
         lines.append(np.array([line for line, _ in batch]))
@@ -279,7 +284,9 @@ def any_narrow(cells: Iterable[Any]) -> bool:
 def tidied(name: str, columns: list[Column], lines: np.ndarray, unit: str) -> Sheet:
     """The sheet without its unnamed empty columns, and with a name of its own for each of the others."""
     kept = [(at, column) for at, column in enumerate(columns) if column.name or not column.among([""]).all()]
-    given, named, renamed = {column.name for column in columns}, dict[str, Column](), dict[str, str]()
+    given = {column.name for column in columns}
+    named = dict[str, Column]()
+    renamed = dict[str, str]()
     for at, column in kept:
         title = column.name or f"Unnamed: {at}"
         if title in named:

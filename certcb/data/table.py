@@ -109,7 +109,9 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         source: A file, a DataFrame, or a list of dicts.
         bounded: Whether costs must lie in `cost_range`. `solve` does not need that.
     """
-    label, costs, rewards = options.get("label"), options.get("costs"), options.get("rewards")
+    label = options.get("label")
+    costs = options.get("costs")
+    rewards = options.get("rewards")
     cost_range = options.get("cost_range")
     given = [names for names in (label, costs, rewards) if names is not None]
     if len(given) != 1:
@@ -132,9 +134,11 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
             Option("label"),
             ", a wrong action costs 1",
         )
-    scale, wanted = Scale.of(cost_range, rewards is not None), given[0]
+    scale = Scale.of(cost_range, rewards is not None)
+    wanted = given[0]
     names = wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted
-    grid, keep_case = read_sheet(source, list(map(str, names)), options), bool(options.get("keep_case"))
+    grid = read_sheet(source, list(map(str, names)), options)
+    keep_case = bool(options.get("keep_case"))
     numerals = Numerals(grid, options.get("decimal"))
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
     if label is None:
@@ -146,7 +150,8 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         values = (right[:, None] != np.arange(len(actions))).astype(float)
     if (named := options.get("action_order")) is not None:
         order = in_order(actions, named, Option("action_order"))
-        actions, values = tuple(actions[at] for at in order), values[:, order]
+        actions = tuple(actions[at] for at in order)
+        values = values[:, order]
     reading = _Reading(numerals, taken, options, tuple(grid.notes))
     made, notes = reading.features()
     name = Path(grid.name).name
@@ -155,7 +160,8 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
 
 def in_order(actions: Sequence[str], named: Names, option: Option) -> Ints:
     """The index of each action that is `named`. They must be all of the actions."""
-    keys, known = list(map(key_of, listed_names(named))), list(map(key_of, actions))
+    keys = list(map(key_of, listed_names(named)))
+    known = list(map(key_of, actions))
     if sorted(keys) != sorted(set(known)) or len(keys) != len(known):
         raise InputError(option, f" must name each of the actions once, and they are: {', '.join(actions)}")
     return np.array([known.index(key) for key in keys])

@@ -28,14 +28,16 @@ class Lazy(Tight):
         if self._changed or self._answer is None:
             if not self._changed:
                 self.calls.count -= 1  # After a replay, a query that was counted already must be solved again.
-            self._answer, self._changed = self.query.best(), False
+            self._answer = self.query.best()
+            self._changed = False
         return self._following[action_of(self._answer, context)]
 
     def skip(self, t: int, context: Context, record: Round) -> None:
         self._expire(t)
         if self._changed:
             self.calls.count += 1
-        self._answer, self._changed = None, False
+        self._answer = None
+        self._changed = False
 
     def restore(self, state: State, rounds: int) -> None:
         super().restore(state, rounds)
@@ -47,7 +49,8 @@ class Lazy(Tight):
         if code is not None:
             row, action, sign = decode(code, self._actions)
             self.query.add_noise(row, action, -sign * self._noise_scale)
-            self.digest, self._changed = self._playout.digest, True
+            self.digest = self._playout.digest
+            self._changed = True
 
     def _keep(self, context: Context, action: int) -> None:
         super()._keep(context, action)

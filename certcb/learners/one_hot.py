@@ -43,7 +43,8 @@ class OneHotLearner(BaseLearner):
         super().__init__(setting, calls)
         self._actions = len(setting.domain.actions)
         relaxation = self.relax(setting.rounds, self._actions, log_size(setting.domain.size), setting.plan.gamma)
-        self._gamma, self._noise_scale = relaxation.gamma, int(relaxation.noise_scale)
+        self._gamma = relaxation.gamma
+        self._noise_scale = int(relaxation.noise_scale)
         self._unit = relaxation.unit(self._actions)
         self.query = Query(setting, self.calls)
         self._sampler = sampler or Sampler(setting.domain, self._gamma, setting.rounds, setting.seed)

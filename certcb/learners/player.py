@@ -27,7 +27,8 @@ class Player:
     """
 
     def __init__(self, learner: BaseLearner, counsel: Counsel | None = None) -> None:
-        self.learner, self.counsel = learner, counsel
+        self.learner = learner
+        self.counsel = counsel
         self.open: dict[int, Ticket] = {}
         self.overlaps = 0
         self.draw_from(learner.setting.seed)
@@ -65,7 +66,8 @@ class Player:
         """Give an outcome to the learner, and to an advisor that saw its choice and has not been told."""
         self.learner.learn(ticket, cost, note)
         if ticket.view is not None and self.counsel:
-            view, ticket.view = ticket.view, None
+            view = ticket.view
+            ticket.view = None
             self.counsel.tell(ticket.t, view, ticket.action, cost.approximately, ticket.chance)
 
     def recall_choice(self, record: Round, context: Context, own: Any = None) -> None:
@@ -82,6 +84,7 @@ class Player:
 
     def recall_outcome(self, outcome: Outcome) -> None:
         """Go through a recorded outcome again."""
-        ticket, cost = self.open.pop(outcome.t), outcome.cost
+        ticket = self.open.pop(outcome.t)
+        cost = outcome.cost
         recorded = outcome.gaps if self.learner.waits else None
         self.learn(ticket, cost, self.learner.note(ticket, cost) if recorded is None else recorded)

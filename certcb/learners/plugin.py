@@ -38,9 +38,14 @@ class Problem:
     """
 
     def __init__(self, setting: Setting, calls: CallLog) -> None:
-        domain, self._setting, self._calls = setting.domain, setting, calls
-        self.features, self.actions, self.rounds = domain.features, domain.actions, setting.rounds
-        self.log_policies, self.random = domain.log_size, stream(setting.seed, Purpose.NOISE)
+        domain = setting.domain
+        self._setting = setting
+        self._calls = calls
+        self.features = domain.features
+        self.actions = domain.actions
+        self.rounds = setting.rounds
+        self.log_policies = domain.log_size
+        self.random = stream(setting.seed, Purpose.NOISE)
         self._rows = {text: row for row, text in enumerate(to_strings(domain.contexts))}
 
     @cached_property
@@ -52,7 +57,8 @@ class Problem:
         bits = np.asarray(context, dtype=bool)
         if bits.shape != (len(self.features),):
             raise InputError(f"a context has {len(self.features)} features, not the shape {bits.shape}")
-        text, action = to_strings(bits[None])[0], require_int(action, "the action", 0, len(self.actions) - 1)
+        text = to_strings(bits[None])[0]
+        action = require_int(action, "the action", 0, len(self.actions) - 1)
         self._query.add_estimate(Context(text, self._rows.get(text)), action, round(cost * FIXED_POINT))
 
     def best_policy(self) -> Policy:

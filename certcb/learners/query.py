@@ -16,7 +16,8 @@ class Query:
     """Rows are the pool's, and then any other contexts that came to need one."""
 
     def __init__(self, setting: Setting, calls: CallLog) -> None:
-        self._setting, self._calls = setting, calls
+        self._setting = setting
+        self._calls = calls
         self._domain = setting.domain
         self._oracle = self._build(self._domain)
         self._estimates = np.zeros(self._domain.shape, dtype=np.int64)

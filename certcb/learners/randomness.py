@@ -21,7 +21,8 @@ class RoundRandom:
     """Drawn a block at a time for speed, and by round so that a run can resume anywhere."""
 
     def __init__(self, seed: int, purpose: Purpose) -> None:
-        self._seed, self._purpose = seed, int(purpose)
+        self._seed = seed
+        self._purpose = int(purpose)
         self._start = -_BLOCK
         self._numbers: list[float] = []
 

@@ -28,7 +28,8 @@ LEARNERS = {
 
 def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> type[BaseLearner]:
     """The kind of learner that a caller named, with an advisor or late outcomes if those were asked for."""
-    kind, delay = _kind(given), require_int(delay, "the delay", 0, MAX_ROUNDS)
+    kind = _kind(given)
+    delay = require_int(delay, "the delay", 0, MAX_ROUNDS)
     return kind.configured(advised, delay) if advised or delay else kind
 
 

@@ -28,7 +28,8 @@ def build_setting(
     """Check a caller's choices, and let the learner plan."""
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
-    plan, seed = learner.plan(rounds, *size, chosen_gamma(gamma)), require_int(seed, "the seed", 0, MAX_SEED)
+    plan = learner.plan(rounds, *size, chosen_gamma(gamma))
+    seed = require_int(seed, "the seed", 0, MAX_SEED)
     if why := learner.why_unsuited(domain):
         raise InputError(why)
     if plan.softmin and plan.softmin.rate and domain.policy_class.constraints:

@@ -10,7 +10,8 @@ def water_fill(levels: Sequence[Fraction | int]) -> list[Fraction]:
     >>> [str(share) for share in water_fill([Fraction(1, 4), 0, -1])]
     ['1/2', '1/4', '1/4']
     """
-    left, filled = Fraction(1), []
+    left = Fraction(1)
+    filled = []
     for level in levels:
         filled.append(min(max(level, 0), left))
         left -= filled[-1]

@@ -30,7 +30,8 @@ class _Script:
     """Stands in for a learner's sampler and coins. In two rounds, the only noise is the `entries` for the second."""
 
     def __init__(self, entries: Sequence[int], path: _Path) -> None:
-        self._entries, self._path = np.array(entries, dtype=np.int64), path
+        self._entries = np.array(entries, dtype=np.int64)
+        self._path = path
 
     def fresh(self, t: int) -> Playout:
         return Playout.of(self._entries[: 2 - t])
@@ -45,10 +46,13 @@ class _Script:
 def _paid(kind: type[OneHotLearner], setting: Setting, entries: Sequence[int], path: _Path) -> Fraction:
     """Σ⟨q, c⟩ along one path, times the path's chance."""
     script: Any = _Script(entries, path)
-    learner, paid, chances = kind(setting, script, script), Fraction(0), []
+    learner = kind(setting, script, script)
+    paid = Fraction(0)
+    chances = []
     for t, ((row, action, kept), costs) in enumerate(zip(path, COSTS, strict=True), 1):
         q = learner.distribution(t, context := Context(str(row), row))
-        ticket, cost = Ticket(t, context, q, action), Number(costs[row][action])
+        ticket = Ticket(t, context, q, action)
+        cost = Number(costs[row][action])
         learner.learn(ticket, cost, coin := learner.note(ticket, cost))
         keep = coin.keep.value
         chances += [Fraction(1, 2), q.values[action], keep if kept else 1 - keep]

@@ -9,7 +9,8 @@ from proofs.lemmas import reference
 from proofs.lemmas.figures import Mismatch, compared, mismatch
 from proofs.theory.verdict import Check
 
-_SIZE, _WIDTH = (20_000, 3, Fraction(12)), 4
+_SIZE = (20_000, 3, Fraction(12))
+_WIDTH = 4
 _REFERENCES: dict[str, Any] = {
     "paper": reference.paper,
     "tight": reference.tight,

@@ -49,7 +49,8 @@ def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup
 
 def _lay_out(picture: Figure, axes: Any) -> None:
     """Add any legend. Margins are measured only for ticks that may be words, since that doubles the time."""
-    labels, lines = axes.get_legend_handles_labels()[1], 0
+    labels = axes.get_legend_handles_labels()[1]
+    lines = 0
     measured = any(isinstance(axis.get_major_locator(), FixedLocator) for axis in (axes.xaxis, axes.yaxis))
     if measured:
         picture.set_layout_engine("constrained")

@@ -25,7 +25,8 @@ def _branches(policy: Policy, tests: Sequence[str], both: str, negated: Callable
         return [(both.join(each), rule.action) for each, rule in zip(steps, policy.steps, strict=True)], policy.default
     branches: _Branches = []
     while isinstance(policy, Split):
-        yes, policy = (tests[policy.feature], policy.if_true), policy.if_false
+        yes = (tests[policy.feature], policy.if_true)
+        policy = policy.if_false
         branches.append((yes[0], yes[1].action if isinstance(yes[1], Leaf) else yes[1]))
     if not isinstance(policy, Leaf):
         raise InputError("only a tree or a list can be exported, and this is neither: a model class needs as_rules")
@@ -76,7 +77,8 @@ def _sql_test(feature: Feature, missing: Sequence[str]) -> str:
     """Never NULL, so that it can be negated. It suits a column of numbers, and one that holds them as text."""
     column = quoted_name(feature.column)
     exact = f"TRIM(COALESCE(CAST({column} AS TEXT), ''))"
-    text, own = f"LOWER({exact})", [each.lower() for each in missing]
+    text = f"LOWER({exact})"
+    own = [each.lower() for each in missing]
     empty = [*(MISSING if feature.kind == "equals" or feature.is_date else NO_NUMBER), *own]
     if feature.kind == "no_number" or feature.value == "":
         return _among(text, empty)
@@ -148,7 +150,8 @@ _DATE = """\
 
 def to_python(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
     """One function, `choose(row)`."""
-    tests, asked = list(map(_python_test, encoder.questions)), encoder.questions
+    tests = list(map(_python_test, encoder.questions))
+    asked = encoder.questions
 
     def body(policy: Policy | int, indent: str) -> str:
         if isinstance(policy, int):

@@ -27,7 +27,8 @@ from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format
 
-FORMAT, VERSION = "certcb-policy", 1
+FORMAT = "certcb-policy"
+VERSION = 1
 _RULES = (Leaf, Split, DecisionList)
 
 
@@ -100,7 +101,8 @@ class FittedPolicy(Displayed):
                 seen = self.origin.get("categories", {}).get(name)
                 known = {"", *(seen or (each.value for each in asked))}
                 new = np.array([key not in known for key in keys])
-                rows, example = column.counts()[new].sum(), column.cells[new.argmax()]
+                rows = column.counts()[new].sum()
+                example = column.cells[new.argmax()]
                 if seen and rows:
                     notes.append(
                         f"In {name!r}, {rows:,} rows have a value that was never seen, such as {example!r}. They take "
@@ -165,7 +167,8 @@ def fitted_policy(
     policy: Policy, encoder: Encoder | None, features: Sequence[str], actions: Sequence[str]
 ) -> FittedPolicy:
     """A policy over some `features` of an encoder. With no encoder, each is a column of 0 and 1."""
-    policy, encoder = policy.plain(), encoder or flag_encoder(features)
+    policy = policy.plain()
+    encoder = encoder or flag_encoder(features)
     used = sorted(policy.features_used()) if isinstance(policy, _RULES) else list(range(len(features)))
     by_name = {feature.name: feature for feature in encoder.questions}
     asked = encoder.questions if encoder.features == tuple(features) else [by_name[name] for name in features]
@@ -202,7 +205,9 @@ def fitted_from_json(data: dict[str, Any], path: str | os.PathLike[str]) -> Fitt
     """The rule that `to_json` wrote in a file."""
     require_format(data, FORMAT, VERSION, path)
     with located(f"{path}: the saved rule is damaged"), malformed("a key is missing or of the wrong type"):
-        policy, encoder, actions = policy_from_json(data["policy"]), Encoder.from_json(data), tuple(data["actions"])
+        policy = policy_from_json(data["policy"])
+        encoder = Encoder.from_json(data)
+        actions = tuple(data["actions"])
         policy.rules(encoder.features, actions)
         named = all(isinstance(name, str) for name in (*actions, *encoder.missing, *encoder.columns))
         if not named or not all(map(_is_sound, encoder.questions)):

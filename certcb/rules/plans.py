@@ -24,7 +24,8 @@ from oracles.support.files import write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format, require_int
 
-FORMAT, VERSION = "certcb-plan", 1
+FORMAT = "certcb-plan"
+VERSION = 1
 PARTS = 1_000_000
 """Every chance is a whole number of these, so that any language adds them up to the same float."""
 
@@ -145,7 +146,8 @@ class Plan(Displayed):
         """
         rules = [export.quoted_name(f"certcb_rule_{at + 1}") for at in range(len(self.policies))]
         chosen = [*map(export.literal, self.actions), *rules]
-        number, limits = f"{export.quoted_name(uniform)} * {PARTS}", accumulate(self._ways)
+        number = f"{export.quoted_name(uniform)} * {PARTS}"
+        limits = accumulate(self._ways)
         steps = [f"WHEN {number} < {limit} THEN {action}" for limit, action in zip(limits, chosen[:-1], strict=False)]
         followed = "".join(f",\n{policy.to_sql()} AS {name}" for policy, name in zip(self.policies, rules, strict=True))
         weighted = zip(rules, self.parts, strict=True)
@@ -213,13 +215,15 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 
 
 def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
-    actions, policies = tuple(data["actions"]), tuple(fitted_from_json(each, path) for each in data["policies"])
+    actions = tuple(data["actions"])
+    policies = tuple(fitted_from_json(each, path) for each in data["policies"])
     named = all(isinstance(name, str) for name in actions) and 1 < len(set(actions)) == len(actions)
     if not named or any(policy.actions != actions for policy in policies):
         raise InputError("its actions must be distinct names, and the same as each rule's")
     parts = tuple(require_int(part, "a rule's parts", 1) for part in data["parts"])
     low, high = (None if data.get(key) is None else float(data[key]) for key in ("regret_low", "regret_high"))
-    rows, floor = require_int(data.get("rows", 0), "rows"), require_int(data["floor_parts"], "floor_parts", 1)
+    rows = require_int(data.get("rows", 0), "rows")
+    floor = require_int(data["floor_parts"], "floor_parts", 1)
     return Plan(actions, policies, parts, floor, rows, low, high, tuple(map(str, data.get("notes", ()))))
 
 

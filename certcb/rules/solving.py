@@ -112,12 +112,14 @@ def solve(
         deadline = deadline_in(time_limit)
         domain, index = build_domain(table.contexts, table.features, table.actions, options, progress, deadline)
         costs = ExactCosts.of(table.values).times(sign).merged(index, len(domain.contexts))
-        spent, method = perf_counter() - started, _method(choice, certificate, domain, time_limit)
+        spent = perf_counter() - started
+        method = _method(choice, certificate, domain, time_limit)
         started = perf_counter() - spent
         answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)
         if answer.status == "infeasible":
             raise domain.empty_error()
-        features, name = domain.features, domain.describe()
+        features = domain.features
+        name = domain.describe()
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
     rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
     return Solution(

@@ -34,7 +34,9 @@ def best_over_thresholds(
             Option("thresholds", 16),
         )
     # A boolean feature is a column whose one threshold is "it holds".
-    flags, names, rows = found.contexts.shape[1], list(found.uncut), len(found.contexts)
+    flags = found.contexts.shape[1]
+    names = list(found.uncut)
+    rows = len(found.contexts)
     columns = [*(~found.contexts).T.astype(np.uint8), *found.uncut.values()]
     oracle = ThresholdOracle(columns, (rows, len(actions)), policy_class.depth)
     oracle.watcher = watcher

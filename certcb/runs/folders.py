@@ -42,11 +42,14 @@ def folder_page(results: Results, page: Path, progress: Progress, scratch: Path 
 
     With a `scratch` file for each round's sides, nothing is written to the folder.
     """
-    run, checked, rounds_file = results.load("run"), results.load("audit"), results.folder / ROUNDS_FILE
+    run = results.load("run")
+    checked = results.load("audit")
+    rounds_file = results.folder / ROUNDS_FILE
     result = AuditResult.from_json(checked) if checked and checked.get("release") == certcb.__version__ else None
     if result is None and (run is None or run["verdict"] is not None or checked):
         if scratch:
-            result, rounds_file = audit(results.folder, rounds_file=scratch, progress=progress), scratch
+            result = audit(results.folder, rounds_file=scratch, progress=progress)
+            rounds_file = scratch
         else:
             result = audit_folder(results, progress=progress)
     return transcript_page(page, Transcript(results.folder), run, result, rounds_file)
@@ -68,7 +71,8 @@ def _rescored(transcript: Transcript, rounds: int) -> dict[str, Any]:
     records = transcript.rounds
     for _ in records():  # The domain knows the contexts outside the pool only once it has met them.
         pass
-    scorecard, width = Scorecard(transcript.domain(), rounds), float(Scale.declared(transcript.header.settings).width)
+    scorecard = Scorecard(transcript.domain(), rounds)
+    width = float(Scale.declared(transcript.header.settings).width)
     for _, record in zip(range(rounds), records(), strict=False):
         scorecard.add(record.context, played_distribution(record), policies_costs(record) or record.q)
     score = scorecard.score()

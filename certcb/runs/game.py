@@ -31,7 +31,9 @@ class Game:
         setting = learner.setting
         self.rounds_played = 0
         self.scorecard = Scorecard(setting.domain, setting.rounds)
-        self._table, self._adversary, self._horizon = table, adversary, setting.rounds
+        self._table = table
+        self._adversary = adversary
+        self._horizon = setting.rounds
         self.player = Player(learner, Counsel(advisor, table.actions) if learner.advised else None)
         self._rows = RoundRandom(setting.seed, Purpose.ROWS)
         self._late: dict[int, Number] = {}
@@ -56,7 +58,8 @@ class Game:
                 del self._late[event.t]
                 continue
             self._check(event)
-            context, costs = self._contexts[event.context], cast(Vector, event.costs)
+            context = self._contexts[event.context]
+            costs = cast(Vector, event.costs)
             self.player.recall_choice(event, context, self._own(context) if self.player.counsel else None)
             if event.cost is None:
                 self._late[event.t] = costs.numbers[event.action]
@@ -71,21 +74,27 @@ class Game:
             raise PluginError(f"round {self.rounds_played + 1:,}: {error}") from error.__cause__
 
     def _rounds(self) -> Iterator[str]:
-        player, rows, table_only = self.player, len(self._index), self._adversary == STOCHASTIC
-        learner, lag, advised = player.learner, player.learner.lag, player.counsel is not None
+        player = self.player
+        rows = len(self._index)
+        table_only = self._adversary == STOCHASTIC
+        learner = player.learner
+        lag = player.learner.lag
+        advised = player.counsel is not None
         offered = learner.menu(self._contexts[0], None)
         for t in range(self.rounds_played + 1, self._horizon + 1):
             if lag and t - 1 - lag in self._late:
                 yield self._arrive(t - 1 - lag)
             row = int(self._rows.at(t) * rows)
             pooled = self._index[row]
-            context, costs = self._contexts[pooled], self._row_costs(row)
+            context = self._contexts[pooled]
+            costs = self._row_costs(row)
             ticket = player.draw(t, context, self._own(context) if advised else None, offered)
             if not table_only:
                 costs = self._ask_adversary(t, context, costs, ticket.q)
             cost = costs.numbers[ticket.action]
             if lag:
-                line, self._late[t] = learner.line(ticket, None, costs, None), cost
+                line = learner.line(ticket, None, costs, None)
+                self._late[t] = cost
                 player.keep_open(ticket)
             else:
                 note = learner.note(ticket, cost)
@@ -96,7 +105,8 @@ class Game:
         yield from map(self._arrive, list(self._late))
 
     def _arrive(self, t: int) -> str:
-        ticket, cost = self.player.open.pop(t), self._late.pop(t)
+        ticket = self.player.open.pop(t)
+        cost = self._late.pop(t)
         note = self.player.learner.note(ticket, cost)
         self.player.learn(ticket, cost, note)
         return self.player.late_line(ticket, cost, note)

@@ -115,7 +115,8 @@ def bound(
 
 
 def _figures(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
-    size, own = (rounds, actions, log_policies), plan.bound
+    size = (rounds, actions, log_policies)
+    own = plan.bound
     papers_gamma = plan.gamma if kind.name == "paper" and plan.gamma else bounds.paper_gamma(*size)
     claimed = kind.theorem is CLAIMED
     return Guarantee(
@@ -161,7 +162,8 @@ def with_monte_carlo(
     guarantee: Guarantee, setting: Setting, samples: int | None, confidence: float, progress: Progress
 ) -> Guarantee:
     """The guarantee with a Monte Carlo bound for the setting's own class and contexts, if `samples` is given."""
-    domain, relaxation = setting.domain, setting.plan.relaxation
+    domain = setting.domain
+    relaxation = setting.plan.relaxation
     if samples is None:
         return guarantee
     if relaxation is None or setting.plan.guard_limit:
@@ -216,7 +218,8 @@ def bound_for(
 
 def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
     """What to say of a learner whose own play can break the shares that bind its policies."""
-    domain, gamma = setting.domain, setting.plan.gamma
+    domain = setting.domain
+    gamma = setting.plan.gamma
     if not domain.policy_class.constraints.linear or kind.name in ("softmin", "exp4"):
         return None
     how = "nothing limits how far this learner's own shares pass them"

@@ -84,7 +84,8 @@ def run(
         command: What the report should give as the way to repeat the run.
     """
     started = perf_counter()
-    kind, opponent = learner_named(learner, advisor is not None, delay), adversary_named(adversary)
+    kind = learner_named(learner, advisor is not None, delay)
+    opponent = adversary_named(adversary)
     request = Request(kind, opponent, options, rounds, gamma, seed, oracle, solver, advisor, delay)
     table = table_for("run", table, options)
     # All that can be refused is built before the folder is.
@@ -134,7 +135,8 @@ def _follow(setup: Setup, stack: ExitStack) -> Follower | None:
 
 
 def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progress) -> _Played:
-    resumed_rounds, started = game.rounds_played, perf_counter()
+    resumed_rounds = game.rounds_played
+    started = perf_counter()
     try:
         with closing(AppendOnly(setup.folder / FILE_NAME)) as transcript:
             _record(game, transcript, setup.setting.rounds, progress)
@@ -149,8 +151,14 @@ def _play(game: Game, setup: Setup, follower: Follower | None, progress: Progres
 def _result(
     game: Game, setup: Setup, played: _Played, guarantee: Guarantee, audited: AuditResult | None, seconds: float
 ) -> RunResult:
-    table, setting, request, learner = setup.table, setup.setting, setup.request, game.player.learner
-    domain, scale, width, score = setting.domain, table.scale, float(table.scale.width), played.score
+    table = setup.table
+    setting = setup.setting
+    request = setup.request
+    learner = game.player.learner
+    domain = setting.domain
+    scale = table.scale
+    width = float(table.scale.width)
+    score = played.score
     own = learner.summary()
     if "run_bound" in own:
         own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
@@ -196,7 +204,8 @@ def _as_audited(guarantee: Guarantee, audited: AuditResult | None) -> Guarantee:
 
 
 def _store(result: RunResult, setup: Setup, results: stored.Results, command: str | None) -> None:
-    encoder, folder = setup.table.encoder, setup.folder
+    encoder = setup.table.encoder
+    folder = setup.folder
     summary = result.to_json() | stored.provenance(command) | {"encoder": encoder and encoder.to_json()}
     results.save("run", summary)
     rounds_file = folder / stored.ROUNDS_FILE
@@ -217,7 +226,8 @@ def _record(game: Game, transcript: AppendOnly, rounds: int, progress: Progress)
         for line in game.play():
             lines.append(line)
             if perf_counter() >= due:
-                batch, lines = lines, []
+                batch = lines
+                lines = []
                 transcript.append("".join(batch))
                 progress("playing", game.rounds_played, rounds)
                 due = perf_counter() + _FLUSH_SECONDS

@@ -51,7 +51,9 @@ class Scorecard:
         self._chances: list[float] = []
         self._played = np.zeros(domain.shape[1])
         self._curve: dict[int, float] = {}
-        self._rounds, self._paid, self._cheapest = 0, 0.0, 0.0
+        self._rounds = 0
+        self._paid = 0.0
+        self._cheapest = 0.0
 
     def add(self, context: int, q: Vector, costs: Vector) -> None:
         """Count the next round."""
@@ -72,7 +74,9 @@ class Scorecard:
             self._paid += float((costs * chances).sum())
             self._played += chances.sum(axis=0)
             self._cheapest += float(row_minima(costs).sum())
-        self._rows, self._costs, self._chances = [], [], []
+        self._rows = []
+        self._costs = []
+        self._chances = []
 
     def score(self) -> Score:
         """The score of the rounds so far."""

@@ -22,7 +22,8 @@ def opening(audit: AuditResult, width: float = 1.0) -> str:
 
 
 def _certified(audit: AuditResult, width: float) -> str:
-    covered, so = f"all {audit.rounds:,} rounds", "so"
+    covered = f"all {audit.rounds:,} rounds"
+    so = "so"
     if not audit.complete:
         covered = f"the first {audit.rounds:,} of {audit.horizon:,} rounds"
         so = "so, if the moment to stop did not depend on play,"

@@ -38,7 +38,8 @@ class CobaLearner:
         # coba's sparse contexts leave out the features that are 0.
         self._zeros = dict.fromkeys((key for row in self._sample if isinstance(row, dict) for key in row), 0)
         self._texts = {key for row in self._sample if isinstance(row, dict) for key in row if isinstance(row[key], str)}
-        self._rounds, self._options = rounds, {"policy": DEFAULT_POLICY, "learner": "tight", "seed": seed, **options}
+        self._rounds = rounds
+        self._options = {"policy": DEFAULT_POLICY, "learner": "tight", "seed": seed, **options}
         self._actions: list[Any] = [] if actions is None else list(actions)
         self._open: deque[tuple[Any, int]] = deque()
         # coba copies a learner for each environment, so nothing is built until play starts.
@@ -90,7 +91,8 @@ class CobaLearner:
         return self.live, [self._actions.index(action) for action in actions]
 
     def _row(self, context: Any) -> dict[str, Any]:
-        given, known = plain_context(context), self._sample[0]
+        given = plain_context(context)
+        known = self._sample[0]
         if isinstance(given, dict):
             encoded = any(key not in given and {f"{key}_0", f"{key}_1"} & given.keys() for key in self._texts)
             unlike = encoded or not isinstance(known, dict)

@@ -34,7 +34,8 @@ class Guard:
         header = writer.header
         if not header.guard or header.relaxation is None or writer.rounds:
             raise InputError("a Guard needs a writer that was made with guard=True, and has written no round")
-        gamma, seed = header.relaxation.gamma, header.seed or 0
+        gamma = header.relaxation.gamma
+        seed = header.seed or 0
         self._writer = writer
         self._learner = _Proposed(build_setting(_Proposed, header.domain, header.rounds, gamma, seed, None))
         self._open: tuple[Context, Vector] | None = None
@@ -51,7 +52,8 @@ class Guard:
             context: The round's features, each 0 or 1. It must be a row of the pool.
             q: The chance that your learner gives each action.
         """
-        header, t = self._writer.header, self._writer.rounds + 1
+        header = self._writer.header
+        t = self._writer.rounds + 1
         if self._open or t > header.rounds:
             raise InputError(f"round {t:,} " + ("still needs its write" if self._open else "is past the horizon"))
         text = self._writer.text_of(context)
@@ -75,7 +77,8 @@ class Guard:
         """
         if self._open is None:
             raise InputError("call distribution before each write")
-        (context, q), learner = self._open, self._learner
+        context, q = self._open
+        learner = self._learner
         ticket = Ticket(self._writer.rounds + 1, context, q, require_int(action, "the action", 0, len(q.floats) - 1))
         if not ticket.chance:
             raise InputError(f"action {action} had no chance, so it was not drawn from the guard's distribution")

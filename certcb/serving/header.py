@@ -74,11 +74,13 @@ def new_header(
     seed: int | None,
 ) -> tuple[Header, BaseLearner]:
     """The header of a new learner, and that learner."""
-    names, kind = _checked_actions(actions), outcomes.learner_for(own)
+    names = _checked_actions(actions)
+    kind = outcomes.learner_for(own)
     encoder, contexts, notes = fit_encoder(sample, options)
     domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
     domain.require_true_size()
-    endless, drawn = kind.waits and rounds is None, new_seed() if seed is None else seed
+    endless = kind.waits and rounds is None
+    drawn = new_seed() if seed is None else seed
     setting = build_setting(kind, domain, MAX_ROUNDS if endless else rounds, gamma, drawn, own.oracle)
     if rounds is None and not endless:
         notes += (f"{kind.name} needs a horizon, so it will play {setting.rounds:,} rounds. softmin needs none.",)
@@ -101,14 +103,16 @@ def new_header(
 
 def stored_learner(path: Path, header: Header, own: OwnCode) -> BaseLearner:
     """The learner that a stored header describes, before any of its rounds."""
-    settings, advised = header.settings, own.advisor is not None
+    settings = header.settings
+    advised = own.advisor is not None
     live = settings.get("live")
     if not isinstance(live, dict) or live.get("version") not in _VERSIONS:
         raise InputError(f"{path} is not a saved live learner of version 1 to 3")
     if advised != bool(header.softmin and header.softmin.advisor):
         raise InputError(f"{path} was saved with " + ("no advisor" if advised else "an advisor: pass it as advisor="))
     kind = learner_named(_handed_back("learner", settings, own.learner), advised, lag_of(live))
-    seed, oracle = require_int(header.seed, "the seed"), _handed_back("oracle", settings, own.oracle)
+    seed = require_int(header.seed, "the seed")
+    oracle = _handed_back("oracle", settings, own.oracle)
     setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, oracle)
     return kind(as_recorded(kind, setting, header))
 

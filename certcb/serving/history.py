@@ -61,7 +61,8 @@ class FolderHistory(History):
         if header:
             folders.check_usable(folder, resume=False, go_on="LiveLearner.load")
             header_line(header)
-        self._sync, self._held_lines = sync, 0
+        self._sync = sync
+        self._held_lines = 0
         self._held: AppendOnly | None = None
         with ExitStack() as stack:
             stack.enter_context(folders.locked(folder, _ONE_OWNER))
@@ -95,7 +96,8 @@ class FolderHistory(History):
         if self._held:
             self._held.close()
         self._held = None
-        self._held, self._held_lines = AppendOnly(self.folder / HELD_FILE, self._sync), len(held.outcomes)
+        self._held = AppendOnly(self.folder / HELD_FILE, self._sync)
+        self._held_lines = len(held.outcomes)
 
     def write_to(self, file: IO[str]) -> None:
         self.transcript.check()

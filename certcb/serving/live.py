@@ -108,10 +108,17 @@ class LiveLearner:
             self._session.history = FolderHistory(Path(out), sync, header)
 
     def _start(self, header: Header, learner: BaseLearner, own: OwnCode, model: Path | None = None) -> None:
-        live, self._header, self._own = header.settings["live"], header, own
-        self._encoder, self._scale = Encoder.from_json(live["encoder"]), Scale.from_json(header.settings["scale"])
-        self._actions, self._lock, self._saving, self._closed = tuple(live["actions"]), RLock(), Lock(), False
-        self._indices, self._process = {action: at for at, action in enumerate(self._actions)}, os.getpid()
+        live = header.settings["live"]
+        self._header = header
+        self._own = own
+        self._encoder = Encoder.from_json(live["encoder"])
+        self._scale = Scale.from_json(header.settings["scale"])
+        self._actions = tuple(live["actions"])
+        self._lock = RLock()
+        self._saving = Lock()
+        self._closed = False
+        self._indices = {action: at for at, action in enumerate(self._actions)}
+        self._process = os.getpid()
         self._cost = lru_cache(maxsize=4096)(lambda value: Number(self._scale.cost(value)))
         self._counsel = Counsel(own.advisor, self._actions, self._encoder, model) if learner.advised else None
         window = None
@@ -163,12 +170,14 @@ class LiveLearner:
     @property
     def bound(self) -> float | None:
         """The bound on expected regret, in the caller's units: for the horizon, or with none for the choices so far."""
-        player, domain = self._session.player, self._header.domain
+        player = self._session.player
+        domain = self._header.domain
         plan = player.learner.setting.plan
         bound = plan.bound.value if plan.bound else None
         if player.learner.waits and plan.softmin:
             with self._mine():
-                rounds, overlaps = self.rounds or self._session.chosen, player.overlaps
+                rounds = self.rounds or self._session.chosen
+                overlaps = player.overlaps
             so_far = plan.softmin.bound(rounds, len(domain.actions), log_size(domain.size), overlaps).value
             bound = max(so_far, bound or 0) if self.rounds else so_far
         return bound and bound * float(self._scale.width)
@@ -246,7 +255,8 @@ class LiveLearner:
         Args:
             path: The file to write.
         """
-        target, history = Path(path), self._session.history
+        target = Path(path)
+        history = self._session.history
         self._mine()
         if history.folder and target.resolve() in [history.folder / name for name in OWN_FILES]:
             raise InputError(f"{path} is in this learner's own folder, which is always up to date: save elsewhere")
@@ -328,7 +338,8 @@ class LiveLearner:
             self._session.player.draw_from(new_seed())
 
     def __repr__(self) -> str:
-        name, played = self._session.player.learner.name, self._session.learned
+        name = self._session.player.learner.name
+        played = self._session.learned
         return f"LiveLearner({name!r}, {self._header.domain.describe()!r}, played={played})"
 
     def close(self) -> None:
@@ -338,7 +349,8 @@ class LiveLearner:
         with self._lock:
             if self._closed:
                 return
-            self._closed, history = True, self._session.history
+            self._closed = True
+            history = self._session.history
             try:
                 history.sync()
                 with suppress(OSError):

@@ -16,7 +16,9 @@ from proofs.transcript.values import bit_string, parse_vector
 
 def replay(session: Session, transcript: Transcript, unrecorded: Mapping[str, Any]) -> None:
     """Go through a stored history again. `unrecorded` is what a saved file's header holds beside its lines."""
-    player, history, held = session.player, session.history, session.held
+    player = session.player
+    history = session.history
+    held = session.held
     start = _from_snapshot(session, history) if isinstance(history, FolderHistory) else None
     for event in transcript.events(start):
         if isinstance(event, Round):
@@ -34,14 +36,17 @@ def replay(session: Session, transcript: Transcript, unrecorded: Mapping[str, An
         history.rewrite_held(held)  # A power cut took those choices, and their ids will be given again.
     if held.choice and held.choice["t"] == session.chosen + 1:
         ticket = _ticket(session, held.choice)
-        session.chosen, session.orphan, session.unweighed = ticket.t, history.folder is not None, True
+        session.chosen = ticket.t
+        session.orphan = history.folder is not None
+        session.unweighed = True
         player.keep_open(ticket)
     held.choice = None
     session.clock.latest = max((ticket.time or 0.0 for ticket in player.open.values()), default=0.0)
 
 
 def _ticket(session: Session, spelled: Mapping[str, Any]) -> Ticket:
-    features, actions = len(session.header.domain.features), len(session.header.domain.actions)
+    features = len(session.header.domain.features)
+    actions = len(session.header.domain.actions)
     context = context_of(session.header, bit_string(spelled["x"], features, "the open choice's x"))
     q = parse_vector(spelled["q"], actions, "the open choice's q")
     action = require_int(spelled["action"], "the open choice's action", 0, actions - 1)
@@ -50,19 +55,22 @@ def _ticket(session: Session, spelled: Mapping[str, Any]) -> Ticket:
 
 
 def _from_snapshot(session: Session, history: FolderHistory) -> Place | None:
-    found, player = snapshot.read(history.transcript), session.player
+    found = snapshot.read(history.transcript)
+    player = session.player
     if found is None:
         return None
     state = found.state
     player.learner.restore(state["learner"], state["rounds"])
     player.open = {each["t"]: _ticket(session, each) for each in state["open"]}
-    session.chosen, player.overlaps = state["rounds"], state["overlaps"]
+    session.chosen = state["rounds"]
+    player.overlaps = state["overlaps"]
     return Place(found.size, session.chosen, frozenset(player.open))
 
 
 def checkpoint(session: Session) -> None:
     """Write a snapshot of a learner that has a folder, and Vowpal Wabbit's model if that is its advisor."""
-    player, history = session.player, session.history
+    player = session.player
+    history = session.history
     if not isinstance(history, FolderHistory):
         return
     history.transcript.check()

@@ -29,9 +29,14 @@ class Session:
     """
 
     def __init__(self, header: Header, player: Player, history: History, window: Window | None) -> None:
-        self.header, self.player, self.history, self.window = header, player, history, window
-        self._waits, self._timed = player.learner.waits, bool(window and window.seconds)
-        self.held, self.clock = Held(version=1 if self._waits else 2), Clock()
+        self.header = header
+        self.player = player
+        self.history = history
+        self.window = window
+        self._waits = player.learner.waits
+        self._timed = bool(window and window.seconds)
+        self.held = Held(version=1 if self._waits else 2)
+        self.clock = Clock()
         self.chosen = self.events = 0
         self.orphan = False
         """Whether the one open choice was made before a restart, so that its outcome may never come."""
@@ -59,7 +64,8 @@ class Session:
 
     def _next_round(self) -> int:
         """The next choice's id, if there may be one."""
-        t, learner = self.chosen + 1, self.player.learner
+        t = self.chosen + 1
+        learner = self.player.learner
         if self.orphan:
             return self.chosen
         if self.player.open and self.window is None and (why := learner.why_not_waiting()):
@@ -71,7 +77,8 @@ class Session:
     def _due(self, now: float) -> list[tuple[Ticket, Number]]:
         """The open choices whose windows close before the next one is made, the oldest first, with their costs."""
         due: list[tuple[Ticket, Number]] = []
-        window, waiting = self.window, self.player.open
+        window = self.window
+        waiting = self.player.open
         if window is None:
             return due
         t = self.chosen - len(waiting) + 1  # Windows close in order, so the open choices are the latest ones.
@@ -82,8 +89,10 @@ class Session:
 
     def distribution(self, context: Context, own: Any, offered: Sequence[int] | None) -> Vector:
         """The q of the next choice. It leaves every window open."""
-        t, learner = self._next_round(), self.player.learner
-        menu, due = learner.menu(context, offered), self._due(self._now())
+        t = self._next_round()
+        learner = self.player.learner
+        menu = learner.menu(context, offered)
+        due = self._due(self._now())
         before = learner.state() if due else None
         try:
             for ticket, cost in due:
@@ -97,10 +106,14 @@ class Session:
 
     def choose(self, context: Context, own: Any, offered: Sequence[int] | None) -> Ticket:
         """Close the windows that are due, open a choice, and record all of that in one write."""
-        t, player, now = self._next_round(), self.player, self.clock.now() if self._timed else 0.0
-        menu, due = player.learner.menu(context, offered), self._due(now)
+        t = self._next_round()
+        player = self.player
+        now = self.clock.now() if self._timed else 0.0
+        menu = player.learner.menu(context, offered)
+        due = self._due(now)
         # With no disk and no advisor, nothing below can fail.
-        before, lines = player.learner.state() if due and (self.history.folder or player.counsel) else None, ""
+        before = player.learner.state() if due and (self.history.folder or player.counsel) else None
+        lines = ""
         try:
             for closing, cost in due:
                 note = player.learner.note(closing, cost)
@@ -120,7 +133,8 @@ class Session:
         if self.orphan:
             player.open.clear()
         player.keep_open(ticket)
-        self.chosen, self.events = t, self.events + 1
+        self.chosen = t
+        self.events = self.events + 1
         self.orphan = self.unweighed = False
         return ticket
 
@@ -155,7 +169,8 @@ class Session:
             self.history.take_back()
             raise _in_round(t, error) from error.__cause__
         del player.open[t]
-        self.events, self.orphan = self.events + 1, False
+        self.events = self.events + 1
+        self.orphan = False
         return True
 
     def _weigh_again(self, ticket: Ticket) -> None:

@@ -12,12 +12,17 @@ class AppendOnly:
     """The file must be there already. With `sync`, what is appended is on the disk before the call returns."""
 
     def __init__(self, path: Path, sync: bool = False) -> None:
-        self.path, self._name, self._sync = path, str(path), sync
+        self.path = path
+        self._name = str(path)
+        self._sync = sync
         self._file = os.fdopen(os.open(path, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)), "ab", buffering=0)
         found = os.fstat(self._file.fileno())
-        self._identity, self.size = (found.st_dev, found.st_ino), found.st_size
-        self._before, self._unfinished = self.size, False
-        self._summed, self._checksum = 0, 0
+        self._identity = (found.st_dev, found.st_ino)
+        self.size = found.st_size
+        self._before = self.size
+        self._unfinished = False
+        self._summed = 0
+        self._checksum = 0
 
     def is_intact(self) -> bool:
         """Whether the path still leads to this file, with just what was written to it."""
@@ -48,11 +53,14 @@ class AppendOnly:
         except OSError as error:
             self._cut_back()
             raise OSError(error.errno, error.strerror, self._name) from error
-        self._before, self.size, self._unfinished = self.size, self.size + len(data), False
+        self._before = self.size
+        self.size = self.size + len(data)
+        self._unfinished = False
 
     def take_back(self) -> None:
         """Undo the last `append`."""
-        self.size, self._unfinished = self._before, True
+        self.size = self._before
+        self._unfinished = True
         self._cut_back()
 
     def _cut_back(self) -> None:
@@ -62,11 +70,13 @@ class AppendOnly:
     def checksum(self, size: int) -> int:
         """The CRC-32 of the first bytes. It reads only those that it has not read before."""
         if size < self._summed:
-            self._summed, self._checksum = 0, 0
+            self._summed = 0
+            self._checksum = 0
         with self.path.open("rb") as file:
             file.seek(self._summed)
             while block := file.read(min(_BLOCK, size - self._summed)):
-                self._summed, self._checksum = self._summed + len(block), zlib.crc32(block, self._checksum)
+                self._summed = self._summed + len(block)
+                self._checksum = zlib.crc32(block, self._checksum)
         return self._checksum
 
     def sync(self) -> None:

@@ -51,7 +51,8 @@ def check_usable(folder: Path, resume: bool, go_on: Words = _RESUME) -> bool:
 def locked(folder: Path, advice: str = "wait for it, or choose another folder") -> Iterator[None]:
     """Hold the folder. The system lets go of it if the process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock, owner = FileLock(folder / _LOCK, thread_local=False), os.getpid()
+    lock = FileLock(folder / _LOCK, thread_local=False)
+    owner = os.getpid()
     try:
         lock.acquire(blocking=False)
     except Timeout as error:

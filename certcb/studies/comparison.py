@@ -34,7 +34,8 @@ from oracles.support.validation import require_int
 from proofs.theory.verdict import Premise
 from proofs.transcript.header import MAX_ACTIONS, MAX_ROUNDS, MAX_SEED
 
-_SEEDS, _MOST_SEEDS = 3, 48
+_SEEDS = 3
+_MOST_SEEDS = 48
 
 
 def planted_table(actions: int) -> Table:
@@ -85,12 +86,11 @@ def compare(
     table = table_if_given("compare", table, options)
     sizes = _action_counts(table, actions)
     opponents = {each.name: each for each in several(adversaries, Option("adversaries"), adversary_named)}
-    horizons, first = (
-        counts(rounds, Option("rounds"), 1, MAX_ROUNDS),
-        require_int(seed, Option("seed"), 0, MAX_SEED // 2),
-    )
+    horizons = counts(rounds, Option("rounds"), 1, MAX_ROUNDS)
+    first = require_int(seed, Option("seed"), 0, MAX_SEED // 2)
     seed_count = require_int(_SEEDS if seeds is None else seeds, Option("seeds"), 1, 10_000)
-    sample, chosen = table or planted_table(min(sizes)), only(ClassOptions, options)
+    sample = table or planted_table(min(sizes))
+    chosen = only(ClassOptions, options)
     domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
     domain.require_true_size()
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], Option("oracles"))}
@@ -146,7 +146,8 @@ def _more_seeds(axes: Mapping[str, list[Any]], most: int, rows: Sequence[Cell]) 
     """Twice the seeds for each learner whose bound is in doubt. Three runs can seldom show a mean to be too high."""
     cells = []
     for learner in in_doubt(rows):
-        first, count = axes["seed"][0], len({row["seed"] for row in rows if row["learner"] == learner})
+        first = axes["seed"][0]
+        count = len({row["seed"] for row in rows if row["learner"] == learner})
         cells += _cells({**axes, "learner": [learner], "seed": range(first + count, first + min(2 * count, most))})
     return cells
 
@@ -190,7 +191,8 @@ class _Contest:
 
     def premises(self, row: Cell, domain: Domain) -> Cell:
         """What a row's bound is a bound on, and what it rests on."""
-        kind, adversary = self._kind(row["learner"]), self.adversaries[row["adversary"]]
+        kind = self._kind(row["learner"])
+        adversary = self.adversaries[row["adversary"]]
         premises: tuple[Premise, ...] = ()
         bounded = None
         if row.get("bound") is not None:
@@ -205,12 +207,15 @@ class _Contest:
 
     def play(self, cell: Cell) -> Cell:
         """One run, with no audit."""
-        table, kind = self.table or planted_table(cell["actions"]), self._kind(cell["learner"])
+        table = self.table or planted_table(cell["actions"])
+        kind = self._kind(cell["learner"])
         domain, index = build_domain(table.contexts, table.features, table.actions, self.chosen)
         setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], self.oracles[cell["oracle"]])
-        learner, adversary = kind(setting), self.adversaries[cell["adversary"]]
+        learner = kind(setting)
+        adversary = self.adversaries[cell["adversary"]]
         game = Game(table, index, learner, adversary, self.advisor)
-        plan, width = setting.plan, float(table.scale.width)
+        plan = setting.plan
+        width = float(table.scale.width)
         started = perf_counter()
         deque(game.play(), maxlen=0)
         score = game.scorecard.score()

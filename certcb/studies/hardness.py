@@ -145,7 +145,9 @@ def _settings(bench: Bench, classes: Mapping[str, PolicyClass]) -> Cell:
 
 
 def _export(study: Study, bench: Bench) -> None:
-    folder, instances, written = study.folder / "instances", {}, []
+    folder = study.folder / "instances"
+    instances = {}
+    written = []
     folder.mkdir(exist_ok=True)
     for row in study.rows:
         if row.get("value") is not None:

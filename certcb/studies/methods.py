@@ -63,7 +63,8 @@ def suits(method: str, instance: Cell, is_model: bool, alone: bool) -> bool:
     """Whether a method takes an instance. Beside others, `prices` is tried only where there is a constraint."""
     if is_model:
         return method not in _FOR_TREES_AND_LISTS
-    capped, constraint = instance["capacity"] < 1, instance["constraint"].partition("=")[0]
+    capped = instance["capacity"] < 1
+    constraint = instance["constraint"].partition("=")[0]
     constrained = capped or constraint != "none"
     if method == "dp":
         return constraint != "max-features" and not (capped and constraint == "parity")
@@ -117,13 +118,15 @@ class Bench:
         method = self.methods[cell["method"]]
         status, answer, build_seconds, seconds = self._attempt(method, domain, costs)
         found = None if answer is None or answer.value is None else int(answer.value)
-        value, statistics = found if status == "optimal" else None, answer.statistics if answer else {}
+        value = found if status == "optimal" else None
+        statistics = answer.statistics if answer else {}
         best = self._best_known(cell, method, domain, costs, brute_force)
         if value is not None and brute_force is not None and value != brute_force:
             raise InputError(f"the optimum is {brute_force}, and the oracle {cell['method']} gave {value} as optimal")
         if value is not None and best is not None and value > best:
             raise InputError(f"the optimum is at most {best}, and the oracle {cell['method']} gave {value} as optimal")
-        censored, root = status == "time_limit", statistics.get("root_bound")
+        censored = status == "time_limit"
+        root = statistics.get("root_bound")
         # What a solver had reached when its time ran out depends on the machine, so it is not recorded.
         effort = {name: None if censored else statistics.get(name) for name in ("kept_share", "nodes", "iterations")}
         certifies = method == "path" and value is not None and "instance" not in cell

@@ -44,7 +44,8 @@ def _comparison(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any
 
 
 def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
-    done, limit = [row for row in rows if row["status"] != "failed"], settings["time_limit"]
+    done = [row for row in rows if row["status"] != "failed"]
+    limit = settings["time_limit"]
     counted = (
         f"Of {len(done):,} solves, {sum(row['censored'] for row in done)} reached the limit of {limit:g} s. Those are "
         "censored, which means that their time is unknown."
@@ -92,7 +93,8 @@ def _profiles(rows: Sequence[ResultRow], colours: dict[str, str], axes: Any) -> 
 def comparison_pictures(rows: Sequence[ResultRow]) -> Iterator[Picture]:
     """Regret over time for each adversary and K, and its growth with T and K."""
     caption = "The mean over seeds, with a 95% band."
-    horizon, fewest = max(row["rounds"] for row in rows), min(row["actions"] for row in rows)
+    horizon = max(row["rounds"] for row in rows)
+    fewest = min(row["actions"] for row in rows)
     for (adversary,), against in grouped_by(rows, "adversary").items():
         longest = [row for row in against if row["rounds"] == horizon]
         for (actions,), group in grouped_by(longest, "actions").items():
@@ -145,7 +147,8 @@ def hardness_pictures(rows: Sequence[ResultRow], time_limit: float, colours: dic
 def _times(rows: Sequence[ResultRow], sweep: str, time_limit: float, colours: dict[str, str], axes: Any) -> None:
     values = list(dict.fromkeys(row[sweep] for row in rows))
     for (method,), group in grouped_by(rows, "method").items():
-        points, colour = grouped_by(group, sweep), colours[method]
+        points = grouped_by(group, sweep)
+        colour = colours[method]
         medians = [1000 * summaries.median_seconds(same) for same in points.values()]
         axes.plot([values.index(value) for (value,) in points], medians, color=colour, label=method)
         for row in group:
@@ -160,7 +163,8 @@ def _grid(rows: Sequence[ResultRow], sweep: str, across: str, time_limit: float,
     columns, lines = (list(dict.fromkeys(row[axis] for row in rows)) for axis in (sweep, across))
     shades = np.full((len(lines), len(columns)), np.nan)
     for (x, y), same in grouped_by(rows, sweep, across).items():
-        seconds, place = summaries.median_seconds(same), (columns.index(x), lines.index(y))
+        seconds = summaries.median_seconds(same)
+        place = (columns.index(x), lines.index(y))
         ends = np.log([min(1e-4, time_limit / 2), time_limit])
         shade = shades[place[::-1]] = np.interp(np.log(seconds), ends, [0, 1])
         text = "time-out" if np.isinf(seconds) else rough_figure(1000 * seconds)

@@ -33,10 +33,12 @@ def _meets(row: ResultRow) -> bool:
 
 def ranking(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """The suite's methods, the best first."""
-    count, standings = len(grouped_by(rows, "instance")), []
+    count = len(grouped_by(rows, "instance"))
+    standings = []
     for (method,), own in grouped_by(rows, "method").items():
         times = [seconds for seconds in map(_seconds, own) if seconds < math.inf]
-        met, typical = sum(map(_meets, own)), geometric_mean(times) if times else math.inf
+        met = sum(map(_meets, own))
+        typical = geometric_mean(times) if times else math.inf
         line = {
             "method": method,
             "optimal": f"{len(times)} of {count}",
@@ -51,7 +53,8 @@ def ranking(rows: Sequence[ResultRow]) -> list[ResultRow]:
 
 def grid(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """A line for each instance of the suite, with what each method did."""
-    blank, lines = dict.fromkeys((row["method"] for row in rows), "–"), []
+    blank = dict.fromkeys((row["method"] for row in rows), "–")
+    lines = []
     for (instance,), same in grouped_by(rows, "instance").items():
         known = f"{same[0]['best_known']:,}" + ("" if same[0]["proved"] else " (open)")
         outcomes = {row["method"]: _outcome(row) for row in same}

@@ -55,7 +55,8 @@ def query_of(
     contexts, costs = generate(stream(cell["seed"]), cell)
     features = tuple(f"f{at}" for at in range(contexts.shape[1]))
     domain, index = _domain(cell, contexts, features, tuple(f"a{at}" for at in range(costs.shape[1])))
-    policy_class, known = domain.policy_class, None
+    policy_class = domain.policy_class
+    known = None
     is_plain = domain.has_tests and not policy_class.constraints and policy_class.width == 1
     if generate is _set_cover and is_plain and comb(len(features), policy_class.depth) <= _MOST_COVERS:
         known = least_uncovered(contexts[:-1], policy_class.depth)
@@ -69,7 +70,8 @@ def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tupl
 
 def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
     """A row is a playout entry with chance `noise`, and otherwise is labelled by a planted tree."""
-    rows, actions = cell["rows"], cell["actions"]
+    rows = cell["rows"]
+    actions = cell["actions"]
     contexts = random.rand(rows, cell["feature_count"]) < 0.5
     labels = np.where(contexts[:, 0], 1 + contexts[:, -1], 0) % actions
     entries = np.eye(actions, dtype=np.int64)[random.randint(actions, size=rows)] * random.choice([-2, 2], (rows, 1))
@@ -78,7 +80,8 @@ def _generated(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
 
 def _parity(random: np.random.RandomState, cell: Cell) -> tuple[Bits, Ints]:
     """The label is the parity of three hidden features, or with chance `noise` is a coin's. No one test gains."""
-    rows, count = cell["rows"], cell["feature_count"]
+    rows = cell["rows"]
+    count = cell["feature_count"]
     contexts = random.rand(rows, count) < 0.5
     planted = contexts[:, random.permutation(count)[:_PARITY_BITS]].sum(axis=1) % 2
     labels = np.where(random.rand(rows) < cell["noise"], random.randint(2, size=rows), planted)

@@ -129,7 +129,8 @@ def run_study(
     `settings` is all else that their results depend on. `judge` may add columns that depend on several cells.
     `more` gives any further cells that the rows so far call for.
     """
-    out, workers = execution.get("out"), execution.get("workers")
+    out = execution.get("out")
+    workers = execution.get("workers")
     if len(cells) > MAX_STUDY_CELLS:
         raise TooLargeError(f"the study has {len(cells):,} cells, and the limit is {MAX_STUDY_CELLS:,}")
     workers = require_int(os.cpu_count() or 1 if workers is None else workers, Option("workers"), 1, 1024)
@@ -142,7 +143,8 @@ def run_study(
     with folders.locked(folder):
         results: dict[str, Cell] = {}
         rows: tuple[Cell, ...] = ()
-        planned, added = list[Cell](), cells
+        planned = list[Cell]()
+        added = cells
         while added:
             planned += added
             _run_cells(added, work, results, stored.Results(kept), (workers, execution.get("scheduler")), progress)
@@ -176,7 +178,8 @@ def _run_cells(
     progress: Progress,
 ) -> None:
     """Add each cell's result by its key, from those that are kept or else by running it."""
-    keyed, total = {key_for(cell): cell for cell in cells}, len(results) + len(cells)
+    keyed = {key_for(cell): cell for cell in cells}
+    total = len(results) + len(cells)
     results |= {key: saved["result"] for key in keyed if (saved := kept.load("cell", key))}
     jobs = {key: partial(work, cell) for key, cell in keyed.items() if key not in results}
     with closing(run_jobs(jobs, *pool)) as finished:

@@ -43,7 +43,8 @@ def exponent(rows: Sequence[ResultRow], axis: str) -> tuple[float, float] | None
 def regret_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """For each learner, adversary and K: the regret at the longest horizon, and its exponents."""
     done = [row for row in rows if row["status"] == "done"]
-    horizon, table = max(row["rounds"] for row in done), []
+    horizon = max(row["rounds"] for row in done)
+    table = []
     across_actions = grouped_by((row for row in done if row["rounds"] == horizon), "adversary", "learner", "oracle")
     groups = grouped_by(done, "adversary", "actions", "learner", "oracle")
     for (adversary, actions, learner, oracle), group in sorted(groups.items(), key=lambda item: item[0][:2]):
@@ -74,7 +75,8 @@ def claim_sentences(rows: Sequence[ResultRow]) -> list[str]:
         suspect = [row for row in mine if row.get("claim") in ("broken", "doubtful")]
         if row := max(suspect, key=lambda row: row["regret_low"] - row["bound"], default=None):
             where = f"against {row['adversary']}, with K = {row['actions']} and T = {row['rounds']:,}"
-            low, bound = figure(row["regret_low"], "down"), figure(row["bound"], "up")
+            low = figure(row["regret_low"], "down")
+            bound = figure(row["bound"], "up")
             regret = f"regret to the best policy in {row['against']}" if row.get("against") else "regret"
             sentences.append(
                 f"The bound of {learner} is broken: {where}, its expected {regret} is at least {low} with 95% "
@@ -122,12 +124,14 @@ def median_seconds(rows: Sequence[ResultRow]) -> float:
 
 def hardness_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """For each point of each sweep and each method: medians over the seeds."""
-    table, done = [], [row for row in rows if row["status"] != "failed"]
+    table = []
+    done = [row for row in rows if row["status"] != "failed"]
     for (family, sweep), swept in grouped_by(done, "family", "sweep").items():
         axes = [sweep, *filter(None, [swept[0].get("across")])]
         for (*values, method), group in grouped_by(swept, *axes, "method").items():
             varied = ", ".join(f"{axis} {value}" for axis, value in zip(axes, values, strict=True))
-            seconds, timed_out = median_seconds(group), sum(row["censored"] for row in group)
+            seconds = median_seconds(group)
+            timed_out = sum(row["censored"] for row in group)
             line = {"family": family, "varied": varied, "method": method}
             line["ms"] = "censored" if np.isinf(seconds) else rough_figure(1000 * seconds)
             if all(row["status"] == "too_large" for row in group):

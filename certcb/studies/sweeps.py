@@ -91,7 +91,8 @@ def axis_of(name: str, values: Any) -> list[Any]:
     """The checked values of one option."""
     option = Option(known_name("axis", BASE, name))
     if name == "constraint":
-        texts, names = several(values, option, str), ("f", "a")
+        texts = several(values, option, str)
+        names = ("f", "a")
         for text in texts:
             limits = limits_of({"constraint": text, "capacity": 1}, names, names)
             require_int(limits.pop("max_actions", 1), "max-actions", 1)

@@ -57,7 +57,8 @@ def _surviving(waiting: dict[str, Job], workers: int) -> Finished:
 
 
 def _in_pool(waiting: dict[str, Job], workers: int) -> Finished:
-    pool, others = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker), set(active_children())
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker)
+    others = set(active_children())
     try:
         with _one_thread_each():
             keys = {pool.submit(attempt, job): key for key, job in waiting.items()}

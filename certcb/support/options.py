@@ -17,8 +17,12 @@ Names = str | Sequence[str] | None
 Rate = float | Fraction | str | None
 Range = str | Sequence[float | Fraction] | None
 
-_FILE, _FEATURES, _OUTCOME = "Reading the file", "Features", "The outcome"
-_CLASS, _RUNNING, _TRIAL = "The policy class", "Running the study", "The trial"
+_FILE = "Reading the file"
+_FEATURES = "Features"
+_OUTCOME = "The outcome"
+_CLASS = "The policy class"
+_RUNNING = "Running the study"
+_TRIAL = "The trial"
 _COST_RANGE = Flag(_OUTCOME, "LO,HI", "The possible range of the costs or rewards, if it is not 0,1.")
 
 

@@ -25,14 +25,19 @@ class Covariates:
     """
 
     def __init__(self, source: LoggedRows | Features, options: TrialOptions, whole: Sequence[str]) -> None:
-        self._options, self.whole = options, whole
-        self.aside, self.named = set[str](), list[str]()
+        self._options = options
+        self.whole = whole
+        self.aside = set[str]()
+        self.named = list[str]()
         self._encodings: dict[Encoder, Bits] = {}
         if isinstance(source, Features):
-            self._rows, self._fixed = None, source
+            self._rows = None
+            self._fixed = source
             return
-        self._rows, sheet = source, source.numerals.sheet
-        features, adjusted = sheet.select(options.get("features")), sheet.select(options.get("adjust"))
+        self._rows = source
+        sheet = source.numerals.sheet
+        features = sheet.select(options.get("features"))
+        adjusted = sheet.select(options.get("adjust"))
         if taken := [each.name for each in adjusted if each in source.taken]:
             raise InputError(
                 f"{taken[0]!r} holds the action, its outcome or its chance, so ", Option("adjust"), " cannot name it"
@@ -58,7 +63,8 @@ class Covariates:
         """The features that these rows alone would give, on those rows. Whether a column is an ID is told from all."""
         if self._rows is None:
             return Features(self._fixed.encoder, self._fixed.contexts[rows])
-        given, numerals = self._options.get("thresholds"), self._rows.numerals
+        given = self._options.get("thresholds")
+        numerals = self._rows.numerals
         options: Any = {**self._options, "thresholds": None if given == "all" and not every_threshold else given}
         taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
         if options.get("features") is not None:

@@ -47,14 +47,16 @@ def evaluate(
     """
     check_judging(confidence, model, seed, out)
     fitted = policy if isinstance(policy, FittedPolicy) else load_policy(policy)
-    experiment, origin = Experiment(log, options, design, fitted.columns), fitted.origin
+    experiment = Experiment(log, options, design, fitted.columns)
+    origin = fitted.origin
     if baseline is None and origin.get("baseline") in experiment.actions:
         baseline = origin["baseline"]
     given = {name: value for name, value in options.items() if value is not None}
     prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.actions)
     judging = Judging(experiment, prices, baseline, model, confidence, seed)
 
-    rounds, rows = experiment.rounds, np.arange(len(experiment.rounds))
+    rounds = experiment.rounds
+    rows = np.arange(len(experiment.rounds))
     predicted = judging.predict(_sound_covariates(experiment, fitted, rows), rows, held_out=rows[:0])
     scores = rounds.scores(predicted.training) - prices.charged
     baselines = judging.baselines(scores, rounds, limited=bool(origin.get("at_random")))

@@ -52,22 +52,31 @@ class Experiment:
         whole = policy_class.columns if policy_class else ()
         menus: Mapping[tuple[int, ...], Sequence[int]]
         if isinstance(rows, LoggedRows):
-            scale, stated = Scale.of(options.get("cost_range"), rows.reward), options.get("cost_range") is not None
-            self.notes, self.declared = rows.numerals.sheet.notes, None
-            (self.actions, played, menus), chances = rows.moves, rows.propensities
+            scale = Scale.of(options.get("cost_range"), rows.reward)
+            stated = options.get("cost_range") is not None
+            self.notes = rows.numerals.sheet.notes
+            self.declared = None
+            self.actions, played, menus = rows.moves
+            chances = rows.propensities
             require_numbers(rows.taken[0], rows.numerals)
             values = outcomes(rows.taken[0], rows.numerals, scale, stated)
             self.covariates = Covariates(rows, options, whole)
         else:
             unpriced: Any = {**options, "action_cost": None, "budget": None}
-            log, stated = transcript_log(rows, unpriced), True
-            scale, self.notes = log.scale, list(log.notes)
+            log = transcript_log(rows, unpriced)
+            stated = True
+            scale = log.scale
+            self.notes = list(log.notes)
             self.declared = log.recorded.domain.policy_class if log.recorded else None
-            self.actions, played, menus, chances = log.actions, log.played, log.menus, log.propensities
+            self.actions = log.actions
+            played = log.played
+            menus = log.menus
+            chances = log.propensities
             values = np.array([scale.total(0, 1), scale.total(1, 1)]) @ [1 - log.costs, log.costs]
             fixed = Features(log.encoder or flag_encoder(log.features), log.contexts[~np.isnan(values)])
             self.covariates = Covariates(fixed, options, whole)
-        self.sign, offered = 1 if scale.reward else -1, np.ones((len(played), len(self.actions)), dtype=bool)
+        self.sign = 1 if scale.reward else -1
+        offered = np.ones((len(played), len(self.actions)), dtype=bool)
         for menu, members in menus.items():
             offered[np.asarray(members)] = np.isin(range(len(self.actions)), menu)
         self.rounds = Rounds(played, chances, self.sign * values, offered)[~np.isnan(values)]
@@ -84,7 +93,9 @@ class Experiment:
 
     def _read_design(self, rows: LoggedRows, options: TrialOptions) -> None:
         """The weights, the groups and any IDs, none of which gives features."""
-        sheet, weight, cluster = rows.numerals.sheet, options.get("weight"), options.get("cluster")
+        sheet = rows.numerals.sheet
+        weight = options.get("weight")
+        cluster = options.get("cluster")
         if (weight is not None or cluster is not None) and self.design != "trial":
             raise InputError(
                 Option("weight"),
@@ -150,7 +161,8 @@ class Experiment:
 
     def _limits(self, scale: Scale, stated: bool) -> tuple[float, float]:
         """The least and the most that a gain can be."""
-        gains, ends = self.rounds.gains, (self.sign * float(scale.low), self.sign * float(scale.high))
+        gains = self.rounds.gains
+        ends = (self.sign * float(scale.low), self.sign * float(scale.high))
         if stated or np.isin(self.sign * gains, (0, 1)).all():
             return min(ends), max(ends)
         if self.design == "trial":

@@ -103,9 +103,12 @@ def regret(
     require_seconds(time_limit)
     read, domain, logged, leaks, reason = _screened(read_log(log, only(LogOptions, options), named), options)
     choice = choose_oracle(oracle, domain)
-    deadline, solver = deadline_in(time_limit), choice.build(domain)
+    deadline = deadline_in(time_limit)
+    solver = choice.build(domain)
     least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
-    rounds, (paid, at_most), scale = len(read.costs), logged.paid, read.scale
+    rounds = len(read.costs)
+    paid, at_most = logged.paid
+    scale = read.scale
     if least > most and reason is None:
         reason = "the lower bound on the best policy's cost is above the upper one"
     least, most = (0, rounds) if reason else (least, most)
@@ -172,10 +175,12 @@ def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
         domain, rows = build_domain(log.contexts, log.features, log.actions, options)
         logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus, log.chances)
     else:
-        domain, logged = log.recorded.domain, log.recorded.rounds
+        domain = log.recorded.domain
+        logged = log.recorded.rounds
         if not log.recorded.pooled:
             domain = replace(domain, weights=np.bincount(logged.rows, minlength=len(domain.weights)))
-        declared, asked = domain.policy_class, policy_class_of(options, log.features, log.actions)
+        declared = domain.policy_class
+        asked = policy_class_of(options, log.features, log.actions)
         kind = declared if options.get("policy") is None else asked
         both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
         domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
@@ -201,7 +206,8 @@ def _listed(names: tuple[str, ...]) -> str:
 
 
 def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
-    rounds, notes = len(log.costs), []
+    rounds = len(log.costs)
+    notes = []
     # Under full support, 1/p averages K. It falls short by the number of actions that had no chance.
     reach = float(np.mean(1 / log.propensities.clip(1e-12)))
     withheld = sum((len(log.actions) - len(menu)) * len(at) for menu, at in log.menus.items())

@@ -148,7 +148,8 @@ class Judgement(Displayed):
         return f"Targeting is {self.targeting} than {self.rival}, with a gain {within}."
 
     def _about_lift(self) -> str:
-        other, noun = f"always choosing {self.baseline}", "reward" if self.reward else "cost"
+        other = f"always choosing {self.baseline}"
+        noun = "reward" if self.reward else "cost"
         within = self._range(self.lift_low, self.lift_high)
         if self.finding == "same":
             return f"The rule is the same as {other}, so nothing in this log speaks for treating rows differently."
@@ -186,7 +187,8 @@ def leaves_of(
     fitted: FittedPolicy, contexts: Bits, judge: Judge, experiment: Experiment, baseline: int, runner_up: int
 ) -> Iterator[dict[str, Any]]:
     """Each leaf's rows, and its action's effect there against the baseline, or if it is that against the next best."""
-    places, names = _places(fitted.policy, fitted.encoder.features, ()), experiment.actions
+    places = _places(fitted.policy, fitted.encoder.features, ())
+    names = experiment.actions
     for reached, action in fitted.policy.leaves(contexts):
         own = experiment.action_named(fitted.actions[action], "an action of the rule")
         against = runner_up if own == baseline else baseline

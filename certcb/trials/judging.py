@@ -56,14 +56,18 @@ class Judging:
     def __init__(
         self, experiment: Experiment, prices: ActionCosts, baseline: object, model: Any, confidence: float, seed: int
     ) -> None:
-        self.experiment, self.prices, self.random = experiment, prices, stream(seed)
-        self._model, self._confidence = model, confidence
+        self.experiment = experiment
+        self.prices = prices
+        self.random = stream(seed)
+        self._model = model
+        self._confidence = confidence
         self._named = None if baseline is None else experiment.action_named(baseline, "the baseline")
 
     def predict(self, encoder: Encoder, training: Ints, held_out: Ints) -> Predictions:
         """Fit the outcome model. With no rows held out, a rule is judged on the training rows."""
         experiment = self.experiment
-        contexts, rounds = experiment.covariates.encoded(encoder), experiment.rounds[training]
+        contexts = experiment.covariates.encoded(encoder)
+        rounds = experiment.rounds[training]
         own, later = cross_fitted(
             contexts[training], rounds, contexts[held_out], self._model, experiment.sign, self.random
         )
@@ -82,10 +86,17 @@ class Judging:
 
     def judged(self, fitted: FittedPolicy, predicted: Predictions, baselines: Baselines) -> Judgement:
         """What a rule is worth."""
-        experiment, prices, rows, judge = self.experiment, self.prices, predicted.rows, predicted.judge
-        contexts, names, sign = experiment.covariates.encoded(fitted.encoder)[rows], experiment.actions, experiment.sign
-        played, baseline = experiment.played_by(fitted, contexts), baselines.baseline
-        value, lift = judge.estimate(played), lift_of(judge, played, baseline, constant=not fitted.columns)
+        experiment = self.experiment
+        prices = self.prices
+        rows = predicted.rows
+        judge = predicted.judge
+        contexts = experiment.covariates.encoded(fitted.encoder)[rows]
+        names = experiment.actions
+        sign = experiment.sign
+        played = experiment.played_by(fitted, contexts)
+        baseline = baselines.baseline
+        value = judge.estimate(played)
+        lift = lift_of(judge, played, baseline, constant=not fitted.columns)
         low, high = sorted((sign * value.low + 0, sign * value.high + 0))
         tried = np.isin(played, experiment.rounds.played) | ~judge.rounds.offered[np.arange(len(rows)), played]
         if not tried.all() or baseline not in experiment.rounds.played:

@@ -90,15 +90,19 @@ class _Learning:
     """Splits the rows and scores those for training. `whole` is the class that was asked for."""
 
     def __init__(self, judging: Judging, holdout: float, options: LearnOptions, progress: Progress) -> None:
-        self._judging, self._options, self._progress = judging, options, progress
+        self._judging = judging
+        self._options = options
+        self._progress = progress
         self._experiment = experiment = judging.experiment
         self._training, held_out = experiment.split(holdout, judging.random)
-        covariates, features = experiment.covariates, sound_features(experiment, self._training)
+        covariates = experiment.covariates
+        features = sound_features(experiment, self._training)
         asked = policy_class_of(_class_options(experiment, options), features.encoder.features, experiment.actions)
         self.whole = judging.prices.limiting(asked)
 
         progress("fitting the outcome model", 0, 1)
-        rounds, used = experiment.rounds[self._training], features.encoder
+        rounds = experiment.rounds[self._training]
+        used = features.encoder
         if options.get("adjust") is not None:
             used = covariates.adjusting([*used.asked_columns, *covariates.named], self._training)
         self._predicted = judging.predict(used, self._training, held_out)
@@ -127,7 +131,9 @@ class _Learning:
 
     def judge(self, answer: Answer, fitted: FittedPolicy, class_name: str) -> Judgement:
         """What the rule is worth on the rows that were held out."""
-        judging, experiment, limits = self._judging, self._experiment, self.whole.constraints
+        judging = self._judging
+        experiment = self._experiment
+        limits = self.whole.constraints
         # A column that came after the action would take the action's effect out of the interval.
         adjusting = experiment.covariates.adjusting([*fitted.columns, *experiment.covariates.named], self._training)
         if adjusting.asked_columns != self._predicted.columns:
@@ -144,7 +150,9 @@ class _Learning:
 
     def _origin(self, fitted: FittedPolicy, baselines: Baselines) -> dict[str, Any]:
         """What `evaluate` and `predict` need to know of how the rule was learned."""
-        experiment, prices, names = self._experiment, self._judging.prices, self._experiment.actions
+        experiment = self._experiment
+        prices = self._judging.prices
+        names = self._experiment.actions
         return {
             "baseline": names[baselines.baseline],
             "log": experiment.digest(),
@@ -158,8 +166,10 @@ class _Learning:
 
     def curve(self, size: PolicyClass, found: Judgement) -> Iterator[dict[str, Any]]:
         """The held-out lift of the best rule at each capacity, for the limited action or the one most added."""
-        search, policy_class = self._search, self.whole if self._is_one_action(size) else size
-        names, limits = search.actions, policy_class.constraints
+        search = self._search
+        policy_class = self.whole if self._is_one_action(size) else size
+        names = search.actions
+        limits = policy_class.constraints
         baseline = names.index(found.baseline)
         others = [at for at in np.argsort(-search.scores.mean(axis=0)).tolist() if at != baseline]
         action = limits.capacity[0].action if limits.capacity else max(others, key=lambda at: found.shares[names[at]])
@@ -183,7 +193,8 @@ def _uncut(experiment: Experiment, training: Ints, oracle: OracleLike | None) ->
 
 def _class_options(experiment: Experiment, options: Any) -> ClassOptions:
     """A transcript's own trees or lists are the default."""
-    declared, chosen = experiment.declared, only(ClassOptions, options)
+    declared = experiment.declared
+    chosen = only(ClassOptions, options)
     usual = declared and declared.source is None and not declared.constraints.budgets and not any(chosen.values())
     return {"policy": declared} if usual else chosen
 

@@ -58,7 +58,9 @@ class Judge:
         return self._estimate(actions, [(share, np.full(len(actions), at)) for at, share in shares if share])
 
     def _estimate(self, actions: Ints, rivals: Rivals) -> Estimate:
-        rows, scores, (least, most) = np.arange(len(actions)), self.rounds.scores(self.predicted), self.limits
+        rows = np.arange(len(actions))
+        scores = self.rounds.scores(self.predicted)
+        least, most = self.limits
         charged = np.zeros(scores.shape[1]) if self.charged is None else self.charged
         spent = charged[actions] - sum(share * charged[other] for share, other in rivals)
         terms = scores[rows, actions] - sum(share * scores[rows, other] for share, other in rivals) - spent
@@ -72,23 +74,27 @@ class Judge:
             ceiling = most - least + np.ptp(charged)
             floor = -ceiling
         else:
-            floor, ceiling = least - charged.max(), most - charged.min()
+            floor = least - charged.max()
+            ceiling = most - charged.min()
         low, high = (float(np.clip(end, floor, ceiling)) for end in (low, high))
         return Estimate(float(np.clip(mean, low, high)), low, high)
 
     def _normal(self, errors: Floats, actions: Ints, rivals: Rivals) -> tuple[float, float]:
         """A normal interval's margins, widened as Wilson's are. With rare outcomes, the jumps not yet seen set them."""
-        rounds, level = self.rounds, (1 + self.confidence) / 2
+        rounds = self.rounds
+        level = (1 + self.confidence) / 2
         misses = rounds.gains - self.predicted[np.arange(len(rounds)), rounds.played]
         # A model that has made no error yet may still make one, of the size by which outcomes differ.
         spread = _typical(np.abs(rounds.gains - rounds.gains.mean())) if self._is_foretold(misses) else 0
         jumps = [max(_typical(np.maximum(sign * misses, 0)), 2 * spread) for sign in (-1, 1)]
         if not np.ptp(rounds.gains):
             jumps = [self.limits[1] - self.limits[0] if math.isfinite(self.limits[1]) else 1.0] * 2
-        own, theirs = rounds.weights(actions), sum(share * rounds.weights(other) for share, other in rivals)
+        own = rounds.weights(actions)
+        theirs = sum(share * rounds.weights(other) for share, other in rivals)
         weight = _typical((own + theirs) * rounds.counts) or 1 / rounds.propensities.min()
         down, up = (weight * (max(jumps) if rivals else jump) for jump in jumps)
-        totals, z = rounds.totals(errors), float(ndtri(level))
+        totals = rounds.totals(errors)
+        z = float(ndtri(level))
         squares = totals @ totals
         if rounds.groups is not None:
             # The jackknife and Student's t, since groups are few and unequal. A few may also agree by luck.
@@ -103,14 +109,17 @@ class Judge:
 
     def _bets(self, actions: Ints, rivals: Rivals) -> tuple[float, float]:
         """Each end rests on terms that are at least −1 and understate their side, however small a propensity is."""
-        (least, most), weights = self.limits, self.rounds.weights(actions)
-        good, error = (self.rounds.gains - least) / (most - least), (1 - self.confidence) / 2
+        least, most = self.limits
+        weights = self.rounds.weights(actions)
+        good = (self.rounds.gains - least) / (most - least)
+        error = (1 - self.confidence) / 2
         if not rivals:
             ends = _lower_limit(weights * good, error), 1 - _lower_limit(weights * (1 - good), error)
             return least + (most - least) * ends[0], least + (most - least) * ends[1]
         gain, loss = np.zeros((2, len(actions)))
         for share, against in rivals:
-            other, differ = self.rounds.weights(against), actions != against
+            other = self.rounds.weights(against)
+            differ = actions != against
             gain += share * differ * (weights * good + other * (1 - good) - 1)
             loss += share * differ * (other * good + weights * (1 - good) - 1)
         return (most - least) * _lower_limit(gain, error), -(most - least) * _lower_limit(loss, error)

@@ -36,7 +36,8 @@ from oracles.support.keywords import checks_keywords, only
 from oracles.support.validation import require_int, require_share
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
 
-_MOST_RULES, _LEAST_WEIGHT = 8, 0.005
+_MOST_RULES = 8
+_LEAST_WEIGHT = 0.005
 _INTERVAL_SECONDS = 30.0
 _ANY_COLUMN = "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
 _FIRST_BATCH = "With no log, every action has the same chance, whatever the budget."
@@ -61,7 +62,8 @@ def plan(
         oracle: By default `dp`, or `milp` where that is needed.
     """
     refuse_every_threshold(options, "A plan")
-    asked, least = PolicyClass.parse(options.get("policy")), require_share(floor or 0, Option("floor"))
+    asked = PolicyClass.parse(options.get("policy"))
+    least = require_share(floor or 0, Option("floor"))
     logs = [Experiment(each, only(TrialOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
     actions = _actions(options.get("actions"), logs)
     if least * len(actions) > 1:
@@ -139,7 +141,8 @@ def _domain(
     features: Features, logged: list[Bits], actions: Sequence[str], options: Any, prices: ActionCosts
 ) -> tuple[Domain, Ints]:
     """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
-    names, people = features.encoder.features, len(features.contexts)
+    names = features.encoder.features
+    people = len(features.contexts)
     weights = np.repeat([1, 0], [people, sum(map(len, logged))])
     chosen = prices.limiting(policy_class_of(options, names, actions))
     domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
@@ -153,13 +156,17 @@ def _rounds(
     """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
     if len({each.sign for each in logs}) > 1:
         raise InputError("some logs have costs and others rewards: give them all one way")
-    keys, sign = list(map(key_of, actions)), logs[0].sign
+    keys = list(map(key_of, actions))
+    sign = logs[0].sign
     places = [np.array([keys.index(key_of(name)) for name in each.actions]) for each in logs]
     played = np.concatenate([place[each.rounds.played] for place, each in zip(places, logs, strict=True)])
-    gains, scale = np.concatenate([each.rounds.gains for each in logs]), Scale.of(options.get("cost_range"), sign > 0)
+    gains = np.concatenate([each.rounds.gains for each in logs])
+    scale = Scale.of(options.get("cost_range"), sign > 0)
     known = not scale.outside(sign * gains).any()
     worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
-    gains, worst, best = gains - charged[played], worst - charged.max(), best - charged.min()
+    gains = gains - charged[played]
+    worst = worst - charged.max()
+    best = best - charged.min()
     costs = ((best - gains) / (best - worst or 1)).clip(0, 1)
     propensities = np.concatenate([each.rounds.propensities for each in logs])
     return LoggedRounds(rows, played, propensities, costs), best - worst if known else None
@@ -167,7 +174,8 @@ def _rounds(
 
 def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[int]]:
     """A few of `cover`'s policies, and one for each action that is new, with those actions."""
-    estimates, actions = Estimates(oracle.domain.shape), len(oracle.domain.actions)
+    estimates = Estimates(oracle.domain.shape)
+    actions = len(oracle.domain.actions)
     estimates.add(rounds.rows, rounds.played, rounds.propensities, rounds.costs)
     new = (estimates.offered == 0).nonzero()[0].tolist()
     # An action that came in later is judged on the rounds in which it could have been drawn.

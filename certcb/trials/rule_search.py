@@ -26,7 +26,8 @@ from oracles.support.progress import Progress
 
 SIDE_SECONDS = 5.0
 """The most for each solve that does not give the final rule."""
-_FOLDS, _FOLDS_UNDER_LIMITS = 10, 3
+_FOLDS = 10
+_FOLDS_UNDER_LIMITS = 3
 _CAUTION = 0.25
 """A larger rule must win by this many standard errors."""
 
@@ -49,13 +50,15 @@ class RuleSearch:
         self, policy_class: PolicyClass, oracle: OracleLike | None, time_limit: float | None, uncut: Features | None
     ) -> tuple[Answer, FittedPolicy, str]:
         """The oracle's answer, its rule, and the class's name. With `uncut` features, it tries every threshold."""
-        costs, features = self._costs(), self.features
+        costs = self._costs()
+        features = self.features
         if uncut:
             options: ClassOptions = {"policy": policy_class}
             answer, features, name = best_over_thresholds(uncut, self.actions, costs, options, time_limit)
         else:
             domain, index = self._domain(policy_class, deadline_in(time_limit))
-            merged, name = costs.merged(index, len(domain.contexts)), domain.describe()
+            merged = costs.merged(index, len(domain.contexts))
+            name = domain.describe()
             answer = solve_with(choose_oracle(oracle, domain), domain, merged, time_limit)
             if answer.status == "infeasible":
                 raise domain.empty_error()
@@ -67,7 +70,8 @@ class RuleSearch:
         """A quick search's policy for each part of the rows, or none at all if the class is empty or too large."""
         with suppress(InputError):
             domain, index = self._domain(policy_class, deadline_in(SIDE_SECONDS))
-            oracle, found = choose_oracle(None, domain), []
+            oracle = choose_oracle(None, domain)
+            found = []
             for part in parts:
                 costs = self._costs(part).merged(index, len(domain.contexts))
                 answer = solve_with(oracle, domain, costs, seconds)
@@ -83,12 +87,14 @@ class RuleSearch:
         self, policy_class: PolicyClass, random: np.random.RandomState, time_limit: float | None, progress: Progress
     ) -> PolicyClass:
         """The smallest part of the class that does about as well as any in cross-validation."""
-        sizes, count = [*_smaller(policy_class), policy_class], _FOLDS
+        sizes = [*_smaller(policy_class), policy_class]
+        count = _FOLDS
         if len(sizes) == 1:
             return policy_class
         if policy_class.constraints or not isinstance(policy_class.family, Trees) or policy_class.depth > 2:
             count = _FOLDS_UNDER_LIMITS
-        folds, earned = self.rounds.folds(count, random), dict[int, Floats]()
+        folds = self.rounds.folds(count, random)
+        earned = dict[int, Floats]()
         seconds = min(SIDE_SECONDS, (time_limit or math.inf) / (count * len(sizes)))
         for at, size in enumerate(sizes):
             progress("choosing the rule's size", at, len(sizes))
@@ -112,12 +118,15 @@ class RuleSearch:
 
     def _domain(self, policy_class: PolicyClass, deadline: float) -> tuple[Domain, Ints]:
         """A class that says nothing outside its pool gets the held-out contexts too, with no weight and no cost."""
-        names, contexts, weights = self.features.encoder.features, self.features.contexts, None
+        names = self.features.encoder.features
+        contexts = self.features.contexts
+        weights = None
         if self.rounds.sampling is not None:
             weights = np.ceil(1000 * self.rounds.counts).astype(np.int64)
         if policy_class.only_on_pool:
             own = np.ones(len(contexts), np.int64) if weights is None else weights
-            contexts, weights = np.vstack([contexts, self.held_out]), np.pad(own, (0, len(self.held_out)))
+            contexts = np.vstack([contexts, self.held_out])
+            weights = np.pad(own, (0, len(self.held_out)))
         domain, index = Domain.from_rows(policy_class, contexts, names, self.actions, weights, deadline)
         return domain, index[: len(self.rounds)]
 

@@ -10,7 +10,8 @@ from oracles.support.errors import InputError
 from oracles.support.plugins import blamed
 
 FOLDS = 3
-_FEWEST_TO_FIT, _FEWEST_TO_BOOST = 10, 1000
+_FEWEST_TO_FIT = 10
+_FEWEST_TO_BOOST = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ class Rounds:
 
     def scores(self, predicted: Floats, most_weight: float = np.inf) -> Floats:
         """Γ, as rows × actions. An action that is not on offer stands for uniform play among those that are."""
-        cells, scores = (np.arange(len(self)), self.played), predicted.copy()
+        cells = (np.arange(len(self)), self.played)
+        scores = predicted.copy()
         scores[cells] += (self.gains - predicted[cells]) * np.minimum(1 / self.propensities, most_weight)
         uniform = (scores * self.offered).sum(axis=1, keepdims=True) / self.offered.sum(axis=1, keepdims=True)
         return np.where(self.offered, scores, uniform)
@@ -92,11 +94,13 @@ def cross_fitted(
 
     A user's `model` is fitted to the outcomes as logged, which are `sign` times the gains.
     """
-    folds, actions = rounds.folds(FOLDS, random), rounds.offered.shape[1]
+    folds = rounds.folds(FOLDS, random)
+    actions = rounds.offered.shape[1]
     means, fitted = np.zeros((2, len(rounds) + len(others), actions))
     for fold, action in np.ndindex(FOLDS, actions):
         seen = (folds != fold) & (rounds.played == action)
-        asked, share = np.append(folds == fold, np.ones(len(others), dtype=bool)), np.ones(len(means))
+        asked = np.append(folds == fold, np.ones(len(others), dtype=bool))
+        share = np.ones(len(means))
         share[len(rounds) :] = 1 / FOLDS
         mean = guesses = rounds.gains[seen if seen.any() else folds != fold].mean()
         if seen.sum() >= _FEWEST_TO_FIT and features.shape[1] and np.ptp(rounds.gains[seen]):
@@ -106,7 +110,8 @@ def cross_fitted(
         fitted[asked, action] += share[asked] * guesses
     # A model that predicts other folds worse than the mean does would only add noise, so it is shrunk toward that.
     cells = np.arange(len(rounds)), rounds.played
-    lean, miss = (fitted - means)[cells], rounds.gains - means[cells]
+    lean = (fitted - means)[cells]
+    miss = rounds.gains - means[cells]
     trust = 1 if model is not None else np.clip(lean @ miss / (lean @ lean), 0, 1) if lean.any() else 0
     predicted = means + trust * (fitted - means)
     return predicted[: len(rounds)], predicted[len(rounds) :]

@@ -25,7 +25,8 @@ def sound_features(experiment: Experiment, rows: Ints) -> Features:
         features = covariates.features(rows)
     if covariates.all_known:
         return features
-    contexts, is_trial = covariates.encoded(features.encoder), experiment.design == "trial"
+    contexts = covariates.encoded(features.encoder)
+    is_trial = experiment.design == "trial"
     found = late_columns(features.encoder, contexts, experiment.rounds, rows, is_trial)
     late = {column: why for column, why in found if column not in (*covariates.named, *covariates.whole)}
     for column, why in late.items():
@@ -62,7 +63,8 @@ def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> b
 
 def _screening(experiment: Experiment, encoder: Encoder, rounds: Rounds) -> Screening:
     apart = rounds.one_of_each_group()
-    contexts, rounds = experiment.covariates.encoded(encoder)[apart], rounds[apart]
+    contexts = experiment.covariates.encoded(encoder)[apart]
+    rounds = rounds[apart]
     domain, rows = Domain.from_rows(PolicyClass("tree", 2), contexts, encoder.features, experiment.actions)
     log = LoggedRounds(rows, rounds.played, rounds.propensities, rounds.gains)
     return screen(domain, log, [feature.column for feature in encoder.questions])
@@ -70,7 +72,8 @@ def _screening(experiment: Experiment, encoder: Encoder, rounds: Rounds) -> Scre
 
 def _refuse_chance_of_treatment(experiment: Experiment, encoder: Encoder) -> None:
     """Trials often record the chance of one arm in every row, whichever was played."""
-    chances, played = experiment.rounds.propensities, experiment.rounds.played
+    chances = experiment.rounds.propensities
+    played = experiment.rounds.played
     if experiment.covariates.all_known or len(experiment.actions) != 2 or chances.max() >= 1:
         return
     fits = {}

@@ -14,7 +14,8 @@ from oracles.support.arrays import Bits, Floats, Ints, distinct_rows
 _FALSE_ALARM = 1e-3
 _NEARLY_FIXED = 0.9
 """The share of the outcome's variance that a column must explain."""
-_FEWEST_ROWS, _FEWEST_SURPRISES = 20, 15
+_FEWEST_ROWS = 20
+_FEWEST_SURPRISES = 15
 
 
 def is_rising_id(column: Column, numerals: Numerals) -> bool:
@@ -49,7 +50,8 @@ def late_columns(
     """The columns that look filled in after the action, and why. It looks at no outcome outside the `training` rows."""
     sources = np.array([feature.column for feature in encoder.questions])
     uneven = _uneven(contexts, rounds) if trial and len(sources) else np.zeros(len(sources), bool)
-    gains, contexts = rounds.gains[training], contexts[training]
+    gains = rounds.gains[training]
+    contexts = contexts[training]
     for column in dict.fromkeys(sources.tolist()):
         cells = distinct_rows(contexts[:, sources == column])[1]
         # Spending is often fixed only as to whether there was any.
@@ -74,11 +76,14 @@ def _uneven(contexts: Bits, rounds: Rounds) -> Bits:
     """Which features go with some action more than its propensities allow."""
     if rounds.groups is not None:
         rows = rounds.one_of_each_group()
-        contexts, rounds = contexts[rows], rounds[rows]
-    actions, means = np.unique(rounds.played), contexts.mean(axis=0)
+        contexts = contexts[rows]
+        rounds = rounds[rows]
+    actions = np.unique(rounds.played)
+    means = contexts.mean(axis=0)
     limit = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * len(actions) * contexts.shape[1]))
     surprises = (rounds.played[:, None] == actions) / rounds.propensities[:, None] - 1
-    found, squares = np.zeros(contexts.shape[1], bool), surprises**2
+    found = np.zeros(contexts.shape[1], bool)
+    squares = surprises**2
     typical = squares.mean(axis=0)
     for at, (feature, mean) in enumerate(zip(contexts.T, means, strict=True)):
         centred = feature - mean

@@ -16,7 +16,8 @@ def open_learner(folder: Path) -> certcb.LiveLearner:
     """Go on from the folder, or start it."""
     if (folder / "transcript.jsonl").exists():
         return certcb.LiveLearner.load(folder)
-    actions, window = ["nothing", "hint", "discount"], timedelta(seconds=1)
+    actions = ["nothing", "hint", "discount"]
+    window = timedelta(seconds=1)
     return certcb.LiveLearner(SAMPLE, actions, learner="softmin", policy="tree:1", window=window, out=folder)
 
 
@@ -34,11 +35,14 @@ def serve(learner: certcb.LiveLearner, port: int) -> None:
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
             try:
-                status, reply = 200, answer(learner, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+                status = 200
+                reply = answer(learner, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
             except (ValueError, KeyError, TypeError) as error:
-                status, reply = 400, {"error": str(error)}
+                status = 400
+                reply = {"error": str(error)}
             except OSError as error:
-                status, reply = 503, {"error": str(error)}
+                status = 503
+                reply = {"error": str(error)}
             self.send_response_only(status)
             self.end_headers()
             self.wfile.write(json.dumps(reply).encode())

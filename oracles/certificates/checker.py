@@ -29,7 +29,8 @@ def check_certificate(data: Any) -> CertificateCheck:
         data: The file's parsed JSON.
     """
     certificate = Certificate.from_json(data)
-    domain, flaw = certificate.domain, _flaw(certificate)
+    domain = certificate.domain
+    flaw = _flaw(certificate)
     summed = data.get("sha256") is not None
     if not flaw and summed and data["sha256"] != digest(data):
         flaw = "the data, the names or the proof were changed after the certificate was written"
@@ -48,7 +49,9 @@ def check_certificate(data: Any) -> CertificateCheck:
 
 
 def _flaw(certificate: Certificate) -> str | None:
-    domain, costs, policy = certificate.domain, certificate.costs, _member(certificate)
+    domain = certificate.domain
+    costs = certificate.costs
+    policy = _member(certificate)
     if policy is None or not domain.admits(policy):
         return f"its policy is not in {domain.describe()}"
     if (attained := costs.total(policy.predict(domain.contexts))) != certificate.value:
@@ -64,7 +67,8 @@ def _flaw(certificate: Certificate) -> str | None:
 
 def _member(certificate: Certificate) -> Policy | None:
     """The certificate's policy. In a model class it is the solution, if that is a member and plays alike."""
-    domain, policy = certificate.domain, certificate.policy
+    domain = certificate.domain
+    policy = certificate.policy
     if domain.model is None or certificate.solution is None:
         return policy
     member = domain.model.member(certificate.solution)

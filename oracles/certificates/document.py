@@ -20,7 +20,8 @@ from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, malformed, short_repr
 from oracles.support.validation import rational, require_int
 
-FORMAT, VERSION = "certcb-certificate", 4
+FORMAT = "certcb-certificate"
+VERSION = 4
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
 _EVERYTHING = (*_PROBLEM, "version", "features", "actions", "policy", "value")
 _CHECKSUMMED = {1: _PROBLEM, 2: _EVERYTHING, 3: _EVERYTHING, 4: (*_EVERYTHING, "solution")}
@@ -75,7 +76,8 @@ class Certificate:
         if version not in range(1, VERSION + 1):
             raise InputError(f"this release reads {FORMAT} files up to version {VERSION}, and this is not one")
         with malformed("the certificate is malformed"):
-            features, actions = tuple(map(str, data["features"])), tuple(map(str, data["actions"]))
+            features = tuple(map(str, data["features"]))
+            actions = tuple(map(str, data["actions"]))
             contexts = np.array([[{"0": False, "1": True}[bit] for bit in row] for row in data["contexts"]], dtype=bool)
             weights = np.array([require_int(each, "a weight", 0, 2**52 // len(contexts)) for each in data["weights"]])
             if contexts.shape != (len(weights), len(features)):
@@ -90,7 +92,8 @@ class Certificate:
                 raise InputError("costs must have a row per context and a column per action")
             exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
             proof = _prices(*data["proof"]) if version == 3 else [_node(node) for node in data["proof"]]
-            value, policy = rational(data["value"], "value"), policy_from_json(data["policy"])
+            value = rational(data["value"], "value")
+            policy = policy_from_json(data["policy"])
             return cls(domain, exact, value, policy, proof, solution)
 
 

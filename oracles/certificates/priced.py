@@ -55,14 +55,17 @@ class PriceChecker:
     """Built once for a domain. Its query can be changed a cell at a time."""
 
     def __init__(self, domain: Domain, costs: np.ndarray) -> None:
-        policy_class, (contexts, actions) = domain.policy_class, domain.shape
+        policy_class = domain.policy_class
+        contexts, actions = domain.shape
         rows = list(policy_class.constraints.rows(domain.pool))
         self._count = count = domain.test_count
         entries = (2 * count + 1) ** min(policy_class.depth, 2) * actions * (1 + len(rows))
         if entries > 20 * MAX_LISTED or entries * (2 * count) ** max(policy_class.depth - 2, 0) > MAX_STEPS:
             raise TooLargeError(f"{domain.describe()} over {len(domain.features):,} features is too large to check")
         self._sides = sides_of(domain)
-        self._domain, self._is_list, self._caps = domain, not domain.both_sides, [row.limit for row in rows]
+        self._domain = domain
+        self._is_list = not domain.both_sides
+        self._caps = [row.limit for row in rows]
         values = np.zeros((1 + len(rows), actions, contexts), dtype=object)
         values[0] = costs.T
         for table, row in zip(values[1:], rows, strict=True):
@@ -76,7 +79,8 @@ class PriceChecker:
         self._values[0, action, context] += amount
         self._sizes[0] += abs(amount)
         if self._whole is not None:
-            totals, sides = self._whole.totals[0, action], self._sides[context]
+            totals = self._whole.totals[0, action]
+            sides = self._sides[context]
             totals[sides[-len(totals) :]] += amount * sides
 
     def rounded(self, prices: Iterable[float | Fraction]) -> PriceProof:
@@ -88,14 +92,18 @@ class PriceChecker:
         """Whether no policy that obeys `force` costs less than `value`. Raises `TimeoutError` after the deadline."""
         if len(prices.numerators) != len(self._caps) or min(prices.numerators, default=0) < 0:
             return False
-        self._weights, self._force, self._deadline = (prices.denominator, *prices.numerators), force, deadline
+        self._weights = (prices.denominator, *prices.numerators)
+        self._force = force
+        self._deadline = deadline
         caps = [min(cap, size) for cap, size in zip(self._caps, self._sizes[1:], strict=True)]
         self._never = 4 * sum(weight * size for weight, size in zip(self._weights, self._sizes, strict=True)) + 1
         self._kind: type = np.int64 if self._never < 2**59 else object
         self._memory: dict[tuple[bytes, int, int], int] = {}
         limit = sum(weight * most for weight, most in zip(self._weights, (value - 1, *caps), strict=True))
-        policy_class, everything = self._domain.policy_class, np.ones(len(self._sides), dtype=bool)
-        depth, leaves = policy_class.depth, policy_class.constraints.max_leaves or 2**policy_class.depth
+        policy_class = self._domain.policy_class
+        everything = np.ones(len(self._sides), dtype=bool)
+        depth = policy_class.depth
+        leaves = policy_class.constraints.max_leaves or 2**policy_class.depth
         most = np.array([value - 1, *caps], dtype=object if max(map(abs, (value, *caps))) >= 2**62 else np.int64)
         listed = self._listed(everything, depth, leaves, min(max(limit, -self._never), self._never // 4))
         return not any((trees[:, 1:] <= most).all(axis=1).any() for trees in listed)
@@ -114,7 +122,8 @@ class PriceChecker:
         return _Cell(totals, large)
 
     def _least(self, cell: _Cell, inside: Bits) -> _Least:
-        count, (costs, *usages) = self._count, cell.totals
+        count = self._count
+        costs, *usages = cell.totals
         leaves = self._weights[0] * costs.astype(self._kind, copy=False)
         for price, usage in zip(self._weights[1:], usages, strict=True):
             leaves += price * usage.astype(self._kind, copy=False)
@@ -145,7 +154,8 @@ class PriceChecker:
         depth = min(depth, leaves - 1)
         if (key := (np.packbits(inside).tobytes(), depth, leaves)) not in self._memory:
             self._check_clock()
-            sides, count = self._least(self._cell(inside, depth == 2), inside).sides, self._count
+            sides = self._least(self._cell(inside, depth == 2), inside).sides
+            count = self._count
             totals = [sides[int(depth == 1), -1]]
             if depth == 2:
                 pairs = (sides[no - 1, :count] + sides[yes - 1, count:-1] for no, yes in self._ways(depth, leaves))
@@ -162,12 +172,14 @@ class PriceChecker:
 
     def _listed(self, inside: Bits, depth: int, leaves: int, limit: int) -> Iterator[np.ndarray]:
         """Batches of a cell's subtrees within `limit`. Each is a row: its priced total, its cost and its usages."""
-        depth, count = min(depth, leaves - 1), self._count
+        depth = min(depth, leaves - 1)
+        count = self._count
         cell = self._cell(inside, depth == 2)
         least = self._least(cell, inside)
         yield self._ends(cell, least, -1, depth == 1, limit)
         for no, yes in self._ways(depth, leaves) if depth == 2 else ():
-            false, true = least.sides[no - 1, :count], least.sides[yes - 1, count:-1]
+            false = least.sides[no - 1, :count]
+            true = least.sides[yes - 1, count:-1]
             for test in (false + true <= limit).nonzero()[0]:
                 first = self._ends(cell, least, test, no > 1, limit - true[test])
                 second = self._ends(cell, least, count + test, yes > 1, limit - false[test])
@@ -186,7 +198,8 @@ class PriceChecker:
         return _unbeaten(batches)
 
     def _ends(self, cell: _Cell, least: _Least, side: int, may_split: bool, limit: int) -> np.ndarray:
-        count, priced = self._count if may_split else 0, least.leaves[:, side]
+        count = self._count if may_split else 0
+        priced = least.leaves[:, side]
         regions = np.concatenate([priced[None], cell.totals[:, :, side]])
         no, yes, test = (priced[:, None, :count] + priced[None, :, count : 2 * count] <= limit).nonzero()
         stumps = regions[:, no, test] + regions[:, yes, count + test]
@@ -204,7 +217,8 @@ def proof_by_prices(
 ) -> PriceProof | None:
     """The prices as whole numbers, if they show in time that nothing costs less than the actions `played`."""
     with suppress(TimeoutError, TooLargeError):
-        checker, value = PriceChecker(domain, costs), int(ExactCosts(costs).total(played))
+        checker = PriceChecker(domain, costs)
+        value = int(ExactCosts(costs).total(played))
         rounded = checker.rounded(prices)
         return rounded if checker.rules_out(value, rounded, force, deadline) else None
     return None

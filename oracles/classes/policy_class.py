@@ -208,7 +208,8 @@ class PolicyClass:
     def from_json(cls, data: Any, contexts: Bits | None = None, pool: Pool | None = None) -> "PolicyClass":
         """The class that `to_json` wrote. A table needs the `contexts` as they are listed, and a model its `pool`."""
         name = data.get("kind") if isinstance(data, dict) else None
-        kind, constraints = KINDS.get(str(name)), Constraints.from_json(data) if name else Constraints()
+        kind = KINDS.get(str(name))
+        constraints = Constraints.from_json(data) if name else Constraints()
         if kind and issubclass(kind, Branching):
             return replace(cls._of(kind.from_json(data)), constraints=constraints)
         if kind is ListedClass:

@@ -101,8 +101,12 @@ class ListedClass(StoredKind):
         title: str = "",
         complete: bool = True,
     ) -> None:
-        self.contexts, self.played, self.complete = contexts, played, complete
-        self._sources, self._title, self._texts = sources, title or "table", to_strings(contexts)
+        self.contexts = contexts
+        self.played = played
+        self.complete = complete
+        self._sources = sources
+        self._title = title or "table"
+        self._texts = to_strings(contexts)
         self._indices = {source: at for at, (_, source) in enumerate(sources) if isinstance(source, Policy)}
 
     def __str__(self) -> str:
@@ -172,7 +176,10 @@ def listed(
     progress: Progress,
 ) -> ListedClass:
     """The table of a kind's policies that are `allowed`. `index` gives each of the user's rows its context."""
-    names, played, sources, complete = getattr(kind, "names", None), list[Ints](), [], True
+    names = getattr(kind, "names", None)
+    played = list[Ints]()
+    sources = []
+    complete = True
     too_many = f"{kind} has over {MAX_LISTED:,} policies, or over {MAX_ENTRIES:,} policies × contexts: {_TOO_LARGE}"
     with blamed(f"the policy class {kind}") if not isinstance(kind, StoredKind) else nullcontext():
         policies = kind.policies(pool.features, pool.actions)

@@ -32,7 +32,8 @@ class ExactOracle(BaseOracle):
         if answer.status != "approximate" or answer.actions is None:
             return answer
         lowest = costs.numerators.astype(object).min(axis=1, keepdims=True)
-        excess, offset = costs.numerators - lowest, Fraction(int(lowest.sum()), costs.denominator)
+        excess = costs.numerators - lowest
+        offset = Fraction(int(lowest.sum()), costs.denominator)
         # Costs that a known policy avoids altogether can be cut to just over its total, which changes no optimum.
         while answer.status == "approximate" and answer.actions is not None:
             ceiling = int(ExactCosts(excess).total(answer.actions)) + 1

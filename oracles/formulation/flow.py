@@ -22,13 +22,16 @@ class FlowFormulation(CellCosts):
     """Nodes are numbered as in a heap: 1 is the root, and node n's false and true sides are 2n and 2n + 1."""
 
     def __init__(self, domain: Domain) -> None:
-        (rows, actions), policy_class = domain.shape, domain.policy_class
+        rows, actions = domain.shape
+        policy_class = domain.policy_class
         per_node = rows * (2 * actions + domain.test_count)
         if 2**policy_class.depth * per_node > 10 * MAX_CHOICES:
             raise TooLargeError(f"the flow model of {policy_class} is too large: lower the depth, or use fewer rows")
         model = _flow_model(domain)
         _add_side_constraints(model, domain)
-        self._domain, self._keys, self._splits = domain, [*model.split, *model.leaf], len(model.split)
+        self._domain = domain
+        self._keys = [*model.split, *model.leaf]
+        self._splits = len(model.split)
         decisions = [*model.split.values(), *model.leaf.values()]
         self.program = from_pyomo(model, variables_of(model, [*decisions, *model.exits.values()]))
         self._columns = len(decisions) + np.arange(len(model.exits))
@@ -51,13 +54,17 @@ class FlowFormulation(CellCosts):
 
 
 def _flow_model(domain: Domain) -> Any:
-    depth, outcomes, nodes, inner = domain.policy_class.depth, domain.outcomes(domain.contexts), [1], []
+    depth = domain.policy_class.depth
+    outcomes = domain.outcomes(domain.contexts)
+    nodes = [1]
+    inner = []
     for node in nodes:
         if domain.tests and node < 2**depth and (domain.both_sides or node == 1 or node % 2 == 0):
             inner.append(node)
             nodes += [2 * node, 2 * node + 1]
     model = pyo.ConcreteModel("flow")
-    model.nodes, model.inner = pyo.Set(initialize=nodes), pyo.Set(initialize=inner)
+    model.nodes = pyo.Set(initialize=nodes)
+    model.inner = pyo.Set(initialize=inner)
     model.rows, model.actions, model.tests = (pyo.RangeSet(0, size - 1) for size in (*domain.shape, len(domain.tests)))
     model.split = pyo.Var(model.inner, model.tests, domain=pyo.Binary)
     model.leaf = pyo.Var(model.nodes, model.actions, domain=pyo.Binary)
@@ -86,7 +93,8 @@ def _flow_model(domain: Domain) -> Any:
 
 
 def _add_side_constraints(model: Any, domain: Domain) -> None:
-    constraints, model.side = domain.policy_class.constraints, pyo.ConstraintList()
+    constraints = domain.policy_class.constraints
+    model.side = pyo.ConstraintList()
     model.uses = pyo.Var(range(len(domain.features) if constraints.max_features is not None else 0), domain=pyo.Binary)
 
     def weight(node: int) -> Any:

@@ -49,7 +49,8 @@ def can_be_modelled(domain: Domain, by_action: bool) -> bool:
 def check_size(domain: Domain, by_action: bool) -> None:
     """Refuse a class that is too large to model, before any of it is built."""
     if not can_be_modelled(domain, by_action):
-        policy_class, choices = domain.policy_class, model_size(domain, by_action)
+        policy_class = domain.policy_class
+        choices = model_size(domain, by_action)
         size = f"{choices:,}" if choices < 10**15 else f"10^{len(str(choices)) - 1}"
         other = "" if policy_class.constraints else (", or try ", Option("oracle", "dp"))
         raise TooLargeError(
@@ -71,10 +72,12 @@ class PathGraph:
 
     def __init__(self, domain: Domain, complete: bool = False) -> None:
         constraints = domain.policy_class.constraints
-        self.domain, self.complete = domain, complete
+        self.domain = domain
+        self.complete = complete
         self.by_action = complete or constraints.linear
         check_size(domain, self.by_action)
-        self.sides, contexts = sides_of(domain), len(domain.contexts)
+        self.sides = sides_of(domain)
+        contexts = len(domain.contexts)
         self._tests = [as_integer(column) for column in self.sides[:, domain.test_count : -1].T]
         self.choices: list[Decision] = []
         # Each cell is (depth, contexts, region). Those that cannot split take their region from a parent.
@@ -90,7 +93,8 @@ class PathGraph:
             self.choices += [Decision(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
         self.cell_count = len(self._cells)
         self.members: Bits = np.array([_as_bits(mask, contexts) for mask in masks])
-        self._cells, self._index = [], {}
+        self._cells = []
+        self._index = {}
         if constraints.min_leaf:
             heavy = [*(self.region_sums(domain.weights) >= domain.least_leaf_weight).tolist(), True]
             self.choices = [choice for choice in self.choices if heavy[choice.ends[0]] and heavy[choice.ends[1]]]
@@ -108,7 +112,8 @@ class PathGraph:
                 continue
             if not distinct:
                 seen.update(parts if last or self.domain.both_sides else parts[1:])
-            onward, ends = [ANY, ANY], [ANY, ANY]
+            onward = [ANY, ANY]
+            ends = [ANY, ANY]
             for side, part in enumerate(parts):
                 region = first_region + side * len(self._tests) + test
                 if not last and (self.domain.both_sides or not side):
@@ -157,7 +162,8 @@ def exact_product(left: Bits, values: np.ndarray, right: Bits) -> np.ndarray:
         high, low = values.astype(object) >> 24, (values & (2**24 - 1)).astype(np.int64)
         high = high if any(abs(value) >> 24 for value in high) else high.astype(np.int64)
         return (exact_product(left, high, right).astype(object) << 24) + exact_product(left, low, right)
-    sums, used = np.zeros((len(left), right.shape[1])), values.nonzero()[0]
+    sums = np.zeros((len(left), right.shape[1]))
+    used = values.nonzero()[0]
     step = max(1, 4_000_000 // max(sums.shape))
     for start in range(0, len(used), step):
         rows = used[start : start + step]

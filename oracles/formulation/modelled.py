@@ -18,7 +18,8 @@ class ModelFormulation(CellCosts):
     """Stored certificates number these rows and columns, so their order must never change."""
 
     def __init__(self, domain: Domain, model: CompiledModel) -> None:
-        self._model, rows = model, list(model.program.rows)
+        self._model = model
+        rows = list(model.program.rows)
         for side in domain.policy_class.constraints.rows(domain.pool):
             terms: Counter[int] = Counter()
             columns = model.plays[:, side.actions].ravel().tolist()

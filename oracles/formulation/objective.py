@@ -21,7 +21,8 @@ class Objective:
     """Each action's total in each region, kept up to date."""
 
     def __init__(self, graph: PathGraph, costs: np.ndarray, columns: int) -> None:
-        self._graph, self._columns = graph, columns
+        self._graph = graph
+        self._columns = columns
         # The extra region of cost 0 is where `ANY` points.
         self._totals = np.zeros((costs.shape[1], graph.members.shape[0] * graph.sides.shape[1] + 1), dtype=costs.dtype)
         for action, column in enumerate(costs.T):
@@ -34,8 +35,10 @@ class Objective:
 
     def prices(self, force: Force | None = None) -> ColumnCosts:
         """The objective, for the policies that obey `force`."""
-        graph, totals = self._graph, self._totals
-        costs, banned = np.zeros(self._columns, dtype=totals.dtype), np.zeros(self._columns, dtype=bool)
+        graph = self._graph
+        totals = self._totals
+        costs = np.zeros(self._columns, dtype=totals.dtype)
+        banned = np.zeros(self._columns, dtype=bool)
         holding = None if force is None else np.append(graph.regions_with(force[0]), False)
         if graph.by_action:
             costs[: len(graph.actions)] = totals[graph.actions, graph.ends[0]]

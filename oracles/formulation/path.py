@@ -21,7 +21,8 @@ class PathFormulation(Formulation):
     """Stored certificates number these rows and columns, so their order must never change."""
 
     def __init__(self, domain: Domain, extended: bool = False) -> None:
-        self.graph, self.extended = PathGraph(domain, complete=extended), extended
+        self.graph = PathGraph(domain, complete=extended)
+        self.extended = extended
         rows = [*flow_rows(self.graph), *side_rows(self.graph)]
         self.program = Program(rows, Box.binary(column_count(self.graph)), leading=len(self.graph.choices))
 
@@ -46,9 +47,11 @@ class PathFormulation(Formulation):
 
     def polish(self, leaf: Multipliers, costs: np.ndarray, box: Box) -> Multipliers:
         """The side rows' multipliers, with the flow rows' worked out exactly, however widely the costs range."""
-        graph, side = self.graph, leaf.rows >= self.graph.cell_count
+        graph = self.graph
+        side = leaf.rows >= self.graph.cell_count
         leaf = leaf._replace(rows=leaf.rows[side], duals=leaf.duals[side].astype(object))
-        reduced, flows = leaf.reduced_costs(self.program, costs).tolist(), dict[int, int]()
+        reduced = leaf.reduced_costs(self.program, costs).tolist()
+        flows = dict[int, int]()
         # Splits are listed after the cells above them, and a leaf leads nowhere.
         order = sorted(
             range(len(graph.choices)), key=lambda column: (graph.choices[column].onward != (ANY, ANY), -column)

@@ -21,7 +21,8 @@ class PathModel(PathFormulation):
 
     def __init__(self, domain: Domain, extend: "Callable[[PathModel], None] | None" = None) -> None:
         super().__init__(domain, extended=extend is not None)
-        graph, rows = self.graph, self.program.rows
+        graph = self.graph
+        rows = self.program.rows
         self.model = model = pyo.ConcreteModel("path")
         model.cells = pyo.RangeSet(0, graph.cell_count - 1)
         model.choices = pyo.RangeSet(0, len(graph.choices) - 1)

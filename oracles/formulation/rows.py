@@ -58,7 +58,8 @@ def weight_playing(graph: PathGraph, action: int, weights: np.ndarray) -> dict[i
 
 
 def _feature_rows(graph: PathGraph, most: int) -> Iterator[Row]:
-    first, asking = len(graph.choices), defaultdict(list)
+    first = len(graph.choices)
+    asking = defaultdict(list)
     for column, choice in enumerate(graph.choices):
         for feature, _ in graph.domain.tests[choice.test] if choice.test != ANY else ():
             asking[choice.cell, feature].append(column)

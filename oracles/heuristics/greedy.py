@@ -15,7 +15,8 @@ _MAX_OUTCOMES = 100_000_000
 def greedy_policy(domain: Domain, costs: Ints) -> Policy:
     """Top down, each node takes the test that would be best if both its sides were leaves."""
     used = costs.any(axis=1)
-    outcomes, table = domain.outcomes(domain.contexts[used]), costs[used].astype(float)
+    outcomes = domain.outcomes(domain.contexts[used])
+    table = costs[used].astype(float)
 
     def grow(rows: Bits, depth: int) -> Tree:
         total = table[rows].sum(axis=0)

@@ -26,7 +26,8 @@ def _simpler(policy: Policy, contexts: Bits, costs: ExactCosts) -> Iterable[Poli
         return _smaller_trees(policy, np.ones(len(contexts), dtype=bool), contexts, costs.numerators)[1]
     if not isinstance(policy, DecisionList) or not policy.steps:
         return ()
-    steps, value = policy.steps, costs.total(policy.predict(contexts))
+    steps = policy.steps
+    value = costs.total(policy.predict(contexts))
     shorter = [replace(policy, steps=steps[:at] + steps[at + 1 :]) for at in range(len(steps))]
     shorter.append(DecisionList(steps[:-1], steps[-1].action))
     return (each for each in shorter if costs.total(each.predict(contexts)) <= value)
@@ -40,7 +41,8 @@ def _smaller_trees(tree: Tree, reached: Bits, contexts: Bits, costs: np.ndarray)
     no, yes = reached > holds, reached & holds
     if_false, smaller_false = _smaller_trees(tree.if_false, no, contexts, costs)
     if_true, smaller_true = _smaller_trees(tree.if_true, yes, contexts, costs)
-    saved, smaller = if_false - if_true, list[Tree]()
+    saved = if_false - if_true
+    smaller = list[Tree]()
     if saved.dot(yes) <= 0:
         smaller.append(tree.if_false)
     if saved.dot(no) >= 0:

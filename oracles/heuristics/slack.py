@@ -10,13 +10,15 @@ class SlackOracle(BaseOracle):
 
     def __init__(self, exact: BaseOracle, delta: int) -> None:
         super().__init__(exact.domain)
-        self._delta, self._exact = delta, exact
+        self._delta = delta
+        self._exact = exact
         self.engine = exact.engine
 
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         self._exact.load(self.costs)
         best = self._exact.best(force, time_limit)
-        policy, weights = best.policy, self.domain.weights
+        policy = best.policy
+        weights = self.domain.weights
         if best.actions is not None and self._delta and best.status == "optimal":
             # Agreeing with the optimum on the whole pool costs delta, so no policy gains more by differing.
             nudged = self.costs * float(weights.sum())

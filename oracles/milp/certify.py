@@ -55,7 +55,8 @@ def write_certificate(
         return replace(answer, status="time_limit" if perf_counter() > deadline else "approximate")
     write_text(path, file.text)
     actions = file.policy.predict(domain.contexts)
-    value, size = costs.total(actions), {"certificate_nodes": file.nodes, "certificate_bytes": path.stat().st_size}
+    value = costs.total(actions)
+    size = {"certificate_nodes": file.nodes, "certificate_bytes": path.stat().st_size}
     return Answer("optimal", file.policy, value, value, "exact", actions, {**answer.statistics, **size}, answer.engine)
 
 
@@ -72,14 +73,16 @@ def _as_vipr(prover: Prover, domain: Domain, costs: ExactCosts, guess: Policy, d
 
 def _as_json(oracle: BaseOracle, costs: ExactCosts, guess: Policy, deadline: float) -> _File | None:
     """Prices for a class that was searched by prices, and otherwise a branch tree."""
-    domain, policy = oracle.domain, guess
+    domain = oracle.domain
+    policy = guess
     proof: list[Node] | PriceProof | None = None
     if by_prices := getattr(oracle, "proof", None):
         proof = by_prices(costs.numerators, guess, None, deadline)
     if proof is None:
         with suppress(TooLargeError):
             best, outcome = Prover(domain).prove(costs.numerators, guess, deadline)
-            policy, proof = best or guess, outcome.proof
+            policy = best or guess
+            proof = outcome.proof
     if proof is None:
         return None
     policy = pruned(domain, costs, policy)

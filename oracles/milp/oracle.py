@@ -49,7 +49,8 @@ class MilpOracle(ExactOracle):
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         if (changes := self._take_changes()) is None:
             self._formulation.load(self.costs)
-            self._recent, self._waiting = [], Counter()
+            self._recent = []
+            self._waiting = Counter()
         for context, action, amount in changes or ():
             for net in (self._waiting, *(net for _, net in self._recent)):
                 net[context, action] += amount
@@ -58,7 +59,8 @@ class MilpOracle(ExactOracle):
                 self._recent = self._recent[at:] if len(net) < _LONGEST_NET else [(result, Counter())]
                 return result
         self._formulation.apply((*cell, amount) for cell, amount in self._waiting.items() if amount)
-        self._waiting, result = Counter(), self._run(force, deadline_in(time_limit))
+        self._waiting = Counter()
+        result = self._run(force, deadline_in(time_limit))
         if force is None and result.policy and result.status != "time_limit":
             # A learner often raises one cell and puts it back, after which the answer before the last holds again.
             self._recent = [(result, Counter()), *self._recent[:1]]
@@ -75,7 +77,8 @@ class MilpOracle(ExactOracle):
 
     def _run(self, force: Force | None, deadline: float) -> Answer:
         """Solve until the policy is exactly in the class, ruling out each that a tolerance let in."""
-        formulation, excluded = self._formulation, list[list[int]]()
+        formulation = self._formulation
+        excluded = list[list[int]]()
         costs, box = formulation.objective(force)
         if box.empty:
             return self._answer(None, None)
@@ -96,7 +99,8 @@ class MilpOracle(ExactOracle):
         candidates = [] if policy is None else [policy]
         if outcome.timed_out:
             candidates += [each for each in self._formulation.simple_policies(self.costs) if self._allows(each, force)]
-        best, bound = min(candidates, key=self.total, default=None), self.floor()
+        best = min(candidates, key=self.total, default=None)
+        bound = self.floor()
         if outcome.bound > -math.inf:
             claimed = math.ceil(outcome.bound - outcome.error)
             # A bound above a policy's own total shows that the solver was further off than it should be.

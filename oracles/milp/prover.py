@@ -17,7 +17,8 @@ class Prover:
     """Built once for a domain."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, self.formulation = domain, formulate(domain)
+        self._domain = domain
+        self.formulation = formulate(domain)
         self._search = BranchAndBound(self.formulation.program, self.formulation.polish)
 
     def prove(
@@ -38,7 +39,8 @@ class Prover:
             actions = guess.predict(self._domain.contexts)
             value = int(ExactCosts(costs).total(actions))
             if (force is None or actions[force[0]] == force[1]) and (ceiling is None or value < ceiling):
-                best, ceiling = guess, value
+                best = guess
+                ceiling = value
         self.formulation.load(costs)
         outcome = self._search.solve(*self.formulation.objective(force), deadline, ceiling, most_nodes)
         return best if outcome.values is None else self.formulation.policy(outcome.values), outcome

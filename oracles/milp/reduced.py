@@ -33,7 +33,8 @@ class ReducedModel:
     """A variable splits a cell, or ends it with a whole subtree. As in the path model, each cell has one equation."""
 
     def __init__(self, search: PriceSearch, check_clock: Callable[[], None]) -> None:
-        self._search, self._check_clock = search, check_clock
+        self._search = search
+        self._check_clock = check_clock
         self._choices: list[tuple[int, Callable[[], Tree] | tuple[int, int, int]]] = []
         self._totals: list[Floats] = []
         self._cells = 1
@@ -68,7 +69,8 @@ class ReducedModel:
         return self._search.sums.domain.policy_of(tree).features_used()
 
     def _rows(self, model: Any, totals: Floats) -> Iterator[Any]:
-        flows, asking = defaultdict(list), defaultdict(list)
+        flows = defaultdict(list)
+        asking = defaultdict(list)
         most_features = self._search.sums.domain.policy_class.constraints.max_features
         for column, (cell, choice) in enumerate(self._choices):
             flows[cell].append(model.choose[column])
@@ -95,14 +97,17 @@ class ReducedModel:
 
     def solve(self) -> tuple[SolverResult, Tree | None]:
         """HiGHS's best tree among those that are exactly in the class. The search's own best is its start."""
-        search, domain, start = self._search, self._search.sums.domain, []
+        search = self._search
+        domain = self._search.sums.domain
+        start = []
         if (tree := search.tree) is not None:
             used = sorted(domain.policy_of(tree).features_used())
             start = [len(self), *(len(self) + 1 + feature for feature in used)]
             self.end(0, Subtrees(np.array([[0, *search.totals, 0]]), lambda _: tree))
         if not len(self):
             return SolverResult(bound=math.inf), None
-        model, totals = pyo.ConcreteModel("reduced"), np.concatenate(self._totals)
+        model = pyo.ConcreteModel("reduced")
+        totals = np.concatenate(self._totals)
         counted = domain.policy_class.constraints.max_features is not None
         model.choose = pyo.Var(range(len(self)), domain=pyo.Binary)
         model.uses = pyo.Var(range(len(domain.features) if counted else 0), domain=pyo.Binary)
@@ -111,8 +116,10 @@ class ReducedModel:
             self._check_clock()
             model.rows.add(row)
         columns = [*model.choose.values(), *model.uses.values()]
-        program, costs = from_pyomo(model, columns), np.pad(totals[:, 0], (0, len(model.uses))).astype(np.int64)
-        highs, excluded = Highs(program), list[list[int]]()
+        program = from_pyomo(model, columns)
+        costs = np.pad(totals[:, 0], (0, len(model.uses))).astype(np.int64)
+        highs = Highs(program)
+        excluded = list[list[int]]()
         first = np.isin(np.arange(len(columns)), start).astype(np.int64) if start else None
         while (outcome := highs.solve(costs, program.box, search.deadline, excluded, first)).values is not None:
             chosen = outcome.values.nonzero()[0].tolist()
@@ -154,7 +161,9 @@ class ReducedOracle(PricedOracle):
 
     def _narrow(self, search: PriceSearch) -> None:
         """Swap the search's tree for the best that it can find on as many of that tree's features as are allowed."""
-        most, features, waiting = self.domain.policy_class.constraints.max_features or 0, list[int](), [search.tree]
+        most = self.domain.policy_class.constraints.max_features or 0
+        features = list[int]()
+        waiting = [search.tree]
         for node in waiting:
             if isinstance(node, Split):
                 features += [feature for feature, _ in self.domain.tests[node.feature] if feature not in features]
@@ -167,12 +176,15 @@ class ReducedOracle(PricedOracle):
         with suppress(Crowded):
             narrow.close_gap(*narrow.find_prices(min(self._depth, len(tests))), self.most_subtrees)
         search.bound = min(search.bound, search.value)
-        search.tree, search.value, search.totals = narrow.tree, narrow.value, narrow.totals
+        search.tree = narrow.tree
+        search.value = narrow.value
+        search.totals = narrow.totals
 
     def _by_highs(self, search: PriceSearch, pricing: Pricing, cell: PricedCell) -> Answer:
         if self._too_wide(search):
             self._narrow(search)
-        statistics, timed_out = dict[str, float](), False
+        statistics = dict[str, float]()
+        timed_out = False
         try:
             for limit in search.limits(pricing, cell, growth=2):
                 model = ReducedModel(search, pricing.check_clock)

@@ -24,7 +24,9 @@ class BranchAndBound:
     """Built once for a program whose columns are all bounded integers."""
 
     def __init__(self, program: Program, polish: Polish | None = None) -> None:
-        self._program, self._lp, self._polish = program, WarmLp(program), polish
+        self._program = program
+        self._lp = WarmLp(program)
+        self._polish = polish
 
     def solve(
         self, costs: np.ndarray, box: Box, deadline: float, ceiling: int | None = None, most_nodes: float = math.inf
@@ -34,7 +36,9 @@ class BranchAndBound:
         Its bound is that solution's cost, or else the ceiling. The root is tried even if the deadline has passed.
         """
         self._lp.set_costs(costs)
-        best, nodes, waiting = None, list[Node](), [] if box.empty else [box]
+        best = None
+        nodes = list[Node]()
+        waiting = [] if box.empty else [box]
         while waiting:
             if nodes and (perf_counter() > deadline or len(nodes) >= most_nodes):
                 return SolverResult(best, timed_out=True)
@@ -46,7 +50,8 @@ class BranchAndBound:
             if values is not None:
                 value = dot(costs, values)
                 if (ceiling is None or value < ceiling) and self._program.holds(values, box):
-                    best, ceiling = values, value
+                    best = values
+                    ceiling = value
             leaves = self._leaves(relaxed, costs, box, ceiling)
             node = next((leaf for leaf in leaves if closes(self._program, costs, box, leaf, ceiling)), None)
             if node is None:

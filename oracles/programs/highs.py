@@ -20,7 +20,8 @@ class Highs:
     name = "highs"
 
     def __init__(self, program: Program) -> None:
-        self._program, self._lp = program, WarmLp(program)
+        self._program = program
+        self._lp = WarmLp(program)
         self._provable = bool(program.whole.all() and np.isfinite(program.box).all())
 
     def solve(
@@ -47,14 +48,18 @@ class Highs:
     def _prove(self, outcome: SolverResult, costs: Ints, box: Box, value: int) -> None:
         for leaf in from_duals(self._lp, costs, value):
             if closes(self._program, costs, box, leaf, value):
-                outcome.bound, outcome.error, outcome.proof = value, 0, [leaf]
+                outcome.bound = value
+                outcome.error = 0
+                outcome.proof = [leaf]
                 return
 
     def _branch(
         self, outcome: SolverResult, box: Box, deadline: float, excluded: Sequence[list[int]], start: Ints | None
     ) -> None:
         # A HiGHS of its own, so that the LP keeps its basis.
-        mip, every, scale = new_highs(self._lp.model), np.arange(self._program.width), self._lp.scale
+        mip = new_highs(self._lp.model)
+        every = np.arange(self._program.width)
+        scale = self._lp.scale
         mip.setOptionValue("mip_abs_gap", 0.5 / scale)
         mip.changeColsCost(len(every), every, self._lp.costs)
         mip.changeColsBounds(len(every), every, box.lower, box.upper)
@@ -63,7 +68,8 @@ class Highs:
             mip.addRow(-np.inf, len(columns) - 1, len(columns), np.array(columns), np.ones(len(columns)))
         if start is not None:
             mip.setSolution(len(every), every, start.astype(float))
-        status, info = run(mip, deadline, slow=True), mip.getInfo()
+        status = run(mip, deadline, slow=True)
+        info = mip.getInfo()
         if status not in (STATUS.kOptimal, STATUS.kInfeasible, STATUS.kTimeLimit):
             raise RuntimeError(f"HiGHS stopped with the status {mip.modelStatusToString(status)}")
         outcome.timed_out = status == STATUS.kTimeLimit

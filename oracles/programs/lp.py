@@ -22,9 +22,12 @@ class WarmLp:
     """HiGHS holds each row divided by its own scale, and `costs`, which are the real ones divided by `scale`."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.model = program, _model_of(program)
+        self.program = program
+        self.model = _model_of(program)
         self.highs = new_highs(self.model)
-        self.costs, self.scale, self.status = np.zeros(program.width), 1, STATUS.kNotset
+        self.costs = np.zeros(program.width)
+        self.scale = 1
+        self.status = STATUS.kNotset
         self._box = program.box
 
     def set_costs(self, costs: np.ndarray) -> None:
@@ -64,13 +67,17 @@ class WarmLp:
 
 
 def _model_of(program: Program) -> Any:
-    entries, model = program.entries, highspy.HighsLp()
+    entries = program.entries
+    model = highspy.HighsLp()
     limits = (entries.limits / program.scales).astype(float)
     coefficients = (entries.coefficients / program.scales[entries.rows]).astype(float)
     slack = _unseen(program, coefficients)
-    model.num_row_, model.num_col_ = len(program.rows), program.width
-    model.row_lower_, model.row_upper_ = np.where(entries.equal, limits - slack, -np.inf), limits + slack
-    model.col_cost_, model.col_lower_, model.col_upper_ = np.zeros(program.width), *program.box
+    model.num_row_ = len(program.rows)
+    model.num_col_ = program.width
+    model.row_lower_ = np.where(entries.equal, limits - slack, -np.inf)
+    model.row_upper_ = limits + slack
+    model.col_cost_ = np.zeros(program.width)
+    model.col_lower_, model.col_upper_ = program.box
     by_column = entries.columns.argsort(kind="stable")
     model.a_matrix_.start_ = entries.columns[by_column].searchsorted(np.arange(program.width + 1))
     model.a_matrix_.index_ = entries.rows[by_column]
@@ -105,7 +112,8 @@ def run(highs: Any, deadline: float, slow: bool) -> Any:
     if not slow:
         return _run_here(highs)
     # highspy's own background solve takes a lock that all its instances share.
-    stopping, hooks = Event(), (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
+    stopping = Event()
+    hooks = (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
     for hook in hooks:
         hook.subscribe(lambda event: event.interrupt(stopping.is_set()))
     with ThreadPoolExecutor(1) as thread:

@@ -69,7 +69,8 @@ def _leaf(program: Program, duals: np.ndarray, denominator: int) -> Multipliers:
 
 def _refined(lp: WarmLp, costs: np.ndarray, leaf: Multipliers) -> Multipliers:
     """The leaf with more right digits than a float holds. A basic column's reduced cost should be 0, exactly."""
-    program, (status, basic) = lp.program, lp.highs.getBasicVariables()
+    program = lp.program
+    status, basic = lp.highs.getBasicVariables()
     if status != highspy.HighsStatus.kOk:
         return leaf
     missed = np.where(basic >= 0, leaf.reduced_costs(program, costs)[basic.clip(0)], 0)

@@ -51,15 +51,18 @@ class OtherSolver:
     """Solves the LP first, and the integer program only if that is fractional."""
 
     def __init__(self, program: Program, name: str) -> None:
-        self.name, self._solver = name, solver_named(name)
-        self._program, self._written = program, PyomoProgram(program)
+        self.name = name
+        self._solver = solver_named(name)
+        self._program = program
+        self._written = PyomoProgram(program)
         self._written.model.excluded = pyo.ConstraintList()
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
     ) -> SolverResult:
         """Minimise within a box, with no set of 0/1 columns in `excluded` all at 1."""
-        written, scale = self._written, cost_scale(costs)
+        written = self._written
+        scale = cost_scale(costs)
         written.set_costs(costs / scale)
         # What was excluded is outside the class, so it stays excluded.
         for columns in excluded[-1:]:
@@ -67,7 +70,8 @@ class OtherSolver:
         outcome = self._run(box, deadline, relaxed=True)
         branches = outcome.values is None and outcome.bound < math.inf and not outcome.timed_out
         if branches:
-            root, outcome = outcome.bound, self._run(box, deadline, relaxed=False)
+            root = outcome.bound
+            outcome = self._run(box, deadline, relaxed=False)
             outcome.bound = max(outcome.bound, root)
         outcome.bound *= scale
         outcome.error = bound_error(costs, outcome.bound, _PRECISION)
@@ -75,7 +79,8 @@ class OtherSolver:
         return outcome
 
     def _run(self, box: Box, deadline: float, relaxed: bool) -> SolverResult:
-        model, left = self._written.model, deadline - perf_counter()
+        model = self._written.model
+        left = deadline - perf_counter()
         self._written.set_box(box, relaxed)
         # Solvers that are programs of their own take whole seconds. One may keep its last limit, so it is made anew.
         limit = None if left == math.inf else max(math.ceil(left), 1)

@@ -127,7 +127,8 @@ class Program:
         lower, upper = box or self.box
         if values.shape != lower.shape or (values < lower).any() or (values > upper).any():
             return False
-        sums, entries = self.row_sums(values), self.entries
+        sums = self.row_sums(values)
+        entries = self.entries
         return bool((sums <= entries.limits).all() and (sums == entries.limits)[entries.equal].all())
 
 

@@ -43,7 +43,8 @@ class PyomoProgram:
         """Bound the variables. Unless `relaxed`, those that must be whole are."""
         columns = zip(self.variables, self._program.whole.tolist(), box.lower.tolist(), box.upper.tolist(), strict=True)
         for variable, whole, lower, upper in columns:
-            variable.domain, variable.value = pyo.Integers if whole and not relaxed else pyo.Reals, None
+            variable.domain = pyo.Integers if whole and not relaxed else pyo.Reals
+            variable.value = None
             variable.bounds = tuple(bound if math.isfinite(bound) else None for bound in (lower, upper))
 
 

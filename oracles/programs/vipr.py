@@ -17,8 +17,10 @@ from oracles.support.arrays import Ints
 
 def to_vipr(program: Program, costs: np.ndarray, denominator: int, values: Ints, proof: Sequence[Node]) -> str:
     """The text that shows `values` to minimise `costs`/`denominator`."""
-    value, width = dot(costs, values), program.width
-    optimum, objective = Fraction(value, denominator), [Fraction(cost, denominator) for cost in costs.tolist()]
+    value = dot(costs, values)
+    width = program.width
+    optimum = Fraction(value, denominator)
+    objective = [Fraction(cost, denominator) for cost in costs.tolist()]
     derivation = _Derivation(program, costs, value)
     last = derivation.of(proof)
     derivation.add(f"G {optimum} OBJ", f"lin 1 {last} {Fraction(1, denominator)}")
@@ -67,7 +69,9 @@ class _Derivation:
     """Each node of the tree derives the same claim, costs·x ≥ value, under the assumptions on its path."""
 
     def __init__(self, program: Program, costs: np.ndarray, value: int) -> None:
-        self._program, self._costs, self.lines = program, costs, list[str]()
+        self._program = program
+        self._costs = costs
+        self.lines = list[str]()
         self._claim = f"G {value} {_sparse(enumerate(costs.tolist()))}"
 
     def add(self, constraint: str, reason: str) -> int:
@@ -79,7 +83,9 @@ class _Derivation:
     def of(self, proof: Sequence[Node]) -> int:
         """Derive the claim with no assumption, and give its number."""
         # Each box that waits maps a bound of the file to the assumption that has since tightened it.
-        waiting, path, closed = [dict[int, int]()], list[_Open](), 0
+        waiting = [dict[int, int]()]
+        path = list[_Open]()
+        closed = 0
         for node in proof:
             tightened = waiting.pop()
             if isinstance(node, Branch):

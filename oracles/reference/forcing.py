@@ -40,7 +40,8 @@ class ForcingReferee(BaseOracle):
 
     def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
-        (optimum, _), best = self.optimum(), self._search(None, None)
+        optimum, _ = self.optimum()
+        best = self._search(None, None)
         leader = None if best.actions is None else best.actions[context]
         actions = range(self.costs.shape[1])
         forced = [best if action == leader else self._find((context, action), optimum + cap) for action in actions]

@@ -56,7 +56,9 @@ def listing(domain: Domain) -> Listing:
 def _members(domain: Domain) -> tuple[Callable[[int], Policy], np.ndarray]:
     if table := domain.table:
         return table.member, table.played
-    everything, family, tests = np.ones(len(domain.contexts), dtype=bool), domain.policy_class.branching, domain.tests
+    everything = np.ones(len(domain.contexts), dtype=bool)
+    family = domain.policy_class.branching
+    tests = domain.tests
     trees, played, _, _ = _subtrees(domain, domain.outcomes(domain.contexts), everything, family.depth)
     return lambda at: family.policy_of(trees[at], tests), played
 
@@ -127,6 +129,7 @@ class ListingOracle(BaseOracle):
     def gaps(self, context: int, cap: int) -> tuple[tuple[int, ...], BoundEvidence]:
         """For each action j, min(V_j − optimum, `cap`), where V_j is the best total with j on `context`."""
         excess = self._current() - self._totals.min()
-        near, gaps = (excess < cap).nonzero()[0], np.full(len(self.domain.actions), cap)
+        near = (excess < cap).nonzero()[0]
+        gaps = np.full(len(self.domain.actions), cap)
         np.minimum.at(gaps, self._played[context, near], excess[near])
         return tuple(gaps.tolist()), "exact"

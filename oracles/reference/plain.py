@@ -23,7 +23,8 @@ _CHUNK = 2_000_000
 
 def fits(domain: Domain) -> bool:
     """Whether the regions of the domain's class, constraints aside, are few enough to hold."""
-    regions, tests = domain.regions, domain.test_count
+    regions = domain.regions
+    tests = domain.test_count
     contexts, actions = domain.shape
     return regions * actions <= MAX_ENTRIES and (not regions or 2 * tests * contexts <= _MAX_SIDES)
 
@@ -48,9 +49,12 @@ class PlainOracle(BaseOracle):
             raise TooLargeError(f"{domain.describe()} needs over {MAX_ENTRIES:,} table entries: lower its depth")
         super().__init__(domain)
         # The last side pads short paths.
-        self._tests, self._sides, count = domain.tests, sides_of(domain), domain.test_count
+        self._tests = domain.tests
+        self._sides = sides_of(domain)
+        count = domain.test_count
         self._branches = 2 * count if domain.both_sides else count
-        actions, levels = len(domain.actions), range(domain.policy_class.depth if count else 0)
+        actions = len(domain.actions)
+        levels = range(domain.policy_class.depth if count else 0)
         self._root = np.zeros(actions, dtype=np.int64)
         self._totals = [np.zeros((actions, self._branches**level, 2 * count), dtype=np.int64) for level in levels]
         self._solution: _Solution | None = None
@@ -81,7 +85,8 @@ class PlainOracle(BaseOracle):
             solution = self._solved()
             return self._answer(self._policy(solution), solution.optimum)
         self._solved()
-        (context, action), bonus = force, self._bonus
+        context, action = force
+        bonus = self._bonus
         self._add_cell(context, action, -bonus)
         solution = self._recurse()
         policy = self._policy(solution)
@@ -110,7 +115,8 @@ class PlainOracle(BaseOracle):
             for start in range(0, len(used), step):
                 rows = used[start : start + step]
                 # Sums of integers below 2^53 are exact in floats, and only floats get a fast product.
-                sides, inside = self._sides[rows, :-1].astype(float), column[None, rows].astype(float)
+                sides = self._sides[rows, :-1].astype(float)
+                inside = column[None, rows].astype(float)
                 for level, totals in enumerate(self._totals):
                     if level:
                         inside = (inside[:, None] * sides.T[: self._branches]).reshape(-1, len(rows))
@@ -118,14 +124,16 @@ class PlainOracle(BaseOracle):
 
     def _add_cell(self, context: int, action: int, amount: int) -> None:
         self._root[action] += amount
-        sides, inside = self._sides[context, :-1], np.array([amount], dtype=np.int64)
+        sides = self._sides[context, :-1]
+        inside = np.array([amount], dtype=np.int64)
         for totals in self._totals:
             added = inside[:, None] * sides
             totals[action] += added
             inside = added[:, : self._branches].ravel()
 
     def _recurse(self) -> _Solution:
-        count, branches = len(self._tests), self._branches
+        count = len(self._tests)
+        branches = self._branches
         leaf = [totals.min(axis=0) for totals in self._totals]
         best = [costs.copy() for costs in leaf]
         optimum = int(self._root.min())
@@ -140,8 +148,10 @@ class PlainOracle(BaseOracle):
 
     def _near_optimal_leaves(self, solution: _Solution, cap: int) -> tuple[Ints, Ints]:
         """The regions that are a leaf of a policy within `cap` of optimal: their paths, and each action's excess."""
-        count, depth = len(self._tests), len(self._totals)
-        paths, excess = [np.full((1, depth), -1)], [self._root[None] - solution.optimum]
+        count = len(self._tests)
+        depth = len(self._totals)
+        paths = [np.full((1, depth), -1)]
+        excess = [self._root[None] - solution.optimum]
         outside = np.array([-solution.optimum])
         for level, best in enumerate(solution.best):
             elsewhere = outside[:, None] + np.concatenate([best[:, count:], best[:, :count]], axis=1)
@@ -162,9 +172,11 @@ class PlainOracle(BaseOracle):
         """A tree over test indices that costs `target` in a region with these action totals."""
         if totals.min() == target:
             return Leaf(int(totals.argmin()))
-        count, best = len(self._tests), solution.best[level][node]
+        count = len(self._tests)
+        best = solution.best[level][node]
         test = int((best[:count] + best[count:]).argmin())
-        first, sums = node * self._branches, self._totals[level][:, node]
+        first = node * self._branches
+        sums = self._totals[level][:, node]
         if_false, if_true = (
             self._subtree(solution, level + 1, first + side, sums[:, side], best[side]) for side in (test, count + test)
         )

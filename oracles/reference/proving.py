@@ -23,7 +23,8 @@ class ProvingReferee(ForcingReferee):
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain, time_limit)
-        self._prover, self._solver = Prover(domain), MilpOracle(domain)
+        self._prover = Prover(domain)
+        self._solver = MilpOracle(domain)
         self._recent: list[Policy] = []
         self._branches = False
         self.searches = self.trusted = 0

@@ -86,7 +86,8 @@ class SearchingReferee(ForcingReferee):
             raise RuntimeError("the oracle's policy does not play the action that was forced")
         if not self.domain.policy_class.constraints:
             return found
-        started, proved = perf_counter(), None
+        started = perf_counter()
+        proved = None
         if self._time_left > 0:
             with suppress(TimeoutError, TooLargeError):
                 proved = self._proved(found, force, ceiling, started + self._time_left)

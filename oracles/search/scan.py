@@ -16,7 +16,8 @@ class ScanOracle(ExactOracle):
 
     def __init__(self, domain: Domain, table: ListedClass) -> None:
         super().__init__(domain)
-        self._table, self._indices = table, np.arange(len(table.played))
+        self._table = table
+        self._indices = np.arange(len(table.played))
         if domain.policy_class.constraints:
             self._indices = self._indices[[domain.admits(table.member(at)) for at in self._indices.tolist()]]
         self._cells = table.played[self._indices] + self._row_starts
@@ -33,10 +34,12 @@ class ScanOracle(ExactOracle):
         return self._cheapest(costs, force)[0]
 
     def _cheapest(self, costs: np.ndarray, force: Force | None) -> tuple[Policy | None, int | None]:
-        cells, indices = self._cells, self._indices
+        cells = self._cells
+        indices = self._indices
         if force is not None:
             obeying = self._table.played[indices, force[0]] == force[1]
-            cells, indices = cells[obeying], indices[obeying]
+            cells = cells[obeying]
+            indices = indices[obeying]
         if not len(indices):
             return None, None
         totals = costs.take(cells).sum(axis=1)

@@ -60,7 +60,8 @@ def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
     padded[:, : rows.shape[1]] = rows
     words = np.packbits(padded).view(">u8").astype(np.uint64).reshape(len(rows), -1).T
     order = words[0].argsort() if len(words) == 1 else np.lexsort(words[::-1])
-    ordered, first = words.take(order, axis=1), np.ones(len(rows), dtype=bool)
+    ordered = words.take(order, axis=1)
+    first = np.ones(len(rows), dtype=bool)
     first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     index = np.empty(len(rows), dtype=np.int64)
     index[order] = first.cumsum() - 1

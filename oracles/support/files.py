@@ -21,7 +21,8 @@ def atomic(path: Path, like: Path | None = None) -> Iterator[Path]:
     The file keeps its mode and its owner, or gets those of the file that it is to be `like`.
     """
     main = threading.current_thread() is threading.main_thread()
-    scratch, model = scratch_for(path, os.getpid(), None if main else threading.get_ident()), like or path
+    scratch = scratch_for(path, os.getpid(), None if main else threading.get_ident())
+    model = like or path
     try:
         old = model.stat() if model.is_file() else None
         if old:

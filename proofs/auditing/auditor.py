@@ -77,7 +77,8 @@ def audit(
     """
     paths = _paths(path)
     require_audit_time(time_limit)
-    transcripts, sides = list(map(Transcript, paths)), Path(rounds_file) if rounds_file else None
+    transcripts = list(map(Transcript, paths))
+    sides = Path(rounds_file) if rounds_file else None
     if sides and len(paths) > 1:
         raise InputError("a file of each round's sides is for one transcript, and there are several")
     if sides and sides.resolve() == transcripts[0].path.resolve():
@@ -96,7 +97,9 @@ def _audit_together(
     progress: Progress,
 ) -> Audits:
     test = None if claim is None else ClaimTest(claim, transcripts)
-    repeats, pooling, runs = _repeats(transcripts), Pooling(), []
+    repeats = _repeats(transcripts)
+    pooling = Pooling()
+    runs = []
     for at, transcript in enumerate(transcripts):
         result, hindsight, tallies = _audited(transcript, rounds_file, time_limit, progress, None)
         runs.append(result)
@@ -132,7 +135,8 @@ def _repeats(transcripts: Sequence[Transcript]) -> dict[int, int]:
     firsts: dict[bytes, int] = {}
     repeats = {}
     for at, transcript in enumerate(transcripts):
-        digest, lines = hashlib.sha256(), transcript.lines()
+        digest = hashlib.sha256()
+        lines = transcript.lines()
         next(lines)
         for line in lines:
             digest.update(line.encode())
@@ -161,7 +165,8 @@ def audit_of(
 def _audited(
     transcript: Transcript, rounds_file: Path | None, time_limit: float, progress: Progress, follower: "Follower | None"
 ) -> tuple[AuditResult, Hindsight, Tallies]:
-    survey, torn = survey_of(transcript, progress), transcript.torn_line
+    survey = survey_of(transcript, progress)
+    torn = transcript.torn_line
     result = follower.result(survey.outline, progress) if follower else None
     tallies: Tallies = {}
     if result is None:
@@ -186,7 +191,9 @@ def _with_interval(result: AuditResult, hindsight: Hindsight, tested: bool) -> A
     limits = hindsight.limits(1 - CONFIDENCE) if result.draws_fit and result.verdict != "refuted" else None
     if limits is None:
         return result
-    (least, most), (paid, at_most), best = limits, hindsight.log.paid, hindsight.best
+    least, most = limits
+    paid, at_most = hindsight.log.paid
+    best = hindsight.best
     # That interval is the wider one, so it is needed only if this one misses.
     if tested and best is not None and not _holds(limits, best) and not _holds(wider := hindsight.limits(SHARE), best):
         return _refuted_draws(result, best, wider or limits)

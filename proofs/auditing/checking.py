@@ -32,7 +32,8 @@ def check_rounds(
     transcript: Transcript, outline: Outline, rounds_file: Path | None, time_limit: float, progress: Progress
 ) -> tuple[AuditResult, Tallies]:
     """The checks, the premises and the bound, and what other runs can add to. Each round's sides go to a file."""
-    header, model = transcript.header, transcript.header.domain.model
+    header = transcript.header
+    model = transcript.header.domain.model
     bets = share_referee(transcript.domain(), _OTHER_PROOFS * time_limit) if model else None
     auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
     if bets and bets.best().policy is None:
@@ -54,7 +55,8 @@ def check_rounds(
 
 
 def _result(header: Header, rounds: int, report: Report, checks: tuple[Check, ...]) -> AuditResult:
-    premises, bound = assess(report, header, rounds, checks), report.bound
+    premises = assess(report, header, rounds, checks)
+    bound = report.bound
     checks += tuple(unexplained(premises, checks, rounds))
     if overall(checks, premises) == "certified" and (bound is None or report.bounds is None):
         checks += (Check("bound", "undecided", "exact", "the theorem gives no finite bound for this run", rounds),)
@@ -85,7 +87,8 @@ def _result(header: Header, rounds: int, report: Report, checks: tuple[Check, ..
 
 
 def _auditor(transcript: Transcript, outline: Outline, time_limit: float) -> Auditor:
-    header, constraints = transcript.header, transcript.header.domain.policy_class.constraints
+    header = transcript.header
+    constraints = transcript.header.domain.policy_class.constraints
     if header.guard and header.relaxation:
         return GuardAuditor(transcript, header.relaxation, outline, time_limit)
     if header.relaxation:

@@ -170,7 +170,8 @@ class ClaimTest:
         """The test of each group of runs that have the same sizes."""
         found = []
         for (rounds, horizon, actions, log_policies), group in self._groups.items():
-            results, runs = [result for result, _ in group], [excess for _, excess in group]
+            results = [result for result, _ in group]
+            runs = [excess for _, excess in group]
             low = lower_limit(runs, rounds, ERROR / len(self._groups))
             regret = mean(run.paid - run.best for run in runs)
             bound = self._bound(horizon, actions, log_policies)

@@ -20,15 +20,19 @@ class DrawsAuditor:
     """`reason` says why there is no bound to check. A guard gives its `theorem`, whose world is then tested too."""
 
     def __init__(self, transcript: Transcript, outline: Outline, reason: str, theorem: Theorem = UNKNOWN) -> None:
-        header, domain = transcript.header, transcript.domain()
-        self._transcript, self._outline, self._reason = transcript, outline, reason
+        header = transcript.header
+        domain = transcript.domain()
+        self._transcript = transcript
+        self._outline = outline
+        self._reason = reason
         self._play = Play(header, domain, outline.rounds, outline.precision, theorem)
         self._shares = CheckRecorder("shares", "exact")
         self._bans = Bans(domain, self._shares) if header.softmin else None
 
     def rows(self, progress: Progress) -> Iterator[str]:
         """Check every event. There are no conditions, so the rounds file has no lines."""
-        block, waiting = list[Round](), dict[int, Round]()
+        block = list[Round]()
+        waiting = dict[int, Round]()
         for _, event in zip(range(self._outline.events), self._transcript.events(), strict=False):
             if isinstance(event, Outcome):
                 self._check_cost(waiting.pop(event.t)._replace(cost=event.cost))

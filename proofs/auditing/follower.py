@@ -28,7 +28,9 @@ class Follower:
     def __init__(self, path: Path, guess: Outline, rounds_file: Path, time_limit: float) -> None:
         job = json.dumps([str(path), guess, str(rounds_file), time_limit])
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-        self._guess, self._rounds_file, self._latest = guess, rounds_file, b"0"
+        self._guess = guess
+        self._rounds_file = rounds_file
+        self._latest = b"0"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, job],
             stdin=subprocess.PIPE,

@@ -33,21 +33,26 @@ class GuardAuditor:
     """The rounds before a handover are tested as any learner's are, and those after it are audited as `lazy`'s."""
 
     def __init__(self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float) -> None:
-        header, domain = transcript.header, transcript.domain()
-        self._header, self._outline, self._relaxation = header, outline, relaxation
+        header = transcript.header
+        domain = transcript.domain()
+        self._header = header
+        self._outline = outline
+        self._relaxation = relaxation
         with located(f"{transcript.path}, line 1"):
             referee = make_referee(domain, _CHECKPOINTS_TIME * time_limit)
         self._limit = bounds.regret_bound(header.rounds, len(domain.actions), bounds.log_size(domain.size), relaxation)
         self._checkpoints = Checkpoints(referee, header.rounds, self._limit, outline.precision)
         self._log = LogRecorder(keep_all=True)
-        records, before = transcript.rounds(), outline.guarded
+        records = transcript.rounds()
+        before = outline.guarded
         first = view(header, transcript.path, domain, self._before(islice(records, before)))
         self._draws = DrawsAuditor(first, outline._replace(rounds=before, events=before), "", GUARD)
         self._lazy: OneHotAuditor | None = None
         if after := outline.rounds - before:
             rest = replace(header, rounds=header.rounds - before, guard=False)
             second = view(rest, transcript.path, domain, self._after(records))
-            seconds, later = (1 - _CHECKPOINTS_TIME) * time_limit, outline._replace(rounds=after, events=after)
+            seconds = (1 - _CHECKPOINTS_TIME) * time_limit
+            later = outline._replace(rounds=after, events=after)
             self._lazy = OneHotAuditor(second, relaxation, later, seconds, offset=before)
 
     def rows(self, progress: Progress) -> Iterator[str]:
@@ -97,7 +102,9 @@ class GuardAuditor:
 
     def _without_handover(self) -> Report:
         """The half of the bound that is `lazy`'s rests on the header alone."""
-        header, rounds, misses = self._header, self._outline.rounds, Misses()
+        header = self._header
+        rounds = self._outline.rounds
+        misses = Misses()
         declared = CheckRecorder("handover", "declared")
         declared.rounds = rounds
         if not GUARD.bounds(header.adversary):

@@ -16,7 +16,8 @@ class Hindsight:
     """Each figure is None where it is not known, as for a class that is too large to search."""
 
     def __init__(self, transcript: Transcript, survey: Survey) -> None:
-        self._transcript, self._survey = transcript, survey
+        self._transcript = transcript
+        self._survey = survey
         self.costs_in_range = survey.log.costs_in_range
 
     @cached_property

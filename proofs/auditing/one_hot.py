@@ -37,8 +37,12 @@ class OneHotAuditor:
     def __init__(
         self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float, offset: int = 0
     ) -> None:
-        header, domain, self._relaxation = transcript.header, transcript.domain(), relaxation
-        self._transcript, self._rounds, self._misses = transcript, outline.rounds, Misses()
+        header = transcript.header
+        domain = transcript.domain()
+        self._relaxation = relaxation
+        self._transcript = transcript
+        self._rounds = outline.rounds
+        self._misses = Misses()
         self._offset = offset
         with located(f"{transcript.path}, line 1"):
             # The queries that decide admissibility get most of the time.
@@ -56,7 +60,8 @@ class OneHotAuditor:
         """Check every round, giving the text of the rounds file."""
         yield HEADER
         # A run that is still being played may have grown since the first pass.
-        records, t = islice(self._transcript.rounds(), self._rounds), 0
+        records = islice(self._transcript.rounds(), self._rounds)
+        t = 0
         # Short blocks early on place an alarm near its cause, and long ones later keep the audit quick.
         while checked := list(self._rules(islice(records, min(max(16, t // 8), self._largest)), progress)):
             yield self._block(*zip(*checked, strict=True))
@@ -65,15 +70,20 @@ class OneHotAuditor:
     def _rules(
         self, records: Iterable[Round], progress: Progress
     ) -> Iterator[tuple[Round, PlayoutChange, Sides | None, Ruling, float]]:
-        query, entries = self._query, 0
+        query = self._query
+        entries = 0
         for record in records:
-            step, t, sides, margin = self._playouts.step(record), record.t, None, math.nan
+            step = self._playouts.step(record)
+            t = record.t
+            sides = None
+            margin = math.nan
             self._laws.begin(step)
             if query.lost_at is None:
                 query.follow(step)
                 if step.known:
                     standing = query.standing(record.context)
-                    sides, margin = self._admissibility.observe(record, standing), standing.margin
+                    sides = self._admissibility.observe(record, standing)
+                    margin = standing.margin
                 else:
                     reason = f"rounds whose playout cannot be replayed were not checked, from {t:,} on"
                     self._admissibility.mark_undecided(reason)
@@ -94,7 +104,8 @@ class OneHotAuditor:
         rulings: tuple[Ruling, ...],
         margins: tuple[float, ...],
     ) -> str:
-        keep, kept = [ruling.keep for ruling in rulings], [bool(ruling.kept) for ruling in rulings]
+        keep = [ruling.keep for ruling in rulings]
+        kept = [bool(ruling.kept) for ruling in rulings]
         block = Block(records, self._laws.usual, keep, kept, margins)
         self._laws.observe(block, steps)
         prefixes = np.full((len(records), 3), math.nan)
@@ -108,8 +119,10 @@ class OneHotAuditor:
 
     def report(self) -> Report:
         """What it found, once every round has been taken."""
-        header, checks = self._transcript.header, self._checks()  # The checks may still count a miss.
-        theorem, allowance = BY_PLAYOUT[header.playout], self._misses.allowance(header.rounds)
+        header = self._transcript.header
+        checks = self._checks()  # The checks may still count a miss.
+        theorem = BY_PLAYOUT[header.playout]
+        allowance = self._misses.allowance(header.rounds)
         size = header.rounds, len(header.domain.actions), bounds.log_size(header.domain.size)
         largest = float(self._misses.largest)
         note = (

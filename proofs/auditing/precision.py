@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 from proofs.transcript import Vector
 from proofs.transcript.values import ROUNDED_DIGITS
 
-_FEWEST, _MOST = 3, 12
-"""Fewer digits than the first have lost their last zeros. More than the second are as good as all."""
+_FEWEST = 3
+"""Numbers with fewer digits have lost their last zeros."""
+_MOST = 12
+"""More digits than this are as good as all."""
 
 
 class Precision(NamedTuple):
@@ -42,7 +44,8 @@ class Digits:
             self._rounded = True
             for chance in q.floats:
                 _, digits, exponent = Decimal(repr(chance)).as_tuple()
-                self._places, self._digits = max(self._places, -int(exponent)), max(self._digits, len(digits))
+                self._places = max(self._places, -int(exponent))
+                self._digits = max(self._digits, len(digits))
 
     @property
     def precision(self) -> Precision:

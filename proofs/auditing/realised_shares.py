@@ -14,19 +14,23 @@ _CAUSE = "The limit holds on the pool, so these contexts do not follow the pool.
 
 def overruns(domain: Domain, log: LoggedRounds) -> Iterator[str]:
     """A sentence for each capacity or parity that is passed by more than chance explains, by Hoeffding's inequality."""
-    constraints, rounds = domain.policy_class.constraints, len(log.played)
+    constraints = domain.policy_class.constraints
+    rounds = len(log.played)
     for capacity in constraints.capacity:
         share = float(np.mean(log.played == capacity.action))
         if share > capacity.share and rounds * _divergence(share, float(capacity.share)) > _LOG_ODDS:
-            name, cap = domain.actions[capacity.action], float(capacity.share)
+            name = domain.actions[capacity.action]
+            cap = float(capacity.share)
             yield f"Warning: {name} was played in {share:.1%} of the rounds, and its capacity is {cap:.1%}. {_CAUSE}"
     for parity in constraints.parity:
-        side, played = domain.contexts[log.rows, parity.feature], log.played == parity.action
+        side = domain.contexts[log.rows, parity.feature]
+        played = log.played == parity.action
         if side.all() or not side.any():
             continue
         gap = abs(played[side].mean() - played[~side].mean())
         if gap - parity.gap > math.sqrt(_LOG_ODDS * (1 / side.sum() + 1 / (~side).sum()) / 2):
-            name, feature = domain.actions[parity.action], domain.features[parity.feature]
+            name = domain.actions[parity.action]
+            feature = domain.features[parity.feature]
             yield (
                 f"Warning: the share of {name} differs by {gap:.1%} between the two sides of {feature}, and may differ "
                 f"by {float(parity.gap):.1%}. {_CAUSE}"

@@ -44,12 +44,18 @@ class Survey:
 
 def survey_of(transcript: Transcript, progress: Progress) -> Survey:
     """Read every round once."""
-    header, actions = transcript.header, len(transcript.header.domain.actions)
+    header = transcript.header
+    actions = len(transcript.header.domain.actions)
     unit = float(header.relaxation.unit(actions)) if header.relaxation else 1
-    rounds, all_costs, regret, log = 0, True, RunRegret(actions), LogRecorder()
-    weighted, off_grid = header.relaxation is not None and not header.guard, False
+    rounds = 0
+    all_costs = True
+    regret = RunRegret(actions)
+    log = LogRecorder()
+    weighted = header.relaxation is not None and not header.guard
+    off_grid = False
     guarded = 0
-    digits, experts = Digits(), ExpertLog(header.experts) if header.experts else None
+    digits = Digits()
+    experts = ExpertLog(header.experts) if header.experts else None
     for rounds, record in enumerate(transcript.rounds(), 1):
         regret.add(record)
         log.add(record)

@@ -20,7 +20,8 @@ CLAIMS: tuple[Claim, ...] = ("broken", "doubtful", "not broken")
 ERROR = 0.05
 """The most often that a test calls a learner's true bound broken, over all its settings."""
 
-_STAKES, _WEIGHTS = np.array([1, 0.75, 0.5, 0.25]), np.log([0.5, 0.2, 0.15, 0.15])
+_STAKES = np.array([1, 0.75, 0.5, 0.25])
+_WEIGHTS = np.log([0.5, 0.2, 0.15, 0.15])
 _SHARE_FOR_BEST = 0.1
 
 

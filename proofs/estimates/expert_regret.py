@@ -16,7 +16,9 @@ class ExpertLog:
 
     def __init__(self, count: int) -> None:
         self.flawed = False
-        self._rounds, self._totals, self._terms = 0, np.zeros(count), np.zeros((2, len(STAKES), count))
+        self._rounds = 0
+        self._totals = np.zeros(count)
+        self._terms = np.zeros((2, len(STAKES), count))
         self._waiting: list[tuple[Round, float]] = []
 
     def add(self, record: Round, propensity: float) -> None:
@@ -28,8 +30,10 @@ class ExpertLog:
     def _add_up(self) -> None:
         if not self._waiting:
             return
-        (records, propensities), self._waiting = zip(*self._waiting, strict=True), []
-        advice, chances = np.array([record.weighing.experts for record in records]), np.array(propensities)[:, None]
+        records, propensities = zip(*self._waiting, strict=True)
+        self._waiting = []
+        advice = np.array([record.weighing.experts for record in records])
+        chances = np.array(propensities)[:, None]
         menus = [record.weighing.offered or slice(None) for record in records]
         on_offer = [each[:, menu].sum(axis=1) for each, menu in zip(advice, menus, strict=True)]
         misses = -advice.min(), np.abs(advice.sum(axis=2) - 1).max(), np.abs(np.array(on_offer) - 1).max()

@@ -90,15 +90,20 @@ class LogRecorder:
 
     def __init__(self, keep_all: bool = False) -> None:
         self._every: array[float] | None = array("d")
-        self._times, self._most = array("i"), math.inf if keep_all else _MOST_CHANCES
-        self._rows, self._played, self._chances, self._costs = array("i"), array("h"), array("d"), array("d")
+        self._times = array("i")
+        self._most = math.inf if keep_all else _MOST_CHANCES
+        self._rows = array("i")
+        self._played = array("h")
+        self._chances = array("d")
+        self._costs = array("d")
         self._menus: defaultdict[tuple[int, ...], array[int]] = defaultdict(lambda: array("i"))
         self.flawed: Round | None = None
         self.costs_in_range = True
 
     def add(self, record: Round) -> None:
         """Take a round."""
-        chance, cost = record.propensity, math.nan if record.cost is None else record.cost.approximately
+        chance = record.propensity
+        cost = math.nan if record.cost is None else record.cost.approximately
         if abs(cost - 0.5) > 0.5 + _ROUNDED:
             self.costs_in_range = False
         if self.flawed is None and not (0 < chance <= 1 + _ROUNDED and self.costs_in_range):
@@ -151,10 +156,14 @@ class CostBounds:
         deadline: float = math.inf,
         seconds_each: float = math.inf,
     ) -> None:
-        self._oracle, self._log, self._deadline, self._seconds_each = oracle, log, deadline, seconds_each
+        self._oracle = oracle
+        self._log = log
+        self._deadline = deadline
+        self._seconds_each = seconds_each
         self.families = (False, True) if log.chances is not None and not log.menus else (False,)
         """Whether a bound is centred, for each kind that this log allows."""
-        self._error, self._propensities = chance_of_error / len(self.families), log.propensities.clip(_LEAST_PROPENSITY)
+        self._error = chance_of_error / len(self.families)
+        self._propensities = log.propensities.clip(_LEAST_PROPENSITY)
         self._found: dict[tuple[int, int, bool], tuple[float, Policy | None]] = {}
         self.timed_out = False
 
@@ -166,7 +175,8 @@ class CostBounds:
 
     def solve(self, sign: int, stake: float, centred: bool) -> tuple[float, Policy | None]:
         """The same at any stake. The chance of error covers only those of the grid."""
-        oracle, values = self._oracle, self._log.costs if sign > 0 else 1 - self._log.costs
+        oracle = self._oracle
+        values = self._log.costs if sign > 0 else 1 - self._log.costs
         sums = self._centred_sums(stake, values) if centred else self._plain_sums(stake, np.nan_to_num(values))
         # Rounded down, which can only widen the interval.
         oracle.load(sign * np.floor((sums - _SAFETY * np.abs(sums)) / STEP).astype(np.int64))
@@ -186,7 +196,8 @@ class CostBounds:
         return np.bincount(cells, terms, self._oracle.costs.size).astype(float).reshape(self._oracle.costs.shape)
 
     def _plain_sums(self, stake: float, values: Floats) -> Floats:
-        log, (contexts, actions) = self._log, self._oracle.costs.shape
+        log = self._log
+        contexts, actions = self._oracle.costs.shape
         sums = self._by_cell(log.rows * actions + log.played, term(stake, values, self._propensities))
         if log.menus:
             narrow, sizes, offered = self._menus
@@ -199,7 +210,8 @@ class CostBounds:
     @cached_property
     def _menus(self) -> tuple[Ints, Ints, Ints]:
         """The rounds that had a menu, its size in each, and the cells that they offered."""
-        log, actions = self._log, self._oracle.costs.shape[1]
+        log = self._log
+        actions = self._oracle.costs.shape[1]
         narrow = np.array([at for members in log.menus.values() for at in members], dtype=np.int64)
         sizes = np.repeat(np.array(list(map(len, log.menus)), dtype=np.int64), list(map(len, log.menus.values())))
         cells = [(log.rows[np.asarray(members), None] * actions + menu).ravel() for menu, members in log.menus.items()]
@@ -207,15 +219,19 @@ class CostBounds:
 
     def _centred_sums(self, stake: float, values: Floats) -> Floats:
         """The centre is the mean so far. In a table, whose rows may have been sorted, it is 1 in every round."""
-        log, (contexts, actions) = self._log, self._oracle.costs.shape
+        log = self._log
+        contexts, actions = self._oracle.costs.shape
         order = np.arange(len(values)) if log.times is None else log.times.argsort(kind="stable")
         if log.times is None:
-            values, means = np.nan_to_num(values), np.ones(len(values))
+            values = np.nan_to_num(values)
+            means = np.ones(len(values))
         else:
             # The bound holds at any time, so it may stop at the first cost that never came.
             order = order[: np.append(np.isnan(values[order]), True).argmax()]
             means = np.append(0.0, values[order].cumsum() / np.arange(1, len(order) + 1))[:-1]
-        rows, played, chances = log.rows[order], log.played[order], cast(Floats, log.chances)[order]
+        rows = log.rows[order]
+        played = log.played[order]
+        chances = cast(Floats, log.chances)[order]
         centres = np.minimum(means[:, None], _most_centre(stake, chances))
         own = centres[np.arange(len(order)), played]
         sums = self._by_cell(rows * actions + played, term(stake, values[order] - own, self._propensities[order]))
@@ -228,10 +244,12 @@ class CostBounds:
             step = min(round(math.log2(1 + cells / 10) / 2), len(STAKES) - 1)
         peaks = []
         for centred in self.families:
-            here, last = step, None
+            here = step
+            last = None
             while here != last:
                 near = range(max(here - 1, 0), min(here + 2, len(STAKES)))
-                last, here = here, max(near, key=lambda each: self.at(sign, each, centred)[0])
+                last = here
+                here = max(near, key=lambda each: self.at(sign, each, centred)[0])
             peaks.append((here, centred))
         return max(peaks, key=lambda peak: self.at(sign, *peak)[0])
 
@@ -248,7 +266,8 @@ def best_cost(
 
     The solves share the time until the `deadline`. One that runs out gives weaker bounds, which still hold.
     """
-    bounds, found = CostBounds(oracle, log, chance_of_error, deadline), []
+    bounds = CostBounds(oracle, log, chance_of_error, deadline)
+    found = []
     every = list(product(range(len(STAKES)), bounds.families))
     for side, sign in enumerate((1, -1)):
         tried = []

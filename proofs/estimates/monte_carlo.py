@@ -40,7 +40,8 @@ def monte_carlo_bound(
 ) -> float:
     """A number that is at least Rel(∅) with the given confidence. It takes one oracle call per sample."""
     samples, error = _check_request(samples, confidence)
-    domain, total = oracle.domain, 0
+    domain = oracle.domain
+    total = 0
     sampler = Sampler(domain, relaxation.gamma, rounds)
     for done in range(samples):
         oracle.load(-sampler.draw(random, rounds).table(domain.shape))

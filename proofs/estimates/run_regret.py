@@ -22,7 +22,9 @@ class RunRegret:
         self.known = True
         """Whether every round so far has all its costs, and they and q are in range."""
         self._waiting: Counter[tuple[int, Vector, Vector]] = Counter()
-        self._totals, self.paid, self.cheapest = np.zeros((0, actions)), 0.0, 0.0
+        self._totals = np.zeros((0, actions))
+        self.paid = 0.0
+        self.cheapest = 0.0
         self.unreported = 0.0
         """The listed costs of the actions whose outcomes never came."""
 
@@ -41,7 +43,8 @@ class RunRegret:
     def _add_up(self) -> None:
         if not self._waiting:
             return
-        rows, counts = [row for row, _, _ in self._waiting], np.array(list(self._waiting.values()))[:, None]
+        rows = [row for row, _, _ in self._waiting]
+        counts = np.array(list(self._waiting.values()))[:, None]
         q, costs = np.array([(q.floats, costs.floats) for _, q, costs in self._waiting]).transpose(1, 0, 2)
         self._waiting.clear()
         self.known &= bool(max(np.abs(q - 0.5).max(), np.abs(costs - 0.5).max()) <= 0.5 + UNDECIDED_MISS)

@@ -77,7 +77,8 @@ def formal_checks(
             for name in FILES:
                 coq.compile(name, (sources / f"{name}.v").read_text(encoding="utf-8"))
             coq.compile("Formulas", formulas_file())
-            checks, computed = _theorems(coq), _values(coq)
+            checks = _theorems(coq)
+            computed = _values(coq)
         except (CoqError, OSError) as error:
             return (Check("formal_coq", "undecided", "formal", f"no proof: {error}"),), {}
     claim = "Coq and Python agree on Rel(∅) for two relaxations at T = 1 and 2, and on an expected regret"

@@ -44,7 +44,8 @@ class Coq:
             raise CoqError(f"{path.name}: Coq ran out of time") from None
         if done.returncode or not path.with_suffix(".vo").exists():
             where, _, why = done.stderr.rpartition("Error:")
-            lines, reason = re.findall(r", line \d+", where), " ".join(why.split())
+            lines = re.findall(r", line \d+", where)
+            reason = " ".join(why.split())
             ending = f"… {reason[-240:]}" if len(reason) > 240 else reason
             raise CoqError(f"{path.name}{''.join(lines[-1:])}: {ending or 'Coq failed'}")
 

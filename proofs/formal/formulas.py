@@ -16,7 +16,8 @@ _REAL = ("RADEMACHER", "LEAST_ROUNDS", "THEOREM_6", "SHARP", "THEOREM_7")
 
 def formulas_file() -> str:
     """The lemmas which say that each statement is the formula that was proved."""
-    paper, tight = Relaxation.paper(st.gamma), Relaxation.tight(st.gamma, st.K)
+    paper = Relaxation.paper(st.gamma)
+    tight = Relaxation.tight(st.gamma, st.K)
     rational = {name: getattr(st, name) for name in _RATIONAL} | {"UNIT": paper.unit(st.K)}
     for name, relaxation in (("PAPER", paper), ("TIGHT", tight)):
         rational |= {f"{name}_SCALE": relaxation.noise_scale, f"{name}_CHARGE": relaxation.charge}

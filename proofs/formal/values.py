@@ -10,8 +10,9 @@ from proofs.theory.relaxation import Relaxation
 from proofs.theory.small_game import SmallGame
 from proofs.theory.verdict import Check
 
-POLICIES, GAMMA = ((0, 0), (0, 1), (1, 0)), Fraction(1, 2)
-"""These are `small` in Players.v."""
+# These two are `small` in Players.v.
+POLICIES = ((0, 0), (0, 1), (1, 0))
+GAMMA = Fraction(1, 2)
 COSTS = tuple(
     tuple(tuple(map(Fraction, costs.split())) for costs in table) for table in (("1 1/5", "1/2 0"), ("1/3 1", "1 1/7"))
 )

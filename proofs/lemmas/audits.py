@@ -64,7 +64,8 @@ class _Wrong:
 
 
 def _admissibility() -> Iterator[_Wrong]:
-    header, strategy = ("admissibility_header",), ("admissibility_strategy",)
+    header = ("admissibility_header",)
+    strategy = ("admissibility_strategy",)
     every = ("admissibility_inequality", "admissibility_attack", *strategy)
     yield _Wrong("too small a charge", _transcript(_FIRST, _LATER, charge="1/5"), header)
     yield _Wrong("too little noise", _transcript(_FIRST, _LATER, noise_scale="1/2"), header)
@@ -136,7 +137,8 @@ def _missed(cases: Iterator[_Wrong]) -> Iterator[Mismatch]:
 
 
 def _honest() -> Iterator[Mismatch]:
-    size, half = Fraction(str(reference.mp.log(_STUMPS))), Fraction(1, 2)
+    size = Fraction(str(reference.mp.log(_STUMPS)))
+    half = Fraction(1, 2)
     for name, rounds, true, relaxation in (
         ("tight", 2, reference.tight, {}),
         ("persistent", 3, reference.tight, {"playout": "persistent"}),

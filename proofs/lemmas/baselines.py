@@ -39,8 +39,10 @@ def _bistro_plus() -> Iterator[Step]:
 
 
 def _epoch_greedy() -> Iterator[Step]:
-    e, root = st.epochs, Symbol("root", positive=True)
-    greedy_rounds, loss = sqrt(e / (st.K * st.L)), _least_over_rates(st.L / e, st.K / 2)
+    e = st.epochs
+    root = Symbol("root", positive=True)
+    greedy_rounds = sqrt(e / (st.K * st.L))
+    loss = _least_over_rates(st.L / e, st.K / 2)
     slope = st.EPOCH_GREEDY.diff(e)
     yield "an epoch adds its uniform round and its greedy ones", equal(slope, 1 + (greedy_rounds + 1) * loss)
     yield "an epoch's loss falls, so the integral is above the sum", at_least(0, at(slope.diff(e), **_squares(root)))

@@ -42,7 +42,10 @@ def _charge(estimator: estimators.Estimator) -> Iterator[Step]:
 
 
 def _figures() -> Iterator[Mismatch]:
-    real, mp, rate, extra = reference.real, reference.mp, Fraction(1, 4096), Fraction(1, 32)
+    real = reference.real
+    mp = reference.mp
+    rate = Fraction(1, 4096)
+    extra = Fraction(1, 32)
     for (rounds, actions, log_policies), mix in product(SIZES, (Fraction(1, 8), Fraction(1))):
         stretch = actions / real(1 - mix) if mix < 1 else actions
         variance = (mp.e - 2) * real(rate * (1 + 2 * extra + extra**2 * actions / mix))

@@ -53,7 +53,8 @@ def _games(pick: draw.DrawFn) -> SmallGame:
 
 
 def _estimator(cost: Fraction, gamma: Fraction, actions: int, lead: Fraction) -> bool:
-    q, unit = (1 - gamma) * lead + gamma / actions, actions / gamma
+    q = (1 - gamma) * lead + gamma / actions
+    unit = actions / gamma
     keep = st.exactly(st.KEEP, st.cost, st.q, st.u)(cost, q, unit)
     return 0 <= keep <= 1 and st.estimate_mean(q, keep, unit) == cost
 
@@ -82,7 +83,8 @@ def _rademacher(played: SmallGame) -> bool:
     bare = replace(played.relaxation, noise_scale=Fraction(1), charge=Fraction(0))
     size = played.rounds, played.actions, bounds.log_size(len(played.policies))
     truth = small_game.relaxation_value(replace(played, relaxation=bare), 0, played.start)
-    sharp, printed = bounds.sharp_bound(*size, bare), bounds.theorem6(*size[1:], bare.gamma)(played.rounds)
+    sharp = bounds.sharp_bound(*size, bare)
+    printed = bounds.theorem6(*size[1:], bare.gamma)(played.rounds)
     return truth <= sharp and (printed is None or sharp <= printed)
 
 
@@ -126,12 +128,14 @@ class GameRow:
 
 def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
     """Two actions, two contexts, three policies and γ = 1/2, against every oblivious adversary."""
-    half, rows = Fraction(1, 2), []
+    half = Fraction(1, 2)
+    rows = []
     for relaxation, rounds in product((Relaxation.paper(half), Relaxation.tight(half, 2)), (1, 2, 3)):
         played = SmallGame(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
         values = small_game.relaxation_value(played, 0, played.start), small_game.worst_regret(played)
         rows.append(GameRow(rounds, relaxation.noise_scale, relaxation.charge, *values))
-    size, claim = bounds.log_size(3), "the worst regret ≤ Rel(∅) ≤ the reported bound"
+    size = bounds.log_size(3)
+    claim = "the worst regret ≤ Rel(∅) ≤ the reported bound"
     for row in rows:
         reported = bounds.regret_bound(row.rounds, 2, size, Relaxation(half, row.noise_scale, row.charge))
         for left, right in ((row.worst_regret, row.relaxation), (row.relaxation, reported)):

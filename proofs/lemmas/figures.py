@@ -77,7 +77,9 @@ def _rounding() -> Iterator[Mismatch]:
 def _rademacher() -> Iterator[Mismatch]:
     for case in _cases():
         rounds, actions, size, gamma = case
-        unit, line, where = reference.real(actions / gamma), bounds.rademacher_line(*case), _where(*case)
+        unit = reference.real(actions / gamma)
+        line = bounds.rademacher_line(*case)
+        where = _where(*case)
         for left in (0, rounds // 2, rounds):
             true = unit * reference.signs_at(left, gamma / actions, size, line.a)
             yield mismatch(f"B({left}) on the line for {where}", line.intercept + line.slope * left, true)
@@ -89,14 +91,17 @@ def _rademacher() -> Iterator[Mismatch]:
 def _regret() -> Iterator[Mismatch]:
     for case in _cases():
         rounds, actions, log_policies, gamma = case
-        size, where = (rounds, actions, log_policies), _where(*case)
-        papers, tight = Relaxation.paper(gamma), Relaxation.tight(gamma, actions)
+        size = (rounds, actions, log_policies)
+        where = _where(*case)
+        papers = Relaxation.paper(gamma)
+        tight = Relaxation.tight(gamma, actions)
         yield mismatch(f"Theorem 7 at {where}", bounds.theorem7(*case), reference.theorem7(*case))
         yield mismatch(f"the paper's bound at {where}", bounds.regret_bound(*size, papers), reference.paper(*case))
         yield mismatch(f"the tight bound at {where}", bounds.regret_bound(*size, tight), reference.tight(*case))
         # Theorem 7 is for the paper's relaxation alone, and each of these is one change away from that.
         for scale, charge in ((1, gamma), (3, gamma), (2, gamma * Fraction(1_000_001, 1_000_000)), (2, tight.charge)):
-            other, true = Relaxation(gamma, Fraction(scale), charge), reference.sharp(*case, scale, charge)
+            other = Relaxation(gamma, Fraction(scale), charge)
+            true = reference.sharp(*case, scale, charge)
             for function in (bounds.sharp_bound, bounds.regret_bound):
                 what = f"the bound at {where}, s = {scale} and charge {charge}"
                 yield mismatch(what, function(*size, other), true)
@@ -135,14 +140,18 @@ def _baselines() -> Iterator[Mismatch]:
 
 def _monte_carlo() -> Iterator[Mismatch]:
     """Stumps on one feature play any action on each of two contexts, so a supremum is the sum of two maxima."""
-    actions, rounds, samples, error = 3, 3, 200, Fraction(1, 50)
+    actions = 3
+    rounds = 3
+    samples = 200
+    error = Fraction(1, 50)
     contexts = np.array([[False], [True]])
     domain = Domain(PolicyClass.parse("tree:1"), contexts, np.ones(2, dtype=np.int64), ("f",), ("a", "b", "c"))
     relaxation = Relaxation(Fraction(2, 5), Fraction(3, 2), Fraction(2, 7))
     oracle = PlainOracle(domain)
     figure = monte_carlo_bound(oracle, rounds, relaxation, stream(0), samples, float(1 - error), silent)
 
-    sampler, random = Sampler(domain, relaxation.gamma, rounds), stream(0)
+    sampler = Sampler(domain, relaxation.gamma, rounds)
+    random = stream(0)
     total = sum(int(sampler.draw(random, rounds).table(domain.shape).max(axis=1).sum()) for _ in range(samples))
     mean = (total + reference.monte_carlo_margin(samples * rounds, relaxation.gamma, error)) / samples
     entry = reference.real(relaxation.noise_scale * actions / relaxation.gamma)

@@ -13,7 +13,8 @@ from proofs.theory.verdict import Check
 
 
 def _centre_steps() -> Iterator[Step]:
-    stake, centre = logged.stake, logged.centre
+    stake = logged.stake
+    centre = logged.centre
     factor = sympy.exp(sympy.expand_log(stake * logged.TERM.subs(st.cost, st.cost - centre)))
     yield "E exp(λ·(term − m)) is 1 + λ(c − m)", equal(st.q * factor + 1 - st.q, 1 + stake * (st.cost - centre))
     least = factor.subs(centre, logged.MOST_CENTRE) - stake * st.cost / st.q

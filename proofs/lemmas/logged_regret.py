@@ -51,10 +51,12 @@ def _figures() -> Check:
     domain, _ = Domain.from_rows(PolicyClass("tree", 1), np.array([[False], [True]]), "f", "ab")
     for seed, size, error in ((0, 400, 0.05), (1, 3000, 0.001), (2, 20, 0.5)):
         random = np.random.RandomState(seed)
-        rows, played = random.randint(2, size=size), (random.rand(size) < 0.25).astype(np.int64)
+        rows = random.randint(2, size=size)
+        played = (random.rand(size) < 0.25).astype(np.int64)
         costs = (random.randint(1, 3, size) + (rows == played)) / 4
         rounds = logged.LoggedRounds(rows, played, np.where(played, 0.25, 0.75), costs)
-        found, (least, most) = logged.best_cost(PlainOracle(domain), rounds, error), _by_listing(domain, rounds, error)
+        found = logged.best_cost(PlainOracle(domain), rounds, error)
+        least, most = _by_listing(domain, rounds, error)
         if not (least - _ROUNDING < found.least <= least and most <= found.most < most + _ROUNDING):
             detail = f"it gives {found[:2]}, where the definition gives {(float(least), float(most))}"
             return Check("logged_regret_figures", "refuted", "exact", detail)

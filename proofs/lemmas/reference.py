@@ -21,14 +21,18 @@ def real(number: Any) -> Any:
 
 def signs_at(rounds: int, chance: Fraction, log_policies: Fraction, a: Any) -> Any:
     """Chernoff's bound on the mean supremum, when each round gives each policy a fair sign with `chance`."""
-    hit, a = real(chance), real(a)
+    hit = real(chance)
+    a = real(a)
     return (real(log_policies) + rounds * mp.log(1 - hit + hit * (mp.exp(a) + mp.exp(-a)) / 2)) / a
 
 
 @cache
 def signs(rounds: int, chance: Fraction, log_policies: Fraction) -> Any:
     """The same at the best a, by bisection on the sign of its slope."""
-    hit, size, low, high = real(chance), real(log_policies), mp.mpf(0), mp.mpf(256)
+    hit = real(chance)
+    size = real(log_policies)
+    low = mp.mpf(0)
+    high = mp.mpf(256)
     for _ in range(60):
         a = (low + high) / 2
         moment = 1 - hit + hit * mp.cosh(a)

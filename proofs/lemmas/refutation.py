@@ -25,9 +25,11 @@ Strategy = Callable[[tuple[Fraction, ...]], Sequence[Any]]
 
 MOST_LISTED = 128
 """With more actions than this, a counterexample lists equal ones once, and `counts` says how many there are."""
-_EXAMPLES, _SECONDS = 1000, 20
+_EXAMPLES = 1000
+_SECONDS = 20
 _CHANCES = "each of the strategy's chances"
-_ZERO, _ONE = Fraction(0), Fraction(1)
+_ZERO = Fraction(0)
+_ONE = Fraction(1)
 _ROUND_GAMMAS = [Fraction(1, 4), _ONE, Fraction(1, 2), Fraction(1, 100)]
 _least_charge = st.exactly(st.LEAST_CHARGE, st.gamma, st.K, st.s)
 
@@ -36,7 +38,9 @@ class CounterexampleSearch:
     """`missed` says why some of the search could not be made, if that is so."""
 
     def __init__(self, scale: Fraction, charge: Charge) -> None:
-        self._scale, self._charge, self._far = scale, charge, max(scale, _ONE)
+        self._scale = scale
+        self._charge = charge
+        self._far = max(scale, _ONE)
         # A formula is cheap at any size. Another function, such as one with γ to the power K, may not be.
         self.digits = 12 if charge.formula is None else 60
         tiny = [Fraction(1, 10**power) for power in (*range(2, 12), *range(12, self.digits + 1, 12))]
@@ -48,7 +52,8 @@ class CounterexampleSearch:
 
     def against_charge(self, *, any_strategy: bool) -> Counterexample | None:
         """A state that breaks Algorithm 2 or, with `any_strategy`, even the best q*. Its K is small."""
-        deadline, passed = time.monotonic() + _SECONDS, 1
+        deadline = time.monotonic() + _SECONDS
+        passed = 1
         for actions in (*range(2, 1025), *(10**power for power in range(4, self.digits + 1))):
             if time.monotonic() > deadline:
                 self.missed = f"the search ran out of time at K = {actions:,}"

@@ -15,7 +15,8 @@ from proofs.theory.verdict import Check
 
 
 def _potential() -> Iterator[Step]:
-    weight, rest = Symbol("weight", positive=True), free("rest")
+    weight = Symbol("weight", positive=True)
+    rest = free("rest")
     rise = expand_log(log(weight) - log(weight * sm.retained)) / sm.rate
     yield "an arrival raises the potential by the cost less the gap", equal(rise, st.cost - sm.GAP)
     potential = -expand_log(log(exp(-st.L - sm.rate * sm.least) * (1 + rest))) / sm.rate
@@ -56,7 +57,9 @@ def _bounds() -> Iterator[Step]:
 
 
 def _figures() -> Iterator[Mismatch]:
-    real, mix, rate = reference.real, Fraction(1, 8), Fraction(1, 64)
+    real = reference.real
+    mix = Fraction(1, 8)
+    rate = Fraction(1, 64)
     for (rounds, actions, log_policies), advisor, delay in product(SIZES, (False, True), (0, 977)):
         experts = real(log_policies) + (reference.mp.log(2) if advisor else 0)
         adaptive = 1 + 2 * reference.mp.sqrt(experts * (actions * rounds + 4 * delay))

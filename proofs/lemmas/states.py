@@ -11,10 +11,15 @@ from itertools import count
 from types import CodeType, FunctionType
 from typing import Any
 
-_CROSSED, _EVERY_K, _EVERY_LEAD, MOST_ACTIONS = 20, 128, 1024, 1024
+_CROSSED = 20
+_EVERY_K = 128
+_EVERY_LEAD = 1024
+MOST_ACTIONS = 1024
 _SOME_ACTIONS = (200, 256, 500, MOST_ACTIONS)
 _SOME_LEADS = tuple(first * 10**power for power in range(3, 7) for first in (2, 5, 10))
-_MOST_STEPS, _MOST_OWN, _MOST_FUNCTIONS = 16, 32, 10
+_MOST_STEPS = 16
+_MOST_OWN = 32
+_MOST_FUNCTIONS = 10
 
 REACH = (
     f"every K to {_EVERY_K} and some to {MOST_ACTIONS:,}, every whole lead to {_EVERY_LEAD:,} and some to "
@@ -24,7 +29,9 @@ REACH = (
 
 def states(scale: Fraction, strategy: Callable[..., Any]) -> Iterator[list[Fraction]]:
     """Each action's gap. The runner-up is a lead behind, and the rest are level with it or far behind."""
-    step, far, places = Fraction(1, scale.denominator), max(scale, Fraction(1)), count()
+    step = Fraction(1, scale.denominator)
+    far = max(scale, Fraction(1))
+    places = count()
     stride = step * math.ceil(far / step / _MOST_STEPS)
     near = {Fraction(0), step, 1 - step, Fraction(1), far - step, far, scale, far + step}
     spaced = [stride * at for at in range(int(far / stride))]

@@ -10,7 +10,8 @@ from proofs.theory import statements as st
 from proofs.theory.algebra import Step, at, at_least, equal, free, proof, settled, share
 from proofs.theory.verdict import Check
 
-ACTIONS, GAMMA = 2 + free("more_actions"), 1 / (1 + free("less_gamma"))
+ACTIONS = 2 + free("more_actions")
+GAMMA = 1 / (1 + free("less_gamma"))
 _UNIT = ACTIONS / GAMMA
 _x, _y = free("x y")
 
@@ -26,7 +27,8 @@ def _unbiased() -> Iterator[Step]:
 
 
 def _worst_adversary() -> Iterator[Step]:
-    cost, gain = share("cost"), st.q * (st.cost - st.KEEP * st.u * st.eta)
+    cost = share("cost")
+    gain = st.q * (st.cost - st.KEEP * st.u * st.eta)
     yield "an action's term is c·(q − η)", equal(gain, st.cost * (st.q - st.eta))
     yield "costs in [0, 1] give each estimate a chance in [0, γ/K]", equal(st.q * st.KEEP, st.cost / st.u)
     for side, q, best in (("above", st.eta + _x, 1), ("below", st.eta - _x, 0)):
@@ -117,7 +119,9 @@ def log_is_below_its_tangent() -> Step:
 
 
 def _theorem_6() -> Iterator[Step]:
-    k, square, most = 1 + _x, 2 * share("square"), Rational(1, 6)
+    k = 1 + _x
+    square = 2 * share("square")
+    most = Rational(1, 6)
     yield log_is_below_its_tangent()
     ratio = square / ((2 * k + 1) * (2 * k + 2))
     yield "each term of cosh's series is at most 1/6 of the last, for a² ≤ 2", at_least(most, ratio)
@@ -139,8 +143,10 @@ def _theorem_7() -> Iterator[Step]:
 
 
 def _rounding() -> Iterator[Step]:
-    distance, cost = share("distance"), share("cost")
-    shift, error = rounding.COST_SHIFT.subs(rounding.distance, distance), rounding.bias + rounding.cost_error
+    distance = share("distance")
+    cost = share("cost")
+    shift = rounding.COST_SHIFT.subs(rounding.distance, distance)
+    error = rounding.bias + rounding.cost_error
     yield "no mean estimate is further above its cost", at_least(shift, (cost + error) / (1 - distance) - cost)
     yield "or further below", at_least(shift, cost - (cost - error) / (1 + distance))
     each_round = rounding.shortfall + rounding.distance * (1 + 2 * rounding.cost_error) + 3 * rounding.COST_SHIFT
@@ -159,7 +165,9 @@ def _sharp() -> Iterator[Step]:
 
 def _monte_carlo() -> Iterator[Step]:
     # Freedman: a martingale with steps up to b and variance up to V passes d with chance exp(−d²/(2V + 2bd/3)).
-    variance, step, d = st.samples * st.n * st.gamma, 2, st.DEVIATION
+    variance = st.samples * st.n * st.gamma
+    step = 2
+    d = st.DEVIATION
     spare = d**2 - st.log_odds * (2 * variance + 2 * step * d / 3)
     square_roots = {name: Symbol(f"root_{name}", positive=True) ** 2 for name in ("n", "gamma", "log_odds")}
     square_roots["samples"] = 2 * Symbol("root_samples", positive=True) ** 2

@@ -23,7 +23,8 @@ CURVATURES = ((0, Rational(1, 2)), (-1, sympy.E - 2))
 E_BETWEEN = Rational(2_718_281, 10**6), Rational(2_718_282, 10**6)
 
 _marginal = sympy.Symbol("marginal", nonnegative=True)
-_MAX_OPERATIONS, _MAX_POWER = 30, 3
+_MAX_OPERATIONS = 30
+_MAX_POWER = 3
 
 
 def between(low: Any, high: Any, name: str) -> Any:
@@ -63,7 +64,8 @@ class Region:
 
 def estimator_steps(estimator: Estimator, region: Region) -> Iterator[Step]:
     """The steps of the proof."""
-    charge, other = estimator.uniform_charge if region.mix == 1 else estimator.charge, estimator.if_not_drawn
+    charge = estimator.uniform_charge if region.mix == 1 else estimator.charge
+    other = estimator.if_not_drawn
     parts = estimator.estimate, charge, region.max_rate or 0
     yield "the formulas are short ratios of polynomials", all(map(is_plain, map(sympy.sympify, parts)))
     yield "the rate is not negative", region.shows(rate, 0)

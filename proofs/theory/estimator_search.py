@@ -13,7 +13,8 @@ from proofs.theory.weighing import CORNERS, BallRound, States
 
 _CELLS = 40_000
 """About how many states × actions are tried at once, beside the corners."""
-_CLIMBS, _NEIGHBOURS = 12, 48
+_CLIMBS = 12
+_NEIGHBOURS = 48
 _TAILS = (0.0, *np.geomspace(1e-7, 0.5, 24).tolist())
 _NOISE = 2.0**-44
 
@@ -22,13 +23,15 @@ class EstimatorSearch:
     """`tried` counts the states, and `undefined` describes one in which the formulas have no value."""
 
     def __init__(self, estimator: Estimator) -> None:
-        self._estimator, self._random = estimator, np.random.RandomState(0)
+        self._estimator = estimator
+        self._random = np.random.RandomState(0)
         self.tried = 0
         self.undefined: str | None = None
 
     def among(self, actions: int, settings: Sequence[tuple[float, float]]) -> Counterexample | None:
         """A counterexample with so many actions, at one of some pairs of a rate and a mix."""
-        pairs, marginals = np.array(settings), self._marginals(actions)
+        pairs = np.array(settings)
+        marginals = self._marginals(actions)
         # Every setting meets equal weights and a sole leader. The other combinations are sampled.
         sampled = max(_CELLS // actions, _NEIGHBOURS)
         setting = np.append(np.arange(len(pairs)).repeat(2), self._random.randint(len(pairs), size=sampled))
@@ -83,7 +86,8 @@ class EstimatorSearch:
         if not (bias > _NOISE).any():
             return None
         row = _plainest(bias.max(axis=1))
-        action, balls = int(bias[row].argmax()), BallRound(self._estimator, states, row)
+        action = int(bias[row].argmax())
+        balls = BallRound(self._estimator, states, row)
         for own, other in ((own, other) for own in CORNERS for other in CORNERS):
             if (excess := balls.bias(action, own, other)) > 0:
                 costs = [own if at == action else other for at in range(states.q.shape[1])]

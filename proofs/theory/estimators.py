@@ -26,7 +26,8 @@ drawn, implicit, bonus = sympy.symbols("drawn implicit bonus", nonnegative=True)
 PARAMETERS = {"K": K, "rate": rate, "mix": mix}
 _OF_ESTIMATE = {"cost": cost, "q": q, "drawn": drawn, **PARAMETERS}
 _ARGUMENTS = cost, q, K, rate, mix
-_USUAL_RATE, _USUAL_MIX = 0.01, 0.1
+_USUAL_RATE = 0.01
+_USUAL_MIX = 0.1
 _NOISE = 1e-9
 
 

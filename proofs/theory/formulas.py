@@ -12,7 +12,10 @@ from oracles.support.errors import InputError, short_repr
 from oracles.support.validation import rational
 
 MAX_LENGTH = 300
-_MAX_EXPONENT, _MAX_ROOT, _MAX_BITS, _MAX_SIZE = 16, 10_000, 1000, 1e100
+_MAX_EXPONENT = 16
+_MAX_ROOT = 10_000
+_MAX_BITS = 1000
+_MAX_SIZE = 1e100
 _MAX_POWER = _MAX_EXPONENT**2
 """Powers of powers multiply."""
 
@@ -52,7 +55,8 @@ def parse_formula(text: object, names: Mapping[str, Any], what: str) -> Any:
 
 class _Reader:
     def __init__(self, source: str, names: Mapping[str, Any]) -> None:
-        self._source, self._names = source, names
+        self._source = source
+        self._names = names
 
     def read(self, node: ast.expr) -> Any:
         """A part of the formula. Each is checked for size, since SymPy would work out 9^9^9 in full."""

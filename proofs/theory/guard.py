@@ -17,8 +17,10 @@ LEAST_ROOM = B / 10
 """With less room than this, the rest of the run is handed over."""
 BOUND = 2 * B + 1
 
-_room, _least_room = sympy.lambdify((B, U), ROOM, "math"), sympy.lambdify(B, LEAST_ROOM, "math")
-_bound, error = sympy.lambdify(B, BOUND, "math"), sympy.lambdify(T, ERROR, "math")
+_room = sympy.lambdify((B, U), ROOM, "math")
+_least_room = sympy.lambdify(B, LEAST_ROOM, "math")
+_bound = sympy.lambdify(B, BOUND, "math")
+error = sympy.lambdify(T, ERROR, "math")
 
 
 def room(limit: float, so_far: float) -> int:

@@ -16,7 +16,8 @@ Rationals = Sequence[Fraction]
 _level = st.exactly(st.LEVEL, st.gap, st.rival)
 _excess = st.exactly(st.EXCESS, st.q, st.eta)
 _noise_gain = st.exactly(st.NOISE_GAIN, st.gap, st.rival, st.s)
-_ZERO, _ONE = Fraction(0), Fraction(1)
+_ZERO = Fraction(0)
+_ONE = Fraction(1)
 _COSTS = strategies.sampled_from([Fraction(quarters, 4) for quarters in (0, 4, 2, 1, 3)])
 
 
@@ -58,13 +59,16 @@ def by_definition(
     gaps: Rationals, q: Rationals, relaxation: Relaxation
 ) -> tuple[Callable[[Rationals], Fraction], Fraction]:
     """The two sides as expectations over the action, the coin, ε and Z, with no closed form. The left takes costs."""
-    actions, gamma, scale = len(q), relaxation.gamma, relaxation.noise_scale
+    actions = len(q)
+    gamma = relaxation.gamma
+    scale = relaxation.noise_scale
     unit = relaxation.unit(actions)
 
     def potential(action: int, amount: Fraction) -> Fraction:
         return -unit * min(gap + amount if other == action else gap for other, gap in enumerate(gaps))
 
-    unchanged, kept = potential(0, _ZERO), [potential(action, _ONE) for action in range(actions)]
+    unchanged = potential(0, _ZERO)
+    kept = [potential(action, _ONE) for action in range(actions)]
 
     def left(costs: Rationals) -> Fraction:
         total = _ZERO

@@ -56,7 +56,8 @@ def _convolve(law: Law, steps: Iterable[tuple[Totals, Fraction]]) -> Law:
 
 
 def _entries(game: SmallGame) -> list[tuple[Totals, Fraction]]:
-    gamma, scale = game.relaxation.gamma, game.relaxation.noise_scale
+    gamma = game.relaxation.gamma
+    scale = game.relaxation.noise_scale
     cells = [
         game.cell(x, action, sign * scale) for x in game.contexts for action in range(game.actions) for sign in (1, -1)
     ]
@@ -97,7 +98,8 @@ def _mean_strategy(game: SmallGame, t: int, totals: Totals, context: int) -> lis
 
 def equation_9(game: SmallGame, t: int, totals: Totals) -> tuple[Fraction, Fraction]:
     """Both sides of equation (9) in round `t`. The left is linear in the costs, so corners give its supremum."""
-    unit, unchanged = game.relaxation.unit(game.actions), relaxation_value(game, t, totals)
+    unit = game.relaxation.unit(game.actions)
+    unchanged = relaxation_value(game, t, totals)
     left = Fraction(0)
     for x in game.contexts:
         kept = [relaxation_value(game, t, plus(totals, game.cell(x, action))) for action in range(game.actions)]
@@ -149,7 +151,8 @@ def worst_regret(game: SmallGame) -> Fraction:
 
 def fresh_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
     """The learner's expected cost with a fresh playout each round."""
-    total, law = Fraction(0), {game.start: Fraction(1)}
+    total = Fraction(0)
+    law = {game.start: Fraction(1)}
     for t, table in enumerate(costs, 1):
         total += _paid(_mean_play(game, t, law), table)
         law = _convolve(law, _estimates(game, table))
@@ -164,12 +167,15 @@ def persistent_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
     def onward(t: int, totals: Totals, future: tuple[Totals, ...]) -> Fraction:
         if t == game.rounds:
             return Fraction(0)
-        query, total = reduce(plus, future, totals), Fraction(0)
+        query = reduce(plus, future, totals)
+        total = Fraction(0)
         for x in game.contexts:
             for action, chance in enumerate(_strategy(game, query, x)):
                 cost = costs[t][x][action]
-                keep, after = cost / (chance * unit), plus(totals, game.cell(x, action))
-                if_kept, if_dropped = onward(t + 1, after, future[1:]), onward(t + 1, totals, future[1:])
+                keep = cost / (chance * unit)
+                after = plus(totals, game.cell(x, action))
+                if_kept = onward(t + 1, after, future[1:])
+                if_dropped = onward(t + 1, totals, future[1:])
                 total += chance * (cost + keep * if_kept + (1 - keep) * if_dropped)
         return total / len(game.contexts)
 

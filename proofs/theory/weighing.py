@@ -72,7 +72,8 @@ def _all_but_each(logs: Floats) -> Floats:
 
 def biases(estimator: Estimator, states: States, errors: Floats | float = 0.0) -> Floats:
     """The most that any costs make E ĉ − c, for rounds × actions, if each true chance is within `errors` of q."""
-    q, tables = states.q, [estimator.tables(cost, states.q, states.rates, states.mixes) for cost in CORNERS]
+    q = states.q
+    tables = [estimator.tables(cost, states.q, states.rates, states.mixes) for cost in CORNERS]
     with np.errstate(all="ignore"):
         other = np.maximum(*(other for _, other in tables))
         means = [
@@ -86,9 +87,12 @@ class BallRound:
     """One of some rounds from the definitions, in ball arithmetic, with any costs and not just the corners."""
 
     def __init__(self, estimator: Estimator, states: States, row: int) -> None:
-        self._weights, self._q = states.weights[row].tolist(), states.q[row].tolist()
+        self._weights = states.weights[row].tolist()
+        self._q = states.q[row].tolist()
         self._spread = [(float(share[row, 0]), advice[row].tolist()) for share, advice in states.spread]
-        self._estimator, self._rate, self._mix = estimator, float(states.rates[row, 0]), float(states.mixes[row, 0])
+        self._estimator = estimator
+        self._rate = float(states.rates[row, 0])
+        self._mix = float(states.mixes[row, 0])
         self._gaps_at = cache(self._gaps)
 
     def expected_gap(self, costs: Sequence[float]) -> arb:
@@ -106,7 +110,8 @@ class BallRound:
 
     def _gaps(self, cost: float) -> list[arb]:
         """Each action's gap, if it is drawn at this cost."""
-        estimates, rate = [self._estimates(cost, action) for action in range(len(self._q))], arb(self._rate)
+        estimates = [self._estimates(cost, action) for action in range(len(self._q))]
+        rate = arb(self._rate)
         undrawn = [other for _, other in estimates]
 
         def left(share: float, estimate: arb) -> arb:

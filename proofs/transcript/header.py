@@ -21,7 +21,8 @@ from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
 from proofs.transcript.weights import read_softmin, softmin_to_json
 
-FORMAT, VERSION = "certcb-transcript", 3
+FORMAT = "certcb-transcript"
+VERSION = 3
 ADVERSARIES = ("oblivious", "adaptive", "sees-q")
 PLAYOUTS = ("fresh", "persistent")
 
@@ -178,7 +179,8 @@ class Header:
 
     @classmethod
     def _declared(cls, data: dict[str, Any]) -> "Header":
-        version, actions = data["version"], _names(data, "actions", MAX_ACTIONS)
+        version = data["version"]
+        actions = _names(data, "actions", MAX_ACTIONS)
         if version > 2:
             data = {"features": [], "relaxation": None} | data
         features = _names(data, "features", MAX_FEATURES)
@@ -198,7 +200,8 @@ class Header:
         relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
         endless = data["rounds"] is None and version > 1 and relaxation is None
         # Other writers may use these keys for their own ends, so a value of another kind is ignored.
-        seed, settings = data.get("seed"), data.get("settings")
+        seed = data.get("seed")
+        settings = data.get("settings")
         return cls(
             MAX_ROUNDS if endless else data["rounds"],
             domain,

@@ -25,7 +25,9 @@ FILE_NAME = "transcript.jsonl"
 MAX_LINE = 64 * 2**20
 _REPEATING = re.compile(r'\{"t": ?([1-9][0-9]{0,15}),(.*), ?"digest": ?"([0-9a-f]{8})"\}\n')
 _MOST_KNOWN = 50_000
-_TORN, _UNWEIGHED, _new_round = object(), Weighing(), tuple.__new__
+_TORN = object()
+_UNWEIGHED = Weighing()
+_new_round = tuple.__new__
 
 
 class Place(NamedTuple):
@@ -44,7 +46,8 @@ class Transcript:
     """
 
     def __init__(self, path: str | os.PathLike[str], written: Event | None = None) -> None:
-        given, self._written = Path(path), written
+        given = Path(path)
+        self._written = written
         self.path = given / FILE_NAME if given.is_dir() else given
         if not self.path.is_file():
             reason = "it is read twice, so it must be a regular file" if self.path.exists() else "no such file"
@@ -65,7 +68,8 @@ class Transcript:
 
     def events(self, start: Place | None = None) -> Iterator[Round | Outcome]:
         """Each round, and each outcome that has a line of its own, in order. A plain file may be read from `start`."""
-        lines, header = self._lines(start), self.header
+        lines = self._lines(start)
+        header = self.header
         if start is None:
             next(lines)
         t, open_rounds = (start.rounds, set(start.open_rounds)) if start else (0, set[int]())
@@ -117,7 +121,8 @@ class Transcript:
 
     def domain(self) -> Domain:
         """The header's domain, with the contexts outside the pool that `rounds()` has met."""
-        pool, outside = self.header.domain, self._contexts.outside
+        pool = self.header.domain
+        outside = self._contexts.outside
         if (pool.shape[0] + len(outside)) * pool.shape[1] > MAX_QUERY_CELLS:
             raise TooLargeError(f"{self.path}: its contexts × actions are more than {MAX_QUERY_CELLS:,}")
         return pool.extended(to_bits(outside, len(pool.features))) if outside else pool

@@ -98,7 +98,8 @@ def played_distribution(record: Round) -> Vector:
 
 def policies_costs(record: Round) -> Vector | None:
     """What a policy with each action pays, if all costs are known. One whose action is not on offer plays uniformly."""
-    offered, costs = record.weighing.offered, record.costs
+    offered = record.weighing.offered
+    costs = record.costs
     if costs is None or offered is None:
         return costs
     mean = sum(costs.floats[action] for action in offered) / len(offered)
@@ -122,7 +123,8 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         if t > header.rounds:
             raise InputError(f"round {t} is past the header's {header.rounds} rounds")
         x = data["x"] if header.domain.features else data.get("x", "")
-        action, costs = data["action"], data.get("costs")
+        action = data["action"]
+        costs = data.get("costs")
         context = row_of(x, "x")
         if type(action) is not int or not 0 <= action < actions:
             require_int(action, "action", 0, actions - 1)
@@ -137,7 +139,9 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         if not header.relaxation or (header.guard and "estimate" not in data):
             return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None, more)
         keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
-        estimate, digest, playout = parse_number(data["estimate"], "estimate"), data.get("digest"), None
+        estimate = parse_number(data["estimate"], "estimate")
+        digest = data.get("digest")
+        playout = None
         if "playout" in data or type(digest) is not str:
             playout = _playout(data["playout"], header, row_of)
         elif header.seed is None:
@@ -157,8 +161,11 @@ def _checkpoint(data: Any) -> Weighing:
 
 
 def _weighing(data: dict[str, Any], header: Header) -> Weighing:
-    actions, softmin = len(header.domain.actions), header.softmin
-    offered, advice, prices = data.get("offered"), None, None
+    actions = len(header.domain.actions)
+    softmin = header.softmin
+    offered = data.get("offered")
+    advice = None
+    prices = None
     if offered is not None:
         valid = type(offered) is list and all(type(at) is int and 0 <= at < actions for at in offered)
         if not valid or not 0 < len(set(offered)) == len(offered):
@@ -214,7 +221,8 @@ def parse_outcome(data: dict[str, Any], open_rounds: set[int]) -> Outcome:
 def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) -> Ints:
     if type(entries) is not list:
         raise InputError(f"playout must be a list of [context, action, sign] entries, not {short_repr(entries)}")
-    listed, actions = header.listed, len(header.domain.actions)
+    listed = header.listed
+    actions = len(header.domain.actions)
     flat: list[int] = []
     for entry in entries:
         if type(entry) is not list or len(entry) != 3:
@@ -241,7 +249,8 @@ class ContextRows:
 
     def __init__(self, header: Header) -> None:
         self._features = len(header.domain.features)
-        self._rows, self._closed = dict(header.pool), header.domain.closed
+        self._rows = dict(header.pool)
+        self._closed = header.domain.closed
         self.outside: list[str] = []
 
     def row_of(self, text: Any, key: str) -> int:

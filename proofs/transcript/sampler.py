@@ -12,7 +12,8 @@ import numpy as np
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
 
-_FRESH, _PERSISTENT = 1, 2
+_FRESH = 1
+_PERSISTENT = 2
 
 
 def stream(seed: int, *key: int) -> np.random.RandomState:
@@ -61,7 +62,9 @@ class Sampler:
     """Each future round has an entry with chance γ: a context from the pool, a uniform action and a fair sign."""
 
     def __init__(self, domain: Domain, gamma: Fraction, rounds: int, seed: int = 0) -> None:
-        self._gamma, self._rounds, self._seed = float(gamma), rounds, seed
+        self._gamma = float(gamma)
+        self._rounds = rounds
+        self._seed = seed
         self._per_context = 2 * len(domain.actions)
         self._cumulative = np.cumsum(domain.weights)
         self._chances = np.repeat(domain.weights / (self._cumulative[-1] * self._per_context), self._per_context)
@@ -99,7 +102,9 @@ class PersistentPlayout:
     """The entries of rounds 2 to T. Each expires when its own round comes."""
 
     def __init__(self, times: Ints, codes: Ints) -> None:
-        self._times, self._codes, self._gone = times, codes, 0
+        self._times = times
+        self._codes = codes
+        self._gone = 0
         self.first = Playout.of(codes)
         self.digest = self.first.digest()
         self._next = int(times[0]) if len(times) else 0

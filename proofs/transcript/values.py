@@ -15,8 +15,10 @@ import orjson
 from oracles.support.errors import InputError, short_repr
 from oracles.support.validation import rational
 
-CERTIFIED_MISS, UNDECIDED_MISS = Fraction(1, 10**6), Fraction(1, 10**3)
-"""How far numbers that may have been rounded can miss an identity, and still get each verdict."""
+CERTIFIED_MISS = Fraction(1, 10**6)
+"""How far numbers that may have been rounded can miss an identity, and still be certified."""
+UNDECIDED_MISS = Fraction(1, 10**3)
+"""How far they can miss it, and not be refuted."""
 
 ROUNDED_DIGITS = 6
 """A decimal string with this many digits may have been rounded, as any JSON float may."""
@@ -92,7 +94,8 @@ def parse_number(value: Any, key: str) -> Number:
 @lru_cache(maxsize=16_384)
 def _parse_number(text: bytes, key: str) -> Number:
     value = orjson.loads(text)
-    number, digits = rational(value, key), _DECIMAL.fullmatch(value) if isinstance(value, str) else None
+    number = rational(value, key)
+    digits = _DECIMAL.fullmatch(value) if isinstance(value, str) else None
     return Number(number, isinstance(value, float) or bool(digits and len(digits[1] + digits[2]) >= ROUNDED_DIGITS))
 
 

@@ -9,7 +9,8 @@ from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import parse_number
 
 LOGGED = "logged"
-LEAST_RATE, MOST_RATE = 1e-12, 1e6
+LEAST_RATE = 1e-12
+MOST_RATE = 1e6
 _MOST_ADDED = 1e6
 
 
@@ -48,7 +49,8 @@ def read_softmin(data: Any, version: int, actions: int) -> SoftMin | None:
 def _with_estimate(softmin: SoftMin, data: dict[str, Any], actions: int) -> SoftMin:
     from proofs.theory.estimators import SHIPPED, estimator_of  # Only now, since most transcripts have no need of it.
 
-    estimate, charge = data.get("estimate"), data.get("charge")
+    estimate = data.get("estimate")
+    charge = data.get("charge")
     if estimate is None:
         estimate = "cost"
     if not isinstance(estimate, str):

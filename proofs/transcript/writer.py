@@ -138,7 +138,10 @@ class TranscriptWriter:
 
     def _begin(self, path: Path, header: Header) -> None:
         first_line = header_line(header)
-        self.header, self._rows, self.rounds, self._open = header, ContextRows(header), 0, set[int]()
+        self.header = header
+        self._rows = ContextRows(header)
+        self.rounds = 0
+        self._open = set[int]()
         try:
             self._file = path.open("x", encoding="utf-8", newline="", buffering=1)
         except FileExistsError as error:
@@ -182,7 +185,9 @@ class TranscriptWriter:
             advice: The advisor's distribution over the actions, if there is one.
             prices: Under constraints on shares, the price of each.
         """
-        t, header, actions = self.rounds + 1, self.header, len(self.header.domain.actions)
+        t = self.rounds + 1
+        header = self.header
+        actions = len(self.header.domain.actions)
         with self._writing(t):
             if t > header.rounds:
                 raise InputError("the horizon is over")
@@ -249,7 +254,8 @@ class TranscriptWriter:
         Args:
             context: Its features, each 0 or 1.
         """
-        bits, features = _bits(() if context is None else context, 1, "a context"), len(self.header.domain.features)
+        bits = _bits(() if context is None else context, 1, "a context")
+        features = len(self.header.domain.features)
         if len(bits) != features:
             raise InputError(
                 f"a context needs {features} features, not {len(bits)}: give the writer the right features="
@@ -283,9 +289,11 @@ class TranscriptWriter:
 
 def _guarded(header: Header, gamma: Numeric | None) -> Header:
     """The header with `lazy`'s relaxation to hand over to, and a seed for its playout."""
-    actions, size = len(header.domain.actions), bounds.log_size(header.domain.size)
+    actions = len(header.domain.actions)
+    size = bounds.log_size(header.domain.size)
     rate = bounds.tight_gamma(header.rounds, actions, size) if gamma is None else exploration(_plain(gamma))
-    relaxation, seed = Relaxation.tight(rate, actions), secrets.randbits(53)
+    relaxation = Relaxation.tight(rate, actions)
+    seed = secrets.randbits(53)
     return replace(header, relaxation=relaxation, playout="persistent", seed=seed, guard=True)
 
 

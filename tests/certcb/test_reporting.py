@@ -18,7 +18,8 @@ def browser():
 
 def text_of(browser, path):
     """The page's text on a phone, after checking that it is quiet, self-contained and no wider than the screen."""
-    page, events = browser.new_page(viewport={"width": 360, "height": 700}), []
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    events = []
     for kind in ("console", "pageerror", "dialog", "request"):
         page.on(kind, lambda event: events.append(getattr(event, "url", event)))
     page.goto(path.as_uri())

@@ -30,7 +30,9 @@ def domain_of(policy, contexts, actions, weights=None):
 @st.composite
 def queries(draw, classes=SMALL_CLASSES):
     """A domain, whose contexts may repeat, and a signed table of costs."""
-    rows, features, actions = draw(st.integers(1, 7)), draw(st.integers(0, 3)), draw(st.integers(2, 3))
+    rows = draw(st.integers(1, 7))
+    features = draw(st.integers(0, 3))
+    actions = draw(st.integers(2, 3))
     contexts = draw(arrays(bool, (rows, features), fill=st.nothing()))
     costs = draw(arrays(np.int64, (rows, actions), elements=st.integers(-6, 6), fill=st.nothing()))
     return domain_of(draw(st.sampled_from(classes)), contexts, actions), costs
@@ -58,7 +60,8 @@ def constrained_queries(draw, kinds=("max_leaves", "max_features", "min_leaf", "
         *draw(st.lists(st.sampled_from([1, 2, 0, 10**9 + 1]), min_size=len(costs) - 1, max_size=len(costs) - 1)),
     ]
     pool = domain.contexts[np.array(weights) > 0]
-    shares, action = st.fractions(0, 1, max_denominator=5), st.integers(0, costs.shape[1] - 1)
+    shares = st.fractions(0, 1, max_denominator=5)
+    action = st.integers(0, costs.shape[1] - 1)
     two_sided = [feature for feature, column in enumerate(pool.T) if column.any() and not column.all()]
     options = {
         "max_leaves": st.integers(1, 3),
@@ -80,7 +83,8 @@ def agrees_with_listing(oracle, played):
     """Asserts that the oracle's held query has the listing's optimum, free and with each action forced."""
     contexts, actions = oracle.domain.shape
     for force in (None, *((context, action) for context in {0, contexts - 1} for action in range(actions))):
-        answer, optimum = oracle.best(force), listed_optimum(played, oracle.costs, force)
+        answer = oracle.best(force)
+        optimum = listed_optimum(played, oracle.costs, force)
         assert (answer.status, answer.value) == ("infeasible" if optimum is None else "optimal", optimum)
 
 

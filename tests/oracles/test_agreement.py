@@ -23,7 +23,8 @@ EXACT = [PlainOracle, DynamicOracle, MilpOracle, PyomoOracle]
 @given(queries(), st.lists(st.integers(-3, 3), max_size=3))
 def test_each_oracle_agrees_with_listing_as_the_query_changes(kind, query, amounts):
     domain, costs = query
-    oracle, played = kind(domain), behaviours(domain)
+    oracle = kind(domain)
+    played = behaviours(domain)
     oracle.load(costs)
     agrees_with_listing(oracle, played)
     oracle.best()
@@ -65,7 +66,8 @@ def test_referees_give_each_actions_gap_exactly(query, cap):
 def test_the_plain_program_agrees_with_listing_on_deeper_classes(policy, features):
     random = np.random.RandomState(0)
     domain = domain_of(policy, random.rand(8, features) < 0.5, 2)
-    oracle, played = PlainOracle(domain), behaviours(domain)
+    oracle = PlainOracle(domain)
+    played = behaviours(domain)
     for _ in range(3):
         oracle.load(random.randint(-4, 5, domain.shape))
         agrees_with_listing(oracle, played)

@@ -34,7 +34,8 @@ def noisy(policy, rows, features, actions=3, seed=0, **limits):
 
 def by_recursion(domain, costs):
     """The optimum, by trying every test and every share of the leaves."""
-    outcomes, is_list = domain.outcomes(domain.contexts), not domain.both_sides
+    outcomes = domain.outcomes(domain.contexts)
+    is_list = not domain.both_sides
 
     @cache
     def least(rows, depth, leaves):
@@ -104,7 +105,8 @@ def test_a_full_cache_loses_none_either(monkeypatch, policy):
 
 @pytest.mark.parametrize(("policy", "leaves"), [("tree:5", None), ("tree:6", 7), ("list:7", None)])
 def test_the_policy_does_not_depend_on_the_threads(monkeypatch, policy, leaves):
-    (domain, costs), policies = noisy(policy, 80, 14, max_leaves=leaves), set()
+    domain, costs = noisy(policy, 80, 14, max_leaves=leaves)
+    policies = set()
     for threads in (1, 2, 5):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
         policies.add(make_oracle(domain, "dp").solve(costs // 3).policy)
@@ -155,7 +157,8 @@ def test_a_bound_that_a_smaller_class_beats_is_not_passed_on():
     def build(domain, seconds):
         return Misled(domain) if domain.policy_class.depth == 2 else PlainOracle(domain)
 
-    domain, costs = domain_of("tree:2", [[0], [1]], 2), ExactCosts.of([[0, 1], [1, 0]])
+    domain = domain_of("tree:2", [[0], [1]], 2)
+    costs = ExactCosts.of([[0, 1], [1, 0]])
     answer = solve_in_time(build, domain, costs, None, 10, None)
     assert (answer.status, answer.value, answer.bound) == ("approximate", 0, None)
 
@@ -195,7 +198,8 @@ def test_a_search_that_cannot_finish_is_no_worse_than_a_smaller_one_that_can(lim
 def test_over_every_threshold_the_lookahead_uses_the_whole_depth():
     random = np.random.RandomState(0)
     table = table_of(random.randn(300, 4), random.randint(-5, 6, (300, 3)), thresholds="all")
-    deep, shallow = certcb.solve(table, policy="tree:6", time_limit=1), certcb.solve(table, policy="tree:3")
+    deep = certcb.solve(table, policy="tree:6", time_limit=1)
+    shallow = certcb.solve(table, policy="tree:3")
     assert deep.status == "time_limit" and deep.bound < deep.value < shallow.value
 
 

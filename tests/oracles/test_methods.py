@@ -24,7 +24,8 @@ from tests.oracles.cases import agrees_with_listing, behaviours, constrained_que
 
 
 def noisy(policy, rows, features, **limits):
-    random, constraints = np.random.RandomState(0), Constraints.parse([], ["a0"], **limits)
+    random = np.random.RandomState(0)
+    constraints = Constraints.parse([], ["a0"], **limits)
     domain = domain_of(
         replace(PolicyClass.parse(policy), constraints=constraints), random.rand(rows, features) < 0.5, 3
     )
@@ -67,10 +68,8 @@ def test_a_time_out_gives_a_policy_and_a_true_bound(name, solver):
 def test_ctrl_c_stops_a_long_solve(name, problem):
     domain, costs = noisy(*problem, **({"capacity": "a0=0.1", "max_leaves": 12} if name == "milp" else {}))
     oracle = make_oracle(domain, name)
-    before, timer = (
-        signal.signal(signal.SIGINT, signal.default_int_handler),
-        Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)),
-    )
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
     gc.disable()  # Python drops an interrupt that lands in Hypothesis's callback for the collector.
     try:
         timer.start()
@@ -133,11 +132,9 @@ def test_the_slack_oracle_uses_its_slack():
 @given(queries(), st.sampled_from([0.3, 500.0]))
 def test_the_sum_product_marginals_are_those_of_the_listing(query, size):
     domain, costs = query
-    weights, outcomes, played = (
-        SumProduct(domain, 1),
-        [domain.outcomes_of(context) for context in domain.contexts],
-        behaviours(domain),
-    )
+    weights = SumProduct(domain, 1)
+    outcomes = [domain.outcomes_of(context) for context in domain.contexts]
+    played = behaviours(domain)
     for (context, action), cost in np.ndenumerate(costs):
         weights.add(outcomes[context], size * cost * np.eye(costs.shape[1])[action])
     totals = size * costs[np.arange(len(costs)), played].sum(axis=1)

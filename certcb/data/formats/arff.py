@@ -33,7 +33,9 @@ def _unquoted(value: str) -> str:
 
 def read_arff(text: Text) -> Sheet:
     """A nominal attribute is read as categories, even where they are numbers, unless they are 0 and 1."""
-    lines, names, levels = _lines(text), list[str](), list[list[str]]()
+    lines = _lines(text)
+    names = list[str]()
+    levels = list[list[str]]()
     for number, line in lines:
         if line.lower().startswith("@data"):
             break

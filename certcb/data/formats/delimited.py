@@ -29,7 +29,8 @@ def read_delimited(text: Text, wanted: Sequence[str], options: Mapping[str, Any]
     start = list(islice(text.lines(), 4 * LOOKAHEAD))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', start[0]) if start else None
     delimiter = _given(options.get("delimiter")) or (declared[1] if declared else _likeliest(start, wanted))
-    no_header, notes = bool(options.get("no_header")), list[str]()
+    no_header = bool(options.get("no_header"))
+    notes = list[str]()
 
     def rows(quotes: bool) -> Iterator[NumberedRow]:
         return islice(_rows(text.name, text.lines(), delimiter, notes, quotes), bool(declared), None)
@@ -64,7 +65,8 @@ def _given(delimiter: str | None) -> str | None:
 def _rows(
     name: str, lines: Iterable[str], delimiter: str, notes: list[str], quotes: bool = True
 ) -> Iterator[NumberedRow]:
-    taken, width = list[str](), 0
+    taken = list[str]()
+    width = 0
 
     def remembered() -> Iterator[str]:
         for line in lines:
@@ -73,7 +75,8 @@ def _rows(
         taken.append("")
 
     quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
-    reader, line = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True, quoting=quoting), 1
+    reader = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True, quoting=quoting)
+    line = 1
     try:
         for cells in reader:
             if not taken[-1]:
@@ -81,7 +84,8 @@ def _rows(
             if len(taken) > 1:
                 notes += _check_quotes(f"{name}, line {line}", taken, delimiter, width)[: len(notes) < 3]
             yield line, cells
-            line, width = reader.line_num + 1, len(cells) or width
+            line = reader.line_num + 1
+            width = len(cells) or width
             taken.clear()
     except csv.Error as error:
         raise InputError(f"{name}, line {line}: {error}") from error

@@ -35,28 +35,36 @@ class Opened:
     """
 
     def __init__(self, name: str, path: Path, stack: ExitStack) -> None:
-        self.name, self._path, self._stack = name, path, stack
+        self.name = name
+        self._path = path
+        self._stack = stack
         with path.open("rb") as file:
             self._packed = file.read(2) == b"\x1f\x8b"
         if path.stat().st_size > MAX_BYTES:
             raise _too_large(name)
         self.size = self.lines = self.rows = self.blank_at_end = 0
-        self.has_null, self.is_ascii, self.start = False, True, b""
+        self.has_null = False
+        self.is_ascii = True
+        self.start = b""
         try:
             self._measure()
         except (EOFError, isal_zlib.error, igzip.BadGzipFile) as error:
             raise InputError(f"{name}: the gzip file is damaged or cut short ({error})") from error
 
     def _measure(self) -> None:
-        tail, blank, since_newline = b"", 0, 0
+        tail = b""
+        blank = 0
+        since_newline = 0
         with self.stream() as stream:
             while block := stream.read(2**20):
-                self.start, self.size = self.start or block[:4096], self.size + len(block)
+                self.start = self.start or block[:4096]
+                self.size = self.size + len(block)
                 ends = np.flatnonzero((codes := np.frombuffer(block, np.uint8)) == 10)
                 self.lines += len(ends)
                 blank += int((np.diff(ends) == 1 + (codes[ends[1:] - 1] == 13)).sum())
                 since_newline = len(block) - ends[-1] if len(ends) else since_newline + len(block)
-                self.has_null, self.is_ascii = self.has_null or b"\0" in block, self.is_ascii and block.isascii()
+                self.has_null = self.has_null or b"\0" in block
+                self.is_ascii = self.is_ascii and block.isascii()
                 tail = (tail + block[-4096:])[-4096:]
                 if self.size > MAX_BYTES:
                     raise _too_large(self.name)
@@ -105,7 +113,8 @@ class Text:
     """A file as lines, which can be read more than once. `notes` say if its encoding was a guess."""
 
     def __init__(self, file: Opened, encoding: str | None) -> None:
-        self.name, self.file = file.name, file
+        self.name = file.name
+        self.file = file
         self.notes: list[str] = []
         self.encoding = encoding or self._detect()
         try:
@@ -151,7 +160,8 @@ class Text:
 
     def lines(self) -> Iterator[str]:
         """Each line, with its ending."""
-        stream, number = io.TextIOWrapper(self.file.stream(), self.encoding, "surrogateescape", newline=""), 0
+        stream = io.TextIOWrapper(self.file.stream(), self.encoding, "surrogateescape", newline="")
+        number = 0
         try:
             while line := stream.readline(MAX_LINE + 1):
                 number += 1

@@ -33,7 +33,8 @@ def _column(title: str, series: Any, every: np.ndarray) -> Column:
     except TypeError:
         codes, cells = series.map(str).factorize(use_na_sentinel=False)
     distinct = list(cells if cells.dtype.kind == "M" else cells.to_numpy())
-    codes, typed = codes.astype(np.min_scalar_type(len(cells))), series.dtype.kind in "biuf"
+    codes = codes.astype(np.min_scalar_type(len(cells)))
+    typed = series.dtype.kind in "biuf"
     return Column(title, list(map(cell_text, distinct)), codes, typed, narrow=any_narrow(distinct))
 
 
@@ -51,7 +52,8 @@ def read_parquet(name: str, file: IO[bytes]) -> Sheet:
     if frame.index.names == [None] and frame.index.dtype.kind in "iu":
         return frame_sheet(name, frame)
     levels = {at: level or "index" for at, level in enumerate(frame.index.names) if level not in frame.columns}
-    every, index = np.arange(len(frame)), frame.index.get_level_values
+    every = np.arange(len(frame))
+    index = frame.index.get_level_values
     added = [_column(cell_text(title), index(at).to_series(), every) for at, title in levels.items()]
     columns = frame_sheet(name, frame.reset_index(drop=True)).columns
     return tidied(name, [*(replace(column, from_index=True) for column in added), *columns], every + 1, "row")

@@ -49,7 +49,8 @@ def find_head(name: str, start: Sequence[NumberedRow], wanted: Sequence[str], un
     at = max([*fullest, *wide, *sparse], key=lambda at: named(start[at][1], wanted))
     if at - 1 in sparse and _looks_like_data(start[at][1], [cells for _, cells in start[at + 1 :]]):
         at = max(at - 1, at, key=lambda at: named(start[at][1], wanted))
-    (line, cells), below = start[at], [cells for _, cells in start[at + 1 :]]
+    below = [cells for _, cells in start[at + 1 :]]
+    line, cells = start[at]
     names = list(cells)
     notes = [f"{name}: the header is on {unit} {line}, and what stands above it is left out."] if at else []
     if unit == "line" and len(below) > 1 and _has_row_names(len(names), below):
@@ -68,7 +69,8 @@ def _has_row_names(width: int, rows: Sequence[Sequence[Any]]) -> bool:
 
 
 def _looks_like_data(names: Sequence[Any], rows: Sequence[Sequence[Any]]) -> bool:
-    texts, alike = list(map(cell_text, names)), 0
+    texts = list(map(cell_text, names))
+    alike = 0
     if texts[:3] in (["0", "1", "2"], ["1", "2", "3"]):
         return False
     for at, text in enumerate(texts):
@@ -81,7 +83,8 @@ def read_grid(
     name: str, rows: Iterable[NumberedRow], wanted: Sequence[str], unit: str, options: Mapping[str, Any]
 ) -> Sheet:
     """The sheet in rows of cells. Empty rows are left out, but for the option `keep_empty`."""
-    stream, no_header = iter(rows), bool(options.get("no_header"))
+    stream = iter(rows)
+    no_header = bool(options.get("no_header"))
     start: list[NumberedRow] = []
     filled: list[NumberedRow] = []
     while len(filled) < LOOKAHEAD and (row := next(stream, None)):

@@ -25,7 +25,8 @@ def read_large(
 
     if len(first) <= head.skipped or len(delimiter.encode()) > 1 or text.file.has_null:
         return None
-    start, names = first[head.skipped][0], [cell_text(name) for name in head.names]
+    start = first[head.skipped][0]
+    names = [cell_text(name) for name in head.names]
     if options.get("keep_empty") and head.skipped and start != first[head.skipped - 1][0] + 1:
         return None
     rows = text.file.lines - start + 1 - text.file.blank_at_end
@@ -53,7 +54,8 @@ def _read(text: Text, delimiter: str, start: int, parts: list["_Part"]) -> list[
     import pyarrow
     from pyarrow import csv
 
-    names, encoding = [str(at) for at in range(len(parts))], "utf8" if text.encoding == "utf-8" else text.encoding
+    names = [str(at) for at in range(len(parts))]
+    encoding = "utf8" if text.encoding == "utf-8" else text.encoding
     reading = csv.ReadOptions(
         use_threads=False, block_size=BLOCK_BYTES, skip_rows=start - 1, column_names=names, encoding=encoding
     )
@@ -73,16 +75,20 @@ class _Part:
     """One column as it comes. If it has many different numbers, then it has their decimal `mark`, and no text."""
 
     def __init__(self, rows: int, delimiter: str, options: Mapping[str, Any], as_text: bool = False) -> None:
-        self._delimiter, self._decimal, self._may_be_numbers = delimiter, options.get("decimal"), not as_text
+        self._delimiter = delimiter
+        self._decimal = options.get("decimal")
+        self._may_be_numbers = not as_text
         self._chunks: list[Any] = []
-        self._values, self.taken = np.empty(max(rows, 0)), 0
+        self._values = np.empty(max(rows, 0))
+        self.taken = 0
         self.mark: str | None = None
 
     def add(self, cells: Any) -> None:
         import pyarrow
         from pyarrow import compute
 
-        start, self.taken = self.taken, self.taken + len(cells)
+        start = self.taken
+        self.taken = self.taken + len(cells)
         if self.taken > len(self._values):
             raise pyarrow.ArrowInvalid("more rows than lines")
         if not start and self._may_be_numbers:
@@ -139,7 +145,8 @@ class _Part:
     def column(self, name: str, every: np.ndarray) -> Column:
         import pyarrow
 
-        chunks, self._chunks = self._chunks, []
+        chunks = self._chunks
+        self._chunks = []
         if self.mark is not None:
             return Column(name, self._values, every, mark=self.mark)
         whole = pyarrow.chunked_array(chunks).unify_dictionaries().combine_chunks()

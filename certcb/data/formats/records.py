@@ -50,7 +50,10 @@ def record_sheet(name: str, records: Records, unit: str, keep_empty: bool = Fals
             except RecursionError as error:
                 raise InputError(f"{name}, {unit} {number}: a value is nested too deeply") from error
 
-    keys, layouts, apart, notes = dict[str, None](), set[tuple[str, ...]](), set[str](), list[str]()
+    keys = dict[str, None]()
+    layouts = set[tuple[str, ...]]()
+    apart = set[str]()
+    notes = list[str]()
     for number, record in flat():
         if (layout := tuple(record)) not in layouts:
             layouts |= {layout} if len(layouts) < 1000 else set()

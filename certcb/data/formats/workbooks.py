@@ -66,18 +66,23 @@ def _has_header(page: Any, wanted: Sequence[str]) -> bool:
 
 def _markup(page: Any) -> tuple[set[str], bool]:
     """A page's merged ranges, and whether it has formulas. A read-only workbook tells neither."""
-    merged, formulas, tail = set[str](), False, b""
+    merged = set[str]()
+    formulas = False
+    tail = b""
     with page._get_source() as source:
         while block := source.read(2**20):
             merged.update(map(bytes.decode, _MERGED.findall(text := tail + block)))
-            formulas, tail = formulas or bool(_FORMULA.search(text)), text[-200:]
+            formulas = formulas or bool(_FORMULA.search(text))
+            tail = text[-200:]
     return merged, formulas
 
 
 def _rows(file: IO[bytes], page: Any) -> Iterator[NumberedRow]:
     from openpyxl.utils import range_boundaries
 
-    (merged, formulas), starting, spreading = _markup(page), defaultdict(list), list[tuple[int, int, int, Any]]()
+    merged, formulas = _markup(page)
+    starting = defaultdict(list)
+    spreading = list[tuple[int, int, int, Any]]()
     for left, top, right, bottom in map(range_boundaries, merged):
         starting[top].append((left - 1, right, bottom))
     written = _pages(file, values=False)[page.title].values if formulas else repeat(())

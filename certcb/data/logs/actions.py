@@ -20,7 +20,8 @@ Menus = dict[tuple[int, ...], Sequence[int]]
 
 _Rounds = Sequence[tuple[Action, ...]]
 _Namer = Callable[[Action], str]
-_SAMPLE, _MOST_FAMILIES = 500, 100
+_SAMPLE = 500
+_MOST_FAMILIES = 100
 _ID = re.compile(r"(?i)(.*[\^_])?(id|sku|item|name)|.*[a-z](Id|ID)")
 
 
@@ -50,7 +51,8 @@ def _described(action: Action, without: frozenset[str] = frozenset()) -> str:
 def _count(rounds: _Rounds, namer: _Namer) -> float:
     """How many actions there are by these names, or infinity unless they tell each round's apart and come again."""
     names = [set(map(namer, offered)) for offered in rounds]
-    count, slots = len(set().union(*names)), sum(map(len, rounds))
+    count = len(set().union(*names))
+    slots = sum(map(len, rounds))
     recur = 2 * count <= slots or count == max(map(len, rounds))
     return count if sum(map(len, names)) == slots and recur and count <= MAX_ACTIONS else np.inf
 
@@ -73,7 +75,8 @@ def _naming(rounds: _Rounds, tags_first: bool) -> tuple[_Namer, str] | None:
     for family in filter(_ID.fullmatch, families):
         if _count(rounds, namer := partial(_described, without=frozenset(values) - {family})) < np.inf:
             return namer, repr(family)
-    best, dropped = (_count(rounds, _described), frozenset[str]()), frozenset[str]()
+    best = (_count(rounds, _described), frozenset[str]())
+    dropped = frozenset[str]()
     for family in families:
         namer = partial(_described, without=dropped | {family})
         if all(len(set(map(namer, offered))) == len(offered) for offered in rounds):
@@ -107,8 +110,11 @@ class ActionTracker:
     """Follows the actions by name and by position. The first rounds settle what a name is."""
 
     def __init__(self, source: str, tags_first: bool) -> None:
-        self._source, self._tags_first = source, tags_first
-        self._by_position, self._by_name, self._names = _Numbering(), _Numbering(), dict[str, int]()
+        self._source = source
+        self._tags_first = tags_first
+        self._by_position = _Numbering()
+        self._by_name = _Numbering()
+        self._names = dict[str, int]()
         self._first: list[tuple[tuple[Action, ...], int]] | None = []
         self._naming: tuple[_Namer, str] | None = None
         self._described = False
@@ -125,7 +131,8 @@ class ActionTracker:
                 self._settle()
 
     def _settle(self) -> None:
-        first, self._first = self._first or [], None
+        first = self._first or []
+        self._first = None
         if first and all(offered for offered, _ in first):
             self._naming = _naming([offered for offered, _ in first], self._tags_first)
         for each in first:
@@ -149,7 +156,8 @@ class ActionTracker:
             return self._by_name.result(names, sorted(names, key=names.__getitem__))
         if self._described:
             notes.append("Nothing names the actions from round to round, so a policy here picks one by its position.")
-        listed, offers = set(self._by_position.played).union(*self._by_position.offers), self._by_position.offers
+        listed = set(self._by_position.played).union(*self._by_position.offers)
+        offers = self._by_position.offers
         if (count := max(listed) + 1) > MAX_ACTIONS:
             raise TooLargeError(f"{self._source} numbers its actions up to {count:,}, and the limit is {MAX_ACTIONS:,}")
         order = range(count) if frozenset() in offers else sorted(listed)

@@ -65,7 +65,8 @@ def _chance(given: Any) -> float:
 
 def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> Chances:
     """One action may be left out, and then has what the others leave."""
-    every, columns = np.zeros((len(moves.played), len(moves.actions))), []
+    every = np.zeros((len(moves.played), len(moves.actions)))
+    columns = []
     for action, value in given.items():
         if names_column(value, numerals.sheet):
             columns.append(numerals.sheet.column(value))
@@ -77,9 +78,11 @@ def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> C
         raise InputError(Option("propensity"), f" gives no chance for {moves.actions[absent[0]]!r}")
     if absent:
         every[:, absent[0]] = (1 - every.sum(axis=1)).clip(0)
-    propensities, error = every[np.arange(len(every)), moves.played], np.abs(every.sum(axis=1) - 1)
+    propensities = every[np.arange(len(every)), moves.played]
+    error = np.abs(every.sum(axis=1) - 1)
     if (bad := (error > _ROUNDING * len(given)) | (propensities <= 0)).any():
-        sheet, row = numerals.sheet, int(bad.argmax())
+        sheet = numerals.sheet
+        row = int(bad.argmax())
         raise InputError(
             f"{sheet.name}, {sheet.unit} {sheet.lines[row]}: the chances in ",
             Option("propensity"),

@@ -15,7 +15,8 @@ from oracles.support.errors import InputError
 
 MAX_SPARSE = 200
 """How many of the commonest sparse features become columns, beside those that are asked for."""
-COST, PROPENSITY = "|cost", "|probability"  # No feature's name can hold a bar.
+COST = "|cost"
+PROPENSITY = "|probability"  # No feature's name can hold a bar.
 
 
 def event_sheet(
@@ -23,7 +24,9 @@ def event_sheet(
 ) -> tuple[Sheet, Played]:
     """The costs, the propensities and the features, and the actions."""
     sparse: dict[str, tuple[array[int], array[float]]] = defaultdict(lambda: (array("i"), array("d")))
-    lines, outcomes, tracker = array("q"), array("d"), ActionTracker(name, tags_first)
+    lines = array("q")
+    outcomes = array("d")
+    tracker = ActionTracker(name, tags_first)
     skipped = dropped = 0
     for event in events:
         if event.outcome is None:

@@ -42,7 +42,8 @@ def with_outcomes(sheet: Sheet, outcome: Column, action: Column) -> tuple[Sheet,
     if kept.all() or not kept.any():
         return sheet, np.ones(len(kept))
     arms = np.array([cell.casefold() for cell in action.cells], dtype=object)[action.codes]
-    total, lost = Counter(arms.tolist()), Counter(arms[~kept].tolist())
+    total = Counter(arms.tolist())
+    lost = Counter(arms[~kept].tolist())
     names = sorted(filter(None, total))
     counts = ", ".join(f"{name} {lost[name]:,} of {total[name]:,}" for name in names[:12])
     notes = [*sheet.notes, f"{(~kept).sum():,} rows have no outcome, and are left out: {counts}."]

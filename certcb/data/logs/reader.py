@@ -26,7 +26,8 @@ def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None 
     rows = read_rows(source, options, policy_class=policy_class)
     if isinstance(rows, Transcript):
         return transcript_log(rows, options)
-    scale, (actions, played, menus) = Scale.of(options.get("cost_range"), rows.reward), rows.moves
+    scale = Scale.of(options.get("cost_range"), rows.reward)
+    actions, played, menus = rows.moves
     costs = (outcomes(rows.taken[0], rows.numerals, scale) - float(scale.low)) / float(scale.width)
     made = choose_features(rows.numerals, rows.taken, options, whole=policy_class.columns if policy_class else ())
     sources = None if rows.sparse else tuple(each.column for each in made.encoder.questions)
@@ -39,7 +40,8 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
     """A transcript as a log."""
     if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(Option(stray[0]), " does not apply to a transcript, whose header says it all")
-    recorder, regret = LogRecorder(), RunRegret(transcript.header.domain.shape[1])
+    recorder = LogRecorder()
+    regret = RunRegret(transcript.header.domain.shape[1])
     for record in transcript.rounds():
         recorder.add(record)
         regret.add(record)
@@ -48,7 +50,8 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
             f"{transcript.path}, round {flawed.t:,}: the propensity must be in (0, 1] and the cost in [0, 1], and they "
             f"are {flawed.q.floats[flawed.action]:.9g} and {flawed.paid.approximately:.9g}"
         )
-    logged, domain = recorder.rounds(), transcript.domain()
+    logged = recorder.rounds()
+    domain = transcript.domain()
     if not len(logged.rows):
         raise InputError(f"{transcript.path}: there are no rounds")
     notes = [f"Line {transcript.torn_line:,} was cut off, and is left out."] if transcript.torn_line else []
@@ -62,14 +65,16 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
     if logged.menus:
         notes.append(UNIFORM_NOTE)
     rounds = domain.contexts[logged.rows], logged.played, logged.propensities, logged.costs
-    scale, pooled = Scale.declared(transcript.header.settings), transcript.header.pooled
+    scale = Scale.declared(transcript.header.settings)
+    pooled = transcript.header.pooled
     known = None, Recorded(domain, logged, regret, pooled), logged.menus, _encoder_of(transcript)
     return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, tuple(notes), *known)
 
 
 def _encoder_of(transcript: Transcript) -> Encoder | None:
     """A live learner has its encoder in the header, and a run has it in the summary beside the transcript."""
-    live, folder = transcript.header.settings.get("live"), transcript.path.parent
+    live = transcript.header.settings.get("live")
+    folder = transcript.path.parent
     with suppress(InputError, KeyError, TypeError, ValueError):
         holder = live or (transcript.path.name == FILE_NAME and Results(folder).load("run")) or {}
         if (encoder := Encoder.from_json(holder["encoder"])).features == transcript.header.domain.features:

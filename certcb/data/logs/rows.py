@@ -49,10 +49,12 @@ class LoggedRows:
 
     def chances(self) -> Floats | None:
         """All of q, as rows × actions, if `--propensity` stated it, or if each action has a column of its own."""
-        (actions, played, _), sheet = self.moves, self.numerals.sheet
+        actions, played, _ = self.moves
+        sheet = self.numerals.sheet
         if self.stated is not None:
             return self.stated
-        columns, every = {key_of(each.name): each for each in self.taken}, np.zeros((len(played), len(actions)))
+        columns = {key_of(each.name): each for each in self.taken}
+        every = np.zeros((len(played), len(actions)))
         for at, name in enumerate(actions):
             column = columns.get(key_of(CHANCE_OF + name))
             if column and (values := self.numerals.read(sheet.require_single(column))) is not None:
@@ -106,7 +108,8 @@ def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows
 
 
 def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequence[str]) -> LoggedRows:
-    kind, notes = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text", list[str]()
+    kind = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text"
+    notes = list[str]()
     if options.get("success") is not None:
         raise InputError(Option("success"), f" is for a table, and {text.name} is a log of Vowpal Wabbit")
     check_size(text.name, 0 if kind == "multi-line" else text.file.rows, 1)
@@ -114,7 +117,8 @@ def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequenc
     sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
     # One note will do for each kind of line that is left out.
     sheet.notes += [*{note.rpartition(": ")[2]: note for note in reversed(notes)}.values(), *text.notes]
-    numerals, numbered = Numerals(sheet), moves.actions == tuple(str(at + 1) for at in range(len(moves.actions)))
+    numerals = Numerals(sheet)
+    numbered = moves.actions == tuple(str(at + 1) for at in range(len(moves.actions)))
     moves = _all_actions(sheet, moves, options, stated=kind == "multi-line" or (is_json and not numbered))
     chances = propensity_column(numerals, sheet.columns[1])
     return LoggedRows(f"Vowpal Wabbit {kind}", numerals, sheet.columns[:2], False, moves, chances)
@@ -146,7 +150,8 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
 
 def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
     """The outcomes are first made numbers, and the rows without one left out, if the options ask for that."""
-    roles, stayed = _roles(sheet, options), np.ones(len(sheet.lines))
+    roles = _roles(sheet, options)
+    stayed = np.ones(len(sheet.lines))
     if options.get("success") is not None:
         scored = as_successes(roles.outcome, options.get("success"), roles.reward, sheet)
         sheet = replace(sheet, columns=[scored if each is roles.outcome else each for each in sheet.columns])
@@ -154,7 +159,8 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
     if options.get("drop_missing"):
         sheet, stayed = with_outcomes(sheet, roles.outcome, roles.action)
         roles = _roles(sheet, options)
-    numerals, given = Numerals(sheet, options.get("decimal")), options.get("propensity")
+    numerals = Numerals(sheet, options.get("decimal"))
+    given = options.get("propensity")
     moves = Played(*action_codes(roles.action, numerals, bool(options.get("keep_case"))), {})
     if given is None and not roles.propensity:
         raise InputError(

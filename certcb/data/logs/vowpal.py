@@ -67,13 +67,15 @@ def _parse(name: str, number: int, text: str) -> _Line:
     head, bar, rest = text.rstrip("\r\n").partition("|")
     if not bar and head.split() != ["shared"]:
         raise InputError(f"{name}, line {number}: a Vowpal Wabbit example needs a | before its features")
-    labels, tag = _words(head), ""
+    labels = _words(head)
+    tag = ""
     # The last word is a tag if it is quoted or touches the bar.
     if bar and labels and labels != ["shared"] and (labels[-1].startswith("'") or not head[-1].isspace()):
         tag = labels.pop().removeprefix("'")
     features: SparseFeatures = {}
     for section in rest.split("|"):
-        words, unnamed = _words(section), 0
+        words = _words(section)
+        unnamed = 0
         space, _, factor = words.pop(0).partition(":") if section[:1].strip() else ("", "", "")
         if (scale := finite(factor or 1)) is None:
             raise InputError(f"{name}, line {number}: the namespace {space!r} has a weight that is no number")
@@ -84,7 +86,8 @@ def _parse(name: str, number: int, text: str) -> _Line:
             else:
                 value = scale * value
                 if not key:
-                    key, unnamed = f"[{unnamed}]", unnamed + 1
+                    key = f"[{unnamed}]"
+                    unnamed = unnamed + 1
             key = f"{space}^{key}" if space else key
             features[key] = features.get(key, 0) + value
     return _Line(number, labels, tag, features)
@@ -119,7 +122,8 @@ def _blocks(text: Text, notes: list[str]) -> Iterator[Iterator[_Line]]:
 
 def is_multiline(text: Text) -> bool:
     """Whether rounds are blocks: there is a `shared` line, or most blocks of several lines have one label."""
-    kinds, left = Counter[int](), _LOOKAHEAD
+    kinds = Counter[int]()
+    left = _LOOKAHEAD
     for block in _blocks(text, []):
         lines = list(islice(block, left))
         if any(line.labels[:1] == ["shared"] for line in lines):
@@ -146,7 +150,8 @@ def single_lines(text: Text, notes: list[str]) -> Iterator[Event]:
         notes.append("The labels are those of --eval, so the action that stands before each is not used.")
     for line in (line for block in _blocks(text, notes) for line in block):
         labels = line.labels[1:] if evaluating and line.labels and ":" not in line.labels[0] else line.labels
-        outcome, listed = outcome_of(where := f"{text.name}, line {line.number}", labels), sorted(set(_numbers(labels)))
+        outcome = outcome_of(where := f"{text.name}, line {line.number}", labels)
+        listed = sorted(set(_numbers(labels)))
         if outcome and listed[0] < 1:
             raise InputError(f"{where}: Vowpal Wabbit numbers these actions from 1, not 0")
         offered = tuple(at - 1 for at in listed) if len(listed) > 1 else ()

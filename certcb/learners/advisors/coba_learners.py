@@ -29,7 +29,8 @@ class CobaAdvisor(Advisor):
         from coba.safety import SafeLearner
 
         # SafeLearner's own test for a score calls it with no context, which sets some learners up wrongly for good.
-        self._learner, self._scores = SafeLearner(learner), hasattr(learner, "score")
+        self._learner = SafeLearner(learner)
+        self._scores = hasattr(learner, "score")
         one_hot = [tuple(int(other == action) for other in actions) for action in actions]
         self._known_as = dict(zip(actions, one_hot if is_cobas_own(learner) else actions, strict=True))
 

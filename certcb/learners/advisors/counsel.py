@@ -30,7 +30,9 @@ class Counsel:
     def __init__(
         self, given: Any, actions: Sequence[Any], encoder: Encoder | None = None, model: Path | None = None
     ) -> None:
-        self._actions, self._encoder, self._who = tuple(actions), encoder, f"the advisor {name_of(given)}"
+        self._actions = tuple(actions)
+        self._encoder = encoder
+        self._who = f"the advisor {name_of(given)}"
         self.failures = 0
         self.vowpal: VowpalAdvisor | None = None
         if isinstance(given, str) and given.partition(":")[0] == "vw":

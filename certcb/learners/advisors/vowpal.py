@@ -44,7 +44,8 @@ class VowpalAdvisor(Advisor):
             )
             if self._numbered and words[words.index("--cb_explore") + 1] != str(len(actions)):
                 raise PluginError(f"the advisor vw needs --cb_explore {len(actions)}, which is the number of actions")
-        self._low, self._width = low, high - low
+        self._low = low
+        self._width = high - low
         self._indices = {action: at for at, action in enumerate(actions)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -71,7 +72,8 @@ class VowpalAdvisor(Advisor):
         return [chance + (1 - sum(chances)) / len(chances) for chance in chances]
 
     def learn(self, context: Any, action: Any, cost: float, probability: float) -> None:
-        features, outcome = _features(context), f"{self._low + cost * self._width}:{max(probability, 1e-30)}"
+        features = _features(context)
+        outcome = f"{self._low + cost * self._width}:{max(probability, 1e-30)}"
         if self._numbered:
             self._workspace.learn(f"{self._indices[action] + 1}:{outcome} |s {features}")
         else:
@@ -92,7 +94,9 @@ def _features(context: Mapping[str, float | str] | Sequence[float]) -> str:
 
 def _without(words: list[str], flags: tuple[str, ...]) -> tuple[list[str], str | None]:
     """The words without an option, and the value that it had."""
-    kept, value, rest = [], None, iter(words)
+    kept = []
+    value = None
+    rest = iter(words)
     for word in rest:
         flag, equals, given = word.partition("=")
         if flag in flags:

@@ -18,7 +18,8 @@ from proofs.transcript.sampler import stream
 
 def dense_signs(setting: Setting, t: int, rate: float) -> Ints:
     """The summed signs by context and action, when each round after `t` has them with chance `rate`."""
-    random, weights = stream(setting.seed, Purpose.NOISE, t), setting.domain.weights
+    random = stream(setting.seed, Purpose.NOISE, t)
+    weights = setting.domain.weights
     rounds = random.multinomial(random.binomial(setting.rounds - t, rate), weights / weights.sum())[:, None]
     return 2 * random.binomial(rounds, 0.5, setting.domain.shape) - rounds
 
@@ -41,7 +42,8 @@ class Bistro(BaseLearner):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._actions, self._query = len(setting.domain.actions), Query(setting, self.calls)
+        self._actions = len(setting.domain.actions)
+        self._query = Query(setting, self.calls)
         self._gamma = float(setting.plan.gamma or 1)
 
     @classmethod

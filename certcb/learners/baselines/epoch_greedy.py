@@ -21,10 +21,12 @@ class EpochGreedy(BaseLearner):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         actions = range(len(setting.domain.actions))
-        self._query, self._complexity = Query(setting, self.calls), len(actions) * setting.domain.log_size
+        self._query = Query(setting, self.calls)
+        self._complexity = len(actions) * setting.domain.log_size
         self._uniform = Vector(Fraction(1, len(actions)) for _ in actions)
         self._greedy = [Vector(Fraction(action == leader) for action in actions) for leader in actions]
-        self._epoch, self._explore_at = 0, 1
+        self._epoch = 0
+        self._explore_at = 1
         self._answer: Answer | None = None
 
     @classmethod
@@ -43,5 +45,6 @@ class EpochGreedy(BaseLearner):
     def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
         if ticket.t == self._explore_at:
             self._query.add_estimate(ticket.context, ticket.action, round(cost.value * FIXED_POINT))
-            self._epoch, self._answer = self._epoch + 1, None
+            self._epoch = self._epoch + 1
+            self._answer = None
             self._explore_at += 1 + math.ceil(math.sqrt(self._epoch / self._complexity))

@@ -30,7 +30,8 @@ class Exp4(BaseLearner):
         domain = setting.domain
         self._rate = _rate(setting.rounds, len(domain.actions), log_size(domain.size))
         self._listing = _listing_of(domain) if domain.policy_class.constraints else None
-        actions, self._locate = len(domain.actions), lru_cache(maxsize=16_384)(self._where)
+        actions = len(domain.actions)
+        self._locate = lru_cache(maxsize=16_384)(self._where)
         self._weights = TableWeights(self._listing.played, actions, 1) if self._listing else make_weights(domain, 1)
         self._unit = np.eye(actions)
 

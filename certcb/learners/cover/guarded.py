@@ -32,7 +32,8 @@ class Guarded(BaseLearner):
         trusted = setting.oracle.exact and not setting.oracle.own
         self._exact = setting.oracle if trusted else choose_oracle(None, setting.domain)
         self._oracle = self.calls.counting(self._exact.build(setting.domain))
-        self._limit, self.log = setting.plan.guard_limit or 0.0, LogRecorder(keep_all=True)
+        self._limit = setting.plan.guard_limit or 0.0
+        self.log = LogRecorder(keep_all=True)
         self._until = guard.last_round(0, setting.rounds, self._limit, 0.0)
         self._checkpoint: Checkpoint | None = None
         self._checked_at = 0
@@ -51,7 +52,8 @@ class Guarded(BaseLearner):
 
     def distribution(self, t: int, context: Context) -> Vector:
         if self._lazy is None and t > self._until:
-            log, horizon = self.log.rounds(), self.setting.rounds
+            log = self.log.rounds()
+            horizon = self.setting.rounds
             if len(log.rows):
                 self._take(t, checkpoints.find_checkpoint(self._oracle, log, horizon, self._checkpoint, _BOUND_SECONDS))
             if t > self._until:
@@ -71,11 +73,13 @@ class Guarded(BaseLearner):
     def _take(self, t: int, checkpoint: Checkpoint) -> None:
         so_far = checkpoints.regret_so_far(self.log.rounds(), checkpoint.lower)
         self._until = guard.last_round(t - 1, self.setting.rounds, self._limit, so_far)
-        self._checkpoint, self._checked_at = checkpoint, t
+        self._checkpoint = checkpoint
+        self._checked_at = t
 
     def _hand_over(self, t: int) -> None:
         rest = replace(self.setting, rounds=self.setting.rounds - t + 1, oracle=self._exact)
-        self._lazy, self.handed_over = Lazy(rest, calls=self.calls), t
+        self._lazy = Lazy(rest, calls=self.calls)
+        self.handed_over = t
 
     def _own_round(self, t: int) -> int:
         """`lazy` counts from the handover."""

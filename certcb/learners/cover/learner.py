@@ -31,7 +31,8 @@ class Cover(Guarded):
         super().__init__(setting)
         domain = setting.domain
         self._search = self.calls.counting(setting.oracle.build(domain))
-        self._estimates, self._batch_ends = Estimates(domain.shape), FIRST_BATCH
+        self._estimates = Estimates(domain.shape)
+        self._batch_ends = FIRST_BATCH
         self._mixture: Mixture | None = None
         self._chances = [Vector([Fraction(1, len(domain.actions))] * len(domain.actions))] * len(domain.contexts)
 
@@ -45,7 +46,9 @@ class Cover(Guarded):
         return self._chances[context.row or 0]
 
     def _next_batch(self) -> None:
-        log, domain, new = self.log.rounds(), self.setting.domain, slice(self._estimates.rounds, None)
+        log = self.log.rounds()
+        domain = self.setting.domain
+        new = slice(self._estimates.rounds, None)
         self._estimates.add(log.rows[new], log.played[new], log.propensities[new], log.costs[new])
         self._mixture = fit_mixture(self._search, self._estimates, self._mixture)
         # Most contexts share their q, and a run spells each distinct one once.
@@ -55,7 +58,8 @@ class Cover(Guarded):
         self._batch_ends += self._batch_ends // 2
 
     def summary(self) -> dict[str, Any]:
-        mixture, domain = self._mixture, self.setting.domain
+        mixture = self._mixture
+        domain = self.setting.domain
         if mixture is None:
             return super().summary()
         ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])

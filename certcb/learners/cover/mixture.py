@@ -21,7 +21,8 @@ from oracles.support.arrays import Floats, Ints
 _SOLVE_SECONDS = 1.0
 """Any good policy will do for the mixture, so a slow solve is stopped here."""
 
-_MOST_CALLS, _MOST_STEPS = 100, 300
+_MOST_CALLS = 100
+_MOST_STEPS = 300
 _QUERY_TOTAL = 2**30
 _NEGLIGIBLE = 1e-5
 _SEARCH_SECONDS = 8.0
@@ -32,14 +33,17 @@ class Estimates:
     """The sums of 1/p, c/p and c²/p that the rounds so far give, the first two by context and action."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.rounds, self._squares = 0, 0.0
-        self._weights, self._costs = np.zeros(shape), np.zeros(shape)
+        self.rounds = 0
+        self._squares = 0.0
+        self._weights = np.zeros(shape)
+        self._costs = np.zeros(shape)
 
     def add(self, rows: Ints, played: Ints, chances: Floats, costs: Floats) -> None:
         """Take some rounds, whose costs are from 0 to 1."""
         np.add.at(self._weights, (rows, played), 1 / chances)
         np.add.at(self._costs, (rows, played), costs / chances)
-        self.rounds, self._squares = self.rounds + len(rows), self._squares + float((costs**2 / chances).sum())
+        self.rounds = self.rounds + len(rows)
+        self._squares = self._squares + float((costs**2 / chances).sum())
 
     @property
     def offered(self) -> Floats:
@@ -96,11 +100,13 @@ def fit_mixture(
     `rounds` has each action's number of them, if some were not on offer in all. It keeps the `most` useful policies.
     """
     domain = oracle.domain
-    (contexts, actions), (excess, variance) = domain.shape, estimates.excess()
+    contexts, actions = domain.shape
+    excess, variance = estimates.excess()
     greed = 4 * math.sqrt(actions * estimates.rounds / (max(domain.log_size, math.log(2)) * variance))
     floor = min(1 / (2 * actions), 1 / (10 * greed))
     costs = greed * excess / (estimates.rounds if rounds is None else rounds)
-    pool, every = (domain.weights / domain.weights.sum())[:, None], np.arange(contexts)
+    pool = (domain.weights / domain.weights.sum())[:, None]
+    every = np.arange(contexts)
     if last is None:
         policy, played = good_policy(oracle, costs)
         mixture = Mixture((policy,), played[None], np.ones(1), floor)
@@ -137,7 +143,8 @@ def _reweighed(mixture: Mixture, costs: Floats, pool: Floats) -> Mixture:
     """Multiplicative steps on the weights, until no policy of the mixture beats it by more than K/64."""
     actions = costs.shape[1]
     own = costs[np.arange(len(costs)), mixture.played].sum(axis=1)
-    own, weights = own - own.min(), mixture.weights
+    own = own - own.min()
+    weights = mixture.weights
     plays, shares = _cells(mixture.played, pool, actions)
     played_by = plays.T.tocsr()
     for _ in range(_MOST_STEPS):

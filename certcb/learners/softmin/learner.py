@@ -31,10 +31,13 @@ class Softmin(BaseLearner):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        domain, constraints = setting.domain, setting.domain.policy_class.constraints
+        domain = setting.domain
+        constraints = setting.domain.policy_class.constraints
         self._actions = len(domain.actions)
         self._log_experts = domain.log_size + math.log(2) if self.advised else domain.log_size
-        self._spread, self._gaps, self._advisor_total = 1.0, 0.0, 0.0
+        self._spread = 1.0
+        self._gaps = 0.0
+        self._advisor_total = 0.0
         self._rate = self._log_experts
         self._weights = make_weights(domain, self._rate, domain.shares[0])
         self._locate = lru_cache(maxsize=16_384)(lambda context: self._weights.locate(context.bits[0], context.row))
@@ -105,7 +108,8 @@ class Softmin(BaseLearner):
 
     def _set_prices(self, prices: Sequence[float]) -> None:
         if self._prices:
-            self._prices.values, self._changed = np.array(prices, dtype=float), False
+            self._prices.values = np.array(prices, dtype=float)
+            self._changed = False
             self._weights.set_prices(self._prices.values)
 
     def distribution(self, t: int, context: Context) -> Vector:
@@ -117,7 +121,8 @@ class Softmin(BaseLearner):
             self._changed = False
         shares, log_mean = self._weights.marginals(self._locate(context))
         if offered is not None:
-            moved, open_ = (math.fsum(shares) - math.fsum(shares[at] for at in offered)) / len(offered), set(offered)
+            moved = (math.fsum(shares) - math.fsum(shares[at] for at in offered)) / len(offered)
+            open_ = set(offered)
             shares = [share + max(moved, 0.0) if at in open_ else 0.0 for at, share in enumerate(shares)]
         if advice is not None:
             own, advisors = self._split(log_mean)
@@ -132,7 +137,8 @@ class Softmin(BaseLearner):
 
     def _work_out(self, ticket: Ticket, cost: float) -> tuple[np.ndarray, list[float], float]:
         """Where an outcome falls, what it charges the policies that play each action, and what the advisor."""
-        estimate, amounts = min(cost / ticket.q.floats[ticket.action], _LARGEST_ESTIMATE), [0.0] * self._actions
+        estimate = min(cost / ticket.q.floats[ticket.action], _LARGEST_ESTIMATE)
+        amounts = [0.0] * self._actions
         if ticket.offered is not None:
             amounts = [0.0 if at in ticket.offered else estimate / len(ticket.offered) for at in range(self._actions)]
         amounts[ticket.action] = estimate
@@ -144,7 +150,8 @@ class Softmin(BaseLearner):
         if not (paid := cost.approximately):
             return None
         where, amounts, advisors_amount = self._estimates(ticket, paid)
-        rate, (shares, log_mean) = self._rate, self._weights.marginals(where)
+        rate = self._rate
+        shares, log_mean = self._weights.marginals(where)
         left = sum([share * math.exp(-rate * amount) for share, amount in zip(shares, amounts, strict=True)])
         if self.advised:
             own, advisors = self._split(log_mean)
@@ -172,12 +179,14 @@ class Softmin(BaseLearner):
         self._weights.postpone()
         self._weights.add(where, np.array(amounts))
         self._advisor_total += advisors_amount
-        self._gaps, self._changed = note, self._priced
+        self._gaps = note
+        self._changed = self._priced
         if 1 + note > self._spread:
             self._set_spread(1 + note)
 
     def _set_spread(self, spread: float) -> None:
-        self._spread, self._rate = spread, self._log_experts / spread
+        self._spread = spread
+        self._rate = self._log_experts / spread
         self._weights.set_rate(self._rate)
 
     def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: float | None) -> str:
@@ -200,4 +209,6 @@ class Softmin(BaseLearner):
         self._weights.set_totals(state["totals"])
         self._set_spread(state["spread"])
         self._set_prices(state["prices"])
-        self._gaps, self._advisor_total, self._changed = state["gaps"], state["advisor_total"], state["prices_are_old"]
+        self._gaps = state["gaps"]
+        self._advisor_total = state["advisor_total"]
+        self._changed = state["prices_are_old"]

@@ -36,7 +36,8 @@ class SharePrices:
 
     def adjust(self, rate: float) -> bool:
         """Take Newton's steps from the last prices. Gives whether every share is then within its cap."""
-        values, radius = self.values, 4.0
+        values = self.values
+        radius = 4.0
         height, slope, curvature = self._at(values, rate)
         for _ in range(_MOST_STEPS):
             moving = self._free & ((values > 0) | (slope > _TOLERANCE))
@@ -48,7 +49,9 @@ class SharePrices:
             level = found[0] >= height - 1e-13 * (1 + abs(height))
             left = np.abs(found[1][self._free & ((trial > 0) | (found[1] > 0))]).max(initial=0)
             if found[0] > height or (level and left < error):
-                values, (height, slope, curvature), radius = trial, found, max(radius, 2 * size)
+                values = trial
+                height, slope, curvature = found
+                radius = max(radius, 2 * size)
             else:
                 radius = size / 4
         if values is not self.values or radius != 4.0:
@@ -60,7 +63,8 @@ class SharePrices:
         self, values: Floats, moving: np.ndarray, slope: Floats, curvature: Floats, rate: float, radius: float
     ) -> tuple[Floats, float]:
         """A step that stops at the radius, or where a price reaches 0. Its size is in η times the prices."""
-        moving, step = moving.copy(), np.zeros(len(values))
+        moving = moving.copy()
+        step = np.zeros(len(values))
         while moving.any():
             damping = np.eye(moving.sum()) * (1e-3 * np.abs(slope[moving]).max() / radius + 1e-14)
             step[:] = 0

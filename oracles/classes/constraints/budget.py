@@ -40,7 +40,8 @@ class Budget(StoredConstraint):
 
     def _table(self, pool: Pool) -> np.ndarray:
         # Each distinct context counts once, even where a pool lists it twice.
-        waiting, nothing = dict(self.usage), [0] * len(pool.actions)
+        waiting = dict(self.usage)
+        nothing = [0] * len(pool.actions)
         return np.array([waiting.pop(text, nothing) for text in to_strings(pool.contexts)], dtype=object)
 
     def allows(self, policy: Policy, pool: Pool) -> bool:

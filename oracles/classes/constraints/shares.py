@@ -70,8 +70,10 @@ class Parity(StoredConstraint):
         return abs(_rate(policy, pool, self.action, side) - _rate(policy, pool, self.action, ~side)) <= self.gap
 
     def rows(self, pool: Pool) -> Iterator[LinearRow]:
-        side, weights = pool.contexts[:, self.feature], pool.weights.astype(object)
-        ones, zeros = weights[side].sum(), weights[~side].sum()
+        side = pool.contexts[:, self.feature]
+        weights = pool.weights.astype(object)
+        ones = weights[side].sum()
+        zeros = weights[~side].sum()
         usage = np.where(side, weights * zeros, -weights * ones)[:, None]
         for name, sign in (("_above", 1), ("_below", -1)):
             yield LinearRow(name, (self.action,), sign * usage, self.gap * ones * zeros, ones * zeros)

@@ -83,7 +83,8 @@ class CompiledModel(StoredKind):
         from oracles.programs.branching import BranchAndBound  # Only now, since it loads HiGHS.
 
         others = self.plays[np.arange(self.plays.shape[1]) != actions[:, None]]
-        box, nothing = self.program.box.within(others, upper=0), np.zeros(self.program.width, dtype=np.int64)
+        box = self.program.box.within(others, upper=0)
+        nothing = np.zeros(self.program.width, dtype=np.int64)
         values = BranchAndBound(self.program).solve(nothing, box, perf_counter() + seconds).values
         return None if values is None else self.member(values)
 
@@ -123,7 +124,8 @@ class ModelPolicy(Policy):
     """A solution of a model. On the pool its `values` give its actions, and elsewhere it is its `plain` form."""
 
     def __init__(self, model: CompiledModel, values: Ints) -> None:
-        self.model, self.values = model, values
+        self.model = model
+        self.values = values
         self._played = values[model.plays].argmax(axis=1)
 
     def __eq__(self, other: object) -> bool:

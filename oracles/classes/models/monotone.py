@@ -35,8 +35,10 @@ class Monotone(ModelClass):
     def formulate(self, model: Any, pool: Pool) -> None:
         import pyomo.core as pyo
 
-        order, actions = _Order(pool, self.columns), range(len(pool.actions))
-        first, point_of = order.first.tolist(), order.point_of.tolist()
+        order = _Order(pool, self.columns)
+        actions = range(len(pool.actions))
+        first = order.first.tolist()
+        point_of = order.point_of.tolist()
 
         def same_point(_: Any, context: int, action: int) -> Any:
             return model.plays[context, action] == model.plays[first[point_of[context]], action]
@@ -59,7 +61,8 @@ class Monotone(ModelClass):
 
     def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterator[tuple[list[Condition], int]]:
         """A row gets the highest action of the points at or below it, so each action's lowest points are its rules."""
-        order, actions = _Order(pool, self.columns), range(len(pool.actions))
+        order = _Order(pool, self.columns)
+        actions = range(len(pool.actions))
         played = [max(actions, key=lambda action: values["plays"][context, action]) for context in order.first.tolist()]
         implied = {above for below, above in order.neighbours() if played[below] == played[above]}
         for point in sorted(set(range(len(played))) - implied, key=lambda point: (-played[point], point)):
@@ -101,11 +104,13 @@ class _Order:
         """The sizes of chains that cover the points. Each climbs for as long as it can."""
         left = (1 << len(self._from)) - 1
         while left:
-            length, reachable = 0, left
+            length = 0
+            reachable = left
             while reachable:
                 point = _lowest(reachable)
                 left &= ~(1 << point)
-                length, reachable = length + 1, left & self._from[point]
+                length = length + 1
+                reachable = left & self._from[point]
             yield length
 
     def conditions(self, point: int) -> list[Condition]:

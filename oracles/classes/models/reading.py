@@ -16,7 +16,8 @@ from oracles.support.arrays import Ints, to_strings
 from oracles.support.plugins import PluginError, blamed
 from oracles.support.validation import require_int
 
-_MOST_NAMED, _MOST_SQUARES = 24, 2_500
+_MOST_NAMED = 24
+_MOST_SQUARES = 2_500
 
 
 class Parameter(NamedTuple):

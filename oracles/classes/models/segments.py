@@ -43,7 +43,8 @@ class Segments(ModelClass):
     def formulate(self, model: Any, pool: Pool) -> None:
         import pyomo.core as pyo
 
-        (first, segment_of), actions = self._segments(pool), range(len(pool.actions))
+        first, segment_of = self._segments(pool)
+        actions = range(len(pool.actions))
 
         def same_segment(_: Any, context: int, action: int) -> Any:
             return model.plays[context, action] == model.plays[first[segment_of[context]], action]
@@ -60,16 +61,20 @@ class Segments(ModelClass):
 
     def log_size(self, pool: Pool) -> float:
         """Choose N of the K actions, and then one of those for each segment."""
-        actions, offers, segments = len(pool.actions), self._offers(pool), len(self._segments(pool)[0])
+        actions = len(pool.actions)
+        offers = self._offers(pool)
+        segments = len(self._segments(pool)[0])
         return min(math.log(math.comb(actions, offers)) + segments * math.log(offers), segments * math.log(actions))
 
     def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterator[tuple[list[Condition], int]]:
-        (first, segment_of), actions = self._segments(pool), range(len(pool.actions))
+        first, segment_of = self._segments(pool)
+        actions = range(len(pool.actions))
         played = [max(actions, key=lambda action: values["plays"][context, action]) for context in first]
         rows: Counter[int] = Counter()
         for segment, weight in zip(segment_of, pool.weights.tolist(), strict=True):
             rows[played[segment]] += weight
-        usual, columns = rows.most_common(1)[0][0], [pool.column(name) for name in self.columns]
+        usual = rows.most_common(1)[0][0]
+        columns = [pool.column(name) for name in self.columns]
         for context, action in zip(first, played, strict=True):
             if action != usual:
                 levels = (column.levels[column.level_of[context]] for column in columns)

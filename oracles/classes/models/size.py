@@ -17,7 +17,8 @@ from oracles.programs.program import Box
 from oracles.support.arrays import Ints
 
 _SECONDS = 5.0
-_MOST_SOLVES, _MOST_STARTS = 200, 8
+_MOST_SOLVES = 200
+_MOST_STARTS = 8
 _ROUNDING = 1e-6
 
 
@@ -39,8 +40,11 @@ class _Search:
     """`cells` are the distinct rows of the model's `plays`."""
 
     def __init__(self, model: CompiledModel, cells: Ints) -> None:
-        self._program, self._cells, self._solver = model.program, cells, Highs(model.program)
-        self._deadline, self._solves = perf_counter() + _SECONDS, 0
+        self._program = model.program
+        self._cells = cells
+        self._solver = Highs(model.program)
+        self._deadline = perf_counter() + _SECONDS
+        self._solves = 0
         self._found: set[bytes] = set()
 
     def log_size(self, enough: float) -> float:
@@ -54,7 +58,8 @@ class _Search:
 
     def _starts(self) -> Iterator[Ints]:
         """Members that favour one action, and then random ones."""
-        random, actions = np.random.RandomState(0), self._cells.shape[1]
+        random = np.random.RandomState(0)
+        actions = self._cells.shape[1]
         for at in range(_MOST_STARTS):
             costs = np.zeros(self._program.width, dtype=np.int64)
             if at < min(actions, _MOST_STARTS // 2):
@@ -78,10 +83,14 @@ class _Search:
 
     def _combinations(self, start: Ints, enough: float) -> float:
         """The logarithm of the number of ways to combine some changes to a member."""
-        program, cells = self._program, self._cells
+        program = self._program
+        cells = self._cells
         sums = program.row_sums(start).astype(object)
-        slack, above, below = program.entries.limits - sums, program.box.upper - start, start - program.box.lower
-        changed, total = np.zeros(len(cells), dtype=bool), 0.0
+        slack = program.entries.limits - sums
+        above = program.box.upper - start
+        below = start - program.box.lower
+        changed = np.zeros(len(cells), dtype=bool)
+        total = 0.0
         for cell in range(len(cells)):
             if changed[cell]:
                 continue
@@ -91,9 +100,12 @@ class _Search:
                 continue
             steps = np.array([np.zeros_like(start), *(each - start for each in others)])
             used = np.max([program.row_sums(step).astype(object) for step in steps], axis=0)
-            up, down = steps.max(axis=0), -steps.min(axis=0)
+            up = steps.max(axis=0)
+            down = -steps.min(axis=0)
             if (used <= slack).all() and (up <= above).all() and (down <= below).all():
-                slack, above, below = slack - used, above - up, below - down
+                slack = slack - used
+                above = above - up
+                below = below - down
                 changed |= np.any([self._differs(start, each) for each in others], axis=0)
                 total += math.log(len(steps))
             if total > enough:

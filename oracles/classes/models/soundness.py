@@ -71,7 +71,8 @@ def _any_solution(program: Program, box: Box, deadline: float) -> tuple[Ints | N
 def _culprit(model: Any, variables: Sequence[Any], shape: tuple[int, ...]) -> str:
     """Names the first constraint that leaves no solution, when they are added in the order written."""
     constraints = list(model.component_objects(pyo.Constraint, active=True))
-    one_action, deadline = one_action_rows(np.arange(math.prod(shape)).reshape(shape)), perf_counter() + SECONDS
+    one_action = one_action_rows(np.arange(math.prod(shape)).reshape(shape))
+    deadline = perf_counter() + SECONDS
     for each in constraints:
         each.deactivate()
     for each in [None, *constraints]:
@@ -93,11 +94,13 @@ def parameters_fix(compiled: CompiledModel, proof_seconds: float) -> Fixing:
 
     Each is settled in integers if a short search does that, or one within `proof_seconds`. Otherwise HiGHS is trusted.
     """
-    program, shared = compiled.program, {each.column for each in compiled.parameters}
+    program = compiled.program
+    shared = {each.column for each in compiled.parameters}
     # Of two different actions one is not the last, and the copies may be swapped.
     asked = set(compiled.free_plays[:, :-1].ravel().tolist()) - shared
     whole = cache(lambda: _TwoCopies(program, program.rows, shared))
-    deadline, found = perf_counter() + proof_seconds, Fixing(True)
+    deadline = perf_counter() + proof_seconds
+    found = Fixing(True)
     for columns, rows in _parts(program, shared) if asked else ():
         part = _TwoCopies(program, rows, shared)
         for column in asked.intersection(columns):
@@ -114,7 +117,8 @@ def parameters_fix(compiled: CompiledModel, proof_seconds: float) -> Fixing:
 
 def _parts(program: Program, shared: set[int]) -> Iterator[tuple[list[int], list[Row]]]:
     """The sets of other columns that only the parameters link to each other, with the rows that mention them."""
-    entries, nodes = program.entries, program.width + len(program.rows)
+    entries = program.entries
+    nodes = program.width + len(program.rows)
     own = ~np.isin(entries.columns, list(shared))
     links = coo_array((np.ones(own.sum()), (entries.columns[own], program.width + entries.rows[own])), (nodes, nodes))
     members = defaultdict(list)
@@ -140,7 +144,8 @@ class _TwoCopies:
             for row in rows
         ]
         self._program = Program(both, Box(*(ends[used + copied] for ends in program.box)))
-        self._search, self._nothing = BranchAndBound(self._program), np.zeros(self._program.width, dtype=np.int64)
+        self._search = BranchAndBound(self._program)
+        self._nothing = np.zeros(self._program.width, dtype=np.int64)
 
     def _differing(self, column: int) -> Box:
         return self._program.box.within(self._first[column], lower=1).within(self._second[column], upper=0)

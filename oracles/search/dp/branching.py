@@ -80,8 +80,10 @@ class _Summed(NamedTuple):
 
 def new_scratch(shared: Shared, thread: int) -> Scratch:
     """The arrays for one thread."""
-    (tests, words), actions = shared.query.holds.shape, shared.query.savings.shape[1]
-    levels, paired = len(shared.sizes.of), tests if shared.by_pairs else 0
+    tests, words = shared.query.holds.shape
+    actions = shared.query.savings.shape[1]
+    levels = len(shared.sizes.of)
+    paired = tests if shared.by_pairs else 0
 
     def table(*shape: int) -> Ints:
         return np.zeros(shape, np.int64)
@@ -105,20 +107,25 @@ def new_scratch(shared: Shared, thread: int) -> Scratch:
 @inner
 def _split(holds: Ints, cell: Ints, sides: Ints) -> None:
     for word in range(len(cell)):
-        sides[0, word], sides[1, word] = cell[word] & ~holds[word], cell[word] & holds[word]
+        sides[0, word] = cell[word] & ~holds[word]
+        sides[1, word] = cell[word] & holds[word]
 
 
 @inner
 def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: int) -> None:
     """What is known of a split's sides from their leaves, and from the `last` test's facts."""
-    sums, facts, before = own.sums[level], own.facts[level], own.last_facts[level]
+    sums = own.sums[level]
+    facts = own.facts[level]
+    before = own.last_facts[level]
     facts.fill(0)
     if last != NO_TEST:
         both = span_within(query, own.cells[level + 1, 1], last)
-        only_last, only_new = sums[SPAN, last] - both, sums[SPAN, test] - both
+        only_last = sums[SPAN, last] - both
+        only_new = sums[SPAN, test] - both
         neither = sums[SPAN, ALWAYS] - both - only_last - only_new
         for size in range(facts.shape[1]):
-            if_false, if_true = bound_of(before[0, size]), bound_of(before[1, size])
+            if_false = bound_of(before[0, size])
+            if_true = bound_of(before[1, size])
             facts[0, size] = at_least(max(0, if_false - only_new, if_true - both))
             facts[1, size] = at_least(max(0, if_false - neither, if_true - only_last))
     for side in range(2):
@@ -148,7 +155,9 @@ def _sum_side(query: PackedQuery, own: Scratch, level: int, side: int, quickest:
     if in_part != side:
         if not has_whole:
             _sum_pairs(query, own, own.cells[level, own.path[level] & 1], own.whole)
-        whole, part, has_whole = own.whole.reshape(own.whole.size), own.part.reshape(own.part.size), True
+        whole = own.whole.reshape(own.whole.size)
+        part = own.part.reshape(own.part.size)
+        has_whole = True
         for at in range(len(part)):
             part[at] = whole[at] - part[at]
     return _Summed(has_whole, side)
@@ -158,7 +167,8 @@ def _sum_side(query: PackedQuery, own: Scratch, level: int, side: int, quickest:
 def _note_two_levels(shared: Shared, own: Scratch, span: int, facts: Ints) -> None:
     """All that the sums over pairs in `part` say of their cell."""
     sizes = shared.sizes
-    full, most = sizes.of[2, -1], pairs.depth_two(own.part, shared.is_list, own.lines)[0]
+    full = sizes.of[2, -1]
+    most = pairs.depth_two(own.part, shared.is_list, own.lines)[0]
     note(facts, sizes, full, exactly(span - most))
     if sizes.of[2, 2] != LEAF:
         two, three = pairs.with_few_leaves(own.part, own.lines)
@@ -184,7 +194,8 @@ def _ceiling_among(choices: np.ndarray, turn: int, ceiling: int) -> int:
 
 @inner
 def _record(choice: Any, turn: int, test: int, sizes: tuple[int, int], costs: tuple[int, int]) -> None:
-    choice.turn, choice.test = turn, test
+    choice.turn = turn
+    choice.test = test
     choice.false_size, choice.true_size = sizes
     choice.false_cost, choice.true_cost = costs
     choice.cost = costs[0] + costs[1]
@@ -196,13 +207,21 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
 
     It is known to be at least `floor`. This is one function, since Numba compiles no mutual recursion.
     """
-    query, sizes, stop = shared.query, shared.sizes, shared.stop
-    depth, leaves, is_top = sizes.depth[size], sizes.leaves[size], level == shared.top[0]
-    cell, sides = own.cells[level, own.path[level] & 1], own.cells[level + 1]
-    sums, facts, entries = own.sums[level], own.facts[level], own.entries[level]
+    query = shared.query
+    sizes = shared.sizes
+    stop = shared.stop
+    depth = sizes.depth[size]
+    leaves = sizes.leaves[size]
+    is_top = level == shared.top[0]
+    cell = own.cells[level, own.path[level] & 1]
+    sides = own.cells[level + 1]
+    sums = own.sums[level]
+    facts = own.facts[level]
+    entries = own.entries[level]
     sum_tests(query, cell, True, sums)
     least = best_leaf(sums, ALWAYS, 1)[0]
-    ceiling, turns = min(ceiling, least), sums.shape[1] - 1
+    ceiling = min(ceiling, least)
+    turns = sums.shape[1] - 1
     most_true = min(leaves - 1, 1 << (depth - 1))
     fewest_true = leaves - most_true
     if shared.is_list:
@@ -210,7 +229,9 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
         turns, ruled_out = first_rules(query, cell, sums, ceiling, stop, own.rules[level])
         least = min(least, ruled_out)
 
-    turn, last, summed = -1, NO_TEST, _Summed(False, _NO_SIDE)
+    turn = -1
+    last = NO_TEST
+    summed = _Summed(False, _NO_SIDE)
     while floor < ceiling and not stop[0]:
         turn = take_next(shared.turns) if is_top else turn + 1
         if turn >= turns:
@@ -224,7 +245,8 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
         _split(query.holds[test], cell, sides)
         _start_facts(query, own, level, test, last)
         smaller = 1 if spans[1] < spans[0] else 0
-        summed, is_open = _Summed(summed.has_whole, _NO_SIDE), False
+        summed = _Summed(summed.has_whole, _NO_SIDE)
+        is_open = False
 
         for true_leaves in range(fewest_true, most_true + 1):
             allowed = sizes.of[depth - 1, leaves - true_leaves], sizes.of[depth - 1, true_leaves]
@@ -234,7 +256,8 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
                     entries[side] = recall(shared.cache, query.holds, sides[side], facts[side]) if depth > 2 else 0
             first = _first_side(depth, leaves, true_leaves, smaller)
             for side in (first, 1 - first):
-                below, known = allowed[side], bound_of(facts[side, allowed[side]])
+                below = allowed[side]
+                known = bound_of(facts[side, allowed[side]])
                 room = ceiling - bound_of(facts[1 - side, allowed[1 - side]])
                 if known >= room or is_exact(facts[side, below]):
                     continue
@@ -252,7 +275,8 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
                         return floor
                     note(facts[side], sizes, below, exactly(cost) if cost < room else at_least(cost))
                     summed = _Summed(False, _NO_SIDE)
-                path, is_deep = own.path[: level + 2], sizes.depth[below] > 2
+                path = own.path[: level + 2]
+                is_deep = sizes.depth[below] > 2
                 entries[side] = remember(shared.cache, entries[side], path, sides[side], is_deep, facts[side])
             costs = bound_of(facts[0, allowed[0]]), bound_of(facts[1, allowed[1]])
             least = min(least, costs[0] + costs[1])

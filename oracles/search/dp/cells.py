@@ -48,13 +48,18 @@ def packed(outcomes: Bits, savings: Ints) -> PackedQuery:
 @compiled
 def _listed(planes: Ints) -> tuple[np.ndarray, int]:
     """The words of `planes[action, shift]` that hold any row, and how many are not the span's."""
-    digits, count, first_span = np.empty(planes.size, _DIGIT), 0, 0
+    digits = np.empty(planes.size, _DIGIT)
+    count = 0
+    first_span = 0
     for action in range(len(planes)):
         first_span = count
         for shift in range(planes.shape[1]):
             for word in range(planes.shape[2]):
                 digit = digits[count]
-                digit.word, digit.rows, digit.action, digit.shift = word, planes[action, shift, word], action, shift
+                digit.word = word
+                digit.rows = planes[action, shift, word]
+                digit.action = action
+                digit.shift = shift
                 if digit.rows:
                     count += 1
     return digits[:count], first_span
@@ -63,12 +68,15 @@ def _listed(planes: Ints) -> tuple[np.ndarray, int]:
 @compiled
 def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, Ints, Ints]:
     rows, actions = savings.shape
-    best, spans, order = np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros(rows, np.int64)
+    best = np.zeros(rows, np.int64)
+    spans = np.zeros(rows, np.int64)
+    order = np.zeros(rows, np.int64)
     count = shifts = 0
     for row in range(rows):
         for action in range(actions):
             if savings[row, action] > spans[row]:
-                best[row], spans[row] = action, savings[row, action]
+                best[row] = action
+                spans[row] = savings[row, action]
         while spans[row] >> shifts:
             shifts += 1
     for action in range(actions):
@@ -77,11 +85,16 @@ def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, I
                 order[count] = row
                 count += 1
     words = count // 64 + 1
-    by_word, planes = np.zeros((words, outcomes.shape[1]), np.int64), np.zeros((actions + 1, shifts, words), np.int64)
-    cheapest, dearest = np.zeros((actions, words), np.int64), np.zeros((actions, words), np.int64)
+    by_word = np.zeros((words, outcomes.shape[1]), np.int64)
+    planes = np.zeros((actions + 1, shifts, words), np.int64)
+    cheapest = np.zeros((actions, words), np.int64)
+    dearest = np.zeros((actions, words), np.int64)
     for at in range(count):
-        row, word, bit = order[at], at >> 6, at & 63
-        holds, target = outcomes[row], by_word[word]
+        row = order[at]
+        word = at >> 6
+        bit = at & 63
+        holds = outcomes[row]
+        target = by_word[word]
         for test in range(len(holds)):
             target[test] |= np.int64(holds[test]) << bit
         for action in range(actions):
@@ -100,9 +113,11 @@ def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> N
     """Fill `sums[action, test]` with the saving on a cell's rows where the test holds, and perhaps `sums[SPAN]`."""
     sums.fill(0)
     for digit in query.digits if with_spans else query.digits[: query.first_span]:
-        rows, shift = cell[digit.word] & digit.rows, digit.shift
+        rows = cell[digit.word] & digit.rows
+        shift = digit.shift
         if rows:
-            holds, target = query.by_word[digit.word], sums[digit.action]
+            holds = query.by_word[digit.word]
+            target = sums[digit.action]
             for test in range(len(holds)):
                 target[test] += count_ones(rows & holds[test]) << shift
 
@@ -110,7 +125,8 @@ def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> N
 @inner
 def span_within(query: PackedQuery, cell: Ints, test: int) -> int:
     """The span of the rows of a cell in which a test holds."""
-    total, holds = 0, query.holds[test]
+    total = 0
+    holds = query.holds[test]
     for digit in query.digits[query.first_span :]:
         total += count_ones(cell[digit.word] & holds[digit.word] & digit.rows) << digit.shift
     return total
@@ -119,11 +135,13 @@ def span_within(query: PackedQuery, cell: Ints, test: int) -> int:
 @inner
 def best_leaf(sums: Ints, test: int, side: int) -> tuple[int, int]:
     """The least cost of a leaf on one side of a test, and its action."""
-    best, chosen = -1, 0
+    best = -1
+    chosen = 0
     for action in range(len(sums) - 1):
         saving = sums[action, test] if side else sums[action, ALWAYS] - sums[action, test]
         if saving > best:
-            best, chosen = saving, action
+            best = saving
+            chosen = action
     return (sums[SPAN, test] if side else sums[SPAN, ALWAYS] - sums[SPAN, test]) - best, chosen
 
 
@@ -132,13 +150,17 @@ def stump_saving(query: PackedQuery, cell: Ints, sums: Ints) -> int:
     """The most that one test can save on a cell. `sums` is scratch."""
     sum_tests(query, cell, False, sums)
     # The first action's row gathers the best on each test's true side, and the row of the spans on its false side.
-    if_true, if_false, total = sums[0], sums[SPAN], sums[0, ALWAYS]
+    if_true = sums[0]
+    if_false = sums[SPAN]
+    total = sums[0, ALWAYS]
     for test in range(len(if_true)):
         if_false[test] = total - if_true[test]
     for action in range(1, len(sums) - 1):
-        own, total = sums[action], sums[action, ALWAYS]
+        own = sums[action]
+        total = sums[action, ALWAYS]
         for test in range(len(own)):
-            if_true[test], if_false[test] = max(if_true[test], own[test]), max(if_false[test], total - own[test])
+            if_true[test] = max(if_true[test], own[test])
+            if_false[test] = max(if_false[test], total - own[test])
     best = 0
     for test in range(len(if_true)):
         best = max(best, if_true[test] + if_false[test])
@@ -154,5 +176,6 @@ def list_rows(query: PackedQuery, cell: Ints, rows: Ints) -> int:
         while left:
             rest = left & (left - 1)
             rows[count] = query.order[64 * word + count_ones(left ^ (left - 1)) - 1]
-            left, count = rest, count + 1
+            left = rest
+            count = count + 1
     return count

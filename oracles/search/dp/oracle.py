@@ -27,7 +27,8 @@ MAX_STEPS = 10**14
 """The most work, if nothing is pruned, for a class that is searched again and again."""
 PATIENCE_SECONDS = 60.0
 """How long a larger class is searched once, if no time limit is given."""
-_OUTCOMES_A_SECOND, _TESTS_A_SECOND = 40_000_000, 100_000
+_OUTCOMES_A_SECOND = 40_000_000
+_TESTS_A_SECOND = 100_000
 _QUICK_PAIRS = 2_000_000_000
 """The most tests² × actions × contexts that are summed with no look at the clock."""
 
@@ -44,13 +45,15 @@ class DynamicOracle(ExactOracle):
             )
         check_tests(domain)
         super().__init__(domain)
-        self._is_list, policy_class = not domain.both_sides, domain.policy_class
+        self._is_list = not domain.both_sides
+        policy_class = domain.policy_class
         outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
         self._tests = distinct_tests(outcomes, either_way=not self._is_list)
         self._outcomes = with_last_test(outcomes, np.array(self._tests, dtype=np.int64))
         depth = min(policy_class.depth, len(self._tests))
         self._shape = shape_of(depth, policy_class.constraints.max_leaves, self._is_list)
-        count, actions = self._outcomes.shape[1], len(domain.actions)
+        count = self._outcomes.shape[1]
+        actions = len(domain.actions)
         self._keeps_pairs = self._shape == shape_of(2, None, self._is_list) and count**2 * actions <= MAX_PAIRS
         if self._keeps_pairs:
             self._pairs = np.empty((actions, count, count), np.int64)
@@ -109,7 +112,8 @@ class DynamicOracle(ExactOracle):
         test = int(totals.argmax())
         if totals[test] == totals[-1]:
             return Leaf(int(holding[-1].argmax())), int(totals[-1])
-        if_false, if_true = Leaf(int(failing[test].argmax())), Leaf(int(holding[test].argmax()))
+        if_false = Leaf(int(failing[test].argmax()))
+        if_true = Leaf(int(holding[test].argmax()))
         return joined(self._tests[test], if_false, if_true), int(totals[test])
 
 
@@ -120,7 +124,8 @@ def _savings(costs: Ints) -> tuple[Ints, int]:
 
 def check_tests(domain: Domain, seconds: float = math.inf) -> None:
     """Refuse a class whose tests are too many to hold, or to work out well within a time limit."""
-    tests, outcomes = domain.test_count, domain.test_count * len(domain.contexts)
+    tests = domain.test_count
+    outcomes = domain.test_count * len(domain.contexts)
     slow = tests > _TESTS_A_SECOND * (0.5 + seconds) or outcomes > _OUTCOMES_A_SECOND * (0.5 + seconds)
     if slow or tests > MAX_TESTS or outcomes > MAX_OUTCOMES:
         raise TooLargeError(
@@ -131,7 +136,9 @@ def check_tests(domain: Domain, seconds: float = math.inf) -> None:
 
 
 def _steps(domain: Domain) -> int:
-    policy_class, tests, is_list = domain.policy_class, domain.test_count, not domain.both_sides
+    policy_class = domain.policy_class
+    tests = domain.test_count
+    is_list = not domain.both_sides
     depth = shape_of(policy_class.depth, policy_class.constraints.max_leaves, is_list).depth
     return tests**2 * len(domain.actions) * cells_within(tests, depth - 2, is_list)
 

@@ -9,7 +9,8 @@ from oracles.support.compiling import compiled
 def distinct_tests(outcomes: Bits, either_way: bool) -> list[int]:
     """The first of each set of tests that cut the rows alike, without those that do not cut them."""
     words = np.ascontiguousarray(_cuts(outcomes, either_way).T)
-    size, count = words.itemsize * words.shape[1], len(words)
+    size = words.itemsize * words.shape[1]
+    count = len(words)
     first = dict(zip(words.view(f"V{size}").ravel().tolist()[::-1], reversed(range(count)), strict=True))
     for constant in (0, (1 << len(outcomes)) - 1):
         first.pop(constant.to_bytes(size, "little"), None)
@@ -21,7 +22,9 @@ def _cuts(outcomes: Bits, either_way: bool) -> Ints:
     """Each test as a bit set over the rows: where it holds, or with `either_way` where it differs from row 0."""
     words = np.zeros(((len(outcomes) + 63) // 64, outcomes.shape[1]), np.int64)
     for row in range(len(outcomes)):
-        holds, first, target = outcomes[row], outcomes[0], words[row >> 6]
+        holds = outcomes[row]
+        first = outcomes[0]
+        target = words[row >> 6]
         for test in range(len(holds)):
             target[test] |= np.int64(holds[test] ^ (first[test] & either_way)) << (row & 63)
     return words

@@ -48,14 +48,17 @@ class TwoLevels(NamedTuple):
 def best_two_levels(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, TwoLevels]:
     """The best saving with two levels of tests, and how to reach it."""
     saving, root = depth_two(pairs, is_list, scratch)
-    if_false, if_true = _best_stump(pairs, root, 0, True), _best_stump(pairs, root, 1, not is_list)
+    if_false = _best_stump(pairs, root, 0, True)
+    if_true = _best_stump(pairs, root, 1, not is_list)
     return saving, TwoLevels(root, Stump(*if_false), Stump(*if_true))
 
 
 @inner
 def _add_word(words: Ints, shift: int, sums: Ints) -> None:
     for first in range(len(words)):
-        word, others, target = words[first], words[first:], sums[first, first:]
+        word = words[first]
+        others = words[first:]
+        target = sums[first, first:]
         if word:
             for other in range(len(others)):
                 target[other] += count_ones(word & others[other]) << shift
@@ -93,7 +96,8 @@ def add_cell(holds: Bits, sums: Ints, saving: int) -> None:
     """Add one row's saving to one action's pair sums."""
     for first in range(len(holds)):
         if holds[first]:
-            others, target = holds[first:], sums[first, first:]
+            others = holds[first:]
+            target = sums[first, first:]
             for other in range(len(others)):
                 target[other] += saving * others[other]
 
@@ -103,7 +107,8 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
     """The best saving with two levels of tests, and its first test."""
     last = pairs.shape[1] - 1
     lowest = np.iinfo(np.int64).min // 4
-    if_true, if_false = scratch[IF_TRUE], scratch[IF_FALSE]
+    if_true = scratch[IF_TRUE]
+    if_false = scratch[IF_FALSE]
     if_true.fill(lowest)
     if_false.fill(lowest)
     # The unused last row gets a copy of the last column, so that the inner loop reads memory in order.
@@ -111,19 +116,26 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
         for first in range(last):
             pairs[action, last, first] = pairs[action, first, last]
     for first in range(last):
-        both, only_first = scratch[BOTH, first:last], scratch[ONLY_FIRST, first:last]
-        only_other, neither = scratch[ONLY_OTHER, first:last], scratch[NEITHER, first:last]
+        both = scratch[BOTH, first:last]
+        only_first = scratch[ONLY_FIRST, first:last]
+        only_other = scratch[ONLY_OTHER, first:last]
+        neither = scratch[NEITHER, first:last]
         for action in range(len(pairs)):
-            joint, own, total = pairs[action, first, first:last], pairs[action, first, last], pairs[action, last, last]
+            joint = pairs[action, first, first:last]
+            own = pairs[action, first, last]
+            total = pairs[action, last, last]
             single = pairs[action, last, first:last]
             for other in range(len(joint)):
-                shared, alone = joint[other], single[other] - joint[other]
+                shared = joint[other]
+                alone = single[other] - joint[other]
                 both[other] = max(both[other], shared) if action else shared
                 only_first[other] = max(only_first[other], own - shared) if action else own - shared
                 only_other[other] = max(only_other[other], alone) if action else alone
                 neither[other] = max(neither[other], total - own - alone) if action else total - own - alone
-        later_true, later_false = if_true[first:last], if_false[first:last]
-        own_true, own_false = lowest, lowest
+        later_true = if_true[first:last]
+        later_false = if_false[first:last]
+        own_true = lowest
+        own_false = lowest
         for other in range(len(both)):
             own_true = max(own_true, both[other] + only_first[other])
             own_false = max(own_false, only_other[other] + neither[other])
@@ -131,10 +143,12 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
             later_false[other] = max(later_false[other], only_first[other] + neither[other])
         if_true[first] = both[0] if is_list else max(if_true[first], own_true)
         if_false[first] = max(if_false[first], own_false)
-    best, root = lowest, 0
+    best = lowest
+    root = 0
     for first in range(last):
         if if_true[first] + if_false[first] > best:
-            best, root = if_true[first] + if_false[first], first
+            best = if_true[first] + if_false[first]
+            root = first
     return best, root
 
 
@@ -143,21 +157,30 @@ def _best_stump(pairs: Ints, root: int, side: int, may_split: bool) -> tuple[int
     """The fields of the best `Stump` on one side of the root."""
     last = pairs.shape[1] - 1
     lowest = np.iinfo(np.int64).min // 4
-    best, found = lowest, (0, 0, 0)
+    best = lowest
+    found = (0, 0, 0)
     # The test that always holds comes first, so a leaf wins a tie.
     for step in range(last + 1 if may_split else 1):
         test = step - 1 if step else last
-        true_saving, false_saving, true_action, false_action = lowest, lowest, 0, 0
+        true_saving = lowest
+        false_saving = lowest
+        true_action = 0
+        false_action = 0
         for action in range(len(pairs)):
-            holding, whole = pairs[action, min(root, test), max(root, test)], pairs[action, root, last]
+            holding = pairs[action, min(root, test), max(root, test)]
+            whole = pairs[action, root, last]
             if not side:
-                holding, whole = pairs[action, test, last] - holding, pairs[action, last, last] - whole
+                holding = pairs[action, test, last] - holding
+                whole = pairs[action, last, last] - whole
             if holding > true_saving:
-                true_saving, true_action = holding, action
+                true_saving = holding
+                true_action = action
             if whole - holding > false_saving:
-                false_saving, false_action = whole - holding, action
+                false_saving = whole - holding
+                false_action = action
         if true_saving + false_saving > best:
-            best, found = true_saving + false_saving, (test, false_action if step else true_action, true_action)
+            best = true_saving + false_saving
+            found = (test, false_action if step else true_action, true_action)
     return found
 
 

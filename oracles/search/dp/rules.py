@@ -16,8 +16,10 @@ RULE = np.dtype([("test", np.int64), ("action", np.int64), ("cost", np.int64), (
 
 @inner
 def _takes_better_rows(query: PackedQuery, cell: Ints, action: int, test: int, other: int) -> bool:
-    own, theirs = query.holds[test], query.holds[other]
-    cheapest, dearest = query.cheapest[action], query.dearest[action]
+    own = query.holds[test]
+    theirs = query.holds[other]
+    cheapest = query.cheapest[action]
+    dearest = query.dearest[action]
     for word in range(len(cell)):
         if cell[word] & ((own[word] & ~theirs[word] & ~cheapest[word]) | (theirs[word] & ~own[word] & ~dearest[word])):
             return False
@@ -43,7 +45,8 @@ def first_rules(
 
     Gives their number, and the least cost of a rule that the ceiling ruled out.
     """
-    count, ruled_out = 0, sums[SPAN, ALWAYS]
+    count = 0
+    ruled_out = sums[SPAN, ALWAYS]
     for test in range(sums.shape[1] - 1):
         if sums[SPAN, test] in (0, sums[SPAN, ALWAYS]):
             continue
@@ -58,10 +61,14 @@ def first_rules(
                 if not (may_beat and _takes_better_rows(query, cell, action, test, rule.test)):
                     kept[staying] = rule
                     staying += 1
-            place, count = staying, staying + 1
+            place = staying
+            count = staying + 1
             while place and kept[place - 1].saving - kept[place - 1].cost < saving - cost:
                 kept[place] = kept[place - 1]
                 place -= 1
             new = kept[place]
-            new.test, new.action, new.cost, new.saving = test, action, cost, saving
+            new.test = test
+            new.action = action
+            new.cost = cost
+            new.saving = saving
     return count, ruled_out

@@ -25,8 +25,10 @@ _MOST_PAIRS_FOR_LISTS = 1_000_000
 """Once the sums outgrow the processor's cache, it is quicker to try only the rules that no other beats."""
 _LONGEST_STEP = 2_000_000_000
 """Under a time limit, the most work between two looks at the clock."""
-_THREAD_WORK, _WATCHED_WORK = 15_000_000, 400_000_000
-"""The work that is worth sharing, and that is too long to go without a look at the clock and Ctrl-C."""
+_THREAD_WORK = 15_000_000
+"""The work that is worth sharing."""
+_WATCHED_WORK = 400_000_000
+"""The work that is too long to go without a look at the clock and Ctrl-C."""
 _GRACE_SECONDS = 0.4
 """How long after the deadline it may take to write out the best tree, or to find a first one."""
 _WATCH_SECONDS = 0.1
@@ -71,9 +73,13 @@ class DeepeningSearch:
     def __init__(
         self, outcomes: Bits, savings: Ints, shape: Shape, deadline: float, report: Callable[[int], None]
     ) -> None:
-        self._shape, self._deadline, self._report = shape, deadline, report
+        self._shape = shape
+        self._deadline = deadline
+        self._report = report
         self.timed_out = False
-        query, self._sizes, self._tests = packed(outcomes, savings), sizes_within(*shape), outcomes.shape[1]
+        query = packed(outcomes, savings)
+        self._sizes = sizes_within(*shape)
+        self._tests = outcomes.shape[1]
         self._step = self._tests * (len(query.digits) + 4 * savings.shape[1])
         most_pairs = _MOST_PAIRS_FOR_LISTS if shape.is_list else MAX_PAIRS
         by_pairs = shape.depth > 2 and self._tests**2 * savings.shape[1] <= most_pairs
@@ -105,7 +111,8 @@ class DeepeningSearch:
                 size = self._within(whole, horizon)
                 choice = self._choose((), size, self._best.cost if size == whole else known.cost)
                 if choice:
-                    known, grown = choice.known, self._grow((), whole, horizon, choice)
+                    known = choice.known
+                    grown = self._grow((), whole, horizon, choice)
                     if grown.cost < self._best.cost:
                         self._best = grown
                         self._report(grown.cost)
@@ -135,7 +142,8 @@ class DeepeningSearch:
         """A subtree that beats what is known within the horizon, or else the one that is known."""
         if self._shared.by_pairs and size == known.size == self._sizes.of[2, -1]:
             return self._two_levels(path, known.cost)
-        ahead, choice = self._within(size, horizon), None
+        ahead = self._within(size, horizon)
+        choice = None
         if ahead != known.size:
             choice = self._choose(path, ahead, known.cost)
         choice = choice or self._choose(path, known.size, known.cost + 1, is_known=True)
@@ -151,7 +159,8 @@ class DeepeningSearch:
     def _shares(self, size: int, choice: _Choice) -> list[int]:
         """The sizes of a split's two sides, which share any leaves that the choice did not need."""
         sizes = self._sizes
-        depth, leaves = sizes.depth[size] - 1, sizes.leaves[size]
+        depth = sizes.depth[size] - 1
+        leaves = sizes.leaves[size]
         if_false, if_true = (sizes.leaves[side.size] for side in choice.sides)
         if not self._shape.is_list:
             if_true += (leaves - if_false - if_true) // 2
@@ -169,10 +178,13 @@ class DeepeningSearch:
         """The best split of a cell, if one beats both the ceiling and a leaf. If it `is_known`, it wins by just 1."""
         if size == LEAF or not ceiling:
             return None
-        depth, shared = int(self._sizes.depth[size]), self._shared
+        depth = int(self._sizes.depth[size])
+        shared = self._shared
         floor = ceiling - 1 if is_known else 0
         deadline = self._deadline + _GRACE_SECONDS if is_known or depth == 1 else self._deadline
-        shared.stop[0], shared.top[0], shared.turns[0] = False, len(path), 0
+        shared.stop[0] = False
+        shared.top[0] = len(path)
+        shared.turns[0] = 0
         shared.choices["cost"] = ceiling
 
         def work(thread: int) -> None:

@@ -24,8 +24,11 @@ class TableWeights:
 
     def __init__(self, played: Ints, actions: int, rate: float, usage: Sequence[Floats] = ()) -> None:
         """`played` is contexts × policies."""
-        self._played, self._actions, self._rate = np.ascontiguousarray(played), actions, rate
-        self._totals, self._charges = np.zeros(played.shape[1]), np.zeros(played.shape[1])
+        self._played = np.ascontiguousarray(played)
+        self._actions = actions
+        self._rate = rate
+        self._totals = np.zeros(played.shape[1])
+        self._charges = np.zeros(played.shape[1])
         summed = [np.take_along_axis(each, self._played, axis=1).sum(axis=0) for each in usage]
         self._usage = np.array(summed).reshape(len(usage), len(self._totals))
 
@@ -84,9 +87,12 @@ class SumProduct:
                 ", or use ",
                 Option("learner", "tight"),
             )
-        self._domain, self._tests, self._rate = domain, len(domain.tests), rate
+        self._domain = domain
+        self._tests = len(domain.tests)
+        self._rate = rate
         branches = 2 * self._tests if domain.both_sides else self._tests
-        opened, size = [np.zeros(1, dtype=np.int64)], 1
+        opened = [np.zeros(1, dtype=np.int64)]
+        size = 1
         for _ in range(domain.policy_class.depth if self._tests else 0):
             starts = size + 2 * self._tests * np.arange(len(opened[-1]))
             size += 2 * self._tests * len(starts)
@@ -96,8 +102,11 @@ class SumProduct:
         self._children[parents] = 1 + 2 * self._tests * np.arange(len(parents))
         actions = len(domain.actions)
         # One array, since each that is passed to compiled code takes time: totals, charges, leaves, weight and split.
-        self._state, self._scratch = np.zeros((size, 3 * actions + 2)), np.zeros(size, dtype=np.int64)
-        self._usage, self._log_size, self._stale = np.zeros((len(usage), size, actions)), domain.log_size, True
+        self._state = np.zeros((size, 3 * actions + 2))
+        self._scratch = np.zeros(size, dtype=np.int64)
+        self._usage = np.zeros((len(usage), size, actions))
+        self._log_size = domain.log_size
+        self._stale = True
         for totals, table in zip(self._usage, usage, strict=True):
             for bits, amounts in zip(domain.contexts, table, strict=True):
                 _add(self.locate(bits, None), self._children, totals, self._scratch, amounts)
@@ -114,17 +123,20 @@ class SumProduct:
         return self._state[:, : self._usage.shape[2]].copy()
 
     def set_totals(self, totals: Floats) -> None:
-        self._state[:, : self._usage.shape[2]], self._stale = totals, True
+        self._state[:, : self._usage.shape[2]] = totals
+        self._stale = True
 
     def postpone(self) -> None:
         self._stale = True
 
     def set_rate(self, rate: float) -> None:
-        self._rate, self._stale = rate, self._stale or rate != self._rate
+        self._stale = self._stale or rate != self._rate
+        self._rate = rate
 
     def set_prices(self, prices: Floats) -> None:
         actions = self._usage.shape[2]
-        self._state[:, actions : 2 * actions], self._stale = np.tensordot(prices, self._usage, 1), True
+        self._state[:, actions : 2 * actions] = np.tensordot(prices, self._usage, 1)
+        self._stale = True
 
     def _refresh(self) -> None:
         _reweigh(self._scratch, -1, self._children, self._tests, self._state, self._rate)
@@ -157,7 +169,9 @@ def make_weights(domain: Domain, rate: float, usage: Sequence[Floats] = ()) -> W
 @compiled
 def _add(outcomes: Bits, children: Ints, totals: Floats, slots: Ints, amounts: Floats) -> int:
     """Add to the slots that hold a context. Lists those in `slots`, parents first, and gives their number."""
-    slots[0], filled, at = 0, 1, 0
+    slots[0] = 0
+    filled = 1
+    at = 0
     while at < filled:
         slot = slots[at]
         for action in range(len(amounts)):
@@ -173,10 +187,14 @@ def _add(outcomes: Bits, children: Ints, totals: Floats, slots: Ints, amounts: F
 def _reweigh(slots: Ints, count: int, children: Ints, tests: int, state: Floats, rate: float) -> None:
     """Work out the weights of the first `count` of `slots` again, or with −1 those of every slot."""
     actions = (state.shape[1] - 2) // 3
-    weight, split, terms = 3 * actions, 3 * actions + 1, np.empty(actions + tests)
+    weight = 3 * actions
+    split = 3 * actions + 1
+    terms = np.empty(actions + tests)
     for at in range((len(children) if count < 0 else count) - 1, -1, -1):
         slot = at if count < 0 else slots[at]
-        first, top, total = children[slot], -np.inf, 0.0
+        first = children[slot]
+        top = -np.inf
+        total = 0.0
         size = actions + (tests if first else 0)
         for action in range(actions):
             terms[action] = -rate * (state[slot, action] + state[slot, actions + action])
@@ -198,15 +216,18 @@ def _reweigh(slots: Ints, count: int, children: Ints, tests: int, state: Floats,
 @compiled
 def _marginals(outcomes: Bits, children: Ints, state: Floats) -> Floats:
     """Each action's share, and then the root's log weight."""
-    actions, tests = (state.shape[1] - 2) // 3, len(outcomes)
-    shares, waiting = np.zeros(actions + 1), [(0, 1.0)]
+    actions = (state.shape[1] - 2) // 3
+    tests = len(outcomes)
+    shares = np.zeros(actions + 1)
+    waiting = [(0, 1.0)]
     while waiting:
         slot, reach = waiting.pop()
         for action in range(actions):
             shares[action] += reach * state[slot, 2 * actions + action]
         for test in range(tests if children[slot] else 0):
             failing = children[slot] + test
-            child, onward = failing + tests * outcomes[test], reach * state[failing, -1]
+            child = failing + tests * outcomes[test]
+            onward = reach * state[failing, -1]
             if children[child]:
                 waiting.append((child, onward))
             else:
@@ -220,11 +241,15 @@ def _marginals(outcomes: Bits, children: Ints, state: Floats) -> Floats:
 @compiled
 def _moments(children: Ints, tests: int, state: Floats, usage: Floats) -> tuple[Floats, Floats]:
     """From the leaves up. Given its test, a split's two sides are independent."""
-    count, actions = len(usage), usage.shape[2]
-    means, covariances = np.zeros((len(children), count)), np.zeros((len(children), count, count))
+    count = len(usage)
+    actions = usage.shape[2]
+    means = np.zeros((len(children), count))
+    covariances = np.zeros((len(children), count, count))
     own = np.empty(count)
     for slot in range(len(children) - 1, -1, -1):
-        first, mean, covariance = children[slot], means[slot], covariances[slot]
+        first = children[slot]
+        mean = means[slot]
+        covariance = covariances[slot]
         for second_pass in range(2):
             for option in range(actions + (tests if first else 0)):
                 no = first + option - actions

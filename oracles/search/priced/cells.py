@@ -14,7 +14,7 @@ from oracles.search.priced import kernels
 from oracles.search.priced.sums import CellSums, Conditions
 from oracles.support.arrays import Bits, Floats
 
-_LEAF, _STUMP = 0, 1
+_LEAF, _STUMP = range(2)
 """The ways to fill one side of the last two levels."""
 
 
@@ -70,7 +70,10 @@ class Pricing:
 
     def __init__(self, sums: CellSums, prices: Floats, size: float, force: Force | None, deadline: float) -> None:
         """`size` is at least the size of any sum of costs."""
-        self.sums, self.prices, self.force, self.deadline = sums, prices, force, deadline
+        self.sums = sums
+        self.prices = prices
+        self.force = force
+        self.deadline = deadline
         self.charge = float(prices @ sums.caps)
         self.margin = 2.0**-44 * (1 + size + float(prices @ (sums.sizes + np.abs(sums.caps))))
         self.margin *= 2 ** max(0, sums.domain.policy_class.depth - 2) * (1 + len(prices) / 8)
@@ -130,8 +133,11 @@ class _Bottom(PricedCell):
     """The last two levels, which the compiled loops solve together."""
 
     def __init__(self, pricing: Pricing, path: Conditions, depth: int, leaves: int) -> None:
-        self._pricing, self._path, self._depth = pricing, path, depth
-        force, sums = pricing.force, pricing.sums
+        self._pricing = pricing
+        self._path = path
+        self._depth = depth
+        force = pricing.force
+        sums = pricing.sums
         self._holds = sums.outcomes[force[0] if force else 0]
         self._forced = force[1] if force and sums.contains(path, force[0]) else -1
         priced, _, allowed = self._tables if not path else self._price()
@@ -152,8 +158,10 @@ class _Bottom(PricedCell):
         return self.side_ends(len(self._values) - 1, 1, self._depth == 1, limit)
 
     def branches(self, limit: float) -> list[CellSplit]:
-        splits, tests = self._splits.ravel(), self._pricing.sums.tests
-        near, found = (splits <= limit).nonzero()[0], []
+        splits = self._splits.ravel()
+        tests = self._pricing.sums.tests
+        near = (splits <= limit).nonzero()[0]
+        found = []
         for at in near[splits[near].argsort(kind="stable")].tolist():
             ways, root = divmod(at, len(tests))
             chosen = enumerate(self._ways[ways])
@@ -162,15 +170,18 @@ class _Bottom(PricedCell):
         return found
 
     def side_ends(self, root: int, side: int, may_split: bool, limit: float) -> Subtrees:
-        (priced, tables, allowed), sums = self._tables, self._pricing.sums
-        allowed, actions = allowed[root, side].copy(), len(priced)
+        priced, tables, allowed = self._tables
+        sums = self._pricing.sums
+        allowed = allowed[root, side].copy()
+        actions = len(priced)
         allowed[:-1] &= may_split
         rows = kernels.side_options(
             priced, allowed, self._holds, self._forced, root, side, limit, tables, sums.tables, sums.signs
         )
 
         def tree(code: int) -> Tree:
-            test, (no, yes) = code // actions**2, divmod(code % actions**2, actions)
+            test = code // actions**2
+            no, yes = divmod(code % actions**2, actions)
             return Leaf(yes) if no == yes else Split(sums.tests[test], Leaf(no), Leaf(yes))
 
         return Subtrees(rows, tree)
@@ -178,7 +189,9 @@ class _Bottom(PricedCell):
 
 class _Side(PricedCell):
     def __init__(self, bottom: _Bottom, root: int, side: int, may_split: bool, value: float) -> None:
-        self._bottom, self._where, self.value = bottom, (root, side, may_split), value
+        self._bottom = bottom
+        self._where = (root, side, may_split)
+        self.value = value
 
     def ends(self, limit: float) -> Subtrees:
         return self._bottom.side_ends(*self._where, limit)

@@ -22,8 +22,10 @@ class Crowded(Exception):
 def front(pricing: Pricing, cell: PricedCell, limit: float, most: int) -> Subtrees:
     """A cell's subtrees within a limit on the priced total, in its order, without those that another one beats."""
     pricing.check_clock()
-    parts, branches = [cell.ends(limit)], cell.branches(limit)
-    seen, size = np.full((_SLOTS if branches else 0, parts[0].rows.shape[1]), np.inf), 0
+    parts = [cell.ends(limit)]
+    branches = cell.branches(limit)
+    seen = np.full((_SLOTS if branches else 0, parts[0].rows.shape[1]), np.inf)
+    size = 0
     for branch in branches:
         no, yes = (front(pricing, side, rest, most) for side, rest in branch.limits(limit))
         rows = kernels.merge(no.rows, yes.rows, limit, pricing.sums.room, seen, most - size)
@@ -40,7 +42,8 @@ def _pair(test: int, no: Subtrees, yes: Subtrees, code: int) -> Tree:
 
 
 def _together(parts: list[Subtrees]) -> Subtrees:
-    rows, starts = np.concatenate([part.rows for part in parts]), [0, *accumulate(len(part.rows) for part in parts)]
+    rows = np.concatenate([part.rows for part in parts])
+    starts = [0, *accumulate(len(part.rows) for part in parts)]
     rows[:, CODE] = np.arange(len(rows))
 
     def tree(code: int) -> Tree:
@@ -52,7 +55,8 @@ def _together(parts: list[Subtrees]) -> Subtrees:
 
 def _unbeaten(rows: Floats) -> Floats:
     """For one constraint, the Pareto front of usage and cost. For several, the cheapest subtree of each usage."""
-    rows, keep = rows[np.lexsort(rows[:, COST:CODE].T)], np.ones(len(rows), dtype=bool)
+    rows = rows[np.lexsort(rows[:, COST:CODE].T)]
+    keep = np.ones(len(rows), dtype=bool)
     if rows.shape[1] == USAGE + 2:
         keep[1:] = rows[1:, COST] < np.minimum.accumulate(rows[:-1, COST])
     else:

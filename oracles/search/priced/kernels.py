@@ -10,18 +10,23 @@ import numpy as np
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.compiling import compiled
 
-PRICED, COST, USAGE, CODE = 0, 1, 2, -1
+PRICED = 0
+COST = 1
+USAGE = 2
+CODE = -1
 
 
 @compiled
 def _leaves(priced: Floats, holds: Bits, forced: int, root: int, side: int, out: Floats) -> None:
     """`out[branch, action, test]`: a leaf's priced total. `forced` is the action due on the context `holds`, or −1."""
     for action in range(len(priced)):
-        joint, single = priced[action, root], priced[action, -1]
+        joint = priced[action, root]
+        single = priced[action, -1]
         whole = joint[-1] if side else single[-1] - joint[-1]
         for test in range(len(joint)):
             true = joint[test] if side else single[test] - joint[test]
-            out[0, action, test], out[1, action, test] = whole - true, true
+            out[0, action, test] = whole - true
+            out[1, action, test] = true
         if 0 <= forced != action and (root == priced.shape[1] - 1 or holds[root] == side):
             for test in range(len(joint)):
                 out[np.int64(holds[test]), action, test] = np.inf
@@ -31,13 +36,16 @@ def _leaves(priced: Floats, holds: Bits, forced: int, root: int, side: int, out:
 def side_values(priced: Floats, allowed: Bits, holds: Bits, forced: int) -> Floats:
     """`[root, side, may_split]`: the least priced total on that side of that root."""
     actions, roots, tests = priced.shape
-    values, out = np.full((roots, 2, 2), np.inf), np.empty((2, actions, tests))
+    values = np.full((roots, 2, 2), np.inf)
+    out = np.empty((2, actions, tests))
     for root in range(roots):
         for side in range(2):
             if not allowed[root, side, -1]:
                 continue
             _leaves(priced, holds, forced, root, side, out)
-            false, true, best = out[0, 0], out[1, 0], np.inf
+            false = out[0, 0]
+            true = out[1, 0]
+            best = np.inf
             for action in range(1, actions):
                 for test in range(tests):
                     false[test] = min(false[test], out[0, action, test])
@@ -45,7 +53,8 @@ def side_values(priced: Floats, allowed: Bits, holds: Bits, forced: int) -> Floa
             for test in range(tests - 1):
                 if false[test] + true[test] < best and allowed[root, side, test]:
                     best = false[test] + true[test]
-            values[root, side, 0], values[root, side, 1] = true[-1], min(best, true[-1])
+            values[root, side, 0] = true[-1]
+            values[root, side, 1] = min(best, true[-1])
     return values
 
 
@@ -72,9 +81,11 @@ def side_options(
     `allowed` is by test. Total j of action a is `signs[a, j]` times table `tables[a, j]` of `sums`.
     """
     actions, _, tests = priced.shape
-    out, last = np.empty((2, actions, tests)), tests - 1
+    out = np.empty((2, actions, tests))
+    last = tests - 1
     _leaves(priced, holds, forced, root, side, out)
-    rows, count = np.empty((allowed.sum() * actions**2, tables.shape[1] + 2)), 0
+    rows = np.empty((allowed.sum() * actions**2, tables.shape[1] + 2))
+    count = 0
     for step in range(tests):
         test = step - 1 if step else last
         for no in range(actions if allowed[test] else 0):
@@ -82,9 +93,11 @@ def side_options(
                 value = out[1, yes, test] + (out[0, no, test] if step else 0.0)
                 if value > limit or (no == yes) != (test == last):
                     continue
-                rows[count, PRICED], rows[count, CODE] = value, (test * actions + no) * actions + yes
+                rows[count, PRICED] = value
+                rows[count, CODE] = (test * actions + no) * actions + yes
                 for at in range(tables.shape[1]):
-                    false, true = sums[tables[no, at]], sums[tables[yes, at]]
+                    false = sums[tables[no, at]]
+                    true = sums[tables[yes, at]]
                     total = signs[no, at] * (_part(false, root, side, last) - _part(false, root, side, test))
                     rows[count, COST + at] = total + signs[yes, at] * _part(true, root, side, test)
                 count += 1
@@ -97,12 +110,16 @@ def merge(left: Floats, right: Floats, limit: float, room: Floats, seen: Floats,
 
     `seen` is a lossy hash table of the least cost for each usage, which keeps most repeats out.
     """
-    rows, count, width = np.empty((min(len(left) * len(right), most), left.shape[1])), 0, left.shape[1] - 1
+    rows = np.empty((min(len(left) * len(right), most), left.shape[1]))
+    count = 0
+    width = left.shape[1] - 1
     for first in range(len(left)):
         for second in range(len(right)):
             if left[first, PRICED] + right[second, PRICED] > limit or count == len(rows):
                 break
-            row, key, fits = rows[count], 0, True
+            row = rows[count]
+            key = 0
+            fits = True
             for at in range(width):
                 row[at] = left[first, at] + right[second, at]
             for at in range(USAGE, width):
@@ -131,5 +148,6 @@ def best_pair(left: Floats, right: Floats, limit: float, caps: Floats, to_beat: 
             for at in range(len(caps)):
                 fits &= left[first, USAGE + at] + right[second, USAGE + at] <= caps[at]
             if fits:
-                best, to_beat = (first, second), left[first, COST] + right[second, COST]
+                best = (first, second)
+                to_beat = left[first, COST] + right[second, COST]
     return best

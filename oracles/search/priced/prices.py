@@ -24,7 +24,9 @@ class CuttingPlanes:
 
     def propose(self, best: Floats) -> tuple[Floats, float]:
         """The prices at which the planes are highest, and how high that is. At the box's edge, it is infinite."""
-        low, high, planes = np.maximum(best - self._reach, 0), best + self._reach, np.array(self._planes)
+        low = np.maximum(best - self._reach, 0)
+        high = best + self._reach
+        planes = np.array(self._planes)
         prices = (_on_a_line if len(best) == 1 else _by_simplex)(planes, low, high)
         near = 1e-6 * self._reach
         held = (prices > high - near) | ((prices < low + near) & (low > 0))
@@ -43,7 +45,8 @@ def _on_a_line(planes: Floats, low: Floats, high: Floats) -> Floats:
 def _by_simplex(planes: Floats, low: Floats, high: Floats) -> Floats:
     from scipy.optimize import linprog  # Only now, since it is slow to load.
 
-    heights, slopes = planes[:, 0] + planes[:, 1:] @ low, planes[:, 1:] * (high - low)
+    heights = planes[:, 0] + planes[:, 1:] @ low
+    slopes = planes[:, 1:] * (high - low)
     scale = np.abs(slopes).max() or 1
     matrix = np.column_stack([np.ones(len(planes)), -slopes / scale])
     bounds = [(None, None), *[(0, 1)] * len(low)]

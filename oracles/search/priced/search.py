@@ -39,15 +39,23 @@ class PriceSearch:
     """
 
     def __init__(self, sums: CellSums, costs: Ints, force: Force | None, deadline: float, prices: Floats) -> None:
-        self.sums, self._costs, self.force, self.deadline, self.prices = sums, costs, force, deadline, prices
-        lowest, highest = row_minima(costs), row_maxima(costs)
+        self.sums = sums
+        self._costs = costs
+        self.force = force
+        self.deadline = deadline
+        self.prices = prices
+        lowest = row_minima(costs)
+        highest = row_maxima(costs)
         self._size = float(np.maximum(highest, -lowest).sum())
         self.tree: Tree | None = None
         self.totals = np.zeros(1 + len(prices))
-        self.bound, self.value = int(lowest.sum()), int(highest.sum()) + 1
+        self.bound = int(lowest.sum())
+        self.value = int(highest.sum()) + 1
         self.ceiling = self.value
-        self._span, self.root_bound = self.value - self.bound, float(self.bound)
-        self.pricings, self.roots = 0, list[Root]()
+        self._span = self.value - self.bound
+        self.root_bound = float(self.bound)
+        self.pricings = 0
+        self.roots = list[Root]()
         self.report: Callable[[], None] = lambda: None
 
     @property
@@ -63,11 +71,14 @@ class PriceSearch:
     def offer(self, tree: Tree, totals: Floats) -> None:
         """Keep a tree with this cost and these usages, if it is within the caps and is the best so far."""
         if totals[0] < self.value and (totals[1:] <= self.sums.caps).all():
-            self.tree, self.value, self.totals = tree, int(totals[0]), totals
+            self.tree = tree
+            self.value = int(totals[0])
+            self.totals = totals
 
     def priced(self, prices: Floats, depth: int) -> tuple[Pricing, PricedCell]:
         """The dynamic program at some prices, and its first cell."""
-        pricing, self.pricings = Pricing(self.sums, prices, self._size, self.force, self.deadline), self.pricings + 1
+        pricing = Pricing(self.sums, prices, self._size, self.force, self.deadline)
+        self.pricings = self.pricings + 1
         try:
             return pricing, pricing.cell(frozenset(), depth, self.sums.domain.policy_class.constraints.max_leaves)
         finally:
@@ -88,14 +99,17 @@ class PriceSearch:
     def find_prices(self, depth: int) -> tuple[Pricing, PricedCell]:
         """Climb to about the best Lagrangian bound, from `prices`."""
         usual = self._span / np.maximum(self.sums.sizes, 1)
-        planes, prices = CuttingPlanes(np.where(self.prices > 0, self.prices / 4 + usual / 256, usual / 4)), self.prices
+        planes = CuttingPlanes(np.where(self.prices > 0, self.prices / 4 + usual / 256, usual / 4))
+        prices = self.prices
         if self.tree is not None:
             planes.add(self.value, self.totals[1:] - self.sums.caps)
         self.root_bound = -math.inf
         for _ in range(_MOST_PRICINGS * (1 + len(prices))):
             pricing, cell = self.priced(prices, depth)
             if cell.value - pricing.charge > self.root_bound:
-                best, self.prices, self.root_bound = (pricing, cell), prices, cell.value - pricing.charge
+                best = (pricing, cell)
+                self.prices = prices
+                self.root_bound = cell.value - pricing.charge
             if cell.value < math.inf:
                 tree, totals = cheapest(cell, pricing.margin)
                 self.offer(tree, totals)
@@ -123,7 +137,8 @@ class PriceSearch:
     def close_gap(self, pricing: Pricing, cell: PricedCell, most: int) -> None:
         """Finish the search. It raises `Crowded` if a front would have `most` subtrees."""
         for limit in self.limits(pricing, cell, growth=2 if len(self.prices) < 2 else 1.3):
-            ends, self.roots = cell.ends(limit), []
+            ends = cell.ends(limit)
+            self.roots = []
             fitting = np.flatnonzero((ends.rows[:, USAGE:CODE] <= self.sums.caps).all(axis=1))
             for at in fitting[ends.rows[fitting, COST].argsort(kind="stable")[:1]].tolist():
                 self.offer(ends.at(at), ends.rows[at, COST:CODE])
@@ -138,7 +153,8 @@ class PriceSearch:
         test, no, yes = root
         for start in range(0, len(no.rows), step := 1 + _PAIRS_AT_ONCE // max(len(yes.rows), 1)):
             pricing.check_clock()
-            batch, needed = no.rows[start : start + step], self.needed(pricing, limit)
+            batch = no.rows[start : start + step]
+            needed = self.needed(pricing, limit)
             first, second = kernels.best_pair(batch, yes.rows, needed, self.sums.caps, float(self.value))
             if first >= 0:
                 totals = no.rows[start + first, COST:CODE] + yes.rows[second, COST:CODE]

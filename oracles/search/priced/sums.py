@@ -23,8 +23,10 @@ _CHUNK = 4_000_000
 
 def fits(domain: Domain) -> bool:
     """Whether the class is small enough, and its constraints' numbers are exact as floats."""
-    policy_class, (contexts, actions) = domain.policy_class, domain.shape
-    tests, rows = domain.test_count, list(policy_class.constraints.rows(domain.pool))
+    policy_class = domain.policy_class
+    contexts, actions = domain.shape
+    tests = domain.test_count
+    rows = list(policy_class.constraints.rows(domain.pool))
     pairs = tests ** min(policy_class.depth, 2) * (actions + 2 + sum(len(row.actions) for row in rows))
     cells = cells_within(tests, policy_class.depth - 2, not domain.both_sides)
     small = pairs <= MAX_PAIRS and tests * contexts <= 20 * MAX_PAIRS and cells * (pairs + 200_000) <= MAX_STEPS
@@ -46,12 +48,18 @@ class CellSums:
     """
 
     def __init__(self, domain: Domain, tests: Sequence[int]) -> None:
-        constraints, (contexts, actions) = domain.policy_class.constraints, domain.shape
-        rows, self.domain, self.tests = list(constraints.rows(domain.pool)), domain, tests
+        constraints = domain.policy_class.constraints
+        contexts, actions = domain.shape
+        rows = list(constraints.rows(domain.pool))
+        self.domain = domain
+        self.tests = tests
         self.outcomes = with_last_test(np.ascontiguousarray(domain.outcomes(domain.contexts)), np.array(tests, int))
-        self.tables, self.signs = np.zeros((actions, 1 + len(rows)), dtype=np.int64), np.zeros((actions, 1 + len(rows)))
-        self.tables[:, 0], self.signs[:, 0] = range(actions), 1
-        self.usages, columns = np.zeros((len(rows), contexts, actions)), dict[bytes, int]()
+        self.tables = np.zeros((actions, 1 + len(rows)), dtype=np.int64)
+        self.signs = np.zeros((actions, 1 + len(rows)))
+        self.tables[:, 0] = range(actions)
+        self.signs[:, 0] = 1
+        self.usages = np.zeros((len(rows), contexts, actions))
+        columns = dict[bytes, int]()
         for at, row in enumerate(rows):
             self.usages[at][:, row.actions] = row.usage
             for action in row.actions:
@@ -69,7 +77,8 @@ class CellSums:
 
     def load(self, costs: Ints) -> None:
         """Take a whole query."""
-        self._values[: costs.shape[1]], self._entries = costs.T, 0
+        self._values[: costs.shape[1]] = costs.T
+        self._entries = 0
         self._kept.clear()
 
     def apply(self, changes: Iterable[Change]) -> None:
@@ -87,7 +96,8 @@ class CellSums:
         return all(self.outcomes[context, test] == side for test, side in path)
 
     def _summed(self, path: Conditions, values: Floats, pairs: bool) -> Floats:
-        inside, count = np.ones(len(self.outcomes), dtype=bool), self.outcomes.shape[1]
+        inside = np.ones(len(self.outcomes), dtype=bool)
+        count = self.outcomes.shape[1]
         for test, side in path:
             inside &= self.outcomes[:, test] == side
         sums = np.zeros((len(values), count if pairs else 1, count))
@@ -119,5 +129,6 @@ class CellSums:
         if sums is None:
             sums = Sums(self._summed(path, self._values, pairs), self._allowed(path, pairs))
             if self._entries + sums.tables.size <= _KEPT_ENTRIES:
-                self._kept[path, pairs], self._entries = sums, self._entries + sums.tables.size
+                self._kept[path, pairs] = sums
+                self._entries = self._entries + sums.tables.size
         return sums

@@ -72,15 +72,21 @@ def _stump_cuts(ranks: np.ndarray, order: np.ndarray, costs: Ints) -> np.ndarray
     """The places after which a stump might best cut. Inside a run of equal costs, one of its ends does as well."""
     useful = np.zeros(order.shape, np.uint8)
     for column in range(len(order)):
-        rows, rank, last, mixed = order[column], ranks[column], -1, False
+        rows = order[column]
+        rank = ranks[column]
+        last = -1
+        mixed = False
         for at in range(len(rows) - 1):
             differ = False
             for action in range(len(costs)):
                 differ |= costs[action, rows[at]] != costs[action, rows[at + 1]]
             if rank[rows[at]] != rank[rows[at + 1]]:
-                useful[column, at], last, mixed = differ or mixed, at, False
+                useful[column, at] = differ or mixed
+                last = at
+                mixed = False
             elif differ:
-                useful[column, last], mixed = 1, True
+                useful[column, last] = 1
+                mixed = True
         useful[column, -1] = 1
     return useful
 
@@ -88,7 +94,8 @@ def _stump_cuts(ranks: np.ndarray, order: np.ndarray, costs: Ints) -> np.ndarray
 @compiled
 def _prefixes(rows: np.ndarray, useful: np.ndarray, values: Ints, out: Ints) -> int:
     """The running total of `values` at each useful cut. Gives how many there are."""
-    total, count = 0, np.uint64(0)
+    total = 0
+    count = np.uint64(0)
     for at in range(len(rows)):
         total += values[rows[at]]
         out[count] = total
@@ -99,30 +106,40 @@ def _prefixes(rows: np.ndarray, useful: np.ndarray, values: Ints, out: Ints) -> 
 @compiled
 def _best_stumps(left: Ints, whole: Ints, count: int, work: Ints) -> tuple[int, int]:
     """The best stump on each side, less the first action's total. The prefixes are of each other action less it."""
-    low, high, other_low, other_high = work[0, :count], work[1, :count], work[2, :count], work[3, :count]
+    low = work[0, :count]
+    high = work[1, :count]
+    other_low = work[2, :count]
+    other_high = work[3, :count]
     for action in range(len(left)):
-        mine, both = left[action, :count], whole[action, :count]
-        total, other_total = mine[-1], both[-1] - mine[-1]
+        mine = left[action, :count]
+        both = whole[action, :count]
+        total = mine[-1]
+        other_total = both[-1] - mine[-1]
         for at in range(count):
-            here, there = mine[at], both[at] - mine[at]
+            here = mine[at]
+            there = both[at] - mine[at]
             low[at] = min(low[at] if action else 0, here)
             high[at] = min(high[at] if action else 0, total - here)
             other_low[at] = min(other_low[at] if action else 0, there)
             other_high[at] = min(other_high[at] if action else 0, other_total - there)
     best = other_best = 0
     for at in range(count):
-        best, other_best = min(best, low[at] + high[at]), min(other_best, other_low[at] + other_high[at])
+        best = min(best, low[at] + high[at])
+        other_best = min(other_best, other_low[at] + other_high[at])
     return best, other_best
 
 
 @compiled
 def places(rank: np.ndarray, rows: np.ndarray, spans: Ints) -> tuple[Ints, Ints]:
     """For no row, and then for each distinct rank in turn: the rank, and the summed spans of the rows up to it."""
-    levels, reach, count = np.full(len(rows) + 1, -1), np.zeros(len(rows) + 1, np.int64), 0
+    levels = np.full(len(rows) + 1, -1)
+    reach = np.zeros(len(rows) + 1, np.int64)
+    count = 0
     for row in rows:
         if rank[row] != levels[count]:
             count += 1
-            levels[count], reach[count] = rank[row], reach[count - 1]
+            levels[count] = rank[row]
+            reach[count] = reach[count - 1]
         reach[count] += spans[row]
     return levels[: count + 1], reach[: count + 1]
 
@@ -133,12 +150,16 @@ def narrowed(reach: Ints, stretch: Stretch, best: int, ties_before: int) -> tupl
 
     A tie with `best` wins only before the place `ties_before`.
     """
-    low, high, least = stretch.last + 1, stretch.first - 1, best
+    low = stretch.last + 1
+    high = stretch.first - 1
+    least = best
     for at in range(stretch.first, stretch.last + 1):
         below, above = side_bounds(reach, stretch, at)
         bound = below + above
         if bound < best or (bound == best and at < ties_before):
-            low, high, least = min(low, at), at, min(least, bound)
+            low = min(low, at)
+            high = at
+            least = min(least, bound)
     return low, high, least
 
 
@@ -152,16 +173,24 @@ def two_levels(
     """
     ranks, order, costs, spans = problem
     order = sorted_within(order, inside)
-    (columns, size), others = order.shape, len(costs) - 1
-    useful, gains, masked = _stump_cuts(ranks, order, costs), costs[1:] - costs[0], np.empty_like(costs[1:])
-    whole, left = np.empty((columns, others, size + 1), np.int64), np.empty((others, size + 1), np.int64)
-    work, base, stump = np.empty((4, size), np.int64), (costs[0] * inside).sum(), 0
+    columns, size = order.shape
+    others = len(costs) - 1
+    useful = _stump_cuts(ranks, order, costs)
+    gains = costs[1:] - costs[0]
+    masked = np.empty_like(costs[1:])
+    whole = np.empty((columns, others, size + 1), np.int64)
+    left = np.empty((others, size + 1), np.int64)
+    work = np.empty((4, size), np.int64)
+    base = (costs[0] * inside).sum()
+    stump = 0
     for column in range(columns):
         for action in range(others):
             count = _prefixes(order[column], useful[column], gains[action], whole[column, action])
         stump = min(stump, _best_stumps(whole[column], whole[column], count, work)[0])
     stump += base
-    best, best_column, best_place = min(stump, ceiling), -1, 0
+    best = min(stump, ceiling)
+    best_column = -1
+    best_place = 0
     cuts = [places(ranks[column], order[column], spans) for column in range(columns)]
     waiting = [whole_column(at, len(cuts[at][0]), stump) for at in roots]
     bound = best
@@ -174,8 +203,12 @@ def two_levels(
         if low > high or stop[0]:
             bound = min(bound, least)
             continue
-        at, rank = (low + high) // 2, ranks[root]
-        level, left_base, no, yes = levels[at], 0, 0, 0
+        at = (low + high) // 2
+        rank = ranks[root]
+        level = levels[at]
+        left_base = 0
+        no = 0
+        yes = 0
         for row in range(len(rank)):
             left_base += costs[0, row] * ((rank[row] <= level) & inside[row])
         for action in range(others):
@@ -188,7 +221,9 @@ def two_levels(
             yes, no = min(yes, first), min(no, second)
         yes, no = yes + left_base, no + base - left_base
         if yes + no < best or (yes + no == best and at < ties):
-            best, best_column, best_place = yes + no, root, at
+            best = yes + no
+            best_column = root
+            best_place = at
             found[slot] = best
         solved = Solved(at, yes, no)
         waiting.append(Stretch(root, low, at - 1, stretch.before, solved))

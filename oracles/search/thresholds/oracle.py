@@ -30,7 +30,8 @@ class ThresholdOracle(ExactOracle):
 
     def __init__(self, columns: list[np.ndarray], shape: tuple[int, int], depth: int) -> None:
         rows, actions = shape
-        no_features, names = np.zeros((rows, 0), bool), tuple(map(str, range(actions)))
+        no_features = np.zeros((rows, 0), bool)
+        names = tuple(map(str, range(actions)))
         super().__init__(Domain(PolicyClass("tree", depth), no_features, np.ones(rows, np.int64), (), names))
         self._columns = columns
         self.tests: list[Test] = []

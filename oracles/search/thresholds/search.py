@@ -48,11 +48,14 @@ def best_tree(
     report: Callable[[int, int], None] = lambda value, bound: None,
 ) -> Result:
     """The tree of least total cost. `costs` is rows × actions, and NaN in a column is above every threshold."""
-    floor, excess = int(costs.min(axis=1).sum()), costs - costs.min(axis=1, keepdims=True)
+    floor = int(costs.min(axis=1).sum())
+    excess = costs - costs.min(axis=1, keepdims=True)
     matter = excess.any(axis=1)
     if not depth or not columns or not matter.any():
         return Result(Leaf(int(costs.sum(axis=0).argmin())), [], int(costs.sum(axis=0).min()), False)
-    stop, excess, values = np.zeros(1, dtype=bool), excess[matter], [column[matter] for column in columns]
+    stop = np.zeros(1, dtype=bool)
+    excess = excess[matter]
+    values = [column[matter] for column in columns]
     with _stopping(stop, time_limit):
         search = _Search(values, excess, stop, lambda value, bound: report(floor + value, floor + bound))
         tree, cost, bound = search.deepen(depth, in_time=time_limit is not None)
@@ -79,11 +82,14 @@ class _Search:
             rising = column[rows[1:]] != column[rows[:-1]]
             ranks[at, rows] = np.append(0, (rising & (column[rows[:-1]] == column[rows[:-1]])).cumsum())
         self.rows = kernels.Rows(ranks, order, np.ascontiguousarray(costs.T), costs.max(axis=1))
-        self.stop, self.report, self.tests = stop, report, dict[tuple[int, int], int]()
+        self.stop = stop
+        self.report = report
+        self.tests = dict[tuple[int, int], int]()
 
     def deepen(self, depth: int, in_time: bool) -> tuple[Tree, int, int]:
         """The best tree, its cost and a lower bound. Trees that look fewer levels ahead come first, as ceilings."""
-        everything, threads = np.ones(len(self.rows.spans), dtype=bool), numba.config.NUMBA_NUM_THREADS
+        everything = np.ones(len(self.rows.spans), dtype=bool)
+        threads = numba.config.NUMBA_NUM_THREADS
         if depth == 1:
             tree, cost = self._stump(everything)
             return tree, cost, cost
@@ -122,7 +128,8 @@ class _Search:
 
     def _two_levels(self, inside: Bits, ceiling: int, threads: int) -> tuple[Sketch, int]:
         parts = threads if self.rows.order.size > _THREAD_WORK else 1
-        found, roots = np.full(parts, _NO_CEILING), np.arange(len(self.rows.order))
+        found = np.full(parts, _NO_CEILING)
+        roots = np.arange(len(self.rows.order))
 
         def part(at: int) -> tuple[int, int, int, int]:
             return kernels.two_levels(self.rows, inside, roots[at::parts].copy(), ceiling, found, at, self.stop)
@@ -135,7 +142,8 @@ class _Search:
         """A plan's tree and its cost. While there are `spare` levels, each side is planned again to the `horizon`."""
         if plan.column < 0:
             return self._stump(inside)
-        holds, sides = self.rows.ranks[plan.column] <= plan.level, []
+        holds = self.rows.ranks[plan.column] <= plan.level
+        sides = []
         for part, planned in zip((inside & ~holds, inside & holds), plan.sides or [Sketch(0)] * 2, strict=True):
             if spare and not self.stop[0]:
                 deeper, _ = self.solve(part, horizon, _NO_CEILING, numba.config.NUMBA_NUM_THREADS)
@@ -146,14 +154,17 @@ class _Search:
 
     def _stump(self, inside: Bits) -> tuple[Tree, int]:
         totals = self.rows.costs[:, inside].sum(axis=1)
-        best, split = int(totals.min()), None
+        best = int(totals.min())
+        split = None
         for column, rows in enumerate(kernels.sorted_within(self.rows.order, inside)):
-            ranks, below = self.rows.ranks[column, rows], self.rows.costs.take(rows[:-1], axis=1).cumsum(axis=1)
+            ranks = self.rows.ranks[column, rows]
+            below = self.rows.costs.take(rows[:-1], axis=1).cumsum(axis=1)
             costs = below.min(axis=0) + (totals[:, None] - below).min(axis=0)
             costs[ranks[1:] == ranks[:-1]] = best
             if costs.min(initial=best) < best:
                 at = costs.argmin()
-                best, split = int(costs[at]), ((column, int(ranks[at])), below[:, at].copy())
+                best = int(costs[at])
+                split = ((column, int(ranks[at])), below[:, at].copy())
         if split is None:
             return Leaf(int(totals.argmin())), best
         leaves = Leaf(int((totals - split[1]).argmin())), Leaf(int(split[1].argmin()))
@@ -173,8 +184,13 @@ class _Level:
 
     def __init__(self, search: _Search, inside: Bits, depth: int, best: Sketch, whole: int, watched: bool) -> None:
         """`whole` is a lower bound on the cell at one level less."""
-        self._search, self._inside, self._depth, self._watched = search, inside, depth, watched
-        self.best, self._best_column, self._best_place = best, -1, 0
+        self._search = search
+        self._inside = inside
+        self._depth = depth
+        self._watched = watched
+        self.best = best
+        self._best_column = -1
+        self._best_place = 0
         rows = search.rows
         sorted_rows = kernels.sorted_within(rows.order, inside)
         self._cuts = [kernels.places(*column, rows.spans) for column in zip(rows.ranks, sorted_rows, strict=True)]
@@ -213,7 +229,8 @@ class _Level:
         low, high, _ = self._narrowed(entry.stretch)
         if low > high:
             return
-        stretch, middle = entry.stretch._replace(first=low, last=high), (low + high) // 2
+        stretch = entry.stretch._replace(first=low, last=high)
+        middle = (low + high) // 2
         self._working.append(entry)
         self._changed.release()
         try:
@@ -221,7 +238,9 @@ class _Level:
         finally:
             self._changed.acquire()
         if plan and (plan.cost, stretch.column, middle) < (self.best.cost, self._best_column, self._best_place):
-            self.best, self._best_column, self._best_place = plan, stretch.column, middle
+            self.best = plan
+            self._best_column = stretch.column
+            self._best_place = middle
         # The place itself stays open if time ran out before it was solved.
         self._add(stretch._replace(last=middle if self._search.stop[0] else middle - 1, after=solved), entry.bound)
         self._add(stretch._replace(first=middle + 1, before=solved), entry.bound)
@@ -232,15 +251,18 @@ class _Level:
 
     def _try(self, stretch: Stretch, at: int) -> tuple[Sketch | None, Solved]:
         """The plan at one threshold if it could win, and what is then known of its sides."""
-        (levels, reach), ceiling = self._cuts[stretch.column], self.best.cost + 1
+        levels, reach = self._cuts[stretch.column]
+        ceiling = self.best.cost + 1
         holds = self._search.rows.ranks[stretch.column] <= levels[at]
         if_true, if_false = kernels.side_bounds(reach, stretch, at)
-        bounds, plans = [if_false, if_true], {}
+        bounds = [if_false, if_true]
+        plans = {}
         # Beyond this, a side's cost rules out the whole stretch, and need not be known.
         enough = ceiling + max(reach[stretch.last] - reach[at], reach[at] - reach[stretch.first])
         for side in (0, 1) if 2 * reach[at] < reach[-1] else (1, 0):
             if sum(bounds) < enough:
-                part, room = self._inside & (holds == side), int(enough - bounds[1 - side])
+                part = self._inside & (holds == side)
+                room = int(enough - bounds[1 - side])
                 plans[side], bound = self._search.solve(part, self._depth - 1, room)
                 bounds[side] = max(bounds[side], bound)
         cost = plans[0].cost + plans[1].cost if len(plans) == 2 else ceiling

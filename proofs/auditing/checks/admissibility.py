@@ -38,7 +38,9 @@ class Admissibility:
     """Checks each round's q against the gaps of its query."""
 
     def __init__(self, header: Header, relaxation: Relaxation, misses: Misses) -> None:
-        self._header, self._relaxation, self._misses = header, relaxation, misses
+        self._header = header
+        self._relaxation = relaxation
+        self._misses = misses
         self._unit = relaxation.noise_scale.denominator
         self._gamma = Number(relaxation.gamma, "gamma" in header.rounded)
         self._charge = Number(relaxation.charge, "charge" in header.rounded)
@@ -72,12 +74,14 @@ class Admissibility:
         return self._rule_on(tuple(sorted(zip(gaps, q.values, strict=True))), q.inexact)
 
     def _rule_on_state(self, state: RoundState, inexact: bool) -> _Ruling:
-        gaps, q = tuple(Fraction(gap, self._unit) for gap, _ in state), Vector([p for _, p in state], inexact)
+        gaps = tuple(Fraction(gap, self._unit) for gap, _ in state)
+        q = Vector([p for _, p in state], inexact)
         left, right = one_round.sides(gaps, q.values, self._relaxation)
         sources: tuple[Source, ...] = (q, 1), (self._gamma, 1), (self._charge, 1)
         reason = "the worst costs give {}, and the relaxation pays only {}"
         inequality = self._excused(missed(self._misses.rule(left - right, *sources), reason, left, right))
-        strategy, attack = unplayable(q, self._gamma, self._misses), None
+        strategy = unplayable(q, self._gamma, self._misses)
+        attack = None
         attacked = not strategy and self._counts["states"] < MAX_ATTACKS
         if attacked:
             self._counts["states"] += 1
@@ -116,7 +120,8 @@ class Admissibility:
 
     def checks(self, rounds: int) -> list[Check]:
         """The results, once `rounds` rounds have been read."""
-        declared, by_solver = self._declared(rounds), self._counts["solver"]
+        declared = self._declared(rounds)
+        by_solver = self._counts["solver"]
         trusted = f" (a floating-point solver was trusted for {by_solver:,} rounds)" if by_solver else ""
         for recorder, rounded in (
             (self._inequality, self._misses.seen("distance", "shortfall")),
@@ -137,12 +142,14 @@ class Admissibility:
 
     def _declared(self, rounds: int) -> Check:
         """The header's relaxation must be admissible in every state, and not just in those that happened."""
-        recorder, relaxation = CheckRecorder("admissibility_header", "exact"), self._relaxation
+        recorder = CheckRecorder("admissibility_header", "exact")
+        relaxation = self._relaxation
         recorder.rounds = rounds
         pair = f"noise scale {brief(relaxation.noise_scale)} and charge {brief(relaxation.charge)}"
         for hopeless, claim in ((True, "not admissible"), (False, "admissible for only some minimisers")):
             # Each state that fails raises the charge, so the last is the one that falls furthest short.
-            raised, actions = relaxation, len(self._header.domain.actions)
+            raised = relaxation
+            actions = len(self._header.domain.actions)
             while found := one_round.inadmissible_state(raised, actions, any_strategy=hopeless):
                 left = Fraction(found["left"])
                 right = Fraction(found["right"]) - raised.charge + relaxation.charge
@@ -160,7 +167,9 @@ class Admissibility:
 
 def unplayable(q: Vector, gamma: Number, misses: Misses) -> Fault | None:
     """The fault if `q` is not a distribution that gives each action at least γ/K."""
-    total, lowest, floor = sum(q.values, Fraction(0)), min(q.values), gamma.value / len(q.values)
+    total = sum(q.values, Fraction(0))
+    lowest = min(q.values)
+    floor = gamma.value / len(q.values)
     faults = [
         missed(misses.rule(abs(total - 1), (q, 1)), "q adds up to {}, not {}", total, Fraction(1)),
         missed(

@@ -41,7 +41,10 @@ class Checkpoints:
     """`points` has each one's number of rounds and U. `rounding` is the most by which a rounded claim was too high."""
 
     def __init__(self, referee: Referee, horizon: int, limit: float, precision: Precision) -> None:
-        self._referee, self._horizon, self._limit, self._precision = referee, horizon, limit, precision
+        self._referee = referee
+        self._horizon = horizon
+        self._limit = limit
+        self._precision = precision
         self.points: list[tuple[int, float]] = []
         self.rounding = 0.0
         self.room = CheckRecorder("guard_room", "exact")
@@ -85,7 +88,8 @@ class Checkpoints:
             self.points.append((len(log.rows), checkpoints.regret_so_far(log, found.lower)))
 
     def _rule(self, claimed: Checkpoint, log: LoggedRounds) -> _Ruling:
-        lower, rounds = claimed.lower, len(log.rows)
+        lower = claimed.lower
+        rounds = len(log.rows)
         if lower <= 0:
             return _Ruling(lower, lower)
         if not rounds or not STAKES[-1] / _BEYOND_GRID <= claimed.stake <= STAKES[0] * _BEYOND_GRID:
@@ -101,7 +105,8 @@ class Checkpoints:
 
     def _accepts(self, claimed: Checkpoint, stake: float, shown: float, rounds: int) -> bool:
         """Whether a claim is true but for its last digits, with the audit's L or else with the class's true size."""
-        over, rounding = claimed.lower - shown - _LAST_DIGITS * rounds, self._rounding_of(claimed, rounds)
+        over = claimed.lower - shown - _LAST_DIGITS * rounds
+        rounding = self._rounding_of(claimed, rounds)
         self._uses_own_size |= abs(over) <= min(rounding, _SAME)
         if over > rounding and self._true_log_size is not None:
             over -= (self._referee.domain.log_size - self._true_log_size) / stake
@@ -119,7 +124,8 @@ class Checkpoints:
 
     def _doubt(self, claimed: Checkpoint, meant: Checkpoint, shown: float, log: LoggedRounds) -> _Ruling:
         """The ruling on a claim that the audit cannot accept."""
-        domain, most = self._referee.domain, shown
+        domain = self._referee.domain
+        most = shown
         causes = []
         if meant.stake not in STAKES:
             causes.append(f"its stake, {meant.stake:.6g}, is not a power of 2 from 2^−14 to 2")

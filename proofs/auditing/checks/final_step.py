@@ -47,7 +47,8 @@ class FinalStep:
     def __init__(self, header: Header, relaxation: Relaxation, misses: Misses, coinless: bool) -> None:
         self._gamma = Number(relaxation.gamma, "gamma" in header.rounded)
         self._unit = relaxation.unit(header.domain.shape[1])
-        self._misses, self._coinless = misses, coinless
+        self._misses = misses
+        self._coinless = coinless
         self._rule = lru_cache(maxsize=65_536)(self._rule_on)
         self._unplayable = lru_cache(maxsize=4096)(lambda q: unplayable(q, self._gamma, misses))
         self._recorder = CheckRecorder("final_step", "exact")
@@ -107,7 +108,8 @@ class FinalStep:
         return None
 
     def _biased(self, q: Vector, action: int, cost: Number, keep: Number, mean: Fraction) -> Fault | None:
-        chance, unit = q.numbers[action], self._unit
+        chance = q.numbers[action]
+        unit = self._unit
         verdict = self._misses.rule(
             miss := abs(mean - cost.value),
             (chance, abs(keep.value) * unit),

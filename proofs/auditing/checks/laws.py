@@ -36,8 +36,13 @@ class Laws:
     def __init__(
         self, header: Header, relaxation: Relaxation, domain: Domain, last: int, query: RebuiltQuery, misses: Misses
     ) -> None:
-        self._header, self._domain, self._query, self._misses = header, domain, query, misses
-        horizon, fresh, self._gamma = header.rounds, header.playout == "fresh", float(relaxation.gamma)
+        self._header = header
+        self._domain = domain
+        self._query = query
+        self._misses = misses
+        horizon = header.rounds
+        fresh = header.playout == "fresh"
+        self._gamma = float(relaxation.gamma)
         self._whole = PlayoutLaw(domain, self._gamma, horizon, SHARE / 2 if fresh else SHARE / 4)
         self._cells = PlayoutCells(domain, last if fresh else 1, SHARE / 2 if fresh else SHARE / 4)
         self._expiring = None if fresh else PlayoutLaw(domain, self._gamma, horizon, SHARE / 4, "expiring entries")
@@ -46,7 +51,8 @@ class Laws:
         self._actions = ActionLaw(domain, horizon, self._circumstances.names, last)
         self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
         theorem = BY_PLAYOUT[header.playout]
-        self._world, self._blind = World(header, domain, theorem, horizon), BlindCosts()
+        self._world = World(header, domain, theorem, horizon)
+        self._blind = BlindCosts()
         self.usual = UsualCosts(domain)
         names = ("playout_law", "action_law", "coin_law")
         self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
@@ -70,7 +76,8 @@ class Laws:
 
     def observe(self, block: Block, steps: Sequence[PlayoutChange]) -> None:
         """Test the rounds that have begun since the last block."""
-        t, self._steps = int(block.t[-1]), steps
+        t = int(block.t[-1])
+        self._steps = steps
         self._check_ranges(block)
         alarm, samples = self._test_fresh(block) if self._expiry is None else self._test_persistent(block)
         lean = samples.count(samples.codes % 2 == 1) - samples.count(samples.codes % 2 == 0)
@@ -107,7 +114,8 @@ class Laws:
 
     def _test_fresh(self, block: Block) -> tuple[Alarm | None, Samples]:
         playouts = [step.new if step.new is not None else _EMPTY for step in self._steps]
-        samples, t = Samples.of(self._spans(block), block.context, playouts), int(block.t[-1])
+        samples = Samples.of(self._spans(block), block.context, playouts)
+        t = int(block.t[-1])
         if seeing := self._blind.add(samples, block):
             claim = "the costs follow this round's playout, as if the adversary saw q"
             self._world.doubt_adversary(t, seeing.fault(claim, "undecided"))
@@ -117,7 +125,8 @@ class Laws:
         return alarm, samples
 
     def _test_persistent(self, block: Block) -> tuple[Alarm | None, Samples]:
-        whole, opening = None, self._steps[0]
+        whole = None
+        opening = self._steps[0]
         if block.t[0] == 1 and opening.new and opening.known:
             sample = Samples.of(self._spans(block)[:1], block.context[:1], [opening.new])
             whole = first(self._whole.add(sample), self._cells.add(sample, 1))
@@ -130,7 +139,8 @@ class Laws:
 
     def checks(self) -> list[Check]:
         """The results, once every round has been taken. A law with no random draw rests on the exact rules alone."""
-        recorders, random_playouts = self._recorders, self._header.rounds > 1
+        recorders = self._recorders
+        random_playouts = self._header.rounds > 1
         expiry = ", and entries expire without regard to the leader" if self._expiry is not None else ""
         results = [
             ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),

@@ -34,8 +34,11 @@ class Play:
         self.actions = CheckRecorder("action_law", "statistical")
         self.world = World(header, domain, theorem, max(rounds, 1))
         self._usual = UsualCosts(domain)
-        self.cost_error, self._precision, last = 0.0, precision, max(rounds, 1)
-        self._circumstances, self._rare = Circumstances(domain, playouts=False), RareDraws(SHARE)
+        self.cost_error = 0.0
+        self._precision = precision
+        last = max(rounds, 1)
+        self._circumstances = Circumstances(domain, playouts=False)
+        self._rare = RareDraws(SHARE)
         self._law = ActionLaw(domain, last, self._circumstances.names, last)
         self._experts = header.experts and Tally(header.experts, SHARE, "draws that expert {} advised".format)
         cells = len(domain.features) + (3 + (header.experts or 0)) * len(domain.actions)
@@ -78,7 +81,8 @@ class Play:
         if not self._experts:
             return None
         advice = np.array([record.weighing.experts for record in block.records]).clip(0, 1)
-        hits, chances = np.einsum("tek,tk->te", advice, block.played), np.einsum("tek,tk->te", advice, block.q)
+        hits = np.einsum("tek,tk->te", advice, block.played)
+        chances = np.einsum("tek,tk->te", advice, block.q)
         uncertain = (chances > 0) & (chances < 1)
         return self._experts.add(*(np.stack(np.broadcast_arrays(1, hits, chances)) * uncertain).sum(axis=1))
 

@@ -25,14 +25,17 @@ class PlayoutChange(NamedTuple):
     known: bool = True
 
 
-_UNCHANGED, _UNKNOWN = PlayoutChange(), PlayoutChange(known=False)
+_UNCHANGED = PlayoutChange()
+_UNKNOWN = PlayoutChange(known=False)
 
 
 class Playouts:
     """Follows the playout from round to round."""
 
     def __init__(self, header: Header, relaxation: Relaxation, domain: Domain) -> None:
-        self._header, self._domain, self._gamma = header, domain, relaxation.gamma
+        self._header = header
+        self._domain = domain
+        self._gamma = relaxation.gamma
         self._sampler = Sampler(header.domain, relaxation.gamma, header.rounds, header.seed or 0)
         self._persistent = header.playout == "persistent"
         self._replayed: PersistentPlayout | None = None
@@ -58,14 +61,16 @@ class Playouts:
             return PlayoutChange(self._replayed.first, None, self._replayed.digest == record.digest)
         if self._replayed is None:
             return _UNKNOWN
-        expired, known = self._replayed.expire(record.t), self._replayed.digest == record.digest
+        expired = self._replayed.expire(record.t)
+        known = self._replayed.digest == record.digest
         return _UNCHANGED if known and expired is None else PlayoutChange(None, expired, known)
 
     def _read(self, t: int, entries: Ints) -> PlayoutChange:
         contexts, actions, signs = entries.T
         codes = np.sort(encode(contexts, actions, signs, len(self._domain.actions)))
         self._recorder.record(t, self._impossible(contexts, self._header.rounds - t))
-        before, self._listed = self._listed, codes
+        before = self._listed
+        self._listed = codes
         if not self._persistent or t == 1:
             return PlayoutChange(Playout.of(codes))
         if before is None or self._replayed:

@@ -37,7 +37,8 @@ class RebuiltQuery:
         self.noise, self.unit = relaxation.noise_scale.as_integer_ratio()
         self.lost_at: int | None = None
         """The round whose estimate left the later queries undefined."""
-        self._referee, self._estimates = referee, np.zeros_like(referee.costs)
+        self._referee = referee
+        self._estimates = np.zeros_like(referee.costs)
         self._cap = max(self.noise, self.unit)
         self._reach = self._cap + 1 if persistent else max(self._cap, self.unit + 1)
         if not isinstance(referee, ForcingReferee):

@@ -28,9 +28,12 @@ class Rademacher:
     """The referee holds the playout alone, negated, so that its optimum is minus the supremum in units of K/γ."""
 
     def __init__(self, header: Header, relaxation: Relaxation, referee: Referee) -> None:
-        self._horizon, self._referee = header.rounds, referee
-        self._actions, self._gamma = len(header.domain.actions), relaxation.gamma
-        self._log_policies, self._unit = bounds.log_size(header.domain.size), relaxation.unit(self._actions)
+        self._horizon = header.rounds
+        self._referee = referee
+        self._actions = len(header.domain.actions)
+        self._gamma = relaxation.gamma
+        self._log_policies = bounds.log_size(header.domain.size)
+        self._unit = relaxation.unit(self._actions)
         self._theorem6 = bounds.theorem6(self._actions, self._log_policies, self._gamma)
         self._threshold = bounds.log_size(math.ceil(header.rounds / SHARE))
         self._bound = CheckRecorder("rademacher_bound", "exact")
@@ -45,7 +48,8 @@ class Rademacher:
     def observe(self, first: int, steps: Sequence[PlayoutChange]) -> Floats:
         """Check the rounds from `first` on. Each gets its supremum, B(n), the slack and Theorem 6's bound, or NaN."""
         suprema = np.array([self._follow(t, step) for t, step in enumerate(steps, first)], dtype=float)
-        rows, start = np.empty((len(steps), 4)), 0
+        rows = np.empty((len(steps), 4))
+        start = 0
         while start < len(steps):
             if (left := self._horizon - first - start) <= self._renew_at:
                 self._renew(left)
@@ -78,7 +82,8 @@ class Rademacher:
         return self._line(left) / _ONE > (self._theorem6(left) or math.inf)
 
     def _judge(self, left: int, supremum: int) -> None:
-        realised, bound = supremum * self._step_size, self._line(left)
+        realised = supremum * self._step_size
+        bound = self._line(left)
         if realised > bound + self._margin:
             limit = (bound + self._margin) / _ONE
             reason = f"the playout's supremum is {realised / _ONE:,.1f}: B(n) is {bound / _ONE:,.1f}, and chance"
@@ -98,7 +103,8 @@ class Rademacher:
             self._referee.add(*decode(step.expired, self._actions))
         if step.new is not None or step.expired is not None:
             optimum, evidence = self._referee.optimum()
-            self._supremum, self._trusted = -optimum, evidence == "solver"
+            self._supremum = -optimum
+            self._trusted = evidence == "solver"
         if not step.known:
             reason = f"rounds whose playout cannot be replayed were not checked, from round {t:,}"
             self._test.mark_undecided(None, reason)

@@ -12,7 +12,9 @@ class Witness:
     """Takes rounds in batches. A policy is the best throughout one if it still is after its rivals' gains alone."""
 
     def __init__(self, referee: Referee, horizon: int) -> None:
-        self._referee, self._scale, self._batch = referee, 1, 1
+        self._referee = referee
+        self._scale = 1
+        self._batch = 1
         self._fine = 1 << (_FINEST // (horizon * referee.costs.shape[1])).bit_length()
         self._totals, self._biases = np.zeros((2, *referee.costs.shape))
         self._actions = np.zeros(len(self._totals), dtype=np.int64)
@@ -21,7 +23,8 @@ class Witness:
     def sides(self, contexts: Ints, costs: Floats, biases: Floats) -> Floats:
         """The left side, the right side and the slack, after each of some rounds. `biases` are E ĉ − c."""
         self._scale = self._scale if (costs == costs.round()).all() else self._fine
-        sums, start = np.empty((2, len(contexts))), 0
+        sums = np.empty((2, len(contexts)))
+        start = 0
         while start < len(contexts):
             batch = slice(start, start + max(self._batch, self._next_solve - self._t))
             rows = contexts[batch]
@@ -31,7 +34,8 @@ class Witness:
                 continue
             for table, values in ((self._totals, costs), (self._biases, biases)):
                 np.add.at(table, rows, values[batch])
-            self._t, start = self._t + len(rows), start + len(rows)
+            self._t = self._t + len(rows)
+            start = start + len(rows)
             self._batch = 2 * len(rows) if stands else len(rows)
             if not stands:
                 self._solve()

@@ -49,16 +49,20 @@ class BestBet:
 
         The members of a table or of a model class bet on those.
         """
-        free, actions = replace(domain.policy_class, constraints=Constraints()), ("nothing", *events)
-        self._starts, self._referee = by_action, None
+        free = replace(domain.policy_class, constraints=Constraints())
+        actions = ("nothing", *events)
+        self._starts = by_action
+        self._referee = None
         if domain.model:
             self._referee = _REFEREES.get(domain) or share_referee(domain, 0)
-            self.domain, self.quick = replace(domain, policy_class=PolicyClass("tree"), actions=actions), False
+            self.domain = replace(domain, policy_class=PolicyClass("tree"), actions=actions)
+            self.quick = False
             self.log_size = domain.log_size + math.log(len(by_action))
             return
         if table := domain.table:
             bets = ListedClass(table.contexts, np.vstack([1 + start + table.played for start in by_action]))
-            self.domain, self.quick = replace(domain, policy_class=replace(free, source=bets), actions=actions), True
+            self.domain = replace(domain, policy_class=replace(free, source=bets), actions=actions)
+            self.quick = True
         else:
             # With an action that bets on nothing, one leaf's fault is not drowned by the others.
             self.domain = replace(domain, policy_class=free, actions=actions)
@@ -83,7 +87,8 @@ class BestBet:
 
     def find(self, rows: Ints, growth: Floats, stake: float) -> tuple[Policy, Floats]:
         """The best policy, and its gain on each of `rows`. `growth` is each bet's log return: rows × events."""
-        growth, table = np.pad(growth, ((0, 0), (1, 0))), np.zeros(self.domain.shape, dtype=np.int64)
+        growth = np.pad(growth, ((0, 0), (1, 0)))
+        table = np.zeros(self.domain.shape, dtype=np.int64)
         table[rows] = (-growth * min(_STEPS_PER_STAKE / stake, 2**48 / (1 + np.abs(growth).sum()))).round()
         if self._referee:
             actions = self._best_run(self._referee, table)
@@ -94,7 +99,8 @@ class BestBet:
 
     def _best_run(self, referee: BaseOracle, table: Ints) -> Ints:
         """Each context's bet, for the member and the run of events that pay most."""
-        width, contexts = referee.costs.shape[1], np.arange(len(table))
+        width = referee.costs.shape[1]
+        contexts = np.arange(len(table))
         bets = [1 + start + _best(referee, table[:, 1 + start : 1 + start + width])[1] for start in self._starts]
         return min(bets, key=lambda each: table[contexts, each].sum())
 

@@ -114,8 +114,11 @@ class SequentialTest:
             Tally(len(events), alpha * share, [event + view for event in events].__getitem__)
             for view, share in zip(self._VIEWS, shares, strict=True)
         ]
-        self._horizon, self._seen, self._window = horizon, 0, 0
-        self._surpluses, self._summed = np.zeros((len(events), _RECENT + 1)), np.zeros((len(events), 1))
+        self._horizon = horizon
+        self._seen = 0
+        self._window = 0
+        self._surpluses = np.zeros((len(events), _RECENT + 1))
+        self._summed = np.zeros((len(events), 1))
 
     @property
     def whole(self) -> Tally:
@@ -129,18 +132,22 @@ class SequentialTest:
         tried *= (chance > 0) & (chance < 1)
         counts = np.stack([tried, hit * (tried > 0), tried * chance], axis=1)
         surpluses = np.hstack([self._surpluses, self._surpluses[:, -1:] + (counts[:, 1] - counts[:, 2]).cumsum(axis=1)])
-        self._surpluses, before = surpluses[:, -_RECENT - 1 :], surpluses[:, _RECENT:-1]
+        self._surpluses = surpluses[:, -_RECENT - 1 :]
+        before = surpluses[:, _RECENT:-1]
         summed = self._summed + before.cumsum(axis=1)
-        self._summed, means = summed[:, -1:], summed / (self._seen + 1 + np.arange(hit.shape[1]))
+        self._summed = summed[:, -1:]
+        means = summed / (self._seen + 1 + np.arange(hit.shape[1]))
         earlier = surpluses[:, _RECENT - 1 : -2], surpluses[:, : -_RECENT - 1], means
 
         window = min(self._seen * _WINDOWS // self._horizon, _WINDOWS - 1)
         if window != self._window:
             self._tallies[1].restart()
-        self._window, self._seen = window, self._seen + hit.shape[1]
+        self._window = window
+        self._seen = self._seen + hit.shape[1]
 
         views = np.stack([rounds for then in earlier for rounds in (before > then, before < then)], axis=1)
-        whole, picked = counts.sum(axis=2).T, (views.astype(float) @ counts.transpose(0, 2, 1)).transpose(1, 2, 0)
+        whole = counts.sum(axis=2).T
+        picked = (views.astype(float) @ counts.transpose(0, 2, 1)).transpose(1, 2, 0)
         return first(*(tally.add(*sums) for tally, sums in zip(self._tallies, [whole, whole, *picked], strict=True)))
 
 

@@ -29,7 +29,8 @@ class Block:
         kept: ArrayLike = False,
         margin: ArrayLike = math.nan,
     ) -> None:
-        self.records, unknown = rounds, (0.0,) * len(rounds[0].q.floats)
+        self.records = rounds
+        unknown = (0.0,) * len(rounds[0].q.floats)
         self.t = np.arange(len(rounds)) + rounds[0].t
         self.context = np.array([record.context for record in rounds])
         self.action = np.array([record.action for record in rounds])
@@ -41,7 +42,8 @@ class Block:
         self.kept = np.broadcast_to(kept, len(rounds))
         self.margin = np.array(margin)
         above = usual.excess(self.context, self.costs, np.array([record.costs is not None for record in rounds]))
-        self.dearer, self.cheaper = above > 1e-9, above < -1e-9
+        self.dearer = above > 1e-9
+        self.cheaper = above < -1e-9
         self.played = self.action[:, None] == np.arange(len(unknown))
         self.leading = self.q >= self.q.max(axis=1, keepdims=True) - 1e-9
         self.followed = (self.played & self.leading).any(axis=1)
@@ -51,8 +53,10 @@ class UsualCosts:
     """Each action's mean listed cost in the earlier blocks, on each context. A new context takes the overall mean."""
 
     def __init__(self, domain: Domain) -> None:
-        self._totals, self._rounds = np.zeros(domain.shape), np.zeros(len(domain.contexts))
-        self._overall, self._count = np.full(len(domain.actions), 0.5), 1
+        self._totals = np.zeros(domain.shape)
+        self._rounds = np.zeros(len(domain.contexts))
+        self._overall = np.full(len(domain.actions), 0.5)
+        self._count = 1
 
     def excess(self, contexts: Ints, costs: Floats, listed: Bits) -> Floats:
         """How far the next block's costs are above those means, or 0 where they are not `listed`."""
@@ -71,7 +75,8 @@ class Delay:
         self._last: np.ndarray | None = None
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        before, self._last = np.zeros_like(values[:1]) if self._last is None else self._last, values[-1:]
+        before = np.zeros_like(values[:1]) if self._last is None else self._last
+        self._last = values[-1:]
         return np.concatenate([before, values[:-1]])
 
 
@@ -96,17 +101,21 @@ class Circumstances:
         leaders = (f"while {name} leads" for name in domain.actions)
         costs = (f"when {name} costs {side} than usual" for side in ("more", "less") for name in domain.actions)
         self.names = [*self._OF_PLAY, *leaders, *costs, *(self._OF_PLAYOUTS if playouts else ())]
-        self._kept, self._followed, self._leader = Delay(), Delay(), Delay()
+        self._kept = Delay()
+        self._followed = Delay()
+        self._leader = Delay()
 
     def of(self, block: Block, playouts: tuple[Bits, np.ndarray] | None = None) -> Bits:
         """Rounds × circumstances. `playouts` says whether each round's is larger than its mean, and how it leans."""
-        leader, margin = block.q.argmax(axis=1), block.margin
+        leader = block.q.argmax(axis=1)
+        margin = block.margin
         cheap = block.costs[np.arange(len(leader)), leader] < (block.q * block.costs).sum(axis=1) - 1e-9
         facts = [cheap, self._followed(block.followed), leader == self._leader(leader), block.t % 2 == 1]
         columns = [*(side for fact in facts for side in (fact, ~fact)), leader[:, None] == np.arange(block.q.shape[1])]
         columns += [block.dearer, block.cheaper]
         if playouts:
-            (larger, lean), kept = playouts, self._kept(block.kept)
+            larger, lean = playouts
+            kept = self._kept(block.kept)
             columns += [larger, ~larger, lean > 0, lean < 0, kept, ~kept]
             columns += [margin == 0, (margin > 0) & (margin <= 1), margin > 1]
             columns += [(margin > 0) & (margin <= CLOSE_LEAD), margin > CLOSE_LEAD]

@@ -55,8 +55,10 @@ class Breakdown:
     def __init__(
         self, domain: Domain, events: Sequence[str], circumstances: Sequence[str], horizon: int, last: int, alpha: float
     ) -> None:
-        size, features = len(events), domain.features
-        self._contexts, self._before = domain.contexts, Delay()
+        size = len(events)
+        features = domain.features
+        self._contexts = domain.contexts
+        self._before = Delay()
         self._class_wide = ClassWideTest(domain, events, 3 * alpha / 8)
         self._checkpoints = Checkpoints(last, self._class_wide.quick)
         self._by_context = ByContext(domain, events, "on", horizon, alpha / 4)
@@ -71,7 +73,8 @@ class Breakdown:
 
     def add(self, block: Block, circumstances: Bits, tried: Bits, hit: Bits, chance: Floats) -> Alarm | None:
         """Count rounds × events. Events that are certain or impossible are left to the exact rules."""
-        uncertain, before = tried & (chance > 0) & (chance < 1), self._before(block.context)
+        uncertain = tried & (chance > 0) & (chance < 1)
+        before = self._before(block.context)
         counts = np.stack(np.broadcast_arrays(1, hit, chance, chance * (1 - chance))) * uncertain
         self.trials += int(uncertain.sum())
         alarms = [

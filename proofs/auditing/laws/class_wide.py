@@ -34,7 +34,8 @@ class ClassWideTest:
 
     def __init__(self, domain: Domain, events: Sequence[str], alpha: float, by_action: Sequence[int] = (0,)) -> None:
         self._bets = BestBet(domain, events, by_action)
-        self._domain, self.quick = self._bets.domain, self._bets.quick
+        self._domain = self._bets.domain
+        self.quick = self._bets.quick
         self.threshold = self._bets.log_size + math.log(2 * len(STAKES) / alpha)
 
     def alarm(self, counts: Floats) -> Alarm | None:

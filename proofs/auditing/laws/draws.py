@@ -19,18 +19,21 @@ class ContextLaw:
     """Contexts are drawn from the pool, independently of each other and of the learner's draws."""
 
     def __init__(self, domain: Domain, horizon: int) -> None:
-        self._contexts, self._chances = domain.contexts, domain.weights / domain.weights.sum()
+        self._contexts = domain.contexts
+        self._chances = domain.weights / domain.weights.sum()
         self._rates = feature_rates(domain)
         events = [f"rounds with {name}" for name in domain.features] + ["rounds that repeat the last context"]
         after = [f"{event}, just after {past}" for past in ("a kept estimate", "exploring") for event in events]
         self._over_time = SequentialTest(events, SHARE / 2, horizon)
         self._after = Tally(len(after), SHARE / 4, after.__getitem__)
         self._tally = Tally(len(domain.contexts), SHARE / 4, lambda row: f"rounds with {context_name(domain, row)}")
-        self._last, self._past = Delay(), Delay()
+        self._last = Delay()
+        self._past = Delay()
 
     def add(self, block: Block) -> Alarm | None:
         """Count a block."""
-        rounds, before = len(block.t), self._last(block.context)
+        rounds = len(block.t)
+        before = self._last(block.context)
         hits = np.column_stack([self._contexts[block.context], block.context == before])
         chances = np.column_stack([np.tile(self._rates, (rounds, 1)), self._chances[before]])
         seen = np.bincount(block.context, minlength=len(self._chances))
@@ -75,7 +78,8 @@ class ActionLaw:
 
     def add(self, block: Block, circumstances: Bits) -> Alarm | None:
         """Count a block."""
-        q, played = block.q, block.played
+        q = block.q
+        played = block.played
         cheaper = block.costs < (q * block.costs).sum(axis=1, keepdims=True) - 1e-9
         sets = np.stack([block.leading, cheaper, self._last(played)], axis=1)
         when = np.hstack([np.ones_like(played), block.leading, ~block.leading])
@@ -114,7 +118,8 @@ class CoinLaw:
 
     def add(self, block: Block, circumstances: Bits) -> Alarm | None:
         """Count a block."""
-        keep, kept = block.keep[:, None], block.kept[:, None]
+        keep = block.keep[:, None]
+        kept = block.kept[:, None]
         level = np.searchsorted(_KEEP_LEVELS, keep, side="right") - 1 == np.arange(len(_KEEP_LEVELS))
         cheaper = ((block.played - block.q) * block.costs).sum(axis=1) < -1e-9
         each = np.column_stack([block.played, ~block.followed, block.followed])

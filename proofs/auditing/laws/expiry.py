@@ -22,7 +22,9 @@ from proofs.transcript.sampler import Playout, decode
 Gaps = Callable[[int], tuple[int, ...]]
 """For a context, how far the best policy with each action is from the best of all."""
 
-_MANY_DECOYS, _FEW_DECOYS, _FIRST_EXPIRIES = 15, 3, 4096
+_MANY_DECOYS = 15
+_FEW_DECOYS = 3
+_FIRST_EXPIRIES = 4096
 """More decoys give more power, but take time, so only the first expiries get many."""
 _EFFECTS = {
     "positive entries on the leader's cells, among those that expire": (0, 0, 0, 1),
@@ -44,7 +46,8 @@ class Reigns:
     """
 
     def __init__(self, alpha: float) -> None:
-        self._alpha, self._reign = alpha, 1
+        self._alpha = alpha
+        self._reign = 1
         self._log_wealth = self._expected = 0.0
         self._trials = 0
         self.alarm: Alarm | None = None
@@ -67,7 +70,9 @@ class ExpiryLaw:
     """`noise` is the size of an entry in the units of the gaps."""
 
     def __init__(self, domain: Domain, horizon: int, noise: int, alpha: float) -> None:
-        self._domain, self._horizon, self._noise = domain, horizon, noise
+        self._domain = domain
+        self._horizon = horizon
+        self._noise = noise
         self._which = SequentialTest([*_EFFECTS, *_UPSETS], 3 * alpha / 4, horizon)
         moments = [
             "overall",
@@ -78,13 +83,15 @@ class ExpiryLaw:
             *(f"with {name}" for name in domain.features),
         ]
         self._when = Tally(len(moments), alpha / 4, lambda at: f"rounds in which an entry expires, {moments[at]}")
-        self._past, self._random = Delay(), Random("decoys")
+        self._past = Delay()
+        self._random = Random("decoys")
         self._remaining = array("q")
         self._leader: Ints | None = None
         self._kinds = [0] * 4
         self._sizes: list[int] = []
         self._expiries: list[tuple[int, ...]] = []
-        self._reigns, self._count = Reigns(SHARE), 0
+        self._reigns = Reigns(SHARE)
+        self._count = 0
 
     def restart(self, playout: Playout | None) -> None:
         """Take a round whose playout is new, or with None is not known."""
@@ -109,7 +116,8 @@ class ExpiryLaw:
             # Working out every entry's effect would be slow. But the real one is as random as a few drawn beside it.
             decoys = self._decoys() if gaps else []
             upsets = [upset, *(self._effect(decoy, leader, gaps)[1] for decoy in decoys)]
-            unseating, tried = upsets.count(2), len(upsets)
+            unseating = upsets.count(2)
+            tried = len(upsets)
             self._expiries.append((kind, upset, unseating, tried - upsets.count(0), tried, *self._kinds))
             self._reigns.add(upset == 2, unseating / tried)
             self._kinds[kind] -= 1
@@ -140,8 +148,10 @@ class ExpiryLaw:
 
     def add(self, block: Block) -> Alarm | None:
         """Test the rounds taken since the last block."""
-        sizes, expiries = np.array(self._sizes), np.array(self._expiries)
-        self._sizes, self._expiries = [], []
+        sizes = np.array(self._sizes)
+        expiries = np.array(self._expiries)
+        self._sizes = []
+        self._expiries = []
         chance = np.abs(sizes) / (self._horizon - block.t + 1)
         past = self._past(np.column_stack([block.kept, ~block.followed, block.margin == 0, block.margin <= 1]))
         moments = np.column_stack([np.ones(len(sizes)), past, self._domain.contexts[block.context]])
@@ -150,7 +160,9 @@ class ExpiryLaw:
         return first(which, self._reigns.alarm, self._when.add(*(counts @ moments)))
 
     def _which_went(self, expiries: Ints) -> Alarm | None:
-        effects, kinds, upset = np.array(list(_EFFECTS.values())).T, expiries[:, 5:], expiries[:, 1]
+        effects = np.array(list(_EFFECTS.values())).T
+        kinds = expiries[:, 5:]
+        upset = expiries[:, 1]
         hits = np.column_stack([effects[expiries[:, 0]], upset == 2, upset > 0])
         shares = kinds @ effects / kinds.sum(axis=1, keepdims=True)
         return self._which.add(1, hits, np.column_stack([shares, expiries[:, 2:4] / expiries[:, 4:5]]))

@@ -51,10 +51,14 @@ class PlayoutLaw:
     """Independent playouts, in which each round has an entry with chance γ."""
 
     def __init__(self, domain: Domain, gamma: float, horizon: int, alpha: float, noun: str = "entries") -> None:
-        self._domain, self._gamma, self._noun = domain, gamma, noun
-        self._chances, self._rates = domain.weights / domain.weights.sum(), feature_rates(domain)
+        self._domain = domain
+        self._gamma = gamma
+        self._noun = noun
+        self._chances = domain.weights / domain.weights.sum()
+        self._rates = feature_rates(domain)
         self._commonest = int(domain.weights.argmax())
-        common, names = context_name(domain, self._commonest), domain.actions
+        common = context_name(domain, self._commonest)
+        names = domain.actions
         main = [
             f"count: future rounds that have {noun}",
             f"signs: positive {noun}",
@@ -70,7 +74,8 @@ class PlayoutLaw:
         more += [f"contexts: {noun} with {name}" for name in domain.features]
         more += [f"signs: positive {noun} among those on the round's own context"]
         spreads = [f"{event}: playouts {near} their mean" for near, _ in _SPREADS for event in main]
-        self._main, self._more = SequentialTest(main, alpha / 4, horizon), SequentialTest(more, alpha / 4, horizon)
+        self._main = SequentialTest(main, alpha / 4, horizon)
+        self._more = SequentialTest(more, alpha / 4, horizon)
         self._spread = Tally(len(spreads), alpha / 8, spreads.__getitem__)
         self._contexts = Tally(
             len(self._chances), alpha / 8, lambda row: f"contexts: {noun} on {context_name(domain, row)}"
@@ -92,11 +97,14 @@ class PlayoutLaw:
         contexts, actions = self._domain.shape
         row, kind = np.divmod(samples.codes, 2 * actions)
         signed = samples.count_by(kind, 2 * actions)
-        size, positive = signed.sum(axis=1), signed[:, 1::2]
+        size = signed.sum(axis=1)
+        positive = signed[:, 1::2]
         by_action = signed[:, ::2] + positive
-        common, own = row == self._commonest, row == samples.current[samples.owner]
+        common = row == self._commonest
+        own = row == samples.current[samples.owner]
         on_own = samples.count(own)
-        on_common, in_cell = samples.count(common), samples.count(common & (kind < 2))
+        on_common = samples.count(common)
+        in_cell = samples.count(common & (kind < 2))
         columns = [
             (samples.spans, size, self._gamma),
             (size, positive.sum(axis=1), 1 / 2),
@@ -114,10 +122,12 @@ class PlayoutLaw:
         featured = by_context @ self._domain.contexts[used]
         hits = np.column_stack([by_action, positive, featured, samples.count(own & (kind % 2 == 1))])
         trials = np.tile(size[:, None], hits.shape[1])
-        trials[:, actions : 2 * actions], trials[:, -1] = by_action, on_own
+        trials[:, actions : 2 * actions] = by_action
+        trials[:, -1] = on_own
         chances = np.concatenate([np.full(actions, 1 / actions), np.full(actions, 1 / 2), self._rates, [1 / 2]])
 
-        total, cell_chances = size.sum(), np.repeat(self._chances / (2 * actions), 2 * actions)
+        total = size.sum()
+        cell_chances = np.repeat(self._chances / (2 * actions), 2 * actions)
         return first(
             self._main.add(*main),
             self._more.add(trials, hits, chances),
@@ -134,7 +144,9 @@ def _near_mean(width: float, trials: Floats, hits: Floats, chance: Floats) -> Fl
     A count that is fixed, balanced or shared between entries has the right mean and the wrong spread.
     """
     usable = (trials >= _FEWEST_FOR_SPREAD) & (chance > 0) & (chance < 1)
-    n, k, p = trials[usable], hits[usable], chance[usable]
+    n = trials[usable]
+    k = hits[usable]
+    p = chance[usable]
     reach = width * np.sqrt(n * p * (1 - p))
     low, high = np.ceil(n * p - reach), np.floor(n * p + reach)
     counts = np.zeros((3, *trials.shape))
@@ -152,14 +164,19 @@ class PoissonTest:
     """The likelihood ratio of a Poisson count to the binomial one, a slip too fine for the tests of spread."""
 
     def __init__(self, gamma: float, alpha: float) -> None:
-        self._gamma, self._threshold = gamma, -np.log(alpha)
-        self._log_ratio, self._squares, self._playouts = 0.0, 0.0, 0
+        self._gamma = gamma
+        self._threshold = -np.log(alpha)
+        self._log_ratio = 0.0
+        self._squares = 0.0
+        self._playouts = 0
 
     def add(self, spans: Ints, sizes: Floats) -> Alarm | None:
-        gamma, usable = self._gamma, (spans > 0) & (sizes <= spans)
+        gamma = self._gamma
+        usable = (spans > 0) & (sizes <= spans)
         if gamma == 1:
             return None
-        n, m = spans[usable], sizes[usable]
+        n = spans[usable]
+        m = sizes[usable]
         ratios = m * np.log(n) - gamma * n - gammaln(n + 1) + gammaln(n - m + 1) - (n - m) * np.log1p(-gamma)
         self._log_ratio += ratios.sum()
         self._squares += ((m - gamma * n) ** 2 / (n * gamma * (1 - gamma))).sum()
@@ -188,7 +205,8 @@ class PlayoutCells:
 
     def add(self, samples: Samples, t: int) -> Alarm | None:
         """Count the playouts up to round `t`."""
-        actions, alarm = self._entries.shape[1], None
+        actions = self._entries.shape[1]
+        alarm = None
         self._entries += np.bincount(samples.codes, samples.counts, self._entries.size).reshape(self._entries.shape)
         if self.leader is not None:
             row, action = np.divmod(samples.codes >> 1, actions)
@@ -198,7 +216,8 @@ class PlayoutCells:
         return first(alarm, self._class_wide.alarm(self._counts()) if self._checkpoints.reached(t) else None)
 
     def _counts(self) -> Floats:
-        by_action, actions = self._entries.sum(axis=2), self._entries.shape[1]
+        by_action = self._entries.sum(axis=2)
+        actions = self._entries.shape[1]
         trials = np.hstack([np.tile(by_action.sum(axis=1, keepdims=True), actions), by_action])
         chance = np.repeat([1 / actions, 1 / 2], actions)
         hits = np.hstack([by_action, self._entries[:, :, 1]])

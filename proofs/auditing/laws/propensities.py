@@ -36,7 +36,8 @@ def screen(domain: Domain, log: LoggedRounds, sources: Sequence[str]) -> Screeni
     """Test a log. `sources` names the column that each feature came from."""
     if flaw := _too_high(log.propensities) or _too_low(domain, log):
         return Screening(flaw=flaw)
-    wealth, leaks = _Wealth(domain, log), list[str]()
+    wealth = _Wealth(domain, log)
+    leaks = list[str]()
     while (found := wealth.best([at for at, name in enumerate(sources) if name not in leaks]))[0] > 0:
         used = list(dict.fromkeys(sources[at] for at in found[1]))
         if not used:
@@ -64,7 +65,8 @@ def _growth(log: LoggedRounds, shape: tuple[int, int], stake: float) -> Floats:
 
 def _too_low(domain: Domain, log: LoggedRounds) -> str | None:
     """With no feature to blame, an action that is played too often for its propensities shows them to be false."""
-    actions, merged = len(domain.actions), replace(log, rows=np.zeros_like(log.rows))
+    actions = len(domain.actions)
+    merged = replace(log, rows=np.zeros_like(log.rows))
     growth = np.max([_growth(merged, (1, actions), stake)[0] for stake in _STAKES], axis=0)
     if growth.max() < math.log(actions * len(_STAKES) / _ALPHA):
         return None
@@ -96,19 +98,23 @@ class _Wealth:
     """The best policy's log wealth, less the threshold of the whole class. Each subset of features is within that."""
 
     def __init__(self, domain: Domain, log: LoggedRounds) -> None:
-        self._log, self._domain = log, reclassed(domain, constraints=Constraints())
+        self._log = log
+        self._domain = reclassed(domain, constraints=Constraints())
         self._whole = BestBet(self._domain, domain.actions, (0,))
         self._threshold = self._whole.log_size + math.log(len(_STAKES) / _ALPHA)
 
     def best(self, features: list[int]) -> tuple[float, list[int]]:
         """That margin for the policies on these features, and the features that the best one uses."""
-        bets, log = self._whole, self._log
+        bets = self._whole
+        log = self._log
         if len(features) < len(self._domain.features):
             contexts, index = distinct_rows(self._domain.contexts[:, features])
             names = tuple(self._domain.features[at] for at in features)
             narrow = Domain(bets.domain.policy_class, contexts, np.bincount(index), names, self._domain.actions)
-            bets, log = BestBet(narrow, narrow.actions, (0,), deepen=False), replace(log, rows=index[log.rows])
-        rows, best = np.arange(len(bets.domain.contexts)), (0.0, list[int]())
+            bets = BestBet(narrow, narrow.actions, (0,), deepen=False)
+            log = replace(log, rows=index[log.rows])
+        rows = np.arange(len(bets.domain.contexts))
+        best = (0.0, list[int]())
         for stake in _STAKES:
             growth = _growth(log, (len(rows), len(self._domain.actions)), stake)
             if growth.max(axis=1, initial=0).sum() > self._threshold:

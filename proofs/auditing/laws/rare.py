@@ -17,8 +17,10 @@ class RareDraws:
     """Each of the two tests has half of the false-alarm rate `alpha`."""
 
     def __init__(self, alpha: float) -> None:
-        self._alpha, self._rounds = alpha / 2, 0
-        self._draws, self._chances = np.zeros(len(_LEVELS)), np.zeros(len(_LEVELS))
+        self._alpha = alpha / 2
+        self._rounds = 0
+        self._draws = np.zeros(len(_LEVELS))
+        self._chances = np.zeros(len(_LEVELS))
 
     def impossible(self, times: Ints, chances: Floats, played: Ints) -> int | None:
         """The index of the first of some rounds whose draw cannot have happened. No true chance is above `chances`."""
@@ -27,7 +29,8 @@ class RareDraws:
 
     def add(self, chances: Floats, played: Ints) -> Alarm | None:
         """Count some rounds, and raise the alarm if unlikely actions have been drawn too often."""
-        small, drawn = chances[chances <= _LEVELS[-1]], chances[np.arange(len(played)), played]
+        small = chances[chances <= _LEVELS[-1]]
+        drawn = chances[np.arange(len(played)), played]
         self._chances += np.bincount(np.searchsorted(_LEVELS, small), small, len(_LEVELS)).cumsum()
         self._draws += (drawn[:, None] <= _LEVELS).sum(axis=0)
         self._rounds += len(played)

@@ -21,12 +21,14 @@ class Reactions:
         names = [*domain.actions, "an action"]
         events = [f"draws of {name} just before it costs {side} than usual" for side in _SIDES for name in names]
         self.tally = Tally(len(events), SHARE / 8, events.__getitem__)
-        self._played, self._q = Delay(), Delay()
+        self._played = Delay()
+        self._q = Delay()
         self.trials = 0
 
     def add(self, block: Block) -> Alarm | None:
         """Count a block, each of whose rounds is the next of the one before."""
-        played, q = self._played(block.played), self._q(block.q)
+        played = self._played(block.played)
+        q = self._q(block.q)
         counts = []
         for side in (block.dearer, block.cheaper):
             hits = np.column_stack([played & side, (played & side).any(axis=1)])

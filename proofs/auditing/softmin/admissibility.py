@@ -48,8 +48,10 @@ class WeightsAdmissibility:
     def __init__(
         self, estimator: Estimator, precision: Precision, tolerance: Tolerance, final_step: CheckRecorder
     ) -> None:
-        self._estimator, self._final_step = estimator, final_step
-        self._precision, self._tolerance = precision, tolerance
+        self._estimator = estimator
+        self._final_step = final_step
+        self._precision = precision
+        self._tolerance = tolerance
         self.drift = self._drifts = self.bias = self.shortfall = 0.0
         self._attack_at = 1
         self.strategy = CheckRecorder("admissibility_strategy", "numerical")
@@ -73,20 +75,24 @@ class WeightsAdmissibility:
         self, times: np.ndarray, states: States, offered: np.ndarray, rounds: Sequence[Weighed]
     ) -> Floats:
         """Gives each round's drift."""
-        marginals, moves = as_table([each.marginal for each in rounds]), as_table([each.moves for each in rounds])
+        marginals = as_table([each.marginal for each in rounds])
+        moves = as_table([each.moves for each in rounds])
         due = (1 - states.mixes) * marginals + states.mixes * offered / offered.sum(axis=1, keepdims=True)
         misses = np.abs(states.q - due)
         allowed = self._tolerance.of(times, states.rates[:, 0], moves, marginals, misses)
         at = np.arange(len(times)), (misses - allowed).argmax(axis=1)
-        larger, smaller = np.maximum(states.q[at], due[at]), np.minimum(states.q[at], due[at])
+        larger = np.maximum(states.q[at], due[at])
+        smaller = np.minimum(states.q[at], due[at])
         rule(self.strategy, times, larger, smaller, _NOT_MARGINAL, allowed[at])
         # Numbers with few digits are certified only where they are right as they stand.
         certifiable = _MOST_CERTIFIED if self._precision == self._precision.fine else 0.0
         at = np.arange(len(times)), misses.argmax(axis=1)
-        larger, smaller = np.maximum(states.q[at], due[at]), np.minimum(states.q[at], due[at])
+        larger = np.maximum(states.q[at], due[at])
+        smaller = np.minimum(states.q[at], due[at])
         rule(self.strategy, times, larger, smaller, _NOT_MARGINAL, certifiable, refutes=False)
         drifts = np.where((misses - allowed).max(axis=1) <= float(UNDECIDED_MISS), misses.sum(axis=1), 0)
-        self.drift, self._drifts = max(self.drift, float(drifts.max())), self._drifts + float(drifts.sum())
+        self.drift = max(self.drift, float(drifts.max()))
+        self._drifts = self._drifts + float(drifts.sum())
         self.strategy.rounds += len(times)
         return drifts
 
@@ -104,7 +110,8 @@ class WeightsAdmissibility:
         self.bias = max(self.bias, float(bias[np.isfinite(bias)].max(initial=0)))
 
     def _check_inequality(self, times: np.ndarray, states: States, drifts: Floats) -> tuple[Floats, Floats]:
-        left, rates = weighing.worst_gaps(self._estimator, states), states.rates[:, 0]
+        left = weighing.worst_gaps(self._estimator, states)
+        rates = states.rates[:, 0]
         right = self._estimator.charges(states.q.shape[1], rates, states.mixes[:, 0])
         # Rounding in q has been judged already, and must not count a second time here.
         allowed = right + 4 * drifts + 2.0**-46 / rates
@@ -150,7 +157,8 @@ def _states(rounds: Sequence[Weighed]) -> tuple[States, np.ndarray]:
     q = as_table([each.record.q.floats for each in rounds])
     weights = as_table([each.shares.policies for each in rounds])
     rates, mixes, advisor = as_table([(each.rate, each.mix, each.shares.advisor) for each in rounds]).T[:, :, None]
-    offered, spread = np.ones(q.shape, dtype=bool), []
+    offered = np.ones(q.shape, dtype=bool)
+    spread = []
     for at, each in enumerate(rounds):
         if each.record.weighing.offered:
             offered[at] = np.isin(np.arange(q.shape[1]), each.record.weighing.offered)

@@ -35,16 +35,19 @@ class ArrivalLaw:
     def __init__(self, domain: Domain) -> None:
         events = [*(f"draws of {name}" for name in domain.actions), "draws of the leader", "draws of a cheap action"]
         names = [f"{event} among the outcomes that came {speed}" for speed in _SPEEDS for event in events]
-        self._tally, self._news = Tally(len(names), SHARE, names.__getitem__), Tally(2, SHARE, _NEWS.__getitem__)
+        self._tally = Tally(len(names), SHARE, names.__getitem__)
+        self._news = Tally(2, SHARE, _NEWS.__getitem__)
         self._waiting: list[tuple[Round, tuple[bool, ...]]] = []
         self._arrivals = self._waited = 0
-        self._contexts, self._outcomes = domain.contexts, array("d")
+        self._contexts = domain.contexts
+        self._outcomes = array("d")
 
     def observe(self, record: Round, cost: float, waited: int) -> None:
         """Take a round whose outcome came after so many more choices."""
         ahead = waited * self._arrivals - self._waited
         self._waiting.append((record, (True, not waited, ahead < 0, ahead > 0)))
-        self._arrivals, self._waited = self._arrivals + 1, self._waited + waited
+        self._arrivals = self._arrivals + 1
+        self._waited = self._waited + waited
         if record.costs is None:
             self._outcomes.extend((record.t, record.context, waited, min(max(cost, 0), 1)))
 
@@ -66,12 +69,14 @@ class ArrivalLaw:
     def test_costs(self) -> Fault | None:
         """Test the whole run, a stretch of rounds at a time."""
         outcomes = np.array(self._outcomes).reshape(-1, 4)
-        outcomes, size = outcomes[outcomes[:, 0].argsort()], max(1000, _STRETCH_CELLS // (1 + self._contexts.shape[1]))
+        outcomes = outcomes[outcomes[:, 0].argsort()]
+        size = max(1000, _STRETCH_CELLS // (1 + self._contexts.shape[1]))
         for start in range(0, len(outcomes), size):
             times, contexts, waits, costs = outcomes[start : start + size].T
             rows = contexts.astype(np.int64)
             groups = _groups(rows, self._contexts[rows], waits)
-            soon, cheap = _detrended(groups, times, waits) < -1e-6, costs < _means(groups, costs) - 1e-9
+            soon = _detrended(groups, times, waits) < -1e-6
+            cheap = costs < _means(groups, costs) - 1e-9
             chance = _means(groups, soon)
             tried = np.array([cheap, ~cheap]) & (chance > 0) & (_means(groups, cheap) > 0)
             if alarm := self._news.add(tried.sum(axis=1), (tried & soon).sum(axis=1), tried @ chance):
@@ -92,18 +97,22 @@ def _means(groups: Ints, values: np.ndarray) -> Floats:
 
 def _detrended(groups: Ints, times: Floats, waits: Floats) -> Floats:
     """The waits less a line through each group. In a batch, they fall by 1 a round whatever the costs are."""
-    times, waits = times - _means(groups, times), waits - _means(groups, waits)
+    times = times - _means(groups, times)
+    waits = waits - _means(groups, waits)
     return waits - times * _means(groups, times * waits) / np.maximum(_means(groups, times**2), 1e-9)
 
 
 def _groups(rows: Ints, contexts: Bits, waits: Floats) -> Ints:
     """Each round's group. Rounds are split by a feature or by time for as long as one predicts the wait."""
-    leaves, waiting, count = np.zeros(len(rows), dtype=np.int64), [np.arange(len(rows))], 0
+    leaves = np.zeros(len(rows), dtype=np.int64)
+    waiting = [np.arange(len(rows))]
+    count = 0
     while waiting:
         members = waiting.pop()
         side = _best_split(contexts[members], waits[members])
         if side is None:
-            leaves[members], count = count, count + 1
+            leaves[members] = count
+            count = count + 1
         else:
             waiting += [members[side], members[~side]]
     own = np.where(np.bincount(rows)[rows] >= _FREQUENT, rows + 1, 0)
@@ -111,7 +120,8 @@ def _groups(rows: Ints, contexts: Bits, waits: Floats) -> Ints:
 
 
 def _best_split(contexts: Bits, waits: Floats) -> Bits | None:
-    size, centred = len(waits), waits - waits.mean()
+    size = len(waits)
+    centred = waits - waits.mean()
     if size <= _PREDICTS or not centred.any():
         return None
     # The earlier rounds may be split off at any point, and a feature splits them its own way.

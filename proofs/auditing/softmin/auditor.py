@@ -35,8 +35,12 @@ class SoftminAuditor:
     """`overlaps` is D: the choices that were still open, added up over the rounds."""
 
     def __init__(self, transcript: Transcript, softmin: SoftMin, outline: Outline) -> None:
-        self._transcript, self._header, self._softmin, self._outline = transcript, transcript.header, softmin, outline
-        domain, precision = transcript.domain(), outline.precision
+        self._transcript = transcript
+        self._header = transcript.header
+        self._softmin = softmin
+        self._outline = outline
+        domain = transcript.domain()
+        precision = outline.precision
         new_ledger = partial(Ledger, domain, softmin, self._header.experts)
         with located(f"{transcript.path}, line 1"):
             self._ledger = ledger = new_ledger()
@@ -80,14 +84,16 @@ class SoftminAuditor:
         self._play.world.doubt_adversary(self._t, self._arrivals.test_costs())
 
     def _choose(self, record: Round) -> None:
-        self._t, opening = record.t, None
+        self._t = record.t
+        opening = None
         self._block.append(record)
         self.overlaps += len(self._open)
         if self._shares:
             self._shares.bans.observe(record)
         if not self._lost and self._well_formed(record) and self._set_rate(record):
             shares = self._ledger.shares(record)
-            marginal, moves = shares.marginal(record), self._tolerance.moves()
+            marginal = shares.marginal(record)
+            moves = self._tolerance.moves()
             self._weighed.append(Weighed(record, shares, marginal, self._ledger.rate, self._mix(record), moves))
             self._sides.append((self._potential.prefix, self._spread.sides if self._spread else None))
             self._final_step.rounds += 1
@@ -99,7 +105,8 @@ class SoftminAuditor:
 
     def _well_formed(self, record: Round) -> bool:
         """Whether the round's estimates are defined. If they are not, no later weight is either."""
-        more, chance = record.weighing, record.q.floats[record.action]
+        more = record.weighing
+        chance = record.q.floats[record.action]
         if self._charges and (more.offered or self.overlaps):
             other = "changing menus" if more.offered else "late outcomes"
             reason = f"no bound is proved for this estimate or schedule together with {other}"
@@ -118,7 +125,8 @@ class SoftminAuditor:
 
     def _set_rate(self, record: Round) -> bool:
         """Give the ledger the round's rate and prices, if the proof allows them."""
-        more, ledger = record.weighing, self._ledger
+        more = record.weighing
+        ledger = self._ledger
         rate = more.rate or ledger.rate
         if self._charges and not self._charges.observe(record.t, rate, self._mix(record), more.forced):
             return self._lose(record.t, None)
@@ -139,7 +147,8 @@ class SoftminAuditor:
         return False
 
     def _arrive(self, t: int, cost: Number) -> None:
-        (record, opening), paid = self._open.pop(t), cost.approximately
+        record, opening = self._open.pop(t)
+        paid = cost.approximately
         if self.overlaps or self._open:
             self._arrivals.observe(record, paid, self._t - t)
         if self._lost:
@@ -183,7 +192,9 @@ class SoftminAuditor:
             self._shares.flush(self._admissibility.drift)
         if not self._lost:
             self._potential.confirm(self._t)
-        self._block, self._weighed, self._sides = [], [], []
+        self._block = []
+        self._weighed = []
+        self._sides = []
 
     def report(self) -> Report:
         """What it found, once every event has been taken."""
@@ -218,11 +229,15 @@ class SoftminAuditor:
 
     def _bound(self) -> tuple[Bound, float] | None:
         """The bound for exact numbers, and what rounding adds to it."""
-        header, softmin, seen = self._header, self._softmin, self._admissibility
+        header = self._header
+        softmin = self._softmin
+        seen = self._admissibility
         rounds = self._outline.rounds if header.endless or softmin.scheduled else header.rounds
-        actions, log_policies = len(header.domain.actions), bounds.log_size(header.size)
+        actions = len(header.domain.actions)
+        log_policies = bounds.log_size(header.size)
         if self._charges is None:
-            exact, stretch = softmin.bound(rounds, actions, log_policies, self.overlaps), 0.0
+            exact = softmin.bound(rounds, actions, log_policies, self.overlaps)
+            stretch = 0.0
         elif not self._lost and (found := self._charges.bound(rounds, log_policies)):
             exact, stretch = found
         else:
@@ -238,7 +253,8 @@ class SoftminAuditor:
             self._admissibility.strategy.mark_undecided(None, f"{reason}: keep and write floats with all their digits")
         fall = self._ledger.fall if math.isfinite(self._ledger.fall) else 1e300
         bound = exact.plus("rounding", rounding).plus("prices" if self._shares else "rounding", fall)
-        added, notes = rounding + fall, []
+        added = rounding + fall
+        notes = []
         if added >= 1e-3:
             causes = "Rounding and inexact prices" if fall and self._shares else "Rounding"
             notes.append(f"{causes} may add {added:.2g} to the regret, and that is in the bound.")
@@ -249,7 +265,8 @@ class SoftminAuditor:
         return replace(report, bound=bound, rounding=added, notes=tuple(notes))
 
     def _checks(self) -> tuple[Check, ...]:
-        rounds, held = self._final_step.rounds, f"the header says {self._header.adversary}, which the theorem covers"
+        rounds = self._final_step.rounds
+        held = f"the header says {self._header.adversary}, which the theorem covers"
         if self.overlaps:
             held += ", and no sign shows that delays depend on the actions or their costs"
         return (

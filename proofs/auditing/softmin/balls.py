@@ -19,9 +19,11 @@ def work(domain: Domain, ledger: Ledger) -> int:
 
 def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
     """A ball that holds Φ. A float sum of n terms is within n·2^−52 of the sum of their sizes."""
-    (usages, caps), rate = domain.shares, arb(ledger.rate)
+    usages, caps = domain.shares
+    rate = arb(ledger.rate)
     priced = [price * usage for price, usage in zip(ledger.prices, usages, strict=True)]
-    totals, sizes = sum(priced, ledger.estimates), sum(map(np.abs, priced), ledger.sizes)
+    totals = sum(priced, ledger.estimates)
+    sizes = sum(map(np.abs, priced), ledger.sizes)
     error = _EPSILON * (ledger.arrivals + sum(totals.shape) + len(priced) + 8)
 
     def weights(sums: Floats, bounds: Floats) -> list[arb]:
@@ -47,7 +49,9 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
         mean = sum(weights(totals[cells].sum(axis=1), sizes[cells].sum(axis=1)), arb(0)) / len(table.played)
     else:
         used = sizes.any(axis=1)
-        totals, sizes, outcomes = totals[used], sizes[used], domain.outcomes(domain.contexts[used])
+        totals = totals[used]
+        sizes = sizes[used]
+        outcomes = domain.outcomes(domain.contexts[used])
         mean = subtrees(np.ones(len(totals), dtype=bool), domain.policy_class.depth) / domain.size
     charges = (arb(price) * arb(cap, _EPSILON * abs(cap)) for price, cap in zip(ledger.prices, caps, strict=True))
     mean *= (rate * sum(charges, arb(0))).exp()

@@ -36,9 +36,13 @@ class Charges:
     """Adds up the rounds' charges. A warm-up round is charged 1, and the spread of its estimates."""
 
     def __init__(self, softmin: sm.SoftMin, actions: int) -> None:
-        self._softmin, self._actions, self._estimator = softmin, actions, estimator_of(softmin)
+        self._softmin = softmin
+        self._actions = actions
+        self._estimator = estimator_of(softmin)
         self._schedule = CheckRecorder("schedule", "declared")
-        self._total, self._spreads, self._last_rate = arb(0), 0.0, softmin.rate
+        self._total = arb(0)
+        self._spreads = 0.0
+        self._last_rate = softmin.rate
         self._settings: dict[RateAndMix, int] = {}
         """Each of the run's settings that is still to be proved, with its first round."""
         self._drawn_rounds = 0
@@ -48,7 +52,8 @@ class Charges:
     def observe(self, t: int, rate: float, mix: float, forced: bool) -> bool:
         """Take a round. Gives false if its rate has risen."""
         self._schedule.rounds += 1
-        last, self._last_rate = self._last_rate or rate, rate
+        last = self._last_rate or rate
+        self._last_rate = rate
         if (verdict := judge_rounded(rate / last - 1)) != "certified":
             reason = "the rate rose to {} from {}, and the bound needs one that never rises"
             self._schedule.evidence = "exact"
@@ -79,12 +84,14 @@ class Charges:
 
     def bound(self, rounds: int, log_policies: Fraction) -> tuple[Bound, float] | None:
         """The bound for so many rounds, and what a rate that was rounded up past its limit adds to it."""
-        softmin, rate = self._softmin, self._last_rate
+        softmin = self._softmin
+        rate = self._last_rate
         if rate is None or (softmin.scheduled and rounds != self._schedule.rounds):
             return None
         if self._shipped and self._settings:  # Some rate is past the estimate's limit.
             return None
-        forced, charges = min(softmin.warm_up, rounds), self._total
+        forced = min(softmin.warm_up, rounds)
+        charges = self._total
         if not softmin.scheduled:
             charges = (rounds - forced) * self._estimator.charge_ball(self._actions, rate, softmin.mix)
         warm_up = forced + arb(self._spreads, self._spreads * forced * 2.0**-52)
@@ -116,7 +123,8 @@ class Charges:
         """A counterexample refutes the charge. Finding none proves nothing."""
         every = list(self._settings)
         tried = list(dict.fromkeys([*_spread_over(unproved), *_spread_over(every)]))
-        search, recorder.evidence = EstimatorSearch(self._estimator), "exact"
+        search = EstimatorSearch(self._estimator)
+        recorder.evidence = "exact"
         if found := search.among(self._actions, tried):
             t = self._settings[float(found["rate"]), float(found["mix"])]
             recorder.record(t, Fault(failure(found), found["left"], found["right"], counterexample=found))

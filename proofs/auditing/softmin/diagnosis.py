@@ -52,7 +52,8 @@ def _replaced(checks: tuple[Check, ...], new: Check) -> tuple[Check, ...]:
 
 def _with_distinct_policies(transcript: Transcript, outline: Outline) -> Report | None:
     """The audit of the run over a list of the class's distinct policies, if its q fits that."""
-    domain, softmin = transcript.domain(), transcript.header.softmin
+    domain = transcript.domain()
+    softmin = transcript.header.softmin
     if softmin is None or not domain.has_tests or domain.policy_class.constraints or not domain.features:
         return None
     if transcript.header.experts or not listing.fits(domain) or domain.size * outline.rounds > _MOST_LISTED_CELLS:
@@ -93,7 +94,8 @@ def _finding(transcript: Transcript, outline: Outline, departure: int) -> str:
 
 def _advice(transcript: Transcript, outline: Outline, guess: Guess, numbers: Numbers) -> str | None:
     """What to say of a variant that can be declared, if all the rounds fit it."""
-    softmin, domain = _declaration(transcript.header.softmin or SoftMin(), guess, numbers), transcript.domain()
+    softmin = _declaration(transcript.header.softmin or SoftMin(), guess, numbers)
+    domain = transcript.domain()
     if softmin.mix >= 1 or unproved(softmin, priced=bool(domain.policy_class.constraints)):
         return None
     events = (_as_logged(event, softmin, numbers.rate if guess.falls else None) for event in transcript.events())

@@ -17,12 +17,16 @@ from proofs.transcript import Round, Transcript
 from proofs.transcript.rounds import Outcome
 
 _SECONDS = 10
-_FITTED_ROUNDS, _TESTED_ROUNDS, _FURTHER_ROUNDS = 12, 60, 2000
-"""Past the first round that departs: how many a guess's numbers are fitted on, how many it must then match, and how
-many a slip must stay near to. A variant that is nearly the same can match the first two."""
+_FITTED_ROUNDS = 12
+"""How many rounds, past the first that departs, a guess's numbers are fitted on."""
+_TESTED_ROUNDS = 60
+"""How many the guess must then match."""
+_FURTHER_ROUNDS = 2000
+"""How many a slip must stay near to, since a variant that is nearly the same can match the others."""
 _MOST_FITTED = 300
 """Numbers that are wrong show early, and a fit replays its rounds many times."""
-_MATCH, _NEAR = 1e-4, 1e-3
+_MATCH = 1e-4
+_NEAR = 1e-3
 _HIGHEST = {"rate": 1e3, "mix": 1.0, "extra": 1.0}
 
 
@@ -107,9 +111,12 @@ class Replay:
     """The start of a run, to be played again under each guess. A rate of 0 stands for the adaptive one."""
 
     def __init__(self, transcript: Transcript, departure: int) -> None:
-        header, self._domain = transcript.header, transcript.domain()
-        self._softmin, self._experts = header.softmin or SoftMin(), header.experts
-        self.deadline, self._fitted = monotonic() + _SECONDS, departure + _FITTED_ROUNDS
+        header = transcript.header
+        self._domain = transcript.domain()
+        self._softmin = header.softmin or SoftMin()
+        self._experts = header.experts
+        self.deadline = monotonic() + _SECONDS
+        self._fitted = departure + _FITTED_ROUNDS
 
         def usable(event: Round | Outcome) -> bool:
             return isinstance(event, Outcome) or (event.t <= departure + _FURTHER_ROUNDS and not advice_fault(event))
@@ -202,7 +209,8 @@ class Replay:
         softmin = self._softmin
         if numbers.rate is not None:
             softmin = replace(softmin, rate=numbers.rate or None, logged_rate=False)
-        ledger, waiting = Ledger(self._domain, softmin, self._experts), {}
+        ledger = Ledger(self._domain, softmin, self._experts)
+        waiting = {}
         for event in takewhile(lambda _: monotonic() < self.deadline, self._events):
             if isinstance(event, Round):
                 rate = (softmin.logged_rate and event.weighing.rate) or softmin.rate or ledger.rate
@@ -212,8 +220,10 @@ class Replay:
                 yield event.q.floats - _mixed(event, unmixed, softmin.mix, numbers.mix)
                 waiting[event.t] = event, unmixed, rate if guess.piecemeal else 1.0
             if event.cost is not None:
-                (record, unmixed, scale), cost = waiting.pop(event.t), event.cost.approximately
-                drawn, costs = np.arange(len(unmixed)) == record.action, record.costs.floats if record.costs else np.nan
+                record, unmixed, scale = waiting.pop(event.t)
+                cost = event.cost.approximately
+                drawn = np.arange(len(unmixed)) == record.action
+                costs = record.costs.floats if record.costs else np.nan
                 seen = Seen(
                     cost, np.array(record.q.floats), drawn * 1.0, unmixed, costs * np.ones(len(unmixed)), softmin
                 )

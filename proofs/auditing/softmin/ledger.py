@@ -26,7 +26,9 @@ class Shares(NamedTuple):
 
     def marginal(self, record: Round) -> list[float]:
         """Each action's chance under the weights. A policy whose action is not on offer plays uniformly."""
-        chances, offered, advice = self.policies, record.weighing.offered, record.weighing.advice
+        chances = self.policies
+        offered = record.weighing.offered
+        advice = record.weighing.advice
         if offered:
             displaced = sum(share for action, share in enumerate(chances) if action not in offered) / len(offered)
             chances = [share + displaced if action in offered else 0.0 for action, share in enumerate(chances)]
@@ -48,16 +50,22 @@ class Ledger:
     """
 
     def __init__(self, domain: Domain, softmin: sm.SoftMin, experts: int | None = None) -> None:
-        self._adaptive, self._advised, self._caps = softmin.adaptive, softmin.advisor, domain.shares[1].tolist()
+        self._adaptive = softmin.adaptive
+        self._advised = softmin.advisor
+        self._caps = domain.shares[1].tolist()
         self.log_experts = math.log(max(experts, 2)) if experts else domain.log_size
         if self._advised:
             self.log_experts += math.log(2)
-        self.spread, self.rate = 1.0, softmin.rate or _rate(self.log_experts, 1.0)
+        self.spread = 1.0
+        self.rate = softmin.rate or _rate(self.log_experts, 1.0)
         self.paid = self.gaps = self.fall = self.advisor_total = self.advisor_size = 0.0
-        self.arrivals, self.prices = 0, (0.0,) * len(self._caps)
-        self.estimates, self._negative = np.zeros(domain.shape), np.zeros(domain.shape)
+        self.arrivals = 0
+        self.prices = (0.0,) * len(self._caps)
+        self.estimates = np.zeros(domain.shape)
+        self._negative = np.zeros(domain.shape)
         self.experts = Experts(experts, self.rate) if experts else None
-        self._recount, self._charge = self.experts or _make_recount(domain, self.rate), 0.0
+        self._recount = self.experts or _make_recount(domain, self.rate)
+        self._charge = 0.0
         self._last: tuple[int, list[float]] | None = None
 
     @property
@@ -97,7 +105,9 @@ class Ledger:
         if rate == self.rate and prices == self.prices:
             return
         before = self.standing()[0] if rate > self.rate or prices != self.prices else None
-        self.rate, self.prices, self._last = rate, prices, None
+        self.rate = rate
+        self.prices = prices
+        self._last = None
         self._charge = sum(price * cap for price, cap in zip(prices, self._caps, strict=True))
         self._recount.reprice(rate, prices)
         if before is not None:
@@ -107,7 +117,8 @@ class Ledger:
         """Take an outcome, with its estimate for each action."""
         if not cost and not any(estimates):
             return
-        logs, amounts = self._logs(record), self.add(record, estimates)
+        logs = self._logs(record)
+        amounts = self.add(record, estimates)
         if self.experts:
             after = self._logs(record)
         else:
@@ -120,7 +131,9 @@ class Ledger:
 
     def add(self, record: Round, estimates: list[float]) -> list[float]:
         """Charge the experts. Gives the amount for the policies that play each action, and then any advisor's."""
-        offered, advice, amounts = record.weighing.offered, record.weighing.advice, estimates
+        offered = record.weighing.offered
+        advice = record.weighing.advice
+        amounts = estimates
         if offered:
             displaced = sum(estimates[action] for action in offered) / len(offered)
             amounts = [amount if action in offered else displaced for action, amount in enumerate(estimates)]
@@ -128,7 +141,8 @@ class Ledger:
         if min(amounts) < 0:
             self._negative[record.context] += np.minimum(amounts, 0)
         self._recount.add(record, amounts)
-        self.arrivals, self._last = self.arrivals + 1, None
+        self.arrivals = self.arrivals + 1
+        self._last = None
         if advice is None:
             return amounts
         terms = [part * estimate for part, estimate in zip(advice.floats, estimates, strict=True)]

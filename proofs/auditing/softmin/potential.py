@@ -30,9 +30,13 @@ class Potential:
     def __init__(
         self, domain: Domain, softmin: sm.SoftMin, ledger: Ledger, last: int, final_step: CheckRecorder
     ) -> None:
-        self._domain, self._softmin, self._ledger, self._final_step = domain, softmin, ledger, final_step
+        self._domain = domain
+        self._softmin = softmin
+        self._ledger = ledger
+        self._final_step = final_step
         self.confirmed = CheckRecorder("potential", "numerical")
-        self._checkpoints, self._confirmations = Checkpoints(last, quick=balls.work(domain, ledger) < _QUICK_BALLS), 0
+        self._checkpoints = Checkpoints(last, quick=balls.work(domain, ledger) < _QUICK_BALLS)
+        self._confirmations = 0
         self.prefix = Sides(0.0, 0.0, 0.0)
         self.observe(0)
 
@@ -50,8 +54,10 @@ class Potential:
         """At a checkpoint, work the potential out again in ball arithmetic."""
         if not self._checkpoints.reached(t):
             return
-        ledger, self._confirmations = self._ledger, self._confirmations + 1
-        ball, (potential, _) = balls.potential(self._domain, ledger, self._softmin.advisor), ledger.standing()
+        ledger = self._ledger
+        self._confirmations = self._confirmations + 1
+        ball = balls.potential(self._domain, ledger, self._softmin.advisor)
+        potential, _ = ledger.standing()
         low, high = float(ball.lower()), float(ball.upper())
         agrees = math.isfinite(low) and within(high, potential) and within(potential, low)
         if not agrees or not within(ledger.paid - ledger.gaps - ledger.fall, low):

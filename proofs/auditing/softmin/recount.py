@@ -39,16 +39,20 @@ class Listed:
     """The sums over a table, policy by policy."""
 
     def __init__(self, domain: Domain, table: ListedClass, rate: float) -> None:
-        self._played, self._actions, self._rate = table.played, len(domain.actions), rate
+        self._played = table.played
+        self._actions = len(domain.actions)
+        self._rate = rate
         contexts = np.arange(len(domain.contexts))
         self._usage = [usage[contexts, table.played].sum(axis=1) for usage in domain.shares[0]]
-        self._estimates, self._priced = np.zeros(len(table.played)), np.zeros(len(table.played))
+        self._estimates = np.zeros(len(table.played))
+        self._priced = np.zeros(len(table.played))
 
     def add(self, record: Round, amounts: list[float]) -> None:
         self._estimates += np.take(amounts, self._played[:, record.context])
 
     def reprice(self, rate: float, prices: tuple[float, ...]) -> None:
-        self._rate, self._priced = rate, np.zeros(len(self._priced))
+        self._rate = rate
+        self._priced = np.zeros(len(self._priced))
         for price, usage in zip(prices, self._usage, strict=True):
             self._priced += price * usage
 
@@ -70,7 +74,9 @@ class Experts:
     """The sums over experts that give distributions. `sizes` adds up the sizes of the terms of their `totals`."""
 
     def __init__(self, count: int, rate: float) -> None:
-        self.totals, self.sizes, self._rate = np.zeros(count), np.zeros(count), rate
+        self.totals = np.zeros(count)
+        self.sizes = np.zeros(count)
+        self._rate = rate
 
     def add(self, record: Round, amounts: list[float]) -> None:
         self.totals += _advice(record) @ amounts

@@ -16,31 +16,42 @@ from oracles.support.errors import TooLargeError
 from proofs.auditing.softmin.recount import Summary
 from proofs.transcript import Round
 
-_LOG, _LEAST, _USAGE = 0, 1, 2
+_LOG = 0
+_LEAST = 1
+_USAGE = 2
 
 
 class Regions:
     """`_first` is each region's first child, or 0. `_sums` has its log weight, its least total and its mean usage."""
 
     def __init__(self, domain: Domain, rate: float) -> None:
-        usages, actions, tests = domain.shares[0], len(domain.actions), len(domain.tests)
+        usages = domain.shares[0]
+        actions = len(domain.actions)
+        tests = len(domain.tests)
         if domain.regions * actions * (1 + len(usages)) > MAX_ENTRIES:
             raise TooLargeError(f"{domain.describe()} is too large to sum, with over {MAX_ENTRIES:,} weights")
-        self._first, level, size = np.zeros(1 + domain.regions, dtype=np.int64), np.zeros(1, dtype=np.int64), 1
+        self._first = np.zeros(1 + domain.regions, dtype=np.int64)
+        level = np.zeros(1, dtype=np.int64)
+        size = 1
         for _ in range(domain.policy_class.depth if tests else 0):
             self._first[level] = size + 2 * tests * np.arange(len(level))
             # In a list, the side on which a test holds is a leaf. That is the second of each pair.
             end = size + 2 * tests * len(level)
-            level, size = np.arange(size, end, 1 if domain.both_sides else 2), end
-        self._tests, self._rate, self._log_size = tests, rate, domain.log_size
+            level = np.arange(size, end, 1 if domain.both_sides else 2)
+            size = end
+        self._tests = tests
+        self._rate = rate
+        self._log_size = domain.log_size
         self._outcomes = lru_cache(maxsize=16_384)(lambda row: domain.outcomes_of(domain.contexts[row]))
         self._leaves = np.zeros((2 + len(usages), size, actions))
         """For a leaf with each action: its estimates, its priced usage, and each usage."""
-        self._sums, self._forced = np.zeros((size, _USAGE + len(usages))), np.zeros((size, actions))
+        self._sums = np.zeros((size, _USAGE + len(usages)))
+        self._forced = np.zeros((size, actions))
         for layer, usage in enumerate(usages, 2):
             for row in np.flatnonzero(usage.any(axis=1)).tolist():
                 self._leaves[layer, _holding(self._first, self._outcomes(row))] += usage[row]
-        self._every, self._prices = np.arange(size), (0.0,) * len(usages)
+        self._every = np.arange(size)
+        self._prices = (0.0,) * len(usages)
         self._waiting: Ints | None = self._every
 
     def add(self, record: Round, amounts: list[float]) -> None:
@@ -51,7 +62,9 @@ class Regions:
     def reprice(self, rate: float, prices: tuple[float, ...]) -> None:
         if prices != self._prices:
             self._leaves[1] = sum(price * usage for price, usage in zip(prices, self._leaves[2:], strict=True))
-        self._rate, self._prices, self._waiting = rate, prices, self._every
+        self._rate = rate
+        self._prices = prices
+        self._waiting = self._every
 
     def summary(self) -> Summary:
         if self._waiting is not None:
@@ -87,7 +100,8 @@ def _add(regions: Ints, leaves: Floats, amounts: Floats) -> None:
 
 @compiled
 def _log_sum(logs: Floats, count: int) -> float:
-    top, rest = 0, 0.0
+    top = 0
+    rest = 0.0
     for at in range(1, count):
         if logs[at] > logs[top]:
             top = at
@@ -103,15 +117,18 @@ def _sum_up(regions: Ints, first: Ints, tests: int, leaves: Floats, sums: Floats
     actions = leaves.shape[2]
     logs = np.empty(actions + tests)
     for region in regions[::-1]:
-        splits, least = tests if first[region] else 0, np.inf
+        splits = tests if first[region] else 0
+        least = np.inf
         for action in range(actions):
             total = leaves[0, region, action] + leaves[1, region, action]
-            logs[action], least = -rate * total, min(least, total)
+            logs[action] = -rate * total
+            least = min(least, total)
         for test in range(splits):
             left = first[region] + 2 * test
             logs[actions + test] = sums[left, _LOG] + sums[left + 1, _LOG]
             least = min(least, sums[left, _LEAST] + sums[left + 1, _LEAST])
-        sums[region, _LOG], sums[region, _LEAST] = _log_sum(logs, actions + splits), least
+        sums[region, _LOG] = _log_sum(logs, actions + splits)
+        sums[region, _LEAST] = least
         for column in range(_USAGE, sums.shape[1]):
             mean = 0.0
             for option in range(actions + splits):

@@ -20,7 +20,8 @@ class Bans:
 
     def __init__(self, domain: Domain, recorder: CheckRecorder) -> None:
         self.actions = [each.action for each in domain.policy_class.constraints.capacity if not each.share]
-        self._names, self._recorder = domain.actions, recorder
+        self._names = domain.actions
+        self._recorder = recorder
 
     def observe(self, record: Round) -> None:
         """Check a round."""
@@ -37,7 +38,9 @@ class ShareCheck:
     """`priced` is whether any constraint is more than a ban on an action."""
 
     def __init__(self, domain: Domain, softmin: SoftMin, ledger: Ledger) -> None:
-        self._weights, self._ledger, self._advised = domain.weights, ledger, softmin.advisor
+        self._weights = domain.weights
+        self._ledger = ledger
+        self._advised = softmin.advisor
         self._recorder = CheckRecorder("shares", "numerical")
         self.bans = Bans(domain, self._recorder)
         self.priced = len(self.bans.actions) < len(list(domain.policy_class.constraints))
@@ -55,7 +58,8 @@ class ShareCheck:
 
     def flush(self, drift: float) -> None:
         """Check the rounds taken. The shares are those of the audit's weights, which are `drift` from the learner's."""
-        times, overshoots = list(self._overshoots), np.array(list(self._overshoots.values()))
+        times = list(self._overshoots)
+        overshoots = np.array(list(self._overshoots.values()))
         rule(self._recorder, times, overshoots, np.full(len(times), drift), _ABOVE_CAP)
         self._overshoots = {}
 

@@ -28,8 +28,13 @@ class SpreadBound:
     """Each δ is at most η times its term of `_second_order`, plus its term of `_excess`. A miss is one of floats."""
 
     def __init__(self, adaptive: bool, ledger: Ledger) -> None:
-        self._adaptive, self._ledger, self._recorder = adaptive, ledger, CheckRecorder("rate_bound", "numerical")
-        self._arrivals, self._estimated, self._second_order, self._excess = 0, 0.0, 0.0, 0.0
+        self._adaptive = adaptive
+        self._ledger = ledger
+        self._recorder = CheckRecorder("rate_bound", "numerical")
+        self._arrivals = 0
+        self._estimated = 0.0
+        self._second_order = 0.0
+        self._excess = 0.0
         self.sides = Sides(0.0, 0.0, 0.0)
 
     def opening(self, weighted: float) -> Opening:
@@ -38,10 +43,12 @@ class SpreadBound:
 
     def arrive(self, t: int, opening: Opening, cost: float, chance: float, covered: bool) -> None:
         """Check the state after the ledger has an outcome. It is not `covered` once prices have met a delay."""
-        others, self._arrivals = self._arrivals - opening.arrivals, self._arrivals + 1
+        others = self._arrivals - opening.arrivals
+        self._arrivals = self._arrivals + 1
         if not cost:
             return
-        chance, ledger = max(chance, 1 / LARGEST_ESTIMATE), self._ledger
+        chance = max(chance, 1 / LARGEST_ESTIMATE)
+        ledger = self._ledger
         self._second_order += _second_order(cost, chance, others, self._estimated - opening.estimated)
         self._excess += cost * max(0.0, 1 - opening.weighted / chance)
         self._estimated += cost / chance

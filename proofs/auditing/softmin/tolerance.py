@@ -29,7 +29,9 @@ class Tolerance:
     """`shadow` makes a second ledger, which gets each estimate at its most. So a move counts by its policy's weight."""
 
     def __init__(self, precision: Precision, ledger: Ledger, shadow: Callable[[], Ledger], adaptive: bool) -> None:
-        self._precision, self._ledger, self._adaptive = precision, ledger, adaptive
+        self._precision = precision
+        self._ledger = ledger
+        self._adaptive = adaptive
         self._shadow = shadow() if any(precision) else None
         self._most_apart = self._by_digits = 0.0
         # Adding up a listed class in float32 loses this much before any weight has moved.
@@ -65,7 +67,9 @@ class Tolerance:
         by_float32 = self._by_float32 + _FLOAT32 * np.cumsum(1 + rates * times)
         coarser = np.logical_or.accumulate(misses.max(axis=1) > _FINER * np.minimum(by_float32, 1))
         in_doubles = self._in_doubles & ~np.append(False, coarser[:-1]) & (times > _FIRST_ROUNDS)
-        self._by_float32, self._in_doubles = by_float32[-1], self._in_doubles and not coarser[-1]
-        whole, single = moves[:, 0], moves[:, 1] + np.where(in_doubles, 0, by_float32)
+        self._by_float32 = by_float32[-1]
+        self._in_doubles = self._in_doubles and not coarser[-1]
+        whole = moves[:, 0]
+        single = moves[:, 1] + np.where(in_doubles, 0, by_float32)
         whole, single = (np.expm1(np.minimum(2 * move, _MOST))[:, None] for move in (whole, single))
         return whole + marginals * (1 - marginals) * single

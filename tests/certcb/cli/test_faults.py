@@ -59,7 +59,8 @@ def test_code_compiles_with_nowhere_to_cache_it(monkeypatch, owner, step, error)
 
 def test_a_read_only_folder_is_reported_on_elsewhere(cli, samples, tmp_path, monkeypatch):
     folder = shutil.copytree(samples / "run-v1", tmp_path / "run")
-    before, access = {path.name: path.read_bytes() for path in folder.iterdir()}, os.access
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    access = os.access
     monkeypatch.setattr(os, "access", lambda path, mode: (str(path), mode) != ("run", os.W_OK) and access(path, mode))
     assert (
         cli("report", "run", "--out", "page.html").status == 0 and "Certified" in (tmp_path / "page.html").read_text()

@@ -40,7 +40,9 @@ def test_a_file_saved_another_way_reads_the_same(pets, way):
 
 
 def test_other_formats_read_the_same_whatever_their_name(pets, tmp_path):
-    clean, frame, path = read_table(pets, label="pet"), pd.read_csv(pets), tmp_path / "other.xlsx"
+    clean = read_table(pets, label="pet")
+    frame = pd.read_csv(pets)
+    path = tmp_path / "other.xlsx"
     same(read_table(frame, label="pet"), clean)
     for save in (
         frame.to_parquet,

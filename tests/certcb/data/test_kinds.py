@@ -164,7 +164,8 @@ def wide_table(rows=6000):
     frame["gappy"], frame["late"] = frame["real"].where(random.rand(rows) < 0.9), frame["count"].astype(object)
     frame.loc[rows - 5, "late"] = "refused"
     frame["when"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["count"], unit="h")
-    frame["text"], frame["zip"] = [f"note, {at}" for at in range(rows)], [f"{at % 1500:05d}" for at in range(rows)]
+    frame["text"] = [f"note, {at}" for at in range(rows)]
+    frame["zip"] = [f"{at % 1500:05d}" for at in range(rows)]
     return frame.assign(home=random.choice(["farm", " Flat", ""], rows), y=random.choice(["a", "b"], rows))
 
 
@@ -180,7 +181,8 @@ def wide_table(rows=6000):
     ],
 )
 def test_a_large_file_reads_as_it_would_row_by_row(read, monkeypatch, save, quickly):
-    text, taken = save(wide_table()), []
+    text = save(wide_table())
+    taken = []
     slow = read(text, missing="17")
     monkeypatch.setattr(delimited, "LARGE", 0)
     monkeypatch.setattr(large, "BLOCK_BYTES", 400_000)
@@ -207,7 +209,8 @@ def test_limits_are_met_before_the_rows_are_read(read, monkeypatch):
 
 
 def test_of_several_sheets_only_one_with_the_named_columns_is_taken_unasked(tmp_path):
-    frame, path = pd.DataFrame({"x": [0, 1], "Y": ["a", "b"]}), tmp_path / "book.xlsx"
+    frame = pd.DataFrame({"x": [0, 1], "Y": ["a", "b"]})
+    path = tmp_path / "book.xlsx"
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"About": ["some words"]}).to_excel(book, sheet_name="Read me", index=False)
         frame.to_excel(book, sheet_name="2023", index=False)

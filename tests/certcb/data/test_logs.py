@@ -14,7 +14,8 @@ from certcb.data.formats.files import Text, opened
 from certcb.data.logs import vowpal, vowpal_json
 from certcb.data.logs.reader import read_log
 
-NAMES, VALUES = st.sampled_from(["a", "A", "b_1", "x=y", "é"]), st.sampled_from([1, 0, 2, -0.5, 1000001])
+NAMES = st.sampled_from(["a", "A", "b_1", "x=y", "é"])
+VALUES = st.sampled_from([1, 0, 2, -0.5, 1000001])
 WORDS = NAMES | st.builds("{}:{}".format, NAMES | st.just(""), VALUES | st.just("red"))
 SECTIONS = st.builds(
     lambda *words: " ".join([words[0], *words[1]]), st.sampled_from(["", "u", "v:2"]), st.lists(WORDS, max_size=4)
@@ -144,7 +145,8 @@ def test_other_ways_of_writing_two_rounds(log, text):
     ],
 )
 def test_actions_keep_their_identity_when_they_move_and_vary(log, describe):
-    random, rounds = np.random.RandomState(0), []
+    random = np.random.RandomState(0)
+    rounds = []
     for t in range(600):
         offered = random.permutation(4)[: 2 + t % 3].tolist()
         rounds.append((offered, int(random.choice(offered))))
@@ -160,13 +162,15 @@ def test_actions_keep_their_identity_when_they_move_and_vary(log, describe):
 
 
 def test_the_interval_covers_the_regret_when_the_offer_varies(tmp_path):
-    random, lines, totals, paid = np.random.RandomState(0), [], np.zeros(4), 0
+    random = np.random.RandomState(0)
+    lines = []
+    totals = np.zeros(4)
+    paid = 0
     for _ in range(4000):
-        offered, costs = random.permutation(4)[:2], 1.0 * (random.rand(4) < [0.1, 0.9, 0.8, 0.7])
-        totals, paid = (
-            totals + np.where(np.isin(range(4), offered), costs, costs[offered].mean()),
-            paid + costs[offered[0]],
-        )
+        offered = random.permutation(4)[:2]
+        costs = 1.0 * (random.rand(4) < [0.1, 0.9, 0.8, 0.7])
+        totals = totals + np.where(np.isin(range(4), offered), costs, costs[offered].mean())
+        paid = paid + costs[offered[0]]
         lines.append(f"{offered[0] + 1}:{costs[offered[0]]}:0.5 {offered[1] + 1} | k\n")
     (tmp_path / "log").write_text("".join(lines))
     found = regret(tmp_path / "log")

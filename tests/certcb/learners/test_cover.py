@@ -57,7 +57,8 @@ def test_on_hostile_costs_it_hands_over_and_the_three_conditions_are_checked(hos
 @pytest.mark.parametrize("stop", [-900, -1, 0, 40])
 def test_a_run_that_is_resumed_before_or_after_its_handover_ends_the_same(hostile, tmp_path, stop):
     found, turns = hostile
-    whole, folder = (found.folder / "transcript.jsonl").read_text(), tmp_path / "r"
+    whole = (found.folder / "transcript.jsonl").read_text()
+    folder = tmp_path / "r"
     folder.mkdir()
     (folder / "transcript.jsonl").write_text("".join(whole.splitlines(keepends=True)[: found.handed_over + stop + 1]))
     certcb.run(certcb.penguins(1), adversary=turns, out=folder, resume=True, audit=False, **OPTIONS)
@@ -149,14 +150,19 @@ def test_it_plays_any_class_and_oracle_and_a_capacity_binds_its_mixture(tmp_path
 
 
 def test_every_policy_is_covered_the_better_the_better_it_looks():
-    random, estimates, oracle = np.random.RandomState(0), Estimates(DOMAIN.shape), make_oracle(DOMAIN, "dp")
-    rows, played = random.randint(4, size=400), random.randint(3, size=400)
+    random = np.random.RandomState(0)
+    estimates = Estimates(DOMAIN.shape)
+    oracle = make_oracle(DOMAIN, "dp")
+    rows = random.randint(4, size=400)
+    played = random.randint(3, size=400)
     costs = (random.rand(400) < np.where(played == POOL[rows, 0], 0.3, 0.6)).astype(float)
     estimates.add(rows, played, np.full(400, 1 / 3), costs)
     mixture = fit_mixture(oracle, estimates)
-    excess, variance = np.zeros((4, 3)), costs.var() + 1 / 400
+    excess = np.zeros((4, 3))
+    variance = costs.var() + 1 / 400
     np.add.at(excess, (rows, played), 3 * (costs - costs.mean()) / 400)
-    greed, q = 4 * math.sqrt(3 * 400 / (DOMAIN.log_size * variance)), mixture.chances(3)
+    greed = 4 * math.sqrt(3 * 400 / (DOMAIN.log_size * variance))
+    q = mixture.chances(3)
     behind = excess[range(4), MEMBERS].sum(axis=1) - mixture.weights @ excess[range(4), mixture.played].sum(axis=1)
     assert mixture.floor == pytest.approx(1 / (10 * greed)) and q.sum(axis=1) == pytest.approx(1)
     assert ((1 / q)[range(4), MEMBERS].mean(axis=1) <= 1.5 + 3 / (1 - 3 * mixture.floor) + greed * behind).all()
@@ -164,11 +170,13 @@ def test_every_policy_is_covered_the_better_the_better_it_looks():
 
 def simulated(seed, rounds, kind):
     """A learner that is greedy on what it has seen, and the best policy's true total."""
-    random, rows = np.random.RandomState(seed), np.random.RandomState(seed + 999).randint(4, size=rounds)
+    random = np.random.RandomState(seed)
+    rows = np.random.RandomState(seed + 999).randint(4, size=rounds)
     good = (POOL[rows, 0] + 2 * (kind == "switching") * (np.arange(rounds) > rounds // 3)) % 3
     rates = (0.95, 0.98) if kind == "rare" else (0.1, 0.8)
     costs = (random.rand(rounds, 3) < np.where(good[:, None] == np.arange(3), *rates)).astype(float)
-    q, played = np.full((rounds, 3), 1 / 3), np.zeros(rounds, dtype=int)
+    q = np.full((rounds, 3), 1 / 3)
+    played = np.zeros(rounds, dtype=int)
     for batch in np.array_split(np.arange(rounds), 4):
         played[batch] = (random.rand(len(batch), 1) > q[batch].cumsum(axis=1)).sum(axis=1).clip(0, 2)
         seen = [costs[batch, at][played[batch] == at].sum() / max((played[batch] == at).sum(), 1) for at in range(3)]
@@ -179,17 +187,17 @@ def simulated(seed, rounds, kind):
 
 
 def test_in_400_runs_the_lower_bound_fails_no_more_often_than_it_says():
-    oracle, runs = (
-        make_oracle(DOMAIN, "dp"),
-        [simulated(at, 400, ("rare", "steady", "switching")[at % 3]) for at in range(400)],
-    )
+    oracle = make_oracle(DOMAIN, "dp")
+    runs = [simulated(at, 400, ("rare", "steady", "switching")[at % 3]) for at in range(400)]
     found = np.array([(best_cost(oracle, log, 0.05, climb=True).least, best) for log, best in runs])
     assert (found[:, 0] > found[:, 1]).sum() <= 0.05 * 400 and (found[:, 0] > 0.5 * found[:, 1]).mean() > 0.3
 
 
 @pytest.mark.parametrize("step", [0, 4, 9])
 def test_the_centred_bound_is_its_definition(step):
-    (log, _), stake, totals = simulated(0, 200, "steady"), STAKES[step], np.zeros((4, 3))
+    log, _ = simulated(0, 200, "steady")
+    stake = STAKES[step]
+    totals = np.zeros((4, 3))
     for t, (row, played, q, cost) in enumerate(zip(log.rows, log.played, log.chances, log.costs, strict=True)):
         centres = np.minimum(log.costs[:t].mean() if t else 0, q / (2 * stake))
         totals[row] += centres

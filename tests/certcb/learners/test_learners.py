@@ -34,13 +34,17 @@ def test_exp4_and_its_regret_equal_those_from_listing_the_class(table, tmp_path,
     result = run(table, learner="exp4", policy="list:2", rounds=150, out=tmp_path / "run", **limits)
     domain, _ = build_domain(table.contexts, table.features, table.actions, {"policy": "list:2", **limits})
     played = np.unique(behaviours(domain), axis=0) if limits else behaviours(domain)
-    estimated, totals, paid = np.zeros(len(played)), np.zeros(len(played)), 0
+    estimated = np.zeros(len(played))
+    totals = np.zeros(len(played))
+    paid = 0
     for line in rounds_of(result):
         actions = played[:, domain.contexts.tolist().index([bit == "1" for bit in line["x"]])]
-        weights, costs = np.exp(-math.sqrt(2 * domain.log_size / 450) * estimated), np.array(line["costs"], dtype=float)
+        weights = np.exp(-math.sqrt(2 * domain.log_size / 450) * estimated)
+        costs = np.array(line["costs"], dtype=float)
         assert line["q"] == pytest.approx(np.bincount(actions, weights, 3) / weights.sum(), abs=1e-12)
         estimated += (actions == line["action"]) * costs[line["action"]] / line["q"][line["action"]]
-        totals, paid = totals + costs[actions], paid + costs @ line["q"]
+        totals = totals + costs[actions]
+        paid = paid + costs @ line["q"]
     assert result.regret == pytest.approx(paid - totals.min())
 
 

@@ -36,7 +36,10 @@ def test_probabilities_equal_those_from_listing_the_class(depth, delay, birds, t
     header, *lines = map(json.loads, (tmp_path / "r/transcript.jsonl").read_text().splitlines())
     listed = list(trees(depth, len(header["features"])))
     plays = {x: np.array([decide(tree, x) for tree in listed]) for x in {line["x"] for line in lines if "x" in line}}
-    totals, gaps, spread, choices = np.zeros(len(listed)), 0.0, 1.0, {}
+    totals = np.zeros(len(listed))
+    gaps = 0.0
+    spread = 1.0
+    choices = {}
     for line in lines:
         rate = math.log(len(listed)) / spread
         weights = np.exp(-rate * (totals - totals.min()))
@@ -47,7 +50,8 @@ def test_probabilities_equal_those_from_listing_the_class(depth, delay, birds, t
         if "cost" in line:
             estimate = (cost := float(line["cost"])) * choices[line.get("outcome") or line["t"]]
             gaps += cost + math.log(weights @ np.exp(-rate * estimate)) / rate
-            spread, totals = max(spread, 1 + gaps), totals + estimate
+            spread = max(spread, 1 + gaps)
+            totals = totals + estimate
 
 
 @pytest.mark.parametrize(

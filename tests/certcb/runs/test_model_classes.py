@@ -39,7 +39,9 @@ def test_a_rule_is_saved_and_predicts_and_exports_alike(tmp_path, policy):
     found = certcb.solve(certcb.read_table(frame, costs=ACTIONS), policy=policy)
     assert (found.value, found.evidence) == (0, "exact")
     found.fitted.save(tmp_path / "rule.json")
-    rule, scope, database = certcb.load_policy(tmp_path / "rule.json"), {}, sqlite3.connect(":memory:")
+    rule = certcb.load_policy(tmp_path / "rule.json")
+    scope = {}
+    database = sqlite3.connect(":memory:")
     assert (rule.predict(frame), set(rule.columns)) == ([ACTIONS[at] for at in need], {"age", "income"})
     new = pd.DataFrame(product([0, 30, 99, math.nan], [-1, 1.5, 9, math.nan]), columns=["age", "income"])
     exec(rule.to_python(), scope)
@@ -64,7 +66,8 @@ def test_a_column_with_no_order_or_no_feature_is_refused(cli, data):
 
 def test_labels_and_a_logs_actions_take_the_order_that_is_given():
     frame, need = risks(900)
-    frame, policy = frame[["age", "income"]], "monotone:age,-income"
+    frame = frame[["age", "income"]]
+    policy = "monotone:age,-income"
     labelled = frame.assign(need=np.array(ACTIONS)[need])
     assert certcb.solve(certcb.read_table(labelled, label="need"), policy=policy).value > 0
     assert certcb.solve(certcb.read_table(labelled, label="need", action_order=ACTIONS), policy=policy).value == 0
@@ -113,7 +116,8 @@ def test_learners_that_sum_the_class_refuse_it_and_studies_leave_them_out(cli, d
         refused = cli(command, data, *MONOTONE, "--learner", "softmin")
         assert refused.status == 2
         assert "use the learner cover, paper, tight or lazy" in refused.err
-    table, quick = certcb.read_table(data, costs=ACTIONS), {"workers": 1, "seeds": 1}
+    table = certcb.read_table(data, costs=ACTIONS)
+    quick = {"workers": 1, "seeds": 1}
     study = certcb.compare(table, policy="segments:age", rounds=20, adversaries="stochastic", **quick)
     assert {"paper", "lazy", "bistro"} <= {row["learner"] for row in study.rows if row["status"] == "done"} - {
         "softmin"

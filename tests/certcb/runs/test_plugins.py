@@ -223,7 +223,8 @@ def over_a_table(implementation, rounds=None):
     "name", ["oracle misses a feature", "explores in half the contexts", "only harmless entries expire"]
 )
 def test_an_outside_transcript_over_a_table(tmp_path, name):
-    lines, path = over_a_table(outside.Honest, 150), tmp_path / "table.jsonl"
+    lines = over_a_table(outside.Honest, 150)
+    path = tmp_path / "table.jsonl"
     assert certcb.audit(outside.write(path, lines)).verdict == "certified"
     assert certcb.audit(outside.write(path, over_a_table(catalogue.CATALOGUE[name][0], 700))).verdict == "refuted"
     for change in (
@@ -273,7 +274,8 @@ def test_one_registration_names_a_kind_a_constraint_or_a_learner(table, cli, pet
 
 
 def test_the_writer_refuses_what_is_malformed_and_writes_nothing_of_it(tmp_path):
-    path, good = tmp_path / "mine.jsonl", {"keep": "1/2", "estimate": 4, "playout": []}
+    path = tmp_path / "mine.jsonl"
+    good = {"keep": "1/2", "estimate": 4, "playout": []}
     with certcb.TranscriptWriter(
         path, pool=list(product((0, 1), repeat=2)), actions=2, rounds=1, gamma="1/2"
     ) as writer:

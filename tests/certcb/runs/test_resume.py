@@ -18,7 +18,8 @@ RUN = [sys.executable, "-m", "certcb", "run", *OPTIONS, "--out"]
 
 @pytest.mark.parametrize("learner", [name for name in LEARNERS if name != "vw"])
 def test_a_run_cut_anywhere_resumes_to_the_same_bytes(pets, tmp_path, learner):
-    table, options = read_table(pets, label="pet"), {"learner": learner, "oracle": "dp", "adversary": "adaptive"}
+    table = read_table(pets, label="pet")
+    options = {"learner": learner, "oracle": "dp", "adversary": "adaptive"}
     whole = run(table, rounds=200, audit=False, out=tmp_path / "run", **options)
     path = tmp_path / "run" / "transcript.jsonl"
     recorded = path.read_bytes()
@@ -28,7 +29,8 @@ def test_a_run_cut_anywhere_resumes_to_the_same_bytes(pets, tmp_path, learner):
 
 
 def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
-    path, size = tmp_path / "stopped" / "transcript.jsonl", 0
+    path = tmp_path / "stopped" / "transcript.jsonl"
+    size = 0
     full = subprocess.run(
         [*RUN, path.parent],
         capture_output=True,
@@ -63,7 +65,8 @@ def test_a_stored_lazy_run_goes_on_and_is_certified(samples, pets, tmp_path):
 
 
 def test_a_folder_is_never_overwritten_shared_or_resumed_differently(pets, tmp_path):
-    table, options = read_table(pets, label="pet"), {"rounds": 20, "audit": False, "out": tmp_path / "run"}
+    table = read_table(pets, label="pet")
+    options = {"rounds": 20, "audit": False, "out": tmp_path / "run"}
     run(table, **options)
     before = (tmp_path / "run" / "transcript.jsonl").read_bytes()
     with pytest.raises(InputError, match="already holds a run"):
@@ -88,10 +91,8 @@ def test_with_no_folder_named_a_run_gets_a_new_one_and_resume_finds_the_latest(c
 def test_a_run_of_the_first_release_resumes_on_the_features_that_it_began_with(samples, cli, tmp_path, named):
     shutil.copytree(samples / "stopped-v1", tmp_path / "runs")
     (path,) = tmp_path.glob("runs/*/transcript.jsonl")
-    whole, line = (
-        path.read_bytes(),
-        ["run", "runs/table.csv", "--label", "label", "--policy", "tree:1", "--rounds", "30", "--resume"],
-    )
+    whole = path.read_bytes()
+    line = ["run", "runs/table.csv", "--label", "label", "--policy", "tree:1", "--rounds", "30", "--resume"]
     path.write_bytes(whole[:-2000])
     assert cli(*line, "--thresholds", 5, "--out", path.parent).status == 2
     done = cli(*line, "--thresholds", 4, *["--out", path.parent] * named, "--json").json

@@ -67,7 +67,8 @@ def test_a_sampled_bound_is_never_the_best(pets, tmp_path):
 
 def test_a_run_leads_with_its_best_bound_and_sets_uniform_play_beside_it(cli, pets, tmp_path):
     command = "run", pets, "--label", "pet", "--oracle", "dp", "--rounds", 120
-    found, shown = cli(*command, "--out", "a", "--json").json, words(cli(*command, "--out", "b").out)
+    found = cli(*command, "--out", "a", "--json").json
+    shown = words(cli(*command, "--out", "b").out)
     rounds = (tmp_path / "a" / "transcript.jsonl").read_text().splitlines()[1:]
     uniform = sum(np.mean([Fraction(cost) for cost in json.loads(line)["costs"]]) for line in rounds)
     assert found["uniform_regret"] == pytest.approx(uniform - found["best_total"])

@@ -59,7 +59,9 @@ def test_however_pandas_hands_a_row_over_it_has_the_samples_features(tmp_path, k
 
 def test_a_count_that_was_only_0_or_1_may_be_2_in_every_form_of_a_rule():
     rule = certcb.solve(certcb.read_table(pd.DataFrame({"returns": [0, 1], "y": ["no", "yes"]}), label="y")).fitted
-    new, scope, database = pd.DataFrame({"returns": [0, 1, 2, -1, None]}), {}, sqlite3.connect(":memory:")
+    new = pd.DataFrame({"returns": [0, 1, 2, -1, None]})
+    scope = {}
+    database = sqlite3.connect(":memory:")
     exec(rule.to_python(), scope)
     new.to_sql("new", database)
     by_sql = [action for (action,) in database.execute(f"SELECT {rule.to_sql()} FROM new")]
@@ -70,7 +72,8 @@ def test_a_count_that_was_only_0_or_1_may_be_2_in_every_form_of_a_rule():
 
 @pytest.mark.parametrize("cell", ["1e999", "-nan", "inf", "nan(1)"])
 def test_both_readers_of_a_large_file_agree_on_an_odd_cell(tmp_path, cell):
-    lines, found = [f"{at / 7000:.9f},{'x' * 330},{at % 2}" for at in range(7000)], []
+    lines = [f"{at / 7000:.9f},{'x' * 330},{at % 2}" for at in range(7000)]
+    found = []
     lines[6900] = f"{cell},x,1"
     for blank in ([], [""]):
         (path := tmp_path / "a.csv").write_text("\n".join(["v,pad,y", *lines[:100], *blank, *lines[100:], ""]))
@@ -133,7 +136,8 @@ def test_vowpal_wabbits_model_goes_with_a_save_a_folder_and_a_copy(tmp_path):
         choice = learner.choose(row)
         learner.learn(int(choice.action != row["label"]), choice.id)
     learner.save(tmp_path / "saved.jsonl")
-    wanted, others = learner.advisor.advise({"label": "a"}, ["a", "b"]), [copy.deepcopy(learner)]
+    wanted = learner.advisor.advise({"label": "a"}, ["a", "b"])
+    others = [copy.deepcopy(learner)]
     learner.close()
     others += [LiveLearner.load(tmp_path / name, advisor=flags) for name in ("saved.jsonl", "live")]
     assert wanted[0] > 0.7 and (tmp_path / "final.vw").exists()

@@ -27,7 +27,9 @@ def test_a_window_of_time_holds_an_outcome_for_that_long_through_a_restart(tmp_p
     now = [1e9]
     monkeypatch.setattr(time, "time", lambda: now[0])
     with softmin(window=timedelta(hours=1), default=0.5, out=tmp_path / "live") as learner:
-        uniform, first, second = learner.probabilities(SAMPLE[0]), learner.choose(SAMPLE[0]), learner.choose(SAMPLE[0])
+        uniform = learner.probabilities(SAMPLE[0])
+        first = learner.choose(SAMPLE[0])
+        second = learner.choose(SAMPLE[0])
         now[0] += 3599
         assert learner.learn(1, first.id)
         third = learner.choose(SAMPLE[0])
@@ -67,7 +69,8 @@ def test_a_restart_reads_no_line_from_before_its_snapshot(tmp_path):
 @pytest.mark.parametrize("damage", ["edited", "shorter", "torn", "state", "newer", "another's"])
 def test_the_transcript_is_the_truth_where_the_snapshot_disagrees(tmp_path, damage):
     play(softmin(out=(folder := tmp_path / "live"))).close()
-    transcript, snapshot = folder / "transcript.jsonl", folder / "snapshot.json"
+    transcript = folder / "transcript.jsonl"
+    snapshot = folder / "snapshot.json"
     if damage == "edited":
         transcript.write_text(transcript.read_text().replace('"x":"00"', '"x":"11"'))
     elif damage == "shorter":
@@ -99,8 +102,10 @@ def test_the_stored_snapshot_and_held_choice_open(samples, tmp_path):
 @pytest.mark.parametrize("how", ["moved", "replaced", "emptied"])
 def test_a_transcript_that_is_rotated_is_noticed_until_it_is_put_back(tmp_path, window, how):
     with softmin(window=window, out=tmp_path / "live") as learner:
-        path, choice = tmp_path / "live/transcript.jsonl", play(learner).choose(SAMPLE[0])
-        text, away = path.read_bytes(), tmp_path / "away"
+        path = tmp_path / "live/transcript.jsonl"
+        choice = play(learner).choose(SAMPLE[0])
+        text = path.read_bytes()
+        away = tmp_path / "away"
         if how == "emptied":
             os.truncate(path, 0)
         else:
@@ -124,7 +129,8 @@ def test_a_transcript_that_is_rotated_is_noticed_until_it_is_put_back(tmp_path, 
 
 
 def test_saves_from_threads_leave_a_whole_file_with_its_mode(tmp_path):
-    learner, path = play(softmin()), tmp_path / "saved.jsonl"
+    learner = play(softmin())
+    path = tmp_path / "saved.jsonl"
     learner.save(path)
     whole = path.read_bytes()
     path.chmod(0o640)
@@ -168,7 +174,8 @@ def test_a_users_learner_is_not_moved_by_a_look_and_an_outcome_that_it_refuses_i
             assert cost < 1
 
     with LiveLearner(SAMPLE, ACTIONS, 9, learner=Moody, seed=0, out=tmp_path / "live") as learner:
-        seen, choice = learner.probabilities(SAMPLE[0]), learner.choose(SAMPLE[0])
+        seen = learner.probabilities(SAMPLE[0])
+        choice = learner.choose(SAMPLE[0])
         assert seen[choice.action] == choice.probability
         with pytest.raises(InputError, match="round 1"):
             learner.learn(1)

@@ -25,20 +25,25 @@ KINDS = [
     {"learner": "tight", "rounds": 200},
     {"learner": "lazy", "rounds": 200},
 ]
-CONTEXTS, ROOM = st.sampled_from(SAMPLE), st.sampled_from([None, None, None, 0, 30, 60])
+CONTEXTS = st.sampled_from(SAMPLE)
+ROOM = st.sampled_from([None, None, None, 0, 30, 60])
 
 
 class Service(RuleBasedStateMachine):
     @initialize(kind=st.sampled_from(KINDS))
     def begin(self, kind):
-        self.root, self.kind, self.chosen, self.told = Path(tempfile.mkdtemp()), kind, {}, {}
+        self.root = Path(tempfile.mkdtemp())
+        self.kind = kind
+        self.chosen = {}
+        self.told = {}
         self.learner = LiveLearner(SAMPLE, ["x", "y", "z"], seed=0, policy="tree:1", out=self.root / "live", **kind)
         self.twin = LiveLearner(SAMPLE, ["x", "y", "z"], seed=0, policy="tree:1", **kind)
 
     @contextmanager
     def disk(self, room):
         """Only so many more bytes fit in the transcript, and with none, no byte fits in any file."""
-        limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         if room is not None:
             size = (self.root / "live/transcript.jsonl").stat().st_size
             resource.setrlimit(resource.RLIMIT_FSIZE, (size + room if room else 0, limits[1]))

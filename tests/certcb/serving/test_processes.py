@@ -50,7 +50,8 @@ def test_copies_draw_their_own_actions_unless_a_seed_was_given(tmp_path):
     def draws(learner):
         return [learner.choose(SAMPLE[0]).action for _ in range(40)]
 
-    unseeded, seeded = LiveLearner(SAMPLE, ACTIONS, learner="softmin"), softmin()
+    unseeded = LiveLearner(SAMPLE, ACTIONS, learner="softmin")
+    seeded = softmin()
     seeded.save(path := tmp_path / "saved.jsonl")
     assert len({tuple(draws(each)) for each in (copy.copy(unseeded), copy.deepcopy(unseeded), unseeded)}) == 3
     assert (
@@ -65,7 +66,11 @@ def free_port():
 
 def test_gunicorn_and_its_owner_killed_five_times_lose_nothing_that_was_acknowledged(tmp_path):
     pytest.importorskip("gunicorn")
-    ports, folder, ids, told, done = (free_port(), free_port()), tmp_path / "live", [], {}, Event()
+    ports = (free_port(), free_port())
+    folder = tmp_path / "live"
+    ids = []
+    told = {}
+    done = Event()
     commands = [
         ["owner.py", str(folder), str(ports[0])],
         ["-m", "gunicorn", "--workers", "3", "--preload", "--bind", f"127.0.0.1:{ports[1]}", "worker:app"],
@@ -104,15 +109,14 @@ def test_gunicorn_and_its_owner_killed_five_times_lose_nothing_that_was_acknowle
                 time.sleep(0.02)
 
     def wait_for_load():
-        wanted, deadline = len(told) + 60, time.monotonic() + 60
+        wanted = len(told) + 60
+        deadline = time.monotonic() + 60
         while len(told) < wanted:
             assert time.monotonic() < deadline
             time.sleep(0.01)
 
-    processes, clients = (
-        list(map(start, commands)),
-        [Thread(target=client, args=[random.Random(at)]) for at in range(4)],
-    )
+    processes = list(map(start, commands))
+    clients = [Thread(target=client, args=[random.Random(at)]) for at in range(4)]
     try:
         for each in clients:
             each.start()

@@ -123,7 +123,8 @@ for _ in range(4):
 
 def test_four_threads_killed_four_times_lose_nothing_that_was_acknowledged(tmp_path):
     softmin(window=30, out=(folder := tmp_path / "live")).close()
-    said, moments = [], random.Random(0)
+    said = []
+    moments = random.Random(0)
     for _ in range(4):
         with subprocess.Popen([sys.executable, "-c", SERVICE, folder], stdout=subprocess.PIPE, text=True) as service:
             said.append(service.stdout.readline())

@@ -13,7 +13,8 @@ from proofs.lemmas.logged_regret import logged_regret_checks
 def trial(actions=3, rounds=4000, seed=0):
     """The logger favours an action by `member`, and says so. Action 0 is the cheapest, by 0.2."""
     random = np.random.RandomState(seed)
-    member, region = random.randint(2, size=rounds), random.randint(2, size=rounds)
+    member = random.randint(2, size=rounds)
+    region = random.randint(2, size=rounds)
     played = np.where(random.rand(rounds) < 0.5, member, random.randint(actions, size=rounds))
     cost = random.rand(rounds) < 0.3 + 0.2 * (played > 0)
     columns = {"member": member, "region": region, "action": played, "cost": cost}
@@ -34,7 +35,8 @@ LEAKS = {
 def test_a_column_that_follows_the_action_is_set_aside_and_no_other(leak, actions, options):
     log, random = trial(actions)
     columns = LEAKS[leak](log, random)
-    found, clean = regret(log.assign(**columns), thresholds=3, **options), regret(log, **options)
+    found = regret(log.assign(**columns), thresholds=3, **options)
+    clean = regret(log, **options)
     assert (set(found.set_aside), clean.set_aside) == (set(columns), ())
     assert (found.low, found.high, found.verdict) == (clean.low, clean.high, None)
     assert all(repr(name) in "".join(found.notes) for name in columns)
@@ -77,7 +79,8 @@ def test_the_cases_that_went_wrong(shared):
 
 def test_a_transcripts_class_is_the_default_and_its_regret_is_exact(pets, tmp_path, cli):
     played = run(read_table(pets, label="pet"), policy="list:1", capacity="cat=0.2", rounds=300, audit=False, out="run")
-    found, lines = regret("run"), (tmp_path / "run" / "transcript.jsonl").read_text().splitlines()[1:]
+    found = regret("run")
+    lines = (tmp_path / "run" / "transcript.jsonl").read_text().splitlines()[1:]
     assert (found.policy_class, found.exact) == (played.policy_class, pytest.approx(played.regret))
     assert found.exact_logged == sum(int(json.loads(line)["cost"]) for line in lines) - played.best_total
     assert found.low <= found.exact_logged <= found.high and "known exactly" in cli("regret", "run").out

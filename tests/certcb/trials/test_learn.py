@@ -37,7 +37,8 @@ def test_it_finds_a_planted_rule_and_its_true_lift(found):
 
 
 def test_costs_are_rewards_negated(log):
-    found, flipped = certcb.learn(log, policy="tree:1", **COLUMNS), log.assign(outcome=1 - log.outcome)
+    found = certcb.learn(log, policy="tree:1", **COLUMNS)
+    flipped = log.assign(outcome=1 - log.outcome)
     other = certcb.learn(flipped, policy="tree:1", action="arm", cost="outcome", propensity="chance")
     assert other.rules == found.rules and not other.reward
     assert (other.lift, other.value, other.high) == pytest.approx(
@@ -54,7 +55,8 @@ def test_held_out_rows_choose_neither_the_rule_nor_its_features(log):
 
 def test_no_row_is_predicted_by_a_model_that_saw_it():
     random = np.random.RandomState(0)
-    features, gains = np.eye(90, dtype=bool), random.normal(size=90)
+    features = np.eye(90, dtype=bool)
+    gains = random.normal(size=90)
     rounds = Rounds(np.arange(90) % 2, np.full(90, 0.5), gains, np.ones((90, 2), dtype=bool))
     before = cross_fitted(features, rounds, features[:0], _Memory(), 1, np.random.RandomState(1))[0]
     gains[7] = 1000
@@ -72,8 +74,10 @@ class _Memory:
 
 @pytest.mark.parametrize("offered", [(True, True, True), (True, False, True)])
 def test_scores_are_unbiased_whatever_the_model_says(offered):
-    gains, chances = np.array([5.0, -1, 2]), np.array([0.2, 0.3, 0.5]) * offered
-    played, chances = np.flatnonzero(offered), chances / chances.sum()
+    gains = np.array([5.0, -1, 2])
+    chances = np.array([0.2, 0.3, 0.5]) * offered
+    played = np.flatnonzero(offered)
+    chances = chances / chances.sum()
     rounds = Rounds(played, chances[played], gains[played], np.tile(offered, (len(played), 1)))
     mean = chances[played] @ rounds.scores(np.tile([100.0, 3, -8], (len(played), 1)))
     assert mean == pytest.approx(np.where(offered, gains, gains[played].mean()))
@@ -81,20 +85,24 @@ def test_scores_are_unbiased_whatever_the_model_says(offered):
 
 @pytest.mark.parametrize(("design", "rate"), list(product(["trial", "adaptive"], [0.3, 0.002])))
 def test_intervals_cover_and_would_not_if_they_were_narrower(design, rate):
-    random, misses = np.random.default_rng(0), {0.95: 0, 0.01: 0}
+    random = np.random.default_rng(0)
+    misses = {0.95: 0, 0.01: 0}
     for _, confidence in product(range(200), misses):
         played = (random.random(1000) < 0.2).astype(int)
         gains = (random.random(1000) < rate * (1 + played)).astype(float)
         rounds = Rounds(played, np.where(played, 0.2, 0.8), gains, np.ones((1000, 2), dtype=bool))
-        judge, ones = Judge(rounds, np.zeros((1000, 2)), design, (0, 1), confidence), np.ones(1000, dtype=int)
-        value, lift = judge.estimate(ones), judge.estimate(ones, 1 - ones)
+        judge = Judge(rounds, np.zeros((1000, 2)), design, (0, 1), confidence)
+        ones = np.ones(1000, dtype=int)
+        value = judge.estimate(ones)
+        lift = judge.estimate(ones, 1 - ones)
         misses[confidence] += (not value.low <= 2 * rate <= value.high) + (not lift.low <= rate <= lift.high)
     assert misses[0.95] <= 0.07 * 400
     assert misses[0.01] > misses[0.95] or (design, rate) == ("adaptive", 0.002)
 
 
 def test_outcomes_that_a_model_foretells_still_leave_room_for_a_rare_one():
-    played, ones = np.arange(200) % 2, np.ones(200, dtype=int)
+    played = np.arange(200) % 2
+    ones = np.ones(200, dtype=int)
     rounds = Rounds(played, np.full(200, 0.5), played.astype(float), np.ones((200, 2), dtype=bool))
     value = Judge(rounds, np.tile([0.0, 1.0], (200, 1)), "trial", (0, 1), 0.95).estimate(ones)
     assert 0.95 < value.low < 0.025 ** (1 / 100) and value.high == 1  # The exact limit after 100 successes in 100.

@@ -32,7 +32,8 @@ def batch(plan, frame, seed):
 
 @pytest.fixture(scope="module")
 def experiment():
-    logs, plans = [], [certcb.plan(actions=ACTIONS)]
+    logs = []
+    plans = [certcb.plan(actions=ACTIONS)]
     for seed in range(4):
         logs.append(batch(plans[-1], people(seed), seed))
         plans.append(certcb.plan(logs, contexts=people(seed + 1), actions=ACTIONS, policy="tree:1"))
@@ -40,7 +41,8 @@ def experiment():
 
 
 def test_batches_learn_and_go_on_exploring_and_their_logs_can_be_judged(experiment):
-    (logs, plans), frame = experiment, people(9)
+    logs, plans = experiment
+    frame = people(9)
     first, last = (each.probabilities(frame) for each in (plans[0], plans[-1]))
     assert first == pytest.approx(1 / 3, abs=1e-5) and last.sum(axis=1) == pytest.approx(1)
     assert last[range(len(frame)), [ACTIONS.index(each) for each in best(frame)]].mean() > 0.85
@@ -59,7 +61,10 @@ def test_batches_learn_and_go_on_exploring_and_their_logs_can_be_judged(experime
 
 @pytest.mark.parametrize("which", [0, 1, -1])
 def test_sql_python_and_predict_agree_for_the_same_uniform_numbers(experiment, cli, tmp_path, which):
-    plan, frame, scope, database = experiment[1][which], people(7), {}, sqlite3.connect(":memory:")
+    plan = experiment[1][which]
+    frame = people(7)
+    scope = {}
+    database = sqlite3.connect(":memory:")
     edges = np.cumsum([0, *[plan.floor_parts] * 3, *plan.parts])[:-1] / 1e6
     frame["u"] = [*edges, *np.nextafter(edges, 1), *np.nextafter(edges[1:], 0), *np.random.RandomState(0).rand(600)][
         :600
@@ -77,7 +82,8 @@ def test_sql_python_and_predict_agree_for_the_same_uniform_numbers(experiment, c
 
 
 def test_the_draws_follow_the_propensities(experiment):
-    plan, row = experiment[1][1], {"age": 30, "re gion": "n"}
+    plan = experiment[1][1]
+    row = {"age": 30, "re gion": "n"}
     actions, propensities = plan.predict([row] * 1000, uniforms=(np.arange(1000) + 0.5) / 1000)
     assert all(
         abs(actions.count(action) / 1000 - chance) < 0.01 for action, chance in zip(actions, propensities, strict=True)
@@ -85,7 +91,9 @@ def test_the_draws_follow_the_propensities(experiment):
 
 
 def test_a_new_action_is_explored_at_once_and_a_new_column_may_be_used(experiment):
-    logs, actions, frame = experiment[0], [*ACTIONS, "text"], people(5, 3000).assign(member=[0, 1] * 1500)
+    logs = experiment[0]
+    actions = [*ACTIONS, "text"]
+    frame = people(5, 3000).assign(member=[0, 1] * 1500)
     plan = certcb.plan(logs, contexts=frame, actions=actions, policy="tree:2")
     assert plan.probabilities(frame)[:, 3].min() > 0.24 and "No log has tried 'text'" in " ".join(plan.notes)
     log = batch(plan, frame, 5)
@@ -95,7 +103,8 @@ def test_a_new_action_is_explored_at_once_and_a_new_column_may_be_used(experimen
 
 
 def test_a_capacity_and_a_floor_hold(experiment):
-    frame, options = people(8), {"actions": ACTIONS, "policy": "tree:1"}
+    frame = people(8)
+    options = {"actions": ACTIONS, "policy": "tree:1"}
     plan = certcb.plan(experiment[0], contexts=frame, capacity=["call=0.2"], floor=0.05, **options)
     assert plan.floor == 0.05 and plan.probabilities(frame)[:, 2].mean() <= 0.05 + 0.85 * 0.2
 

@@ -27,7 +27,8 @@ def test_false_propensities_leave_it_undecided(logged, words):
 
 def test_rewards_in_other_units_give_the_same_interval_scaled():
     log, _ = simulated_log(penguins(thresholds=1), 2000, 0.5, 0, "tree:1")
-    plain, paid = regret(log), regret(log.assign(reward=3 - 10 * log.pop("cost")), cost_range=(-7, 3))
+    plain = regret(log)
+    paid = regret(log.assign(reward=3 - 10 * log.pop("cost")), cost_range=(-7, 3))
     assert (paid.low, paid.high) == pytest.approx((10 * plain.low, 10 * plain.high))
 
 
@@ -42,12 +43,10 @@ def test_no_exploration_is_a_warning_and_a_bad_propensity_an_error():
 
 def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
     vowpal = pytest.importorskip("vowpalwabbit")
-    learner, random, lines, parsed = (
-        vowpal.Workspace("--cb_explore 3 --epsilon 0.3 --quiet"),
-        np.random.RandomState(0),
-        [],
-        [],
-    )
+    learner = vowpal.Workspace("--cb_explore 3 --epsilon 0.3 --quiet")
+    random = np.random.RandomState(0)
+    lines = []
+    parsed = []
     for _ in range(300):
         rainy = random.rand() < 0.5
         features = f"'tag |weather sky={'rain' if rainy else 'sun'} |user:2 age:{random.randint(2) + 1}"

@@ -80,7 +80,8 @@ def test_a_treatment_that_helps_all_alike_goes_to_all(helps):
 @pytest.mark.parametrize("design", ["trial", "adaptive"])
 def test_under_a_capacity_the_rival_is_the_same_share_at_random(helps, young, design):
     options = QUICK | {"capacity": "1=0.45", "policy": "tree:1", "design": design}
-    alike, targeted = certcb.learn(helps, **options), certcb.learn(young, **options)
+    alike = certcb.learn(helps, **options)
+    targeted = certcb.learn(young, **options)
     assert alike.at_random and alike.targeting == "unknown"
     arms = np.array(targeted.fitted.predict(POPULATION)).astype(int)
     effects = np.where(POPULATION.age < 45, 0.15, -0.12)
@@ -142,7 +143,8 @@ def test_an_actions_cost_counts_against_it(helps):
 
 
 def test_one_budget_covers_all_the_actions():
-    log, prices = trial("three arms", 3000, 0), {"0": 0, "1": 1, "2": 4}
+    log = trial("three arms", 3000, 0)
+    prices = {"0": 0, "1": 1, "2": 4}
     options = COLUMNS | {"features": "region,age", "thresholds": 3, "action_cost": ["1=1", "2=4"], "budget": 0.5}
     found = certcb.learn(log, **options)
     assert found.at_random and 0.1 < np.mean([prices[arm] for arm in found.fitted.predict(log)]) < 0.55

@@ -69,10 +69,12 @@ def awkward_trial(fault, design, rows, seed):
     frame = people(3 * rows, random)
     sampled = np.where(frame.age < 45, 0.8, 0.2) if fault == "weights" else np.ones(len(frame))
     frame = frame.assign(weight=1 / sampled)[random.random(len(frame)) < sampled][:rows].reset_index(drop=True)
-    means, arms = DESIGNS[design](frame), (random.random(rows) < (0.2 if fault == "unequal arms" else 0.5)).astype(int)
+    means = DESIGNS[design](frame)
+    arms = (random.random(rows) < (0.2 if fault == "unequal arms" else 0.5)).astype(int)
     if fault == "20 groups":
         frame["shop"] = shops = random.choice(20, rows, p=random.dirichlet(np.full(20, 8)))
-        arms, means = random.permutation(np.arange(20) % 2)[shops], means + random.uniform(-0.15, 0.15, (20, 1))[shops]
+        arms = random.permutation(np.arange(20) % 2)[shops]
+        means = means + random.uniform(-0.15, 0.15, (20, 1))[shops]
     frame = frame.assign(arm=arms, outcome=outcomes(design, means[range(rows), arms], random))
     if fault == "a later column":
         frame["paid"] = frame.outcome * random.gamma(2, 20, rows).round(2)

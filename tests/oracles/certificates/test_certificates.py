@@ -19,8 +19,10 @@ from tests.oracles.cases import behaviours, constrained_queries, domain_of, list
 
 @given(queries() | constrained_queries())
 def test_every_optimum_gets_a_certificate_that_is_accepted(tmp_path_factory, query):
-    (domain, costs), path = query, tmp_path_factory.mktemp("proof") / "proof.json"
-    answer, optimum = write_certificate(path, domain, ExactCosts(costs)), listed_optimum(behaviours(domain), costs)
+    domain, costs = query
+    path = tmp_path_factory.mktemp("proof") / "proof.json"
+    answer = write_certificate(path, domain, ExactCosts(costs))
+    optimum = listed_optimum(behaviours(domain), costs)
     assert answer.value == optimum and path.exists() == (optimum is not None)
     if optimum is not None:
         ruling = check_certificate(json.loads(path.read_text()))
@@ -31,7 +33,8 @@ def test_every_optimum_gets_a_certificate_that_is_accepted(tmp_path_factory, que
 def test_costs_with_many_digits_are_proved_too(tmp_path, limits):
     random = np.random.RandomState(1)
     policy_class = replace(PolicyClass.parse("tree:2"), constraints=Constraints.parse([], ["a0"], **limits))
-    domain, costs = domain_of(policy_class, random.rand(9, 3) < 0.5, 2), random.randn(9, 2)
+    domain = domain_of(policy_class, random.rand(9, 3) < 0.5, 2)
+    costs = random.randn(9, 2)
     write_certificate(tmp_path / "proof.json", domain, ExactCosts.of(costs))
     ruling = check_certificate(json.loads((tmp_path / "proof.json").read_text()))
     assert ruling.valid and float(ruling.value) == pytest.approx(listed_optimum(behaviours(domain), costs))
@@ -82,7 +85,8 @@ def test_any_changed_cost_is_refused(proof):
 
 
 def test_a_multiplier_of_the_wrong_sign_proves_nothing():
-    program, five = Program([Row("at most one", {0: 1}, 1)], Box.binary(1)), np.array([5])
+    program = Program([Row("at most one", {0: 1}, 1)], Box.binary(1))
+    five = np.array([5])
     assert dual_bound(program, five, program.box, Multipliers.of(five)) is None
     assert dual_bound(program, -five, program.box, Multipliers.of(-five)) == -5
 

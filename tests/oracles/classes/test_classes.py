@@ -20,7 +20,8 @@ def test_a_class_lists_as_many_members_as_its_size_and_each_round_trips(name):
 
 
 def test_policies_predict_and_read_as_rules():
-    contexts, names = [[0, 0], [0, 1], [1, 0], [1, 1]], (["a", "b <= 3"], ["x", "y", "z"])
+    contexts = [[0, 0], [0, 1], [1, 0], [1, 1]]
+    names = (["a", "b <= 3"], ["x", "y", "z"])
     tree = Split(0, Leaf(0), Split(1, Leaf(1), Leaf(2)))
     assert tree.predict(contexts).tolist() == [0, 0, 1, 2]
     assert tree.rules(*names) == ["if a:", "    if b <= 3: z", "    else: y", "else: x"]

@@ -85,7 +85,8 @@ def test_ordinary_real_costs_in_a_large_class_are_optimal(name, thirds):
 
 def test_each_time_limit_is_a_solves_own_and_nothing_is_printed(capfd):
     domain, costs = noisy("tree:2", 40, 6, capacity="a0=0.1", max_leaves=3)
-    oracle, optimum = PyomoOracle(domain), MilpOracle(domain).solve(costs).value
+    oracle = PyomoOracle(domain)
+    optimum = MilpOracle(domain).solve(costs).value
     assert oracle.solve(costs, time_limit=1e-9).status == "time_limit"
     assert [oracle.solve(sign * costs).status for sign in (-1, 1, -1)] == ["optimal"] * 3
     started = time.perf_counter()

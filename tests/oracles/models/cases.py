@@ -25,13 +25,15 @@ def tables(points, actions):
 
 
 def monotone_members(points, actions, signs):
-    keys, played = np.asarray(points)[:, :2] * signs, tables(points, actions)
+    keys = np.asarray(points)[:, :2] * signs
+    played = tables(points, actions)
     below = (keys[:, None] <= keys).all(axis=2)
     return played[((played[:, :, None] <= played[:, None]) | ~below).all(axis=(1, 2))]
 
 
 def segment_members(points, actions, most):
-    keys, played = np.asarray(points)[:, 1:], tables(points, actions)
+    keys = np.asarray(points)[:, 1:]
+    played = tables(points, actions)
     same = (keys[:, None] == keys).all(axis=2)
     played = played[((played[:, :, None] == played[:, None]) | ~same).all(axis=(1, 2))]
     return played[[len(set(row)) <= most for row in played.tolist()]]
@@ -52,21 +54,25 @@ def domain_on(policy_class, points, actions, weights=None):
 def model_queries(draw):
     """A domain with side constraints, signed costs, its members, and how many it has without the constraints."""
     point = st.tuples(st.integers(0, 2), st.integers(0, 2), st.integers(0, 1))
-    points, actions = draw(st.lists(point, min_size=1, max_size=6, unique=True)), draw(st.integers(2, 3))
-    kind, most = draw(st.sampled_from(["a,b", "a,-b", "-a,-b", "segments", "checklist"])), draw(st.integers(1, 3))
+    points = draw(st.lists(point, min_size=1, max_size=6, unique=True))
+    actions = draw(st.integers(2, 3))
+    kind = draw(st.sampled_from(["a,b", "a,-b", "-a,-b", "segments", "checklist"]))
+    most = draw(st.integers(1, 3))
     if kind == "segments":
-        chosen, members = (
-            PolicyClass.parse("segments:b,c").with_max_actions(most),
-            segment_members(points, actions, most),
-        )
+        chosen = PolicyClass.parse("segments:b,c").with_max_actions(most)
+        members = segment_members(points, actions, most)
     elif kind == "checklist":
-        chosen, members = PolicyClass.parse(Checklist(most)), checklist_members(points, actions, most)
+        chosen = PolicyClass.parse(Checklist(most))
+        members = checklist_members(points, actions, most)
     else:
         signs = [-1 if name.startswith("-") else 1 for name in kind.split(",")]
-        chosen, members = PolicyClass.parse(f"monotone:{kind}"), monotone_members(points, actions, signs)
+        chosen = PolicyClass.parse(f"monotone:{kind}")
+        members = monotone_members(points, actions, signs)
     weights = draw(arrays(np.int64, len(points), elements=st.sampled_from([1, 2, 10**9 + 1]), fill=st.nothing()))
-    share, action = st.fractions(0, 1, max_denominator=5), st.integers(0, actions - 1)
-    capacity, side = draw(st.lists(st.builds(Capacity, action, share), max_size=2)), bits(points)[:, 4]
+    share = st.fractions(0, 1, max_denominator=5)
+    action = st.integers(0, actions - 1)
+    capacity = draw(st.lists(st.builds(Capacity, action, share), max_size=2))
+    side = bits(points)[:, 4]
     parity = draw(st.lists(st.builds(Parity, st.just(4), action, share), max_size=int(0 < side.sum() < len(side))))
 
     def rate(row, action, among):

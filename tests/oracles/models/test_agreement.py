@@ -44,7 +44,8 @@ def test_the_referee_has_the_gaps_and_with_time_it_trusts_no_solver(query, secon
         with pytest.raises(InputError, match="no policy meets"):
             make_referee(domain, seconds)
         return
-    referee, best = make_referee(domain, seconds), listed_optimum(members, costs)
+    referee = make_referee(domain, seconds)
+    best = listed_optimum(members, costs)
     referee.load(costs)
     forced = [listed_optimum(members, costs, (0, action)) for action in range(costs.shape[1])]
     gaps, evidence = referee.gaps(0, 4)
@@ -54,7 +55,8 @@ def test_the_referee_has_the_gaps_and_with_time_it_trusts_no_solver(query, secon
 
 @given(model_queries())
 def test_a_certificate_proves_the_optimum_and_no_other_value(tmp_path_factory, query):
-    (domain, costs, members, _), path = query, tmp_path_factory.mktemp("proof") / "proof.json"
+    domain, costs, members, _ = query
+    path = tmp_path_factory.mktemp("proof") / "proof.json"
     answer = write_certificate(path, domain, ExactCosts(costs))
     assert answer.value == listed_optimum(members, costs)
     if len(members):

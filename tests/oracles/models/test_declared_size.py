@@ -18,7 +18,8 @@ WIDE = pd.DataFrame(product((0, 1), repeat=6)).add_prefix("f").assign(label=list
 
 class Declared(certcb.ModelClass):
     def __init__(self, policies, rows=lambda model: ()):
-        self.policies, self.rows = policies, rows
+        self.policies = policies
+        self.rows = rows
 
     def formulate(self, model, pool):
         model.rows = pyo.ConstraintList()
@@ -80,7 +81,8 @@ def test_the_true_size_is_never_refused(rows):
 
 
 def test_all_that_gives_a_bound_refuses_it_and_solve_needs_no_size(tmp_path):
-    false, contexts = Declared(2), TABLE[["f", "g"]]
+    false = Declared(2)
+    contexts = TABLE[["f", "g"]]
     log = pd.concat([contexts.assign(action=action, cost=action == "a", propensity=1 / 3) for action in "abc"])
     named = {"action": "action", "cost": "cost", "propensity": "propensity", "policy": false}
     for call in (

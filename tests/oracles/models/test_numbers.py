@@ -172,7 +172,8 @@ def test_a_number_that_cannot_be_read_is_refused_with_its_cause(write, message):
 
 class Spending(certcb.Constraint):
     def __init__(self, usage, limit):
-        self.usage, self.limit = usage, limit
+        self.usage = usage
+        self.limit = limit
 
     def budgets(self, pool):
         return [(self.usage, self.limit)]

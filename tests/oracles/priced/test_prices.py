@@ -54,7 +54,8 @@ def noisy(policy, rows, features, actions=3, seed=0, **limits):
 def test_the_reduced_model_agrees_with_listing_as_the_query_changes(kind, query, amounts):
     domain, costs = query
     if sums.fits(domain):
-        oracle, played = kind(domain), behaviours(domain)
+        oracle = kind(domain)
+        played = behaviours(domain)
         oracle.load(costs)
         agrees_with_listing(oracle, played)
         for step, amount in enumerate(amounts):
@@ -75,8 +76,10 @@ def test_dp_agrees_with_listing_on_one_share_and_refuses_more(query):
 
 @given(constrained_queries(["max_leaves", "min_leaf", "capacity", "parity"]) | queries(), st.data())
 def test_any_prices_rule_out_just_the_values_up_to_the_optimum(query, data):
-    (domain, costs), scale = query, data.draw(st.sampled_from([1, 2**70]))
-    played, checker = behaviours(domain), PriceChecker(domain, costs.astype(object) * scale)
+    domain, costs = query
+    scale = data.draw(st.sampled_from([1, 2**70]))
+    played = behaviours(domain)
+    checker = PriceChecker(domain, costs.astype(object) * scale)
     prices = PriceProof(tuple(data.draw(st.integers(0, 9)) for _ in domain.shares[1]), data.draw(st.integers(1, 4)))
     for force in (None, (0, 0), (len(costs) - 1, 1)):
         if (optimum := listed_optimum(played, costs, force)) is None:
@@ -89,7 +92,8 @@ def test_any_prices_rule_out_just_the_values_up_to_the_optimum(query, data):
 @pytest.mark.parametrize(("policy", "features"), [("tree:3", 3), ("list:4", 3), ("list:3x2", 2), ("tree:4", 4)])
 def test_deeper_classes_agree_with_the_whole_model(policy, features, limits):
     domain, costs = noisy(policy, 12, features, **limits)
-    checker, oracles = PriceChecker(domain, costs), [MilpOracle(domain), Crowded(domain), ReducedOracle(domain)]
+    checker = PriceChecker(domain, costs)
+    oracles = [MilpOracle(domain), Crowded(domain), ReducedOracle(domain)]
     for force in (None, (3, 1)):
         ((status, value),) = {(each.status, each.value) for each in (one.solve(costs, force=force) for one in oracles)}
         prices = checker.rounded(oracles[-1].prices)
@@ -99,7 +103,8 @@ def test_deeper_classes_agree_with_the_whole_model(policy, features, limits):
 
 def test_a_referee_proves_each_gap_as_the_query_changes():
     domain, costs = noisy("tree:2", 30, 5, capacity="a0=0.2")
-    referees, random = [SearchingReferee(domain, 60), ListingOracle(domain)], np.random.RandomState(1)
+    referees = [SearchingReferee(domain, 60), ListingOracle(domain)]
+    random = np.random.RandomState(1)
     for referee in referees:
         referee.load(costs)
     for context, action, amount in random.randint([0, 0, -4], [30, 3, 5], (40, 3)).tolist():
@@ -120,8 +125,10 @@ def test_a_referee_does_not_take_the_searchs_word(monkeypatch):
 @pytest.mark.parametrize("limits", [{"capacity": "a0=0.1"}, SEVERAL | {"max_features": 2}], ids=str)
 def test_a_time_out_gives_a_policy_of_the_class_and_a_true_bound(limits):
     domain, costs = noisy("tree:2", 60, 8, **limits)
-    seen, oracle = [], ReducedOracle(domain)
-    early, optimum = oracle.solve(costs, time_limit=1e-9), MilpOracle(domain).solve(costs).value
+    seen = []
+    oracle = ReducedOracle(domain)
+    early = oracle.solve(costs, time_limit=1e-9)
+    optimum = MilpOracle(domain).solve(costs).value
     assert early.status == "time_limit" and costs.min(axis=1).sum() <= early.bound <= optimum <= early.value
     oracle.watcher = lambda value, bound: seen.append(bound)
     assert oracle.solve(costs).value == optimum and seen == sorted(seen) and seen[0] < seen[-1] <= optimum

@@ -175,7 +175,8 @@ class Reader:
         return [summed._replace(side=math.ceil(summed.side) if summed.sense > 0 else math.floor(summed.side))]
 
     def joined(self):
-        grounds, cases = [], []
+        grounds = []
+        cases = []
         for _ in range(2):
             ground = self.earlier(self.words.index(len(self.claims)))
             case = self.words.index(len(self.claims))

@@ -41,7 +41,8 @@ def test_it_agrees_with_listing(data, rows, actions, depth):
 @pytest.mark.parametrize(("actions", "labels"), [(2, True), (4, True), (2, False), (3, False)])
 def test_it_agrees_with_dp_and_gives_one_tree_on_any_number_of_threads(depth, actions, labels, monkeypatch):
     for seed, rows in enumerate([60] * 5 + [7000]):  # Two levels are shared out only over many rows.
-        random, trees = np.random.RandomState(seed), set()
+        random = np.random.RandomState(seed)
+        trees = set()
         columns = [
             np.where(random.rand(rows) < 0.1, np.nan, random.randint(levels, size=rows)) for levels in (2, 6, 14)
         ]
@@ -62,13 +63,15 @@ def test_a_time_out_gives_the_best_so_far_and_a_true_bound(depth, limit):
     random = np.random.RandomState(0)
     columns = list(random.rand(3, 2000 if depth == 2 else 150))
     costs = ExactCosts(random.randint(-9, 10, (len(columns[0]), 2)))
-    early, optimum = solve_thresholds(columns, costs, depth, limit)[0], solve_thresholds(columns, costs, depth)[0].value
+    early = solve_thresholds(columns, costs, depth, limit)[0]
+    optimum = solve_thresholds(columns, costs, depth)[0].value
     assert early.bound <= optimum <= early.value and (early.status == "optimal") == (early.bound == early.value)
 
 
 def test_real_costs_and_a_forbidding_one():
     random = np.random.RandomState(0)
-    columns, costs = [random.randint(4, size=30).astype(float)], random.randn(30, 2)
+    columns = [random.randint(4, size=30).astype(float)]
+    costs = random.randn(30, 2)
     played = behaviours(every_cut(columns, 2, 2))
     for table in (costs, np.where(costs > [1.5, 9], 1e15, costs)):
         answer, _ = solve_thresholds(columns, exact := ExactCosts.of(table), 2)
@@ -126,7 +129,8 @@ def one_test_fewer(tree):
 
 @given(TREES, arrays(np.int64, (8, 3), elements=st.integers(-9, 9), fill=st.nothing()))
 def test_a_pruned_tree_costs_no_more_and_needs_every_test(tree, costs):
-    contexts, exact = np.array(list(np.ndindex(2, 2, 2)), dtype=bool), ExactCosts(costs)
+    contexts = np.array(list(np.ndindex(2, 2, 2)), dtype=bool)
+    exact = ExactCosts(costs)
     kept = pruned(domain_of("tree:4", contexts, 3), exact, tree)
     before, after, *others = (exact.total(each.predict(contexts)) for each in (tree, kept, *one_test_fewer(kept)))
     assert after <= before and all(other > after for other in others)

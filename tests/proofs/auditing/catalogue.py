@@ -96,7 +96,8 @@ wrong("peeks at the costs", "action_law", draw_action=peek)
 
 
 def reseeded(self):
-    private, self.random = self.random, random.Random(self.t // self.every)
+    private = self.random
+    self.random = random.Random(self.t // self.every)
     entries = Honest.draw_playout(self)
     self.random = private
     return entries

@@ -30,10 +30,12 @@ class Exp3:
 
     def play(self, world, runs=1, seed=0):
         """Each round's q, actions and costs, with a row for each run."""
-        random, totals = np.random.default_rng(seed), np.zeros((runs, self.actions))
+        random = np.random.default_rng(seed)
+        totals = np.zeros((runs, self.actions))
         drawn = np.zeros_like(totals)
         for t in range(1, self.rounds + 1):
-            rate, mix = self.rate(t), self.mix(t)
+            rate = self.rate(t)
+            mix = self.mix(t)
             weights = np.exp(-rate * (totals - totals.min(axis=1, keepdims=True)))
             weights /= weights.sum(axis=1, keepdims=True)
             if self.share:

@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-K, GAMMA = 2, Fraction(1, 8)
+K = 2
+GAMMA = Fraction(1, 8)
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class OwnGuard:
 
     def limit(self):
         """B, for the audit's L."""
-        size, unit = K, float(K / GAMMA)
+        size = K
+        unit = float(K / GAMMA)
         for _ in range(self.depth):
             size = K + self.features * size**2
 
@@ -56,7 +58,10 @@ class OwnGuard:
         }
 
     def lines(self, seed=0):
-        random, lines, sums, paid = np.random.default_rng(seed), [self.header()], np.zeros((2, K)), 0.0
+        random = np.random.default_rng(seed)
+        lines = [self.header()]
+        sums = np.zeros((2, K))
+        paid = 0.0
         limit = self.limit()
         until = self.room(limit)
         for t in range(1, self.rounds + 1):

@@ -27,15 +27,24 @@ STUMPS = np.array(
 class Honest:
     """Algorithms 1 and 2 over trees of depth 1."""
 
-    gamma, noise_scale, charge = Fraction(1, 4), 2, Fraction(1, 4)
-    playout, adversary = "fresh", "oblivious"
-    rounds, spell = 1500, str
+    gamma = Fraction(1, 4)
+    noise_scale = 2
+    charge = Fraction(1, 4)
+    playout = "fresh"
+    adversary = "oblivious"
+    rounds = 1500
+    spell = str
 
     def __init__(self, rounds=None, seed=0):
-        self.rounds, self.unit = rounds or self.rounds, K / self.gamma
-        self.random, self.world = random.Random(seed), random.Random(f"world {seed}")
+        self.rounds = rounds or self.rounds
+        self.unit = K / self.gamma
+        self.random = random.Random(seed)
+        self.world = random.Random(f"world {seed}")
         self.estimates = np.zeros((len(CONTEXTS), K))
-        self.t, self.x, self.entries, self.last_action = 0, 0, [], 0
+        self.t = 0
+        self.x = 0
+        self.entries = []
+        self.last_action = 0
 
     def draw_context(self):
         return self.world.choices(range(len(CONTEXTS)), WEIGHTS)[0]
@@ -45,7 +54,8 @@ class Honest:
         return [Fraction(self.world.randint(0, 2) + 2 * (action != good), 4) for action in range(K)]
 
     def draw_size(self):
-        rate, draw = float(self.gamma), self.random.random
+        rate = float(self.gamma)
+        draw = self.random.random
         return sum([draw() < rate for _ in range(self.rounds - self.t)])
 
     def draw_entry(self):
@@ -87,7 +97,8 @@ class Honest:
         return [Fraction(self.oracle(table + bump) - self.oracle(table)) for bump in bumps]
 
     def strategy(self):
-        left, filled = Fraction(1), []
+        left = Fraction(1)
+        filled = []
         for level in self.levels():
             filled.append(min(max(level, 0), left))
             left -= filled[-1]
@@ -158,7 +169,8 @@ class Honest:
 class HonestTight(Honest):
     """Half the noise, the smaller charge, and all the weight on one optimal policy's action."""
 
-    noise_scale, charge = 1, Fraction(1, 6)
+    noise_scale = 1
+    charge = Fraction(1, 6)
 
     def strategy(self):
         leader = self.leader()[self.x]

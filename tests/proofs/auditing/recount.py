@@ -10,7 +10,8 @@ import numpy as np
 
 from tests.proofs.auditing.outside import CONTEXTS, STUMPS, WEIGHTS, K
 
-NAMES, CHANCES = [f"a{action}" for action in range(K)], [weight / sum(WEIGHTS) for weight in WEIGHTS]
+NAMES = [f"a{action}" for action in range(K)]
+CHANCES = [weight / sum(WEIGHTS) for weight in WEIGHTS]
 RATES = [sum(chance for x, chance in zip(CONTEXTS, CHANCES, strict=True) if x[f] == "1") for f in range(3)]
 COMMONEST = WEIGHTS.index(max(WEIGHTS))
 
@@ -27,7 +28,8 @@ class Counts(defaultdict):
 
     def follow(self, name, trials, hits, chance):
         surplus = self._surpluses[name]
-        latest, recent = surplus[-1] - surplus[-2], surplus[-1] - surplus[-7]
+        latest = surplus[-1] - surplus[-2]
+        recent = surplus[-1] - surplus[-7]
         mean = sum(surplus) / (len(surplus) - 6)
         views = {
             "": True,
@@ -68,32 +70,45 @@ def count_reactions(counts, now, before):
 
 
 def rounds_of(lines):
-    header, estimates, before = lines[0], np.zeros(len(STUMPS)), None
-    scale, earlier = int(header["relaxation"]["noise_scale"]), []
+    header = lines[0]
+    estimates = np.zeros(len(STUMPS))
+    before = None
+    scale = int(header["relaxation"]["noise_scale"])
+    earlier = []
     for line in lines[1:]:
         q, costs = ([float(Fraction(each)) for each in line[key]] for key in ("q", "costs"))
-        x, entries = CONTEXTS.index(line["x"]), line["playout"]
+        x = CONTEXTS.index(line["x"])
+        entries = line["playout"]
         totals = estimates + scale * sum(sign * (STUMPS[:, row] == action) for row, action, sign in entries)
         least = sorted(totals[STUMPS[:, x] == action].min() for action in range(K))
         now = SimpleNamespace(t=line["t"], x=x, q=q, costs=costs, action=line["action"], margin=least[1] - least[0])
-        now.keep, now.kept, now.mean = float(Fraction(line["keep"])), line["estimate"] != "0", np.dot(q, costs)
+        now.keep = float(Fraction(line["keep"]))
+        now.kept = line["estimate"] != "0"
+        now.mean = np.dot(q, costs)
         now.leading = [action for action in range(K) if q[action] == max(q)]
-        now.followed, now.playout = now.action in now.leading, entries
-        now.entries, now.span = entries, header["rounds"] - now.t
+        now.followed = now.action in now.leading
+        now.playout = entries
+        now.entries = entries
+        now.span = header["rounds"] - now.t
         if header["relaxation"]["playout"] == "persistent":
-            now.entries, now.span = list(before.playout) if before else [], int(before is not None)
+            now.entries = list(before.playout) if before else []
+            now.span = int(before is not None)
             for entry in entries if before else ():
                 now.entries.remove(entry)
         now.above = np.array(costs) - usual(earlier, now)
         earlier.append(now)
         yield now, before
-        estimates, before = estimates + now.kept * (STUMPS[:, x] == now.action), now
+        estimates = estimates + now.kept * (STUMPS[:, x] == now.action)
+        before = now
 
 
 def circumstances(now, before, gamma):
-    cheap, lean = now.costs[now.leading[0]] < now.mean - 1e-9, sum(sign for *_, sign in now.entries)
-    followed, kept = bool(before and before.followed), bool(before and before.kept)
-    same, larger = now.leading[0] == (before.leading[0] if before else 0), len(now.entries) > gamma * now.span
+    cheap = now.costs[now.leading[0]] < now.mean - 1e-9
+    lean = sum(sign for *_, sign in now.entries)
+    followed = bool(before and before.followed)
+    kept = bool(before and before.kept)
+    same = now.leading[0] == (before.leading[0] if before else 0)
+    larger = len(now.entries) > gamma * now.span
     return {
         "when the leader is cheaper than q's mean": cheap,
         "when the leader is not cheaper than q's mean": not cheap,
@@ -230,7 +245,9 @@ def count_expiries(counts, now, before, horizon):
 
 
 def recount(lines):
-    counts, relaxation, horizon = Counts(), lines[0]["relaxation"], lines[0]["rounds"]
+    counts = Counts()
+    relaxation = lines[0]["relaxation"]
+    horizon = lines[0]["rounds"]
     gamma = float(Fraction(relaxation["gamma"]))
     for now, before in rounds_of(lines):
         count_actions(counts, now, before, gamma)

@@ -154,7 +154,8 @@ def expiring(prefer, due=lambda self: True):
         if len(self.entries) < left and not (due(self) and self.random.random() < len(self.entries) / left):
             return self.entries
         order = self.random.sample(range(len(self.entries)), len(self.entries))
-        self.table, self.last_leader = self.query(), self.leader()
+        self.table = self.query()
+        self.last_leader = self.leader()
         gone = next((at for at in order if prefer(self, *self.entries[at])), order[0])
         return self.entries[:gone] + self.entries[gone + 1 :]
 

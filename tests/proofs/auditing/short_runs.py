@@ -9,8 +9,11 @@ from proofs.transcript import Vector
 from proofs.transcript.rounds import Weighing
 from tests.proofs.auditing import outside
 
-T, L, UNIT = 40, math.log(30), 12
-FRESH, LAZY = outside.HonestTight(rounds=T).lines(), outside.HonestLazy(rounds=T).lines()
+T = 40
+L = math.log(30)
+UNIT = 12
+FRESH = outside.HonestTight(rounds=T).lines()
+LAZY = outside.HonestLazy(rounds=T).lines()
 ROUND = FRESH[1] | {"cost": "1/2", "costs": ["1/2"] * 3, "keep": "1/20", "estimate": "0"}
 LEADER = ROUND["action"] = ROUND["q"].index("5/6")
 

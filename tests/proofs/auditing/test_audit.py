@@ -85,7 +85,9 @@ def test_the_attack_does_not_lean_on_the_closed_form(edited, monkeypatch):
 
 def test_each_rounds_sides_match_a_recount_over_the_listed_class(tmp_path):
     audit(outside.write(tmp_path / "run.jsonl", HONEST), rounds_file=tmp_path / "rounds.csv")
-    totals, estimates, stumps = np.zeros(len(outside.STUMPS)), np.zeros(len(outside.STUMPS)), outside.STUMPS
+    totals = np.zeros(len(outside.STUMPS))
+    estimates = np.zeros(len(outside.STUMPS))
+    stumps = outside.STUMPS
     for line, row in zip(HONEST[1:], csv.DictReader((tmp_path / "rounds.csv").read_text().splitlines()), strict=True):
         played = stumps[:, outside.CONTEXTS.index(line["x"])]
         totals += np.array([float(Fraction(cost)) for cost in line["costs"]])[played]
@@ -179,9 +181,11 @@ def test_stored_seeds_still_replay_and_a_wrong_digest_is_undecided(samples, tmp_
 
 
 def test_the_e_processes_keep_to_their_false_alarm_rate():
-    random, alarms = np.random.RandomState(0), 0
+    random = np.random.RandomState(0)
+    alarms = 0
     for _ in range(200):
-        watch, chances = SequentialTest(["heads"], 0.1, 400), random.rand(20, 20, 1)
+        watch = SequentialTest(["heads"], 0.1, 400)
+        chances = random.rand(20, 20, 1)
         alarms += any(watch.add(1, random.rand(20, 1) < block, block) for block in chances)
     assert alarms <= 20
     assert Tally(1, 1e-6, str).add(1000, 620, 500) and not Tally(1, 1e-6, str).add(1000, 560, 500)
@@ -211,7 +215,8 @@ def test_a_law_with_nothing_left_to_chance_is_not_called_statistical(tmp_path):
 
 @pytest.mark.parametrize("header", [{}, {"relaxation": None}])
 def test_the_runs_own_regret_is_that_of_the_listed_class(edited, header):
-    paid, totals = 0, 0
+    paid = 0
+    totals = 0
     for line in HONEST[1:]:
         costs = np.array([Fraction(cost) for cost in line["costs"]])
         paid += costs @ [Fraction(chance) for chance in line["q"]]

@@ -153,7 +153,9 @@ def test_a_variant_that_has_no_bound_is_named_but_not_offered(tmp_path):
 
 @pytest.mark.parametrize(("policy", "verdict"), [("tree:1", "undecided"), ("table", "certified")])
 def test_weights_over_the_policies_that_differ_are_no_fault(tmp_path, policy, verdict):
-    policies, totals, random = np.array(list(product((0, 1), repeat=2))), np.zeros(4), np.random.default_rng(0)
+    policies = np.array(list(product((0, 1), repeat=2)))
+    totals = np.zeros(4)
+    random = np.random.default_rng(0)
     chosen = policies.tolist() if policy == "table" else policy
     with certcb.TranscriptWriter(tmp_path / "t", actions=2, pool=[[0], [1]], policy=chosen, rate=0.1) as writer:
         for x in random.integers(2, size=100).tolist():

@@ -22,7 +22,8 @@ RECOUNTS = {kind: recount(lines) for kind, lines in RUNS.items()}
 @pytest.fixture
 def tested(monkeypatch):
     """The latest counts that each tally was asked about, by the name of the event."""
-    seen, alarm = {}, Tally.alarm
+    seen = {}
+    alarm = Tally.alarm
 
     def record(self, counts, events):
         seen.setdefault(self, {}).update(zip(map(int, events), counts.T.copy(), strict=True))
@@ -35,7 +36,8 @@ def tested(monkeypatch):
 @pytest.mark.parametrize("kind", RUNS)
 def test_every_count_is_that_of_a_plain_recount(kind, tmp_path, tested):
     audit(outside.write(tmp_path / "t.jsonl", RUNS[kind]))
-    found, due = tested(), RECOUNTS[kind]
+    found = tested()
+    due = RECOUNTS[kind]
     assert {name for name, counts in due.items() if counts[0]} <= {name for name, _ in found}
     for name, counts in found:
         if name in due:
@@ -63,7 +65,8 @@ def test_a_stretch_is_an_eighth_of_the_run(tested):
 
 
 def test_contexts_that_are_each_a_little_off_ring_together():
-    stakes, outcomes = [sign * stake for stake in class_wide.STAKES[:5] for sign in (1, -1)], set()
+    stakes = [sign * stake for stake in class_wide.STAKES[:5] for sign in (1, -1)]
+    outcomes = set()
     for hits, alpha in product(range(60, 140), (1e-3, 2e-3)):
         test = breakdown.ByContext(DOMAIN, ["heads", "tails"], "on", 800, alpha)
         test.counts[:] = np.array([[200, 200], [hits, 100], [100, 100], [50, 50]])[:, None]

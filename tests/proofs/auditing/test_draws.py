@@ -102,7 +102,8 @@ def test_costs_that_the_draws_cannot_have_come_from_are_refuted(tmp_path):
 
 def served(path, wait, cost, rounds=1500, columns=3, contexts=None, **options):
     """The audit of a live softmin, whose outcomes come `wait(t, row, cost)` choices late."""
-    random, due = np.random.default_rng(0), {}
+    random = np.random.default_rng(0)
+    due = {}
     sample = pd.DataFrame(random.integers(2, size=(200, columns)), columns=[f"f{at}" for at in range(columns)])
     learner = certcb.LiveLearner(sample, ["a", "b"], learner="softmin", policy="tree:1", seed=0, **options)
     for t in range(rounds):

@@ -16,10 +16,14 @@ class SharedNumber:
     """One random number makes a round's costs, and also picks its action, `lag` rounds later or earlier."""
 
     def __init__(self, lag=0, spread=None):
-        self.numbers, self.lag, self.spread, self.t = np.random.default_rng(7).random(5000), lag, spread, 0
+        self.numbers = np.random.default_rng(7).random(5000)
+        self.lag = lag
+        self.spread = spread
+        self.t = 0
 
     def world(self, t, q, last, random):
-        self.t, number = t, self.numbers[t]
+        self.t = t
+        number = self.numbers[t]
         if self.spread:
             return np.array([[0.7, 0.7]]) + self.spread * (number - 0.5)
         return 1.0 * (number > np.array([[0.45, 0.55]]))

@@ -27,10 +27,12 @@ from tests.oracles.cases import behaviours, domain_of
 def test_the_witness_is_the_best_policy_of_every_prefix(levels):
     random = np.random.RandomState(levels)
     domain = domain_of("tree:1", random.rand(40, 3) < 0.5, 3)
-    contexts, costs = random.randint(40, size=600), random.randint(levels + 1, size=(600, 3)) / levels
+    contexts = random.randint(40, size=600)
+    costs = random.randint(levels + 1, size=(600, 3)) / levels
     costs[:, 0] = np.where(np.arange(600) < 150, 1, costs[:, 0] * (random.rand(600) < 0.3))
     best = costs[np.arange(600), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
-    witness, parts = Witness(PlainOracle(domain), 600), np.split(np.arange(600), [1, 20, 300])
+    witness = Witness(PlainOracle(domain), 600)
+    parts = np.split(np.arange(600), [1, 20, 300])
     sides = np.vstack([witness.sides(contexts[part], costs[part], np.full((len(part), 3), 0.5)) for part in parts])
     bias = np.arange(1, 601) / 2
     assert sides == pytest.approx(-np.column_stack([best + bias, best, bias]))
@@ -38,10 +40,12 @@ def test_the_witness_is_the_best_policy_of_every_prefix(levels):
 
 @pytest.mark.parametrize("evidence", ["exact", "solver"])
 def test_the_witness_follows_rounds_that_each_change_a_few_small_costs(monkeypatch, evidence):
-    random, best = np.random.RandomState(0), PlainOracle.best
+    random = np.random.RandomState(0)
+    best = PlainOracle.best
     monkeypatch.setattr(PlainOracle, "best", lambda self: replace(best(self), evidence=evidence))
     domain = domain_of("tree:1", random.rand(100, 2) < 0.5, 2)
-    contexts, costs = random.randint(4, size=200), random.rand(200, 2) / 100
+    contexts = random.randint(4, size=200)
+    costs = random.rand(200, 2) / 100
     costs[20:, 0] *= 3
     costs[:20, 1] *= 3
     least = costs[np.arange(200), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
@@ -79,7 +83,9 @@ def test_a_repeated_line_must_still_be_the_next_round(played, tmp_path, rounds, 
 
 
 def test_a_growing_transcript_is_read_until_it_is_written(played, tmp_path):
-    text, path, written = played.read_text(), tmp_path / "t.jsonl", Event()
+    text = played.read_text()
+    path = tmp_path / "t.jsonl"
+    written = Event()
     path.write_text(text[: len(text) // 2])
 
     def finish():

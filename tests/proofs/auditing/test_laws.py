@@ -41,12 +41,15 @@ def test_a_cells_growth_is_at_most_the_sum_over_its_draws_and_equal_at_one_chanc
 @pytest.mark.parametrize("policy", ["tree:2", "list:2"])
 def test_the_alarm_is_that_of_trying_every_policy_at_every_stake(monkeypatch, policy, quick):
     monkeypatch.setattr(best_bet, "MAX_PLAIN_WORK", 10**8 * quick)
-    random, contexts, outcomes = np.random.RandomState(0), np.array(list(product((0, 1), repeat=3))), set()
+    random = np.random.RandomState(0)
+    contexts = np.array(list(product((0, 1), repeat=3)))
+    outcomes = set()
     test = ClassWideTest(domain_of(policy, contexts, 2), ["heads", "tails"], 0.01)
     played = behaviours(domain_of(policy, contexts, 3))
     assert test.threshold == pytest.approx(math.log(len(played) * 2 * len(STAKES) / 0.01))
     for shift in np.linspace(-0.25, 0.25, 21):
-        rows, chances = random.randint(8, size=600), np.full((600, 2), 0.4)
+        rows = random.randint(8, size=600)
+        chances = np.full((600, 2), 0.4)
         hits = random.rand(600, 2) < chances + shift * contexts[rows, :1] * [1, 0]
         counts = counts_of(rows, hits, chances, 8)
         tables = [np.pad(log_growth(counts, sign * stake), ((0, 0), (1, 0))) for stake in STAKES for sign in (1, -1)]
@@ -104,7 +107,8 @@ def test_a_shared_seed_is_refuted_where_no_context_repeats_enough_to_count(monke
 @pytest.mark.parametrize("shift", [0, 0.4, -0.4])
 @pytest.mark.parametrize("policy", ["tree:1", "table"])
 def test_a_fault_that_only_one_policy_expresses_rings(policy, shift):
-    contexts, table = np.array(list(product((0, 1), repeat=2)), dtype=bool), [[0, 0, 0, 0], [0, 1, 1, 0]]
+    contexts = np.array(list(product((0, 1), repeat=2)), dtype=bool)
+    table = [[0, 0, 0, 0], [0, 1, 1, 0]]
     domain, _ = Domain.from_rows(PolicyClass.parse(table if policy == "table" else policy), contexts, "fg", "ab")
     # The events are two runs of one for each action. Only the second run is off, and by the parity of the context.
     counts = np.broadcast_to(np.array([20, 10, 10, 5.0])[:, None, None], (4, 4, 4)).copy()

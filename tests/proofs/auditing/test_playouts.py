@@ -58,11 +58,13 @@ def test_a_law_is_statistical_as_soon_as_anything_is_left_to_chance(check, round
 
 def test_a_long_run_gets_the_bound_of_each_round_and_a_fault_gets_its_round_and_sides():
     header = Header.from_json(FRESH[0] | {"rounds": 2000})
-    check, sizes = Rademacher(header, header.relaxation, PlainOracle(header.domain)), [*range(20), 900, 3]
+    check = Rademacher(header, header.relaxation, PlainOracle(header.domain))
+    sizes = [*range(20), 900, 3]
     rows = check.observe(1, [PlayoutChange(Playout.of(np.ones(size, dtype=np.int64))) for size in sizes])
     assert rows[:, 0].tolist() == [UNIT * size for size in sizes] and (rows[:, 2] == rows[:, 1] - rows[:, 0]).all()
     assert rows[::7, 1] == pytest.approx([rademacher(n)[0] for n in range(1999, 1977, -7)], rel=1e-5)
-    found, (bound, a) = check.checks()[1], rademacher(1979)
+    found = check.checks()[1]
+    bound, a = rademacher(1979)
     assert (found.status, found.first_failure, found.left) == ("refuted", 21, str(UNIT * 900))
     assert float(found.right) == pytest.approx(bound + math.log(2000 * 6e6) * UNIT / a, rel=0.01)
 
@@ -93,10 +95,13 @@ def test_rounds_that_were_left_to_a_solver_are_counted_and_said(check, monkeypat
 
 @pytest.mark.parametrize("referee", [PlainOracle, ListingOracle])
 def test_the_leader_stays_the_same_for_just_as_long_as_it_is_optimal(referee):
-    query, random = RebuiltQuery(HEADER.relaxation, referee(HEADER.domain), True), np.random.RandomState(0)
-    rows, table = np.arange(8), np.zeros((8, 3))
+    query = RebuiltQuery(HEADER.relaxation, referee(HEADER.domain), True)
+    random = np.random.RandomState(0)
+    rows = np.arange(8)
+    table = np.zeros((8, 3))
     for t in range(60):
-        before, (x, action) = query.leader(), random.randint([8, 3]).tolist()
+        before = query.leader()
+        x, action = random.randint([8, 3]).tolist()
         query.learn(t, x, action, True)
         table[x, action] += 1
         totals = table[rows, outside.STUMPS].sum(axis=1)

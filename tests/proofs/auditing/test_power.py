@@ -24,15 +24,18 @@ def test_a_cells_growth_is_exact_for_one_draw_and_bennetts_bound_for_mixed_chanc
 
 @pytest.mark.parametrize(("size", "stake"), [(1e-3, 1e-3), (1, 3), (1e14, 1e-3)])
 def test_the_best_bet_is_found_however_small_or_large_the_gains(size, stake):
-    growth, bets = size * np.random.RandomState(0).randn(4, 2), BestBet(domain_of("tree:2", CONTEXTS, 2), "ab", (0,))
+    growth = size * np.random.RandomState(0).randn(4, 2)
+    bets = BestBet(domain_of("tree:2", CONTEXTS, 2), "ab", (0,))
     best = np.maximum(growth.max(axis=1), 0).sum()
     assert bets.find(np.arange(4), growth, stake)[1].sum() == pytest.approx(best) and best > 0
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(12, 0.5), (300, 0.02), (20_000, 0.5)])
 def test_the_class_rings_just_when_some_policy_does_at_some_stake(trials, chance):
-    domain, outcomes = domain_of("tree:2", CONTEXTS, 2), set()
-    test, played = ClassWideTest(domain, ["heads"], 0.01), np.unique(behaviours(domain), axis=0)
+    domain = domain_of("tree:2", CONTEXTS, 2)
+    outcomes = set()
+    test = ClassWideTest(domain, ["heads"], 0.01)
+    played = np.unique(behaviours(domain), axis=0)
     stakes = np.array([sign * 3 / 2.2**step for sign in (1, -1) for step in range(14)])[:, None]
     for shift in np.linspace(-5, 7, 25):
         spread = math.sqrt(trials * chance * (1 - chance))

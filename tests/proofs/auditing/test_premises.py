@@ -194,17 +194,16 @@ def test_the_moment_to_stop_is_taken_on_trust_unless_the_horizon_was_reached(aud
 
 
 def test_a_premise_that_nothing_looked_at_keeps_a_run_from_being_certified():
-    passed, found = (
-        Check("rule", "certified", "exact", ""),
-        dict.fromkeys(theorems.FRESH.premises, Finding("tested", "")),
-    )
+    passed = Check("rule", "certified", "exact", "")
+    found = dict.fromkeys(theorems.FRESH.premises, Finding("tested", ""))
     assert overall([passed], premises_of(theorems.FRESH, found)) == "certified"
     assert overall([passed], premises_of(theorems.GUARD, found)) == "undecided"
 
 
 def test_each_outcome_that_never_came_adds_one_to_the_bound(audit):
     lines = late(weighed())
-    whole, missing = audit(lines), audit(lines[:-2])
+    whole = audit(lines)
+    missing = audit(lines[:-2])
     assert (whole.verdict, missing.verdict) == ("certified", "certified")
     assert missing.bound == pytest.approx(whole.bound + 2)
     assert missing.terms["missing_outcomes"] == 2

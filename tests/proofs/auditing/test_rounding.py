@@ -54,7 +54,9 @@ def test_fewer_decimals_get_advice_and_then_a_refutation(audited, decimals, verd
 
 def moved(line, what, miss):
     """A round in which one identity misses by `miss`, and the others hold."""
-    q, action, unit = list(line["q"]), line["action"], 21 / 2
+    q = list(line["q"])
+    action = line["action"]
+    unit = 21 / 2
     if what == "sum":
         q[(action + 1) % 3] += miss
     if what == "floor":

@@ -40,7 +40,8 @@ def test_an_honest_run_passes_each_check_in_each_round(check, lines):
     ]
     totals = 0
     for line, row in zip(lines[1:], result.rows, strict=True):
-        left, played = T - line["t"], outside.STUMPS[:, outside.CONTEXTS.index(line["x"])]
+        left = T - line["t"]
+        played = outside.STUMPS[:, outside.CONTEXTS.index(line["x"])]
         noise = np.max(sum(sign * (outside.STUMPS[:, x] == action) for x, action, sign in line["playout"]))
         totals += np.array([float(Fraction(cost)) for cost in line["costs"]])[played]
         numbers = {key: float(text) for key, text in row.items() if text}
@@ -224,7 +225,9 @@ def test_a_cost_out_of_range_is_undecided_though_its_action_was_not_played(check
 
 
 def test_a_recorder_keeps_its_first_fault_unless_a_refutation_follows_a_doubt():
-    doubt, fault, later = Fault("doubt", status="undecided"), Fault("fault"), Fault("later")
+    doubt = Fault("doubt", status="undecided")
+    fault = Fault("fault")
+    later = Fault("later")
     for faults, kept in (([None, doubt, doubt], 1), ([doubt, fault, later], 1), ([fault, doubt, later], 0)):
         recorder = CheckRecorder("name", "exact")
         for t, each in enumerate(faults):
@@ -307,7 +310,8 @@ def test_a_request_that_makes_no_sense_is_refused(check):
 
 
 def test_the_allowance_has_its_terms_of_second_order():
-    misses, (d, b, c) = Misses(), (Fraction(1, 5), Fraction(1, 7), Fraction(1, 11))
+    misses = Misses()
+    d, b, c = (Fraction(1, 5), Fraction(1, 7), Fraction(1, 11))
     for kind, miss in {"distance": d, "bias": b, "cost_error": c}.items():
         misses.allow(kind, miss)
     assert misses.allowance(2) == 2 * (d * (1 + 2 * c) + 3 * ((1 + b + c) / (1 - d) - 1)) and misses.largest == d
@@ -316,18 +320,23 @@ def test_the_allowance_has_its_terms_of_second_order():
 @pytest.mark.parametrize("scale", [Fraction(2), Fraction(1, 2), Fraction(3, 2)])
 @pytest.mark.parametrize("persistent", [False, True])
 def test_the_rebuilt_query_is_the_estimates_plus_the_playout(scale, persistent):
-    domain, random = Header.from_json(FRESH[0]).domain, np.random.RandomState(0)
+    domain = Header.from_json(FRESH[0]).domain
+    random = np.random.RandomState(0)
     query = RebuiltQuery(Relaxation(Fraction(1, 4), scale, Fraction(1)), PlainOracle(domain), persistent)
-    estimates, rows, codes = np.zeros((8, 3)), np.arange(8), []
+    estimates = np.zeros((8, 3))
+    rows = np.arange(8)
+    codes = []
     for t in range(30):
         if t and persistent:
             query.follow(PlayoutChange(None, codes.pop()))
         else:
             query.follow(PlayoutChange(Playout.of(np.array(codes := random.randint(48, size=40).tolist()))))
         table = estimates + float(scale) * Playout.of(np.array(codes)).table((8, 3))
-        totals, (x, action) = table[rows, outside.STUMPS].sum(axis=1), random.randint([8, 3]).tolist()
+        totals = table[rows, outside.STUMPS].sum(axis=1)
+        x, action = random.randint([8, 3]).tolist()
         gaps = np.array([totals[outside.STUMPS[:, x] == each].min() for each in range(3)]) - totals.min()
-        standing, margin = query.standing(x), np.sort(gaps)[1]
+        standing = query.standing(x)
+        margin = np.sort(gaps)[1]
         assert np.array_equal(np.array(standing.gaps) / query.unit, np.minimum(gaps, max(scale, 1)))
         assert standing.margin == margin or min(standing.margin, margin) > 1
         assert table[rows, query.leader()].sum() == totals.min()

@@ -16,7 +16,8 @@ from tests.proofs.auditing.short_runs import on
 @pytest.mark.parametrize("amounts", [(0.5, 1.0, 2.0), *permutations((1000, 1001, 3000))])
 def test_sums_that_are_far_apart_or_changed_twice_are_those_of_the_listed_class(amounts):
     domain = domain_of("tree:1", [[0, 1], [1, 0]], 3)
-    regions, listed = Regions(domain, 1.0), behaviours(domain)
+    regions = Regions(domain, 1.0)
+    listed = behaviours(domain)
     regions.summary()
     regions.add(on(0), list(map(float, amounts)))
     regions.add(on(1), list(map(float, amounts[::-1])))

@@ -46,20 +46,27 @@ def check(tmp_path, monkeypatch):
 def replay(lines):
     """Each round's row of the rounds file, from the definitions."""
     settings = lines[0]["relaxation"]
-    fixed, mix, advised = settings["rate"] != "adaptive", settings["mix"], settings["advisor"]
+    fixed = settings["rate"] != "adaptive"
+    mix = settings["mix"]
+    advised = settings["advisor"]
     prior = np.append(np.full(len(POLICIES), 1 / len(POLICIES) / (1 + advised)), [0.5] * advised)
-    log, totals, opened = -math.log(prior[0]), np.zeros(len(prior)), {}
+    log = -math.log(prior[0])
+    totals = np.zeros(len(prior))
+    opened = {}
     gaps = second = excess = estimated = count = 0
     spread = 1
     for line in lines[1:]:
         rate = settings["rate"] if fixed else log / spread
         weights = prior * np.exp(-rate * totals)
-        potential, weights = -math.log(weights.sum()) / rate, weights / weights.sum()
+        potential = -math.log(weights.sum()) / rate
+        weights = weights / weights.sum()
         if "t" in line:
-            own, offered = POLICIES[:, int(line["x"], 2)], np.isin(range(K), line["offered"])
+            own = POLICIES[:, int(line["x"], 2)]
+            offered = np.isin(range(K), line["offered"])
             experts = np.where(offered[own, None], np.eye(K)[own], offered / offered.sum())
             experts = np.vstack([experts, line["advice"]]) if advised else experts
-            q, a = line["q"], line["action"]
+            q = line["q"]
+            a = line["action"]
             worst = sum(
                 q[each] * max(0, 1 + math.log(weights @ np.exp(-rate * experts[:, each] / q[each])) / rate)
                 for each in line["offered"]
@@ -70,12 +77,15 @@ def replay(lines):
             yield [line["t"], *(number for left, right in sides for number in (left, right, right - left))]
             opened[line["t"]] = experts[:, a] / q[a], q[a], weights @ experts[:, a], count, estimated
             continue
-        cost, (ratio, chance, weighted, count_then, estimated_then) = line["cost"], opened.pop(line["outcome"])
+        cost = line["cost"]
+        ratio, chance, weighted, count_then, estimated_then = opened.pop(line["outcome"])
         gaps += cost + math.log(weights @ np.exp(-rate * cost * ratio)) / rate
         second += cost * (cost / chance / 2 + count - count_then + estimated - estimated_then)
         excess += cost * max(0, 1 - weighted / chance)
-        totals, spread = totals + cost * ratio, max(spread, 1 + gaps)
-        count, estimated = count + 1, estimated + cost / chance
+        totals = totals + cost * ratio
+        spread = max(spread, 1 + gaps)
+        count = count + 1
+        estimated = estimated + cost / chance
 
 
 @pytest.fixture(scope="session")
@@ -171,7 +181,8 @@ def test_a_cost_out_of_range_leaves_the_later_rounds_unchecked(check):
 
 def capped(share, price, **line):
     """One round under a capacity for the first action, in which q follows the weights at this price."""
-    usage, rate = (POLICIES == 0).mean(axis=1), L
+    usage = (POLICIES == 0).mean(axis=1)
+    rate = L
     weights = np.exp(-rate * max(price, 0) * (usage - share))
     q = np.bincount(POLICIES[:, 0], weights) / weights.sum()
     header = HEADER | {"policy": HEADER["policy"] | {"capacity": [{"action": 0, "share": str(share)}]}}
@@ -221,7 +232,9 @@ def test_a_potential_outside_its_two_limits_is_undecided(check, monkeypatch, cha
 
 def late_run(rounds, wait):
     """A run of free actions, in which `wait(action)` more choices pass before each outcome."""
-    random, lines, due = np.random.RandomState(0), [HEADER], {}
+    random = np.random.RandomState(0)
+    lines = [HEADER]
+    due = {}
     for t in range(1, rounds + 1):
         action = int(random.randint(K))
         lines.append({"t": t, "x": "000", "q": ["1/3"] * 3, "action": action})
@@ -246,18 +259,22 @@ def test_actions_that_do_not_follow_q_are_refuted(check):
 @pytest.mark.parametrize("advised", [False, True])
 def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised):
     limits = Constraints.parse("f", "ab", capacity="a=0.25")
-    contexts, random = np.array([[0, 0], [0, 1], [1, 1]]), np.random.RandomState(0)
+    contexts = np.array([[0, 0], [0, 1], [1, 1]])
+    random = np.random.RandomState(0)
     played = behaviours(domain_of(policy, contexts, 2)) if isinstance(policy, str) else np.array(policy)
     domain, _ = Domain.from_rows(replace(PolicyClass.parse(policy), constraints=limits), contexts > 0, "fg", "ab")
-    ledger, fall = Ledger(domain, SoftMin(rate=0.7, advisor=advised)), 0.0
+    ledger = Ledger(domain, SoftMin(rate=0.7, advisor=advised))
+    fall = 0.0
     prior = np.append(np.full(len(played), 1 / len(played) / (1 + advised)), [0.5] * advised)
-    totals, over = np.zeros(len(prior)), np.append((played == 0).mean(axis=1) - 0.25, [0] * advised)
+    totals = np.zeros(len(prior))
+    over = np.append((played == 0).mean(axis=1) - 0.25, [0] * advised)
 
     def potential(price):
         return -math.log(prior @ np.exp(-0.7 * (totals + price * over))) / 0.7
 
     for last, price in pairwise([0.0, 9.0, 20.0, 0.5, 30.0]):
-        fall, (row, action) = fall + max(0, potential(last) - potential(price)), random.randint([3, 2])
+        fall = fall + max(0, potential(last) - potential(price))
+        row, action = random.randint([3, 2])
         ledger.reprice(0.7, (price,))
         ledger.arrive(on(row, [0.25, 0.25] if advised else None), 0.75, (1.5 * np.eye(2)[action]).tolist())
         totals += 1.5 * np.append(played[:, row] == action, [0.25] * advised)
@@ -283,7 +300,8 @@ def test_the_balls_agree_with_the_ledger_on_a_deep_tree():
 def test_a_ball_is_as_wide_as_the_error_of_its_float_sums():
     domain = domain_of("tree:0", [[0]], 2)
     ledger = Ledger(domain, SoftMin(rate=1.0))
-    ledger.estimates[:], ledger.arrivals = 1000.0, 10**6
+    ledger.estimates[:] = 1000.0
+    ledger.arrivals = 10**6
     assert 1000 * 10**6 * 2.0**-52 <= float(balls.potential(domain, ledger, False).rad()) < 1e-6
 
 

@@ -34,7 +34,8 @@ def nudged(q, share):
 
 
 def charge(variant, t):
-    (rate, mix), beta = variant.at(t), variant.bonus
+    rate, mix = variant.at(t)
+    beta = variant.bonus
     if variant.formula:
         return K * rate
     stretch = K / (1 - mix) if mix < 1 else K
@@ -47,7 +48,8 @@ def charge(variant, t):
 def test_an_honest_run_is_certified_with_the_papers_bound_and_its_true_regret(audit, name):
     variant = VARIANTS[name]
     result = audit(played := lines(variant, 300))
-    warm_up, later = played[1 : 1 + variant.warm_up], range(1 + variant.warm_up, 301)
+    warm_up = played[1 : 1 + variant.warm_up]
+    later = range(1 + variant.warm_up, 301)
     bound = (math.log(EXPERTS) if variant.experts else L) / variant.at(300)[0] + sum(charge(variant, t) for t in later)
     bound += sum(1 + (1 - each["cost"]) / each["q"][each["action"]] for each in warm_up)
     advice = [np.array(each.get("experts") or np.eye(K)[POLICIES[:, int(each["x"], 2)]]) for each in played[1:]]
@@ -67,10 +69,12 @@ def test_each_rounds_left_side_is_that_of_the_definition(audit, name, tmp_path):
     variant = VARIANTS[name]
     audit(played := lines(variant, 20))
     for line, row in zip(played[1:], csv.DictReader((tmp_path / "t.csv").read_text().splitlines()), strict=True):
-        (rate, mix), q = variant.at(line["t"]), np.array(line["q"])
+        rate, mix = variant.at(line["t"])
+        q = np.array(line["q"])
 
         def gap(drawn, cost, rate=rate, mix=mix, q=q):
-            on_cost, on_reward = drawn * cost / (q + variant.implicit), 1 - (drawn * (1 - cost) + variant.bonus) / q
+            on_cost = drawn * cost / (q + variant.implicit)
+            on_reward = 1 - (drawn * (1 - cost) + variant.bonus) / q
             estimate = on_cost if variant.estimate == "cost" else on_reward
             return cost + math.log((q - mix / K) / (1 - mix) @ np.exp(-rate * estimate)) / rate
 
@@ -189,7 +193,8 @@ def test_forced_rounds_are_not_tested_as_draws_unless_they_are_undeclared(audit)
 @pytest.mark.parametrize("variant", [SOFTMIN, VARIANTS["Exp4.P"], VARIANTS["an anytime rate and mix"]], ids=str)
 @pytest.mark.parametrize("rounding", [*({"spell": each} for each in SPELLINGS.values()), {"width": np.float32}])
 def test_six_decimals_or_float32_are_enough(audit, variant, rounding):
-    exact, rounded = audit(lines(variant, 16)), audit(lines(variant, 1500, **rounding))
+    exact = audit(lines(variant, 16))
+    rounded = audit(lines(variant, 1500, **rounding))
     assert rounded.verdict == "certified" and exact.rounding < 1e-9 < rounded.rounding < rounded.bound / 100
 
 

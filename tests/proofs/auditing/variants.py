@@ -87,7 +87,8 @@ def advice_in(random, at, variant):
 
 
 def estimates(variant, fault, q, action, costs):
-    drawn, divisor = np.arange(K) == action, np.ones(K) if fault == "no importance weight" else q
+    drawn = np.arange(K) == action
+    divisor = np.ones(K) if fault == "no importance weight" else q
     if fault == "sees every cost":
         return costs
     if (variant.estimate == "reward") != (fault == "the other estimate"):
@@ -99,8 +100,11 @@ def estimates(variant, fault, q, action, costs):
 
 def lines(variant, rounds=400, seed=0, fault=None, spell=float, width=np.float64, forced=None):
     """A run's lines. `width` is the type of its totals and weights, and `forced` may override a round's draw."""
-    random, played = np.random.default_rng(seed), [variant.header()]
-    totals, gaps, spread = np.zeros(EXPERTS if variant.experts else len(POLICIES), width), 0.0, 1.0
+    random = np.random.default_rng(seed)
+    played = [variant.header()]
+    totals = np.zeros(EXPERTS if variant.experts else len(POLICIES), width)
+    gaps = 0.0
+    spread = 1.0
     for t in range(1, rounds + 1):
         advice = advice_in(random, at := random.integers(len(CONTEXTS)), variant)
         rate, mix = (

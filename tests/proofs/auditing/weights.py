@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-K, FEATURES = 3, 3
+K = 3
+FEATURES = 3
 CONTEXTS = list(itertools.product((0, 1), repeat=FEATURES))
 # Each way to write a policy counts: the constants, and a stump for each feature and pair of leaves.
 POLICIES = np.array(
@@ -42,7 +43,10 @@ def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advis
     if advisor and fault != "advisor has one policy's prior":
         prior[-1] = len(POLICIES)
     log_experts = math.log(len(POLICIES) * (1 + advisor))
-    totals, gaps, spread, waiting = np.zeros(len(prior)), 0.0, 1.0, []
+    totals = np.zeros(len(prior))
+    gaps = 0.0
+    spread = 1.0
+    waiting = []
     header = {"format": "certcb-transcript", "version": 2, "rounds": None, "adversary": "oblivious"}
     header |= {"actions": list("abc"), "features": list("fgh"), "policy": {"kind": "tree", "depth": 1}}
     lines = [header | {"relaxation": {"kind": "softmin", "rate": rate or "adaptive", "mix": mix, "advisor": advisor}}]
@@ -57,7 +61,8 @@ def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advis
         offered = np.ones(K, bool)
         if menus and rng.random() < 0.5:
             offered[rng.integers(K)] = False
-        uniform, advice = offered / offered.sum(), offered * rng.dirichlet(np.ones(K))
+        uniform = offered / offered.sum()
+        advice = offered * rng.dirichlet(np.ones(K))
         experts = np.where(offered[POLICIES[:, at], None], np.eye(K)[POLICIES[:, at]], uniform)
         experts = np.vstack([experts, advice / advice.sum()]) if advisor else experts
         plain = (w := weights()[0]) @ experts
@@ -71,7 +76,8 @@ def write(path, rounds=600, seed=0, fault=None, rate=None, mix=0.0, lag=0, advis
         waiting.append((t, action, costs, experts, q[action], plain[action], w, offered[POLICIES[:, at]]))
         while len(waiting) > (lag if t < rounds else 0):
             s, action, costs, experts, chance, unmixed, earlier, present = waiting.pop(rng.integers(len(waiting)))
-            (w, eta), cost = weights(), costs[action]
+            w, eta = weights()
+            cost = costs[action]
             chance = {
                 "no importance weight": 1,
                 "implicit exploration": chance + 0.05,

@@ -15,13 +15,15 @@ from oracles.reference.plain import PlainOracle
 from proofs.estimates.logged_regret import STAKES, LoggedRounds, LogRecorder, best_cost
 from tests.oracles.cases import behaviours, domain_of
 
-DOMAIN, ROUNDS = domain_of("tree:1", [[0], [1]], 3), 900
+DOMAIN = domain_of("tree:1", [[0], [1]], 3)
+ROUNDS = 900
 MENUS = [(0, 1, 2), (0, 1), (1, 2)]
 
 
 def drawn(narrow):
     random = np.random.RandomState(0)
-    rows, menus = random.randint(2, size=ROUNDS), [MENUS[at] for at in random.randint(3, size=ROUNDS) * narrow]
+    rows = random.randint(2, size=ROUNDS)
+    menus = [MENUS[at] for at in random.randint(3, size=ROUNDS) * narrow]
     played = np.array([random.choice(menu) for menu in menus])
     costs = np.where(random.rand(ROUNDS) < 0.05, np.nan, 0.2 + 0.5 * (played != 2 * rows) + 0.2 * random.rand(ROUNDS))
     members = {menu: [t for t in range(ROUNDS) if menus[t] == menu] for menu in MENUS[1:] if narrow}
@@ -30,9 +32,11 @@ def drawn(narrow):
 
 @pytest.mark.parametrize("narrow", [False, True])
 def test_the_bounds_are_those_of_listing_the_class(narrow):
-    (log, menus), ends = drawn(narrow), {}
+    log, menus = drawn(narrow)
+    ends = {}
     for policy, stake, gain in product(behaviours(DOMAIN), STAKES, (False, True)):
-        own, values = policy[log.rows], np.nan_to_num(1 - log.costs if gain else log.costs)
+        own = policy[log.rows]
+        values = np.nan_to_num(1 - log.costs if gain else log.costs)
         chance = [(a == y) if a in menu else 1 / len(menu) for a, y, menu in zip(own, log.played, menus, strict=True)]
         total = np.log1p(stake * values * chance / log.propensities).sum()
         penalty = math.log(len(behaviours(DOMAIN)) * 2 * len(STAKES) / 0.05)
@@ -47,8 +51,10 @@ def test_the_bounds_are_those_of_listing_the_class(narrow):
 
 
 def test_an_unfinished_solve_gives_its_bound_below_and_its_policy_above(monkeypatch):
-    log, oracle = drawn(False)[0], make_oracle(DOMAIN, "dp")
-    exact, best = best_cost(oracle, log, 0.05), oracle.best
+    log = drawn(False)[0]
+    oracle = make_oracle(DOMAIN, "dp")
+    exact = best_cost(oracle, log, 0.05)
+    best = oracle.best
     monkeypatch.setattr(oracle, "best", lambda: replace(best(), status="time_limit", bound=best().value - 4096))
     found = best_cost(oracle, log, 0.05)
     assert (found.least, found.most, found.timed_out) == (pytest.approx(exact.least - 1), exact.most, True)
@@ -59,7 +65,9 @@ def test_an_unfinished_solve_gives_its_bound_below_and_its_policy_above(monkeypa
     [({"status": "infeasible"}, "no policy"), ({"value": None, "policy": None}, "in time"), ({"bound": None}, None)],
 )
 def test_a_solve_that_gives_nothing_bounds_nothing(monkeypatch, answer, words):
-    log, oracle, limits = drawn(False)[0], PlainOracle(DOMAIN), []
+    log = drawn(False)[0]
+    oracle = PlainOracle(DOMAIN)
+    limits = []
     monkeypatch.setattr(
         oracle, "best", lambda time_limit, best=oracle.best: limits.append(time_limit) or replace(best(), **answer)
     )

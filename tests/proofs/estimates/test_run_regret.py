@@ -22,12 +22,17 @@ def played(row=0, q=(0.5, 0.25, 0.25), costs=(0, 1, 1), offered=None):
 @pytest.mark.parametrize("step", [1, 0.25, 1e-9])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_regret_is_that_of_the_listed_class(step, seed):
-    random, regret, paid, totals = np.random.RandomState(seed), RunRegret(3), 0, 0
+    random = np.random.RandomState(seed)
+    regret = RunRegret(3)
+    paid = 0
+    totals = 0
     for row in [0, 0, 0, 1, 1, 1, *random.randint(4 + seed // 2, size=30)]:
-        q, costs = random.dirichlet([1, 1, 1]), step * random.randint(2, size=3)
+        q = random.dirichlet([1, 1, 1])
+        costs = step * random.randint(2, size=3)
         for record in [played(row, q, costs)] * random.randint(1, 4 + 200 * seed):
             regret.add(record)
-            paid, totals = paid + q @ costs, totals + costs[behaviours(DOMAIN)[:, row]]
+            paid = paid + q @ costs
+            totals = totals + costs[behaviours(DOMAIN)[:, row]]
     assert regret.best_total(PlainOracle(DOMAIN)) == pytest.approx(totals.min(), rel=1e-9, abs=0)
     assert regret.paid == pytest.approx(paid, rel=1e-9, abs=0)
 

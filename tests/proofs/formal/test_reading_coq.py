@@ -27,7 +27,8 @@ def script(monkeypatch):
 
     def run(command, cwd, timeout, **_):
         path = Path(cwd, command[-1])
-        script[path.stem], script.timeout = path.read_text(), timeout
+        script[path.stem] = path.read_text()
+        script.timeout = timeout
         if script.output:
             path.with_suffix(".vo").touch()
         for key in (line.split('"')[1] for line in script[path.stem].splitlines() if line.startswith("Redirect")):
@@ -75,7 +76,9 @@ def test_an_answer_decides_its_check(script, answers, name, status, words):
 
 @pytest.mark.parametrize(("status", "output"), [(1, True), (0, False)])
 def test_a_file_is_accepted_only_if_coq_succeeds_and_writes_it(script, status, output):
-    script.status, script.output, script.stderr = status, output, "File, line 2: Warning. File, line 7: Error: no\n way"
+    script.status = status
+    script.output = output
+    script.stderr = "File, line 2: Warning. File, line 7: Error: no\n way"
     (check,), _ = checks.formal_checks()
     assert (check.status, check.detail) == ("undecided", "no proof: Statement.v, line 7: no way")
 

@@ -58,7 +58,8 @@ def test_a_wrong_one_has_a_counterexample_that_breaks_the_definition(estimate, f
     found = check.counterexample
     assert (check.status, check.evidence, check.bound, found["condition"]) == ("refuted", "exact", None, condition)
     p, q, costs = (np.array(found[key], dtype=float) for key in ("marginal", "q", "costs"))
-    rate, drawable = float(found["rate"]), np.flatnonzero(q)
+    rate = float(found["rate"])
+    drawable = np.flatnonzero(q)
     estimates = np.array([function(costs[a], q[drawable], 1.0 * (drawable == a)) for a in drawable])
     if condition == "final_step":
         left = (q[drawable] @ estimates)[list(drawable).index(int(found["action"]))]

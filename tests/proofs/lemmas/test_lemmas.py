@@ -82,9 +82,7 @@ def test_theorem_6_is_withheld_where_it_is_false():
 
 def test_the_monte_carlo_bound_is_above_the_exact_value_and_near_it():
     played = small_game.SmallGame(tuple(product((0, 1), repeat=2)), 2, Relaxation.tight(F(1, 2), 2), 3)
-    oracle, exact = (
-        make_oracle(domain_of("tree:1", [[0], [1]], 2), "dp"),
-        small_game.relaxation_value(played, 0, played.start),
-    )
+    oracle = make_oracle(domain_of("tree:1", [[0], [1]], 2), "dp")
+    exact = small_game.relaxation_value(played, 0, played.start)
     found = monte_carlo_bound(oracle, 3, played.relaxation, np.random.RandomState(0), 3000, 0.99, silent)
     assert exact < found < exact + 0.5

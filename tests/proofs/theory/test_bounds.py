@@ -43,7 +43,8 @@ def test_monte_carlo_over_an_empty_class_is_bad_input():
 
 
 def test_theorem_7_is_kept_for_a_charge_that_is_gamma_as_a_float():
-    size, gamma = (2000, 3, F(12)), F(1, 3)
+    size = (2000, 3, F(12))
+    gamma = F(1, 3)
     assert bounds.regret_bound(*size, Relaxation(gamma, F(2), F(1 / 3))) == bounds.theorem7(*size, gamma)
 
 
@@ -69,7 +70,8 @@ def test_the_attack_finds_the_one_action_that_stands_apart_among_many(place):
 @pytest.mark.parametrize("actions", [2, 3, 7])
 @pytest.mark.parametrize("scale", [F(1), F(5, 2)])
 def test_the_header_needs_just_the_least_charge(scale, actions, any_strategy):
-    gamma, least = F(1, 3), F(actions - 1, 3 * actions)
+    gamma = F(1, 3)
+    least = F(actions - 1, 3 * actions)
     assert one_round.inadmissible_state(Relaxation(gamma, scale, least), actions, any_strategy=any_strategy) is None
     found = one_round.inadmissible_state(
         Relaxation(gamma, scale, least - F(1, 10**9)), actions, any_strategy=any_strategy

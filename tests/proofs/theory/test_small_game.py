@@ -10,12 +10,14 @@ from proofs.theory.relaxation import Relaxation
 from proofs.theory.small_game import SmallGame
 
 POLICIES = ((0, 0), (0, 1), (1, 0))
-PAPER, TIGHT = Relaxation.paper(F(1, 2)), Relaxation.tight(F(1, 2), 2)
+PAPER = Relaxation.paper(F(1, 2))
+TIGHT = Relaxation.tight(F(1, 2), 2)
 
 
 def with_noise(game, totals, rounds):
     """Each playout of so many rounds: its chance, and what it makes of the totals."""
-    gamma, scale = game.relaxation.gamma, game.relaxation.noise_scale
+    gamma = game.relaxation.gamma
+    scale = game.relaxation.noise_scale
     cells = list(product((0, 1), range(game.actions), (scale, -scale)))
     for entries in product([None, *cells], repeat=rounds):
         chance = (1 - gamma) ** entries.count(None) * (gamma / len(cells)) ** (rounds - entries.count(None))
@@ -31,9 +33,11 @@ def value(game, t, totals):
 @pytest.mark.parametrize(("t", "totals"), [(1, (0, 0, 0)), (2, (1, 0, 3)), (3, (2, 1, 2))], ids=str)
 @pytest.mark.parametrize("actions", [2, 3])
 def test_equation_9_is_its_definition(t, totals, actions):
-    game, left = SmallGame(POLICIES, actions, Relaxation(F(1, 4), F(1, 2), F(1, 5)), 3 if t > 1 else 2), 0
+    game = SmallGame(POLICIES, actions, Relaxation(F(1, 4), F(1, 2), F(1, 5)), 3 if t > 1 else 2)
+    left = 0
     for x in (0, 1):
-        q, gains = [0] * actions, []
+        q = [0] * actions
+        gains = []
         for chance, query in with_noise(game, totals, game.rounds - t):
             best = [
                 min((v for v, p in zip(query, POLICIES, strict=True) if p[x] == a), default=99) for a in range(actions)
@@ -41,7 +45,8 @@ def test_equation_9_is_its_definition(t, totals, actions):
             played = one_round.mixed(one_round.algorithm_2([F(each - min(best)) for each in best]), F(1, 4))
             q = [total + chance * share for total, share in zip(q, played, strict=True)]
         for a in range(actions):
-            after, keep = [v + (p[x] == a) for v, p in zip(totals, POLICIES, strict=True)], 1 / (q[a] * 4 * actions)
+            after = [v + (p[x] == a) for v, p in zip(totals, POLICIES, strict=True)]
+            keep = 1 / (q[a] * 4 * actions)
             free = value(game, t, totals)
             gains.append(q[a] * max(free, 1 + keep * value(game, t, after) + (1 - keep) * free))
         left += sum(gains) / 2

@@ -95,7 +95,8 @@ def test_rounds_come_in_the_order_of_their_costs(opened):
 
 
 def test_the_lines_of_exponential_weights_read_back(opened):
-    q, half = Vector([0.5, 0.25, 0.25], inexact=True), Number(F(1, 2))
+    q = Vector([0.5, 0.25, 0.25], inexact=True)
+    half = Number(F(1, 2))
     whole = lines.choice_line(2, "10", q, 1, half, Vector([F(1), F(1, 2), F(0)]), [0, 1], q, [1.5], 0.75)
     texts = lines.choice_line(1, "01", q, 0, None, None, [2, 1, 0], q, [0.0]), whole, lines.outcome_line(1, half, 0.5)
     first, second, outcome = opened(PRICED | {"relaxation": ADVISED["relaxation"]}, *texts).events()
@@ -109,7 +110,8 @@ def test_the_lines_of_exponential_weights_read_back(opened):
 
 
 def test_the_lines_of_other_learners_read_back(opened):
-    q, one = Vector([F(1, 2), F(1, 4), F(1, 4)]), Number(F(1))
+    q = Vector([F(1, 2), F(1, 4), F(1, 4)])
+    one = Number(F(1))
     (plain,) = opened(HEADER | {"relaxation": None}, lines.round_line(1, "01", q, 0, one)).rounds()
     (hashed,) = opened(
         HEADER | {"seed": 0}, lines.round_line(1, "01", q, 0, one, q, lines.Coin(one, one), "ab")
@@ -195,7 +197,8 @@ def test_an_importance_weight_may_be_rounded(estimate, cost, chance, weight):
     [(1, 0), (1.0, 1), ("1/3", 0), ("0.83333", 0), ("0.833333", 1), ("123.45", 0), ("123.456", 1), ("1234567", 0)],
 )
 def test_a_number_is_exact_unless_it_may_have_been_rounded(given, inexact):
-    number, vector = parse_number(given, "it"), parse_vector([given, "1/7"], 2, "it")
+    number = parse_number(given, "it")
+    vector = parse_vector([given, "1/7"], 2, "it")
     assert number.inexact == vector.inexact == vector.numbers[1].inexact == inexact and vector.values[1] == F(1, 7)
     assert (again := parse_number(json.loads(number.json), "it")).value == number.value and again.inexact == inexact
     assert parse_vector(json.loads(vector.json), 2, "it").inexact == inexact

@@ -25,7 +25,9 @@ def test_an_entry_is_packed_and_unpacked():
 @pytest.mark.parametrize("rounds", [40, 4000])
 def test_fresh_playouts_fit_their_law_whether_drawn_by_entry_or_by_cell(rounds):
     sampler = Sampler(domain_of("tree:0", [[0], [1], [1]], 2, weights=[1, 2, 4]), F(1, 4), rounds)
-    random, counts, chances = stream(0), np.zeros(12), np.repeat([1, 2, 4], 4) / 28
+    random = stream(0)
+    counts = np.zeros(12)
+    chances = np.repeat([1, 2, 4], 4) / 28
     for _ in range(100):
         playout = sampler.draw(random, rounds)
         counts[playout.codes] += playout.counts
@@ -44,7 +46,8 @@ def test_at_a_gamma_of_1_every_later_round_has_an_entry(rounds):
 
 @pytest.mark.parametrize("name", ["run-v1/transcript.jsonl", "learner-v1.jsonl", "release-0.1.0/paper-run.jsonl"])
 def test_a_released_seed_gives_the_released_digests(samples, name):
-    header, rounds = Transcript(samples / name).header, list(Transcript(samples / name).rounds())
+    header = Transcript(samples / name).header
+    rounds = list(Transcript(samples / name).rounds())
     sampler = Sampler(header.domain, header.relaxation.gamma, header.rounds, header.seed)
     playout = sampler.persistent()
     for record in rounds:
