@@ -58,23 +58,10 @@ def command(
                 **chosen,
             )
     elif data is not None or actions is None or log_policies is None:
-        raise InputError(
-            "give either ",
-            Option("actions"),
-            " and ",
-            Option("log_policies"),
-            ", or a table with its ",
-            Option("policy"),
-        )
+        raise InputError("give either --actions and --log-policies, or a table with its --policy")
     elif monte_carlo or reading or chosen:
         raise InputError(
-            Option("monte_carlo"),
-            ", ",
-            Option("policy"),
-            " and the table's options need a table, not ",
-            Option("actions"),
-            " and ",
-            Option("log_policies"),
+            "--monte-carlo, --policy and the table's options need a table, not --actions and --log-policies"
         )
     else:
         guarantee = certcb.bound(

@@ -45,9 +45,9 @@ def command(
     from certcb.rules.plans import load_saved
 
     if out and (out.resolve() in (policy.resolve(), data.resolve()) or out.is_dir() or not out.parent.is_dir()):
-        raise InputError(Option("out", str(out)), ": name another file, in a folder that exists")
+        raise InputError(f"--out {out}: name another file, in a folder that exists")
     if keep and not out:
-        raise InputError(Option("keep"), " copies columns into ", Option("out"), ", so it needs that")
+        raise InputError("--keep copies columns into --out, so it needs that")
     saved = load_saved(policy)
     reader = saved.reader if isinstance(saved, certcb.Plan) else saved
     sheet = reader.read(data, reading)
@@ -55,15 +55,13 @@ def command(
     if isinstance(saved, certcb.Plan):
         found = _drawn(saved, numerals, seed, uniform)
     elif seed is not None or uniform:
-        raise InputError(
-            Option("seed"), " and ", Option("uniform"), f" are for a plan, and {policy} is a rule, which draws nothing"
-        )
+        raise InputError(f"--seed and --uniform are for a plan, and {policy} is a rule, which draws nothing")
     else:
         found = {"action": [saved.actions[at] for at in saved.played(numerals).tolist()]}
     actions = found["action"]
     kept = {column.name: [column.cells[at] for at in column.codes.tolist()] for column in sheet.select(keep)}
     if clash := sorted(kept.keys() & {"row", *found}):
-        raise InputError(Option("keep", clash[0]), ": the output has a column of that name already")
+        raise InputError(f"--keep {clash[0]}: the output has a column of that name already")
     say_notes(*sheet.notes, *reader.surprises(sheet))
     if out:
         rows = range(1, len(actions) + 1) if sheet.places is None else (sheet.places + 1).tolist()
@@ -85,7 +83,7 @@ def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform:
     from certcb.rules.plans import uniform_numbers
 
     if uniform and seed is not None:
-        raise InputError("give ", Option("seed"), " or ", Option("uniform"), ", and not both")
+        raise InputError("give --seed or --uniform, and not both")
     followed = plan.followed(numerals)
     if uniform:
         column = numerals.sheet.column(uniform)

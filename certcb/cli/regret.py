@@ -31,21 +31,20 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Bound the regret of any logged bandit against the best tree or list."""
-    from certcb.storage import stored
-
-    if out:
-        stored.check_new(out)
     keep = saving(save)
     with progress() as advance:
         interval = certcb.regret(
-            log, confidence=confidence, oracle=oracle, time_limit=time_limit, progress=advance, **chosen
+            log,
+            confidence=confidence,
+            oracle=oracle,
+            time_limit=time_limit,
+            out=out,
+            progress=advance,
+            command=command_line(),
+            **chosen,
         )
     keep(None if interval.verdict else interval.fitted)
     say_notes(*interval.notes)
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        stored.Results(out).save("regret", interval.to_json() | stored.provenance(command_line()))
-        certcb.report(out)
     if as_json:
         say_json(interval.to_json())
     else:

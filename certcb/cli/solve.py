@@ -47,7 +47,7 @@ def command(
 ) -> None:
     """Find the best policy for a table: one oracle call."""
     if certificate and certificate.resolve() == data.resolve():
-        raise InputError(Option("certificate", str(certificate)), " is the data file: name another")
+        raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
     table = read("solve", data, {**reading, **chosen})
     with _stopping_at_once(), gap_line() as watcher, progress() as advance:

@@ -1,7 +1,7 @@
 """Boolean features with readable names, and how to work them out for one context or a whole sheet."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
@@ -242,3 +242,8 @@ def _read_column(feature: Feature, column: Column, numerals: Numerals) -> np.nda
     if None in readings:
         raise numerals.sheet.error(column, np.array([each is None for each in readings]), f"is not {feature.wanted}")
     return np.array(readings, dtype=object if feature.kind == "equals" else float)
+
+
+def flag_encoder(features: Sequence[str]) -> Encoder:
+    """The encoder for columns that already hold 0 and 1."""
+    return Encoder(tuple(features), tuple(Feature(name, name, "flag", 1) for name in features))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from certcb.data.sheet import cell_text
-from oracles.support.arrays import Bits, Floats
+from oracles.support.arrays import Bits, Floats, without_negative_zero
 from oracles.support.errors import InputError, Option, Words, short_repr
 from oracles.support.validation import rational
 
@@ -61,7 +61,9 @@ class Scale:
 
     def complaint(self, values: Floats | None = None) -> Words:
         """What to say after a number that is out of range."""
-        seen = "" if values is None else f" (these run from {values.min():g} to {values.max() + 0:g})"
+        seen = ""
+        if values is not None:
+            seen = f" (these run from {values.min():g} to {without_negative_zero(values.max()):g})"
         span = f"[{float(self.low):g}, {float(self.high):g}]"
         problem = f"is outside the {self.noun} range {span}: give the whole possible range as "
         return problem, Option("cost_range", "LO,HI"), seen

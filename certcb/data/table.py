@@ -19,7 +19,7 @@ from certcb.data.sheet import Column, cell_text, key_of, listed_names
 from certcb.support.options import Names, TableOptions
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
-from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.arrays import Bits, Floats, Ints, without_negative_zero
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, Option, TooLargeError
 from oracles.support.keywords import checks_keywords, only
@@ -93,7 +93,7 @@ class Table(Displayed):
     def digest(self) -> str:
         """A checksum of the rows and their scale."""
         # Adding 0 makes −0.0 the same bytes as 0.0.
-        values = (self.values + 0).astype("<f8").tobytes()
+        values = without_negative_zero(self.values).astype("<f8").tobytes()
         return hashlib.sha256(self.contexts.tobytes() + values + str(self.scale.to_json()).encode()).hexdigest()
 
     def _main_fields(self) -> dict[str, object]:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb.data.encoder import EXACT, Encoder, Feature, category
+from certcb.data.encoder import EXACT, Encoder, Feature, category, flag_encoder
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
@@ -174,11 +174,6 @@ def fitted_policy(
     asked = encoder.questions if encoder.features == tuple(features) else [by_name[name] for name in features]
     narrow = replace(encoder, questions=tuple(asked[at] for at in used))
     return FittedPolicy(renumbered(policy, {old: new for new, old in enumerate(used)}), narrow, tuple(actions))
-
-
-def flag_encoder(features: Sequence[str]) -> Encoder:
-    """The encoder for columns that already hold 0 and 1."""
-    return Encoder(tuple(features), tuple(Feature(name, name, "flag", 1) for name in features))
 
 
 def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:

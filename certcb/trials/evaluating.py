@@ -9,7 +9,7 @@ import numpy as np
 from certcb.data.encoder import Encoder
 from certcb.rules.fitted import FittedPolicy, load_policy
 from certcb.support.options import TrialOptions
-from certcb.trials.experiment import Experiment
+from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.judgement import Judgement
 from certcb.trials.judging import Judging, check_judging, store_judgement
 from certcb.trials.prices import ActionCosts
@@ -47,12 +47,12 @@ def evaluate(
     """
     check_judging(confidence, model, seed, out)
     fitted = policy if isinstance(policy, FittedPolicy) else load_policy(policy)
-    experiment = Experiment(log, options, design, fitted.columns)
+    experiment = read_experiment(log, options, design, needed=fitted.columns)
     origin = fitted.origin
-    if baseline is None and origin.get("baseline") in experiment.actions:
+    if baseline is None and origin.get("baseline") in experiment.log.actions:
         baseline = origin["baseline"]
     given = {name: value for name, value in options.items() if value is not None}
-    prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.actions)
+    prices = ActionCosts.parse(given if "action_cost" in given else {**origin, **given}, experiment.log.actions)
     judging = Judging(experiment, prices, baseline, model, confidence, seed)
 
     rounds = experiment.rounds
@@ -60,12 +60,12 @@ def evaluate(
     predicted = judging.predict(_sound_covariates(experiment, fitted, rows), rows, held_out=rows[:0])
     scores = rounds.scores(predicted.training) - prices.charged
     baselines = judging.baselines(scores, rounds, limited=bool(origin.get("at_random")))
-    if origin.get("best_action") in experiment.actions:
-        baselines = baselines._replace(best=experiment.actions.index(origin["best_action"]))
+    if origin.get("best_action") in experiment.log.actions:
+        baselines = baselines._replace(best=experiment.log.actions.index(origin["best_action"]))
     if baseline is None:
-        experiment.notes.append("The baseline is the best action on these same rows, which errs against the rule.")
+        experiment.log.notes.append("The baseline is the best action on these same rows, which errs against the rule.")
     if origin.get("log") == experiment.digest():
-        experiment.notes.append("This is the log that the rule was learned from, so these figures are too good.")
+        experiment.log.notes.append("This is the log that the rule was learned from, so these figures are too good.")
     found = judging.judged(fitted, predicted, baselines)
     return found if out is None else store_judgement(found, Path(out), command)
 

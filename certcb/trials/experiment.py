@@ -1,95 +1,63 @@
-"""Any log as an experiment: its rounds, and how they were drawn."""
+"""A log as an experiment: its rounds that have an outcome, and how they were drawn."""
 
 import hashlib
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from certcb.data.features import Features
-from certcb.data.logs.outcomes import require_numbers
-from certcb.data.logs.reader import transcript_log
-from certcb.data.logs.rows import LoggedRows, read_rows
+from certcb.data.logs.log import Log
+from certcb.data.logs.reader import read_log
+from certcb.data.logs.rows import LoggedRows
 from certcb.data.numerals import Numerals
-from certcb.data.scale import Scale
 from certcb.data.sheet import Column, action_index
-from certcb.data.table import outcomes
-from certcb.rules.fitted import FittedPolicy, flag_encoder
+from certcb.rules.fitted import FittedPolicy
 from certcb.support.options import TrialOptions
-from certcb.trials.covariates import Covariates
 from certcb.trials.lift import Design
 from certcb.trials.scores import Rounds
 from certcb.trials.suspects import drawn_whole, groups_of, is_rising_id
 from oracles.classes.policy_class import PolicyClass
-from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.arrays import Bits, Floats, Ints, without_negative_zero
 from oracles.support.errors import InputError, Option, unknown_name_error
 
 FEWEST_ROWS = 6
 
 
+def read_experiment(
+    source: Any,
+    options: TrialOptions,
+    design: str | None,
+    policy_class: PolicyClass | None = None,
+    needed: Sequence[str] = (),
+) -> "Experiment":
+    """Read a log as `read_log` does, and then its design."""
+    if design not in (None, "trial", "adaptive"):
+        raise unknown_name_error("design", design, ("trial", "adaptive"))
+    log = read_log(source, options, policy_class, needed=needed, as_trial=True)
+    return Experiment(log, options, cast(Design | None, design))
+
+
 class Experiment:
-    """`sign` is 1 for rewards and −1 for costs. The sparse features that are `needed` are columns even if unseen.
+    """The `rounds` and `covariates` are those of the `log` that have an outcome.
 
     `grouped_by` names a column by which the actions seem to have been drawn, if the options name none.
     """
 
-    def __init__(
-        self,
-        source: Any,
-        options: TrialOptions,
-        design: str | None,
-        needed: Sequence[str] = (),
-        policy_class: PolicyClass | None = None,
-    ) -> None:
-        if design not in (None, "trial", "adaptive"):
-            raise unknown_name_error("design", design, ("trial", "adaptive"))
-        self.name = Path(source).name if isinstance(source, str | os.PathLike) else "the log"
-        rows = read_rows(source, options, needed, policy_class)
-        whole = policy_class.columns if policy_class else ()
-        menus: Mapping[tuple[int, ...], Sequence[int]]
-        if isinstance(rows, LoggedRows):
-            scale = Scale.of(options.get("cost_range"), rows.reward)
-            stated = options.get("cost_range") is not None
-            self.notes = rows.numerals.sheet.notes
-            self.declared = None
-            self.actions, played, menus = rows.moves
-            chances = rows.propensities
-            require_numbers(rows.taken[0], rows.numerals)
-            values = outcomes(rows.taken[0], rows.numerals, scale, stated)
-            self.covariates = Covariates(rows, options, whole)
-        else:
-            unpriced: Any = {**options, "action_cost": None, "budget": None}
-            log = transcript_log(rows, unpriced)
-            stated = True
-            scale = log.scale
-            self.notes = list(log.notes)
-            self.declared = log.recorded.domain.policy_class if log.recorded else None
-            self.actions = log.actions
-            played = log.played
-            menus = log.menus
-            chances = log.propensities
-            values = np.array([scale.total(0, 1), scale.total(1, 1)]) @ [1 - log.costs, log.costs]
-            fixed = Features(log.encoder or flag_encoder(log.features), log.contexts[~np.isnan(values)])
-            self.covariates = Covariates(fixed, options, whole)
-        self.sign = 1 if scale.reward else -1
-        offered = np.ones((len(played), len(self.actions)), dtype=bool)
-        for menu, members in menus.items():
-            offered[np.asarray(members)] = np.isin(range(len(self.actions)), menu)
-        self.rounds = Rounds(played, chances, self.sign * values, offered)[~np.isnan(values)]
+    def __init__(self, log: Log, options: TrialOptions, design: Design | None) -> None:
+        self.log = log
+        answered = ~np.isnan(log.outcomes)
+        self.covariates = log.covariates.of_rounds(answered)
+        self.rounds = Rounds(log.played, log.propensities, log.sign * log.outcomes, log.offered)[answered]
         if len(self.rounds) < FEWEST_ROWS:
-            raise InputError(
-                f"{self.name} has {len(self.rounds)} rows with an outcome, and needs {FEWEST_ROWS} or more"
-            )
-        looks_like_trial = isinstance(rows, LoggedRows) and self._has_fixed_chances()
-        self.design = cast(Design, design or ("trial" if looks_like_trial else "adaptive"))
-        self.limits = self._limits(scale, stated)
+            raise InputError(f"{log.name} has {len(self.rounds)} rows with an outcome, and needs {FEWEST_ROWS} or more")
+        looks_like_trial = log.rows is not None and self._has_fixed_chances()
+        self.design: Design = design or ("trial" if looks_like_trial else "adaptive")
+        self.limits = self._limits()
         self.grouped_by: str | None = None
-        if isinstance(rows, LoggedRows):
-            self._read_design(rows, options)
+        if log.rows is not None:
+            self._read_design(log.rows, options)
 
     def _read_design(self, rows: LoggedRows, options: TrialOptions) -> None:
         """The weights, the groups and any IDs, none of which gives features."""
@@ -114,7 +82,7 @@ class Experiment:
         for column in [] if rows.sparse else sheet.columns:
             free = column not in rows.taken and column.name not in self.covariates.named
             if free and is_rising_id(column, rows.numerals):
-                self.notes.append(self.covariates.set_aside(column.name, "looks like an ID"))
+                self.log.notes.append(self.covariates.set_aside(column.name, "looks like an ID"))
         if cluster is None and self.design == "trial" and not rows.sparse:
             self._find_groups([each for each in sheet.columns if each not in rows.taken])
 
@@ -139,7 +107,8 @@ class Experiment:
     def _group_by(self, column: Column, groups: Ints) -> None:
         if groups.max() + 1 < FEWEST_ROWS:
             raise InputError(
-                f"{self.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial with ",
+                f"{self.log.name}: the actions go by {column.name!r}, which has {groups.max() + 1} groups. A trial "
+                "with ",
                 Option("cluster"),
                 f" needs {FEWEST_ROWS} or more",
             )
@@ -159,29 +128,36 @@ class Experiment:
         rounds = self.rounds
         return all(np.ptp(rounds.propensities[rounds.played == action]) < 1e-6 for action in np.unique(rounds.played))
 
-    def _limits(self, scale: Scale, stated: bool) -> tuple[float, float]:
+    def _limits(self) -> tuple[float, float]:
         """The least and the most that a gain can be."""
         gains = self.rounds.gains
-        ends = (self.sign * float(scale.low), self.sign * float(scale.high))
-        if stated or np.isin(self.sign * gains, (0, 1)).all():
+        sign = self.log.sign
+        ends = (sign * float(self.log.scale.low), sign * float(self.log.scale.high))
+        if self.log.range_stated or np.isin(sign * gains, (0, 1)).all():
             return min(ends), max(ends)
         if self.design == "trial":
             return -math.inf, math.inf
-        least, most = float(gains.min()), float(gains.max() if np.ptp(gains) else gains.max() + 1)
-        low, high = sorted((self.sign * least + 0, self.sign * most + 0))
-        self.notes.append(
+        least = float(gains.min())
+        most = float(gains.max()) if np.ptp(gains) else least + 1
+        low, high = sorted((self.as_outcome(least), self.as_outcome(most)))
+        self.log.notes.append(
             f"The intervals take every outcome to be from {low:g} to {high:g}, as those in the log are. If others are "
             "possible, give --cost-range."
         )
         return least, most
 
+    def as_outcome(self, gain: float) -> float:
+        """A gain as the log would have it: a reward, or a cost."""
+        return without_negative_zero(self.log.sign * gain)
+
     def digest(self) -> str:
         """A short checksum of the rounds."""
-        return hashlib.sha256(self.rounds.played.tobytes() + (self.rounds.gains + 0).tobytes()).hexdigest()[:16]
+        gains = without_negative_zero(self.rounds.gains)
+        return hashlib.sha256(self.rounds.played.tobytes() + gains.tobytes()).hexdigest()[:16]
 
     def action_named(self, name: object, what: str) -> int:
         """The index of an action. `what` says whose it is."""
-        return action_index(name, self.actions, f"{what} is not in {self.name}")
+        return action_index(name, self.log.actions, f"{what} is not in {self.log.name}")
 
     def played_by(self, fitted: FittedPolicy, contexts: Bits) -> np.ndarray:
         """The index here of each action that a rule plays."""

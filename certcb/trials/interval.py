@@ -8,12 +8,17 @@ from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
-from certcb.data.features import refuse_every_threshold
+from certcb.data.encoder import Encoder
+from certcb.data.features import Features, refuse_every_threshold
 from certcb.data.logs.log import Log
 from certcb.data.logs.reader import read_log
 from certcb.data.problem import build_domain, policy_class_of
+from certcb.reports.render import REPORT
 from certcb.rules.fitted import FittedPolicy, fitted_policy
-from certcb.support.options import ClassOptions, LogOptions, RegretOptions
+from certcb.storage import stored
+from certcb.support.options import ClassOptions, RegretOptions, TrialOptions
+from certcb.trials.pages import write_regret_page
+from certcb.trials.screening import act_on, sources
 from oracles.base import deadline_in
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import PolicyClass
@@ -82,7 +87,9 @@ def regret(
     confidence: float = 0.95,
     oracle: OracleLike | None = None,
     time_limit: float | None = None,
+    out: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
+    command: str | None = None,
     **options: Unpack[RegretOptions],
 ) -> RegretInterval:
     """An interval for the regret of whatever learner wrote a log, against the best policy in a class.
@@ -93,7 +100,9 @@ def regret(
         confidence: How often the interval must hold.
         oracle: By default `dp`, or `milp` under side constraints.
         time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
+        out: A new folder for `regret.json` and a report.
         progress: A function of (stage, done, total), which is called now and then.
+        command: What the report should give as the way to repeat this.
     """
     named = PolicyClass.parse(options.get("policy"))
     if choose_oracle(oracle).own:
@@ -101,12 +110,36 @@ def regret(
     require_confidence(confidence)
     refuse_every_threshold(options, "The bound on regret")
     require_seconds(time_limit)
-    read, domain, logged, leaks, reason = _screened(read_log(log, only(LogOptions, options), named), options)
+    if out is not None:
+        stored.check_new(Path(out))
+    read = read_log(log, only(TrialOptions, options), named)
+    found = _interval(read, _screened(read, options), confidence, oracle, time_limit, progress)
+    if out is not None:
+        _store(found, Path(out), command)
+    return found
+
+
+def _store(found: RegretInterval, folder: Path, command: str | None) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    results = stored.Results(folder)
+    results.save("regret", found.to_json() | stored.provenance(command))
+    write_regret_page(folder / REPORT, results.load("regret") or {})
+
+
+def _interval(
+    read: Log,
+    screened: "_Screened",
+    confidence: float,
+    oracle: OracleLike | None,
+    time_limit: float | None,
+    progress: Progress,
+) -> RegretInterval:
+    encoder, domain, logged, leaks, reason = screened
     choice = choose_oracle(oracle, domain)
     deadline = deadline_in(time_limit)
     solver = choice.build(domain)
     least, most, chosen, timed_out = best_cost(solver, logged, 1 - confidence, progress, deadline=deadline)
-    rounds = len(read.costs)
+    rounds = len(read.played)
     paid, at_most = logged.paid
     scale = read.scale
     if least > most and reason is None:
@@ -116,8 +149,11 @@ def regret(
     best = known.best_total(solver) if known else None
     best_low, best_high = sorted(scale.total(total, rounds) for total in (least, most))
     low, high = (difference * float(scale.width) for difference in (paid - most, at_most - least))
-    notes = read.notes if reason else read.notes + _warnings(read, least, most)
-    name = Path(log).name if isinstance(log, str | os.PathLike) else "the DataFrame"
+    notes = list(dict.fromkeys(read.notes))
+    if not reason:
+        notes += _warnings(read, least, most)
+    if timed_out:
+        notes.append(_OUT_OF_TIME)
     return RegretInterval(
         low=low,
         high=high,
@@ -133,22 +169,22 @@ def regret(
         log_policies=domain.log_size,
         features=domain.features,
         actions=domain.actions,
-        data=name,
+        data=read.name,
         log_format=read.format,
-        notes=(*notes, _OUT_OF_TIME) if timed_out else notes,
+        notes=tuple(notes),
         verdict="undecided" if reason else None,
         reason=reason and f"The propensities cannot be true: {reason}.",
         set_aside=leaks,
         exact=None if known is None or best is None else (known.paid - best) * float(scale.width),
         exact_logged=None if best is None or paid < at_most else (paid - best) * float(scale.width),
-        fitted=fitted_policy(chosen, read.encoder, domain.features, domain.actions),
+        fitted=fitted_policy(chosen, encoder, domain.features, domain.actions),
     )
 
 
 class _Screened(NamedTuple):
-    """A log without the columns that are `leaks`, and any `reason` why its propensities cannot be true."""
+    """A log's problem without the columns that are `leaks`, and any `reason` why its propensities cannot be true."""
 
-    log: Log
+    encoder: Encoder
     domain: Domain
     logged: LoggedRounds
     leaks: tuple[str, ...]
@@ -156,23 +192,27 @@ class _Screened(NamedTuple):
 
 
 def _screened(log: Log, options: ClassOptions) -> _Screened:
-    domain, logged = _problem(log, options)
-    found = screen(domain, logged, log.sources or log.features)
-    if not found.leaks:
-        return _Screened(log, domain, logged, (), found.flaw)
-    if not log.sources:
-        reason = f"the action follows {_listed(found.leaks)} more closely than its propensities allow"
-        return _Screened(log, domain, logged, (), reason)
-    log = _without(log, found.leaks)
-    try:
-        return _Screened(log, *_problem(log, options), found.leaks, found.flaw)
-    except InputError as error:
-        raise InputError(error, f". {log.notes[-1]}") from error
+    leaks: tuple[str, ...] = ()
+    while True:
+        ignoring = log.notes[-1] if leaks else None
+        features = log.covariates.features()
+        try:
+            domain, logged = _problem(log, features, options)
+        except InputError as error:
+            if ignoring is None:
+                raise
+            raise InputError(error, f". {ignoring}") from error
+        found = screen(domain, logged, sources(log, features.encoder))
+        reason = act_on(found, log)
+        if reason or not found.leaks:
+            return _Screened(features.encoder, domain, logged, leaks, reason)
+        leaks += found.leaks
 
 
-def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
+def _problem(log: Log, features: Features, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
+    names = features.encoder.features
     if log.recorded is None:
-        domain, rows = build_domain(log.contexts, log.features, log.actions, options)
+        domain, rows = build_domain(features.contexts, names, log.actions, options)
         logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus, log.chances)
     else:
         domain = log.recorded.domain
@@ -180,7 +220,7 @@ def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
         if not log.recorded.pooled:
             domain = replace(domain, weights=np.bincount(logged.rows, minlength=len(domain.weights)))
         declared = domain.policy_class
-        asked = policy_class_of(options, log.features, log.actions)
+        asked = policy_class_of(options, names, log.actions)
         kind = declared if options.get("policy") is None else asked
         both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
         domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
@@ -190,23 +230,8 @@ def _problem(log: Log, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     return domain, logged
 
 
-def _without(log: Log, leaks: tuple[str, ...]) -> Log:
-    kept = [at for at, source in enumerate(log.sources or ()) if source not in leaks]
-    note = (
-        f"Set aside: {_listed(leaks)}, from which the action can be told better than its propensity allows. That is "
-        "right for a column that was filled in after the action. If it was known before, then the propensities are "
-        "false, and the interval does not hold."
-    )
-    features = tuple(log.features[at] for at in kept)
-    return replace(log, features=features, contexts=log.contexts[:, kept], notes=(*log.notes, note))
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    return " and ".join(map(repr, names))
-
-
 def _warnings(log: Log, least: float, most: float) -> tuple[str, ...]:
-    rounds = len(log.costs)
+    rounds = len(log.played)
     notes = []
     # Under full support, 1/p averages K. It falls short by the number of actions that had no chance.
     reach = float(np.mean(1 / log.propensities.clip(1e-12)))

@@ -188,7 +188,7 @@ def leaves_of(
 ) -> Iterator[dict[str, Any]]:
     """Each leaf's rows, and its action's effect there against the baseline, or if it is that against the next best."""
     places = _places(fitted.policy, fitted.encoder.features, ())
-    names = experiment.actions
+    names = experiment.log.actions
     for reached, action in fitted.policy.leaves(contexts):
         own = experiment.action_named(fitted.actions[action], "an action of the rule")
         against = runner_up if own == baseline else baseline

@@ -69,11 +69,18 @@ class Judging:
         contexts = experiment.covariates.encoded(encoder)
         rounds = experiment.rounds[training]
         own, later = cross_fitted(
-            contexts[training], rounds, contexts[held_out], self._model, experiment.sign, self.random
+            contexts[training], rounds, contexts[held_out], self._model, experiment.log.sign, self.random
         )
         rows, gains = (held_out, later) if len(held_out) else (training, own)
-        design = experiment.design, experiment.limits, self._confidence
-        judge = Judge(experiment.rounds[rows], gains, *design, self.prices.charged, rounds.group_variance(own))
+        judge = Judge(
+            rounds=experiment.rounds[rows],
+            predicted=gains,
+            design=experiment.design,
+            limits=experiment.limits,
+            confidence=self._confidence,
+            charged=self.prices.charged,
+            group_variance=rounds.group_variance(own),
+        )
         return Predictions(encoder.asked_columns, own, rows, judge)
 
     def baselines(self, scores: Floats, rounds: Rounds, limited: bool) -> Baselines:
@@ -91,17 +98,16 @@ class Judging:
         rows = predicted.rows
         judge = predicted.judge
         contexts = experiment.covariates.encoded(fitted.encoder)[rows]
-        names = experiment.actions
-        sign = experiment.sign
+        names = experiment.log.actions
         played = experiment.played_by(fitted, contexts)
         baseline = baselines.baseline
         value = judge.estimate(played)
         lift = lift_of(judge, played, baseline, constant=not fitted.columns)
-        low, high = sorted((sign * value.low + 0, sign * value.high + 0))
+        low, high = sorted((experiment.as_outcome(value.low), experiment.as_outcome(value.high)))
         tried = np.isin(played, experiment.rounds.played) | ~judge.rounds.offered[np.arange(len(rows)), played]
         if not tried.all() or baseline not in experiment.rounds.played:
             untried = names[baseline if tried.all() else played[~tried][0]]
-            raise InputError(f"{experiment.name} never tries the action {untried!r}, so its worth is unknown")
+            raise InputError(f"{experiment.log.name} never tries the action {untried!r}, so its worth is unknown")
         if baselines.at_random:
             gain = judge.over_random(played) if fitted.columns else Estimate(0.0, 0.0, 0.0)
         else:
@@ -109,11 +115,11 @@ class Judging:
         spent = judge.shares(played) @ np.array(prices.each, float)
         spending = [f"On these rows, the rule's actions cost {spent:.4g} a row."] if any(prices.each) else []
         return Judgement(
-            value=sign * value.mean + 0,
+            value=experiment.as_outcome(value.mean),
             low=low,
             high=high,
             baseline=names[baseline],
-            baseline_value=sign * judge.estimate(np.full(len(rows), baseline)).mean + 0,
+            baseline_value=experiment.as_outcome(judge.estimate(np.full(len(rows), baseline)).mean),
             lift=lift.mean,
             lift_low=lift.low,
             lift_high=lift.high,
@@ -123,10 +129,10 @@ class Judging:
             fitted=fitted,
             rows=len(experiment.rounds),
             held_out=len(rows),
-            reward=sign > 0,
-            data=experiment.name,
+            reward=experiment.log.scale.reward,
+            data=experiment.log.name,
             leaves=tuple(leaves_of(fitted, contexts, judge, experiment, baseline, baselines.other)),
-            notes=tuple(dict.fromkeys([*experiment.notes, *prices.notes, *spending])),
+            notes=tuple(dict.fromkeys([*experiment.log.notes, *prices.notes, *spending])),
             best_action=names[baselines.best],
             gain=gain.mean,
             gain_low=gain.low,

@@ -13,7 +13,7 @@ from certcb.data.features import Features
 from certcb.data.problem import policy_class_of
 from certcb.rules.fitted import FittedPolicy
 from certcb.support.options import ClassOptions, LearnOptions, TrialOptions
-from certcb.trials.experiment import Experiment
+from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.judgement import Judgement, lift_of
 from certcb.trials.judging import Baselines, Judging, check_judging, store_judgement
 from certcb.trials.prices import ActionCosts
@@ -75,8 +75,8 @@ def learn(
     require_seconds(time_limit)
     if not 0 < holdout < 1:
         raise InputError(Option("holdout"), f" must be a share between 0 and 1, not {holdout}")
-    experiment = Experiment(log, only(TrialOptions, options), design, policy_class=asked)
-    judging = Judging(experiment, ActionCosts.parse(options, experiment.actions), baseline, model, confidence, seed)
+    experiment = read_experiment(log, only(TrialOptions, options), design, asked)
+    judging = Judging(experiment, ActionCosts.parse(options, experiment.log.actions), baseline, model, confidence, seed)
 
     learning = _Learning(judging, holdout, options, progress)
     size = learning.choose_size(time_limit) if prune else learning.whole
@@ -97,7 +97,7 @@ class _Learning:
         self._training, held_out = experiment.split(holdout, judging.random)
         covariates = experiment.covariates
         features = sound_features(experiment, self._training)
-        asked = policy_class_of(_class_options(experiment, options), features.encoder.features, experiment.actions)
+        asked = policy_class_of(_class_options(experiment, options), features.encoder.features, experiment.log.actions)
         self.whole = judging.prices.limiting(asked)
 
         progress("fitting the outcome model", 0, 1)
@@ -109,12 +109,12 @@ class _Learning:
         scores = _choosing_scores(experiment, rounds, self._predicted.training) - judging.prices.charged
         progress("fitting the outcome model", 1, 1)
         later = covariates.encoded(features.encoder)[held_out]
-        self._search = RuleSearch(rounds, features, scores, later, experiment.actions)
+        self._search = RuleSearch(rounds, features, scores, later, experiment.log.actions)
 
     def choose_size(self, time_limit: float | None) -> PolicyClass:
         """The part of the class that cross-validation favours."""
         size = self._search.pruned(self.whole, self._judging.random, time_limit, self._progress)
-        self._experiment.notes += self._search.size_notes(size, self.whole)
+        self._experiment.log.notes.extend(self._search.size_notes(size, self.whole))
         return size
 
     def _is_one_action(self, size: PolicyClass) -> bool:
@@ -139,7 +139,7 @@ class _Learning:
         if adjusting.asked_columns != self._predicted.columns:
             self._predicted = judging.predict(adjusting, self._training, self._predicted.rows)
         baselines = judging.baselines(self._search.scores, self._search.rounds, bool(limits.capacity or limits.budgets))
-        notes = experiment.notes
+        notes = experiment.log.notes
         if any(each.action == baselines.baseline and each.share < 1 for each in limits.capacity):
             notes.append("The baseline gives its action to more than its capacity. --baseline names another.")
         if answer.status != "optimal":
@@ -152,7 +152,7 @@ class _Learning:
         """What `evaluate` and `predict` need to know of how the rule was learned."""
         experiment = self._experiment
         prices = self._judging.prices
-        names = self._experiment.actions
+        names = self._experiment.log.actions
         return {
             "baseline": names[baselines.baseline],
             "log": experiment.digest(),
@@ -187,22 +187,25 @@ def _uncut(experiment: Experiment, training: Ints, oracle: OracleLike | None) ->
     """The columns for a search over every threshold, if any has numbers."""
     features = experiment.covariates.features(training, every_threshold=True)
     if features.uncut and oracle not in (None, "dp", "milp"):
-        experiment.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
+        experiment.log.notes.append("--thresholds all has an exact search of its own, so --oracle was not used.")
     return features if features.uncut else None
 
 
-def _class_options(experiment: Experiment, options: Any) -> ClassOptions:
+def _class_options(experiment: Experiment, options: LearnOptions) -> ClassOptions:
     """A transcript's own trees or lists are the default."""
-    declared = experiment.declared
     chosen = only(ClassOptions, options)
-    usual = declared and declared.source is None and not declared.constraints.budgets and not any(chosen.values())
-    return {"policy": declared} if usual else chosen
+    if experiment.log.recorded is None or any(chosen.values()):
+        return chosen
+    declared = experiment.log.recorded.domain.policy_class
+    if declared.source is None and not declared.constraints.budgets:
+        return {"policy": declared}
+    return chosen
 
 
 def _choosing_scores(experiment: Experiment, rounds: Rounds, predicted: Floats) -> Floats:
     """A rare weight would choose the rule by itself. The held-out rows keep theirs, so the figures stay unbiased."""
-    most = np.inf if experiment.design == "trial" else len(experiment.actions) + len(experiment.rounds) ** 0.5
+    most = np.inf if experiment.design == "trial" else len(experiment.log.actions) + len(experiment.rounds) ** 0.5
     scores = rounds.scores(predicted, most)
-    unplayed = ~np.isin(range(len(experiment.actions)), experiment.rounds.played)
+    unplayed = ~np.isin(range(len(experiment.log.actions)), experiment.rounds.played)
     scores[:, unplayed] = scores.min(axis=1, keepdims=True) - scores.std() - 1e-9  # Nothing speaks for those.
     return scores

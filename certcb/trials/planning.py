@@ -12,6 +12,7 @@ import numpy as np
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold
 from certcb.data.formats.sources import read_sheet
+from certcb.data.logs.log import Log
 from certcb.data.numerals import Numerals
 from certcb.data.problem import order_note, policy_class_of
 from certcb.data.scale import Scale
@@ -22,7 +23,7 @@ from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_
 from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.plans import PARTS, Plan
 from certcb.support.options import PlanOptions, TrialOptions
-from certcb.trials.experiment import Experiment
+from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.prices import ActionCosts
 from certcb.trials.screening import sound_features
 from oracles.base import BaseOracle, deadline_in
@@ -64,19 +65,20 @@ def plan(
     refuse_every_threshold(options, "A plan")
     asked = PolicyClass.parse(options.get("policy"))
     least = require_share(floor or 0, Option("floor"))
-    logs = [Experiment(each, only(TrialOptions, options), "adaptive", policy_class=asked) for each in _listed(log)]
+    experiments = [read_experiment(each, only(TrialOptions, options), "adaptive", asked) for each in _listed(log)]
+    logs = [each.log for each in experiments]
     actions = _actions(options.get("actions"), logs)
     if least * len(actions) > 1:
         raise InputError(Option("floor"), f" can be at most 1/{len(actions)}, since each of the actions gets it")
     prices = ActionCosts.parse(options, actions)
     if not logs:
         return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
-    features, notes = _features(contexts, logs[-1], options, asked)
+    features, notes = _features(contexts, experiments[-1], options, asked)
     logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
     domain, rows = _domain(features, logged, actions, options, prices)
     if why := why_not_mixable("a plan", domain):
         raise InputError(why)
-    rounds, width = _rounds(logs, rows, actions, options, prices.charged)
+    rounds, width = _rounds(logs, rows, actions, prices.charged)
     mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
     notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
     notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
@@ -84,8 +86,9 @@ def plan(
     parts = _whole_parts(mixture.weights, PARTS - len(actions) * floor_parts)
     ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
     fitted = (fitted_policy(mixture.policies[at], features.encoder, domain.features, actions) for at in ranked)
-    found = Plan(actions, tuple(fitted), tuple(parts[at] for at in ranked), floor_parts, len(rows))
-    if width is None or any(not each.rounds.offered.all() for each in logs):
+    answered = sum(len(each.rounds) for each in experiments)
+    found = Plan(actions, tuple(fitted), tuple(parts[at] for at in ranked), floor_parts, answered)
+    if width is None or any(each.menus for each in logs):
         notes.append("An interval for the regret so far needs --cost-range, and every action on offer in every round.")
     else:
         found = _with_interval(found, domain, rounds, width)
@@ -102,7 +105,7 @@ def _listed(log: Any) -> list[Any]:
     return list(log) if several else [log]
 
 
-def _actions(named: Any, logs: Sequence[Experiment]) -> tuple[str, ...]:
+def _actions(named: Any, logs: Sequence[Log]) -> tuple[str, ...]:
     """Those that are named, in that order, and otherwise all that the logs have."""
     if named is not None and not str(named).isdecimal():
         actions = listed_names(named)
@@ -126,7 +129,7 @@ def _uniform(actions: tuple[str, ...]) -> Plan:
     return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
 
 
-def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass) -> tuple[Features, list[str]]:
+def _features(contexts: Any, last: Experiment, options: PlanOptions, asked: PolicyClass) -> tuple[Features, list[str]]:
     """The next batch's features. Without its people, a column that came after the action must first be set aside."""
     if contexts is None:
         features = sound_features(last, np.arange(len(last.rounds)))
@@ -138,7 +141,7 @@ def _features(contexts: Any, last: Experiment, options: Any, asked: PolicyClass)
 
 
 def _domain(
-    features: Features, logged: list[Bits], actions: Sequence[str], options: Any, prices: ActionCosts
+    features: Features, logged: list[Bits], actions: Sequence[str], options: PlanOptions, prices: ActionCosts
 ) -> tuple[Domain, Ints]:
     """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
     names = features.encoder.features
@@ -151,7 +154,7 @@ def _domain(
 
 
 def _rounds(
-    logs: Sequence[Experiment], rows: Ints, actions: Sequence[str], options: Any, charged: Floats
+    logs: Sequence[Log], rows: Ints, actions: Sequence[str], charged: Floats
 ) -> tuple[LoggedRounds, float | None]:
     """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
     if len({each.sign for each in logs}) > 1:
@@ -159,24 +162,47 @@ def _rounds(
     keys = list(map(key_of, actions))
     sign = logs[0].sign
     places = [np.array([keys.index(key_of(name)) for name in each.actions]) for each in logs]
-    played = np.concatenate([place[each.rounds.played] for place, each in zip(places, logs, strict=True)])
-    gains = np.concatenate([each.rounds.gains for each in logs])
-    scale = Scale.of(options.get("cost_range"), sign > 0)
+    played = np.concatenate([place[each.played] for place, each in zip(places, logs, strict=True)])
+    gains = sign * np.concatenate([each.outcomes for each in logs])
+    scale = Scale(min(each.scale.low for each in logs), max(each.scale.high for each in logs))
     known = not scale.outside(sign * gains).any()
-    worst, best = sorted(sign * float(end) for end in (scale.low, scale.high)) if known else (gains.min(), gains.max())
+    if known:
+        worst, best = sorted(sign * float(end) for end in (scale.low, scale.high))
+    else:
+        worst, best = float(np.nanmin(gains)), float(np.nanmax(gains))
     gains = gains - charged[played]
     worst = worst - charged.max()
     best = best - charged.min()
-    costs = ((best - gains) / (best - worst or 1)).clip(0, 1)
-    propensities = np.concatenate([each.rounds.propensities for each in logs])
-    return LoggedRounds(rows, played, propensities, costs), best - worst if known else None
+    rounds = LoggedRounds(
+        rows=rows,
+        played=played,
+        propensities=np.concatenate([each.propensities for each in logs]),
+        costs=((best - gains) / (best - worst or 1)).clip(0, 1),
+        chances=_chances(logs, places, len(actions)),
+        # Several logs may be given in any order, so their rounds have no known one.
+        times=logs[0].times if len(logs) == 1 else None,
+    )
+    return rounds, best - worst if known else None
+
+
+def _chances(logs: Sequence[Log], places: Sequence[Ints], actions: int) -> Floats | None:
+    """All of q in every round, if each log has it. An action that a log does not know had no chance there."""
+    tables = []
+    for log, place in zip(logs, places, strict=True):
+        if log.chances is None:
+            return None
+        table = np.zeros((len(log.played), actions))
+        table[:, place] = log.chances
+        tables.append(table)
+    return np.vstack(tables)
 
 
 def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[int]]:
     """A few of `cover`'s policies, and one for each action that is new, with those actions."""
     estimates = Estimates(oracle.domain.shape)
     actions = len(oracle.domain.actions)
-    estimates.add(rounds.rows, rounds.played, rounds.propensities, rounds.costs)
+    known = ~np.isnan(rounds.costs)
+    estimates.add(rounds.rows[known], rounds.played[known], rounds.propensities[known], rounds.costs[known])
     new = (estimates.offered == 0).nonzero()[0].tolist()
     # An action that came in later is judged on the rounds in which it could have been drawn.
     fitted = fit_mixture(oracle, estimates, rounds=estimates.offered.clip(1), most=_MOST_RULES)
@@ -197,4 +223,5 @@ def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: flo
     least, most, _, _ = best_cost(oracle, rounds, 0.05, climb=True, deadline=deadline_in(_INTERVAL_SECONDS))
     if least > most:
         return found
-    return replace(found, regret_low=(rounds.paid[0] - most) * width, regret_high=(rounds.paid[0] - least) * width)
+    least_paid, most_paid = rounds.paid
+    return replace(found, regret_low=(least_paid - most) * width, regret_high=(most_paid - least) * width)

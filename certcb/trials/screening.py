@@ -6,6 +6,7 @@ import numpy as np
 
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features
+from certcb.data.logs.log import Log
 from certcb.trials.experiment import Experiment
 from certcb.trials.scores import Rounds
 from certcb.trials.suspects import late_columns
@@ -30,63 +31,79 @@ def sound_features(experiment: Experiment, rows: Ints) -> Features:
     found = late_columns(features.encoder, contexts, experiment.rounds, rows, is_trial)
     late = {column: why for column, why in found if column not in (*covariates.named, *covariates.whole)}
     for column, why in late.items():
-        experiment.notes.append(covariates.set_aside(column, f"{why}, as one from after the action would"))
+        experiment.log.notes.append(covariates.set_aside(column, f"{why}, as one from after the action would"))
     return covariates.features(rows) if late else features
+
+
+def sources(log: Log, encoder: Encoder) -> list[str]:
+    """What to blame for each feature: its column in a table, which is ignored as a whole, and otherwise itself."""
+    if log.covariates.all_known:
+        return list(encoder.features)
+    return [feature.column for feature in encoder.questions]
+
+
+def act_on(found: Screening, log: Log, may_set_aside: bool = True) -> str | None:
+    """Stop using the columns that give the action away. Gives the reason, if instead the propensities are false."""
+    if found.flaw or not found.leaks:
+        return found.flaw
+    listed = " and ".join(map(repr, found.leaks))
+    if log.covariates.all_known or not may_set_aside:
+        return f"the action follows {listed} more closely than its propensities allow"
+    log.covariates.aside.update(found.leaks)
+    columns = f"column {listed}: it predicts" if len(found.leaks) == 1 else f"columns {listed}: they predict"
+    log.notes.append(
+        f"Ignoring {columns} the action better than the logged propensities allow. That is right for a column that was "
+        "filled in after the action. If it was known before, then the propensities are false, and no interval holds."
+    )
+    return None
 
 
 def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> bool:
     """Test the propensities against these features. Gives False if it set aside one that follows the action."""
+    log = experiment.log
     found = _screening(experiment, encoder, experiment.rounds)
     if found.flaw or found.leaks:
         _refuse_chance_of_treatment(experiment, encoder)
-    listed = " and ".join(map(repr, found.leaks))
-    if found.flaw or (found.leaks and (experiment.covariates.all_known or not may_set_aside)):
-        why = found.flaw or f"the action follows {listed} more closely than they allow"
-        unequal = found.flaw and not experiment.covariates.all_known and not np.ptp(experiment.rounds.propensities)
-        refusal = f"{experiment.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
-        if not unequal:
-            raise InputError(refusal)
-        raise InputError(
-            f"{refusal}. If the arms had unequal chances, give each one's, as in ",
-            Option("propensity", f"{experiment.actions[0]}=CHANCE"),
-            ", or give ",
-            Option("propensity", "observed"),
-        )
-    if found.leaks:
-        experiment.covariates.aside.update(found.leaks)
-        experiment.notes.append(
-            f"Set aside: {listed}, from which the action can be told better than its propensity allows. That is "
-            "right for a column that was filled in after the action. Otherwise the propensities are false."
-        )
-    return not found.leaks
+    why = act_on(found, log, may_set_aside)
+    if why is None:
+        return not found.leaks
+    refusal = f"{log.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
+    if not found.flaw or log.covariates.all_known or np.ptp(experiment.rounds.propensities):
+        raise InputError(refusal)
+    raise InputError(
+        f"{refusal}. If the arms had unequal chances, give each one's, as in ",
+        Option("propensity", f"{log.actions[0]}=CHANCE"),
+        ", or give ",
+        Option("propensity", "observed"),
+    )
 
 
 def _screening(experiment: Experiment, encoder: Encoder, rounds: Rounds) -> Screening:
     apart = rounds.one_of_each_group()
     contexts = experiment.covariates.encoded(encoder)[apart]
     rounds = rounds[apart]
-    domain, rows = Domain.from_rows(PolicyClass("tree", 2), contexts, encoder.features, experiment.actions)
+    domain, rows = Domain.from_rows(PolicyClass("tree", 2), contexts, encoder.features, experiment.log.actions)
     log = LoggedRounds(rows, rounds.played, rounds.propensities, rounds.gains)
-    return screen(domain, log, [feature.column for feature in encoder.questions])
+    return screen(domain, log, sources(experiment.log, encoder))
 
 
 def _refuse_chance_of_treatment(experiment: Experiment, encoder: Encoder) -> None:
     """Trials often record the chance of one arm in every row, whichever was played."""
     chances = experiment.rounds.propensities
     played = experiment.rounds.played
-    if experiment.covariates.all_known or len(experiment.actions) != 2 or chances.max() >= 1:
+    if experiment.covariates.all_known or len(experiment.log.actions) != 2 or chances.max() >= 1:
         return
     fits = {}
     for action in (0, 1):
         own = np.where(played == action, chances, 1 - chances)
         if _screening(experiment, encoder, replace(experiment.rounds, propensities=own)) == Screening():
-            fits[experiment.actions[action]] = np.log(own).sum()
+            fits[experiment.log.actions[action]] = np.log(own).sum()
     if fits:
         name = max(fits, key=fits.__getitem__)
         taken = experiment.covariates.taken
         given = taken[-1] if len(taken) > 2 else f"{chances[0]:g}"
         raise InputError(
-            f"{experiment.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
+            f"{experiment.log.name}: the propensities cannot be true as they are. {given!r} looks like the chance of "
             f"treatment, that is of {name!r}, whichever action a row got. If so, give ",
             Option("propensity", f"{name}={given}"),
         )

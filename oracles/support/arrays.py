@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 Bits = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+_Numbers = TypeVar("_Numbers", float, Floats)
 
 
 def as_table(rows: Sequence[Sequence[float]]) -> Floats:
@@ -66,3 +68,12 @@ def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
     index = np.empty(len(rows), dtype=np.int64)
     index[order] = first.cumsum() - 1
     return rows.take(order[first], axis=0), index
+
+
+def without_negative_zero(values: _Numbers) -> _Numbers:
+    """The same numbers, with any −0.0 as 0.0, so that it is shown and hashed as 0.
+
+    >>> without_negative_zero(-1 * 0.0)
+    0.0
+    """
+    return values + 0

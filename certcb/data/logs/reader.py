@@ -1,45 +1,74 @@
-"""Any log as features, actions, propensities and costs in [0, 1]."""
+"""Reads any log: a table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
 
+import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from certcb.data.encoder import Encoder
-from certcb.data.features import choose_features
+from certcb.data.encoder import Encoder, flag_encoder
+from certcb.data.features import Features
+from certcb.data.logs.covariates import Covariates
 from certcb.data.logs.log import Log, Recorded
+from certcb.data.logs.outcomes import require_numbers
 from certcb.data.logs.rows import UNIFORM_NOTE, read_rows
 from certcb.data.scale import Scale
 from certcb.data.table import outcomes
 from certcb.storage.stored import Results
-from certcb.support.options import LogOptions
+from certcb.support.options import TrialOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.errors import InputError, Option
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.estimates.run_regret import RunRegret
 from proofs.transcript import FILE_NAME, Transcript
 
+_NOT_OF_THE_FILE = ("action_cost", "budget")
 
-def read_log(source: Any, options: LogOptions, policy_class: PolicyClass | None = None) -> Log:
-    """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
-    rows = read_rows(source, options, policy_class=policy_class)
+
+def read_log(
+    source: Any,
+    options: TrialOptions,
+    policy_class: PolicyClass | None = None,
+    *,
+    needed: Sequence[str] = (),
+    as_trial: bool = False,
+) -> Log:
+    """The sparse features that are `needed` are columns even if unseen.
+
+    A log that is read `as_trial` may have any numbers as outcomes, unless their range is stated.
+    """
+    name = Path(source).name if isinstance(source, str | os.PathLike) else "the DataFrame"
+    rows = read_rows(source, options, needed, policy_class)
     if isinstance(rows, Transcript):
-        return transcript_log(rows, options)
+        return _transcript_log(name, rows, options)
     scale = Scale.of(options.get("cost_range"), rows.reward)
-    actions, played, menus = rows.moves
-    costs = (outcomes(rows.taken[0], rows.numerals, scale) - float(scale.low)) / float(scale.width)
-    made = choose_features(rows.numerals, rows.taken, options, whole=policy_class.columns if policy_class else ())
-    sources = None if rows.sparse else tuple(each.column for each in made.encoder.questions)
-    rounds = made.contexts, played, rows.propensities, (1 - costs if scale.reward else costs).clip(0, 1)
-    log = Log(rows.format, made.encoder.features, actions, *rounds, scale, tuple(rows.numerals.sheet.notes))
-    return replace(log, sources=sources, menus=menus, encoder=made.encoder, chances=rows.chances())
+    range_stated = options.get("cost_range") is not None
+    if as_trial:
+        require_numbers(rows.taken[0], rows.numerals)
+    return Log(
+        name=name,
+        format=rows.format,
+        actions=rows.moves.actions,
+        played=rows.moves.played,
+        propensities=rows.propensities,
+        outcomes=outcomes(rows.taken[0], rows.numerals, scale, bounded=range_stated or not as_trial),
+        covariates=Covariates(rows, options, whole=policy_class.columns if policy_class else ()),
+        scale=scale,
+        range_stated=range_stated,
+        menus=rows.moves.menus,
+        chances=rows.chances(),
+        notes=rows.numerals.sheet.notes,
+        rows=rows,
+    )
 
 
-def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
-    """A transcript as a log."""
-    if stray := [name for name, value in options.items() if value is not None]:
-        raise InputError(Option(stray[0]), " does not apply to a transcript, whose header says it all")
+def _transcript_log(name: str, transcript: Transcript, options: TrialOptions) -> Log:
+    for option, value in options.items():
+        if value is not None and option not in _NOT_OF_THE_FILE:
+            raise InputError(Option(option), " does not apply to a transcript, whose header says it all")
     recorder = LogRecorder()
     regret = RunRegret(transcript.header.domain.shape[1])
     for record in transcript.rounds():
@@ -64,11 +93,23 @@ def transcript_log(transcript: Transcript, options: LogOptions) -> Log:
         notes.append("The transcript's experts are not used here. certcb audit gives the regret against them.")
     if logged.menus:
         notes.append(UNIFORM_NOTE)
-    rounds = domain.contexts[logged.rows], logged.played, logged.propensities, logged.costs
     scale = Scale.declared(transcript.header.settings)
-    pooled = transcript.header.pooled
-    known = None, Recorded(domain, logged, regret, pooled), logged.menus, _encoder_of(transcript)
-    return Log("certcb transcript", domain.features, domain.actions, *rounds, scale, tuple(notes), *known)
+    features = Features(_encoder_of(transcript) or flag_encoder(domain.features), domain.contexts[logged.rows])
+    return Log(
+        name=name,
+        format="certcb transcript",
+        actions=domain.actions,
+        covariates=Covariates(features, options, whole=()),
+        played=logged.played,
+        propensities=logged.propensities,
+        outcomes=np.array([scale.total(0, 1), scale.total(1, 1)]) @ [1 - logged.costs, logged.costs],
+        scale=scale,
+        range_stated=True,
+        menus=logged.menus,
+        chances=logged.chances,
+        notes=notes,
+        recorded=Recorded(domain=domain, rounds=logged, regret=regret, pooled=transcript.header.pooled),
+    )
 
 
 def _encoder_of(transcript: Transcript) -> Encoder | None:

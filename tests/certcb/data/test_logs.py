@@ -131,7 +131,11 @@ DECISION = {
 )
 def test_other_ways_of_writing_two_rounds(log, text):
     found = log(text)
-    assert (found.played.tolist(), found.costs.tolist(), found.features) == ([1, 1], [1, 1], ("u",))
+    assert (found.played.tolist(), found.costs.tolist(), found.covariates.features().encoder.features) == (
+        [1, 1],
+        [1, 1],
+        ("u",),
+    )
 
 
 @pytest.mark.parametrize(
@@ -186,7 +190,7 @@ def test_a_constant_propensity_and_open_bandit_pipelines_feedback():
     frame = pd.DataFrame({"x0": [0, 1, 1], "action": [0, 2, 2], "reward": [1, 0, 1]})
     feedback = {"n_actions": 3, "context": frame[["x0"]].to_numpy(), "position": None, "pscore": np.full(3, 1 / 3)}
     for found in (read_log(frame, {"propensity": "1/3", "actions": "0,1,2"}), read_log(feedback | dict(frame), {})):
-        assert (found.actions, found.features) == (("0", "2", "1"), ("x0",))
+        assert (found.actions, found.covariates.features().encoder.features) == (("0", "2", "1"), ("x0",))
         assert (found.costs.tolist(), found.propensities.tolist()) == ([0, 1, 0], [1 / 3] * 3)
     for options, message in (({}, "--propensity 1/2"), ({"propensity": 2}, "a chance in")):
         with pytest.raises(InputError, match=message):

@@ -158,7 +158,7 @@ def test_a_baseline_that_breaks_a_capacity_is_pointed_out(log):
 
 def test_a_column_filled_in_after_the_action_is_set_aside(log):
     found = certcb.learn(log.assign(sent=log.arm), **COLUMNS)
-    assert "sent" not in found.fitted.columns and any("Set aside: 'sent'" in note for note in found.notes)
+    assert "sent" not in found.fitted.columns and any("Ignoring column 'sent'" in note for note in found.notes)
 
 
 def test_evaluate_judges_on_a_new_log_and_warns_of_the_old_one(log, found):

@@ -148,3 +148,34 @@ def test_bad_input_is_named(cli, tmp_path, arguments, message):
 def test_the_stored_plan_opens(samples):
     plan = certcb.load_plan(samples / "plan-v1.json")
     assert plan.predict([{"x": 0}, {"x": 1}], uniforms=[0.3, 0.3])[0] == ["a", "b"]
+
+
+def rare_clicks(rows, actions="abc"):
+    random = np.random.RandomState(0)
+    log = pd.DataFrame({"age": random.randint(18, 80, rows), "action": random.choice(list(actions), rows)})
+    log = log.assign(propensity=1 / len(actions), reward=(random.rand(rows) < 0.01).astype(int))
+    return log.assign(**{f"propensity of {action}": 1 / len(actions) for action in actions})
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_plans_interval_is_the_one_that_regret_gives_on_the_same_log(parts):
+    log = rare_clicks(4000)
+    logs = [log.iloc[start::parts].sort_values("action", ascending=bool(start)) for start in range(parts)]
+    planned = certcb.plan(logs, contexts=log[["age"]], policy="tree:1")
+    direct = certcb.regret(log, policy="tree:1")
+    assert planned.regret_low == pytest.approx(direct.low, abs=0.01)
+    assert planned.regret_high == pytest.approx(direct.high, abs=0.01)
+
+
+def test_a_plans_interval_allows_for_a_transcripts_own_range_and_its_pending_outcomes(tmp_path):
+    sample = [{"young": 0}, {"young": 1}]
+    with certcb.LiveLearner(sample, ["a", "b"], learner="softmin", cost_range=(0, 50), seed=1) as live:
+        for t in range(600):
+            choice = live.choose(sample[t % 2])
+            if t % 10:
+                live.learn(float(choice.action == "a"), id=choice.id)
+        live.save(tmp_path / "log.jsonl")
+    planned = certcb.plan(tmp_path / "log.jsonl")
+    direct = certcb.regret(tmp_path / "log.jsonl")
+    assert planned.regret_high == pytest.approx(direct.high, rel=0.01)
+    assert planned.regret_high > 60 * 50

@@ -62,10 +62,10 @@ def test_a_log_played_and_spelled_by_vowpal_wabbit(tmp_path):
         learner.learn(example)
     (tmp_path / "log.vw").write_text("".join(lines))
     log = read_log(tmp_path / "log.vw", {})
-    assert log.features == ("user^age <= 2", "weather^sky=rain", "weather^sky=sun")
-    assert np.column_stack([log.played, log.costs, log.propensities, log.contexts[:, 1]]) == pytest.approx(
-        np.array(parsed)
-    )
+    assert log.covariates.features().encoder.features == ("user^age <= 2", "weather^sky=rain", "weather^sky=sun")
+    assert np.column_stack(
+        [log.played, log.costs, log.propensities, log.covariates.features().contexts[:, 1]]
+    ) == pytest.approx(np.array(parsed))
 
 
 def test_described_actions_keep_their_identity_when_reordered(tmp_path):
@@ -86,7 +86,12 @@ def test_dsjson_counts_from_its_label_index_and_keeps_the_logged_propensity(tmp_
     event["c"] = {"user": {"name": "x", "_hidden": 1}, "_multi": [{"_tag": "p"}, {"_tag": "q"}]}
     (tmp_path / "log").write_text(json.dumps(event) + "\n" + json.dumps(event | {"_skipLearn": True}))
     log = read_log(tmp_path / "log", {"cost_range": "-1,0"})
-    assert (log.features, log.played.tolist(), log.propensities.tolist(), log.costs.tolist()) == (
+    assert (
+        log.covariates.features().encoder.features,
+        log.played.tolist(),
+        log.propensities.tolist(),
+        log.costs.tolist(),
+    ) == (
         ("user^name=x",),
         [1],
         [0.4],
@@ -122,3 +127,12 @@ def test_a_time_limit_widens_the_interval_and_it_still_holds():
     log, _ = simulated_log(penguins(thresholds=3), 3000, 0.5, 0, "tree:2")
     whole, hurried = (regret(log, capacity="0=0.3", time_limit=limit) for limit in (None, 1e-6))
     assert hurried.low < whole.low <= whole.high <= hurried.high and "time limit" in hurried.notes[-1]
+
+
+def test_python_stores_the_interval_and_its_report_as_the_command_line_does(tmp_path):
+    log, _ = simulated_log(penguins(thresholds=1), 500, 0.5, 0, "tree:1")
+    found = regret(log, policy="tree:1", out=tmp_path / "out")
+    assert json.loads((tmp_path / "out" / "regret.json").read_text())["high"] == found.high
+    assert "The regret is from" in (tmp_path / "out" / "report.html").read_text()
+    with pytest.raises(InputError, match="already in use"):
+        regret(log, policy="tree:1", out=tmp_path / "out")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -59,17 +58,24 @@ class Covariates:
         """The columns that hold the action, its outcome and its chance."""
         return [column.name for column in self._rows.taken] if self._rows else []
 
-    def features(self, rows: np.ndarray, every_threshold: bool = False) -> Features:
+    def of_rounds(self, kept: Bits) -> "Covariates":
+        """The same for some of a transcript's rounds. A table has an outcome in every row, so it keeps them all."""
+        if self._rows is not None or kept.all():
+            return self
+        return Covariates(Features(self._fixed.encoder, self._fixed.contexts[kept]), self._options, self.whole)
+
+    def features(self, rows: Ints | None = None, every_threshold: bool = False) -> Features:
         """The features that these rows alone would give, on those rows. Whether a column is an ID is told from all."""
         if self._rows is None:
-            return Features(self._fixed.encoder, self._fixed.contexts[rows])
-        given = self._options.get("thresholds")
+            return self._fixed if rows is None else Features(self._fixed.encoder, self._fixed.contexts[rows])
         numerals = self._rows.numerals
-        options: Any = {**self._options, "thresholds": None if given == "all" and not every_threshold else given}
-        taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
+        options = self._options.copy()
+        if options.get("thresholds") == "all" and not every_threshold:
+            del options["thresholds"]
         if options.get("features") is not None:
             asked = numerals.sheet.select(options["features"])
             options["features"] = [each.name for each in asked if each.name not in self.aside]
+        taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
         return choose_features(numerals, taken, options, rows=rows, whole=self.whole)
 
     def adjusting(self, columns: Sequence[str], rows: Ints) -> Encoder:
@@ -80,7 +86,8 @@ class Covariates:
         barred = {*self.aside, *self.taken, *(each.name for each in sheet.select(self._options.get("ignore")))}
         keys = set(map(key_of, columns))
         names = [each.name for each in sheet.columns if key_of(each.name) in keys and each.name not in barred]
-        options: Any = {**self._options, "features": names}
+        options = self._options.copy()
+        options["features"] = names
         if options.get("thresholds") == "all":
             del options["thresholds"]
         return choose_features(Numerals(sheet, self._rows.numerals.decimal), (), options, rows=rows).encoder
