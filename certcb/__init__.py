@@ -67,6 +67,7 @@ if TYPE_CHECKING:
     from certcb.data.table import Table, penguins, read_table
     from certcb.learners.advisors.base import Advisor
     from certcb.learners.plugin import Learner, Problem
+    from certcb.proving.proof import prove
     from certcb.reporting import report
     from certcb.rules.fitted import FittedPolicy, load_policy
     from certcb.rules.plans import Plan, load_plan
@@ -96,7 +97,7 @@ if TYPE_CHECKING:
     from proofs.auditing.auditor import audit
     from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult
-    from proofs.lemmas.prove import ProofResult, prove
+    from proofs.lemmas.prove import ProofResult
     from proofs.theory.verdict import Check, Premise
     from proofs.transcript.writer import TranscriptWriter
 else:

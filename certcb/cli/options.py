@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from certcb.learners.registry import LEARNERS
+
 PLAY = "The learner and the game"
 _ORACLE = "The oracle"
 _SAMPLING = "A sampled bound"
@@ -20,15 +22,8 @@ Seed = Annotated[int, option(PLAY, "N", "The same seed repeats the same result."
 Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.")]
 Rounds = Annotated[int | None, option(PLAY, "T", "The horizon. By default, one at which the bound is below T.")]
 Gamma = Annotated[str | None, option(PLAY, "RATE", "Exploration, such as 1/4. By default, the best for the bound.")]
-LearnerName = Annotated[
-    str,
-    option(
-        PLAY,
-        "NAME",
-        "paper, tight, lazy, softmin, exp4, bistro, bistro+, epoch-greedy, vw, or module:Name.",
-        "--learner",
-    ),
-]
+_LEARNERS = ", ".join(f"{name} ({entry.summary})" for name, entry in LEARNERS.items())
+LearnerName = Annotated[str, option(PLAY, "NAME", f"{_LEARNERS}, or your own as module:Name.", "--learner")]
 Advisor = Annotated[
     str | None, option(PLAY, "NAME", 'An outside learner for softmin to weigh: vw, "vw:FLAGS" or module:Name.')
 ]

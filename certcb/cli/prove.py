@@ -1,7 +1,6 @@
 """`certcb prove`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -19,14 +18,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
-    from certcb.proving.exact_regret import learners_check
-    from certcb.proving.guarantee_check import guarantee_check
-
     result = certcb.prove(noise_scale, formal=formal)
-    if result.computed:
-        result = replace(result, checks=(*result.checks, learners_check(result.computed)))
-    elif not formal:
-        result = replace(result, checks=(*result.checks[:-1], guarantee_check(), result.checks[-1]))
     if as_json:
         say_json(result.to_json())
         finish(result.verdict)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from certcb.learners.call_log import CallLog
 from oracles.domain import Domain
@@ -41,6 +41,11 @@ class Tuning:
     softmin: SoftMin | None = None
     guard_limit: float | None = None
     """B, if it plays under a guard, and plays the relaxation only after a handover."""
+    playout: Literal["fresh", "persistent"] = "fresh"
+    follows_leader: bool = False
+    """Whether it plays one policy in each round, but for exploring, and so never spreads its play on a tie."""
+    keeps_shares: bool = False
+    """Whether its own play keeps to the capacities and parities that bind its policies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,38 +103,18 @@ State = dict[str, Any]
 
 
 class BaseLearner(ABC):
-    """A choice is `weigh`. Its outcome is `note`, which changes nothing, and then `learn`. A recorded choice is `skip`.
+    """A learner must write `plan`, `distribution` and `learn`.
 
-    So a learner's state must follow from its seed and its rounds: that is how runs resume and learners reload.
+    Its state must follow from its seed and its rounds, since that is how runs resume and live learners reload.
     """
 
     name: ClassVar[str]
     theorem: ClassVar[Theorem | None]
     """What its bound comes from, if it has one."""
-    playout: ClassVar[str] = "fresh"
-    waits: ClassVar[bool] = False
-    """Whether choices may be left open, each with a line of its own, and whether it can do without a horizon."""
-    advised: ClassVar[bool] = False
-    lag: ClassVar[int] = 0
-    """How many more choices a simulated game makes before each outcome comes."""
-    why_not_live: ClassVar[str | None] = None
 
     def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         self.setting = setting
         self.calls = calls or CallLog()
-        self.digest = ""
-        """The checksum of the round's playout, for a learner that has one."""
-
-    @classmethod
-    def configured(cls, advised: bool, lag: int) -> "type[BaseLearner]":
-        """The same learner with an advisor, or with outcomes that come `lag` rounds late."""
-        needs = "takes no advisor" if advised else "needs each outcome before its next choice"
-        raise InputError(f"the learner {cls.name} {needs}: use softmin")
-
-    @classmethod
-    def why_unsuited(cls, domain: Domain) -> "Words | None":
-        """Why it cannot play a class, if it cannot."""
-        return None
 
     @classmethod
     @abstractmethod
@@ -140,44 +125,29 @@ class BaseLearner(ABC):
     def distribution(self, t: int, context: Context) -> Vector:
         """The chance of each action in round `t`."""
 
-    def weigh(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
-        """The same, for a learner that takes menus or advice. `offered` comes from `menu`."""
-        return self.distribution(t, context)
-
-    def look(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
-        """What `weigh` would give, with no effect on any later choice."""
-        return self.weigh(t, context, offered, advice)
-
-    def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
-        """The actions that may be drawn, or None if all may. It refuses a menu that its bound does not cover."""
-        if offered is not None and len(offered) < len(self.setting.domain.actions):
-            raise InputError(f'{self.name} needs every action on offer in every round: use learner="softmin"')
-        return None
-
-    def why_not_waiting(self) -> str | None:
-        """Why it cannot make a choice while another is open, if it cannot."""
-        return f'{self.name} needs it before choosing again: call learn, or use learner="softmin", which can wait'
-
-    def skip(self, t: int, context: Context, record: Round) -> None:  # noqa: B027
-        """Leave the state, and the count of calls, as `weigh` would, but without solving."""
-
-    def note(self, ticket: Ticket, cost: Number) -> Any:
-        """What the transcript must record of an outcome, beside its cost."""
-        return None
-
     @abstractmethod
     def learn(self, ticket: Ticket, cost: Number, note: Any) -> None:
         """Take an outcome."""
 
-    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: Any) -> str:
-        """The line of the choice just made. Only a learner that `waits` is asked for one with no `cost`."""
-        if cost is None:
-            raise ValueError(f"{self.name} records a round only when it is over")
-        return round_line(ticket.t, ticket.context.text, ticket.q, ticket.action, cost, costs, note, self.digest)
+    @classmethod
+    def why_unsuited(cls, domain: Domain) -> "Words | None":
+        """Why it cannot play a class, if it cannot."""
+        return None
 
-    def summary(self) -> dict[str, Any]:
-        """What it adds to the result of a run that is over."""
-        return {}
+    def look(self, t: int, context: Context) -> Vector:
+        """What `distribution` would give, with no effect on any later choice."""
+        return self.distribution(t, context)
+
+    def note(self, ticket: Ticket, cost: Number) -> Any:
+        """What the transcript must record of an outcome, beside its cost. It changes nothing."""
+        return None
+
+    def line(self, ticket: Ticket, cost: Number, costs: Vector | None, note: Any) -> str:
+        """The transcript's line for the round just played."""
+        return round_line(ticket.t, ticket.context.text, ticket.q, ticket.action, cost, costs, note, "")
+
+    def skip(self, t: int, context: Context, record: Round) -> None:  # noqa: B027
+        """Leave the state, and the count of calls, as `distribution` would, but without solving."""
 
     def state(self) -> State | None:
         """A copy of all that it has learned, or None if that can be had only by going through its rounds again."""
@@ -186,3 +156,35 @@ class BaseLearner(ABC):
     def restore(self, state: State, rounds: int) -> None:
         """Take up a `state` from after so many rounds."""
         raise NotImplementedError
+
+
+class WaitingLearner(BaseLearner):
+    """A learner that takes menus and advice, may leave choices open, and can do without a horizon."""
+
+    advised: ClassVar[bool] = False
+    lag: ClassVar[int] = 0
+    """How many more choices a simulated game makes before each outcome comes."""
+
+    @classmethod
+    @abstractmethod
+    def configured(cls, advised: bool, lag: int) -> "type[WaitingLearner]":
+        """The same learner with an advisor, or with outcomes that come `lag` rounds late."""
+
+    @abstractmethod
+    def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
+        """The actions that may be drawn, or None if all may. It refuses a menu that its bound does not cover."""
+
+    @abstractmethod
+    def weigh(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
+        """The chance of each action, with no effect on any later choice. `offered` comes from `menu`."""
+
+    @abstractmethod
+    def why_not_waiting(self) -> str | None:
+        """Why it cannot make a choice while another is open, if it cannot."""
+
+    @abstractmethod
+    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: Any) -> str:
+        """The line of the choice just made, which has no `cost` if it is left open."""
+
+    def distribution(self, t: int, context: Context) -> Vector:
+        return self.weigh(t, context, None, None)

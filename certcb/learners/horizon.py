@@ -15,7 +15,9 @@ def horizon_needed(learner: type[BaseLearner], actions: int, log_policies: Fract
         return promised is not None and promised.value < rounds
 
     enough = next((rounds for rounds in (4**power for power in range(1, 26)) if informative(rounds)), None)
-    return enough and bisect_left(range(enough), True, enough // 4, key=informative)
+    if enough is None:
+        return None
+    return bisect_left(range(enough), True, lo=enough // 4, key=informative)
 
 
 def default_horizon(learner: type[BaseLearner], actions: int, log_policies: Fraction) -> int:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from certcb.learners.advisors.counsel import Counsel
-from certcb.learners.base import BaseLearner, Context, Ticket
+from certcb.learners.base import BaseLearner, Context, Ticket, WaitingLearner
 from certcb.learners.randomness import Purpose, RoundRandom
+from oracles.support.errors import InputError
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import outcome_line
 from proofs.transcript.rounds import Outcome
@@ -28,6 +29,8 @@ class Player:
 
     def __init__(self, learner: BaseLearner, counsel: Counsel | None = None) -> None:
         self.learner = learner
+        self.waiting = learner if isinstance(learner, WaitingLearner) else None
+        """The same learner, if it may leave choices open."""
         self.counsel = counsel
         self.open: dict[int, Ticket] = {}
         self.overlaps = 0
@@ -37,18 +40,35 @@ class Player:
         """Draw the later actions with this seed. No other draw depends on it, since the actions are recorded."""
         self._random = RoundRandom(seed, Purpose.ACTIONS)
 
+    def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
+        """The actions that may be drawn, or None if all may. A menu that the bound does not cover is refused."""
+        if self.waiting:
+            return self.waiting.menu(context, offered)
+        if offered is not None and len(offered) < len(self.learner.setting.domain.actions):
+            raise InputError(f'{self.learner.name} needs every action on offer in every round: use learner="softmin"')
+        return None
+
+    def why_not_waiting(self) -> str | None:
+        """Why no choice can be made while another is open, if none can."""
+        if self.waiting:
+            return self.waiting.why_not_waiting()
+        name = self.learner.name
+        return f'{name} needs it before choosing again: call learn, or use learner="softmin", which can wait'
+
     def look(self, t: int, context: Context, own: Any, offered: Sequence[int] | None) -> Vector:
         """The q that `draw` would use."""
+        if self.waiting is None:
+            return self.learner.look(t, context)
         advice = self.counsel.advice(t, self.counsel.view(own), offered) if self.counsel else None
-        return self.learner.look(t, context, offered, advice)
+        return self.waiting.weigh(t, context, offered, advice)
 
     def draw(self, t: int, context: Context, own: Any = None, offered: Sequence[int] | None = None) -> Ticket:
-        """Round `t`'s choice, which is not yet open. `offered` comes from the learner's `menu`."""
+        """Round `t`'s choice, which is not yet open. `offered` comes from `menu`."""
         view = advice = None
         if self.counsel:
             view = self.counsel.view(own)
             advice = self.counsel.advice(t, view, offered)
-        q = self.learner.weigh(t, context, offered, advice)
+        q = self.waiting.weigh(t, context, offered, advice) if self.waiting else self.learner.distribution(t, context)
         return Ticket(t, context, q, draw(q.floats, self._random.at(t)), offered, advice, view)
 
     def keep_open(self, ticket: Ticket) -> None:
@@ -58,7 +78,7 @@ class Player:
 
     def late_line(self, ticket: Ticket, cost: Number, note: Any) -> str:
         """What records the outcome of a choice that was left open."""
-        if self.learner.waits:
+        if self.waiting:
             return outcome_line(ticket.t, cost, note)
         return self.learner.line(ticket, cost, None, note)
 
@@ -86,5 +106,5 @@ class Player:
         """Go through a recorded outcome again."""
         ticket = self.open.pop(outcome.t)
         cost = outcome.cost
-        recorded = outcome.gaps if self.learner.waits else None
+        recorded = outcome.gaps if self.waiting else None
         self.learn(ticket, cost, self.learner.note(ticket, cost) if recorded is None else recorded)

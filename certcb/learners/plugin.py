@@ -135,7 +135,7 @@ class PluggedLearner(BaseLearner):
             given = self._learner.distribution(context.bits[0])
         return Vector(checked_distribution(given, len(self.setting.domain.actions), self._who), inexact=True)
 
-    def look(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
+    def look(self, t: int, context: Context) -> Vector:
         before = self._problem.random.get_state(legacy=False)
         try:
             return self.distribution(t, context)

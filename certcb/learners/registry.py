@@ -1,43 +1,76 @@
-"""Learners by name."""
+"""Learners by name. To add one, write its class in a file of its own, and give it a line in `LEARNERS`.
 
+The help of the command line reads this table, so nothing that is slow to import is imported before it is needed.
+"""
+
+from importlib.util import find_spec
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from certcb.learners.base import BaseLearner
-from certcb.learners.plugin import Learner, plugged
-from oracles.support.errors import unknown_name_error
-from oracles.support.plugins import is_reference, name_of, subclass_of
-from oracles.support.validation import require_int
-from proofs.transcript.header import MAX_ROUNDS
+from oracles.support.errors import InputError, unknown_name_error
 
-LearnerLike = str | type[Learner]
+if TYPE_CHECKING:
+    from certcb.learners.base import BaseLearner
+    from certcb.learners.plugin import Learner
 
+LearnerLike: TypeAlias = "str | type[Learner]"
+
+
+class Entry(NamedTuple):
+    """Where a learner's class is, a few words for the help, and any `package` that it needs."""
+
+    path: str
+    summary: str
+    package: str | None = None
+    why_not_live: str | None = None
+
+    @property
+    def installed(self) -> bool:
+        """Whether it has all that it needs."""
+        return self.package is None or find_spec(self.package) is not None
+
+
+_BATCHES = "it plays in batches up to a known horizon. To serve batches, use certcb.plan"
 LEARNERS = {
-    "paper": "paper:Paper",
-    "tight": "tight:Tight",
-    "lazy": "lazy:Lazy",
-    "cover": "cover.learner:Cover",
-    "softmin": "softmin.learner:Softmin",
-    "bistro": "baselines.bistro:Bistro",
-    "bistro+": "baselines.bistro:BistroPlus",
-    "exp4": "baselines.exp4:Exp4",
-    "epoch-greedy": "baselines.epoch_greedy:EpochGreedy",
-    "vw": "baselines.vowpal_wabbit:VowpalWabbit",
+    "paper": Entry("paper:Paper", "Algorithm 1 as printed"),
+    "tight": Entry("tight:Tight", "one oracle call a round"),
+    "lazy": Entry("lazy:Lazy", "few oracle calls"),
+    "cover": Entry("cover.learner:Cover", "a mixture under a guard", why_not_live=_BATCHES),
+    "softmin": Entry("softmin.learner:Softmin", "adaptive exponential weights"),
+    "bistro": Entry("baselines.bistro:Bistro", "a baseline"),
+    "bistro+": Entry("baselines.bistro:BistroPlus", "a baseline"),
+    "exp4": Entry("baselines.exp4:Exp4", "a baseline"),
+    "epoch-greedy": Entry("baselines.epoch_greedy:EpochGreedy", "a baseline"),
+    "vw": Entry("baselines.vowpal_wabbit:VowpalWabbit", "Vowpal Wabbit", package="vowpalwabbit"),
 }
-"""To add a learner, write its class and give it a line here."""
 
 
-def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> type[BaseLearner]:
+def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> "type[BaseLearner]":
     """The kind of learner that a caller named, with an advisor or late outcomes if those were asked for."""
+    from certcb.learners.base import WaitingLearner
+    from oracles.support.validation import require_int
+    from proofs.transcript.header import MAX_ROUNDS
+
     kind = _kind(given)
     delay = require_int(delay, "the delay", 0, MAX_ROUNDS)
-    return kind.configured(advised, delay) if advised or delay else kind
+    if not advised and not delay:
+        return kind
+    if issubclass(kind, WaitingLearner):
+        return kind.configured(advised, delay)
+    needs = "takes no advisor" if advised else "needs each outcome before its next choice"
+    raise InputError(f"the learner {kind.name} {needs}: use softmin")
 
 
-def _kind(given: LearnerLike) -> type[BaseLearner]:
-    """A built-in learner is imported only now, since some need Numba."""
+def _kind(given: LearnerLike) -> "type[BaseLearner]":
+    from certcb.learners.plugin import Learner, plugged
+    from oracles.support.plugins import is_reference, name_of, subclass_of
+
     if not isinstance(given, str) or is_reference(given):
         return plugged(subclass_of(Learner, given), name_of(given))
     if given not in LEARNERS:
         raise unknown_name_error("learner", given, [*LEARNERS, "module:Name"])
-    kind = resolve_name(f"certcb.learners.{LEARNERS[given]}")
+    entry = LEARNERS[given]
+    if not entry.installed:
+        raise InputError(f"the learner {given} needs the {entry.package} package: pip install {entry.package}")
+    kind = resolve_name(f"certcb.learners.{entry.path}")
     return plugged(kind, given) if issubclass(kind, Learner) else kind

@@ -50,17 +50,18 @@ def as_recorded(learner: type[BaseLearner], setting: Setting, header: Header) ->
     return replace(setting, plan=plan)
 
 
-def header_for(learner: type[BaseLearner], setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:
+def header_for(setting: Setting, adversary: str, settings: Mapping[str, Any]) -> Header:
     """The header of the transcript that a `Player` will write."""
+    plan = setting.plan
     return Header(
-        setting.rounds,
-        setting.domain,
-        setting.plan.relaxation,
-        learner.playout if setting.plan.relaxation else "fresh",
-        adversary,
-        setting.seed,
-        not (setting.oracle.exact or setting.plan.softmin or setting.plan.guard_limit),
-        settings,
-        softmin=setting.plan.softmin,
-        guard=setting.plan.guard_limit is not None,
+        rounds=setting.rounds,
+        domain=setting.domain,
+        relaxation=plan.relaxation,
+        playout=plan.playout,
+        adversary=adversary,
+        seed=setting.seed,
+        approximate_oracle=not (setting.oracle.exact or plan.softmin or plan.guard_limit),
+        settings=settings,
+        softmin=plan.softmin,
+        guard=plan.guard_limit is not None,
     )

@@ -10,7 +10,6 @@ import numpy as np
 
 from certcb.learners.base import Context, Setting, Ticket
 from certcb.learners.lazy import Lazy
-from certcb.learners.one_hot import OneHotLearner
 from certcb.learners.paper import Paper
 from certcb.learners.setting import build_setting
 from certcb.learners.tight import Tight
@@ -43,7 +42,7 @@ class _Script:
         return -1.0 if self._path[t - 1][2] else 1.0
 
 
-def _paid(kind: type[OneHotLearner], setting: Setting, entries: Sequence[int], path: _Path) -> Fraction:
+def _paid(kind: type[Paper], setting: Setting, entries: Sequence[int], path: _Path) -> Fraction:
     """Σ⟨q, c⟩ along one path, times the path's chance."""
     script: Any = _Script(entries, path)
     learner = kind(setting, script, script)

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from certcb.data import Table
 from certcb.learners.advisors.counsel import Counsel
-from certcb.learners.base import BaseLearner, Context
+from certcb.learners.base import BaseLearner, Context, WaitingLearner
 from certcb.learners.player import Player
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.runs.adversaries import STOCHASTIC, Adversary, View
@@ -34,7 +34,8 @@ class Game:
         self._table = table
         self._adversary = adversary
         self._horizon = setting.rounds
-        self.player = Player(learner, Counsel(advisor, table.actions) if learner.advised else None)
+        advised = isinstance(learner, WaitingLearner) and learner.advised
+        self.player = Player(learner, Counsel(advisor, table.actions) if advised else None)
         self._rows = RoundRandom(setting.seed, Purpose.ROWS)
         self._late: dict[int, Number] = {}
         self._index: list[int] = index.tolist()
@@ -78,9 +79,10 @@ class Game:
         rows = len(self._index)
         table_only = self._adversary == STOCHASTIC
         learner = player.learner
-        lag = player.learner.lag
+        waiting = player.waiting
+        lag = waiting.lag if waiting else 0
         advised = player.counsel is not None
-        offered = learner.menu(self._contexts[0], None)
+        offered = player.menu(self._contexts[0], None)
         for t in range(self.rounds_played + 1, self._horizon + 1):
             if lag and t - 1 - lag in self._late:
                 yield self._arrive(t - 1 - lag)
@@ -92,8 +94,8 @@ class Game:
             if not table_only:
                 costs = self._ask_adversary(t, context, costs, ticket.q)
             cost = costs.numbers[ticket.action]
-            if lag:
-                line = learner.line(ticket, None, costs, None)
+            if waiting and lag:
+                line = waiting.line(ticket, None, costs, None)
                 self._late[t] = cost
                 player.keep_open(ticket)
             else:

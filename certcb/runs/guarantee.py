@@ -25,6 +25,7 @@ from oracles.support.progress import Progress, silent
 from oracles.support.validation import rational, require_int
 from proofs.estimates.monte_carlo import monte_carlo_bound
 from proofs.theory import bounds
+from proofs.theory.relaxation import Relaxation
 from proofs.theory.theorems import CLAIMED
 from proofs.theory.verdict import Premise
 from proofs.transcript.sampler import stream
@@ -117,7 +118,9 @@ def bound(
 def _figures(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, log_policies: Fraction) -> Guarantee:
     size = (rounds, actions, log_policies)
     own = plan.bound
-    papers_gamma = plan.gamma if kind.name == "paper" and plan.gamma else bounds.paper_gamma(*size)
+    papers_gamma = bounds.paper_gamma(*size)
+    if plan.gamma and plan.relaxation == Relaxation.paper(plan.gamma):
+        papers_gamma = plan.gamma
     claimed = kind.theorem is CLAIMED
     return Guarantee(
         learner=kind.name,
@@ -216,11 +219,11 @@ def bound_for(
     return guarantee.scaled(float(table.scale.width))
 
 
-def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
+def overshoot(setting: Setting) -> str | None:
     """What to say of a learner whose own play can break the shares that bind its policies."""
     domain = setting.domain
     gamma = setting.plan.gamma
-    if not domain.policy_class.constraints.linear or kind.name in ("softmin", "exp4"):
+    if not domain.policy_class.constraints.linear or setting.plan.keeps_shares:
         return None
     how = "nothing limits how far this learner's own shares pass them"
     actions = len(domain.actions)
@@ -237,6 +240,6 @@ def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
         how = f"exploring gives each action {float(gamma / actions):.1%} of the rounds whatever its capacity"
         if limits:
             how += f", which can take {' and '.join(limits)}"
-        if kind.name not in ("tight", "lazy"):
+        if not setting.plan.follows_leader:
             how += ". This learner also spreads its play on ties, which can add more"
     return f"The constraints bind the policies, not the learner: {how}. To bind the learner itself, use softmin."

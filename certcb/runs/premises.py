@@ -1,6 +1,6 @@
 """The status of a bound's premises where there is no audit: before any play, or in a game that certcb plays itself."""
 
-from certcb.learners.base import BaseLearner
+from certcb.learners.base import BaseLearner, WaitingLearner
 from certcb.runs.adversaries import ADVERSARIES, STOCHASTIC, Adversary
 from oracles.domain import Domain
 from oracles.registry import OracleChoice
@@ -18,7 +18,7 @@ def planned_premises(
     theorem = kind.theorem
     if theorem is None:
         return ()
-    if kind.waits and domain and domain.policy_class.constraints:
+    if issubclass(kind, WaitingLearner) and domain and domain.policy_class.constraints:
         theorem = theorems.priced(theorem)
     found = dict.fromkeys(theorem.premises, _UNAUDITED)
     found["charge"] = Finding("checked", "certcb prove checks it for this learner")

@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple, Unpack
 
 from certcb.data.table import table_for
+from certcb.learners.cover.guarded import Guarded
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.reports.render import REPORT
 from certcb.rules.fitted import fitted_policy
@@ -159,9 +160,10 @@ def _result(
     scale = table.scale
     width = float(table.scale.width)
     score = played.score
-    own = learner.summary()
-    if "run_bound" in own:
-        own["run_bound"] = width * (audited.run_bound if audited and audited.run_bound else own["run_bound"])
+    guard = learner.summary() if isinstance(learner, Guarded) else None
+    run_bound = None
+    if guard:
+        run_bound = width * (audited.run_bound if audited and audited.run_bound else guard.run_bound)
     return RunResult(
         folder=setup.folder,
         data=table.name,
@@ -186,12 +188,15 @@ def _result(
         bound_applies=guarantee.bounds is not None,
         audit=audited,
         shares=dict(zip(domain.actions, score.shares, strict=True)),
-        overshoot=overshoot(request.kind, setting),
+        overshoot=overshoot(setting),
         fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
         engine=learner.calls.engine,
         integer_programs=learner.calls.integer_programs,
         uniform_regret=(score.uniform - score.best) * width,
-        **own,
+        run_bound=run_bound,
+        handed_over=guard.handed_over if guard else None,
+        mixture=guard.mixture if guard else (),
+        floor=guard.floor if guard else None,
     )
 
 

@@ -84,7 +84,7 @@ class Request:
             settings["advisor"] = name_of(self.advisor)
         if self.delay:
             settings["delay"] = self.delay
-        return header_for(self.kind, setting, self.adversary.kind, settings)
+        return header_for(setting, self.adversary.kind, settings)
 
 
 @dataclass(frozen=True)

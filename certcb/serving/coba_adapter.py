@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from certcb.learners.advisors.base import plain_context
+from certcb.learners.base import WaitingLearner
 from certcb.learners.registry import learner_named
 from certcb.serving.live import LiveLearner
 from oracles.support.defaults import DEFAULT_POLICY
@@ -53,7 +54,7 @@ class CobaLearner:
     def predict(self, context: Any, actions: Sequence[Any]) -> Any:
         """One of the very objects in `actions` and its probability, or for a batch such a pair for each round."""
         if _is_batch(actions):
-            if len(actions) > 1 and not learner_named(self._options["learner"]).waits:
+            if len(actions) > 1 and not issubclass(learner_named(self._options["learner"]), WaitingLearner):
                 raise InputError('a batch leaves several choices open at once: use learner="softmin"')
             return [{"action_prob": self.predict(*each)} for each in zip(_rows(context, actions), actions, strict=True)]
         live, offered = self._offer(actions)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from certcb.data import Scale, fit_encoder
 from certcb.data.problem import build_domain
-from certcb.learners.base import BaseLearner
-from certcb.learners.registry import LearnerLike, learner_named
+from certcb.learners.base import BaseLearner, WaitingLearner
+from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import as_recorded, build_setting, header_for
 from certcb.serving.window import lag_of, window_settings
 from certcb.support.options import LiveOptions, Rate
@@ -47,9 +47,9 @@ class Outcomes:
         if self.window is None and self.default is not None:
             raise InputError("default is the cost of a choice whose window closes, so it needs a window")
         kind = learner_named(own.learner or "tight", own.advisor is not None, lag_of(window_settings(self.window)))
-        if kind.why_not_live:
-            raise InputError(f"{kind.name} cannot be a live learner, since {kind.why_not_live}")
-        if self.window is not None and not kind.waits:
+        if kind.name in LEARNERS and (why := LEARNERS[kind.name].why_not_live):
+            raise InputError(f"{kind.name} cannot be a live learner, since {why}")
+        if self.window is not None and not issubclass(kind, WaitingLearner):
             raise InputError(f"the learner {kind.name} takes no window: use softmin")
         if self.window and self.adversary != "oblivious":
             raise InputError('with a window, the bound needs costs that do not react to play: adversary="oblivious"')
@@ -79,14 +79,15 @@ def new_header(
     encoder, contexts, notes = fit_encoder(sample, options)
     domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
     domain.require_true_size()
-    endless = kind.waits and rounds is None
+    waits = issubclass(kind, WaitingLearner)
+    endless = waits and rounds is None
     drawn = new_seed() if seed is None else seed
     setting = build_setting(kind, domain, MAX_ROUNDS if endless else rounds, gamma, drawn, own.oracle)
     if rounds is None and not endless:
         notes += (f"{kind.name} needs a horizon, so it will play {setting.rounds:,} rounds. softmin needs none.",)
         warnings.warn(notes[-1], stacklevel=4)
     live = {"version": 1, "actions": names, "encoder": encoder.to_json(), "notes": list(notes)}
-    if kind.waits:
+    if waits:
         live |= outcomes.settings()
     if seed is None:
         live["seed_was_drawn"] = True
@@ -97,8 +98,8 @@ def new_header(
         "scale": outcomes.scale.to_json(),
         "live": live,
     }
-    header = header_for(kind, setting, outcomes.adversary, settings)
-    return replace(header, endless=endless, pooled=not kind.waits or domain.policy_class.needs_pool), kind(setting)
+    header = header_for(setting, outcomes.adversary, settings)
+    return replace(header, endless=endless, pooled=not waits or domain.policy_class.needs_pool), kind(setting)
 
 
 def stored_learner(path: Path, header: Header, own: OwnCode) -> BaseLearner:

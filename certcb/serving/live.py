@@ -120,7 +120,7 @@ class LiveLearner:
         self._indices = {action: at for at, action in enumerate(self._actions)}
         self._process = os.getpid()
         self._cost = lru_cache(maxsize=4096)(lambda value: Number(self._scale.cost(value)))
-        self._counsel = Counsel(own.advisor, self._actions, self._encoder, model) if learner.advised else None
+        self._counsel = None if own.advisor is None else Counsel(own.advisor, self._actions, self._encoder, model)
         window = None
         if live.get("window") is not None or live.get("window_seconds"):
             window = Window(live["window"], live.get("window_seconds"), Number(Scale().cost(live["default"])))
@@ -174,7 +174,7 @@ class LiveLearner:
         domain = self._header.domain
         plan = player.learner.setting.plan
         bound = plan.bound.value if plan.bound else None
-        if player.learner.waits and plan.softmin:
+        if player.waiting and plan.softmin:
             with self._mine():
                 rounds = self.rounds or self._session.chosen
                 overlaps = player.overlaps

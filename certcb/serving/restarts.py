@@ -78,7 +78,7 @@ def checkpoint(session: Session) -> None:
         player.counsel.vowpal.save(history.folder / MODEL_FILE)
     if (learner := player.learner.state()) is None:
         return
-    waits = player.learner.waits
+    waits = player.waiting is not None
     state = {
         "rounds": session.chosen if waits else session.learned,
         "overlaps": player.overlaps,

@@ -33,7 +33,7 @@ class Session:
         self.player = player
         self.history = history
         self.window = window
-        self._waits = player.learner.waits
+        self._waits = player.waiting is not None
         self._timed = bool(window and window.seconds)
         self.held = Held(version=1 if self._waits else 2)
         self.clock = Clock()
@@ -65,10 +65,9 @@ class Session:
     def _next_round(self) -> int:
         """The next choice's id, if there may be one."""
         t = self.chosen + 1
-        learner = self.player.learner
         if self.orphan:
             return self.chosen
-        if self.player.open and self.window is None and (why := learner.why_not_waiting()):
+        if self.player.open and self.window is None and (why := self.player.why_not_waiting()):
             raise InputError(f"choice {self.chosen:,} still awaits its cost, and {why}")
         if t > self.header.rounds:
             raise InputError(f"all {self.chosen:,} rounds are played, and the bound ends here: start a new learner")
@@ -91,7 +90,7 @@ class Session:
         """The q of the next choice. It leaves every window open."""
         t = self._next_round()
         learner = self.player.learner
-        menu = learner.menu(context, offered)
+        menu = self.player.menu(context, offered)
         due = self._due(self._now())
         before = learner.state() if due else None
         try:
@@ -109,7 +108,7 @@ class Session:
         t = self._next_round()
         player = self.player
         now = self.clock.now() if self._timed else 0.0
-        menu = player.learner.menu(context, offered)
+        menu = player.menu(context, offered)
         due = self._due(now)
         # With no disk and no advisor, nothing below can fail.
         before = player.learner.state() if due and (self.history.folder or player.counsel) else None
@@ -139,9 +138,9 @@ class Session:
         return ticket
 
     def _record(self, ticket: Ticket, earlier: str, now: float) -> None:
-        if self._waits:
+        if self.player.waiting:
             ticket.time = now if self._timed else None
-            self.history.add(earlier + self.player.learner.line(ticket, None, None, None))
+            self.history.add(earlier + self.player.waiting.line(ticket, None, None, None))
         elif self.history.folder:
             self.history.hold(self.unrecorded(), json.dumps(spelled_choice(ticket)) + "\n")
 
@@ -176,7 +175,7 @@ class Session:
     def _weigh_again(self, ticket: Ticket) -> None:
         """The round's line needs the playout that its choice drew."""
         try:
-            self.player.learner.weigh(ticket.t, ticket.context, None, None)
+            self.player.learner.distribution(ticket.t, ticket.context)
         except PluginError as error:
             raise _in_round(ticket.t, error) from error.__cause__
         self.unweighed = False

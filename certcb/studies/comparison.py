@@ -13,8 +13,7 @@ import numpy as np
 from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import table_if_given
-from certcb.learners.base import BaseLearner
-from certcb.learners.baselines import vowpal_wabbit
+from certcb.learners.base import BaseLearner, WaitingLearner
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
 from certcb.runs.adversaries import STOCHASTIC, Adversary, adversary_named
@@ -126,10 +125,11 @@ def _action_counts(table: Table | None, actions: object) -> list[int]:
 def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dict[str, LearnerLike]:
     """The learners by name. By default they are all that suit the class."""
     if given is None:
-        available = (name for name in LEARNERS if name != "vw" or vowpal_wabbit.installed())
+        available = (name for name, entry in LEARNERS.items() if entry.installed)
         given = [name for name in available if not learner_named(name).why_unsuited(domain)]
     learners = {name_of(each): each for each in several(given, Option("learners"))}
-    if (advisor is not None or delay) and "softmin" not in learners:
+    any_waits = any(issubclass(learner_named(each), WaitingLearner) for each in learners.values())
+    if (advisor is not None or delay) and not any_waits:
         raise InputError(
             Option("advisor"), " and ", Option("delay"), " are for softmin, which is not among the learners"
         )
@@ -166,13 +166,15 @@ class _Contest:
 
     def _kind(self, name: str) -> type[BaseLearner]:
         kind = learner_named(self.learners[name])
-        return learner_named(self.learners[name], self.advisor is not None, self.delay) if kind.waits else kind
+        if issubclass(kind, WaitingLearner):
+            return learner_named(self.learners[name], self.advisor is not None, self.delay)
+        return kind
 
     def check(self, sample: Table, domain: Domain, index: Ints, rounds: int, seed: int) -> None:
         """Refuse what a learner would refuse, before any cell is run."""
         for kind, oracle in product(map(self._kind, self.learners), self.oracles.values()):
             setting = build_setting(kind, domain, rounds, None, seed, oracle)
-            if kind.waits:
+            if issubclass(kind, WaitingLearner):
                 Game(sample, index, kind(setting), STOCHASTIC, self.advisor)
 
     def settings(self, sample: Table, domain: Domain) -> Cell:

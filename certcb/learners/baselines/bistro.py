@@ -78,5 +78,5 @@ class BistroPlus(Paper):
         bound = baseline_bounds.bistro_plus_bound(rounds, actions, log_policies, gamma)
         return Tuning(gamma, Bound.split(bound, "noise", exploration=gamma * rounds))
 
-    def _draw_playout(self, t: int) -> None:
+    def draw_playout(self, t: int) -> None:
         self.query.set_noise(self._noise_scale * dense_signs(self.setting, t, float(self._gamma)))

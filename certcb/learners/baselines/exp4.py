@@ -50,7 +50,7 @@ class Exp4(BaseLearner):
         no_gamma("exp4", gamma)
         softmin = SoftMin(_rate(rounds, actions, log_policies))
         bound = exp4_bound(rounds, actions, log_policies)
-        return Tuning(None, Bound.split(bound, "variance", prior=bound / 2), softmin=softmin)
+        return Tuning(None, Bound.split(bound, "variance", prior=bound / 2), softmin=softmin, keeps_shares=True)
 
     def distribution(self, t: int, context: Context) -> Vector:
         return Vector(self._weights.marginals(self._locate(context))[0], inexact=True)

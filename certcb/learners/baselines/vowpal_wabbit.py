@@ -1,16 +1,9 @@
 """Vowpal Wabbit's --cb_explore at its defaults, as a peer. It fits linear models, whatever the policy class."""
 
 from fractions import Fraction
-from importlib.util import find_spec
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning, no_gamma
-from oracles.support.errors import InputError
 from proofs.transcript import Number, Vector
-
-
-def installed() -> bool:
-    """Whether the vowpalwabbit package is there."""
-    return find_spec("vowpalwabbit") is not None
 
 
 class VowpalWabbit(BaseLearner):
@@ -27,8 +20,6 @@ class VowpalWabbit(BaseLearner):
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
-        if not installed():
-            raise InputError("the learner vw needs the vowpalwabbit package: pip install vowpalwabbit")
         no_gamma("vw", gamma)
         return Tuning(None, None)
 

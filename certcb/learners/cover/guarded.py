@@ -1,7 +1,7 @@
 """The guard, which gives any way of choosing q a regret bound for any costs that are fixed before play."""
 
 from abc import abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -20,11 +20,20 @@ _BOUND_SECONDS = 20.0
 """A solve that is stopped here still gives a true lower bound, only a weaker one."""
 
 
+@dataclass(frozen=True)
+class GuardSummary:
+    """What a run under a guard adds to its result. Only `cover` has a `mixture` and a `floor`."""
+
+    run_bound: float
+    handed_over: int | None
+    mixture: tuple[dict[str, Any], ...] = ()
+    floor: float | None = None
+
+
 class Guarded(BaseLearner):
     """Plays what `propose` gives for as long as the checkpoints allow, and then hands over to a fresh `lazy`."""
 
     theorem = GUARD
-    playout = "persistent"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -95,12 +104,13 @@ class Guarded(BaseLearner):
         if self._lazy:
             self._lazy.learn(ticket, cost, note)
 
-    def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: Any) -> str:
+    def line(self, ticket: Ticket, cost: Number, costs: Vector | None, note: Any) -> str:
         spell = self._lazy.line if self._lazy else super().line
         line = spell(ticket, cost, costs, note)
         return with_checkpoint(line, self._checkpoint) if self._checkpoint and ticket.t == self._checked_at else line
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> GuardSummary:
+        """What the run shows, once it is over."""
         log = self.log.rounds()
         found = checkpoints.find_checkpoint(self._oracle, log, self.setting.rounds, self._checkpoint, _BOUND_SECONDS)
-        return {"run_bound": checkpoints.regret_so_far(log, found.lower), "handed_over": self.handed_over}
+        return GuardSummary(checkpoints.regret_so_far(log, found.lower), self.handed_over)

@@ -1,10 +1,10 @@
 """The learner `cover`."""
 
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 from certcb.learners.base import Context, Setting
-from certcb.learners.cover.guarded import Guarded
+from certcb.learners.cover.guarded import Guarded, GuardSummary
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture
 from oracles.domain import Domain
 from oracles.support.errors import Words
@@ -25,7 +25,6 @@ class Cover(Guarded):
     """Plays a fixed mixture within each batch. After a uniform one, each is half as long as all before it."""
 
     name = "cover"
-    why_not_live = "it plays in batches up to a known horizon. To serve batches, use certcb.plan"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -57,7 +56,7 @@ class Cover(Guarded):
         self._chances = [distinct[row] for row in rows]
         self._batch_ends += self._batch_ends // 2
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> GuardSummary:
         mixture = self._mixture
         domain = self.setting.domain
         if mixture is None:
@@ -65,4 +64,4 @@ class Cover(Guarded):
         ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])
         names = domain.features, domain.actions
         parts = tuple({"weight": weight, "rules": policy.rules(*names)} for weight, policy in ranked)
-        return super().summary() | {"mixture": parts, "floor": mixture.floor}
+        return replace(super().summary(), mixture=parts, floor=mixture.floor)

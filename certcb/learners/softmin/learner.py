@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from certcb.learners.base import BaseLearner, Context, Setting, State, Ticket, Tuning, no_gamma, why_not_summable
+from certcb.learners.base import Context, Setting, State, Ticket, Tuning, WaitingLearner, no_gamma, why_not_summable
 from certcb.learners.softmin.prices import SharePrices
 from oracles.classes.constraints.shares import Capacity
 from oracles.domain import Domain
@@ -22,12 +22,11 @@ _LARGEST_ESTIMATE = 1e300
 _LITTLE_LEFT = 1e-4
 
 
-class Softmin(BaseLearner):
+class Softmin(WaitingLearner):
     """It makes no oracle call. Choices and outcomes may come in any order."""
 
     name = "softmin"
     theorem = WEIGHTS
-    waits = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -64,7 +63,7 @@ class Softmin(BaseLearner):
             raise domain.empty_error()
 
     @classmethod
-    def configured(cls, advised: bool, lag: int) -> type[BaseLearner]:
+    def configured(cls, advised: bool, lag: int) -> type[WaitingLearner]:
         theorem = delayed(WEIGHTS) if lag else WEIGHTS
         return type(cls.__name__, (cls,), {"advised": advised, "lag": lag, "theorem": theorem})
 
@@ -85,7 +84,7 @@ class Softmin(BaseLearner):
         no_gamma(cls.name, gamma)
         softmin = SoftMin(advisor=cls.advised)
         bound = softmin.bound(rounds, actions, log_policies, open_choices(rounds, cls.lag))
-        return Tuning(None, bound, softmin=softmin)
+        return Tuning(None, bound, softmin=softmin, keeps_shares=True)
 
     def menu(self, context: Context, offered: Sequence[int] | None) -> Sequence[int] | None:
         if offered is not None and self._priced and len(offered) < self._actions:
@@ -111,9 +110,6 @@ class Softmin(BaseLearner):
             self._prices.values = np.array(prices, dtype=float)
             self._changed = False
             self._weights.set_prices(self._prices.values)
-
-    def distribution(self, t: int, context: Context) -> Vector:
-        return self.weigh(t, context, None, None)
 
     def weigh(self, t: int, context: Context, offered: Sequence[int] | None, advice: Vector | None) -> Vector:
         if self._changed and self._prices:
@@ -192,8 +188,19 @@ class Softmin(BaseLearner):
     def line(self, ticket: Ticket, cost: Number | None, costs: Vector | None, note: float | None) -> str:
         prices = self._prices.values.tolist() if self._prices else None
         more = None if ticket.time is None else {"time": ticket.time}
-        played = ticket.t, ticket.context.text, ticket.q, ticket.action
-        return choice_line(*played, cost, costs, ticket.offered, ticket.advice, prices, note, more)
+        return choice_line(
+            ticket.t,
+            ticket.context.text,
+            ticket.q,
+            ticket.action,
+            cost,
+            costs,
+            offered=ticket.offered,
+            advice=ticket.advice,
+            prices=prices,
+            gaps=note,
+            more=more,
+        )
 
     def state(self) -> State:
         return {

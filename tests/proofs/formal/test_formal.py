@@ -8,9 +8,10 @@ from pathlib import Path
 from time import monotonic
 
 import pytest
-from certcb.learners.relaxation import one_hot, water_filling
 
 import certcb
+from certcb.learners import paper
+from certcb.learners.paper import mix_with_uniform, water_fill
 from certcb.proving.exact_regret import learners_check
 from proofs import formal
 from proofs.formal import checks, values
@@ -111,13 +112,13 @@ def test_without_coq_it_is_undecided_and_says_how_to_install_it(cli, monkeypatch
     ("name", "wrong"),
     [
         ("keep_probability", lambda cost, propensity, unit: cost / unit),
-        ("mix_with_uniform", lambda shares, gamma: water_filling.mix_with_uniform(shares, (1 + gamma) / 2)),
-        ("water_fill", lambda levels: water_filling.water_fill(levels[::-1])),
+        ("mix_with_uniform", lambda shares, gamma: mix_with_uniform(shares, (1 + gamma) / 2)),
+        ("water_fill", lambda levels: water_fill(levels[::-1])),
     ],
 )
 def test_a_change_to_the_learners_code_is_refuted(monkeypatch, name, wrong):
     assert learners_check(REGRETS).status == "certified"
-    monkeypatch.setattr(one_hot, name, wrong)
+    monkeypatch.setattr(paper, name, wrong)
     assert learners_check(REGRETS).status == "refuted"
 
 
