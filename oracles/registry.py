@@ -9,19 +9,15 @@ from oracles.anytime import OversizedOracle
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
-from oracles.search.routes import Route, route_of
+from oracles.searches import SEARCHING_ORACLES, Request, fastest_oracle, only_trees_error, search_for
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError, Option, TooLargeError, unknown_name_error
 from oracles.support.plugins import is_reference, name_of, subclass_of
 
 OracleLike = str | type[Oracle]
 
-ORACLES = {
-    "milp": ("oracles.milp.selection:milp_oracle", True),
-    "dp": ("oracles.search.priced.oracle:dp_oracle", True),
-    "greedy": ("oracles.heuristics.greedy:GreedyOracle", False),
-}
-"""What builds each oracle, and whether it is exact. To add one, write its class and give it a line here."""
+ORACLES = {"greedy": ("oracles.heuristics.greedy:GreedyOracle", False)}
+"""Each oracle beside `milp` and `dp`: what builds it, and whether it is exact. To add one, give it a line here."""
 
 
 @dataclass(frozen=True)
@@ -35,59 +31,56 @@ class OracleChoice:
     @property
     def exact(self) -> bool:
         """Whether it always finds an optimum, or says that it does."""
-        return bool(self.own.exact) if self.own else self.name in ORACLES and ORACLES[self.name][1]
+        if self.own:
+            return bool(self.own.exact)
+        return self.name in SEARCHING_ORACLES or (self.name in ORACLES and ORACLES[self.name][1])
 
     def build(self, domain: Domain) -> BaseOracle:
         """The oracle for a domain."""
         if self.own:
             return PluggedOracle(domain, self.own, self.name)
+        if self.name in SEARCHING_ORACLES:
+            request = Request(domain, self.name, self.solver)
+            return search_for(request).build(request)
         if self.name.startswith("slack:"):
             from oracles.heuristics.slack import SlackOracle
 
             return SlackOracle(choose_oracle(None, domain).build(domain), int(self.name.partition(":")[2]))
-        if domain.model and self.name != "milp":
-            raise InputError(
-                Option("oracle", self.name), f" searches trees and lists: for {domain.policy_class}, use milp"
-            )
-        if self.exact and (table := domain.table):
-            from oracles.search.scan import ScanOracle
-
-            return ScanOracle(domain, table)
+        if domain.model:
+            raise only_trees_error(self.name, domain)
         kind = resolve_name(ORACLES[self.name][0])
         if isinstance(kind, type) and issubclass(kind, Oracle):
             return PluggedOracle(domain, kind, self.name)
-        return kind(domain) if self.solver is None else kind(domain, self.solver)
-
-    def route(self, domain: Domain, seconds: float | None = None) -> Route | None:
-        """Which of `model`, `prices` and `dp` would take one query of trees or lists, if any would."""
-        if self.name not in ("milp", "dp") or self.own or not domain.has_tests:
-            return None
-        if self.name == "dp":
-            return "dp" if domain.policy_class.constraints.only_leaves else "prices"
-        return route_of(domain, self.solver, seconds or math.inf)
+        return kind(domain)
 
     def build_for_one_query(self, domain: Domain, seconds: float | None) -> BaseOracle:
-        """The same, but `dp` also takes a class that is too large on the worst costs, since most are far easier."""
-        route = self.route(domain, seconds)
-        if route == "dp":
-            from oracles.search.dp.oracle import DynamicOracle, check_tests
+        """The same for one query, which may take another search, or a larger class."""
+        if self.name not in SEARCHING_ORACLES:
+            return self.build(domain)
+        request = Request(domain, self.name, self.solver, one_query=True, seconds=seconds or math.inf)
+        return search_for(request).build(request)
 
-            check_tests(domain, seconds or math.inf)
-            return DynamicOracle(domain)
-        return self.build(domain)
+    def prepare(self, domain: Domain, seconds: float | None, certified: bool) -> None:
+        """Load and compile what one query will need, so that its time limit need not include that."""
+        name = fastest_oracle(domain) if self.name.startswith("slack:") else self.name
+        if name in SEARCHING_ORACLES:
+            request = Request(
+                domain, name, self.solver, one_query=True, seconds=seconds or math.inf, certified=certified
+            )
+            search_for(request).prepare(request)
 
 
 def choose_oracle(given: OracleLike | None, domain: Domain | None = None, solver: str | None = None) -> OracleChoice:
     """The oracle that a caller named. With None it is the fastest exact one: `dp` where that applies, or `milp`."""
     if given is None:
-        suits_dp = domain is not None and not domain.model and domain.policy_class.constraints.only_leaves
-        given = "dp" if suits_dp and not solver else "milp"
+        given = "milp" if domain is None or solver else fastest_oracle(domain)
     if solver is not None and given != "milp":
         raise InputError(Option("solver"), " applies to ", Option("oracle", "milp"), " only")
-    if isinstance(given, str) and (given in ORACLES or re.fullmatch(r"slack:\d{1,9}", given)):
+    names = (*SEARCHING_ORACLES, *ORACLES)
+    if isinstance(given, str) and (given in names or re.fullmatch(r"slack:\d{1,9}", given)):
         return OracleChoice(given, solver)
     if isinstance(given, str) and (not is_reference(given) or given.startswith("slack:")):
-        raise unknown_name_error("oracle", given, (*ORACLES, "slack:DELTA", "module:Name"))
+        raise unknown_name_error("oracle", given, (*names, "slack:DELTA", "module:Name"))
     return OracleChoice(name_of(given), None, subclass_of(Oracle, given))
 
 

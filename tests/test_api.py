@@ -61,7 +61,7 @@ def test_mistakes_say_what_to_do(pets):
     with pytest.raises(certcb.InputError, match=r"LiveLearner\(\) has no keyword 'capasity'. Did you mean 'capacity'"):
         certcb.LiveLearner(pets, "ab", 5, capasity="a=1")
     for function in (certcb.run, certcb.solve, certcb.bound_for, certcb.compare, certcb.hardness):
-        with pytest.raises(certcb.InputError, match='exactly one of label=COL, costs="A,B,C"'):
+        with pytest.raises(certcb.InputError, match='exactly one of label="COL", costs="A,B,C"'):
             function(pd.read_csv(pets))
     with pytest.raises(certcb.InputError, match="label= describes a data file, and this table has been read"):
         certcb.solve(certcb.read_table(pets, label="pet"), label="pet")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Unpack
@@ -161,17 +160,8 @@ def _method(
     choice: OracleChoice, certificate: str | os.PathLike[str] | None, domain: Domain, time_limit: float | None
 ) -> Callable[[Domain, ExactCosts, float | None, Watcher | None], Answer]:
     """How to solve. Libraries are loaded and code is compiled here, off the clock."""
-    route = choice.route(domain, time_limit)
-    if choice.name == "milp" and route != "dp":
-        import_module("oracles.milp.selection")
-    if choice.solver:
-        import_module("oracles.programs.other_solvers")
-    if route == "dp" or choice.name.startswith("slack:"):
-        policy_class = domain.policy_class
-        import_module("oracles.search.dp").warm_up(deep=policy_class.depth > 2 or bool(policy_class.constraints))
-    if route == "prices" or (route == "dp" and certificate is not None):
-        import_module("oracles.search.priced.oracle").warm_up()
     if certificate is None:
+        choice.prepare(domain, time_limit, certified=False)
         return partial(solve_with, choice)
     path = Path(certificate)
     if choice.name != "milp" or choice.solver not in (None, "highs"):
@@ -184,8 +174,9 @@ def _method(
         )
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(Option("certificate", str(path)), ": name a file in a folder that exists")
-    from oracles.milp.certify import write_certificate
+    from oracles.certify import write_certificate
 
+    choice.prepare(domain, None, certified=True)
     return partial(write_certificate, path, solver=choice.solver)
 
 

@@ -19,10 +19,10 @@ from certcb.studies.study import (
 from certcb.studies.sweeps import known_name
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BaseOracle
+from oracles.certify import write_certificate
 from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
-from oracles.milp.certify import write_certificate
 from oracles.milp.oracle import MilpOracle, flow_oracle
 from oracles.milp.reduced import ReducedOracle
 from oracles.programs.other_solvers import solver_named

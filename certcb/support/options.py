@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
+from oracles.classes.models.names import SPELLINGS
 from oracles.support.keywords import Flag
 
 if TYPE_CHECKING:
@@ -100,8 +101,7 @@ class ClassOptions(TypedDict, total=False):
         Flag(
             _CLASS,
             "CLASS",
-            "tree:D, list:N, list:NxW, monotone:A,-B, segments:A,B, or your own as module:Name. The default is tree:2, "
-            "or a transcript's own.",
+            f"{SPELLINGS}, or your own as module:Name. The default is tree:2, or a transcript's own.",
             python="It may also be a PolicyClass, a ModelClass, a PolicyKind, a PolicyTable, or a list of functions.",
         ),
     ]

@@ -15,6 +15,7 @@ from certcb.support.options import ClassOptions
 from certcb.trials.scores import Rounds
 from oracles.base import Answer, deadline_in
 from oracles.classes.base import Policy
+from oracles.classes.models.names import MODEL_CLASSES
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
@@ -141,7 +142,7 @@ def _smaller(policy_class: PolicyClass) -> Iterator[PolicyClass]:
     """Classes within this one, from the single actions up. A class of a user's own may not hold those."""
     if policy_class.source is None:
         yield from (replace(policy_class, depth=depth) for depth in range(policy_class.depth))
-    elif policy_class.kind in ("monotone", "segments"):
+    elif policy_class.kind in MODEL_CLASSES:
         yield PolicyClass("tree", 0, constraints=policy_class.constraints)
 
 

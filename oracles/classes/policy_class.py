@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,9 +14,9 @@ from oracles.classes.constraints.base import Pool
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.kinds import Branching, PolicyKind, StoredKind
 from oracles.classes.lists import DecisionList, Lists, Rule, list_from_json
-from oracles.classes.models.base import ModelClass, overrides
+from oracles.classes.models.base import ModelClass, NamedClass, overrides
 from oracles.classes.models.compiled import CompiledModel
-from oracles.classes.models.monotone import Monotone
+from oracles.classes.models.names import MODEL_CLASSES, SPELLINGS
 from oracles.classes.models.segments import Segments
 from oracles.classes.models.stored import model_from_json
 from oracles.classes.tables import ListedClass, PolicyTable, listed, table_policy_from_json
@@ -25,13 +26,9 @@ from oracles.support.defaults import DEFAULT_POLICY
 from oracles.support.errors import InputError, Option, malformed, short_repr
 from oracles.support.plugins import blamed, instance_of, is_reference, load
 from oracles.support.progress import Progress, silent
-from oracles.support.validation import require_int
 
 KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": ListedClass}
 """The kinds that have a name. To add one, write a `PolicyKind` and give it a line here."""
-
-_BY_COLUMNS: dict[str, type[Monotone | Segments]] = {"monotone": Monotone, "segments": Segments}
-"""certcb's own model classes, which a file holds by their names and columns."""
 
 ClassLike: TypeAlias = "str | PolicyClass | PolicyKind | type[PolicyKind] | Iterable[Any]"
 
@@ -97,24 +94,24 @@ class PolicyClass:
     def _named(cls, text: str) -> "PolicyClass":
         name, _, limits = text.partition(":")
         kind = KINDS.get(name.lower())
-        if by_columns := _BY_COLUMNS.get(name.lower()):
-            return cls._of(by_columns(_columns([each.strip() for each in limits.split(",")], name.lower())))
+        if entry := MODEL_CLASSES.get(name.lower()):
+            return cls._of(resolve_name(entry.path).parse(limits))
         if kind is None and is_reference(text):
             return cls.parse(load(text))
         if kind and issubclass(kind, Branching) and (family := kind.parse(limits.lower())):
             return _plain_class(family.name, family.depth, family.width)
         if kind and not issubclass(kind, StoredKind) and not limits:
             return cls._of(kind())
-        choices = "tree:D, list:N, list:NxW, monotone:A,-B, segments:A,B or module:Name"
-        raise InputError(Option("policy"), f" must be {choices}, not {short_repr(text)}")
+        raise InputError(Option("policy"), f" must be {SPELLINGS} or module:Name, not {short_repr(text)}")
 
     @classmethod
     def _of(cls, family: PolicyKind) -> "PolicyClass":
         if isinstance(family, Branching):
             return cls(family.name, family.depth, family.width)
+        if isinstance(family, NamedClass):
+            return cls(family.name, source=family)
         if isinstance(family, ModelClass | CompiledModel):
-            names = {kind: name for name, kind in _BY_COLUMNS.items()}
-            return cls(names.get(type(family), "model"), source=family)  # type: ignore[arg-type]
+            return cls("model", source=family)
         return cls("table", source=family)
 
     def with_max_actions(self, most: object) -> "PolicyClass":
@@ -123,7 +120,7 @@ class PolicyClass:
             raise InputError(
                 Option("max_actions"), " applies to ", Option("policy", "segments:A,B"), f", and not to {self}"
             )
-        return replace(self, source=replace(self.family, max_actions=require_int(most, Option("max_actions"), 1)))
+        return replace(self, source=self.family.with_max_actions(most))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -163,7 +160,7 @@ class PolicyClass:
         if isinstance(self.family, ModelClass):
             from oracles.classes.models.compiling import compile_model  # Only now, since it loads Pyomo.
 
-            compiled = compile_model(self.family, pool, self.kind in _BY_COLUMNS, deadline)
+            compiled = compile_model(self.family, pool, self.kind in MODEL_CLASSES, deadline)
             return replace(self, constraints=stored, source=compiled)
         if isinstance(self.family, StoredKind) and not rules:
             return replace(self, constraints=stored)
@@ -214,26 +211,15 @@ class PolicyClass:
             return replace(cls._of(kind.from_json(data)), constraints=constraints)
         if kind is ListedClass:
             return replace(cls._of(ListedClass.from_json(data, contexts)), constraints=constraints)
-        if name not in ("model", *_BY_COLUMNS):
-            kinds = '"tree", "list", "table", "monotone", "segments" or "model"'
+        if name not in ("model", *MODEL_CLASSES):
+            kinds = ", ".join(f'"{each}"' for each in (*KINDS, *MODEL_CLASSES)) + ' or "model"'
             raise InputError(f"policy must be an object whose kind is {kinds}, not {short_repr(data)}")
         if pool is None:
             raise InputError(f"a class of the kind {name} can be read only beside its pool")
         if name == "model":
             return cls(name, constraints=constraints, source=model_from_json(data, pool))
-        found = cls(name, constraints=constraints, source=_BY_COLUMNS[name](_columns(data.get("columns"), name)))
-        if data.get("max_actions") is not None:
-            found = found.with_max_actions(data["max_actions"])
+        found = cls(name, constraints=constraints, source=resolve_name(MODEL_CLASSES[name].path).from_json(data))
         return found.on(pool, np.arange(len(pool.contexts)))
-
-
-def _columns(names: Any, kind: str) -> tuple[str, ...]:
-    if not isinstance(names, list | tuple) or not names or not all(isinstance(each, str) and each for each in names):
-        raise InputError(f"{kind} needs the names of columns, as in {kind}:age,income")
-    plain = [name.removeprefix("-").casefold() for name in names]
-    if len(set(plain)) < len(plain):
-        raise InputError(f"{kind}:{','.join(names)} names a column twice")
-    return tuple(names)
 
 
 def policy_from_json(data: Any) -> Policy:

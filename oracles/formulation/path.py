@@ -1,6 +1,6 @@
-"""Trees and lists as an integer program."""
+"""The path model as a formulation: a query as its objective, and a solution as a tree or a list."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,21 +10,23 @@ from oracles.domain import Domain
 from oracles.formulation.base import Formulation
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
-from oracles.formulation.rows import column_count, flow_rows, side_rows
+from oracles.formulation.path_model import PathModel
 from oracles.heuristics.greedy import simple_policies
 from oracles.programs.duality import Multipliers
-from oracles.programs.program import Box, Program
+from oracles.programs.program import Box
 from oracles.support.arrays import Ints
 
 
 class PathFormulation(Formulation):
-    """Stored certificates number these rows and columns, so their order must never change."""
+    """The rows are those of the `PathModel`, with any that `extend` adds to it."""
 
-    def __init__(self, domain: Domain, extended: bool = False) -> None:
-        self.graph = PathGraph(domain, complete=extended)
-        self.extended = extended
-        rows = [*flow_rows(self.graph), *side_rows(self.graph)]
-        self.program = Program(rows, Box.binary(column_count(self.graph)), leading=len(self.graph.choices))
+    def __init__(self, domain: Domain, extend: Callable[[PathModel], None] | None = None) -> None:
+        self.extended = extend is not None
+        self.graph = PathGraph(domain, complete=self.extended)
+        written = PathModel(self.graph)
+        if extend:
+            extend(written)
+        self.program = written.program()
 
     def load(self, costs: np.ndarray) -> None:
         self._objective = Objective(self.graph, costs, self.program.width)

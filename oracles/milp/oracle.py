@@ -12,6 +12,7 @@ from oracles.domain import Domain
 from oracles.formulation.base import Formulation
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.flow import FlowFormulation
+from oracles.formulation.path import PathFormulation
 from oracles.formulation.path_model import PathModel
 from oracles.formulation.selection import formulate
 from oracles.milp.prover import Prover
@@ -39,7 +40,7 @@ class MilpOracle(ExactOracle):
 
     def __init__(self, domain: Domain, solver: str = "highs", formulation: Formulation | None = None) -> None:
         super().__init__(domain)
-        self._formulation = formulation or (formulate(domain) if domain.model else PathModel(domain))
+        self._formulation = formulation or formulate(domain)
         self._solver = _solver_for(self._formulation.program, solver)
         self.engine = self._solver.name
         self._recent: list[tuple[Answer, Counter[tuple[int, int]]]] = []
@@ -137,7 +138,7 @@ class PyomoOracle(MilpOracle):
     def __init__(
         self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None
     ) -> None:
-        super().__init__(domain, solver, PathModel(domain, extend) if extend else None)
+        super().__init__(domain, solver, PathFormulation(domain, extend) if extend else None)
 
 
 def flow_oracle(domain: Domain) -> MilpOracle:

@@ -16,6 +16,7 @@ from oracles.base import Answer
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.domain import Domain
 from oracles.formulation.graph import MAX_CHOICES, model_size
+from oracles.programs.expressions import weighted_sum
 from oracles.programs.from_pyomo import from_pyomo
 from oracles.programs.highs import Highs
 from oracles.programs.solver import SolverResult
@@ -81,10 +82,10 @@ class ReducedModel:
         yield from (pyo.quicksum(terms) == int(cell == 0) for cell, terms in flows.items())
         yield from (pyo.quicksum(terms) <= model.uses[feature] for (_, feature), terms in asking.items())
         if most_features is not None:
-            yield pyo.quicksum(model.uses.values()) <= most_features
+            yield weighted_sum((1, used) for used in model.uses.values()) <= most_features
         for usage, cap in zip(totals[:, 1:].T, self._search.sums.caps.tolist(), strict=True):
-            terms = (int(used) * model.choose[at] for at, used in enumerate(usage.tolist()) if used or not at)
-            yield pyo.quicksum(terms) <= math.floor(cap)
+            terms = ((int(used), model.choose[at]) for at, used in enumerate(usage.tolist()) if used)
+            yield weighted_sum(terms) <= math.floor(cap)
 
     def _tree(self, chosen: Sequence[int]) -> Tree:
         made = dict(self._choices[column] for column in chosen if column < len(self))

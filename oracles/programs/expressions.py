@@ -1,7 +1,7 @@
 """Pyomo's expressions as linear forms in exact numbers. Pyomo itself would add them up in the type they came in."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -48,6 +48,11 @@ _Asking = Generator[Any, Linear, _Parts]
 """Yields each operand whose form it needs, and is sent that form."""
 
 
+def weighted_sum(terms: Iterable[tuple[Any, Any]]) -> Any:
+    """Σ coefficient·variable. With no term it is still an expression, where `sum` would make its row True or False."""
+    return nodes.LinearExpression([nodes.MonomialTermExpression(term) for term in terms])
+
+
 def linear_form(parts: _Parts, columns: Mapping[int, int]) -> Linear:
     """The sum of some expressions times their factors. `columns` has the place of each free variable, by its id."""
     # Generators on a list stand in for recursion, which a long chain of products would exhaust.
@@ -78,10 +83,15 @@ def _walk(parts: _Parts, columns: Mapping[int, int]) -> Generator[Any, Linear, L
     waiting = parts[::-1]
     while waiting:
         node, factor = waiting.pop()
-        if type(node) is nodes.MonomialTermExpression and type(node.args[0]) in (int, float):
+        if type(node) is nodes.MonomialTermExpression:
             # Nearly every node of a large model is one of these.
-            coefficient, node = node.args
-            factor = _times(_number(coefficient), factor)
+            coefficient, variable = node.args
+            if type(coefficient) is int:
+                node = variable
+                factor *= coefficient
+            elif type(coefficient) is float:
+                node = variable
+                factor = _times(_number(coefficient), factor)
         if isinstance(node, VarData) and not node.fixed:
             column = columns.get(id(node))
             if column is None:

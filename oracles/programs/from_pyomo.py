@@ -53,7 +53,10 @@ def _bounds(variable: Any) -> tuple[Exact | float, Exact | float]:
         if variable.fixed:
             value = _fixed_column(variable)
             return value, value
-        lower, upper = _bound(variable.lower, -math.inf), _bound(variable.upper, math.inf)
+        lower, upper = variable.lower, variable.upper
+        if type(lower) is int and type(upper) is int and variable.is_integer():
+            return lower, upper  # Nearly every variable of a large model is such.
+        lower, upper = _bound(lower, -math.inf), _bound(upper, math.inf)
     except ExpressionError as error:
         raise InputError(f"the variable {variable.name} {error}") from None
     if not variable.is_integer():

@@ -1,5 +1,7 @@
 """The oracle for a table of policies, which adds up the cost of each."""
 
+from typing import cast
+
 import numpy as np
 
 from oracles.base import Answer, Force
@@ -14,8 +16,9 @@ class ScanOracle(ExactOracle):
 
     engine = exact_engine = "scan"
 
-    def __init__(self, domain: Domain, table: ListedClass) -> None:
+    def __init__(self, domain: Domain) -> None:
         super().__init__(domain)
+        table = cast(ListedClass, domain.table)
         self._table = table
         self._indices = np.arange(len(table.played))
         if domain.policy_class.constraints:

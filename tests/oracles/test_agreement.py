@@ -11,8 +11,8 @@ from oracles.milp import MilpOracle, PyomoOracle
 from oracles.reference.listing import ListingOracle
 from oracles.reference.plain import PlainOracle
 from oracles.reference.selection import SearchingReferee
+from oracles.registry import OracleChoice
 from oracles.search.dp import DynamicOracle
-from oracles.search.priced.oracle import dp_oracle
 from oracles.support.errors import InputError, TooLargeError
 from tests.oracles.cases import agrees_with_listing, behaviours, constrained_queries, domain_of, listed_optimum, queries
 
@@ -108,7 +108,7 @@ def test_huge_integers_never_overflow(kind):
         oracle.load(np.full((3, 2), 2**62))
 
 
-@pytest.mark.parametrize("kind", [PlainOracle, dp_oracle, MilpOracle, PyomoOracle])
+@pytest.mark.parametrize("kind", [PlainOracle, OracleChoice("dp").build, MilpOracle, PyomoOracle])
 @pytest.mark.parametrize("policy", ["tree:12", "list:9x9"])
 def test_a_class_too_large_is_refused_at_once(kind, policy):
     with pytest.raises(TooLargeError, match=r"[Ll]ower (its|the) depth"):

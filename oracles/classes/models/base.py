@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
@@ -69,6 +69,34 @@ class ModelClass(PolicyKind):
 
     def policies(self, features: Sequence[str], actions: Sequence[str]) -> NoReturn:
         raise InputError(f"{self} is an integer program, and is never listed")
+
+
+class NamedClass(ModelClass):
+    """One of certcb's own. A file holds it by its `name` and its fields, and it has every constant policy."""
+
+    name: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def parse(cls, text: str) -> Self:
+        """The class with the limits that follow the colon in its name."""
+
+    @classmethod
+    @abstractmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        """The class with the fields that a file holds."""
+
+
+def column_names(names: Any, kind: str) -> tuple[str, ...]:
+    """The columns of a class that is built on some, from a list or from text with commas."""
+    if isinstance(names, str):
+        names = [each.strip() for each in names.split(",")]
+    if not isinstance(names, list | tuple) or not names or not all(isinstance(each, str) and each for each in names):
+        raise InputError(f"{kind} needs the names of columns, as in {kind}:age,income")
+    plain = [name.removeprefix("-").casefold() for name in names]
+    if len(set(plain)) < len(plain):
+        raise InputError(f"{kind}:{','.join(names)} names a column twice")
+    return tuple(names)
 
 
 def overrides(source: ModelClass | None, method: str) -> bool:

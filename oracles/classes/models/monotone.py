@@ -11,23 +11,32 @@ In y these rows are differences, so the matrix is totally unimodular, and the LP
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
-from oracles.classes.models.base import ModelClass
+from oracles.classes.models.base import NamedClass, column_names
 from oracles.support.arrays import as_integer
 from oracles.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Monotone(ModelClass):
+class Monotone(NamedClass):
     """An empty cell is above every threshold, and is 0 in a column of 0 and 1, as it is for every rule."""
 
     columns: tuple[str, ...]
+    name = "monotone"
     ordered_actions = True
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        return cls(column_names(text, cls.name))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        return cls(column_names(data.get("columns"), cls.name))
 
     def __str__(self) -> str:
         return f"monotone:{','.join(self.columns)}"

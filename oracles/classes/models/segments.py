@@ -10,22 +10,38 @@ A segment is a combination that the pool has. With a binary offered[a], this is 
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
-from oracles.classes.models.base import ModelClass
+from oracles.classes.models.base import NamedClass, column_names
+from oracles.support.errors import Option
+from oracles.support.validation import require_int
 
 
 @dataclass(frozen=True)
-class Segments(ModelClass):
+class Segments(NamedClass):
     """An empty cell is a level of its own. A row in no segment of the pool gets the action that most rows get."""
 
     columns: tuple[str, ...]
     max_actions: int | None = None
+    name = "segments"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        return cls(column_names(text, cls.name))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        found = cls(column_names(data.get("columns"), cls.name))
+        return found if data.get("max_actions") is None else found.with_max_actions(data["max_actions"])
+
+    def with_max_actions(self, most: object) -> Self:
+        """The same segments, of which a policy may give at most so many distinct actions."""
+        return replace(self, max_actions=require_int(most, Option("max_actions"), 1))
 
     def __str__(self) -> str:
         limit = "" if self.max_actions is None else f" --max-actions {self.max_actions}"

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from oracles.base import Answer, BaseOracle, Force, deadline_in
+from oracles.base import Answer, Force, deadline_in
 from oracles.certificates.priced import PriceProof, proof_by_prices
 from oracles.classes.base import Policy
 from oracles.classes.constraints.collection import Constraints
@@ -18,7 +18,6 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.graph import model_size
-from oracles.search.dp.oracle import DynamicOracle, check_size
 from oracles.search.dp.outcomes import distinct_tests
 from oracles.search.priced import kernels, sums
 from oracles.search.priced.cells import PricedCell, Pricing
@@ -153,14 +152,6 @@ class PricedOracle(ExactOracle):
             return self._answer(None, None, statistics=statistics)
         policy = None if search.tree is None else self._policy(search.tree)
         return self._answer(policy, min(search.bound, search.value), timed_out=timed_out, statistics=statistics)
-
-
-def dp_oracle(domain: Domain) -> BaseOracle:
-    """The dynamic program that suits a class."""
-    if not domain.policy_class.constraints.only_leaves:
-        return PricedOracle(domain)
-    check_size(domain)
-    return DynamicOracle(domain)
 
 
 @cache

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from time import monotonic
+from typing import NamedTuple
 
 from oracles.classes.tables import ListedClass
 from oracles.domain import Domain, reclassed
@@ -78,21 +79,33 @@ def _finding(transcript: Transcript, outline: Outline, departure: int) -> str:
     replay = Replay(transcript, departure)
     if replay.last < departure + 2:
         return "Too few rounds follow to tell what the learner does instead"
+    near_miss = None
     for guess, fitted in replay.candidates():
         if replay.matches(guess, fitted):
             numbers = replay.shortened(guess, fitted)
             if guess.declares and not guess.piecemeal:
-                if advice := _advice(transcript, outline, guess, numbers):
-                    return advice
-            elif replay.matches_throughout(guess, fitted):
+                advice = _advice(transcript, outline, guess, numbers)
+                if advice and advice.is_final:
+                    return advice.text
+                # A variant with fewer free numbers may come close to q, where a later one is the learner itself.
+                near_miss = near_miss or advice
+            elif not near_miss and replay.matches_throughout(guess, fitted):
                 fit = f"The first {replay.last:,} rounds fit {_spelled(guess, numbers)}"
                 return f"{fit}. That is a slip in the learner, and no bound covers it"
         if monotonic() > replay.deadline:
-            return "There was no time to try all the other variants and the usual slips"
-    return "No other variant and no usual slip fits the log"
+            return (
+                near_miss.text if near_miss else "There was no time to try all the other variants and the usual slips"
+            )
+    return near_miss.text if near_miss else "No other variant and no usual slip fits the log"
 
 
-def _advice(transcript: Transcript, outline: Outline, guess: Guess, numbers: Numbers) -> str | None:
+class _Advice(NamedTuple):
+    text: str
+    is_final: bool
+    """Whether declaring the variant would leave no doubt about q."""
+
+
+def _advice(transcript: Transcript, outline: Outline, guess: Guess, numbers: Numbers) -> _Advice | None:
     """What to say of a variant that can be declared, if all the rounds fit it."""
     softmin = _declaration(transcript.header.softmin or SoftMin(), guess, numbers)
     domain = transcript.domain()
@@ -106,9 +119,11 @@ def _advice(transcript: Transcript, outline: Outline, guess: Guess, numbers: Num
     if failed:
         # What would be refuted is not spelled so that it can be copied into a header.
         fit = _spelled(guess, numbers).replace('"', "") if failed.status == "refuted" else _spelled(guess, numbers)
-        return f"The rounds fit {fit}. Declaring that would not be enough, since {failed.name} would be {failed.status}"
+        text = f"The rounds fit {fit}. Declaring that would not be enough, since {failed.name} would be {failed.status}"
+        return _Advice(text, is_final=failed.name != _STRATEGY)
     version = " in version 3" if transcript.header.version < 3 and guess != PLAIN else ""
-    return f"The rounds fit {_spelled(guess, numbers)}. If that is what the learner means to do, declare it{version}"
+    text = f"The rounds fit {_spelled(guess, numbers)}. If that is what the learner means to do, declare it{version}"
+    return _Advice(text, is_final=True)
 
 
 def _declaration(declared: SoftMin, guess: Guess, numbers: Numbers) -> SoftMin:

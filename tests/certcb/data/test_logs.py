@@ -192,6 +192,6 @@ def test_a_constant_propensity_and_open_bandit_pipelines_feedback():
     for found in (read_log(frame, {"propensity": "1/3", "actions": "0,1,2"}), read_log(feedback | dict(frame), {})):
         assert (found.actions, found.covariates.features().encoder.features) == (("0", "2", "1"), ("x0",))
         assert (found.costs.tolist(), found.propensities.tolist()) == ([0, 1, 0], [1 / 3] * 3)
-    for options, message in (({}, "--propensity 1/2"), ({"propensity": 2}, "a chance in")):
+    for options, message in (({}, 'propensity="1/2"'), ({"propensity": 2}, "a chance in")):
         with pytest.raises(InputError, match=message):
             read_log(frame, options)

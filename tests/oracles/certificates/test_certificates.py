@@ -10,8 +10,8 @@ from hypothesis import given
 
 from oracles import Constraints, InputError, PolicyClass, check_certificate
 from oracles.certificates.document import digest
+from oracles.certify import write_certificate
 from oracles.costs import ExactCosts
-from oracles.milp.certify import write_certificate
 from oracles.programs.duality import Multipliers, dual_bound
 from oracles.programs.program import Box, Program, Row
 from tests.oracles.cases import behaviours, constrained_queries, domain_of, listed_optimum, queries

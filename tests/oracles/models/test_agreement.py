@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oracles import InputError, PolicyClass, check_certificate, make_oracle
+from oracles.certify import write_certificate
 from oracles.costs import ExactCosts
 from oracles.formulation.selection import formulate
-from oracles.milp.certify import write_certificate
 from oracles.reference.selection import make_referee
 from tests.oracles.cases import agrees_with_listing, listed_optimum
 from tests.oracles.models.cases import bits, domain_on, model_queries, monotone_members

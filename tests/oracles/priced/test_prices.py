@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from oracles import Constraints, InputError, PolicyClass, check_certificate, make_oracle
 from oracles.certificates.document import digest
 from oracles.certificates.priced import PriceChecker, PriceProof
+from oracles.certify import write_certificate
 from oracles.costs import ExactCosts
 from oracles.milp import MilpOracle
-from oracles.milp.certify import write_certificate
 from oracles.milp.reduced import ReducedOracle
 from oracles.reference.listing import ListingOracle
 from oracles.reference.selection import SearchingReferee

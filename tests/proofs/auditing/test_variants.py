@@ -61,7 +61,7 @@ def test_an_honest_run_is_certified_with_the_papers_bound_and_its_true_regret(au
         pytest.approx(paid - best),
     )
     assert result.regret_low <= sum(each["cost"] for each in played[1:]) - best <= result.regret_high
-    assert ("fixed before play" in " ".join(result.on_trust)) == bool(variant.falling)
+    assert ("a rule that was fixed before play" in " ".join(result.on_trust)) == bool(variant.falling)
 
 
 @pytest.mark.parametrize("name", ["Auer's Exp4", "Exp4.P", "Exp4-IX", "an anytime rate"])

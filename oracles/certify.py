@@ -16,10 +16,9 @@ from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.heuristics.pruning import pruned
 from oracles.milp.prover import Prover
-from oracles.milp.selection import milp_oracle
 from oracles.programs.duality import Node
 from oracles.programs.vipr import to_vipr
-from oracles.search.routes import route_of
+from oracles.searches import Request, search_for
 from oracles.support.errors import TooLargeError
 from oracles.support.files import write_text
 
@@ -42,7 +41,8 @@ def write_certificate(
     deadline = deadline_in(time_limit)
     # A model that is too large for VIPR is refused before any solve.
     prover = Prover(domain) if path.suffix.lower() == ".vipr" else None
-    oracle = milp_oracle(domain, solver, route_of(domain, solver, certified=True))
+    request = Request(domain, solver=solver, certified=True)
+    oracle = search_for(request).build(request)
     oracle.watcher = watcher
     answer = oracle.solve(costs, time_limit=time_limit)
     if answer.policy is None or answer.status == "time_limit":
