@@ -37,7 +37,8 @@ def measure() -> Rows:
         policy = ("tree:1", "tree:2", "list:2")[seed % 3]
         log, truth = simulated_log(table, 5000, (0.05, 0.3, 1)[seed // 3 % 3], seed, policy)
         found = regret(log, policy=policy)
-        covered += found.low <= truth <= found.high
+        if found.low <= truth <= found.high:
+            covered += 1
         widths.append(found.high - found.low)
     yield {"logs": "200 of 5,000 rounds", "covered": covered, "width": np.median(widths), "seconds": "", "MB": ""}
     for rounds in (100_000, 1_000_000):

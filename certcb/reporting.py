@@ -22,15 +22,29 @@ from proofs.transcript import FILE_NAME, Transcript
 def report(
     path: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, progress: Progress = silent
 ) -> Path:
-    """Write a result's report again, and give the report's path.
+    """Write a result's report again.
 
     Args:
         path: A folder from `run`, `regret`, `learn`, `compare` or `hardness`, or a transcript file.
         out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
         progress: A function of (stage, done, total), which is called now and then.
+
+    Returns:
+        The path of the HTML file.
+
+    Example:
+        >>> import certcb
+        >>> played = certcb.run(learner="softmin", policy="tree:1", rounds=100, out="played")
+        >>> certcb.report("played", out="again.html").name
+        'again.html'
     """
     source = Path(path)
-    page = Path(out) if out is not None else source / REPORT if source.is_dir() else Path(REPORT)
+    if out is not None:
+        page = Path(out)
+    elif source.is_dir():
+        page = source / REPORT
+    else:
+        page = Path(REPORT)
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
         raise InputError(f"{page}: the report must be an .html file in a folder that exists")
     if not os.access(page.parent, os.W_OK):

@@ -41,12 +41,13 @@ def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force 
     domain = oracle.domain
     shallower = list[Answer]()
     soon = perf_counter() + _SMALLER_SHARE * (deadline - perf_counter())
-    for depth in range(1, domain.policy_class.depth) if oracle.needs_head_start else ():
-        if shallower and perf_counter() > soon:
-            break
-        with suppress(TooLargeError):
-            smaller = build(reclassed(domain, depth=depth), seconds_until(soon))
-            shallower.append(smaller.solve(costs, force=force, time_limit=seconds_until(soon)))
+    if oracle.needs_head_start:
+        for depth in range(1, domain.policy_class.depth):
+            if shallower and perf_counter() > soon:
+                break
+            with suppress(TooLargeError):
+                smaller = build(reclassed(domain, depth=depth), seconds_until(soon))
+                shallower.append(smaller.solve(costs, force=force, time_limit=seconds_until(soon)))
     try:
         answer = oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
     except TooLargeError:
@@ -77,7 +78,16 @@ def _deepest(build: Build, domain: Domain, deadline: float) -> Iterator[BaseOrac
 
 def _no_answer(costs: ExactCosts, engine: str) -> Answer:
     floor = Fraction(int(costs.numerators.min(axis=1).sum()), costs.denominator)
-    return Answer("time_limit", None, None, floor, "exact", None, {}, engine)
+    return Answer(
+        status="time_limit",
+        policy=None,
+        value=None,
+        bound=floor,
+        evidence="exact",
+        actions=None,
+        statistics={},
+        engine=engine,
+    )
 
 
 def _better(answer: Answer, other: Answer) -> Answer:

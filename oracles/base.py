@@ -166,14 +166,32 @@ class BaseOracle(ABC):
         if policy is None:
             if bound is None and not timed_out:
                 status = "infeasible"
-            return Answer(status, None, None, bound, evidence, None, statistics or {}, self.engine)
+            return Answer(
+                status=status,
+                policy=None,
+                value=None,
+                bound=bound,
+                evidence=evidence,
+                actions=None,
+                statistics=statistics or {},
+                engine=self.engine,
+            )
         actions = self._actions_of(policy)
         value = self.total(policy)
         if bound is None or bound > value:
             raise RuntimeError(f"{type(self).__name__} contradicts itself: a policy costs {value}, below {bound}")
         if bound == value:
             status = "optimal"
-        return Answer(status, policy, value, bound, evidence, actions, statistics or {}, self.engine)
+        return Answer(
+            status=status,
+            policy=policy,
+            value=value,
+            bound=bound,
+            evidence=evidence,
+            actions=actions,
+            statistics=statistics or {},
+            engine=self.engine,
+        )
 
     def _optimal(self, policy: Policy | None, evidence: BoundEvidence = "exact") -> Answer:
         """The answer of a search that has shown that no policy is better, or that there is none."""
@@ -213,7 +231,11 @@ class BaseOracle(ABC):
         if answer.actions is None:
             return replace(answer, bound=bound)
         value = exact.total(answer.actions)
-        status = "optimal" if value == bound else "approximate" if answer.status == "optimal" else answer.status
+        status = answer.status
+        if value == bound:
+            status = "optimal"
+        elif status == "optimal":
+            status = "approximate"
         return replace(answer, status=status, value=value, bound=bound)
 
 

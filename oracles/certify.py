@@ -57,7 +57,16 @@ def write_certificate(
     actions = file.policy.predict(domain.contexts)
     value = costs.total(actions)
     size = {"certificate_nodes": file.nodes, "certificate_bytes": path.stat().st_size}
-    return Answer("optimal", file.policy, value, value, "exact", actions, {**answer.statistics, **size}, answer.engine)
+    return Answer(
+        status="optimal",
+        policy=file.policy,
+        value=value,
+        bound=value,
+        evidence="exact",
+        actions=actions,
+        statistics={**answer.statistics, **size},
+        engine=answer.engine,
+    )
 
 
 def _as_vipr(prover: Prover, domain: Domain, costs: ExactCosts, guess: Policy, deadline: float) -> _File | None:

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
@@ -55,7 +56,7 @@ class Domain:
     def from_rows(
         cls,
         policy_class: PolicyClass,
-        rows: Bits,
+        rows: ArrayLike,
         features: Sequence[str],
         actions: Sequence[str],
         weights: Ints | None = None,
@@ -66,7 +67,7 @@ class Domain:
 
         A class that must be listed tells `progress`, and stops short at the `deadline` on `perf_counter`'s clock.
         """
-        contexts, index = distinct_rows(rows)
+        contexts, index = distinct_rows(np.asarray(rows, dtype=bool))
         totals = np.bincount(index, weights).astype(np.int64, copy=False)
         pool = Pool(contexts, totals, tuple(features), tuple(actions))
         worked_out = policy_class.on(pool, index, deadline, progress)

@@ -91,6 +91,15 @@ def make_oracle(domain: Domain, name: OracleLike = DEFAULT_ORACLE, *, solver: st
         domain: The class and the contexts.
         name: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` as a class or as `module:Name`.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+
+    Returns:
+        The oracle. Each `Answer` from it has a `policy`, its `value`, a `bound` and a `status`.
+
+    Example:
+        >>> from oracles import Domain, PolicyClass, make_oracle
+        >>> domain, _ = Domain.from_rows(PolicyClass.parse("tree:1"), [[False], [True]], ["rain"], ["walk", "drive"])
+        >>> int(make_oracle(domain).solve([[0, 2], [5, 1]]).value)
+        1
     """
     choice = choose_oracle(name, domain, solver)
     try:

@@ -2,6 +2,7 @@
 
 import inspect
 import pydoc
+import re
 import subprocess
 import sys
 from dataclasses import is_dataclass
@@ -28,6 +29,25 @@ def test_every_argument_is_documented(name):
     assert [each for each in inspect.signature(found).parameters if f"    {each}: " not in text] == []
 
 
+@pytest.mark.parametrize("package", [certcb, oracles, proofs], ids=lambda package: package.__name__)
+def test_every_function_says_what_it_returns_and_has_an_example(package):
+    for function in filter(inspect.isfunction, (getattr(package, name) for name in package.__all__)):
+        sections = re.findall(r"^(\w+):$", inspect.getdoc(function), re.MULTILINE)
+        assert sections == ["Args", "Returns", "Example"], function.__name__
+
+
+def test_an_error_spells_its_options_as_each_front_end_does(cli, pets):
+    with pytest.raises(certcb.InputError, match='solver= applies to oracle="milp" only'):
+        certcb.solve(pets, label="pet", oracle="dp", solver="cbc")
+    said = cli("solve", pets, "--label", "pet", "--oracle", "dp", "--solver", "cbc").err
+    assert "--solver applies to --oracle milp only" in said
+
+
+def test_a_users_own_text_is_not_respelled_in_an_error(pets):
+    with pytest.raises(certcb.InputError, match="'--min-leaf 3'"):
+        certcb.solve(pets, label="--min-leaf 3")
+
+
 def test_dir_help_and_version(cli):
     assert [name for name in dir(certcb) if not name.startswith("_")] == sorted(certcb.__all__)
     assert "capacity: The action gets at most" in pydoc.render_doc(certcb, renderer=pydoc.plaintext)
@@ -39,7 +59,8 @@ def test_dir_help_and_version(cli):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example(cli, command):
     text = cli(command, "--help").out
-    assert f"Example:\n    certcb {command}" in text and ("The policy class:" in text) == ("--max-leaves" in text)
+    assert f"Example:\n    certcb {command}" in text
+    assert ("The policy class:" in text) == ("--max-leaves" in text)
 
 
 def test_a_type_checker_sees_the_signatures(tmp_path):
@@ -98,6 +119,9 @@ def test_results_are_short_and_names_stay_text_in_a_notebook(tmp_path):
     solution = certcb.solve(table)
     interval = certcb.regret(tmp_path / "run")
     for result in (table, played, played.audit, played.audit.checks[0], played.guarantee, solution, interval, study):
-        assert is_dataclass(result) and type(result) is PUBLIC[type(result).__name__] and len(repr(result)) < 250
-        assert "<b>" not in result._repr_html_() and "<table>" in result._repr_html_()
+        assert is_dataclass(result)
+        assert type(result) is PUBLIC[type(result).__name__]
+        assert len(repr(result)) < 250
+        assert "<b>" not in result._repr_html_()
+        assert "<table>" in result._repr_html_()
     assert "if &lt;b&gt;: z" in solution._repr_html_()

@@ -66,7 +66,8 @@ def test_what_a_page_points_to_exists(page):
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
         target = page.parent / link if link else page
-        assert target.exists() and (not anchor or anchor in anchors_in(target)), (link, anchor)
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_in(target), (link, anchor)
     for path in re.findall(r"`((?:certcb|oracles|proofs|tests|examples|benchmarks)/[\w/.-]+)`", text):
         assert (ROOT / path).exists(), path
 

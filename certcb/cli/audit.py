@@ -39,8 +39,7 @@ def command(
     if len(paths) == 1 and claim is None:
         _audit_one(paths[0], rounds_file, time_limit, as_json)
     with progress() as advance:
-        chosen: Any = {"claim": claim, "rounds_file": rounds_file}
-        found = certcb.audit(paths, time_limit=time_limit, progress=advance, **chosen)
+        found = certcb.audit(paths, claim=claim, rounds_file=rounds_file, time_limit=time_limit, progress=advance)
     if as_json:
         say_json(found.to_json())
     else:
@@ -69,8 +68,9 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
         say_json(result.to_json())
     else:
         _say_opening(path, result)
-        written = (path / "audit.csv" if in_place else rounds_file) if result.bound is not None else None
-        say_audit(result, f"Each round's sides and slack are in {written}" if written else None)
+        written = path / "audit.csv" if in_place else rounds_file
+        has_sides = written is not None and result.bound is not None
+        say_audit(result, f"Each round's sides and slack are in {written}" if has_sides else None)
     finish(result.verdict)
 
 

@@ -65,7 +65,9 @@ class Feature(NamedTuple):
 def category(cell: str, keep_case: bool = False) -> str:
     """A cell with its case ignored, unless that is to be kept. Every way of writing "missing" is the empty one."""
     folded = cell.casefold()
-    return "" if folded in MISSING else cell if keep_case else folded
+    if folded in MISSING:
+        return ""
+    return cell if keep_case else folded
 
 
 @dataclass(frozen=True)

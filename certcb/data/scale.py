@@ -24,7 +24,9 @@ class Scale:
     @classmethod
     def of(cls, cost_range: Any, reward: bool) -> "Scale":
         """The scale of a pair, or of the text "LO,HI". With None, it is 0 to 1."""
-        ends = (0, 1) if cost_range is None else cost_range.split(",") if isinstance(cost_range, str) else cost_range
+        if cost_range is None:
+            return cls(reward=reward)
+        ends = cost_range.split(",") if isinstance(cost_range, str) else cost_range
         if not hasattr(ends, "__len__") or len(ends) != 2:
             raise InputError(Option("cost_range"), f" must be LO,HI, such as -1,0, not {short_repr(cost_range)}")
         low, high = (rational(end, ("each end of ", Option("cost_range"))) for end in ends)

@@ -55,7 +55,9 @@ def key_of(name: str) -> str:
 
 def listed_names(names: Names) -> tuple[str, ...]:
     """Texts that were given as a sequence, or with commas between them."""
-    return tuple(map(cell_text, names.split(",") if isinstance(names, str) else () if names is None else names))
+    if names is None:
+        return ()
+    return tuple(map(cell_text, names.split(",") if isinstance(names, str) else names))
 
 
 def action_index(name: Any, actions: Sequence[str], blame: Words) -> int:

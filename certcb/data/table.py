@@ -108,6 +108,15 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     Args:
         source: A file, a DataFrame, or a list of dicts.
         bounded: Whether costs must lie in `cost_range`. `solve` does not need that.
+
+    Returns:
+        A `Table`, with its boolean `features`, its `actions`, and `notes` on what was assumed.
+
+    Example:
+        >>> import certcb
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> certcb.read_table(pets, label="pet").features
+        ('weight <= 3', 'weight <= 4')
     """
     label = options.get("label")
     costs = options.get("costs")
@@ -136,7 +145,13 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         )
     scale = Scale.of(cost_range, rewards is not None)
     wanted = given[0]
-    names = wanted.split(",") if isinstance(wanted, str) else [wanted] if label is not None else wanted
+    names: Sequence[object]
+    if isinstance(wanted, str):
+        names = wanted.split(",")
+    elif label is not None:
+        names = [wanted]
+    else:
+        names = wanted
     grid = read_sheet(source, list(map(str, names)), options)
     keep_case = bool(options.get("keep_case"))
     numerals = Numerals(grid, options.get("decimal"))
@@ -155,7 +170,17 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
     reading = _Reading(numerals, taken, options, tuple(grid.notes))
     made, notes = reading.features()
     name = Path(grid.name).name
-    return Table(name, made.encoder.features, actions, made.contexts, values, scale, notes, made, reading)
+    return Table(
+        name=name,
+        features=made.encoder.features,
+        actions=actions,
+        contexts=made.contexts,
+        values=values,
+        scale=scale,
+        notes=notes,
+        made=made,
+        _earlier=reading,
+    )
 
 
 def in_order(actions: Sequence[str], named: Names, option: Option) -> Ints:
@@ -281,5 +306,13 @@ def penguins(thresholds: int | str | None = 3) -> Table:
 
     Args:
         thresholds: The most thresholds at which to cut each measurement.
+
+    Returns:
+        A `Table`, in which naming the wrong species costs 1.
+
+    Example:
+        >>> import certcb
+        >>> certcb.penguins().actions
+        ('Adelie', 'Chinstrap', 'Gentoo')
     """
     return read_table(penguins_file(), label="species", ignore="year", thresholds=thresholds)

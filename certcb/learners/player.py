@@ -69,7 +69,15 @@ class Player:
             view = self.counsel.view(own)
             advice = self.counsel.advice(t, view, offered)
         q = self.waiting.weigh(t, context, offered, advice) if self.waiting else self.learner.distribution(t, context)
-        return Ticket(t, context, q, draw(q.floats, self._random.at(t)), offered, advice, view)
+        return Ticket(
+            t=t,
+            context=context,
+            q=q,
+            action=draw(q.floats, self._random.at(t)),
+            offered=offered,
+            advice=advice,
+            view=view,
+        )
 
     def keep_open(self, ticket: Ticket) -> None:
         """Let a choice await its outcome."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from certcb.learners.base import BaseLearner
     from certcb.learners.plugin import Learner
 
-LearnerLike: TypeAlias = "str | type[Learner]"
+LearnerLike: TypeAlias = str | type["Learner"]
 
 
 class Entry(NamedTuple):

@@ -15,6 +15,14 @@ def prove(noise_scale: object = 2, *, formal: bool = False) -> ProofResult:
         noise_scale: The size of a playout entry, in units of K/γ, at which to check the inequality.
         formal: Whether to check the whole theorem with Coq instead, and the learners' code against it. That covers
             every scale from 1 up.
+
+    Returns:
+        A `ProofResult`, with a check for each step and their `verdict`.
+
+    Example:
+        >>> import certcb
+        >>> certcb.prove(noise_scale="1/2").verdict  # Half of the least noise is too little.
+        'refuted'
     """
     result = lemmas.prove(noise_scale, formal=formal)
     if result.computed:

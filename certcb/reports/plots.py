@@ -63,5 +63,10 @@ def _lay_out(picture: Figure, axes: Any) -> None:
 
 
 def _tick(value: float, _: int) -> str:
-    size, suffix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e3 else (1, "")
+    if abs(value) >= 1e6:
+        size, suffix = (1e6, "M")
+    elif abs(value) >= 1e3:
+        size, suffix = (1e3, "k")
+    else:
+        size, suffix = (1, "")
     return f"{value / size:g}{suffix}"

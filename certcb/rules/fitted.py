@@ -60,7 +60,7 @@ class FittedPolicy(Displayed):
 
     @checks_keywords
     def predict(self, data: Any, **options: Unpack[FileOptions]) -> list[str]:
-        """The action for each row. An unseen category matches no indicator, and an empty cell is at most no threshold.
+        """The action for each row. An unseen category fails every yes/no test, and an empty cell every `<=` test.
 
         Args:
             data: A file, a DataFrame, a list of dicts, a dict of columns, or one row as a dict.
@@ -181,6 +181,16 @@ def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
 
     Args:
         path: The JSON file.
+
+    Returns:
+        The `FittedPolicy`, which applies to raw rows.
+
+    Example:
+        >>> import certcb
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> certcb.solve(pets, label="pet", policy="tree:1").fitted.save("rule.json")
+        >>> list(certcb.load_policy("rule.json").predict([{"weight": 30}]))
+        ['dog']
     """
     return fitted_from_json(read_saved(path), path)
 

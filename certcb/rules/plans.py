@@ -208,6 +208,15 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 
     Args:
         path: The JSON file.
+
+    Returns:
+        The `Plan`.
+
+    Example:
+        >>> import certcb
+        >>> certcb.plan(actions="call,mail").save("plan.json")
+        >>> certcb.load_plan("plan.json").actions
+        ('call', 'mail')
     """
     data = require_format(read_saved(path), FORMAT, VERSION, path)
     with located(f"{path}: the plan is damaged"), malformed("a key is missing or of the wrong type"):
@@ -224,7 +233,16 @@ def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
     low, high = (None if data.get(key) is None else float(data[key]) for key in ("regret_low", "regret_high"))
     rows = require_int(data.get("rows", 0), "rows")
     floor = require_int(data["floor_parts"], "floor_parts", 1)
-    return Plan(actions, policies, parts, floor, rows, low, high, tuple(map(str, data.get("notes", ()))))
+    return Plan(
+        actions=actions,
+        policies=policies,
+        parts=parts,
+        floor_parts=floor,
+        rows=rows,
+        regret_low=low,
+        regret_high=high,
+        notes=tuple(map(str, data.get("notes", ()))),
+    )
 
 
 def load_saved(path: str | os.PathLike[str]) -> FittedPolicy | Plan:

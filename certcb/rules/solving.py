@@ -93,6 +93,16 @@ def solve(
             `.vipr` is for VIPR's checker.
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
         progress: A function of (stage, done, total), which is called now and then while a class is listed.
+
+    Returns:
+        A `Solution`, with the best `policy`, its `rules` in words, its total `value`, and a `status`.
+
+    Example:
+        >>> import certcb
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> best = certcb.solve(pets, label="pet", policy="tree:1")
+        >>> best.status, int(best.value)
+        ('optimal', 0)
     """
     table = table_for("solve", table, options)
     require_seconds(time_limit)

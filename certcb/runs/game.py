@@ -133,7 +133,15 @@ class Game:
         # Withholding what its kind may not see makes the header's claim true.
         kind = self._adversary.kind
         plays, last = (None, None) if kind == "oblivious" else (tuple(self._plays), self._last_action)
-        view = View(t, self._horizon, context.text, costs.values, plays, last, q.values if kind == "sees-q" else None)
+        view = View(
+            t=t,
+            rounds=self._horizon,
+            context=context.text,
+            costs=costs.values,
+            plays=plays,
+            last_action=last,
+            q=q.values if kind == "sees-q" else None,
+        )
         with blamed(f"the adversary {self._adversary.name}"):
             chosen: Any = self._adversary.costs(view)
         try:

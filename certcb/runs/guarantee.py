@@ -102,6 +102,14 @@ def bound(
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
         oracle: The oracle that the learner would use. The bounds of most learners need an exact one.
+
+    Returns:
+        A `Guarantee`, with the `bound`, the `gamma` that gives it, and the `premises` that it rests on.
+
+    Example:
+        >>> import certcb
+        >>> round(certcb.bound(rounds=10_000, actions=2, log_policies=4, learner="exp4").bound)  # sqrt(2·T·K·L)
+        400
     """
     kind = learner_named(learner, advisor not in (None, False), delay)
     actions = require_int(actions, "the number of actions", 2, 10**9)
@@ -207,6 +215,16 @@ def bound_for(
         monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
         confidence: The confidence of that bound.
         progress: A function of (stage, done, total), which is called now and then.
+
+    Returns:
+        A `Guarantee` for this table's actions, and for the size of the class on its features.
+
+    Example:
+        >>> import certcb
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> guarantee = certcb.bound_for(pets, label="pet", policy="tree:1", rounds=10_000)
+        >>> guarantee.against, guarantee.vacuous
+        ('tree:1', False)
     """
     table = table_for("bound_for", table, options)
     kind = learner_named(learner, advisor not in (None, False), delay)

@@ -22,7 +22,12 @@ def write_run_page(
 ) -> Path:
     """`run` is the stored summary, and `score` has the regret, its curve and the best policy, where those are known."""
     width = float(Scale.declared(header.settings).width)
-    bound = audit.bound * width if audit and audit.bound is not None else run["bound"] if run else None
+    if audit and audit.bound is not None:
+        bound = audit.bound * width
+    elif run:
+        bound = run["bound"]
+    else:
+        bound = None
     terms = spelled_terms(audit.terms, width) if audit and audit.terms else spelled_terms((run or {}).get("terms", {}))
     best = audit.best_bound * width if audit and audit.best_bound is not None and not audit.cause else bound
     uniform = run.get("uniform_regret") if run else None

@@ -83,11 +83,32 @@ def run(
         confidence: The confidence of that bound.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the run.
+
+    Returns:
+        A `RunResult`, with the `regret`, the `bound`, the audit's `verdict`, and the `folder` that holds the transcript
+        and the report.
+
+    Example:
+        >>> import certcb
+        >>> result = certcb.run(policy="tree:1", rounds=100, out="played")
+        >>> result.verdict, result.oracle_calls  # K + 1 calls a round, with three species.
+        ('certified', 400)
     """
     started = perf_counter()
     kind = learner_named(learner, advisor is not None, delay)
     opponent = adversary_named(adversary)
-    request = Request(kind, opponent, options, rounds, gamma, seed, oracle, solver, advisor, delay)
+    request = Request(
+        kind=kind,
+        adversary=opponent,
+        options=options,
+        rounds=rounds,
+        gamma=gamma,
+        seed=seed,
+        oracle=oracle,
+        solver=solver,
+        advisor=advisor,
+        delay=delay,
+    )
     table = table_for("run", table, options)
     # All that can be refused is built before the folder is.
     setup = request.set_up(table, out, resume, progress)

@@ -85,4 +85,13 @@ class Scorecard:
         self._curve[self._rounds] = self._paid - best
         shares = tuple((self._played / max(self._rounds, 1)).tolist())
         curve = tuple(self._curve.items())
-        return Score(self._rounds, self._paid, best, policy, curve, self._cheapest, shares, uniform_total(self._totals))
+        return Score(
+            rounds=self._rounds,
+            paid=self._paid,
+            best=best,
+            policy=policy,
+            curve=curve,
+            cheapest=self._cheapest,
+            shares=shares,
+            uniform=uniform_total(self._totals),
+        )

@@ -180,7 +180,7 @@ class LiveLearner:
                 overlaps = player.overlaps
             so_far = plan.softmin.bound(rounds, len(domain.actions), log_size(domain.size), overlaps).value
             bound = max(so_far, bound or 0) if self.rounds else so_far
-        return bound and bound * float(self._scale.width)
+        return None if bound is None else bound * float(self._scale.width)
 
     def choose(self, context: Any, offered: Iterable[Any] | None = None) -> Choice:
         """Draw an action. If this raises an error, no choice was made.

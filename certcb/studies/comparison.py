@@ -81,6 +81,17 @@ def compare(
         seed: The first seed.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
+
+    Returns:
+        A `Study`, with a row for each run. Its `broken` names the learners whose bounds the runs break.
+
+    Example:
+        >>> import certcb
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> games = {"learners": "exp4", "adversaries": "stochastic", "rounds": 100, "seeds": 2}
+        >>> study = certcb.compare(pets, label="pet", **games, workers=1, out="study")
+        >>> len(study.rows), study.broken
+        (2, ())
     """
     table = table_if_given("compare", table, options)
     sizes = _action_counts(table, actions)

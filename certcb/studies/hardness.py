@@ -64,6 +64,15 @@ def hardness(
         suite: Whether to run the fixed set of instances instead, and rank the methods on it.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat the study.
+
+    Returns:
+        A `Study`, with a row for each solve. Its `findings` sum them up.
+
+    Example:
+        >>> import certcb
+        >>> study = certcb.hardness(noise=[0, 1], methods="dp", seeds=1, workers=1, out="study")
+        >>> [row["status"] for row in study.rows]
+        ['optimal', 'optimal']
     """
     table = table_if_given("hardness", table, only(TableOptions, options))
     if not 0 < time_limit < 1e9:
@@ -102,7 +111,12 @@ def _swept(
 ) -> list[Cell]:
     given = {name: list(classes) if name == "policy" else axis_of(name, values) for name, values in axes.items()}
     if not family:
-        family = "run" if table else "generated" if given else tuple(AXES)
+        if table:
+            family = "run"
+        elif given:
+            family = "generated"
+        else:
+            family = tuple(AXES)
     families = several(family, Option("family"), partial(known_name, "family", AXES))
     if stray := [name for name in given if not any(name in AXES[each] for each in families)]:
         raise InputError(Option(stray[0]), f" does not apply to the family {', '.join(families)}")

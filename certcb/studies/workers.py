@@ -67,8 +67,9 @@ def _in_pool(waiting: dict[str, Job], workers: int) -> Finished:
             del waiting[keys[future]]
             yield keys[future], result
     finally:
-        for worker in set(active_children()) - others if waiting else ():
-            worker.terminate()  # The study was stopped, and a cell may take hours.
+        if waiting:
+            for worker in set(active_children()) - others:
+                worker.terminate()  # The study was stopped, and a cell may take hours.
         pool.shutdown(cancel_futures=True)
 
 

@@ -44,6 +44,18 @@ def evaluate(
         seed: The seed of the outcome model's folds.
         out: A new folder for the figures and a report.
         command: What the report should give as the way to repeat this.
+
+    Returns:
+        A `Judgement`, with the rule's `value` for each row and its `lift` over the baseline, each with an interval.
+
+    Example:
+        >>> import certcb
+        >>> people = [(young, action) for young in (0, 1) for action in ("call", "mail")] * 150
+        >>> log = [{"young": y, "action": a, "reward": int((a == "mail") == y)} for y, a in people]
+        >>> rule = certcb.learn(log[:300], propensity=0.5, policy="tree:1").fitted
+        >>> found = certcb.evaluate(rule, log[300:], propensity=0.5, baseline="call")
+        >>> round(found.lift, 1), found.lift_low > 0
+        (0.5, True)
     """
     check_judging(confidence, model, seed, out)
     fitted = policy if isinstance(policy, FittedPolicy) else load_policy(policy)

@@ -79,10 +79,11 @@ class Experiment:
             if (empty := column.among([""])).any():
                 raise sheet.error(column, empty, "names no group: fill it, or delete the row")
             self._group_by(column, groups_of(column))
-        for column in [] if rows.sparse else sheet.columns:
-            free = column not in rows.taken and column.name not in self.covariates.named
-            if free and is_rising_id(column, rows.numerals):
-                self.log.notes.append(self.covariates.set_aside(column.name, "looks like an ID"))
+        if not rows.sparse:
+            for column in sheet.columns:
+                free = column not in rows.taken and column.name not in self.covariates.named
+                if free and is_rising_id(column, rows.numerals):
+                    self.log.notes.append(self.covariates.set_aside(column.name, "looks like an ID"))
         if cluster is None and self.design == "trial" and not rows.sparse:
             self._find_groups([each for each in sheet.columns if each not in rows.taken])
 

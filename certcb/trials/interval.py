@@ -103,6 +103,17 @@ def regret(
         out: A new folder for `regret.json` and a report.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat this.
+
+    Returns:
+        A `RegretInterval`, from `low` to `high`, in the log's own units.
+
+    Example:
+        >>> import certcb
+        >>> people = [(young, action) for young in (0, 1) for action in ("call", "mail")] * 150
+        >>> log = [{"young": y, "action": a, "reward": int((a == "mail") == y)} for y, a in people]
+        >>> found = certcb.regret(log, propensity=0.5, policy="tree:1")
+        >>> found.low <= 300 <= found.high  # The log got half of its 600 rounds wrong.
+        True
     """
     named = PolicyClass.parse(options.get("policy"))
     if choose_oracle(oracle).own:

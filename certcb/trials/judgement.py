@@ -104,7 +104,9 @@ class Judgement(Displayed):
             return "same"
         if self.grouped_by:
             return "unknown"
-        return "better" if low > 0 else "worse" if high < 0 else "unknown"
+        if low > 0:
+            return "better"
+        return "worse" if high < 0 else "unknown"
 
     @property
     def headline(self) -> str:

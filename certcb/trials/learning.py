@@ -68,6 +68,18 @@ def learn(
         out: A new folder for the rule, the figures and a report, which also has the lift as a capacity grows.
         progress: A function of (stage, done, total), which is called now and then.
         command: What the report should give as the way to repeat this.
+
+    Returns:
+        A `Judgement`. Its `fitted` is the rule, and its `lift` is the rule's gain over the baseline on the held-out
+        rows.
+
+    Example:
+        >>> import certcb
+        >>> people = [(young, action) for young in (0, 1) for action in ("call", "mail")] * 150
+        >>> log = [{"young": y, "action": a, "reward": int((a == "mail") == y)} for y, a in people]
+        >>> found = certcb.learn(log, propensity=0.5, policy="tree:1")
+        >>> list(found.fitted.predict([{"young": 0}, {"young": 1}]))
+        ['call', 'mail']
     """
     check_judging(confidence, model, seed, out)
     asked = PolicyClass.parse(options.get("policy"))

@@ -139,4 +139,6 @@ def _lower_limit(terms: Floats, error: float) -> float:
     def excess(mean: float) -> float:
         return np.logaddexp.reduce(logs - _STAKES * len(terms) * mean) + math.log(error / len(_STAKES))
 
-    return -1.0 if excess(-1) <= 0 else 1.0 if excess(1) >= 0 else brentq(excess, -1, 1)
+    if excess(-1) <= 0:
+        return -1.0
+    return 1.0 if excess(1) >= 0 else brentq(excess, -1, 1)

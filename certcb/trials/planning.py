@@ -61,6 +61,17 @@ def plan(
             are the last log's rows.
         floor: The least chance that each action must keep. By default it falls as the logs grow.
         oracle: By default `dp`, or `milp` where that is needed.
+
+    Returns:
+        A `Plan`, whose `predict` draws each person's action and gives its propensity.
+
+    Example:
+        >>> import certcb
+        >>> people = [(young, action) for young in (0, 1) for action in ("call", "mail")] * 150
+        >>> log = [{"young": y, "action": a, "reward": int((a == "mail") == y)} for y, a in people]
+        >>> next_batch = certcb.plan(log, propensity=0.5, policy="tree:1", floor=0.1)
+        >>> next_batch.actions, next_batch.floor >= 0.1
+        (('call', 'mail'), True)
     """
     refuse_every_threshold(options, "A plan")
     asked = PolicyClass.parse(options.get("policy"))

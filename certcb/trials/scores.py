@@ -32,9 +32,14 @@ class Rounds:
         return len(self.played)
 
     def __getitem__(self, rows: np.ndarray) -> "Rounds":
-        sampling, groups = (None if each is None else each[rows] for each in (self.sampling, self.groups))
-        own = self.played[rows], self.propensities[rows], self.gains[rows], self.offered[rows]
-        return Rounds(*own, sampling, groups)
+        return Rounds(
+            played=self.played[rows],
+            propensities=self.propensities[rows],
+            gains=self.gains[rows],
+            offered=self.offered[rows],
+            sampling=None if self.sampling is None else self.sampling[rows],
+            groups=None if self.groups is None else self.groups[rows],
+        )
 
     @property
     def counts(self) -> Floats:
@@ -112,7 +117,12 @@ def cross_fitted(
     cells = np.arange(len(rounds)), rounds.played
     lean = (fitted - means)[cells]
     miss = rounds.gains - means[cells]
-    trust = 1 if model is not None else np.clip(lean @ miss / (lean @ lean), 0, 1) if lean.any() else 0
+    if model is not None:
+        trust = 1.0
+    elif lean.any():
+        trust = float(np.clip(lean @ miss / (lean @ lean), 0, 1))
+    else:
+        trust = 0
     predicted = means + trust * (fitted - means)
     return predicted[: len(rounds)], predicted[len(rounds) :]
 

@@ -27,6 +27,16 @@ def check_certificate(data: Any) -> CertificateCheck:
 
     Args:
         data: The file's parsed JSON.
+
+    Returns:
+        Whether it is `valid`, the `reason`, and the `value` that it proves.
+
+    Example:
+        >>> import json, pathlib, certcb, oracles
+        >>> pets = [{"weight": 3, "pet": "cat"}, {"weight": 4, "pet": "cat"}, {"weight": 20, "pet": "dog"}]
+        >>> best = certcb.solve(pets, label="pet", policy="tree:1", certificate="proof.json")
+        >>> oracles.check_certificate(json.loads(pathlib.Path("proof.json").read_text())).valid
+        True
     """
     certificate = Certificate.from_json(data)
     domain = certificate.domain

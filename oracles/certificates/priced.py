@@ -177,17 +177,19 @@ class PriceChecker:
         cell = self._cell(inside, depth == 2)
         least = self._least(cell, inside)
         yield self._ends(cell, least, -1, depth == 1, limit)
-        for no, yes in self._ways(depth, leaves) if depth == 2 else ():
-            false = least.sides[no - 1, :count]
-            true = least.sides[yes - 1, count:-1]
-            for test in (false + true <= limit).nonzero()[0]:
-                first = self._ends(cell, least, test, no > 1, limit - true[test])
-                second = self._ends(cell, least, count + test, yes > 1, limit - false[test])
-                yield from self._pairs(_unbeaten([first]), _unbeaten([second]), limit)
-        for split in self._splits(inside, depth, leaves) if depth > 2 else ():
-            if (slack := limit - sum(self._value(*side) for side in split)) >= 0:
-                first, second = (self._front(*side, self._value(*side) + slack) for side in split)
-                yield from self._pairs(first, second, limit)
+        if depth == 2:
+            for no, yes in self._ways(depth, leaves):
+                false = least.sides[no - 1, :count]
+                true = least.sides[yes - 1, count:-1]
+                for test in (false + true <= limit).nonzero()[0]:
+                    first = self._ends(cell, least, test, no > 1, limit - true[test])
+                    second = self._ends(cell, least, count + test, yes > 1, limit - false[test])
+                    yield from self._pairs(_unbeaten([first]), _unbeaten([second]), limit)
+        if depth > 2:
+            for split in self._splits(inside, depth, leaves):
+                if (slack := limit - sum(self._value(*side) for side in split)) >= 0:
+                    first, second = (self._front(*side, self._value(*side) + slack) for side in split)
+                    yield from self._pairs(first, second, limit)
 
     def _front(self, inside: Bits, depth: int, leaves: int, limit: int) -> np.ndarray:
         batches: list[np.ndarray] = []

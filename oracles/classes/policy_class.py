@@ -228,6 +228,15 @@ def policy_from_json(data: Any) -> Policy:
     Args:
         data: A leaf `{"action": 1}`, a split `{"feature": 0, "if_false": ..., "if_true": ...}`, a list
             `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, or a policy of a table.
+
+    Returns:
+        The `Policy`.
+
+    Example:
+        >>> from oracles import policy_from_json
+        >>> stump = policy_from_json({"feature": 0, "if_false": {"action": 0}, "if_true": {"action": 1}})
+        >>> stump.predict([[True], [False]]).tolist()
+        [1, 0]
     """
     with malformed(f"not a tree or a list of rules: {short_repr(data)}"):
         if not isinstance(data, Mapping):

@@ -84,7 +84,16 @@ class ExactOracle(BaseOracle):
         actions = self._actions_of(policy)
         value = costs.total(actions)
         engine = answer.engine if value == answer.value else self.exact_engine
-        return Answer("optimal", policy, value, value, "exact", actions, answer.statistics, engine)
+        return Answer(
+            status="optimal",
+            policy=policy,
+            value=value,
+            bound=value,
+            evidence="exact",
+            actions=actions,
+            statistics=answer.statistics,
+            engine=engine,
+        )
 
     def _exact_policy(
         self, costs: np.ndarray, guess: Policy | None, force: Force | None, deadline: float

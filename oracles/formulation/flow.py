@@ -109,8 +109,9 @@ def _add_side_constraints(model: Any, domain: Domain) -> None:
             for feature, _ in domain.tests[test]:
                 model.side.add(split <= model.uses[feature])
     least = domain.least_leaf_weight
-    for node in model.nodes if least else ():
-        model.side.add(weight(node) >= least * sum(model.leaf[node, :]))
+    if least:
+        for node in model.nodes:
+            model.side.add(weight(node) >= least * sum(model.leaf[node, :]))
     for row in constraints.rows(domain.pool):
         used = (
             usage * model.exits[context, node, action]

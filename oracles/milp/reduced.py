@@ -75,10 +75,12 @@ class ReducedModel:
         most_features = self._search.sums.domain.policy_class.constraints.max_features
         for column, (cell, choice) in enumerate(self._choices):
             flows[cell].append(model.choose[column])
-            for side in choice[1:] if isinstance(choice, tuple) else ():
-                flows[side].append(-model.choose[column])
-            for feature in self._features(choice) if most_features is not None else ():
-                asking[cell, feature].append(model.choose[column])
+            if isinstance(choice, tuple):
+                for side in choice[1:]:
+                    flows[side].append(-model.choose[column])
+            if most_features is not None:
+                for feature in self._features(choice):
+                    asking[cell, feature].append(model.choose[column])
         yield from (pyo.quicksum(terms) == int(cell == 0) for cell, terms in flows.items())
         yield from (pyo.quicksum(terms) <= model.uses[feature] for (_, feature), terms in asking.items())
         if most_features is not None:

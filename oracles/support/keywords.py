@@ -59,6 +59,7 @@ def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments
 
     described = (f"{name}: {flag.help} {flag.python}" for name, flag in flags.items())
     lines = (textwrap.fill(text, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for text in described)
-    checked.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+    arguments, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+    checked.__doc__ = "\n".join([arguments, *lines]) + heading + rest
     checked.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return checked

@@ -38,7 +38,14 @@ def audit(
 
 
 @overload
-def audit(path: list[Any] | tuple[Any, ...], *, time_limit: float = ..., progress: Progress = ...) -> Audits: ...
+def audit(
+    path: list[Any] | tuple[Any, ...],
+    *,
+    claim: str | None = ...,
+    rounds_file: PathLike | None = ...,
+    time_limit: float = ...,
+    progress: Progress = ...,
+) -> Audits: ...
 
 
 @overload
@@ -74,6 +81,16 @@ def audit(
         time_limit: For a model class, or a constrained class that is too large to list, the seconds to spend on proofs
             of optimality. After that a floating-point solver is trusted.
         progress: A function of (stage, done, total), which is called now and then.
+
+    Returns:
+        An `AuditResult` or `Audits`. Its `verdict` is `certified`, `refuted` or `undecided`, and its `premises` say
+        what that rests on.
+
+    Example:
+        >>> import certcb
+        >>> played = certcb.run(learner="softmin", policy="tree:1", rounds=100, audit=False, out="played")
+        >>> certcb.audit("played").verdict
+        'certified'
     """
     paths = _paths(path)
     require_audit_time(time_limit)

@@ -35,7 +35,7 @@ def check_rounds(
     header = transcript.header
     model = transcript.header.domain.model
     bets = share_referee(transcript.domain(), _OTHER_PROOFS * time_limit) if model else None
-    auditor = _auditor(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
+    auditor = auditor_for(transcript, outline, time_limit * (1 - 2 * _OTHER_PROOFS) if model else time_limit)
     if bets and bets.best().policy is None:
         raise InputError(f"{transcript.path}, line 1: no policy meets the rows of its model")
     with ExitStack() as stack:
@@ -86,7 +86,8 @@ def _result(header: Header, rounds: int, report: Report, checks: tuple[Check, ..
     return result
 
 
-def _auditor(transcript: Transcript, outline: Outline, time_limit: float) -> Auditor:
+def auditor_for(transcript: Transcript, outline: Outline, time_limit: float) -> Auditor:
+    """The auditor that a header calls for."""
     header = transcript.header
     constraints = transcript.header.domain.policy_class.constraints
     if header.guard and header.relaxation:

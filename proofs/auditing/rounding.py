@@ -46,7 +46,9 @@ def judge(miss: Fraction, *sources: Source) -> Verdict:
 
 def judge_rounded(miss: Fraction | float) -> Verdict:
     """The verdict on a miss between numbers that are known to be rounded."""
-    return "certified" if miss <= CERTIFIED_MISS else "undecided" if miss <= UNDECIDED_MISS else "refuted"
+    if miss <= CERTIFIED_MISS:
+        return "certified"
+    return "undecided" if miss <= UNDECIDED_MISS else "refuted"
 
 
 def _explained(miss: Fraction, sources: tuple[Source, ...]) -> Fraction:

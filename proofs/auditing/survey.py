@@ -74,7 +74,15 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
     progress("reading", header.rounds, header.rounds)
     outside = len(transcript.domain().contexts) - len(header.domain.contexts)
     coinless = weighted and off_grid
-    outline = Outline(rounds, transcript.events_read, all_costs, coinless, outside, digits.precision, guarded)
+    outline = Outline(
+        rounds=rounds,
+        events=transcript.events_read,
+        all_costs=all_costs,
+        coinless=coinless,
+        outside=outside,
+        precision=digits.precision,
+        guarded=guarded,
+    )
     return Survey(outline, regret, log, experts)
 
 

@@ -130,7 +130,15 @@ class LogRecorder:
         rows, played, times = (np.array(each, dtype=np.int64) for each in (self._rows, self._played, self._times))
         propensities, costs = (np.array(each).clip(0, 1) for each in (self._chances, self._costs))
         every = np.array(self._every).reshape(len(rows), -1).clip(0, 1) if self._every else None
-        return LoggedRounds(rows, played, propensities, costs, self._menus, every, times)
+        return LoggedRounds(
+            rows=rows,
+            played=played,
+            propensities=propensities,
+            costs=costs,
+            menus=self._menus,
+            chances=every,
+            times=times,
+        )
 
 
 class BestCost(NamedTuple):

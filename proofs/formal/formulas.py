@@ -34,7 +34,9 @@ def in_coq(value: Any, real: bool = False) -> str:
     """
     term = sympy.sympify(value)
     if term.is_Rational:
-        return f"({term.p}{f' / {term.q}' * (term.q > 1)})" if real else f"({term.p} # {term.q})"
+        if not real:
+            return f"({term.p} # {term.q})"
+        return f"({term.p} / {term.q})" if term.q > 1 else f"({term.p})"
     if term.is_Atom:
         return str(term)
     # SymPy splits the root of a product of positive numbers, and the paper does not.

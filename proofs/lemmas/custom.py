@@ -27,6 +27,14 @@ def check_relaxation(noise_scale: object = 2, charge: object = None, strategy: S
         noise_scale: The size of a playout entry, in units of K/γ.
         charge: What the relaxation pays a round, as a number or a function of (γ, K). By default it is γ.
         strategy: A function from the actions' gaps to q*, which is mixed with uniform. By default it is Algorithm 2.
+
+    Returns:
+        A `Check`, which has a `counterexample` if it is refuted.
+
+    Example:
+        >>> from proofs import check_relaxation
+        >>> check_relaxation(noise_scale=2).status, check_relaxation(noise_scale=2, charge=0).status
+        ('certified', 'refuted')
     """
     scale = rational(noise_scale, "the noise scale")
     if not 0 <= scale <= 10**6:

@@ -132,8 +132,15 @@ def solved_game() -> tuple[Check, tuple[GameRow, ...]]:
     rows = []
     for relaxation, rounds in product((Relaxation.paper(half), Relaxation.tight(half, 2)), (1, 2, 3)):
         played = SmallGame(((0, 0), (0, 1), (1, 0)), 2, relaxation, rounds)
-        values = small_game.relaxation_value(played, 0, played.start), small_game.worst_regret(played)
-        rows.append(GameRow(rounds, relaxation.noise_scale, relaxation.charge, *values))
+        rows.append(
+            GameRow(
+                rounds=rounds,
+                noise_scale=relaxation.noise_scale,
+                charge=relaxation.charge,
+                relaxation=small_game.relaxation_value(played, 0, played.start),
+                worst_regret=small_game.worst_regret(played),
+            )
+        )
     size = bounds.log_size(3)
     claim = "the worst regret ≤ Rel(∅) ≤ the reported bound"
     for row in rows:

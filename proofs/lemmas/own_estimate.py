@@ -45,6 +45,14 @@ def check_estimate(estimate: object, charge: object, *, mix: object = None, max_
         charge: What a round adds to the bound, as a formula in K, rate and mix.
         mix: The chance of uniform play, if the charge is claimed for only one. By default it is any below 1.
         max_rate: The largest rate for which it is claimed, as a formula in K and mix. By default there is none.
+
+    Returns:
+        A `Check`. If it is certified it has the `bound`, and if it is refuted a `counterexample`.
+
+    Example:
+        >>> from proofs import check_estimate
+        >>> check_estimate("drawn*cost/q", charge="K*rate/2", mix=0).status
+        'certified'
     """
     limit = None if max_rate is None else parse_formula(str(max_rate), {"K": K, "mix": sm.mix}, "max_rate")
     written = replace(Estimator.parse(str(estimate), str(charge)), max_rate=limit)

@@ -68,6 +68,15 @@ def prove(noise_scale: object = 2, *, formal: bool = False) -> ProofResult:
     Args:
         noise_scale: The size of a playout entry, in units of K/γ, at which to check the inequality.
         formal: Whether to check the whole theorem with Coq instead. That covers every scale from 1 up.
+
+    Returns:
+        A `ProofResult`, with a check for each step and their `verdict`. `certcb.prove` adds the steps that need a
+        learner.
+
+    Example:
+        >>> import proofs
+        >>> proofs.prove().verdict
+        'certified'
     """
     if formal:
         if rational(noise_scale, "the noise scale") < 1:

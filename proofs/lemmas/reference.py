@@ -60,7 +60,7 @@ def theorem6(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction)
 def theorem7(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> Any:
     """Theorem 7, or None where its hypothesis fails."""
     half = theorem6(rounds, actions, log_policies, gamma)
-    return half and 2 * half + real(gamma * rounds)
+    return None if half is None else 2 * half + real(gamma * rounds)
 
 
 def paper(rounds: int, actions: int, log_policies: Fraction, gamma: Fraction) -> Any:

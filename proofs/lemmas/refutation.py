@@ -138,7 +138,8 @@ class CounterexampleSearch:
             near.append(self._far)
         if gamma := self._failing_gamma(tuple(near), len(gaps), shares[gaps.index(_ZERO)], tuple(gammas)):
             paid = self._paid(gamma, len(gaps))
-            return paid and self._broken([(*each, 1) for each in zip(gaps, shares, strict=True)], gamma, *paid)
+            if paid:
+                return self._broken([(*each, 1) for each in zip(gaps, shares, strict=True)], gamma, *paid)
         return None
 
     def _first_failing_gamma(

@@ -133,11 +133,37 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
             costs = parse_vector(costs, actions, "costs")
         if header.waits:
             late = None if data.get("cost") is None else parse_number(data["cost"], "cost")
-            return Round(t, x, context, q, action, late, costs, None, _NOTHING, None, None, _weighing(data, header))
+            return Round(
+                t=t,
+                x=x,
+                context=context,
+                q=q,
+                action=action,
+                cost=late,
+                costs=costs,
+                keep=None,
+                estimate=_NOTHING,
+                playout=None,
+                digest=None,
+                weighing=_weighing(data, header),
+            )
         cost = parse_number(data["cost"], "cost")
         more = _checkpoint(data["checkpoint"]) if header.guard and "checkpoint" in data else _UNWEIGHED
         if not header.relaxation or (header.guard and "estimate" not in data):
-            return Round(t, x, context, q, action, cost, costs, None, _NOTHING, None, None, more)
+            return Round(
+                t=t,
+                x=x,
+                context=context,
+                q=q,
+                action=action,
+                cost=cost,
+                costs=costs,
+                keep=None,
+                estimate=_NOTHING,
+                playout=None,
+                digest=None,
+                weighing=more,
+            )
         keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
         estimate = parse_number(data["estimate"], "estimate")
         digest = data.get("digest")
@@ -150,7 +176,20 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         raise InputError(f"the round lacks the key {error}") from error
     if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
         raise InputError("the round lacks a number for the key 'keep'")
-    return Round(t, x, context, q, action, cost, costs, keep, estimate, playout, digest, more)
+    return Round(
+        t=t,
+        x=x,
+        context=context,
+        q=q,
+        action=action,
+        cost=cost,
+        costs=costs,
+        keep=keep,
+        estimate=estimate,
+        playout=playout,
+        digest=digest,
+        weighing=more,
+    )
 
 
 def _checkpoint(data: Any) -> Weighing:
@@ -183,7 +222,17 @@ def _weighing(data: dict[str, Any], header: Header) -> Weighing:
     rate = _between(data, "rate", LEAST_RATE, MOST_RATE) if softmin.logged_rate else None
     mix = _between(data, "mix", 0, 1) if softmin.logged_mix else None
     time = data["time"] if type(data.get("time")) is float else None
-    return Weighing(offered, advice, prices, _gaps(data), experts, rate, mix, data["t"] <= softmin.warm_up, time)
+    return Weighing(
+        offered=offered,
+        advice=advice,
+        prices=prices,
+        gaps=_gaps(data),
+        experts=experts,
+        rate=rate,
+        mix=mix,
+        forced=data["t"] <= softmin.warm_up,
+        time=time,
+    )
 
 
 def _between(data: dict[str, Any], key: str, low: float, high: float) -> float:

@@ -23,7 +23,8 @@ def text_of(browser, path):
     for kind in ("console", "pageerror", "dialog", "request"):
         page.on(kind, lambda event: events.append(getattr(event, "url", event)))
     page.goto(path.as_uri())
-    assert events == [path.as_uri()] and page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert events == [path.as_uri()]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
     return page.inner_text("body")
 
 
@@ -32,7 +33,9 @@ def test_reports_in_a_browser(browser, cli, tmp_path):
     for policy in ("tree:1", "list:1"):
         cli("run", "odd.csv", "--label", "y", "--rounds", 60, "--policy", policy, "--out", policy[:4])
         text = text_of(browser, tmp_path / policy[:4] / "report.html")
-        assert SCRIPT in text and "<b>" in text and text.index("Certified") < text.index("Regret against")
+        assert SCRIPT in text
+        assert "<b>" in text
+        assert text.index("Certified") < text.index("Regret against")
     cli("regret", "tree", "--out", "interval")
     assert SCRIPT in text_of(browser, tmp_path / "interval" / "report.html")
     cli("compare", "--learners", "lazy", "--rounds", "50,99", "--workers", 1, "--out", "study")
@@ -48,7 +51,8 @@ def test_a_changed_transcript_never_keeps_its_old_verdict(cli, pets, tmp_path, c
     path.write_text("\n".join(lines))
     cli(command, "run")
     assert "<h1>Refuted at round 17</h1>" in (tmp_path / "run" / "report.html").read_text()
-    assert cli("report", path).status == 0 and "Refuted" in (tmp_path / "report.html").read_text()
+    assert cli("report", path).status == 0
+    assert "Refuted" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

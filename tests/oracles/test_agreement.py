@@ -95,7 +95,8 @@ def test_real_costs_are_rescored_exactly(kind):
     many_digits = np.random.RandomState(0).randn(3, 2) * 1e6
     best = many_digits[0].min() + many_digits[1:].sum(axis=0).min()
     answer = kind(domain).solve(many_digits)
-    assert answer.status == "optimal" and answer.bound <= answer.value == pytest.approx(best, rel=1e-12)
+    assert answer.status == "optimal"
+    assert answer.bound <= answer.value == pytest.approx(best, rel=1e-12)
 
 
 @pytest.mark.parametrize("kind", EXACT)
@@ -103,7 +104,8 @@ def test_huge_integers_never_overflow(kind):
     oracle = kind(domain_of("tree:1", [[0], [1], [1]], 2))
     assert oracle.solve([[2**70, 2**70 + 1], [3 * 2**70, 3 * 2**70 - 5], [0, 1]]).value == 2**72 - 4
     lossy = oracle.solve([[2**70 + 1, 0], [3, 1], [1, 2]])
-    assert lossy.bound <= 3 <= lossy.value and (lossy.status == "optimal") == (lossy.bound == lossy.value)
+    assert lossy.bound <= 3 <= lossy.value
+    assert (lossy.status == "optimal") == (lossy.bound == lossy.value)
     with pytest.raises(InputError, match="2\\^52"):
         oracle.load(np.full((3, 2), 2**62))
 

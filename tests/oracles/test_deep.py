@@ -136,7 +136,8 @@ def test_with_a_time_limit_no_class_is_too_large(policy, limits, features):
     small = replace(domain.policy_class, depth=1, width=1)
     stump = make_oracle(replace(domain, policy_class=small), "dp").solve(costs)
     answer = make_oracle(domain).solve(costs, time_limit=1)
-    assert answer.status == "time_limit" and domain.admits(answer.policy)
+    assert answer.status == "time_limit"
+    assert domain.admits(answer.policy)
     assert costs.min(axis=1).sum() <= answer.bound < answer.value < stump.value
 
 
@@ -144,7 +145,9 @@ def test_such_a_class_with_no_time_limit_gets_the_default_one(monkeypatch):
     monkeypatch.setattr("oracles.search.dp.oracle.PATIENCE_SECONDS", 0.2)
     domain, costs = noisy("tree:8", 3000, 100)
     answer = make_oracle(domain, "dp").solve(costs)
-    assert answer.status == "time_limit" and domain.admits(answer.policy) and answer.bound < answer.value
+    assert answer.status == "time_limit"
+    assert domain.admits(answer.policy)
+    assert answer.bound < answer.value
 
 
 def test_a_bound_that_a_smaller_class_beats_is_not_passed_on():
@@ -177,7 +180,8 @@ def test_however_soon_time_runs_out_the_bound_is_true(policy, smaller):
     best = oracle.solve(costs).value
     for limit in (1e-9, 1e-4, 1e-3, 3e-3, 1e-2):
         answer = oracle.solve(costs, time_limit=limit)
-        assert answer.bound <= best <= answer.value and best <= optimum
+        assert answer.bound <= best <= answer.value
+        assert best <= optimum
         assert answer.status == "time_limit" or answer.value == best
 
 
@@ -192,7 +196,8 @@ def test_a_search_that_cannot_finish_is_no_worse_than_a_smaller_one_that_can(lim
     domain, costs = noisy("tree:3", 1000, 30)
     table = table_of(domain.contexts.astype(int), costs)
     deep = certcb.solve(table, policy="tree:7", time_limit=3, **limits)
-    assert deep.status == "time_limit" and deep.value <= certcb.solve(table, policy="tree:3", **limits).value
+    assert deep.status == "time_limit"
+    assert deep.value <= certcb.solve(table, policy="tree:3", **limits).value
 
 
 def test_over_every_threshold_the_lookahead_uses_the_whole_depth():
@@ -200,7 +205,8 @@ def test_over_every_threshold_the_lookahead_uses_the_whole_depth():
     table = table_of(random.randn(300, 4), random.randint(-5, 6, (300, 3)), thresholds="all")
     deep = certcb.solve(table, policy="tree:6", time_limit=1)
     shallow = certcb.solve(table, policy="tree:3")
-    assert deep.status == "time_limit" and deep.bound < deep.value < shallow.value
+    assert deep.status == "time_limit"
+    assert deep.bound < deep.value < shallow.value
 
 
 def test_every_threshold_is_as_exact_as_a_feature_for_each():

@@ -59,9 +59,8 @@ def test_an_unknown_solver_is_named():
 def test_a_time_out_gives_a_policy_and_a_true_bound(name, solver):
     domain, costs = noisy("tree:3", 100, 14)
     answer = make_oracle(domain, name, solver=solver).solve(costs, time_limit=1e-9)
-    assert (
-        answer.status == "time_limit" and answer.bound <= make_oracle(domain, "dp").solve(costs).value <= answer.value
-    )
+    assert answer.status == "time_limit"
+    assert answer.bound <= make_oracle(domain, "dp").solve(costs).value <= answer.value
 
 
 @pytest.mark.parametrize(("name", "problem"), [("dp", ("tree:6", 3000, 60)), ("milp", ("tree:4", 1000, 40))])
@@ -121,7 +120,8 @@ def test_inexact_oracles_keep_their_promises(query, delta):
     domain, costs = query
     optimum = listed_optimum(behaviours(domain), costs)
     greedy, slack = (make_oracle(domain, name).solve(costs) for name in ("greedy", f"slack:{delta}"))
-    assert greedy.bound <= optimum <= greedy.value and slack.bound == optimum <= slack.value <= optimum + delta
+    assert greedy.bound <= optimum <= greedy.value
+    assert slack.bound == optimum <= slack.value <= optimum + delta
     assert (slack.status == "optimal") == (slack.value == optimum)
 
 

@@ -28,7 +28,9 @@ def _values(line: str) -> list[str]:
 
 
 def _unquoted(value: str) -> str:
-    return re.sub(r"\\(.)", r"\1", value[1:-1]) if re.fullmatch(_QUOTED, value) else "" if value == "?" else value
+    if re.fullmatch(_QUOTED, value):
+        return re.sub(r"\\(.)", r"\1", value[1:-1])
+    return "" if value == "?" else value
 
 
 def read_arff(text: Text) -> Sheet:

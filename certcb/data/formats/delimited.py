@@ -14,6 +14,7 @@ from certcb.data.formats.large import read_large
 from certcb.data.sheet import Sheet, check_size
 from oracles.support.errors import InputError, Option
 
+_MOST_NOTES = 3
 LARGE = 2**20
 """From this many bytes on, a plain file is read a column at a time."""
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -82,7 +83,9 @@ def _rows(
             if not taken[-1]:
                 raise _StrayQuote(f"{name}, line {line}: a quote is opened and never closed")
             if len(taken) > 1:
-                notes += _check_quotes(f"{name}, line {line}", taken, delimiter, width)[: len(notes) < 3]
+                found = _check_quotes(f"{name}, line {line}", taken, delimiter, width)
+                if len(notes) < _MOST_NOTES:
+                    notes += found[:1]
             yield line, cells
             line = reader.line_num + 1
             width = len(cells) or width

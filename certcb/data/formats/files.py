@@ -61,7 +61,8 @@ class Opened:
                 self.size = self.size + len(block)
                 ends = np.flatnonzero((codes := np.frombuffer(block, np.uint8)) == 10)
                 self.lines += len(ends)
-                blank += int((np.diff(ends) == 1 + (codes[ends[1:] - 1] == 13)).sum())
+                line_ends = np.where(codes[ends[1:] - 1] == 13, len(b"\r\n"), len(b"\n"))
+                blank += int((np.diff(ends) == line_ends).sum())
                 since_newline = len(block) - ends[-1] if len(ends) else since_newline + len(block)
                 self.has_null = self.has_null or b"\0" in block
                 self.is_ascii = self.is_ascii and block.isascii()
@@ -72,7 +73,8 @@ class Opened:
                     raise TooLargeError(f"{self.name} has more than {MAX_LINES:,} lines, which is the limit")
                 if self._packed and since_newline > 64 * MAX_LINE and b"\r" not in block:
                     raise TooLargeError(f"{self.name}: a line may hold at most {MAX_LINE >> 20} MiB")
-        self.lines += not tail.endswith(b"\n")
+        if not tail.endswith(b"\n"):
+            self.lines += 1
         self.blank_at_end = max(tail[len(tail.rstrip(b"\r\n")) :].count(b"\n") - 1, 0)
         self.rows = max(self.lines - blank - _HEADER_LINES, 0)
 

@@ -97,9 +97,10 @@ def _rows(file: IO[bytes], page: Any) -> Iterator[NumberedRow]:
             if left < len(cells) and not (alone and right > left + 1):  # That would be a title.
                 spreading.append((left, right, bottom, cells[left]))
         spreading = [(left, right, bottom, value) for left, right, bottom, value in spreading if bottom >= number]
-        for left, right, _, value in spreading if any(cell is not None for cell in cells) else ():
-            cells += [None] * (right - len(cells))
-            cells[left:right] = [value] * (right - left)
+        if any(cell is not None for cell in cells):
+            for left, right, _, value in spreading:
+                cells += [None] * (right - len(cells))
+                cells[left:right] = [value] * (right - left)
         while cells and cells[-1] is None:
             cells.pop()
         yield number, cells

@@ -108,7 +108,12 @@ def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows
 
 
 def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequence[str]) -> LoggedRows:
-    kind = "DSJSON" if is_json else "multi-line" if vowpal.is_multiline(text) else "text"
+    if is_json:
+        kind = "DSJSON"
+    elif vowpal.is_multiline(text):
+        kind = "multi-line"
+    else:
+        kind = "text"
     notes = list[str]()
     if options.get("success") is not None:
         raise InputError(Option("success"), f" is for a table, and {text.name} is a log of Vowpal Wabbit")
@@ -138,13 +143,13 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
     except ValueError as error:
         raise InputError(f"the feedback's arrays must each have a row for every round ({error})") from error
     count = feedback.get("n_actions")
-    usual: Any = {
-        "action": "action",
-        "reward": "reward",
-        "propensity": "pscore",
-        "actions": count and list(range(count)),
-    }
-    given: Any = usual | {name: value for name, value in options.items() if value is not None}
+    given = options.copy()
+    given["action"] = options.get("action") or "action"
+    given["reward"] = options.get("reward") or "reward"
+    if options.get("propensity") is None:
+        given["propensity"] = "pscore"
+    if options.get("actions") is None and count:
+        given["actions"] = [str(action) for action in range(count)]
     return replace(_from_table(read_sheet(frame, (), options), given), format="Open Bandit Pipeline")
 
 
@@ -184,7 +189,15 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
         chances = Chances((chances.propensities * stayed).clip(max=1), columns=chances.columns)
     taken = [roles.outcome, roles.action, *chances.columns, *roles.extra]
     taken += [each for each in sheet.columns if each.name.startswith(CHANCE_OF) and each not in taken]
-    return LoggedRows(roles.format, numerals, taken, roles.reward, moves, chances.propensities, chances.every)
+    return LoggedRows(
+        format=roles.format,
+        numerals=numerals,
+        taken=taken,
+        reward=roles.reward,
+        moves=moves,
+        propensities=chances.propensities,
+        stated=chances.every,
+    )
 
 
 class _Roles(NamedTuple):

@@ -116,5 +116,7 @@ def _found(value: Any, name: str, depth: int) -> Iterator[tuple[str, float]]:
             yield from _found(inner, name, depth + 1)
     elif isinstance(value, str):
         yield f"{name}={value}", 1
+    elif value is True:
+        yield name, 1
     else:
-        yield name, 1 if value is True else value if finite(value) else 0  # A long ID stays a whole number.
+        yield name, value if finite(value) else 0  # A long ID stays a whole number.

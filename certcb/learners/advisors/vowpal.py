@@ -77,7 +77,10 @@ class VowpalAdvisor(Advisor):
         if self._numbered:
             self._workspace.learn(f"{self._indices[action] + 1}:{outcome} |s {features}")
         else:
-            lines = (f"{f'0:{outcome} ' * (other == action)}|a {at}a" for other, at in self._indices.items())
+            lines = []
+            for other, at in self._indices.items():
+                label = f"0:{outcome} " if other == action else ""
+                lines.append(f"{label}|a {at}a")
             self._workspace.learn([f"shared |s {features}", *lines])
 
 

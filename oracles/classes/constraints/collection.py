@@ -55,7 +55,10 @@ class Constraints:
     def __iter__(self) -> Iterator[StoredConstraint]:
         for kind in _STORED:
             value = getattr(self, kind.key)
-            yield from value if not kind.structural else () if value is None else [kind(value)]
+            if not kind.structural:
+                yield from value
+            elif value is not None:
+                yield kind(value)
 
     def __bool__(self) -> bool:
         return self != _NONE

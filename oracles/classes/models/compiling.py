@@ -41,7 +41,16 @@ def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: floa
         raise PluginError(f"in the model of {source}, ", error) from error
     program, plays, columns = _merged(written, shape)
     parameters = tuple(_parameters(source, model, dict(zip(map(id, variables), columns.tolist(), strict=True))))
-    compiled = CompiledModel(str(source), pool, program, plays, parameters, _declared(source, pool), source, built_in)
+    compiled = CompiledModel(
+        title=str(source),
+        pool=pool,
+        program=program,
+        plays=plays,
+        parameters=parameters,
+        declared=_declared(source, pool),
+        source=source,
+        built_in=built_in,
+    )
     if not built_in:
         from oracles.classes.models import soundness  # Only now, since it loads HiGHS.
 

@@ -101,17 +101,18 @@ def parameters_fix(compiled: CompiledModel, proof_seconds: float) -> Fixing:
     whole = cache(lambda: _TwoCopies(program, program.rows, shared))
     deadline = perf_counter() + proof_seconds
     found = Fixing(True)
-    for columns, rows in _parts(program, shared) if asked else ():
-        part = _TwoCopies(program, rows, shared)
-        for column in asked.intersection(columns):
-            # A few rows are quick to search, and if they allow no difference then all the rows allow none.
-            if part.search(column, perf_counter() + SECONDS, _QUICK_NODES).bound == math.inf:
-                continue
-            answer = whole().settle(column, deadline)
-            if not answer.fixed:
-                return answer._replace(context=int((compiled.plays == column).any(axis=1).argmax()))
-            if answer.evidence == "solver":
-                found = answer
+    if asked:
+        for columns, rows in _parts(program, shared):
+            part = _TwoCopies(program, rows, shared)
+            for column in asked.intersection(columns):
+                # A few rows are quick to search, and if they allow no difference then all the rows allow none.
+                if part.search(column, perf_counter() + SECONDS, _QUICK_NODES).bound == math.inf:
+                    continue
+                answer = whole().settle(column, deadline)
+                if not answer.fixed:
+                    return answer._replace(context=int((compiled.plays == column).any(axis=1).argmax()))
+                if answer.evidence == "solver":
+                    found = answer
     return found
 
 

@@ -42,7 +42,17 @@ class PackedQuery(NamedTuple):
 def packed(outcomes: Bits, savings: Ints) -> PackedQuery:
     """The query for some rows. Those with the same cheapest action go together, so that fewer words need summing."""
     order, by_word, digits, first_span, cheapest, dearest = _pack(outcomes, savings)
-    return PackedQuery(outcomes, savings, order, by_word.T.copy(), by_word, digits, first_span, cheapest, dearest)
+    return PackedQuery(
+        outcomes=outcomes,
+        savings=savings,
+        order=order,
+        holds=by_word.T.copy(),
+        by_word=by_word,
+        digits=digits,
+        first_span=first_span,
+        cheapest=cheapest,
+        dearest=dearest,
+    )
 
 
 @compiled

@@ -204,7 +204,12 @@ def _reweigh(slots: Ints, count: int, children: Ints, tests: int, state: Floats,
             top = max(top, terms[term])
         for term in range(size):
             below = terms[term] - top
-            terms[term] = 1.0 if below == 0 else np.exp(below) if below > -708 else 0.0
+            if below == 0:
+                terms[term] = 1.0
+            elif below > -708:
+                terms[term] = np.exp(below)
+            else:
+                terms[term] = 0.0
             total += terms[term]
         state[slot, weight] = top if total == 1 else top + np.log(total)
         for action in range(actions):

@@ -197,7 +197,12 @@ def two_levels(
     for stretch in waiting:
         root = stretch.column
         levels, reach = cuts[root]
-        ties = best_place if root == best_column else size if root < best_column else 0
+        if root == best_column:
+            ties = best_place
+        elif root < best_column:
+            ties = size
+        else:
+            ties = 0
         shared = found.min()
         low, high, least = narrowed(reach, stretch, min(best, shared), ties if best <= shared else size)
         if low > high or stop[0]:

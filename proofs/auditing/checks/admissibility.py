@@ -128,7 +128,12 @@ class Admissibility:
             (self._strategy, self._misses.seen("distance")),
         ):
             recorder.rounds = self._counts["exact"] + by_solver
-            recorder.evidence = "solver" if by_solver else "numerical" if rounded else "exact"
+            if by_solver:
+                recorder.evidence = "solver"
+            elif rounded:
+                recorder.evidence = "numerical"
+            else:
+                recorder.evidence = "exact"
         if self._header.approximate_oracle:
             reason = "the theorem needs an exact oracle, and this run declares an approximate one"
             self._strategy.mark_undecided(None, reason)

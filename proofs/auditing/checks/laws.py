@@ -52,7 +52,7 @@ class Laws:
         self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
         theorem = BY_PLAYOUT[header.playout]
         self._world = World(header, domain, theorem, horizon)
-        self._blind = BlindCosts()
+        self._blind = BlindCosts() if fresh else None
         self.usual = UsualCosts(domain)
         names = ("playout_law", "action_law", "coin_law")
         self._recorders = {name: CheckRecorder(name, "statistical") for name in names}
@@ -116,7 +116,7 @@ class Laws:
         playouts = [step.new if step.new is not None else _EMPTY for step in self._steps]
         samples = Samples.of(self._spans(block), block.context, playouts)
         t = int(block.t[-1])
-        if seeing := self._blind.add(samples, block):
+        if self._blind and (seeing := self._blind.add(samples, block)):
             claim = "the costs follow this round's playout, as if the adversary saw q"
             self._world.doubt_adversary(t, seeing.fault(claim, "undecided"))
         alarm = first(self._whole.add(samples), self._cells.add(samples, t))
@@ -154,7 +154,7 @@ class Laws:
         return [*checks, *self._world.context_checks(), self._adversary()]
 
     def _adversary(self) -> Check:
-        trials = self._blind.trials
+        trials = self._blind.trials if self._blind else 0
         held = f"the header says {self._header.adversary}, which the theorem covers"
         if trials:
             held += f"; {trials:,} playout entries show no sign that it saw q"

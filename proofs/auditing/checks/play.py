@@ -73,8 +73,9 @@ class Play:
 
     def _check_listed_costs(self, records: Sequence[Round]) -> None:
         for record in records:
-            for cost in record.costs.numbers if record.costs else ():
-                self.in_range(record.t, cost)
+            if record.costs:
+                for cost in record.costs.numbers:
+                    self.in_range(record.t, cost)
 
     def _test_experts(self, block: Block) -> Alarm | None:
         """An expert's chance for the action drawn is from 0 to 1, and is bet on as a hit is."""

@@ -116,5 +116,6 @@ class Rademacher:
     def checks(self) -> list[Check]:
         """The results."""
         trusted = f" (a floating-point solver was trusted for {self._by_solver:,} rounds)" if self._by_solver else ""
-        bound = self._bound.check(f"B(n) throughout; Theorem 6 covers {self._with_theorem:,} rounds")
+        covered = f"the paper's Theorem 6 in {self._with_theorem:,} of them"
+        bound = self._bound.check(f"our bound on the noise holds in every round, and {covered}")
         return [bound, self._test.check(f"no playout's supremum is too far above B(n){trusted}")]

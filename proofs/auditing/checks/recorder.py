@@ -29,7 +29,15 @@ class CheckRecorder:
         if fault and (not self._failed or (self._failed.status, fault.status) == ("undecided", "refuted")):
             left, right = _sides(fault)
             self._failed = Check(
-                self._name, fault.status, self.evidence, fault.reason, 0, t, left, right, fault.counterexample
+                name=self._name,
+                status=fault.status,
+                evidence=self.evidence,
+                detail=fault.reason,
+                rounds=0,
+                first_failure=t,
+                left=left,
+                right=right,
+                counterexample=fault.counterexample,
             )
 
     @property

@@ -54,15 +54,16 @@ def log_wealth(trials: Floats, hits: Floats, expected: Floats) -> Floats:
 
 
 class Tally:
-    """Running counts of `size` events, which share the false-alarm rate `alpha`."""
+    """Running counts of `size` events, which share the false-alarm rate `alpha` over all their `starts`."""
 
-    def __init__(self, size: int, alpha: float, name: Callable[[int], str]) -> None:
+    def __init__(self, size: int, alpha: float, name: Callable[[int], str], starts: int = 1) -> None:
+        self.alpha = alpha
         self._counts = np.zeros((3, size))
-        self._threshold = np.log(size / alpha)
+        self._threshold = np.log(size * starts / alpha)
         self.name = name
 
     def restart(self) -> None:
-        """Forget the counts. The caller pays for each restart out of `alpha`."""
+        """Forget the counts, which is one of its `starts`."""
         self._counts.fill(0)
 
     def add(self, trials: ArrayLike, hits: ArrayLike, expected: ArrayLike) -> Alarm | None:
@@ -109,10 +110,11 @@ class SequentialTest:
     )
 
     def __init__(self, events: Sequence[str], alpha: float, horizon: int) -> None:
-        shares = (1 / 2, 1 / 8 / _WINDOWS, *[1 / 16] * 6)
+        shares = (1 / 2, 1 / 8, *[1 / 16] * 6)
+        starts = (1, _WINDOWS, *[1] * 6)
         self._tallies = [
-            Tally(len(events), alpha * share, [event + view for event in events].__getitem__)
-            for view, share in zip(self._VIEWS, shares, strict=True)
+            Tally(len(events), alpha * share, [event + view for event in events].__getitem__, count)
+            for view, share, count in zip(self._VIEWS, shares, starts, strict=True)
         ]
         self._horizon = horizon
         self._seen = 0

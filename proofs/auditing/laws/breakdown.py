@@ -22,7 +22,9 @@ class ByContext:
         size = len(events)
         self.counts = np.zeros((4, len(domain.contexts), size))
         self._frequent = (domain.weights / domain.weights.sum() * horizon >= _FREQUENT).nonzero()[0]
-        self._threshold = math.log(2 / alpha)
+        self.alpha = alpha / 2
+        """What the test of the contexts together spends. The tally has the other half."""
+        self._threshold = -math.log(self.alpha)
         self._name = lambda at: f"{events[at % size]} {where} {context_name(domain, at // size)}"
         self._tally = Tally(self.counts[0].size, alpha / 2, self._name)
 

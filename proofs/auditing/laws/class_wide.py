@@ -33,6 +33,7 @@ class ClassWideTest:
     """`events` are the kinds of draw, and `by_action` says where those that have one for each action start."""
 
     def __init__(self, domain: Domain, events: Sequence[str], alpha: float, by_action: Sequence[int] = (0,)) -> None:
+        self.alpha = alpha
         self._bets = BestBet(domain, events, by_action)
         self._domain = self._bets.domain
         self.quick = self._bets.quick

@@ -46,7 +46,7 @@ class Reigns:
     """
 
     def __init__(self, alpha: float) -> None:
-        self._alpha = alpha
+        self.alpha = alpha
         self._reign = 1
         self._log_wealth = self._expected = 0.0
         self._trials = 0
@@ -62,7 +62,7 @@ class Reigns:
             self._log_wealth -= math.log1p(-chance)
             self._expected += chance
             self._trials += 1
-            if self._log_wealth >= math.log(self._reign * (self._reign + 1) / self._alpha):
+            if self._log_wealth >= math.log(self._reign * (self._reign + 1) / self.alpha):
                 self.alarm = Alarm("expiries that unseat the latest leader", 0, self._expected, self._trials)
 
 

@@ -165,6 +165,7 @@ class PoissonTest:
 
     def __init__(self, gamma: float, alpha: float) -> None:
         self._gamma = gamma
+        self.alpha = alpha
         self._threshold = -np.log(alpha)
         self._log_ratio = 0.0
         self._squares = 0.0

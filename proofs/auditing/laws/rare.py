@@ -17,14 +17,14 @@ class RareDraws:
     """Each of the two tests has half of the false-alarm rate `alpha`."""
 
     def __init__(self, alpha: float) -> None:
-        self._alpha = alpha / 2
+        self.alpha = alpha
         self._rounds = 0
         self._draws = np.zeros(len(_LEVELS))
         self._chances = np.zeros(len(_LEVELS))
 
     def impossible(self, times: Ints, chances: Floats, played: Ints) -> int | None:
         """The index of the first of some rounds whose draw cannot have happened. No true chance is above `chances`."""
-        least = self._alpha / (chances.shape[1] * times * (times + 1.0))
+        least = self.alpha / 2 / (chances.shape[1] * times * (times + 1.0))
         return next(iter(np.flatnonzero(chances[np.arange(len(played)), played] <= least).tolist()), None)
 
     def add(self, chances: Floats, played: Ints) -> Alarm | None:
@@ -45,7 +45,7 @@ class RareDraws:
 
     def _alarm(self) -> Alarm | None:
         wealth = (np.outer(self._draws, np.log(_STAKES)) - np.outer(self._chances, _STAKES - 1)).max(axis=1)
-        if wealth.max() < np.log(len(_LEVELS) * len(_STAKES) / self._alpha):
+        if wealth.max() < np.log(2 * len(_LEVELS) * len(_STAKES) / self.alpha):
             return None
         level = wealth.argmax()
         event = f"draws of an action whose chance was at most {_LEVELS[level]:.0e}"

@@ -37,9 +37,10 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
             sides = [side[rows].T.astype(float) for side in (~outcomes, outcomes)]
             leaves = [list(map(weights, side @ totals[rows], side @ sizes[rows])) for side in sides]
             return weight + sum((sum(no, arb(0)) * sum(yes, arb(0)) for no, yes in zip(*leaves, strict=True)), arb(0))
-        for holds in outcomes.T if depth else ():
-            onward = depth - 1 if domain.both_sides else 0
-            weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
+        if depth:
+            for holds in outcomes.T:
+                onward = depth - 1 if domain.both_sides else 0
+                weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
         return weight
 
     if ledger.experts:

@@ -32,8 +32,11 @@ def test_a_run_is_certified(cli, pets, learner, options):
 
 def test_the_summary_says_when_the_bound_is_vacuous_and_the_folder_audits(cli, pets):
     done = cli("run", pets, "--label", "pet", "--rounds", 50, "--out", "run", "--monte-carlo", "--samples", 5)
-    assert "vacuous" in done.out and "Monte Carlo" in done.out and done.out.endswith("Verdict: certified\n")
-    assert cli("audit", "run").status == 0 and cli("regret", "run", "--json").json["rounds"] == 50
+    assert "vacuous" in done.out
+    assert "Monte Carlo" in done.out
+    assert done.out.endswith("Verdict: certified\n")
+    assert cli("audit", "run").status == 0
+    assert cli("regret", "run", "--json").json["rounds"] == 50
 
 
 @pytest.mark.parametrize(
@@ -68,7 +71,8 @@ def test_results_are_in_the_users_units(cli, tmp_path):
 
 def test_a_certificate_is_written_checked_and_refused_once_changed(cli, pets, tmp_path):
     solved = cli("solve", pets, "--label", "pet", "--capacity", "cat=0.2", "--certificate", "proof.json", "--json").json
-    assert solved["evidence"] == "exact" and cli("audit", "proof.json", "--json").json["value"] == solved["value"]
+    assert solved["evidence"] == "exact"
+    assert cli("audit", "proof.json", "--json").json["value"] == solved["value"]
     data = json.loads((tmp_path / "proof.json").read_text())
     (tmp_path / "proof.json").write_text(json.dumps(data | {"value": data["value"] - 1}, indent=2))
     assert cli("audit", "proof.json").status == 1
@@ -88,7 +92,8 @@ def test_a_time_out_exits_3(cli, shared):
         1e-9,
         "--json",
     )
-    assert (done.status, done.json["status"]) == (3, "time_limit") and done.json["bound"] <= 5 <= done.json["value"]
+    assert (done.status, done.json["status"]) == (3, "time_limit")
+    assert done.json["bound"] <= 5 <= done.json["value"]
 
 
 @pytest.mark.parametrize(
@@ -124,7 +129,8 @@ def test_a_time_out_exits_3(cli, shared):
 )
 def test_bad_input_gets_a_message_and_leaves_nothing(cli, pets, line, message):
     done = cli(*line.split())
-    assert (done.status, done.out) == (2, "") and message in done.err
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
     assert [path.name for path in pets.parent.iterdir()] == ["pets.csv"]
 
 
@@ -144,7 +150,8 @@ def test_solving_and_predicting_load_none_of_the_proofs(pets, tmp_path):
     for line in (f"solve {pets} --label pet --save rule.json", f"predict rule.json {pets}"):
         command = [sys.executable, "-X", "importtime", "-m", "certcb", *line.split()]
         loaded = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr.split()
-        assert "oracles" in loaded and "proofs" not in loaded
+        assert "oracles" in loaded
+        assert "proofs" not in loaded
 
 
 @pytest.mark.parametrize("package", [certcb, oracles, proofs])
@@ -163,4 +170,5 @@ def test_every_public_name_is_there(package):
 )
 def test_stored_folders_still_open(cli, samples, tmp_path, name, words):
     shutil.copytree(samples / name, tmp_path / name)
-    assert cli("report", name).status == 0 and words in (tmp_path / name / "report.html").read_text()
+    assert cli("report", name).status == 0
+    assert words in (tmp_path / name / "report.html").read_text()

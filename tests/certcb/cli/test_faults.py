@@ -62,9 +62,8 @@ def test_a_read_only_folder_is_reported_on_elsewhere(cli, samples, tmp_path, mon
     before = {path.name: path.read_bytes() for path in folder.iterdir()}
     access = os.access
     monkeypatch.setattr(os, "access", lambda path, mode: (str(path), mode) != ("run", os.W_OK) and access(path, mode))
-    assert (
-        cli("report", "run", "--out", "page.html").status == 0 and "Certified" in (tmp_path / "page.html").read_text()
-    )
+    assert cli("report", "run", "--out", "page.html").status == 0
+    assert "Certified" in (tmp_path / "page.html").read_text()
     assert before == {path.name: path.read_bytes() for path in folder.iterdir()}
     assert "--out" in cli("report", "run").err
 

@@ -22,14 +22,17 @@ SAVED = {
 
 def same(table, clean):
     assert (table.features, table.actions) == (clean.features, clean.actions)
-    assert np.array_equal(table.contexts, clean.contexts) and np.array_equal(table.values, clean.values)
+    assert np.array_equal(table.contexts, clean.contexts)
+    assert np.array_equal(table.values, clean.values)
 
 
 def test_features_have_readable_names(pets):
     table = read_table(pets, label="pet")
     thresholds = ("weight <= 1.5", "weight <= 2.5", "weight <= 8.5")
     assert table.features == (*thresholds, "home = café", "home = farm", "home = flat", "indoor")
-    assert table.actions == ("cat", "dog", "fish") and table.values[0].tolist() == [1, 1, 0] and not table.notes
+    assert table.actions == ("cat", "dog", "fish")
+    assert table.values[0].tolist() == [1, 1, 0]
+    assert not table.notes
 
 
 @pytest.mark.parametrize("way", SAVED)
@@ -83,7 +86,8 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, text, options, message):
 def test_ids_and_free_text_are_set_aside_and_empty_cells_kept():
     frame = pd.DataFrame({"user_id": range(30), "note": [f"text {n}" for n in range(30)], "x": [1, 2, None] * 10})
     table = read_table(frame.assign(y=["a", "b"] * 15), label="y")
-    assert table.features == ("x <= 1", "x is empty") and len(table.contexts) == 30
+    assert table.features == ("x <= 1", "x is empty")
+    assert len(table.contexts) == 30
     assert sum("set aside" in note for note in table.notes) == 2
     assert len(penguins().contexts) == 344
 

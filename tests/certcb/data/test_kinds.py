@@ -28,7 +28,8 @@ def column(cells, name="x"):
 
 def test_one_columns_commas_do_not_decide_anothers_points(read):
     table = read('picks,a,b\n"1,2",2.999,1.500\n3,5.007,4.250\n', costs="a,b", bounded=False)
-    assert table.values.tolist() == [[2.999, 1.5], [5.007, 4.25]] and table.features == ("picks = 1,2",)
+    assert table.values.tolist() == [[2.999, 1.5], [5.007, 4.25]]
+    assert table.features == ("picks = 1,2",)
     with pytest.raises(InputError, match=r"line 2, column 'a'.*decimal="):
         read("picks;a;b\n1,2;2.999;1\n3;5.007;4\n", costs="a,b", bounded=False)
 
@@ -115,7 +116,8 @@ def test_what_cannot_be_read_rightly_is_refused(read, text, message):
 )
 def test_other_ways_of_writing_one_table(read, text, options):
     table = read(text, **options)
-    assert table.contexts.tolist() == [[0, 1], [1, 0], [1, 1]] and table.values.argmin(axis=1).tolist() == [0, 1, 0]
+    assert table.contexts.tolist() == [[0, 1], [1, 0], [1, 1]]
+    assert table.values.argmin(axis=1).tolist() == [0, 1, 0]
 
 
 def test_a_first_row_of_data_gets_a_warning(read):
@@ -142,9 +144,8 @@ def test_a_workbooks_merged_cells_unsaved_formulas_and_far_formats(tmp_path):
     page["XFD2"].number_format = "0.00"
     book.save(path := tmp_path / "book.xlsx")
     table = read_table(path, label="y")
-    assert (
-        table.contexts.tolist() == [[1], [1], [0], [0]] and "'total' is set aside, since it has form" in table.notes[1]
-    )
+    assert table.contexts.tolist() == [[1], [1], [0], [0]]
+    assert "'total' is set aside, since it has form" in table.notes[1]
     with pytest.raises(InputError, match="'total' cannot be used"):
         read_table(path, label="total")
 

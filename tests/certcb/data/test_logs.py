@@ -96,7 +96,8 @@ def test_json_reads_as_the_library_reads_it(peer, events, context, actions, inde
         (line := spelled([*labels, ("a", [1, 2]), ("c", example), ("p", [0.5, 0.5])])), vowpal_json.decisions
     )
     shared, *offered = peer["json"].parse(line)[: len(actions) + 1]
-    assert ours(event.features) == values_of(shared) and event.outcome == (index, -1, 0.5)
+    assert ours(event.features) == values_of(shared)
+    assert event.outcome == (index, -1, 0.5)
     assert [ours(action.features) for action in event.describes] == list(map(values_of, offered))
     assert offered[index].get_label().costs[0].cost == -1
 
@@ -159,7 +160,8 @@ def test_actions_keep_their_identity_when_they_move_and_vary(log, describe):
         for t, (offered, played) in enumerate(rounds)
     )
     found = log("".join(lines))
-    assert len(found.actions) == 4 and found.played.tolist() == [played for _, played in rounds]
+    assert len(found.actions) == 4
+    assert found.played.tolist() == [played for _, played in rounds]
     assert {at: menu for menu, members in found.menus.items() for at in members} == {
         at: tuple(sorted(offered)) for at, (offered, _) in enumerate(rounds) if len(offered) < 4
     }
@@ -178,7 +180,8 @@ def test_the_interval_covers_the_regret_when_the_offer_varies(tmp_path):
         lines.append(f"{offered[0] + 1}:{costs[offered[0]]}:0.5 {offered[1] + 1} | k\n")
     (tmp_path / "log").write_text("".join(lines))
     found = regret(tmp_path / "log")
-    assert 0 < found.low <= paid - totals.min() <= found.high < 1200 and "plays uniformly" in str(found.notes)
+    assert 0 < found.low <= paid - totals.min() <= found.high < 1200
+    assert "plays uniformly" in str(found.notes)
 
 
 def test_a_rare_feature_can_be_asked_for(log):

@@ -40,7 +40,9 @@ def test_on_steady_costs_it_needs_few_calls_and_never_hands_over(tmp_path):
     found = certcb.run(certcb.penguins(1), out=tmp_path / "r", **OPTIONS | {"oracle": "milp"})
     lazy = certcb.bound_for(certcb.penguins(1), **OPTIONS | {"learner": "lazy"}).bound
     assert (found.verdict, found.handed_over, found.bound) == ("certified", None, pytest.approx(2 * lazy + 1))
-    assert found.oracle_calls < 150 and found.regret < 200 and found.regret < found.run_bound < lazy
+    assert found.oracle_calls < 150
+    assert found.regret < 200
+    assert found.regret < found.run_bound < lazy
     assert sum(part["weight"] for part in found.mixture) == pytest.approx(1)
     assert "it would have handed over" in found.audit.conclusion()
     assert all(title in (tmp_path / "r/report.html").read_text() for title in ("The guard", "last batch"))
@@ -49,9 +51,11 @@ def test_on_steady_costs_it_needs_few_calls_and_never_hands_over(tmp_path):
 def test_on_hostile_costs_it_hands_over_and_the_three_conditions_are_checked(hostile):
     found = hostile[0]
     rounds = {check.name: check.rounds for check in found.audit.checks}
-    assert found.verdict == "certified" and found.handed_over == found.audit.handed_over
+    assert found.verdict == "certified"
+    assert found.handed_over == found.audit.handed_over
     assert rounds["admissibility_inequality"] == rounds["final_step"] == 3001 - found.handed_over
-    assert rounds["action_law"] == 3000 and "handover" not in rounds
+    assert rounds["action_law"] == 3000
+    assert "handover" not in rounds
 
 
 @pytest.mark.parametrize("stop", [-900, -1, 0, 40])
@@ -145,7 +149,8 @@ def test_what_it_cannot_do_is_refused_with_the_way_on():
 )
 def test_it_plays_any_class_and_oracle_and_a_capacity_binds_its_mixture(tmp_path, options):
     found = certcb.run(certcb.penguins(1), out=tmp_path / "r", **OPTIONS | {"rounds": 1500} | options)
-    assert found.verdict == "certified" and found.bound_applies
+    assert found.verdict == "certified"
+    assert found.bound_applies
     assert (found.shares["Adelie"] < 0.22) == ("capacity" in options)
 
 
@@ -164,7 +169,8 @@ def test_every_policy_is_covered_the_better_the_better_it_looks():
     greed = 4 * math.sqrt(3 * 400 / (DOMAIN.log_size * variance))
     q = mixture.chances(3)
     behind = excess[range(4), MEMBERS].sum(axis=1) - mixture.weights @ excess[range(4), mixture.played].sum(axis=1)
-    assert mixture.floor == pytest.approx(1 / (10 * greed)) and q.sum(axis=1) == pytest.approx(1)
+    assert mixture.floor == pytest.approx(1 / (10 * greed))
+    assert q.sum(axis=1) == pytest.approx(1)
     assert ((1 / q)[range(4), MEMBERS].mean(axis=1) <= 1.5 + 3 / (1 - 3 * mixture.floor) + greed * behind).all()
 
 
@@ -190,7 +196,8 @@ def test_in_400_runs_the_lower_bound_fails_no_more_often_than_it_says():
     oracle = make_oracle(DOMAIN, "dp")
     runs = [simulated(at, 400, ("rare", "steady", "switching")[at % 3]) for at in range(400)]
     found = np.array([(best_cost(oracle, log, 0.05, climb=True).least, best) for log, best in runs])
-    assert (found[:, 0] > found[:, 1]).sum() <= 0.05 * 400 and (found[:, 0] > 0.5 * found[:, 1]).mean() > 0.3
+    assert (found[:, 0] > found[:, 1]).sum() <= 0.05 * 400
+    assert (found[:, 0] > 0.5 * found[:, 1]).mean() > 0.3
 
 
 @pytest.mark.parametrize("step", [0, 4, 9])
@@ -234,4 +241,5 @@ def test_a_learner_of_a_users_own_is_guarded(tmp_path, q, hands_over):
 
 def test_the_stored_guarded_run_is_certified(samples, tmp_path):
     found = certcb.audit(shutil.copy(samples / "transcript-v3-guard.jsonl", tmp_path))
-    assert found.verdict == "certified" and found.handed_over
+    assert found.verdict == "certified"
+    assert found.handed_over

@@ -81,7 +81,8 @@ def test_an_outcome_that_leaves_almost_no_weight_keeps_the_rate_right():
 @pytest.mark.parametrize("cap", [0, 0.2])
 def test_a_capacity_binds_the_learner_itself(cap, birds):
     result = run(birds, learner="softmin", rounds=1500, capacity=f"Adelie={cap}")
-    assert result.verdict == "certified" and result.shares["Adelie"] <= cap * 1.2
+    assert result.verdict == "certified"
+    assert result.shares["Adelie"] <= cap * 1.2
 
 
 @pytest.mark.parametrize(
@@ -108,7 +109,8 @@ def test_a_broken_advisor_gives_uniform_advice_and_a_warning(birds, tmp_path):
     with pytest.warns(Warning, match="advisor"):
         result = run(birds, learner="softmin", advisor=Broken(), rounds=50, out=tmp_path / "r")
     first = json.loads((tmp_path / "r/transcript.jsonl").read_text().splitlines()[1])
-    assert result.verdict == "certified" and first["advice"] == pytest.approx([1 / 3] * 3)
+    assert result.verdict == "certified"
+    assert first["advice"] == pytest.approx([1 / 3] * 3)
 
 
 @pytest.mark.filterwarnings("error:.*the advisor")

@@ -157,7 +157,8 @@ def test_run_and_regret_give_fitted_rules_too(cli, birds):
         assert (birds.species == cli("predict", name, penguins_file(), "--json").json["actions"]).mean() > 0.7
     log = trial("one threshold", 4000, 0)
     found = certcb.regret(log, **COLUMNS)
-    assert found.fitted.rules == found.rules and len(found.fitted.predict(log)) == 4000
+    assert found.fitted.rules == found.rules
+    assert len(found.fitted.predict(log)) == 4000
 
 
 def test_a_policy_from_a_table_is_saved_for_its_pool(pets, tmp_path):
@@ -176,10 +177,8 @@ def test_the_commands(cli, tmp_path):
     assert cli("predict", "rule.json", "new.csv").out == "=a\n-1\n"
     assert cli("predict", "rule.json", "new.csv", "--out", "out.csv").status == 0
     assert (tmp_path / "out.csv").read_text() == "row,action\n1,'=a\n3,-1\n"
-    assert (
-        cli("export", "rule.json").out.startswith("CASE")
-        and "def choose" in cli("export", "rule.json", "--to", "python").out
-    )
+    assert cli("export", "rule.json").out.startswith("CASE")
+    assert "def choose" in cli("export", "rule.json", "--to", "python").out
     for refused in (
         ("export", "rule.json", "--to", "java"),
         ("predict", "rule.json", "new.csv", "--out", "new.csv"),

@@ -20,7 +20,8 @@ def test_an_advisor_and_a_delay_raise_the_bound_of_softmin(advisor, delay):
     found = certcb.bound(10_000, 3, 12, learner="softmin", advisor=advisor, **({"delay": delay} if delay else {}))
     waiting = sum(min(t, delay) for t in range(10_000))
     due = 1 + 2 * math.sqrt((12 + math.log(2) * bool(advisor)) * (3 * 10_000 + 4 * waiting))
-    assert due <= found.bound < 1.001 * due and not found.claimed
+    assert due <= found.bound < 1.001 * due
+    assert not found.claimed
 
 
 def test_a_bound_of_the_horizon_or_more_is_vacuous_and_bad_sizes_are_refused():
@@ -44,12 +45,14 @@ def table():
 def test_the_bound_for_a_table_is_the_bound_for_its_size(table, options):
     found = certcb.bound_for(table, rounds=500, learner="softmin", policy="tree:1", **options)
     assert found.bound == pytest.approx(certcb.bound(500, 2, math.log(6), learner="softmin", **options).bound)
-    assert found.theorem7 == pytest.approx((108 * 2 * math.log(6) * 500**2) ** (1 / 3)) and found.monte_carlo is None
+    assert found.theorem7 == pytest.approx((108 * 2 * math.log(6) * 500**2) ** (1 / 3))
+    assert found.monte_carlo is None
 
 
 def test_a_monte_carlo_bound_is_given_when_it_is_asked_for_and_only_for_a_playout(table):
     found = certcb.bound_for(table, rounds=500, learner="tight", policy="tree:1", oracle="dp", monte_carlo=100)
-    assert found.bound / 2 < found.monte_carlo < found.bound and found.confidence == 0.99
+    assert found.bound / 2 < found.monte_carlo < found.bound
+    assert found.confidence == 0.99
     assert found.theorem7 == pytest.approx((108 * 2 * math.log(6) * 500**2) ** (1 / 3))
     with pytest.raises(certcb.InputError, match="needs the learner paper"):
         certcb.bound_for(table, learner="softmin", monte_carlo=100)
@@ -70,7 +73,8 @@ def test_softmin_gets_no_bound_for_a_class_that_it_cannot_play(table):
 
 
 def test_the_default_horizon_is_past_where_the_bound_says_something():
-    assert certcb.bound(None, 3, 12).rounds == 5000 and certcb.bound(1, 2, 12).vacuous
+    assert certcb.bound(None, 3, 12).rounds == 5000
+    assert certcb.bound(1, 2, 12).vacuous
     for size in ((0, 2, 1), (1, 1, 1)):
         with pytest.raises(certcb.InputError):
             certcb.bound(*size)

@@ -76,7 +76,8 @@ def test_a_learner_resumes_and_reloads_but_no_stored_file_imports_it(table, pets
         Path("saved").write_text(saved.replace(f'"{role}":"{name}"', f'"{role}":"trap:Trap"'))
         with pytest.raises(InputError, match=f"pass that class to load as {role}="):
             certcb.LiveLearner.load("saved", learner=Wanderer if role == "oracle" else None)
-        assert certcb.audit("saved").rounds == 1 and certcb.regret("saved").rounds == 1
+        assert certcb.audit("saved").rounds == 1
+        assert certcb.regret("saved").rounds == 1
 
 
 def test_a_false_claim_is_broken_and_a_true_one_is_not(table, cli):
@@ -84,7 +85,9 @@ def test_a_false_claim_is_broken_and_a_true_one_is_not(table, cli):
         "--learners own_learner:Greedy,exp4 --adversaries stochastic,adaptive --rounds 2000 --actions 4 --workers 1"
     )
     done = cli("compare", *options.split(), "--out", "study")
-    assert done.status == 1 and "The bound of own_learner:Greedy is broken" in done.out and "of exp4" not in done.out
+    assert done.status == 1
+    assert "The bound of own_learner:Greedy is broken" in done.out
+    assert "of exp4" not in done.out
     claims = {
         (row["learner"], row["adversary"]): row["claim"]
         for row in json.loads(Path("study/study.json").read_text())["rows"]
@@ -108,7 +111,8 @@ class Uniform(certcb.Learner):
 @pytest.mark.parametrize(("seeds", "status", "words"), [((), 1, "is broken"), (("--seeds", 3), 3, "is in doubt")])
 def test_a_doubtful_bound_gets_more_seeds_unless_their_number_is_given(cli, seeds, status, words):
     done = cli("compare", "--learners", f"{__name__}:Uniform", "--workers", 1, *seeds)
-    assert done.status == status and words in done.out
+    assert done.status == status
+    assert words in done.out
 
 
 @pytest.mark.parametrize(
@@ -117,7 +121,8 @@ def test_a_doubtful_bound_gets_more_seeds_unless_their_number_is_given(cli, seed
 def test_the_lower_limit_keeps_its_error_rate_and_nears_the_mean(draw):
     random = np.random.RandomState(0)
     assert np.mean([lower_limit(draw(random), 0.2) > 1 for _ in range(300)]) <= 0.2
-    assert 0.95 < lower_limit(np.ones(100), 0.05) < 1 and lower_limit(np.zeros(3), 0.05) == 0
+    assert 0.95 < lower_limit(np.ones(100), 0.05) < 1
+    assert lower_limit(np.zeros(3), 0.05) == 0
 
 
 def answering(answer, exact=True):
@@ -135,9 +140,8 @@ def test_an_oracle_is_rescored_and_judged(table, cli, pets):
     assert "which nothing here has checked" in cli("solve", pets, "--label", "pet", "--oracle", "own_oracle:Stumps").out
     options = "--methods own_oracle:Stumps,dp --policy tree:1,tree:2 --seeds 1 --workers 1 --json"
     rows = cli("hardness", *options.split()).json
-    assert [row["status"] for row in rows] == ["optimal", "optimal", "failed", "optimal"] and rows[0]["value"] == rows[
-        1
-    ]["value"]
+    assert [row["status"] for row in rows] == ["optimal", "optimal", "failed", "optimal"]
+    assert rows[0]["value"] == rows[1]["value"]
 
 
 @pytest.mark.parametrize(
@@ -170,7 +174,9 @@ def test_an_oracles_failure_is_named(table, answer, words):
 )
 def test_a_bad_reference_is_bad_input(table, cli, line, words):
     done = cli("run", *line.split())
-    assert done.status == 2 and words in done.err and not Path("runs").exists()
+    assert done.status == 2
+    assert words in done.err
+    assert not Path("runs").exists()
 
 
 FUNCTIONS = {
@@ -183,15 +189,13 @@ FUNCTIONS = {
 @pytest.mark.parametrize("learner", ["paper", "tight", "lazy", "exp4"])
 def test_a_table_solves_runs_and_audits(table, learner):
     array = np.array([np.zeros(24, dtype=int), table.values.argmin(axis=1)])
-    assert certcb.solve(table, policy=array).policy.index == 1 and certcb.solve(table, policy=FUNCTIONS).rules == (
-        "by both",
-    )
+    assert certcb.solve(table, policy=array).policy.index == 1
+    assert certcb.solve(table, policy=FUNCTIONS).rules == ("by both",)
     assert certcb.solve(table, policy=FUNCTIONS, capacity="fish=0").value == 8
     result = certcb.run(table, policy=certcb.PolicyTable(FUNCTIONS), learner=learner, rounds=200, out="run")
     assert (result.verdict, result.best_total) == ("certified", 0)
-    assert (
-        result.guarantee.log_policies == pytest.approx(np.log(3)) and "by both" in Path("run/report.html").read_text()
-    )
+    assert result.guarantee.log_policies == pytest.approx(np.log(3))
+    assert "by both" in Path("run/report.html").read_text()
     assert certcb.regret("run").exact == pytest.approx(result.regret)
 
 
@@ -246,7 +250,8 @@ def test_a_budget_gives_the_listings_optimum_and_needs_no_code_to_check(table, c
     played = [member.predict(table.contexts) for member in PolicyClass.parse(policy).members(7, 3)]
     best = min(table.values[range(24), each].sum() for each in played if usage[range(24), each].mean() <= 0.3)
     found = certcb.solve(table, policy=policy, constraint=Spending, certificate="proof.json")
-    assert found.value == best > certcb.solve(table, policy=policy).value and cli("audit", "proof.json").status == 0
+    assert found.value == best > certcb.solve(table, policy=policy).value
+    assert cli("audit", "proof.json").status == 0
     assert certcb.run(table, policy=policy, constraint=Spending(), rounds=40, out="run").verdict == "certified"
     assert json.loads(Path("run/transcript.jsonl").read_text().splitlines()[0])["version"] == 2
 

@@ -25,7 +25,9 @@ def test_a_run_cut_anywhere_resumes_to_the_same_bytes(pets, tmp_path, learner):
     recorded = path.read_bytes()
     path.write_bytes(recorded[: len(recorded) * 2 // 3])
     resumed = run(table, rounds=200, audit=False, out=tmp_path / "run", resume=True, **options)
-    assert path.read_bytes() == recorded and resumed.regret == whole.regret and 0 < resumed.resumed_rounds < 200
+    assert path.read_bytes() == recorded
+    assert resumed.regret == whole.regret
+    assert 0 < resumed.resumed_rounds < 200
 
 
 def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
@@ -37,7 +39,9 @@ def test_kills_interrupts_and_a_full_disk_lose_nothing(tmp_path):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (15_000,) * 2),
     )
-    assert full.returncode == 2 and "--resume" in full.stderr and "Traceback" not in full.stderr
+    assert full.returncode == 2
+    assert "--resume" in full.stderr
+    assert "Traceback" not in full.stderr
     for stop, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGKILL, -9)):
         size = path.stat().st_size
         with subprocess.Popen(
@@ -57,11 +61,9 @@ def test_a_stored_lazy_run_goes_on_and_is_certified(samples, pets, tmp_path):
     kept = "".join(path.read_text().splitlines(keepends=True)[:15])
     path.write_text(kept + '{"t":15,"x')
     result = run(read_table(pets, label="pet"), learner="lazy", rounds=30, out=path.parent, resume=True)
-    assert (
-        result.verdict == "certified"
-        and path.read_text().startswith(kept)
-        and json.loads(path.read_text().splitlines()[-1])["t"] == 30
-    )
+    assert result.verdict == "certified"
+    assert path.read_text().startswith(kept)
+    assert json.loads(path.read_text().splitlines()[-1])["t"] == 30
 
 
 def test_a_folder_is_never_overwritten_shared_or_resumed_differently(pets, tmp_path):
@@ -96,5 +98,8 @@ def test_a_run_of_the_first_release_resumes_on_the_features_that_it_began_with(s
     path.write_bytes(whole[:-2000])
     assert cli(*line, "--thresholds", 5, "--out", path.parent).status == 2
     done = cli(*line, "--thresholds", 4, *["--out", path.parent] * named, "--json").json
-    assert path.read_bytes() == whole and 0 < done["resumed_rounds"] < 30 and done["verdict"] == "certified"
-    assert b"rownames <= " in whole and "rownames" not in str(read_table("runs/table.csv", label="label").features)
+    assert path.read_bytes() == whole
+    assert 0 < done["resumed_rounds"] < 30
+    assert done["verdict"] == "certified"
+    assert b"rownames <= " in whole
+    assert "rownames" not in str(read_table("runs/table.csv", label="label").features)

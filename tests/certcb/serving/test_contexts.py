@@ -140,7 +140,8 @@ def test_vowpal_wabbits_model_goes_with_a_save_a_folder_and_a_copy(tmp_path):
     others = [copy.deepcopy(learner)]
     learner.close()
     others += [LiveLearner.load(tmp_path / name, advisor=flags) for name in ("saved.jsonl", "live")]
-    assert wanted[0] > 0.7 and (tmp_path / "final.vw").exists()
+    assert wanted[0] > 0.7
+    assert (tmp_path / "final.vw").exists()
     for other in others:
         with other:
             assert other.advisor.advise({"label": "a"}, ["a", "b"]) == pytest.approx(wanted)

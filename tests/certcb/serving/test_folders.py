@@ -40,12 +40,14 @@ def test_a_window_of_time_holds_an_outcome_for_that_long_through_a_restart(tmp_p
         with LiveLearner.load(folder) as learner:
             assert learner.open_ids == (second.id, third.id)
             now[0] += 3600
-            assert learner.open_ids == (third.id,) and not learner.learn(0, second.id)
+            assert learner.open_ids == (third.id,)
+            assert not learner.learn(0, second.id)
             seen = learner.probabilities(SAMPLE[0])
             now[0] -= 1800  # A clock that is set back opens no window again.
             choice = learner.choose(SAMPLE[0])
             assert seen[choice.action] == choice.probability != uniform[choice.action]
-        assert outcomes(folder / "transcript.jsonl") == {1: 1, 2: 0.5} and audit(folder).verdict == "certified"
+        assert outcomes(folder / "transcript.jsonl") == {1: 1, 2: 0.5}
+        assert audit(folder).verdict == "certified"
 
 
 @pytest.mark.parametrize(
@@ -124,7 +126,8 @@ def test_a_transcript_that_is_rotated_is_noticed_until_it_is_put_back(tmp_path, 
             path.write_bytes(text)
         else:
             away.replace(path)
-        assert learner.learn(1, choice.id) and learner.choose(SAMPLE[0]).id == choice.id + 1
+        assert learner.learn(1, choice.id)
+        assert learner.choose(SAMPLE[0]).id == choice.id + 1
     assert audit(tmp_path / "live").verdict == "certified"
 
 
@@ -161,7 +164,9 @@ def test_a_choice_whose_outcome_was_lost_in_a_restart_is_made_again(tmp_path):
     with LiveLearner(SAMPLE, ACTIONS, 50, seed=0, out=tmp_path / "live") as learner:
         lost = play(learner, 5).choose(SAMPLE[0])
     with LiveLearner.load(tmp_path / "live") as learner:
-        assert learner.open_ids == (lost.id,) and learner.choose(SAMPLE[1]).id == lost.id and learner.learn(1)
+        assert learner.open_ids == (lost.id,)
+        assert learner.choose(SAMPLE[1]).id == lost.id
+        assert learner.learn(1)
     assert audit(tmp_path / "live").verdict == "certified"
 
 
@@ -179,7 +184,8 @@ def test_a_users_learner_is_not_moved_by_a_look_and_an_outcome_that_it_refuses_i
         assert seen[choice.action] == choice.probability
         with pytest.raises(InputError, match="round 1"):
             learner.learn(1)
-        assert not events(tmp_path / "live/transcript.jsonl") and learner.learn(0)
+        assert not events(tmp_path / "live/transcript.jsonl")
+        assert learner.learn(0)
 
 
 def test_a_damaged_cache_is_written_again(tmp_path):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +84,20 @@ def test_calls_out_of_turn_raise_and_change_nothing():
 def test_a_stored_learner_still_loads_with_its_open_choice(samples, frame):
     learner = LiveLearner.load(samples / "learner-v1.jsonl")
     learner.learn(1)
-    assert learner.rounds_played == 11 and learner.choose(frame.iloc[0]).action in ACTIONS
+    assert learner.rounds_played == 11
+    assert learner.choose(frame.iloc[0]).action in ACTIONS
+
+
+@pytest.mark.parametrize("name", ["learner-v1.jsonl", "live-v3/transcript.jsonl"])
+def test_a_pickle_of_an_earlier_release_loads(samples, name):
+    """Such a pickle names the class by its path, and holds a saved transcript, the caller's own code and a model."""
+    state = (samples / name).read_text(), {"learner": None, "oracle": None, "advisor": None}, b""
+    new_object = pickle.PROTO + b"\x03" + pickle.GLOBAL + b"certcb.serving.live\nLiveLearner\n"
+    new_object += pickle.EMPTY_TUPLE + pickle.NEWOBJ
+    learner = pickle.loads(new_object + pickle.dumps(state, protocol=3)[2:-1] + pickle.BUILD + pickle.STOP)
+    saved = LiveLearner.load(samples / name)
+    assert learner.rounds_played == saved.rounds_played > 0
+    assert learner.open_ids == saved.open_ids
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -95,4 +110,5 @@ def test_it_learns_inside_a_coba_experiment(sparse):
     ).materialize()
     result = coba.Experiment(environments, [CobaLearner(contexts, 1500)]).run(quiet=True, processes=1)
     rewards = list(result.interactions["reward"])
-    assert len(rewards) == 1500 and np.mean(rewards[-500:]) > 0.7
+    assert len(rewards) == 1500
+    assert np.mean(rewards[-500:]) > 0.7

@@ -68,7 +68,8 @@ class Service(RuleBasedStateMachine):
             assert room is not None
             return
         twins = self.twin.choose(context)
-        assert (choice, choice.id) == (twins, twins.id) and choice.id not in self.chosen
+        assert (choice, choice.id) == (twins, twins.id)
+        assert choice.id not in self.chosen
         self.chosen[choice.id] = choice
 
     @rule(back=st.integers(0, 4), cost=st.sampled_from([0, 0.25, 1]), room=ROOM)
@@ -131,7 +132,8 @@ class Service(RuleBasedStateMachine):
         header, *lines = map(json.loads, ours.read_text().splitlines())
         charged = {line.get("outcome") or line["t"]: Fraction(line["cost"]) for line in lines if "cost" in line}
         held = {int(id): Fraction(cost) for id, cost in header["settings"].get("held", {}).items()}
-        assert self.told.items() <= (charged | held).items() and set(charged) <= set(self.chosen)
+        assert self.told.items() <= (charged | held).items()
+        assert set(charged) <= set(self.chosen)
         assert all(
             cost == self.kind.get("default", 1) and "window" in self.kind
             for id, cost in charged.items()

@@ -137,5 +137,6 @@ def test_gunicorn_and_its_owner_killed_five_times_lose_nothing_that_was_acknowle
     time.sleep(1)
     with LiveLearner.load(folder) as learner:
         learner.choose({"visits": 0, "plan": "free"})
-    assert len(set(ids)) == len(ids) and told.items() <= outcomes(folder / "transcript.jsonl").items()
+    assert len(set(ids)) == len(ids)
+    assert told.items() <= outcomes(folder / "transcript.jsonl").items()
     assert audit(folder).verdict == "certified"

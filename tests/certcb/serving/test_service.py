@@ -30,7 +30,8 @@ def outcomes(path):
 def test_unknown_and_repeated_ids_change_nothing():
     learner = softmin()
     first, second = learner.choose(SAMPLE[0]), learner.choose(SAMPLE[1], offered=["x", "z"])
-    assert second.action != "y" and learner.learn(1, second.id)
+    assert second.action != "y"
+    assert learner.learn(1, second.id)
     before = learner.probabilities(SAMPLE[0])
     assert not learner.learn(0, second.id)
     with pytest.raises(InputError):
@@ -42,7 +43,8 @@ def test_a_window_holds_outcomes_through_a_load_and_then_applies_the_default(tmp
     with softmin(window=3, default=0.5, out=tmp_path / "live") as learner:
         before = learner.probabilities(SAMPLE[0])
         first, second = learner.choose(SAMPLE[0]), learner.choose(SAMPLE[0])
-        assert learner.learn(1, first.id) and learner.probabilities(SAMPLE[0]) == before
+        assert learner.learn(1, first.id)
+        assert learner.probabilities(SAMPLE[0]) == before
     with LiveLearner.load(tmp_path / "live") as learner:
         assert learner.open_ids == (second.id,)
         for _ in range(4):
@@ -66,7 +68,8 @@ def test_a_stored_service_opens_with_its_open_and_held_choices(samples, tmp_path
         assert learner.open_ids == (6,)
         for _ in range(4):
             learner.choose(SAMPLE[0])
-    assert outcomes(tmp_path / "live/transcript.jsonl")[5] == 0.25 and audit(tmp_path / "live").verdict == "certified"
+    assert outcomes(tmp_path / "live/transcript.jsonl")[5] == 0.25
+    assert audit(tmp_path / "live").verdict == "certified"
 
 
 @pytest.mark.parametrize(
@@ -137,8 +140,11 @@ def test_four_threads_killed_four_times_lose_nothing_that_was_acknowledged(tmp_p
     chosen = [int(line.split()[1]) for line in said if line.startswith("chose")]
     learned = {int(line.split()[1]): float(line.split()[2]) for line in said if line.startswith("learned")}
     recorded = outcomes(folder / "transcript.jsonl")
-    assert len(set(chosen)) == len(chosen) and set(chosen) <= set(recorded)
-    assert learned and learned.items() <= recorded.items() and audit(folder).verdict == "certified"
+    assert len(set(chosen)) == len(chosen)
+    assert set(chosen) <= set(recorded)
+    assert learned
+    assert learned.items() <= recorded.items()
+    assert audit(folder).verdict == "certified"
 
 
 @pytest.mark.parametrize("batch", [None, 5])
@@ -149,7 +155,8 @@ def test_coba_plays_a_categorical_sample_in_batches(batch):
     environment = (environments.batch(batch) if batch else environments)[0]
     learner = CobaLearner([[each] for each in colours], learner="softmin")
     rewards = [row["reward"] for row in coba.SequentialCB().evaluate(environment, learner)]
-    assert len(rewards) == 600 and sum(rewards[300:]) > 250
+    assert len(rewards) == 600
+    assert sum(rewards[300:]) > 250
 
 
 def test_coba_scores_changing_action_sets():

@@ -28,7 +28,8 @@ def untimed(study):
 
 def test_results_are_the_same_serially_in_the_pool_and_on_dask_with_a_worker_killed(tmp_path):
     serial = untimed(compare(**SMALL, workers=1, out=tmp_path / "serial"))
-    assert untimed(compare(**SMALL, workers=2, out=tmp_path / "pool")) == serial and len(serial) == 16
+    assert untimed(compare(**SMALL, workers=2, out=tmp_path / "pool")) == serial
+    assert len(serial) == 16
     distributed = pytest.importorskip("distributed")
     local = {
         "host": "127.0.0.1",
@@ -90,7 +91,8 @@ def test_exponents_are_recovered():
 def test_the_methods_agree_with_brute_force_on_set_cover(cli):
     options = "--family set-cover --policy list:2,tree:2 --feature-count 5 --rows 10 --time-limit 100 --workers 1"
     rows = cli("hardness", *options.split(), "--json").json
-    assert len(rows) == 12 and all(row["value"] == row["brute_force"] is not None for row in rows)
+    assert len(rows) == 12
+    assert all(row["value"] == row["brute_force"] is not None for row in rows)
 
 
 def test_a_time_out_is_censored_and_has_no_time(tmp_path):
@@ -116,7 +118,8 @@ def test_other_solvers_find_the_same_optimum_in_exported_files(tmp_path):
 def test_two_axes_are_crossed_and_the_methods_agree(cli):
     axes = ["--capacity", "0.1,0.3", "--noise", "0,1", "--cross", "--workers", 1, "--out", "study"]
     rows = cli("hardness", *axes, "--methods", "path,prices,dp", "--seeds", 1, "--json").json
-    assert len(rows) == 12 and len({(row["capacity"], row["noise"], row["value"]) for row in rows}) == 4
+    assert len(rows) == 12
+    assert len({(row["capacity"], row["noise"], row["value"]) for row in rows}) == 4
     assert all((row["kept_share"] is None) == (row["method"] == "path") for row in rows)
     assert cli("hardness", "--noise", "0,1", "--cross").status == 2
 
@@ -132,9 +135,11 @@ def test_planted_parity_needs_all_three_levels(tmp_path):
 def test_another_solver_is_a_method_and_the_scorecards_relaxation_is_weak(cli):
     options = "--family models --policy monotone:f0,f1,scorecard --rows 12 --seeds 1 --methods path,cbc --workers 1"
     rows = cli("hardness", *options.split(), "--json").json
-    assert len(rows) == 4 and len({(row["policy"], row["value"]) for row in rows}) == 2
+    assert len(rows) == 4
+    assert len({(row["policy"], row["value"]) for row in rows}) == 2
     refused = cli("hardness", "--methods", "cbx")
-    assert refused.status == 2 and "unknown method 'cbx'" in refused.err
+    assert refused.status == 2
+    assert "unknown method 'cbx'" in refused.err
 
 
 def timing(method, seed, seconds, status="optimal"):
@@ -168,7 +173,8 @@ def test_the_suite_ranks_a_plugged_oracle_and_catches_its_false_claims(tmp_path)
     own = [row for row in study.rows if row["method"].endswith("Constant")]
     assert [row["status"] for row in own] == ["failed"] * 39 + ["time_limit"]
     assert "the optimum is -56" in own[0]["error"].replace("at most ", "")
-    assert study.findings[0].startswith("dp ranks first") and "The ranking" in (tmp_path / "report.html").read_text()
+    assert study.findings[0].startswith("dp ranks first")
+    assert "The ranking" in (tmp_path / "report.html").read_text()
     assert all(row["excess"] >= 0 for row in study.rows if row["proved"] and row["excess"] is not None)
     with pytest.raises(InputError, match="suite=True has fixed instances"):
         hardness(suite=True, rows=8)

@@ -58,8 +58,11 @@ def test_features_that_precede_the_action_blame_the_propensities(cli, tmp_path):
     rows = np.random.RandomState(0).randint(2, size=500)
     (tmp_path / "log.vw").write_text("".join(f"{row + 1}:0:0.5 | vip:{row}\n" for row in rows))
     done = cli("regret", "log.vw", "--out", "page")
-    assert done.status == 3 and "follows 'vip'" in done.out and "confidence" not in done.out
-    assert "Undecided" in (page := (tmp_path / "page" / "report.html").read_text()) and "The regret is" not in page
+    assert done.status == 3
+    assert "follows 'vip'" in done.out
+    assert "confidence" not in done.out
+    assert "Undecided" in (page := (tmp_path / "page" / "report.html").read_text())
+    assert "The regret is" not in page
 
 
 @pytest.mark.parametrize(("actions", "logged"), [(3, 0.33), (3, 0.34), (3, 0.3333), (2, 0.5), (7, 0.14), (6, 0.17)])
@@ -72,7 +75,8 @@ def test_rounded_propensities_are_not_false(actions, logged):
 def test_the_cases_that_went_wrong(shared):
     folder = shared / "cases" / "logs"
     found = regret(folder / "action_attribute.csv")
-    assert found.set_aside == ("item_kind",) and found.low <= 0 <= found.high
+    assert found.set_aside == ("item_kind",)
+    assert found.low <= 0 <= found.high
     assert regret(folder / "flat_propensity.vw").verdict == "undecided"
     assert regret(folder / "control.vw").low <= 315 <= regret(folder / "control.vw").high
 
@@ -83,7 +87,8 @@ def test_a_transcripts_class_is_the_default_and_its_regret_is_exact(pets, tmp_pa
     lines = (tmp_path / "run" / "transcript.jsonl").read_text().splitlines()[1:]
     assert (found.policy_class, found.exact) == (played.policy_class, pytest.approx(played.regret))
     assert found.exact_logged == sum(int(json.loads(line)["cost"]) for line in lines) - played.best_total
-    assert found.low <= found.exact_logged <= found.high and "known exactly" in cli("regret", "run").out
+    assert found.low <= found.exact_logged <= found.high
+    assert "known exactly" in cli("regret", "run").out
     assert regret("run", policy="tree:2", capacity="cat=1").policy_class == "tree:2 --capacity cat=1"
 
 
@@ -91,7 +96,8 @@ def test_a_class_object_keeps_its_constraints(pets):
     table = read_table(pets, label="pet")
     limits = Constraints.parse(table.features, table.actions, capacity="cat=0", max_leaves=3)
     own = solve(table, policy=PolicyClass("tree", 2, constraints=limits), capacity="dog=0", max_leaves=4)
-    assert own.policy_class == "tree:2 --max-leaves 3 --capacity cat=0 --capacity dog=0" and own.value == 16
+    assert own.policy_class == "tree:2 --max-leaves 3 --capacity cat=0 --capacity dog=0"
+    assert own.value == 16
 
 
 @pytest.mark.parametrize(

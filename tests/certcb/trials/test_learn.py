@@ -30,9 +30,11 @@ def found(log):
 def test_it_finds_a_planted_rule_and_its_true_lift(found):
     value, lift = truth("one threshold", found)
     assert value > true_value("one threshold", POPULATION.age < 45) - 0.015
-    assert found.low < value < found.high and 0 < found.lift_low < lift < found.lift_high
+    assert found.low < value < found.high
+    assert 0 < found.lift_low < lift < found.lift_high
     assert (found.finding, found.design, found.held_out, found.status) == ("better", "trial", 3000, "optimal")
-    assert sum(leaf["rows"] for leaf in found.leaves) == 3000 and sum(found.shares.values()) == pytest.approx(1)
+    assert sum(leaf["rows"] for leaf in found.leaves) == 3000
+    assert sum(found.shares.values()) == pytest.approx(1)
     assert found.conclusion().startswith(f"The rule is better than always choosing {found.baseline}, by 0.0")
 
 
@@ -40,7 +42,8 @@ def test_costs_are_rewards_negated(log):
     found = certcb.learn(log, policy="tree:1", **COLUMNS)
     flipped = log.assign(outcome=1 - log.outcome)
     other = certcb.learn(flipped, policy="tree:1", action="arm", cost="outcome", propensity="chance")
-    assert other.rules == found.rules and not other.reward
+    assert other.rules == found.rules
+    assert not other.reward
     assert (other.lift, other.value, other.high) == pytest.approx(
         (found.lift, 1 - found.value, 1 - found.low), abs=1e-3
     )
@@ -50,7 +53,8 @@ def test_held_out_rows_choose_neither_the_rule_nor_its_features(log):
     first = certcb.learn(log, design="adaptive", **COLUMNS)
     changed = pd.concat([log[:6000], trial("an interaction", 3000, 1).assign(age=lambda x: x.age + 7)])
     second = certcb.learn(changed, design="adaptive", **COLUMNS)
-    assert (second.rules, second.baseline) == (first.rules, first.baseline) and second.lift != first.lift
+    assert (second.rules, second.baseline) == (first.rules, first.baseline)
+    assert second.lift != first.lift
 
 
 def test_no_row_is_predicted_by_a_model_that_saw_it():
@@ -61,7 +65,8 @@ def test_no_row_is_predicted_by_a_model_that_saw_it():
     before = cross_fitted(features, rounds, features[:0], _Memory(), 1, np.random.RandomState(1))[0]
     gains[7] = 1000
     after = cross_fitted(features, rounds, features[:0], _Memory(), 1, np.random.RandomState(1))[0]
-    assert (before[7] == after[7]).all() and (before != after).any()
+    assert (before[7] == after[7]).all()
+    assert (before != after).any()
 
 
 class _Memory:
@@ -105,33 +110,40 @@ def test_outcomes_that_a_model_foretells_still_leave_room_for_a_rare_one():
     ones = np.ones(200, dtype=int)
     rounds = Rounds(played, np.full(200, 0.5), played.astype(float), np.ones((200, 2), dtype=bool))
     value = Judge(rounds, np.tile([0.0, 1.0], (200, 1)), "trial", (0, 1), 0.95).estimate(ones)
-    assert 0.95 < value.low < 0.025 ** (1 / 100) and value.high == 1  # The exact limit after 100 successes in 100.
+    assert 0.95 < value.low < 0.025 ** (1 / 100)
+    assert value.high == 1
 
 
 def test_the_adaptive_interval_holds_where_a_good_action_is_all_but_never_tried():
     rounds = Rounds(np.zeros(5000, dtype=int), np.full(5000, 1 - 1e-6), np.full(5000, 0.5), np.ones((5000, 2), bool))
     ones = np.ones(5000, dtype=int)
     lift = Judge(rounds, np.zeros((5000, 2)), "adaptive", (0, 1), 0.95).estimate(ones, 1 - ones)
-    assert lift.low < -0.5 and lift.high > 0.5
+    assert lift.low < -0.5
+    assert lift.high > 0.5
 
 
 def test_with_no_effect_it_cannot_tell_and_says_how_many_rows_would():
     found = certcb.learn(trial("no effect", 1500, 3), **COLUMNS)
-    assert found.finding == "unknown" and found.lift_low < 0 < found.lift_high
-    assert "cannot tell" in found.conclusion() and "rows would show" in found.conclusion()
+    assert found.finding == "unknown"
+    assert found.lift_low < 0 < found.lift_high
+    assert "cannot tell" in found.conclusion()
+    assert "rows would show" in found.conclusion()
 
 
 def test_money_needs_no_range_and_scales():
     log = trial("money", 6000, 0)
     found, cents = (certcb.learn(log.assign(outcome=log.outcome * unit), **COLUMNS) for unit in (1, 100))
-    assert found.low < truth("money", found)[0] < found.high and cents.lift == pytest.approx(100 * found.lift, rel=0.02)
+    assert found.low < truth("money", found)[0] < found.high
+    assert cents.lift == pytest.approx(100 * found.lift, rel=0.02)
 
 
 def test_a_softmin_log_is_adaptive_and_its_rule_takes_raw_rows(tmp_path):
     found = certcb.learn(played_by_softmin("one threshold", 3000, 0, tmp_path / "learner.jsonl"))
     value, lift = truth("one threshold", found)
-    assert found.design == "adaptive" and "martingale" in found.interval
-    assert found.low < value < found.high and found.lift_low <= lift <= found.lift_high
+    assert found.design == "adaptive"
+    assert "martingale" in found.interval
+    assert found.low < value < found.high
+    assert found.lift_low <= lift <= found.lift_high
 
 
 @pytest.mark.parametrize(
@@ -147,7 +159,8 @@ def test_a_softmin_log_is_adaptive_and_its_rule_takes_raw_rows(tmp_path):
 )
 def test_classes_constraints_and_models(log, options):
     found = certcb.learn(log, **COLUMNS, **options)
-    assert found.status == "optimal" and truth("one threshold", found)[1] > 0.02
+    assert found.status == "optimal"
+    assert truth("one threshold", found)[1] > 0.02
     assert "capacity" not in options or found.shares["1"] < 0.22
 
 
@@ -158,13 +171,15 @@ def test_a_baseline_that_breaks_a_capacity_is_pointed_out(log):
 
 def test_a_column_filled_in_after_the_action_is_set_aside(log):
     found = certcb.learn(log.assign(sent=log.arm), **COLUMNS)
-    assert "sent" not in found.fitted.columns and any("Ignoring column 'sent'" in note for note in found.notes)
+    assert "sent" not in found.fitted.columns
+    assert any("Ignoring column 'sent'" in note for note in found.notes)
 
 
 def test_evaluate_judges_on_a_new_log_and_warns_of_the_old_one(log, found):
     later = certcb.evaluate(found.fitted, trial("one threshold", 20_000, 5), **COLUMNS)
     assert later.lift_low < truth("one threshold", found)[1] < later.lift_high
-    assert (later.baseline, later.held_out) == (found.baseline, 20_000) and "too good" not in str(later.notes)
+    assert (later.baseline, later.held_out) == (found.baseline, 20_000)
+    assert "too good" not in str(later.notes)
     assert "too good" in str(certcb.evaluate(found.fitted, log, **COLUMNS).notes)
     reversed_log = trial("one threshold", 20_000, 5).assign(arm=lambda x: 1 - x.arm)
     assert certcb.evaluate(found.fitted, reversed_log, **COLUMNS).finding == "worse"
@@ -178,7 +193,9 @@ def test_the_commands_and_the_report(cli, log, tmp_path):
     assert [point["capacity"] for point in learned["capacities"]] == [0.1, 0.2, 0.4, 0.6, 0.8, 1]
     assert learned["capacities"][0]["lift"] < learned["capacities"][-1]["lift"] == pytest.approx(learned["lift"])
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "Is targeting worth it? Yes." in page and "<i>none" not in page and "&lt;i&gt;none" in page
+    assert "Is targeting worth it? Yes." in page
+    assert "<i>none" not in page
+    assert "&lt;i&gt;none" in page
     assert " ".join(cli("learn", "log.csv", *FLAGS).out.split()).endswith(learned["conclusion"])
 
 
@@ -211,7 +228,8 @@ def test_rare_clicks_of_the_open_bandit_dataset_get_a_narrow_interval(shared):
 def test_bad_input_is_refused_and_leaves_nothing(cli, log, tmp_path, extra, message):
     log[:900].drop(columns=[] if extra else ["chance"]).to_csv("log.csv", index=False)
     refused = cli("learn", "log.csv", "--action", "arm", "--reward", "outcome", *extra)
-    assert refused.status == 2 and message in refused.err
+    assert refused.status == 2
+    assert message in refused.err
     assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
 
 
@@ -230,7 +248,8 @@ def test_a_later_log_may_spell_the_actions_in_another_case(log):
     first, later = (log[:900].assign(arm=log.arm.map(dict(enumerate(arms)))) for arms in (("no", "go"), ("No", "Go")))
     fitted = certcb.learn(first, policy="tree:1", **COLUMNS).fitted
     same, other = (certcb.evaluate(fitted, each, baseline="no", **COLUMNS) for each in (first, later))
-    assert other.lift == same.lift and {leaf["action"] for leaf in other.leaves} == {"No", "Go"}
+    assert other.lift == same.lift
+    assert {leaf["action"] for leaf in other.leaves} == {"No", "Go"}
 
 
 def test_an_oracle_that_the_search_over_every_threshold_does_not_use_is_said_to_be_unused(log):

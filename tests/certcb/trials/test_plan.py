@@ -44,11 +44,12 @@ def test_batches_learn_and_go_on_exploring_and_their_logs_can_be_judged(experime
     logs, plans = experiment
     frame = people(9)
     first, last = (each.probabilities(frame) for each in (plans[0], plans[-1]))
-    assert first == pytest.approx(1 / 3, abs=1e-5) and last.sum(axis=1) == pytest.approx(1)
+    assert first == pytest.approx(1 / 3, abs=1e-5)
+    assert last.sum(axis=1) == pytest.approx(1)
     assert last[range(len(frame)), [ACTIONS.index(each) for each in best(frame)]].mean() > 0.85
-    assert (
-        last.min() >= plans[-1].floor > 0 and sum(plans[-1].weights) == pytest.approx(1) and len(plans[-1].rules) <= 8
-    )
+    assert last.min() >= plans[-1].floor > 0
+    assert sum(plans[-1].weights) == pytest.approx(1)
+    assert len(plans[-1].rules) <= 8
     whole = pd.concat(logs, ignore_index=True)
     missed = 0.4 * (best(whole) != whole.action).sum()
     for interval in (
@@ -95,7 +96,8 @@ def test_a_new_action_is_explored_at_once_and_a_new_column_may_be_used(experimen
     actions = [*ACTIONS, "text"]
     frame = people(5, 3000).assign(member=[0, 1] * 1500)
     plan = certcb.plan(logs, contexts=frame, actions=actions, policy="tree:2")
-    assert plan.probabilities(frame)[:, 3].min() > 0.24 and "No log has tried 'text'" in " ".join(plan.notes)
+    assert plan.probabilities(frame)[:, 3].min() > 0.24
+    assert "No log has tried 'text'" in " ".join(plan.notes)
     log = batch(plan, frame, 5)
     log.loc[log.action == "text", "reward"] = log.member
     chances = certcb.plan([*logs, log], contexts=frame, actions=actions, policy="tree:2").probabilities(frame)[:, 3]
@@ -106,7 +108,8 @@ def test_a_capacity_and_a_floor_hold(experiment):
     frame = people(8)
     options = {"actions": ACTIONS, "policy": "tree:1"}
     plan = certcb.plan(experiment[0], contexts=frame, capacity=["call=0.2"], floor=0.05, **options)
-    assert plan.floor == 0.05 and plan.probabilities(frame)[:, 2].mean() <= 0.05 + 0.85 * 0.2
+    assert plan.floor == 0.05
+    assert plan.probabilities(frame)[:, 2].mean() <= 0.05 + 0.85 * 0.2
 
 
 def test_the_command_line_runs_a_batch_whose_log_has_all_of_q(cli, tmp_path):
@@ -116,13 +119,16 @@ def test_the_command_line_runs_a_batch_whose_log_has_all_of_q(cli, tmp_path):
     )
     cli("predict", "plan.json", "people.csv", "--seed", 1, "--keep", "age,name", "--out", "drawn.csv")
     log = pd.read_csv("drawn.csv").assign(reward=(np.random.RandomState(0).rand(4000) < 0.01).astype(int))
-    assert list(log)[:5] == ["row", "age", "name", "action", "propensity"] and log.name[0] == "'=1+1"
+    assert list(log)[:5] == ["row", "age", "name", "action", "propensity"]
+    assert log.name[0] == "'=1+1"
     log.to_csv("log.csv", index=False)
     log.filter(regex="^(?!propensity of)").to_csv("bare.csv", index=False)
     full, bare = (cli("regret", name, "--policy", "tree:1", "--json").json for name in ("log.csv", "bare.csv"))
-    assert full["features"] == bare["features"] and full["high"] < bare["high"] / 2
+    assert full["features"] == bare["features"]
+    assert full["high"] < bare["high"] / 2
     said = cli("plan", "log.csv", "--contexts", "people.csv", "--policy", "tree:1", "--save", "plan.json")
-    assert said.status == 0 and "nothing bounds its regret in advance" in said.out
+    assert said.status == 0
+    assert "nothing bounds its regret in advance" in said.out
 
 
 @pytest.mark.parametrize(
@@ -142,7 +148,8 @@ def test_bad_input_is_named(cli, tmp_path, arguments, message):
     certcb.plan(actions=ACTIONS).save("plan.json")
     (tmp_path / "torn.json").write_text(json.dumps(certcb.plan(actions=ACTIONS).to_json() | {"floor_parts": 5}))
     refused = cli(*arguments.split())
-    assert refused.status == 2 and message in refused.err
+    assert refused.status == 2
+    assert message in refused.err
 
 
 def test_the_stored_plan_opens(samples):

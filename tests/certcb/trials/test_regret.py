@@ -14,7 +14,8 @@ def test_the_interval_covers_the_true_regret_and_says_something():
     for seed in range(12):
         log, truth = simulated_log(table, 8000, 0.5, seed, "tree:1")
         found = regret(log, policy="tree:1")
-        assert found.low <= truth <= found.high and found.high - found.low < 2000
+        assert found.low <= truth <= found.high
+        assert found.high - found.low < 2000
         assert (found.verdict, found.set_aside) == (None, ())
 
 
@@ -22,7 +23,9 @@ def test_the_interval_covers_the_true_regret_and_says_something():
 def test_false_propensities_leave_it_undecided(logged, words):
     log, truth = simulated_log(penguins(thresholds=1), 8000, 1, 0, "tree:1")
     found = regret(log.assign(propensity=logged), policy="tree:1")
-    assert found.verdict == "undecided" and words in found.reason and found.low <= truth <= found.high
+    assert found.verdict == "undecided"
+    assert words in found.reason
+    assert found.low <= truth <= found.high
 
 
 def test_rewards_in_other_units_give_the_same_interval_scaled():
@@ -35,7 +38,9 @@ def test_rewards_in_other_units_give_the_same_interval_scaled():
 def test_no_exploration_is_a_warning_and_a_bad_propensity_an_error():
     log = pd.DataFrame({"x": [0, 1] * 50, "action": [0, 1] * 50, "cost": 1, "propensity": 1.0})
     found = regret(log, actions=3)
-    assert found.high == 100 and len(found.actions) == 3 and any("little exploration" in note for note in found.notes)
+    assert found.high == 100
+    assert len(found.actions) == 3
+    assert any("little exploration" in note for note in found.notes)
     log.loc[4, "propensity"] = 0
     with pytest.raises(InputError, match="row 5, column 'propensity'"):
         regret(log)
@@ -114,19 +119,22 @@ def test_dsjson_counts_from_its_label_index_and_keeps_the_logged_propensity(tmp_
 def test_real_logs_give_an_interval(shared, cli, name, cost_range, rounds):
     path = shared / "logs" / name
     found = cli("regret", path, "--cost-range", cost_range, "--json").json
-    assert found["rounds"] == (rounds or path.read_text().count("shared")) and found["low"] <= found["high"]
+    assert found["rounds"] == (rounds or path.read_text().count("shared"))
+    assert found["low"] <= found["high"]
     assert (found["verdict"], found["set_aside"]) == (None, [])
 
 
 def test_a_real_log_with_costs_out_of_range_says_so(shared, cli):
     done = cli("regret", shared / "logs" / "cb_explore_cover.dat")
-    assert done.status == 2 and "line 4, the cost" in done.err
+    assert done.status == 2
+    assert "line 4, the cost" in done.err
 
 
 def test_a_time_limit_widens_the_interval_and_it_still_holds():
     log, _ = simulated_log(penguins(thresholds=3), 3000, 0.5, 0, "tree:2")
     whole, hurried = (regret(log, capacity="0=0.3", time_limit=limit) for limit in (None, 1e-6))
-    assert hurried.low < whole.low <= whole.high <= hurried.high and "time limit" in hurried.notes[-1]
+    assert hurried.low < whole.low <= whole.high <= hurried.high
+    assert "time limit" in hurried.notes[-1]
 
 
 def test_python_stores_the_interval_and_its_report_as_the_command_line_does(tmp_path):

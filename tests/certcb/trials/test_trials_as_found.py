@@ -31,9 +31,11 @@ def test_a_column_that_fixes_the_outcome_does_not_erase_the_lift():
     log, options = awkward_trial("a later column", "helps everyone", 1800, 0)
     found = certcb.learn(log, baseline=0, **options)
     assert "'paid' is set aside, since it nearly fixes the outcome" in said(found)
-    assert 0 < found.lift_low < 0.15 < found.lift_high and "paid" not in found.adjusted_for
+    assert 0 < found.lift_low < 0.15 < found.lift_high
+    assert "paid" not in found.adjusted_for
     later = certcb.evaluate(found.fitted, awkward_trial("a later column", "helps everyone", 1800, 1)[0], **options)
-    assert 0 < later.lift_low < 0.15 < later.lift_high and "paid" not in later.adjusted_for
+    assert 0 < later.lift_low < 0.15 < later.lift_high
+    assert "paid" not in later.adjusted_for
     assert certcb.learn(log, baseline=0, adjust="paid", **options).lift_high < 0.1  # The user's word is taken.
 
 
@@ -56,25 +58,34 @@ def test_groups_widen_the_interval_and_an_unnamed_one_forbids_any_claim():
     log, options = awkward_trial("20 groups", "no effect", 2400, 0)
     log["outcome"] += 2 * log.arm
     named = certcb.learn(log, baseline=0, **options)
-    assert named.finding == "better" and named.groups == 7 and named.lift_low < 2 < named.lift_high
+    assert named.finding == "better"
+    assert named.groups == 7
+    assert named.lift_low < 2 < named.lift_high
     del options["cluster"]
     for ignore in (None, "shop"):
         found = certcb.learn(log, baseline=0, ignore=ignore, **options)
-        assert (found.finding, found.grouped_by) == ("unknown", "shop") and "--cluster shop" in found.conclusion()
+        assert (found.finding, found.grouped_by) == ("unknown", "shop")
+        assert "--cluster shop" in found.conclusion()
     blind = certcb.learn(log.drop(columns="shop"), baseline=0, **options)
-    assert blind.grouped_by is None and blind.lift_high - blind.lift_low < named.lift_high - named.lift_low
+    assert blind.grouped_by is None
+    assert blind.lift_high - blind.lift_low < named.lift_high - named.lift_low
 
 
 def test_a_late_column_with_a_few_values_for_each_arm_is_no_error(helps):
     found = certcb.learn(helps.assign(letter=2 * helps.arm + helps.member), **QUICK)
-    assert (found.finding, found.grouped_by) == ("unknown", "letter") and "letter" not in found.fitted.columns
+    assert (found.finding, found.grouped_by) == ("unknown", "letter")
+    assert "letter" not in found.fitted.columns
 
 
 def test_a_treatment_that_helps_all_alike_goes_to_all(helps):
     found, whole = (certcb.learn(helps, prune=prune, **QUICK) for prune in (True, False))
-    assert found.rules == ("always: 1",) and (found.finding, found.targeting) == ("better", "same")
-    assert whole.fitted.columns and whole.best_action == "1" and whole.targeting != "better"
-    assert whole.conclusion().startswith("Targeting is ") and "always choosing 1" in whole.conclusion()
+    assert found.rules == ("always: 1",)
+    assert (found.finding, found.targeting) == ("better", "same")
+    assert whole.fitted.columns
+    assert whole.best_action == "1"
+    assert whole.targeting != "better"
+    assert whole.conclusion().startswith("Targeting is ")
+    assert "always choosing 1" in whole.conclusion()
 
 
 @pytest.mark.parametrize("design", ["trial", "adaptive"])
@@ -82,7 +93,8 @@ def test_under_a_capacity_the_rival_is_the_same_share_at_random(helps, young, de
     options = QUICK | {"capacity": "1=0.45", "policy": "tree:1", "design": design}
     alike = certcb.learn(helps, **options)
     targeted = certcb.learn(young, **options)
-    assert alike.at_random and alike.targeting == "unknown"
+    assert alike.at_random
+    assert alike.targeting == "unknown"
     arms = np.array(targeted.fitted.predict(POPULATION)).astype(int)
     effects = np.where(POPULATION.age < 45, 0.15, -0.12)
     assert targeted.gain_low < np.mean((arms - arms.mean()) * effects) < targeted.gain_high
@@ -93,7 +105,8 @@ def test_under_a_capacity_the_rival_is_the_same_share_at_random(helps, young, de
 def test_sampling_weights_give_the_populations_figures():
     log, options = awkward_trial("weights", "one threshold", 6000, 0)
     found = certcb.learn(log, baseline=0, policy="tree:1", **options)
-    assert found.lift_low < truth("one threshold", found)[1] < found.lift_high and 0.35 < found.shares["1"] < 0.5
+    assert found.lift_low < truth("one threshold", found)[1] < found.lift_high
+    assert 0.35 < found.shares["1"] < 0.5
     del options["weight"]
     plain = certcb.learn(log, baseline=0, policy="tree:1", ignore="weight", **options)
     assert plain.lift_low > truth("one threshold", plain)[1]
@@ -126,8 +139,10 @@ def test_lost_outcomes_are_counted_and_an_uneven_loss_is_warned_of():
     lost = (log.arm == 1) & (log.index % 2 == 0)
     log = log.assign(outcome=log.outcome.mask(lost))
     found = certcb.learn(log, drop_missing=True, **QUICK)
-    assert f"1 {lost.sum():,} of {log.arm.sum():,}" in said(found) and "lose different shares" in said(found)
-    assert found.rows == 6000 - lost.sum() and found.lift_low < 0.15 < found.lift_high
+    assert f"1 {lost.sum():,} of {log.arm.sum():,}" in said(found)
+    assert "lose different shares" in said(found)
+    assert found.rows == 6000 - lost.sum()
+    assert found.lift_low < 0.15 < found.lift_high
     even = trial("helps everyone", 600, 1).assign(outcome=lambda x: x.outcome.mask(x.index % 10 == 0))
     assert "different shares" not in said(certcb.learn(even, drop_missing=True, **QUICK))
     with pytest.raises(certcb.InputError, match="drop_missing=True"):
@@ -147,7 +162,8 @@ def test_one_budget_covers_all_the_actions():
     prices = {"0": 0, "1": 1, "2": 4}
     options = COLUMNS | {"features": "region,age", "thresholds": 3, "action_cost": ["1=1", "2=4"], "budget": 0.5}
     found = certcb.learn(log, **options)
-    assert found.at_random and 0.1 < np.mean([prices[arm] for arm in found.fitted.predict(log)]) < 0.55
+    assert found.at_random
+    assert 0.1 < np.mean([prices[arm] for arm in found.fitted.predict(log)]) < 0.55
     for rule in certcb.plan(log, **options).policies:
         assert np.mean([prices[arm] for arm in rule.predict(log)]) <= 0.5
 
@@ -168,7 +184,8 @@ def test_predict_speaks_of_strange_columns_and_skips_bare_separators(cli, tmp_pa
     ):
         (tmp_path / "new.csv").write_text(f"customer,region\n{rows}")
         done = cli("predict", "rule.json", "new.csv", "--keep", "customer", "--out", "out.csv")
-        assert note in done.err and bool(note) == bool(done.err)
+        assert note in done.err
+        assert bool(note) == bool(done.err)
         assert pd.read_csv("out.csv").customer.tolist() == list(range(1, count + 1))
 
 
@@ -206,20 +223,24 @@ def test_the_summary_leads_with_whether_targeting_is_worth_it(cli, young):
 def test_bad_options_are_refused(cli, helps, extra, message):
     helps[:200].to_csv("log.csv", index=False)
     refused = cli("learn", "log.csv", *FLAGS, *extra)
-    assert refused.status == 2 and message in refused.err
+    assert refused.status == 2
+    assert message in refused.err
 
 
 def test_a_row_with_no_group_is_refused(cli):
     log, _ = awkward_trial("20 groups", "no effect", 300, 0)
     log.assign(shop=log.shop.mask(log.index == 4)).to_csv("log.csv", index=False)
     refused = cli("learn", "log.csv", *FLAGS, "--cluster", "shop")
-    assert refused.status == 2 and "line 6" in refused.err and "names no group" in refused.err
+    assert refused.status == 2
+    assert "line 6" in refused.err
+    assert "names no group" in refused.err
 
 
 def test_a_vowpal_wabbit_log_has_no_words_to_score(cli, tmp_path):
     (tmp_path / "log.vw").write_text("1:0:0.5 | a\n2:1:0.5 | b\n" * 10)
     refused = cli("learn", "log.vw", "--success", "cured")
-    assert refused.status == 2 and "--success is for a table" in refused.err
+    assert refused.status == 2
+    assert "--success is for a table" in refused.err
 
 
 @pytest.mark.parametrize(

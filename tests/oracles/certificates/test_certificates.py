@@ -23,7 +23,8 @@ def test_every_optimum_gets_a_certificate_that_is_accepted(tmp_path_factory, que
     path = tmp_path_factory.mktemp("proof") / "proof.json"
     answer = write_certificate(path, domain, ExactCosts(costs))
     optimum = listed_optimum(behaviours(domain), costs)
-    assert answer.value == optimum and path.exists() == (optimum is not None)
+    assert answer.value == optimum
+    assert path.exists() == (optimum is not None)
     if optimum is not None:
         ruling = check_certificate(json.loads(path.read_text()))
         assert (ruling.valid, ruling.value) == (True, optimum)
@@ -37,7 +38,8 @@ def test_costs_with_many_digits_are_proved_too(tmp_path, limits):
     costs = random.randn(9, 2)
     write_certificate(tmp_path / "proof.json", domain, ExactCosts.of(costs))
     ruling = check_certificate(json.loads((tmp_path / "proof.json").read_text()))
-    assert ruling.valid and float(ruling.value) == pytest.approx(listed_optimum(behaviours(domain), costs))
+    assert ruling.valid
+    assert float(ruling.value) == pytest.approx(listed_optimum(behaviours(domain), costs))
 
 
 @pytest.fixture
@@ -74,7 +76,8 @@ def test_a_wrong_proof_is_refused_even_with_a_fresh_checksum(proof, edit, reason
     assert check_certificate(proof).valid
     edit(proof)
     ruling = check_certificate(proof | {"sha256": digest(proof)})
-    assert not ruling.valid and reason in ruling.reason
+    assert not ruling.valid
+    assert reason in ruling.reason
 
 
 def test_any_changed_cost_is_refused(proof):
@@ -114,7 +117,8 @@ def named(samples):
 
 @pytest.mark.parametrize("key", ["actions", "features"])
 def test_changed_names_are_refused_and_an_old_checksum_does_not_vouch_for_them(named, proof, key):
-    assert check_certificate(named).valid and "checksum" not in check_certificate(named).reason
+    assert check_certificate(named).valid
+    assert "checksum" not in check_certificate(named).reason
     for version in (1, 2):
         assert not check_certificate(named | {key: named[key][::-1], "version": version}).valid
     assert "does not cover the names" in check_certificate(proof).reason
@@ -122,6 +126,7 @@ def test_changed_names_are_refused_and_an_old_checksum_does_not_vouch_for_them(n
 
 def test_with_no_checksum_the_proof_decides(named):
     del named["sha256"]
-    assert check_certificate(named).valid and "no checksum" in check_certificate(named).reason
+    assert check_certificate(named).valid
+    assert "no checksum" in check_certificate(named).reason
     worse_policy(named)
     assert not check_certificate(named).valid

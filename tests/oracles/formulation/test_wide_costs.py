@@ -71,7 +71,8 @@ def test_a_gap_that_nothing_can_close_is_not_optimal():
     domain, costs = noisy("tree:2", 12, 3)
     costs = costs + 10**15 * (np.arange(12)[:, None] % 3 != np.arange(3)) * (np.arange(12)[:, None] < 9)
     answer = PyomoOracle(domain, extend=lambda path: None).solve(costs)
-    assert answer.status == "approximate" and answer.bound <= listed_optimum(behaviours(domain), costs) <= answer.value
+    assert answer.status == "approximate"
+    assert answer.bound <= listed_optimum(behaviours(domain), costs) <= answer.value
 
 
 @pytest.mark.parametrize("name", ["dp", "milp", "highs"])
@@ -80,7 +81,8 @@ def test_ordinary_real_costs_in_a_large_class_are_optimal(name, thirds):
     domain, whole = noisy("tree:2", 300, 14, **({} if name == "dp" else {"capacity": "a0=0.4"}))
     costs = whole / 3 if thirds else np.random.RandomState(0).randn(*domain.shape)
     answer = ORACLES[name](domain).solve(costs)
-    assert answer.status == "optimal" and 0 <= answer.value - answer.bound < Fraction(1, 10**6)
+    assert answer.status == "optimal"
+    assert 0 <= answer.value - answer.bound < Fraction(1, 10**6)
 
 
 def test_each_time_limit_is_a_solves_own_and_nothing_is_printed(capfd):

@@ -98,7 +98,8 @@ def test_deeper_classes_agree_with_the_whole_model(policy, features, limits):
         ((status, value),) = {(each.status, each.value) for each in (one.solve(costs, force=force) for one in oracles)}
         prices = checker.rounded(oracles[-1].prices)
         if status == "optimal" and "max_features" not in limits:
-            assert checker.rules_out(int(value), prices, force) and not checker.rules_out(int(value) + 1, prices, force)
+            assert checker.rules_out(int(value), prices, force)
+            assert not checker.rules_out(int(value) + 1, prices, force)
 
 
 def test_a_referee_proves_each_gap_as_the_query_changes():
@@ -119,7 +120,8 @@ def test_a_referee_does_not_take_the_searchs_word(monkeypatch):
     monkeypatch.setattr(PriceSearch, "finished", property(lambda self: self.tree is not None))
     (referee := SearchingReferee(domain, 60)).load(costs)
     value, evidence = referee.optimum()
-    assert value > ListingOracle(domain).solve(costs).value and evidence == "solver"
+    assert value > ListingOracle(domain).solve(costs).value
+    assert evidence == "solver"
 
 
 @pytest.mark.parametrize("limits", [{"capacity": "a0=0.1"}, SEVERAL | {"max_features": 2}], ids=str)
@@ -129,9 +131,12 @@ def test_a_time_out_gives_a_policy_of_the_class_and_a_true_bound(limits):
     oracle = ReducedOracle(domain)
     early = oracle.solve(costs, time_limit=1e-9)
     optimum = MilpOracle(domain).solve(costs).value
-    assert early.status == "time_limit" and costs.min(axis=1).sum() <= early.bound <= optimum <= early.value
+    assert early.status == "time_limit"
+    assert costs.min(axis=1).sum() <= early.bound <= optimum <= early.value
     oracle.watcher = lambda value, bound: seen.append(bound)
-    assert oracle.solve(costs).value == optimum and seen == sorted(seen) and seen[0] < seen[-1] <= optimum
+    assert oracle.solve(costs).value == optimum
+    assert seen == sorted(seen)
+    assert seen[0] < seen[-1] <= optimum
 
 
 def test_real_costs_and_a_forbidding_one_are_solved_exactly():
@@ -157,4 +162,5 @@ def test_a_large_class_gets_a_certificate_of_prices_that_edits_break(tmp_path):
 
 def test_a_stored_certificate_of_prices_still_checks(samples):
     data = json.loads((samples / "certificate-v3.json").read_text())
-    assert data["version"] == 3 and check_certificate(data).valid
+    assert data["version"] == 3
+    assert check_certificate(data).valid

@@ -65,7 +65,8 @@ def test_a_time_out_gives_the_best_so_far_and_a_true_bound(depth, limit):
     costs = ExactCosts(random.randint(-9, 10, (len(columns[0]), 2)))
     early = solve_thresholds(columns, costs, depth, limit)[0]
     optimum = solve_thresholds(columns, costs, depth)[0].value
-    assert early.bound <= optimum <= early.value and (early.status == "optimal") == (early.bound == early.value)
+    assert early.bound <= optimum <= early.value
+    assert (early.status == "optimal") == (early.bound == early.value)
 
 
 def test_real_costs_and_a_forbidding_one():
@@ -88,7 +89,8 @@ def frame():
 def test_solve_finds_the_cut_that_quantiles_miss_and_says_when_it_thinned(frame, cli):
     frame.to_csv("t.csv", index=False)
     found = cli("solve", "t.csv", "--label", "y", "--thresholds", "all", "--json").json
-    assert (found["status"], found["value"], found["thinned"]) == ("optimal", 0, False) and "size <= 36" in str(found)
+    assert (found["status"], found["value"], found["thinned"]) == ("optimal", 0, False)
+    assert "size <= 36" in str(found)
     assert "optimal among these thresholds" in cli("solve", "t.csv", "--label", "y", "--thresholds", 3).out
 
 
@@ -133,4 +135,5 @@ def test_a_pruned_tree_costs_no_more_and_needs_every_test(tree, costs):
     exact = ExactCosts(costs)
     kept = pruned(domain_of("tree:4", contexts, 3), exact, tree)
     before, after, *others = (exact.total(each.predict(contexts)) for each in (tree, kept, *one_test_fewer(kept)))
-    assert after <= before and all(other > after for other in others)
+    assert after <= before
+    assert all(other > after for other in others)

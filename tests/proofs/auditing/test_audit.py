@@ -117,7 +117,8 @@ def test_a_broken_assumption_is_undecided(edited, line, change):
 
 def test_an_adaptive_adversary_gets_the_weaker_guarantee(edited):
     result = audit(edited(adversary="adaptive", seed="their own", extra=[1]))
-    assert result.verdict == "certified" and "each fixed policy" in result.conclusion()
+    assert result.verdict == "certified"
+    assert "each fixed policy" in result.conclusion()
 
 
 def test_a_run_cut_short_is_checked_as_far_as_it_goes(tmp_path):
@@ -177,7 +178,8 @@ def test_stored_seeds_still_replay_and_a_wrong_digest_is_undecided(samples, tmp_
     lines = [json.loads(line) for line in (samples / name).read_text().splitlines()]
     lines[3]["digest"] = "0" * 8
     result = audit(outside.write(tmp_path / "other.jsonl", lines))
-    assert result.verdict == "undecided" and "cannot replay" in result.cause.detail
+    assert result.verdict == "undecided"
+    assert "cannot replay" in result.cause.detail
 
 
 def test_the_e_processes_keep_to_their_false_alarm_rate():
@@ -188,7 +190,8 @@ def test_the_e_processes_keep_to_their_false_alarm_rate():
         chances = random.rand(20, 20, 1)
         alarms += any(watch.add(1, random.rand(20, 1) < block, block) for block in chances)
     assert alarms <= 20
-    assert Tally(1, 1e-6, str).add(1000, 620, 500) and not Tally(1, 1e-6, str).add(1000, 560, 500)
+    assert Tally(1, 1e-6, str).add(1000, 620, 500)
+    assert not Tally(1, 1e-6, str).add(1000, 560, 500)
 
 
 def without(key, lines):
@@ -200,10 +203,12 @@ def without(key, lines):
 def test_the_adversary_is_only_declared_and_the_conclusion_says_so(tmp_path, implementation, hidden):
     result = audit(outside.write(tmp_path / "run.jsonl", without(hidden, implementation(rounds=60).lines())))
     declared = [check for check in result.checks if check.evidence == "declared"]
-    assert result.verdict == "certified" and [check.name for check in declared] == ["adversary"]
+    assert result.verdict == "certified"
+    assert [check.name for check in declared] == ["adversary"]
     assert ("no sign that it saw q" in declared[0].detail) == (not hidden and implementation is outside.Honest)
     assert ("no sign of reacting" in declared[0].detail) == (not hidden)
-    assert "Taken on trust: that the logged costs" in result.conclusion() and (result.regret is None) == bool(hidden)
+    assert "Taken on trust: that the logged costs" in result.conclusion()
+    assert (result.regret is None) == bool(hidden)
 
 
 def test_a_law_with_nothing_left_to_chance_is_not_called_statistical(tmp_path):
@@ -222,21 +227,25 @@ def test_the_runs_own_regret_is_that_of_the_listed_class(edited, header):
         paid += costs @ [Fraction(chance) for chance in line["q"]]
         totals += costs[outside.STUMPS[:, outside.CONTEXTS.index(line["x"])]]
     result = audit(edited(**header))
-    assert result.regret == pytest.approx(float(paid - totals.min())) and not result.above_bound
+    assert result.regret == pytest.approx(float(paid - totals.min()))
+    assert not result.above_bound
     assert f"own regret was {result.regret:.1f}" in result.conclusion()
     assert result.vacuous == ("vacuous" in result.conclusion()) == (not header)
 
 
 def test_regret_above_the_bound_is_said(edited):
     result = replace(audit(edited()), bound=5.0, regret=6.0)
-    assert result.verdict == "certified" and not result.vacuous and result.to_json()["above_bound"]
+    assert result.verdict == "certified"
+    assert not result.vacuous
+    assert result.to_json()["above_bound"]
     assert "6.0, is above the bound of 5.0" in result.conclusion()
 
 
 def test_a_run_cut_short_does_not_read_like_a_whole_one(cli, tmp_path):
     outside.write(tmp_path / "short.jsonl", HONEST[:21])
     done = cli("audit", "short.jsonl")
-    assert done.out.endswith("Verdict: certified for the first 20 of 60 rounds\n") and "All " not in done.out
+    assert done.out.endswith("Verdict: certified for the first 20 of 60 rounds\n")
+    assert "All " not in done.out
     assert "pass every check, so, if the moment to stop did not depend on play, the" in " ".join(done.out.split())
     assert cli("audit", "short.jsonl", "--json").json["complete"] is False
     cli("report", "short.jsonl")
@@ -249,4 +258,5 @@ def test_plain_importance_weights_are_not_covered(tmp_path, spell, keep):
     steps = {"estimate": lambda self, kept, cost, chance: cost / chance} | {"one": {"keep": lambda *_: 1}}.get(keep, {})
     lines = type("Weighted", (outside.spelled(outside.HonestTight, spell),), steps)(rounds=80).lines()
     result = audit(outside.write(tmp_path / "run.jsonl", without("keep" if keep == "absent" else None, lines)))
-    assert result.verdict == "undecided" and "not covered" in result.conclusion()
+    assert result.verdict == "undecided"
+    assert "not covered" in result.conclusion()

@@ -78,5 +78,6 @@ def test_contexts_that_are_each_a_little_off_ring_together():
 
 
 def test_the_first_alarm_is_the_one_that_is_told():
-    assert betting.first(None, ALARM, Alarm("later", 1, 1, 1)) is ALARM and betting.first(None) is None
+    assert betting.first(None, ALARM, Alarm("later", 1, 1, 1)) is ALARM
+    assert betting.first(None) is None
     assert str(ALARM) == "forced: 9 of 10, where the law gives about 1.0"

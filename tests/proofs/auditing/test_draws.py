@@ -28,7 +28,8 @@ def any_learner(path, q=(0.7, 0.2, 0.1), drawn=None, rounds=400, seed=0, listed=
 @pytest.mark.parametrize("header", [{}, {"pool": [[0], [1]]}])
 def test_with_no_relaxation_honest_draws_give_an_interval_but_no_certificate(tmp_path, header):
     result = certcb.audit(any_learner(tmp_path / "t", **header))
-    assert failures(result) == {"relaxation": "undecided"} and result.bound is None
+    assert failures(result) == {"relaxation": "undecided"}
+    assert result.bound is None
     assert result.regret_low < result.regret < result.regret_high
 
 
@@ -80,7 +81,8 @@ def overriding(low, high, times):
 def test_one_impossible_draw_or_a_few_rare_ones_are_refuted(tmp_path, low, high, times):
     forced, done = overriding(low, high, times)
     result = certcb.audit(write(tmp_path / "t", lines(SHARP, 1500, forced=forced)))
-    assert len(done) == times and failures(result) == {"action_law": "refuted"}
+    assert len(done) == times
+    assert failures(result) == {"action_law": "refuted"}
     assert times > 1 or result.cause.first_failure == done[0]
 
 
@@ -137,7 +139,8 @@ def by_feature(random, t, row, action):
 )
 def test_news_whose_speed_depends_on_its_cost_is_undecided(tmp_path, wait, cost, columns):
     result = served(tmp_path / "t", wait, cost, columns=columns)
-    assert failures(result) == {"adversary": "undecided"} and "fixed window" in result.conclusion()
+    assert failures(result) == {"adversary": "undecided"}
+    assert "fixed window" in result.conclusion()
 
 
 @pytest.mark.parametrize("columns", [3, 30])
@@ -177,7 +180,8 @@ def test_a_capacity_of_0_holds_outside_the_pool_too(tmp_path):
 def test_our_own_learners_stay_certified_under_a_capacity_of_0(pets, tmp_path, learner):
     table = certcb.read_table(pets, label="pet")
     result = certcb.run(table, learner=learner, policy="tree:1", capacity="cat=0", rounds=200, out=tmp_path / "run")
-    assert result.verdict == "certified" and (result.shares["cat"] > 0.01) == (learner == "lazy")
+    assert result.verdict == "certified"
+    assert (result.shares["cat"] > 0.01) == (learner == "lazy")
 
 
 @pytest.mark.parametrize("limit", [{"capacity": "a=0.4"}, {"parity": "f1:a=0.05"}])
@@ -196,7 +200,8 @@ def test_shares_that_pass_their_limit_because_the_contexts_drifted_get_a_warning
         contexts,
         **limit,
     )
-    assert result.verdict == "certified" and ("do not follow the pool" in " ".join(result.notes)) == drifted
+    assert result.verdict == "certified"
+    assert ("do not follow the pool" in " ".join(result.notes)) == drifted
 
 
 @pytest.mark.parametrize("listed", [True, False])
@@ -213,14 +218,17 @@ def test_a_claim_is_tested_on_several_transcripts(cli, tmp_path, listed, formula
         "undecided",
         11,
     )
-    assert 0 < setting["regret_low"] < 1500 * 0.8 * 2 / 3 and setting["exact"] == listed
+    assert 0 < setting["regret_low"] < 1500 * 0.8 * 2 / 3
+    assert setting["exact"] == listed
     assert setting["bound"] == pytest.approx(1500 if formula == "T" else math.sqrt(2 * 1500 * 3 * math.log(12)))
 
 
 def test_copies_of_one_run_leave_a_claim_doubtful(cli, tmp_path):
     paths = [any_learner(tmp_path / f"{copy}", [1 / 3] * 3) for copy in range(8)]
     done = cli("audit", *paths, "--claim", "sqrt(2*T*K*L)")
-    assert done.status == 3 and done.out.endswith("Claim sqrt(2*T*K*L): doubtful\n") and "counts once" in done.out
+    assert done.status == 3
+    assert done.out.endswith("Claim sqrt(2*T*K*L): doubtful\n")
+    assert "counts once" in done.out
 
 
 def test_certified_runs_that_keep_their_claim_exit_with_0_and_one_refuted_run_with_1(cli, tmp_path):
@@ -228,7 +236,9 @@ def test_certified_runs_that_keep_their_claim_exit_with_0_and_one_refuted_run_wi
     alone = cli("audit", good, "--claim", "T", "--json")
     assert (alone.status, alone.json["claim"], alone.json["rounds"]) == (0, "not broken", 40)
     both = cli("audit", good, bad)
-    assert both.status == 1 and "the wrong sign" in " ".join(both.out.split()) and "refuted (1 of 2 runs)" in both.out
+    assert both.status == 1
+    assert "the wrong sign" in " ".join(both.out.split())
+    assert "refuted (1 of 2 runs)" in both.out
 
 
 @pytest.mark.parametrize(
@@ -247,15 +257,19 @@ def test_certified_runs_that_keep_their_claim_exit_with_0_and_one_refuted_run_wi
 )
 def test_a_claim_that_is_no_formula_is_refused_and_never_run(cli, tmp_path, formula, words):
     done = cli("audit", any_learner(tmp_path / "t", rounds=5), "--claim", formula)
-    assert done.status == 2 and words in done.err and not (tmp_path / "made").exists()
+    assert done.status == 2
+    assert words in done.err
+    assert not (tmp_path / "made").exists()
 
 
 def test_a_claim_needs_costs_that_were_fixed_before_play(cli, tmp_path):
     done = cli("audit", any_learner(tmp_path / "t", rounds=5, adversary="adaptive"), "--claim", "T")
-    assert done.status == 2 and "this adversary is adaptive" in done.err
+    assert done.status == 2
+    assert "this adversary is adaptive" in done.err
 
 
 def test_the_other_commands_read_a_transcript_of_experts(cli, tmp_path):
     path = write(tmp_path / "t.jsonl", lines(VARIANTS["Exp4.P"], 60))
-    assert cli("report", path).status == 0 and "the best of 6 experts" in (tmp_path / "report.html").read_text()
+    assert cli("report", path).status == 0
+    assert "the best of 6 experts" in (tmp_path / "report.html").read_text()
     assert "experts are not used" in json.dumps(cli("regret", path, "--json").json["notes"])

@@ -50,7 +50,8 @@ def test_the_witness_follows_rounds_that_each_change_a_few_small_costs(monkeypat
     costs[:20, 1] *= 3
     least = costs[np.arange(200), behaviours(domain)[:, contexts]].cumsum(axis=1).min(axis=0)
     found = -Witness(PlainOracle(domain), 200).sides(contexts, costs, 0 * costs)[:, 1]
-    assert (found > least - 1e-12).all() and np.isclose(found, least)[: None if evidence == "exact" else 8].all()
+    assert (found > least - 1e-12).all()
+    assert np.isclose(found, least)[: None if evidence == "exact" else 8].all()
     assert found[-1] == pytest.approx(least[-1])
 
 
@@ -68,7 +69,8 @@ def plainly(path):
 def test_repeated_lines_read_as_they_do_one_by_one(played, tmp_path):
     lines = [json.loads(line) for line in played.read_text().splitlines()]
     (other := tmp_path / "sorted.jsonl").write_text("".join(json.dumps(line, sort_keys=True) + "\n" for line in lines))
-    assert plainly(played) == plainly(other) and len(plainly(played)) == 400
+    assert plainly(played) == plainly(other)
+    assert len(plainly(played)) == 400
 
 
 @pytest.mark.parametrize(
@@ -116,4 +118,5 @@ def test_a_follower_that_is_left_is_stopped_and_leaves_no_file(samples, tmp_path
     with closing(Follower(samples / "run-v1", Outline(1, 1), tmp_path / "rounds.csv", 10)):
         (child,) = set(psutil.Process().children()) - set(others)
         scratch_for(tmp_path / "rounds.csv", child.pid).touch()
-    assert not child.is_running() and not list(tmp_path.iterdir())
+    assert not child.is_running()
+    assert not list(tmp_path.iterdir())

@@ -1,5 +1,4 @@
 import math
-from inspect import signature
 from itertools import product
 
 import numpy as np
@@ -9,13 +8,12 @@ import pytest
 import certcb
 from certcb.learners.randomness import Purpose, RoundRandom
 from oracles import Domain, PolicyClass
-from proofs import audit
+from oracles.support.progress import silent
+from proofs.auditing.checking import auditor_for
 from proofs.auditing.laws import FALSE_ALARM_RATE, best_bet
-from proofs.auditing.laws.betting import Tally
-from proofs.auditing.laws.breakdown import ByContext
 from proofs.auditing.laws.class_wide import STAKES, Checkpoints, ClassWideTest, log_growth
-from proofs.auditing.laws.playout_law import PoissonTest
-from proofs.auditing.laws.rare import RareDraws
+from proofs.auditing.survey import survey_of
+from proofs.transcript import Transcript
 from tests.oracles.cases import behaviours, domain_of
 from tests.proofs.auditing import outside, variants
 
@@ -34,7 +32,8 @@ def test_a_cells_growth_is_at_most_the_sum_over_its_draws_and_equal_at_one_chanc
     hits = random.rand(50, 3) < chances
     exact = (stake * hits - np.log(1 + chances * (math.exp(stake) - 1))).sum(axis=0)
     bound = log_growth(counts_of(np.zeros(50, dtype=int), hits, chances, 1), stake)[0]
-    assert bound[0] == pytest.approx(exact[0]) and (bound <= exact + 1e-9).all()
+    assert bound[0] == pytest.approx(exact[0])
+    assert (bound <= exact + 1e-9).all()
 
 
 @pytest.mark.parametrize("quick", [True, False])
@@ -71,24 +70,24 @@ def test_checkpoints_double_and_end_at_the_last_round():
     [outside.Honest(2).lines(), outside.HonestLazy(2).lines(), variants.lines(variants.VARIANTS["Exp4.P"], 2)],
     ids=["fresh", "persistent", "weights"],
 )
-def test_the_false_alarm_rates_add_up_to_the_stated_one(monkeypatch, tmp_path, lines):
-    """No run could show a rate of 1e-6, so this adds up what each test is given when it is built."""
-    spent = []
-    for kind in (Tally, ClassWideTest, ByContext, PoissonTest, RareDraws):
-
-        def init(self, *arguments, build=kind.__init__):
-            build(self, *arguments)
-            alpha = signature(build).bind(self, *arguments).arguments["alpha"]
-            if isinstance(self, ByContext):
-                alpha /= 2  # Its tally has the other half.
-            if isinstance(self, Tally) and "latest stretch" in self.name(0):
-                alpha *= 8  # It starts afresh in each eighth of the run.
-            spent.append(alpha)
-
-        monkeypatch.setattr(kind, "__init__", init)
-    audit(variants.write(tmp_path / "run.jsonl", lines))
+def test_the_false_alarm_rates_add_up_to_the_stated_one(tmp_path, lines):
+    """No run could show a rate of 1e-6, so this adds up the `alpha` that each of an auditor's tests says it spends."""
+    transcript = Transcript(variants.write(tmp_path / "run.jsonl", lines))
+    auditor = auditor_for(transcript, survey_of(transcript, silent).outline, 1)
+    spent = [part.alpha for part in parts_of(auditor, {}) if hasattr(part, "alpha")]
     supremum_or_interval = FALSE_ALARM_RATE / 6
     assert sum(spent) + supremum_or_interval == pytest.approx(1e-6, rel=1e-12, abs=0)
+
+
+def parts_of(whole, seen):
+    """Each object of the audit that it holds, at any depth."""
+    if isinstance(whole, list | tuple):
+        for each in whole:
+            yield from parts_of(each, seen)
+    elif type(whole).__module__.startswith("proofs.auditing") and id(whole) not in seen:
+        seen[id(whole)] = whole
+        yield whole
+        yield from parts_of(list(getattr(whole, "__dict__", {}).values()), seen)
 
 
 @pytest.mark.parametrize(("purpose", "check"), [(Purpose.COINS, "coin_law"), (Purpose.ACTIONS, "action_law")])
@@ -101,7 +100,8 @@ def test_a_shared_seed_is_refuted_where_no_context_repeats_enough_to_count(monke
     )
     result = certcb.run(table, learner="lazy", oracle="dp", rounds=3000, out=tmp_path / "run")
     found = next(each for each in result.audit.checks if each.name == check)
-    assert found.status == "refuted" and "one policy's cells" in found.detail
+    assert found.status == "refuted"
+    assert "one policy's cells" in found.detail
 
 
 @pytest.mark.parametrize("shift", [0, 0.4, -0.4])

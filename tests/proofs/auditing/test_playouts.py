@@ -42,9 +42,8 @@ def test_a_persistent_playout_that_is_listed_in_some_rounds_only_is_undecided(ch
 
 def test_entries_still_expire_once_the_query_is_lost(check):
     lines = LAZY[1] | {"estimate": "5"}, *LAZY[2:]
-    assert len(lines[-1]["playout"]) < len(lines[0]["playout"]) and "playout_law" not in failures(
-        check(LAZY[0], *lines)
-    )
+    assert len(lines[-1]["playout"]) < len(lines[0]["playout"])
+    assert "playout_law" not in failures(check(LAZY[0], *lines))
 
 
 @pytest.mark.parametrize(("rounds", "contexts"), [(1, 1), (2, 2)])
@@ -61,7 +60,8 @@ def test_a_long_run_gets_the_bound_of_each_round_and_a_fault_gets_its_round_and_
     check = Rademacher(header, header.relaxation, PlainOracle(header.domain))
     sizes = [*range(20), 900, 3]
     rows = check.observe(1, [PlayoutChange(Playout.of(np.ones(size, dtype=np.int64))) for size in sizes])
-    assert rows[:, 0].tolist() == [UNIT * size for size in sizes] and (rows[:, 2] == rows[:, 1] - rows[:, 0]).all()
+    assert rows[:, 0].tolist() == [UNIT * size for size in sizes]
+    assert (rows[:, 2] == rows[:, 1] - rows[:, 0]).all()
     assert rows[::7, 1] == pytest.approx([rademacher(n)[0] for n in range(1999, 1977, -7)], rel=1e-5)
     found = check.checks()[1]
     bound, a = rademacher(1979)
@@ -87,7 +87,8 @@ def test_rounds_that_were_left_to_a_solver_are_counted_and_said(check, monkeypat
         monkeypatch.setattr(PlainOracle, name, lambda *given, real=real: (real(*given)[0], evidence))
     result = check(*FRESH[:3])
     said = {each.name for each in result.checks if "trusted for 2 rounds" in each.detail}
-    assert {each.rounds for each in result.checks} == {2} and result.log_policies == pytest.approx(L)
+    assert {each.rounds for each in result.checks} == {2}
+    assert result.log_policies == pytest.approx(L)
     assert said == (
         {"admissibility_inequality", "admissibility_strategy", "rademacher_supremum"} if evidence == "solver" else set()
     )

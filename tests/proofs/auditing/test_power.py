@@ -27,7 +27,8 @@ def test_the_best_bet_is_found_however_small_or_large_the_gains(size, stake):
     growth = size * np.random.RandomState(0).randn(4, 2)
     bets = BestBet(domain_of("tree:2", CONTEXTS, 2), "ab", (0,))
     best = np.maximum(growth.max(axis=1), 0).sum()
-    assert bets.find(np.arange(4), growth, stake)[1].sum() == pytest.approx(best) and best > 0
+    assert bets.find(np.arange(4), growth, stake)[1].sum() == pytest.approx(best)
+    assert best > 0
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(12, 0.5), (300, 0.02), (20_000, 0.5)])

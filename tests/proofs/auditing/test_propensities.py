@@ -43,7 +43,8 @@ def test_columns_that_each_give_it_away_all_go_and_a_bystander_does_not():
 @pytest.mark.parametrize(("played", "chance", "words"), [([0], 0.5, "too often"), ([0, 1], 0.6, "are above 1/2")])
 def test_false_propensities_blame_no_column(played, chance, words):
     found = screen(DOMAIN, log_of(np.arange(200) // 25, played * (200 // len(played)), chance), "fgh")
-    assert not found.leaks and words in found.flaw
+    assert not found.leaks
+    assert words in found.flaw
 
 
 def test_a_table_that_matches_the_actions_too_well_shows_the_propensities_to_be_false():

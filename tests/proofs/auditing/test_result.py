@@ -49,7 +49,8 @@ def test_the_conclusion_says_just_what_applies(change, said, headline):
     assert {name for name, words in PHRASES.items() if words in result.conclusion()} == set(said.split())
     failed = not headline.startswith("certified")
     assert (result.headline(), result.to_json()["first_failure"]) == (headline, 7 if failed else None)
-    assert ("cause='rule'" in repr(result)) == failed and AuditResult.from_json(result.to_json()) == result
+    assert ("cause='rule'" in repr(result)) == failed
+    assert AuditResult.from_json(result.to_json()) == result
 
 
 def test_only_an_oblivious_adversary_gets_the_bound_on_expected_regret():
@@ -60,7 +61,8 @@ def test_only_an_oblivious_adversary_gets_the_bound_on_expected_regret():
 def test_the_rounds_file_has_a_whole_row_for_each_round_and_no_witness_without_costs(check):
     rows = check(FRESH[0] | {"rounds": 2}, *(ROUND | {"t": t, "costs": None, "playout": []} for t in (1, 2))).rows
     empty = {"final_step_left", "final_step_right", "final_step_slack", "theorem6"}
-    assert [row["t"] for row in rows] == ["1", "2"] and check(FRESH[0]).rounds == 0
+    assert [row["t"] for row in rows] == ["1", "2"]
+    assert check(FRESH[0]).rounds == 0
     assert all(
         {key for key, text in row.items() if text == ""} == empty and None not in {*row, *row.values()} for row in rows
     )

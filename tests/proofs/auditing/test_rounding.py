@@ -41,7 +41,8 @@ def test_rounded_numbers_are_certified_and_cost_a_little_of_the_bound(audited, b
         audited(outside.spelled(base, spell, gamma)(rounds=40).lines()) for spell in (str, outside.SPELLINGS[spelling])
     )
     assert (exact.verdict, rounded.verdict, exact.rounding) == ("certified", "certified", 0)
-    assert 0 < rounded.rounding < 1e-4 * 40 / gamma and "numerical" in evidence(rounded).values()
+    assert 0 < rounded.rounding < 1e-4 * 40 / gamma
+    assert "numerical" in evidence(rounded).values()
     assert rounded.bound - rounded.rounding == pytest.approx(exact.bound, rel=1e-3)
     assert "numerical" not in evidence(exact).values()
 
@@ -49,7 +50,8 @@ def test_rounded_numbers_are_certified_and_cost_a_little_of_the_bound(audited, b
 @pytest.mark.parametrize(("decimals", "verdict"), [(5, "undecided"), (4, "undecided"), (2, "refuted")])
 def test_fewer_decimals_get_advice_and_then_a_refutation(audited, decimals, verdict):
     result = audited(outside.spelled(outside.HonestTight, lambda number: round(float(number), decimals))(120).lines())
-    assert result.verdict == verdict and ("write fractions" in result.conclusion()) == (verdict == "undecided")
+    assert result.verdict == verdict
+    assert ("write fractions" in result.conclusion()) == (verdict == "undecided")
 
 
 def moved(line, what, miss):
@@ -83,7 +85,8 @@ def test_each_identity_follows_the_rule(audited, what, miss, verdict):
     result = audited(FLOATS, LED, **moved(FLOATS[LED], what, miss))
     assert result.verdict == verdict
     if verdict != "certified":
-        assert result.cause.first_failure == LED and result.cause.left != result.cause.right
+        assert result.cause.first_failure == LED
+        assert result.cause.left != result.cause.right
         assert max(map(len, re.findall(r"[\d./]+", result.cause.detail))) < 14
     elif what != "estimate":
         assert 120 * miss <= result.rounding <= 120 * 50 * miss
@@ -96,13 +99,15 @@ def test_a_rounded_charge_is_made_up(audited, short, verdict):
     result = audited(EXACT, relaxation=relaxation)
     assert result.verdict == result.checks[0].status == verdict
     if verdict == "certified":
-        assert result.bound >= audited(EXACT).bound and result.checks[0].evidence == "numerical"
+        assert result.bound >= audited(EXACT).bound
+        assert result.checks[0].evidence == "numerical"
 
 
 def test_fractions_are_exact_even_beside_floats(audited):
     q = [str(Fraction(chance) + Fraction(1, 10**12)) for chance in EXACT[LED]["q"]]
     result = audited(EXACT, LED, q=q, cost=0.5)
-    assert result.verdict == "refuted" and "adds up to 1.000000000003, not 1" in result.checks[2].detail
+    assert result.verdict == "refuted"
+    assert "adds up to 1.000000000003, not 1" in result.checks[2].detail
 
 
 @pytest.mark.parametrize(
@@ -120,7 +125,8 @@ def test_which_strings_may_have_been_rounded(text, rounded):
 def test_a_cost_a_hair_out_of_range(audited, cost, verdict):
     other = (EXACT[LED]["action"] + 1) % 3
     result = audited(EXACT, LED, costs=[cost if at == other else "1/2" for at in range(3)])
-    assert result.verdict == verdict and (result.rounding > 0) == (verdict == "certified")
+    assert result.verdict == verdict
+    assert (result.rounding > 0) == (verdict == "certified")
 
 
 def test_the_allowance_pays_for_the_worst_miss_of_each_kind_in_every_round():
@@ -135,14 +141,16 @@ def test_a_cost_that_differs_from_the_listed_one_by_rounding_is_paid_for(audited
     line = next(line for line in EXACT[1:] if line["cost"] == "1/2")
     costs = [0.5 + 2**-24 if at == line["action"] else cost for at, cost in enumerate(line["costs"])]
     result = audited(EXACT, line["t"], costs=costs)
-    assert result.verdict == "certified" and result.rounding >= 3 * 120 * 2**-24
+    assert result.verdict == "certified"
+    assert result.rounding >= 3 * 120 * 2**-24
 
 
 def test_a_cost_just_out_of_range_is_paid_for_beside_the_bias_that_it_causes(audited):
     line = next(line for line in EXACT[1:] if line["cost"] == "1")
     lines = [EXACT[0], *({key: value for key, value in each.items() if key != "costs"} for each in EXACT[1:])]
     result = audited(lines, line["t"], cost=1 + 2**-24)
-    assert result.verdict == "certified" and result.rounding >= 6 * 120 * 2**-24
+    assert result.verdict == "certified"
+    assert result.rounding >= 6 * 120 * 2**-24
 
 
 def test_a_solvers_word_is_listed_as_taken_on_trust(audited):

@@ -29,7 +29,9 @@ from tests.proofs.auditing.short_runs import FRESH, LAZY, LEADER, ROUND, UNIT, L
 @pytest.mark.parametrize("lines", [FRESH, LAZY], ids=["fresh", "persistent"])
 def test_an_honest_run_passes_each_check_in_each_round(check, lines):
     result = check(*lines)
-    assert not failures(result) and {each.rounds for each in result.checks} == {T} and not result.notes
+    assert not failures(result)
+    assert {each.rounds for each in result.checks} == {T}
+    assert not result.notes
     assert (result.slack_lost, result.rounding, result.gamma, result.guarantee) == (0, 0, 0.25, "the expected regret")
     assert result.bound == pytest.approx(T / 6 + rademacher(T)[0], rel=1e-6)
     assert [each.evidence for each in result.checks] == [
@@ -102,13 +104,15 @@ def test_a_bias_shows_in_the_two_sides_of_the_final_step(check):
 def test_a_chance_that_was_rounded_to_nothing_is_undecided(check):
     line = ROUND | {"q": [float(action == LEADER) for action in range(3)], "cost": "0", "costs": None, "keep": "0"}
     found = check(FRESH[0], line, gamma="1/100000000").by_name["final_step"]
-    assert found.status == "undecided" and "write more digits" in found.detail
+    assert found.status == "undecided"
+    assert "write more digits" in found.detail
 
 
 def test_an_estimate_off_the_grid_leaves_the_later_rounds_unchecked(check):
     result = check(FRESH[0], ROUND | {"estimate": "5"}, *FRESH[2:4])
     assert {failures(result)[f"admissibility_{name}"] for name in ("inequality", "strategy", "attack")} == {"undecided"}
-    assert "after round 1" in result.by_name["admissibility_strategy"].detail and result.regret_low is None
+    assert "after round 1" in result.by_name["admissibility_strategy"].detail
+    assert result.regret_low is None
 
 
 @pytest.mark.parametrize(
@@ -124,10 +128,10 @@ def test_an_estimate_off_the_grid_leaves_the_later_rounds_unchecked(check):
 )
 def test_what_each_rounded_number_adds_to_the_bound(check, change, added):
     result = check(FRESH[0], ROUND | change)
-    assert result.verdict == "certified" and result.rounding == pytest.approx(T * added, rel=1e-4)
-    assert (
-        result.bound == pytest.approx(T / 6 + rademacher(T)[0] + T * added, abs=1e-7) and "rounded" in result.notes[1]
-    )
+    assert result.verdict == "certified"
+    assert result.rounding == pytest.approx(T * added, rel=1e-4)
+    assert result.bound == pytest.approx(T / 6 + rademacher(T)[0] + T * added, abs=1e-7)
+    assert "rounded" in result.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -159,7 +163,8 @@ def test_following_a_loser_misses_the_inequality_by_what_the_leader_lacks(check,
 def test_the_attacks_find_is_reported(check, monkeypatch):
     monkeypatch.setattr(one_round, "attack", lambda *_: {"left": "1/2", "right": "1/3"})
     result = check(FRESH[0], ROUND)
-    assert failures(result) == {"admissibility_attack": "refuted"} and result.cause.counterexample["left"] == "1/2"
+    assert failures(result) == {"admissibility_attack": "refuted"}
+    assert result.cause.counterexample["left"] == "1/2"
 
 
 def test_the_supremum_may_pass_its_bound_by_what_chance_explains(check):
@@ -221,7 +226,8 @@ def test_a_cost_out_of_range_is_undecided_though_its_action_was_not_played(check
     lines = copy.deepcopy(FRESH[:3])
     lines[2]["costs"][lines[2]["action"] - 1] = cost
     result = check(*lines)
-    assert failures(result) == {"adversary": "undecided"} and result.cause.first_failure == 2
+    assert failures(result) == {"adversary": "undecided"}
+    assert result.cause.first_failure == 2
 
 
 def test_a_recorder_keeps_its_first_fault_unless_a_refutation_follows_a_doubt():
@@ -232,7 +238,8 @@ def test_a_recorder_keeps_its_first_fault_unless_a_refutation_follows_a_doubt():
         recorder = CheckRecorder("name", "exact")
         for t, each in enumerate(faults):
             recorder.record(t, each)
-        assert recorder.check("held").first_failure == kept and worst(faults) is faults[kept]
+        assert recorder.check("held").first_failure == kept
+        assert worst(faults) is faults[kept]
     assert CheckRecorder("name", "exact").check("held").status == "undecided"
 
 
@@ -270,7 +277,8 @@ def test_what_was_rounded_or_left_to_a_solver_is_not_called_exact(check, monkeyp
     assert evidence(ROUND | {"q": [float(Fraction(each)) + 1e-9 for each in ROUND["q"]]}) == ["numerical"] * 2
     gaps = PlainOracle.gaps
     monkeypatch.setattr(PlainOracle, "gaps", lambda *arguments: (gaps(*arguments)[0], "solver"))
-    assert evidence(ROUND) == ["solver", "exact"] and check(FRESH[0], ROUND).verdict == "certified"
+    assert evidence(ROUND) == ["solver", "exact"]
+    assert check(FRESH[0], ROUND).verdict == "certified"
 
 
 def test_an_approximate_oracle_is_undecided_even_if_it_was_right(check):
@@ -314,7 +322,8 @@ def test_the_allowance_has_its_terms_of_second_order():
     d, b, c = (Fraction(1, 5), Fraction(1, 7), Fraction(1, 11))
     for kind, miss in {"distance": d, "bias": b, "cost_error": c}.items():
         misses.allow(kind, miss)
-    assert misses.allowance(2) == 2 * (d * (1 + 2 * c) + 3 * ((1 + b + c) / (1 - d) - 1)) and misses.largest == d
+    assert misses.allowance(2) == 2 * (d * (1 + 2 * c) + 3 * ((1 + b + c) / (1 - d) - 1))
+    assert misses.largest == d
 
 
 @pytest.mark.parametrize("scale", [Fraction(2), Fraction(1, 2), Fraction(3, 2)])

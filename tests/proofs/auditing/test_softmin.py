@@ -27,7 +27,8 @@ def test_the_outside_transcript_is_certified(shared):
 @pytest.mark.parametrize("options", HONEST, ids=str)
 def test_weights_from_listing_the_class_are_certified(options, tmp_path):
     result = audit(write(tmp_path / "t.jsonl", **options))
-    assert result.verdict == "certified" and result.regret_low <= result.regret_high
+    assert result.verdict == "certified"
+    assert result.regret_low <= result.regret_high
 
 
 @pytest.mark.parametrize(

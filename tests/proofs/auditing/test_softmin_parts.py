@@ -37,4 +37,5 @@ def test_weights_that_are_all_tiny_still_have_their_shares():
 def test_a_first_gap_that_is_negative_leaves_the_spread_at_1():
     ledger = Ledger(domain_of("tree:0", [[0]], 2), SoftMin())
     ledger.arrive(on(0), 0.1, [0.4, 0.0])
-    assert ledger.gaps < 0 and (ledger.spread, ledger.rate) == (1, pytest.approx(math.log(2)))
+    assert ledger.gaps < 0
+    assert (ledger.spread, ledger.rate) == (1, pytest.approx(math.log(2)))

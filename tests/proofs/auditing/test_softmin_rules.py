@@ -104,10 +104,13 @@ def test_each_rounds_sides_are_those_of_the_definitions(check, honest, at, liste
     header, *events = honest(at)
     table = {"pool": POOL, "policy": {"kind": "table", "policies": POLICIES.tolist()}} if listed else {}
     result = check(header | table, *events)
-    assert not failures(result) and not result.notes and result.rounding < 1e-9
+    assert not failures(result)
+    assert not result.notes
+    assert result.rounding < 1e-9
     assert np.array(result.rows) == pytest.approx(np.array(list(replay(honest(at)))), abs=1e-6)
     assert {each.name: each.rounds for each in result.checks if each.rounds != 30} == {"admissibility_attack": 3}
-    assert ("advisor" in result.guarantee) == ("advisor" in HONEST[at]) and "at 1 checkpoints" in str(result.to_json())
+    assert ("advisor" in result.guarantee) == ("advisor" in HONEST[at])
+    assert "at 1 checkpoints" in str(result.to_json())
 
 
 @pytest.mark.parametrize(
@@ -118,7 +121,8 @@ def test_a_q_that_is_off_follows_the_rule_on_rounding(check, miss, status, sign)
     result = check(HEADER | {"rounds": 100}, ROUND | {"q": [1 / 3, 1 / 3 + sign * miss, 1 / 3]})
     assert result.by_name["admissibility_strategy"].status == result.verdict == status
     if status != "refuted":
-        assert result.rounding == pytest.approx(4 * 100 * miss) and ("Rounding" in result.notes[-1]) == (miss > 1e-5)
+        assert result.rounding == pytest.approx(4 * 100 * miss)
+        assert ("Rounding" in result.notes[-1]) == (miss > 1e-5)
         assert result.bound == pytest.approx(1 + 2 * math.sqrt(L * K * 100) + 4 * 100 * miss, abs=1e-9)
 
 
@@ -169,14 +173,16 @@ def test_a_run_with_no_rounds_is_undecided(check):
 def test_advice_must_be_a_distribution_on_the_offer(check, change, status):
     second = ROUND | {"t": 2, "advice": ["1/3"] * 3}
     result = check(HEADER, ROUND | change | {"cost": 0}, second, advisor=True)
-    assert result.by_name["final_step"].status == status and len(result.rows) == 2 * (status == "certified")
+    assert result.by_name["final_step"].status == status
+    assert len(result.rows) == 2 * (status == "certified")
     if status != "certified":
         assert {failures(result)[f"admissibility_{name}"] for name in ("strategy", "inequality")} == {"undecided"}
 
 
 def test_a_cost_out_of_range_leaves_the_later_rounds_unchecked(check):
     result = check(HEADER, ROUND | {"cost": 2}, ROUND | {"t": 2})
-    assert "from round 1 on" in result.by_name["admissibility_strategy"].detail and len(result.rows) == 1
+    assert "from round 1 on" in result.by_name["admissibility_strategy"].detail
+    assert len(result.rows) == 1
 
 
 def capped(share, price, **line):
@@ -195,7 +201,8 @@ def capped(share, price, **line):
 def test_a_price_must_hold_the_share_and_pays_for_any_fall(check, price, status):
     *lines, fall = capped(0.25, price)
     result = check(*lines)
-    assert result.by_name["shares"].status == result.verdict == status and (fall > 0) == (price >= 1)
+    assert result.by_name["shares"].status == result.verdict == status
+    assert (fall > 0) == (price >= 1)
     assert result.rounding == pytest.approx(fall, abs=1e-9)
 
 
@@ -205,7 +212,8 @@ def test_what_the_prices_do_not_cover_is_undecided(check):
     assert check(header, line | {"advice": line["q"]}, advisor=True).by_name["shares"].status == "undecided"
     assert check(header, line | {"offered": [0, 1]}).by_name["shares"].status == "undecided"
     late = check(header, line | {"cost": None}, line | {"t": 2})
-    assert late.guarantee is None and "constraints on shares" in late.by_name["adversary"].detail
+    assert late.guarantee is None
+    assert "constraints on shares" in late.by_name["adversary"].detail
     leaves = header | {"policy": HEADER["policy"] | {"max_leaves": 1}}
     assert failures(check(leaves, ROUND)) == {"relaxation": "undecided"}
 

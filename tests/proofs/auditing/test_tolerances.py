@@ -45,12 +45,14 @@ def test_a_charge_that_rounding_excuses_in_one_state_is_still_judged_in_the_othe
 
 def test_a_charge_that_is_short_by_rounding_is_made_up_in_every_round(check):
     result = check(FRESH[0], ROUND, charge=0.1666663)
-    assert result.verdict == "certified" and result.rounding == pytest.approx(T * (1 / 6 - 0.1666663))
+    assert result.verdict == "certified"
+    assert result.rounding == pytest.approx(T * (1 / 6 - 0.1666663))
 
 
 def test_a_cost_that_is_out_of_range_and_not_the_listed_one_pays_for_both(check):
     result = check(FRESH[0], ROUND | {"cost": 1.0000002, "costs": [0.9999998] * 3, "keep": 0.10000002})
-    assert result.verdict == "certified" and result.rounding == pytest.approx(T * 3 * 6e-7)
+    assert result.verdict == "certified"
+    assert result.rounding == pytest.approx(T * 3 * 6e-7)
 
 
 @pytest.mark.parametrize(("miss", "verdict"), [(F(1, 10**6), "certified"), (F(1, 10**3), "undecided")])

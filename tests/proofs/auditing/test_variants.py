@@ -167,7 +167,8 @@ def test_an_estimate_that_is_too_high_breaks_the_final_step(audit):
 def test_what_is_not_proved_is_undecided(audit, relaxation, change, words):
     header, first, second = lines(AUER, 2)
     result = audit([header, first | change, second], **relaxation)
-    assert (result.verdict, result.bound) == ("undecided", None) and words in result.conclusion()
+    assert (result.verdict, result.bound) == ("undecided", None)
+    assert words in result.conclusion()
 
 
 def test_prices_with_a_variant_are_undecided_but_a_capacity_of_0_still_means_never(audit):
@@ -187,7 +188,8 @@ def test_advice_that_is_no_distribution_or_was_not_followed_is_refuted(audit, ad
 
 def test_forced_rounds_are_not_tested_as_draws_unless_they_are_undeclared(audit):
     played = lines(replace(AUER, warm_up=60), 80, forced=lambda t, q, action: 0 if t <= 60 else action)
-    assert audit(played).verdict == "certified" and failures(audit(played, warm_up=0)) == {"action_law": "refuted"}
+    assert audit(played).verdict == "certified"
+    assert failures(audit(played, warm_up=0)) == {"action_law": "refuted"}
 
 
 @pytest.mark.parametrize("variant", [SOFTMIN, VARIANTS["Exp4.P"], VARIANTS["an anytime rate and mix"]], ids=str)
@@ -195,7 +197,8 @@ def test_forced_rounds_are_not_tested_as_draws_unless_they_are_undeclared(audit)
 def test_six_decimals_or_float32_are_enough(audit, variant, rounding):
     exact = audit(lines(variant, 16))
     rounded = audit(lines(variant, 1500, **rounding))
-    assert rounded.verdict == "certified" and exact.rounding < 1e-9 < rounded.rounding < rounded.bound / 100
+    assert rounded.verdict == "certified"
+    assert exact.rounding < 1e-9 < rounded.rounding < rounded.bound / 100
 
 
 @pytest.mark.parametrize(
@@ -221,7 +224,8 @@ def test_rounding_that_would_swamp_the_bound_is_undecided(audit, horizon, verdic
             played[-1] | {"q": np.round(nudged(played[-1]["q"], 2e-4), 6).tolist()},
         ]
     )
-    assert result.verdict == verdict and ("swamps" in result.conclusion()) == (verdict == "undecided")
+    assert result.verdict == verdict
+    assert ("swamps" in result.conclusion()) == (verdict == "undecided")
 
 
 def test_a_stored_transcript_of_version_3_opens(samples):

@@ -45,7 +45,8 @@ def test_the_bounds_are_those_of_listing_the_class(narrow):
     most = ROUNDS - max(max(ends[True, stake]) for stake in STAKES)
     for climb in (False, True):
         found = best_cost(make_oracle(DOMAIN, "dp"), log, 0.05, climb=climb)
-        assert 0 < least - 0.01 < found.least <= least and most <= found.most < most + 0.01 < ROUNDS
+        assert 0 < least - 0.01 < found.least <= least
+        assert most <= found.most < most + 0.01 < ROUNDS
         assert not found.timed_out
     assert log.paid == pytest.approx((np.nansum(log.costs), np.nansum(log.costs) + np.isnan(log.costs).sum()))
 

@@ -45,7 +45,8 @@ def test_it_is_certified_with_the_known_values_and_only_for_these_statements(cli
 
 def test_the_statement_is_short_and_every_file_and_claim_is_checked():
     statement = (SOURCES / "Statement.v").read_text()
-    assert len(statement.splitlines()) < 150 and not re.search(r"\b(Proof|Qed|Ltac)\b", statement)
+    assert len(statement.splitlines()) < 150
+    assert not re.search(r"\b(Proof|Qed|Ltac)\b", statement)
     assert {path.stem for path in SOURCES.glob("*.v")} == set(checks.FILES)
     proved = re.findall(r"^Theorem (\w+)_holds : \1\.", "".join(each.read_text() for each in SOURCES.glob("*.v")), re.M)
     assert sorted(proved) == sorted(checks.CLAIMS)
@@ -65,7 +66,9 @@ def test_a_false_claim_or_a_missing_proof_fails_and_the_file_is_named(tmp_path, 
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
     (check,), computed = checks.formal_checks(path.parent)
-    assert check.status == "undecided" and blamed in check.detail and not computed
+    assert check.status == "undecided"
+    assert blamed in check.detail
+    assert not computed
 
 
 def no_change_to_a_sympy_statement_passes(coq, monkeypatch):
@@ -103,7 +106,8 @@ def test_a_time_out_is_undecided_and_names_the_file():
 def test_without_coq_it_is_undecided_and_says_how_to_install_it(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     done = cli("prove", "--formal")
-    assert done.status == 3 and "apt-get install coq" in " ".join(done.out.split())
+    assert done.status == 3
+    assert "apt-get install coq" in " ".join(done.out.split())
     assert certcb.prove(formal=True).verdict == "undecided"
     assert cli("prove", "--formal", "--noise-scale", "1/2").status == 2
 

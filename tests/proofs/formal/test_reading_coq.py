@@ -43,8 +43,11 @@ def script(monkeypatch):
 
 def test_every_file_is_compiled_and_every_claim_is_held_to_its_statement(script):
     result = prove(1, formal=True)
-    assert result.verdict == "certified" and result.to_json()["computed"] == COMPUTED and 590 < script.timeout <= 600
-    assert list(script) == [*checks.FILES, "Formulas", "Theorems", "Values"] and script["Formulas"] == formulas_file()
+    assert result.verdict == "certified"
+    assert result.to_json()["computed"] == COMPUTED
+    assert 590 < script.timeout <= 600
+    assert list(script) == [*checks.FILES, "Formulas", "Theorems", "Values"]
+    assert script["Formulas"] == formulas_file()
     with pytest.raises(InputError, match="from 1 up"):
         prove("0.99", formal=True)
     names = [*checks.CLAIMS, "hypotheses", "formulas", "values"]
@@ -52,9 +55,8 @@ def test_every_file_is_compiled_and_every_claim_is_held_to_its_statement(script)
     for name in checks.CLAIMS:
         assert f"Definition {name} := @{name}_holds." in script["Theorems"]
         assert f"-> @Certcb.Statement.{name} G := Proofs.{name}." in script["Theorems"]
-    assert (
-        script["Theorems"].count("End Proofs.") == 1 and "(small [[[(1 # 1); (1 # 5)]; [(1 # 2); (0" in script["Values"]
-    )
+    assert script["Theorems"].count("End Proofs.") == 1
+    assert "(small [[[(1 # 1); (1 # 5)]; [(1 # 2); (0" in script["Values"]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,8 @@ def test_every_file_is_compiled_and_every_claim_is_held_to_its_statement(script)
 def test_an_answer_decides_its_check(script, answers, name, status, words):
     script.answers = answers
     found = next(check for check in checks.formal_checks()[0] if check.name == name)
-    assert found.status == status and words in found.detail
+    assert found.status == status
+    assert words in found.detail
 
 
 @pytest.mark.parametrize(("status", "output"), [(1, True), (0, False)])
@@ -111,5 +114,6 @@ def test_a_term_is_spelled_for_coq(term, real, text):
 
 def test_the_small_games_values_are_those_that_coq_computes():
     assert dict(values.solved()) == {name: F(COMPUTED[name]) for name in list(COMPUTED)[:5]}
-    assert values.terms().keys() == COMPUTED.keys() and in_coq(st.THEOREM_6, real=True) in formulas_file()
+    assert values.terms().keys() == COMPUTED.keys()
+    assert in_coq(st.THEOREM_6, real=True) in formulas_file()
     assert values.terms()["regret_lazy"].count("(1 # 7)") == 2

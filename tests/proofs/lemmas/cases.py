@@ -12,7 +12,8 @@ def sides_by_definition(found):
         [F(value) for value, count in zip(found[key], counts, strict=True) for _ in range(count)]
         for key in ("gaps", "q", "costs")
     )
-    assert sum(q) == 1 and len(q) == int(found["actions"])
+    assert sum(q) == 1
+    assert len(q) == int(found["actions"])
     relaxation = Relaxation(*(F(found[key]) for key in ("gamma", "noise_scale", "charge")))
     left, right = one_round.by_definition(gaps, q, relaxation)
     return left(costs), right

@@ -26,7 +26,8 @@ def test_a_comparison_needs_a_case_and_no_mismatch():
 @pytest.mark.parametrize(("gamma", "best"), [("1/2", 1), ("0.5004", 1), ("0.501", 0), ("0.499", 0), ("0", 0)])
 def test_a_gamma_is_best_only_if_no_neighbour_is_better(gamma, best):
     assert reference.is_best(F(gamma), lambda rate: abs(rate - F(1, 2))) == best
-    assert reference.is_best(F(1), lambda rate: -rate) and not reference.is_best(F(3, 2), lambda rate: -rate)
+    assert reference.is_best(F(1), lambda rate: -rate)
+    assert not reference.is_best(F(3, 2), lambda rate: -rate)
     assert not reference.is_best(F(0), lambda rate: rate)
 
 

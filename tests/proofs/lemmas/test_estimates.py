@@ -31,9 +31,8 @@ ON_REWARD = "1 - drawn*(1 - cost)/q"
 )
 def test_a_right_estimate_is_proved_and_has_a_bound(estimate, charge, options, bound):
     check = check_estimate(estimate, charge, **options)
-    assert (check.status, check.evidence) == ("certified", "proved") and check.bound == (
-        bound or check.bound
-    ) is not None
+    assert (check.status, check.evidence) == ("certified", "proved")
+    assert check.bound == (bound or check.bound) is not None
 
 
 def test_a_right_estimate_with_no_proof_is_undecided():
@@ -68,7 +67,8 @@ def test_a_wrong_one_has_a_counterexample_that_breaks_the_definition(estimate, f
             left = q[drawable] @ (
                 costs[drawable] + np.logaddexp.reduce(np.log(p[drawable]) - rate * estimates, axis=1) / rate
             )
-    assert left == pytest.approx(float(check.left), rel=1e-5) and left > float(check.right)
+    assert left == pytest.approx(float(check.left), rel=1e-5)
+    assert left > float(check.right)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,8 @@ def test_a_wrong_one_has_a_counterexample_that_breaks_the_definition(estimate, f
 )
 def test_what_cannot_be_judged_is_undecided(estimate, charge, words):
     check = check_estimate(estimate, charge, **({"mix": 0} if words == "no value" else {}))
-    assert (check.status, check.bound) == ("undecided", None) and words in check.detail
+    assert (check.status, check.bound) == ("undecided", None)
+    assert words in check.detail
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,9 @@ def test_prove_is_certified_and_solves_the_small_game_exactly(cli):
 
 def test_half_the_least_noise_is_refuted_on_a_tie(cli):
     done = cli("prove", "--noise-scale", "1/2")
-    assert done.status == 1 and "V = (0, 0)" in done.out and "= 3/4" in done.out
+    assert done.status == 1
+    assert "V = (0, 0)" in done.out
+    assert "= 3/4" in done.out
 
 
 def test_wrong_numbers_are_refuted_by_examples(monkeypatch):
@@ -75,7 +77,8 @@ def test_the_bounds_at_their_best_gamma(rounds, printed, sharp):
 
 def test_theorem_6_is_withheld_where_it_is_false():
     size = bounds.log_size(100)
-    assert 2 * math.sqrt(100 * size) < 50 and bounds.theorem6(100, size, F(1))(1) is None
+    assert 2 * math.sqrt(100 * size) < 50
+    assert bounds.theorem6(100, size, F(1))(1) is None
     line = bounds.rademacher_line(1, 100, size, F(1))
     assert line.intercept + line.slope >= 50
 

@@ -66,7 +66,8 @@ def test_a_wrong_relaxation_has_a_counterexample_that_breaks_the_definition(scal
 @pytest.mark.parametrize("strategy", [None, leader])
 def test_a_counterexample_with_a_billion_actions_is_short(strategy):
     found = check_relaxation(1, "0.999999999", strategy).counterexample
-    assert int(found["actions"]) == sum(map(int, found["counts"])) == 10**9 + 1 and len(json.dumps(found)) < 500
+    assert int(found["actions"]) == sum(map(int, found["counts"])) == 10**9 + 1
+    assert len(json.dumps(found)) < 500
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,8 @@ def test_a_right_formula_is_proved(scale, charge):
 )
 def test_what_is_neither_proved_nor_refuted_is_undecided(charge, strategy, reason):
     check = check_relaxation(1, charge, strategy)
-    assert check.status == "undecided" and reason in check.detail
+    assert check.status == "undecided"
+    assert reason in check.detail
 
 
 def test_a_search_that_runs_out_of_time_is_undecided(monkeypatch):

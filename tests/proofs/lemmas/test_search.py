@@ -14,13 +14,15 @@ from tests.proofs.lemmas.cases import sides_by_definition
 def test_a_charge_that_is_short_by_a_millionth_is_refuted(scale):
     check = check_relaxation(scale, lambda gamma, actions: gamma - gamma / actions - F(1, 10**6))
     left, right = sides_by_definition(check.counterexample)
-    assert check.status == "refuted" and left - right == F(1, 10**6)
+    assert check.status == "refuted"
+    assert left - right == F(1, 10**6)
 
 
 @pytest.mark.parametrize("fewest", [3, 128, 129, 1026, 10**6 + 1])
 def test_a_counterexample_has_the_fewest_actions_and_lists_equal_ones_once_if_they_are_many(fewest):
     found = check_relaxation(1, lambda gamma, _: gamma * F(fewest - 2, fewest - 1)).counterexample
-    assert int(found["actions"]) == fewest and (len(found["counts"]) == fewest) == (fewest <= 128)
+    assert int(found["actions"]) == fewest
+    assert (len(found["counts"]) == fewest) == (fewest <= 128)
 
 
 @pytest.mark.parametrize(("short", "status"), [(1e-13, "undecided"), (1e-11, "refuted")])

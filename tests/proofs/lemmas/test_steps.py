@@ -67,10 +67,15 @@ def test_values_are_put_in_all_at_once():
 
 def test_only_what_reduces_to_zero_is_equal_and_only_a_decomposition_has_a_sign():
     x, y = algebra.free("x y")
-    assert algebra.equal(sympy.sin(x) ** 2, 1 - sympy.cos(x) ** 2) and algebra.equal(Min(x, x + y), x)
+    assert algebra.equal(sympy.sin(x) ** 2, 1 - sympy.cos(x) ** 2)
+    assert algebra.equal(Min(x, x + y), x)
     assert not any(algebra.equal(x + miss, x) for miss in (1, -1, y, Rational(1, 10**30)))
-    assert algebra.at_least(1, algebra.share("p")) and algebra.at_least(Max(x, x + y), x) and algebra.at_least(0)
-    assert algebra.at_least(x / 2) and algebra.at_least(Rational(1, 2)) and algebra.at_least((x + 1) / (y + 2))
+    assert algebra.at_least(1, algebra.share("p"))
+    assert algebra.at_least(Max(x, x + y), x)
+    assert algebra.at_least(0)
+    assert algebra.at_least(x / 2)
+    assert algebra.at_least(Rational(1, 2))
+    assert algebra.at_least((x + 1) / (y + 2))
     wrong = x - y, -x, st.q, x + st.q, Min(x, y) - x, x - Max(x, y), 1 / (x - 1), sympy.log(x), -1 / (x + 1)
     assert not any(algebra.at_least(claim) for claim in (*wrong, x - Rational(1, 2), Rational(-1, 2)))
 

@@ -76,7 +76,8 @@ def test_the_header_needs_just_the_least_charge(scale, actions, any_strategy):
     found = one_round.inadmissible_state(
         Relaxation(gamma, scale, least - F(1, 10**9)), actions, any_strategy=any_strategy
     )
-    assert len(found["gaps"]) == len(found["q"]) == actions and sum(map(F, found["q"])) == 1
+    assert len(found["gaps"]) == len(found["q"]) == actions
+    assert sum(map(F, found["q"])) == 1
     assert F(found["left"]) - F(found["right"]) == F(1, 10**9)
 
 

@@ -26,8 +26,14 @@ def test_a_header_says_what_was_written():
     found = read(seed=0, settings={"a": 1})
     assert (found.relaxation, found.rounds, found.seed) == (Relaxation(F(1, 2), F(2), F(1, 3)), 3, 0)
     assert (found.pool, found.listed, found.domain.weights.tolist()) == ({"10": 0, "01": 1}, (0, 1, 0), [5, 2])
-    assert found.auditable and found.pooled and not (found.endless or found.approximate_oracle or found.rounded)
-    assert found.settings == {"a": 1} and not read(relaxation=None).auditable and read(SOFTMIN).auditable
+    assert found.auditable
+    assert found.pooled
+    assert not (found.endless)
+    assert not (found.approximate_oracle)
+    assert not (found.rounded)
+    assert found.settings == {"a": 1}
+    assert not read(relaxation=None).auditable
+    assert read(SOFTMIN).auditable
     plain = Header(3, found.domain, None, "fresh", "oblivious")
     assert (plain.approximate_oracle, plain.endless, plain.pooled) == (False, False, True)
 
@@ -47,14 +53,16 @@ def test_a_header_says_what_was_written():
 )
 def test_a_header_is_written_as_it_was_read(base, change, version):
     written = read(base, **change).to_json()
-    assert written["version"] == version and Header.from_json(written).to_json() == written
+    assert written["version"] == version
+    assert Header.from_json(written).to_json() == written
     assert all(written.get(key, ABSENT) == value for key, value in change.items() if key != "policy")
 
 
 def test_keys_that_others_may_use_are_ignored_unless_they_are_of_our_kind():
     found = read(seed=-1, settings=[1], approximate_oracle="yes")
     assert (found.seed, found.settings, found.approximate_oracle, read(seed=True).seed) == (None, {}, False, None)
-    assert read(SOFTMIN).softmin == SoftMin(None, 0, False) and read(SOFTMIN, pool=ABSENT).domain.shape == (1, 3)
+    assert read(SOFTMIN).softmin == SoftMin(None, 0, False)
+    assert read(SOFTMIN, pool=ABSENT).domain.shape == (1, 3)
 
 
 @pytest.mark.parametrize(

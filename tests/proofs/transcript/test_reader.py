@@ -34,10 +34,12 @@ def test_a_round_says_what_was_written(opened):
     first, second, third = transcript.rounds()
     assert (first.t, first.context, first.action, first.q.values) == (1, 1, 2, (F(1, 6), F(1, 6), F(2, 3)))
     assert [each.value for each in (first.paid, first.keep, first.estimate)] == [F(1, 2), F(1, 8), 0]
-    assert first.playout.tolist() == third.playout.tolist() == [[0, 1, -1], [1, 0, 1]] and first.costs is None
+    assert first.playout.tolist() == third.playout.tolist() == [[0, 1, -1], [1, 0, 1]]
+    assert first.costs is None
     assert (second.context, third.context, second.playout.tolist()) == (2, 2, [[3, 2, 1], [0, 0, 1]])
     assert (second.costs.floats, second.costs.inexact, first.q.inexact) == ((0, 0.5, 1), True, False)
-    assert transcript.domain().weights.tolist() == [5, 2, 0, 0] and transcript.events_read == 3
+    assert transcript.domain().weights.tolist() == [5, 2, 0, 0]
+    assert transcript.events_read == 3
     assert len(list(transcript.events())) == transcript.events_read == 3
 
 
@@ -91,7 +93,8 @@ def test_rounds_come_in_the_order_of_their_costs(opened):
     events = CHOICE, CHOICE | {"t": 2, "outcome": 9}, CHOICE | {"t": 3, "cost": 1}, {"outcome": 2, "cost": "1/4"}
     transcript = opened(SOFTMIN, *events)
     assert [(each.t, each.cost and each.cost.value) for each in transcript.rounds()] == [(3, 1), (2, 0.25), (1, None)]
-    assert transcript.events_read == 4 and next(transcript.events()).paid.value == 0
+    assert transcript.events_read == 4
+    assert next(transcript.events()).paid.value == 0
 
 
 def test_the_lines_of_exponential_weights_read_back(opened):
@@ -103,9 +106,11 @@ def test_the_lines_of_exponential_weights_read_back(opened):
     assert (first.cost, first.costs, first.weighing.offered, first.weighing.gaps) == (None,) * 4
     offered, advice, prices, gaps = second.weighing[:4]
     assert (offered, advice.floats, prices, gaps, second.cost.value) == ((0, 1), q.floats, (1.5,), 0.75, 0.5)
-    assert isinstance(outcome, Outcome) and (outcome.t, outcome.cost.value, outcome.gaps) == (1, 0.5, 0.5)
+    assert isinstance(outcome, Outcome)
+    assert (outcome.t, outcome.cost.value, outcome.gaps) == (1, 0.5, 0.5)
     assert (policies_costs(second).floats, policies_costs(second).inexact) == ((1, 0.5, 0.75), True)
-    assert policies_costs(first) is None and policies_costs(second._replace(weighing=first.weighing)) is second.costs
+    assert policies_costs(first) is None
+    assert policies_costs(second._replace(weighing=first.weighing)) is second.costs
     assert json.loads(lines.choice_line(1, "01", q, 0)) == {"t": 1, "x": "01", "q": [0.5, 0.25, 0.25], "action": 0}
 
 
@@ -125,7 +130,8 @@ def test_a_line_that_repeats_another_reads_as_it_would_alone(opened):
     texts = [changed(ROUND, DIGEST | {"t": t, "digest": f"{t:08x}", "action": t // 4}) for t in range(1, 6)]
     transcript = opened(HEADER | {"seed": 1, "rounds": 5}, *texts)
     found = [(each.t, each.action, each.digest, each.playout, each.keep.value) for each in transcript.rounds()]
-    assert found == [(t, t // 4, f"{t:08x}", None, F(1, 8)) for t in range(1, 6)] and transcript.events_read == 5
+    assert found == [(t, t // 4, f"{t:08x}", None, F(1, 8)) for t in range(1, 6)]
+    assert transcript.events_read == 5
     assert {len(each) for each in transcript.rounds()} == {12}
     for rounds, order in ((2, (0, 1, 2)), (5, (0, 2)), (5, (0, 1, 1)), (5, (0, 1, 0))):
         with pytest.raises(InputError, match=f"line {len(order) + 1}:"):
@@ -142,8 +148,10 @@ def test_a_repeated_line_cannot_hide_another_round_number(opened, key):
 def test_only_a_last_round_that_was_cut_off_is_left_out(opened):
     transcript = opened(HEADER, "\n", ROUND, tail=b'{"t": 2')
     assert (len(list(transcript.rounds())), transcript.torn_line, len(list(transcript.lines()))) == (1, 4, 2)
-    assert opened(HEADER, tail=b'{"t"').header and list(opened(HEADER, tail=b"{}").lines())[1] == "{}\n"
-    assert not list((transcript := opened(HEADER, tail=b'{"t"')).rounds()) and transcript.torn_line == 2
+    assert opened(HEADER, tail=b'{"t"').header
+    assert list(opened(HEADER, tail=b"{}").lines())[1] == "{}\n"
+    assert not list((transcript := opened(HEADER, tail=b'{"t"')).rounds())
+    assert transcript.torn_line == 2
     for before, tail, where in (
         ([HEADER], b'{"t":\n', "2, column"),
         ([HEADER], b"x", "2, column 1:"),
@@ -172,7 +180,8 @@ def test_a_line_and_the_contexts_may_reach_their_limits_but_not_pass_them(opened
     transcript = opened(HEADER, ROUND | {"x": "11"})
     monkeypatch.setattr(reader, "MAX_LINE", len(json.dumps(HEADER)) + 1)
     monkeypatch.setattr(reader, "MAX_QUERY_CELLS", 9)
-    assert len(list(transcript.rounds())) == 1 and transcript.domain().shape == (3, 3)
+    assert len(list(transcript.rounds())) == 1
+    assert transcript.domain().shape == (3, 3)
     monkeypatch.setattr(reader, "MAX_LINE", reader.MAX_LINE - 1)
     monkeypatch.setattr(reader, "MAX_QUERY_CELLS", 8)
     for step, words in ((transcript.domain, "more than 8"), (lambda: list(transcript.rounds()), "line 1: a line")):
@@ -199,15 +208,15 @@ def test_an_importance_weight_may_be_rounded(estimate, cost, chance, weight):
 def test_a_number_is_exact_unless_it_may_have_been_rounded(given, inexact):
     number = parse_number(given, "it")
     vector = parse_vector([given, "1/7"], 2, "it")
-    assert number.inexact == vector.inexact == vector.numbers[1].inexact == inexact and vector.values[1] == F(1, 7)
-    assert (again := parse_number(json.loads(number.json), "it")).value == number.value and again.inexact == inexact
+    assert number.inexact == vector.inexact == vector.numbers[1].inexact == inexact
+    assert vector.values[1] == F(1, 7)
+    assert (again := parse_number(json.loads(number.json), "it")).value == number.value
+    assert again.inexact == inexact
     assert parse_vector(json.loads(vector.json), 2, "it").inexact == inexact
 
 
 def test_a_number_too_large_for_a_float_keeps_its_sign():
     assert parse_vector(["1e999", "-1e999", "1/2"], 3, "it").floats == (1e300, -1e300, 0.5)
-    assert (
-        parse_vector([0.1, 0.5], 2, "it").values == (F(1, 10), F(1, 2))
-        and not Number(F(1)).inexact
-        and not Vector([F(1)]).inexact
-    )
+    assert parse_vector([0.1, 0.5], 2, "it").values == (F(1, 10), F(1, 2))
+    assert not Number(F(1)).inexact
+    assert not Vector([F(1)]).inexact

@@ -31,7 +31,8 @@ def test_fresh_playouts_fit_their_law_whether_drawn_by_entry_or_by_cell(rounds):
     for _ in range(100):
         playout = sampler.draw(random, rounds)
         counts[playout.codes] += playout.counts
-        assert playout.counts.all() and (np.diff(playout.codes) > 0).all()
+        assert playout.counts.all()
+        assert (np.diff(playout.codes) > 0).all()
     assert chisquare([*counts, 100 * rounds - counts.sum()], [*25 * rounds * chances, 75 * rounds]).pvalue > 1e-3
 
 
@@ -40,7 +41,8 @@ def test_at_a_gamma_of_1_every_later_round_has_an_entry(rounds):
     sampler = Sampler(DOMAIN, F(1), rounds)
     playout = sampler.persistent()
     gone = [playout.expire(t) for t in range(1, rounds + 2)]
-    assert sampler.fresh(1).counts.sum() == rounds - 1 and gone[0] is gone[-1] is None
+    assert sampler.fresh(1).counts.sum() == rounds - 1
+    assert gone[0] is gone[-1] is None
     assert sorted(gone[1:-1]) == playout.first.codes.repeat(playout.first.counts).tolist()
 
 

@@ -105,7 +105,8 @@ def test_it_writes_every_kind_of_run_in_the_lowest_version(tmp_path, told, given
         with pytest.raises(InputError, match="has no cost yet"):
             writer.outcome(t, 0.25)
     header, line, _ = map(json.loads, (tmp_path / "t").read_text().splitlines())
-    assert header["version"] == version and set(line) == {"t", "x", "q", "action", *given}
+    assert header["version"] == version
+    assert set(line) == {"t", "x", "q", "action", *given}
     assert header["relaxation"] is None if relaxation is None else relaxation.items() <= header["relaxation"].items()
     assert [each.cost.value for each in Transcript(tmp_path / "t").rounds()] == [0.25]
 
