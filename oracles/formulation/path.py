@@ -1,32 +1,27 @@
 """The path model as a formulation: a query as its objective, and a solution as a tree or a list."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
-from oracles.domain import Domain
 from oracles.formulation.base import Formulation
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
-from oracles.formulation.path_model import PathModel
 from oracles.heuristics.greedy import simple_policies
 from oracles.programs.duality import Multipliers
-from oracles.programs.program import Box
+from oracles.programs.program import Box, Program
 from oracles.support.arrays import Ints
 
 
 class PathFormulation(Formulation):
-    """The rows are those of the `PathModel`, with any that `extend` adds to it."""
+    """The first columns of the `program` are the graph's choices."""
 
-    def __init__(self, domain: Domain, extend: Callable[[PathModel], None] | None = None) -> None:
-        self.extended = extend is not None
-        self.graph = PathGraph(domain, complete=self.extended)
-        written = PathModel(self.graph)
-        if extend:
-            extend(written)
-        self.program = written.program()
+    def __init__(self, graph: PathGraph, program: Program) -> None:
+        self.graph = graph
+        self.program = program
+        self.extended = graph.complete
 
     def load(self, costs: np.ndarray) -> None:
         self._objective = Objective(self.graph, costs, self.program.width)

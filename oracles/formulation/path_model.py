@@ -2,19 +2,19 @@
 
 A cell is a set of contexts that a path from the root cuts out. The binary choose[c] is 1 if the policy makes the choice
 c, which splits a cell or makes it a leaf. The binary uses[f] is 1 if the policy may ask about the feature f.
-
-Stored certificates number the rows and the columns, so their order must never change.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression
 
+from oracles.domain import Domain
 from oracles.formulation.graph import ANY, PathGraph
+from oracles.formulation.path import PathFormulation
 from oracles.programs.expressions import weighted_sum
 from oracles.programs.from_pyomo import from_pyomo, variables_of
 from oracles.programs.program import Program
@@ -126,3 +126,11 @@ class PathModel:
     def program(self) -> Program:
         """The model as it now stands, in exact numbers."""
         return from_pyomo(self.model, variables_of(self.model, self.columns), leading=len(self.graph.choices))
+
+
+def pyomo_formulation(domain: Domain, extend: Callable[[PathModel], None] | None = None) -> PathFormulation:
+    """The model of a class, with any rows that `extend` adds to it."""
+    written = PathModel(PathGraph(domain, complete=extend is not None))
+    if extend:
+        extend(written)
+    return PathFormulation(written.graph, written.program())

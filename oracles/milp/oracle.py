@@ -12,8 +12,7 @@ from oracles.domain import Domain
 from oracles.formulation.base import Formulation
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.flow import FlowFormulation
-from oracles.formulation.path import PathFormulation
-from oracles.formulation.path_model import PathModel
+from oracles.formulation.path_model import PathModel, pyomo_formulation
 from oracles.formulation.selection import formulate
 from oracles.milp.prover import Prover
 from oracles.programs.highs import Highs
@@ -40,7 +39,7 @@ class MilpOracle(ExactOracle):
 
     def __init__(self, domain: Domain, solver: str = "highs", formulation: Formulation | None = None) -> None:
         super().__init__(domain)
-        self._formulation = formulation or formulate(domain)
+        self._formulation = formulation or (formulate(domain) if domain.model else pyomo_formulation(domain))
         self._solver = _solver_for(self._formulation.program, solver)
         self.engine = self._solver.name
         self._recent: list[tuple[Answer, Counter[tuple[int, int]]]] = []
@@ -138,7 +137,7 @@ class PyomoOracle(MilpOracle):
     def __init__(
         self, domain: Domain, solver: str = "highs", extend: Callable[[PathModel], None] | None = None
     ) -> None:
-        super().__init__(domain, solver, PathFormulation(domain, extend) if extend else None)
+        super().__init__(domain, solver, pyomo_formulation(domain, extend) if extend else None)
 
 
 def flow_oracle(domain: Domain) -> MilpOracle:

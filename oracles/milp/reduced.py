@@ -195,7 +195,9 @@ class ReducedOracle(PricedOracle):
                 outcome, tree = model.solve()
                 if tree is not None:
                     self._offer(search, tree)
-                statistics = outcome.statistics | {"kept_share": min(1, len(model) / model_size(self.domain, True))}
+                statistics = outcome.statistics | {
+                    "kept_share": min(1, len(model) / max(model_size(self.domain, True), 1))
+                }
                 # A policy is either in the model, where HiGHS's bound holds, or has a priced total above the limit.
                 if outcome.bound - outcome.error <= search.value - 1:
                     search.raise_bound(min(limit, outcome.bound - outcome.error + pricing.charge), pricing)

@@ -79,24 +79,23 @@ def _finding(transcript: Transcript, outline: Outline, departure: int) -> str:
     replay = Replay(transcript, departure)
     if replay.last < departure + 2:
         return "Too few rounds follow to tell what the learner does instead"
-    near_miss = None
     for guess, fitted in replay.candidates():
         if replay.matches(guess, fitted):
             numbers = replay.shortened(guess, fitted)
             if guess.declares and not guess.piecemeal:
                 advice = _advice(transcript, outline, guess, numbers)
-                if advice and advice.is_final:
+                if advice and not advice.is_final:
+                    # One free number can come close to q, where the learner differs in two.
+                    closer = _advice(transcript, outline, guess, replay.shortened(guess, replay.refitted(guess)))
+                    advice = closer if closer and closer.is_final else advice
+                if advice:
                     return advice.text
-                # A variant with fewer free numbers may come close to q, where a later one is the learner itself.
-                near_miss = near_miss or advice
-            elif not near_miss and replay.matches_throughout(guess, fitted):
+            elif replay.matches_throughout(guess, fitted):
                 fit = f"The first {replay.last:,} rounds fit {_spelled(guess, numbers)}"
                 return f"{fit}. That is a slip in the learner, and no bound covers it"
         if monotonic() > replay.deadline:
-            return (
-                near_miss.text if near_miss else "There was no time to try all the other variants and the usual slips"
-            )
-    return near_miss.text if near_miss else "No other variant and no usual slip fits the log"
+            return "There was no time to try all the other variants and the usual slips"
+    return "No other variant and no usual slip fits the log"
 
 
 class _Advice(NamedTuple):

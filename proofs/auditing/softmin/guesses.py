@@ -144,6 +144,10 @@ class Replay:
                 if fitted and (guess.declares or not (guess.start and free)):
                     yield guess, self._fit(guess, fitted)
 
+    def refitted(self, guess: Guess) -> Numbers:
+        """A guess with all of its numbers free."""
+        return self._fit(guess, ("rate", "mix", "extra") if guess.start else ("rate", "mix"))
+
     def _fit(self, guess: Guess, free: Sequence[str]) -> Numbers:
         """A rough fit to the first rounds is quick. One that comes near is then made precise on more of them."""
         starts = {"rate": self._softmin.rate or 0.05, "mix": max(self._softmin.mix, 0.05), "extra": guess.start}
@@ -156,10 +160,16 @@ class Replay:
         from scipy.optimize import least_squares  # Only now, since it is slow to load.
 
         highest = np.array([_HIGHEST[name] for name in starts])
+        # At first q shows little but rate·(1 − mix). With that product in the rate's place, the fit does not crawl.
+        is_product = "rate" in starts and "mix" in starts
+        if is_product:
+            starts = starts | {"rate": starts["rate"] * (1 - starts["mix"])}
 
         def numbers(logs: Floats) -> Numbers:
-            values = np.exp(np.nan_to_num(logs)).tolist()
-            return Numbers(None, None, 0.0)._replace(**dict(zip(starts, values, strict=True)))
+            values = dict(zip(starts, np.exp(np.nan_to_num(logs)).tolist(), strict=True))
+            if is_product:
+                values["rate"] /= max(1 - values["mix"], 1e-12)
+            return Numbers(None, None, 0.0)._replace(**values)
 
         # A guess whose numbers change nothing gives the fit a Jacobian of zeros.
         with np.errstate(all="ignore"):

@@ -186,7 +186,9 @@ def test_the_interval_covers_the_regret_when_the_offer_varies(tmp_path):
 
 def test_a_rare_feature_can_be_asked_for(log):
     common = " ".join(f"c{at}" for at in range(200))
-    assert log(f"1:0:0.5 | {common} vip\n2:0:0.5 | {common}\n", features="vip").features == ("vip",)
+    assert log(
+        f"1:0:0.5 | {common} vip\n2:0:0.5 | {common}\n", features="vip"
+    ).covariates.features().encoder.features == ("vip",)
 
 
 def test_a_constant_propensity_and_open_bandit_pipelines_feedback():

@@ -24,7 +24,18 @@ def rounds_of(result):
     return [json.loads(line) for line in (result.folder / "transcript.jsonl").read_text().splitlines()[1:]]
 
 
-MOST_REGRET = dict.fromkeys(LEARNERS, 2000)
+MOST_REGRET = {
+    "paper": 1150,
+    "tight": 850,
+    "lazy": 950,
+    "cover": 100,
+    "softmin": 40,
+    "bistro": 1700,
+    "bistro+": 1400,
+    "exp4": 210,
+    "epoch-greedy": 480,
+    "vw": 180,
+}
 """A little above what each learner loses in 3,000 rounds, over three seeds. Uniform play loses 2,000."""
 
 

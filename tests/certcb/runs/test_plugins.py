@@ -270,7 +270,7 @@ def test_one_registration_names_a_kind_a_constraint_or_a_learner(table, cli, pet
 
     monkeypatch.setitem(policy_class.KINDS, "constants", Constants)
     monkeypatch.setitem(collection.CONSTRAINTS, "never", Never)
-    monkeypatch.setitem(registry.LEARNERS, "wanderer", "plugin:Wanderer")
+    monkeypatch.setitem(registry.LEARNERS, "wanderer", registry.Entry("plugin:Wanderer", "it wanders"))
     monkeypatch.setattr("certcb.learners.plugin.Wanderer", Wanderer, raising=False)
     options = "--label pet --policy constants --constraint never=0 --rounds 30 --json"
     for learner, verdict in (("paper", "certified"), ("wanderer", None)):

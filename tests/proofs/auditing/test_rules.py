@@ -261,7 +261,7 @@ def test_a_miss_counts_as_small_only_if_the_last_digit_explains_it(miss, written
 
 
 def test_a_theorem_6_below_the_sharper_bound_is_refuted_at_its_first_round(check, monkeypatch):
-    assert "covers 19 rounds" in check(*FRESH).by_name["rademacher_bound"].detail
+    assert "Theorem 6 in 19 of them" in check(*FRESH).by_name["rademacher_bound"].detail
     for wrong, first in ((range(30, 40), 1), (range(21, 23), 18)):
         monkeypatch.setattr(bounds, "theorem6", lambda *_, wrong=wrong: lambda n: 1.0 if n in wrong else 1e9)
         found = check(*FRESH).by_name["rademacher_bound"]
