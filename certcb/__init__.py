@@ -1,7 +1,8 @@
 """Contextual bandits with an exact oracle and an audited regret bound.
 
-Give a DataFrame or a file to `run` a learner on, or to `solve` for its best policy. `audit` checks any transcript, and
-`regret` measures any log. `learn` finds a rule in an experiment's log, and `LiveLearner` plays inside your own program.
+Give a DataFrame or a file to `run` a learner on, or to `solve` for its best policy. `audit` checks any transcript,
+`falsify` tries to break a claimed bound, and `regret` measures any log. `learn` finds a rule in an experiment's log,
+and `LiveLearner` plays inside your own program.
 
 The names in `__all__` are public, and nothing else is.
 """
@@ -21,6 +22,7 @@ __all__ = [
     "Choice",
     "CobaLearner",
     "Constraint",
+    "Falsification",
     "FittedPolicy",
     "Guarantee",
     "Guard",
@@ -49,6 +51,7 @@ __all__ = [
     "bound_for",
     "compare",
     "evaluate",
+    "falsify",
     "hardness",
     "learn",
     "load_plan",
@@ -80,6 +83,8 @@ if TYPE_CHECKING:
     from certcb.serving.guard import Guard
     from certcb.serving.live import Choice, LiveLearner
     from certcb.studies.comparison import compare
+    from certcb.studies.falsifying.falsification import falsify
+    from certcb.studies.falsifying.result import Falsification
     from certcb.studies.hardness import hardness
     from certcb.studies.study import Study
     from certcb.trials.evaluating import evaluate

@@ -25,7 +25,7 @@ def report(
     """Write a result's report again.
 
     Args:
-        path: A folder from `run`, `regret`, `learn`, `compare` or `hardness`, or a transcript file.
+        path: A folder from `run`, `regret`, `learn`, `falsify`, `compare` or `hardness`, or a transcript file.
         out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
         progress: A function of (stage, done, total), which is called now and then.
 
@@ -69,10 +69,14 @@ def report(
             return write_regret_page(page, interval)
         if judgement := results.load("lift"):
             return write_lift_page(page, judgement)
+        if searched := results.load("falsify"):
+            from certcb.studies.falsifying.page import write_falsify_page
+
+            return write_falsify_page(page, searched)
         if study := results.load("study"):
             from certcb.studies.pages import write_study_page
 
             return write_study_page(page, study)
     except (KeyError, TypeError, UndefinedError) as error:
         raise InputError(f"{source}: a stored result is damaged, at {error}") from error
-    raise InputError(f"{source} holds no {FILE_NAME}, regret.json, lift.json or study.json to report on")
+    raise InputError(f"{source} holds no {FILE_NAME}, regret.json, lift.json, falsify.json or study.json to report on")

@@ -21,6 +21,7 @@ CRASHED = 70
 COMMANDS = (
     "run",
     "audit",
+    "falsify",
     "solve",
     "prove",
     "bound",

@@ -19,7 +19,7 @@ def command(
     data: Annotated[Path | None, Argument(help="A table. By default, a generated one for each K.")] = None,
     *,
     learners: Annotated[
-        str | None, Option(metavar="A,B", help="Names or module:Name. By default, all the built-in ones.")
+        str | None, Option(metavar="A,B", help="Any of run's learners. By default, all the built-in ones.")
     ] = None,
     adversaries: Annotated[str, Option(metavar="A,B", help="Any of run's adversaries.")] = "stochastic,switch",
     rounds: Annotated[str, Option(metavar="T,T", help="The horizons.")] = "1000,2000,4000",
@@ -27,6 +27,7 @@ def command(
     oracles: Annotated[str | None, Option(metavar="A,B", help="Any of run's oracles.")] = None,
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
+    guard: options.Guard = False,
     seeds: Annotated[
         int | None,
         Option(metavar="N", help="How many seeds each point gets. By default 3, and more for a doubtful bound."),
@@ -51,6 +52,7 @@ def command(
             oracles=oracles,
             advisor=advisor,
             delay=delay,
+            guard=guard,
             seeds=seeds,
             seed=seed,
             progress=advance,

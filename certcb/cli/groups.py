@@ -67,7 +67,8 @@ def saving(path: Path | None) -> Callable[["certcb.FittedPolicy | None"], None]:
     """Check the place for --save now, before any long work. Gives the function that saves a rule there."""
     if path is None:
         return lambda _: None
-    from certcb.rules.fitted import check_savable
+    from certcb.rules.fitted import FORMAT
+    from oracles.support.files import check_savable
 
-    check_savable(path)
+    check_savable(path, FORMAT, "rule")
     return lambda fitted: fitted.save(path) if fitted else say_notes(f"there is no rule to save in {path}")

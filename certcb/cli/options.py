@@ -23,7 +23,11 @@ Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.
 Rounds = Annotated[int | None, option(PLAY, "T", "The horizon. By default, one at which the bound is below T.")]
 Gamma = Annotated[str | None, option(PLAY, "RATE", "Exploration, such as 1/4. By default, the best for the bound.")]
 _LEARNERS = ", ".join(f"{name} ({entry.summary})" for name, entry in LEARNERS.items())
-LearnerName = Annotated[str, option(PLAY, "NAME", f"{_LEARNERS}, or your own as module:Name.", "--learner")]
+LEARNER_HELP = f'{_LEARNERS}, "vw:FLAGS", or as module:Name your own, a river bandit or a coba learner.'
+Guard = Annotated[
+    bool, option(PLAY, "", "Play under a guard, which gives any learner a bound that can be certified.", "--guard")
+]
+LearnerName = Annotated[str, option(PLAY, "NAME", LEARNER_HELP, "--learner")]
 Advisor = Annotated[
     str | None, option(PLAY, "NAME", 'An outside learner for softmin to weigh: vw, "vw:FLAGS" or module:Name.')
 ]

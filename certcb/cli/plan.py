@@ -32,11 +32,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Plan the next batch of an experiment: a few rules with weights, and a floor."""
-    from certcb.rules.fitted import check_savable
     from certcb.rules.plans import FORMAT
+    from oracles.support.files import check_savable
 
     if save:
-        check_savable(save, FORMAT)
+        check_savable(save, FORMAT, "plan")
     found = certcb.plan(log or None, contexts=contexts, floor=floor, oracle=oracle, **chosen)
     say_notes(*found.notes)
     if save:

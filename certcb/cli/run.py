@@ -35,10 +35,13 @@ def command(
     gamma: options.Gamma = None,
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
+    guard: options.Guard = False,
     adversary: Annotated[
         str,
         options.option(
-            options.PLAY, "NAME", "stochastic (the table's costs), switch, sleeper, adaptive, sees-q or module:Name."
+            options.PLAY,
+            "NAME",
+            "stochastic (the table's costs), switch, sleeper, adaptive, sees-q, module:Name, or a world's file.",
         ),
     ] = "stochastic",
     seed: options.Seed = 0,
@@ -52,8 +55,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Play a learner on a table, record the run, and certify every round."""
+    from certcb.runs.adversaries import WorldAdversary, adversary_named
+
     keep = saving(save)
-    table = read("run", data, {**reading, **chosen})
+    opponent = adversary_named(adversary)
+    has_own_table = isinstance(opponent, WorldAdversary) and data is None and not reading
+    table = None if has_own_table else read("run", data, {**reading, **chosen})
     try:
         with progress() as advance:
             result = certcb.run(
@@ -65,7 +72,8 @@ def command(
                 gamma=gamma,
                 advisor=advisor,
                 delay=delay,
-                adversary=adversary,
+                guard=guard,
+                adversary=opponent,
                 seed=seed,
                 out=out,
                 audit=not no_audit,
@@ -87,7 +95,7 @@ def command(
     if as_json:
         say_json(result.to_json())
     else:
-        _summarise(result, float(table.scale.width))
+        _summarise(result, float(table.scale.width) if table else 1.0)
     finish(result.verdict)
 
 
@@ -100,8 +108,9 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     guarantee = result.guarantee
     total = "reward" if result.reward else "cost"
     rate = "" if guarantee.gamma is None else f", γ = {guarantee.gamma:.4g}"
+    guarded = "" if result.run_bound is None else " under a guard"
     explain(
-        f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner} over {result.policy_class} "
+        f"{result.data}: {guarantee.rounds:,} rounds of {guarantee.learner}{guarded} over {result.policy_class} "
         f"(ln|Π| = {guarantee.log_policies:.1f}{rate})"
     )
     engine = "" if result.engine == "none" else f" to {result.engine}"

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -17,13 +17,15 @@ from certcb.learners.randomness import Purpose
 from oracles.classes.base import Policy
 from oracles.support.arrays import Bits, to_strings
 from oracles.support.errors import InputError, short_repr
-from oracles.support.plugins import PluginError, blamed
+from oracles.support.plugins import PluginError, blame, blamed
 from oracles.support.validation import require_int
 from proofs.theory.terms import Bound
 from proofs.theory.theorems import CLAIMED
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.sampler import stream
 from proofs.transcript.values import CERTIFIED_MISS
+
+_MOST_MISS = float(CERTIFIED_MISS)
 
 
 class Problem:
@@ -77,8 +79,8 @@ class Learner(ABC):
         self.problem = problem
 
     @abstractmethod
-    def distribution(self, context: Bits) -> Sequence[float] | ArrayLike:
-        """The chance of each action.
+    def distribution(self, context: Bits) -> Sequence[float] | ArrayLike | int:
+        """The chance of each action, or else the index of the one action to play.
 
         Args:
             context: A boolean for each feature.
@@ -116,6 +118,9 @@ class PluggedLearner(BaseLearner):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._who = f"the learner {self.name}"
+        self._actions = len(setting.domain.actions)
+        self._bits = lru_cache(maxsize=16_384)(lambda context: context.bits[0])
+        self._certain = lru_cache(maxsize=None)(self._all_on)
         self._problem = Problem(setting, self.calls)
         with blamed(self._who):
             self._learner = self.own(self._problem)
@@ -131,9 +136,18 @@ class PluggedLearner(BaseLearner):
         return Tuning(None, None if claim is None else Bound.split(claim, "claim"))
 
     def distribution(self, t: int, context: Context) -> Vector:
-        with blamed(self._who):
-            given = self._learner.distribution(context.bits[0])
-        return Vector(checked_distribution(given, len(self.setting.domain.actions), self._who), inexact=True)
+        try:
+            given = self._learner.distribution(self._bits(context).copy())
+        except (Exception, SystemExit) as error:
+            raise blame(self._who, error) from error
+        if isinstance(given, int | np.integer) and not isinstance(given, bool):
+            return self._certain(int(given))
+        return Vector(checked_distribution(given, self._actions, self._who), inexact=True)
+
+    def _all_on(self, action: int) -> Vector:
+        if not 0 <= action < self._actions:
+            raise PluginError(f"{self._who} must name an action from 0 to {self._actions - 1}, not {action}")
+        return Vector(Fraction(each == action) for each in range(self._actions))
 
     def look(self, t: int, context: Context) -> Vector:
         before = self._problem.random.get_state(legacy=False)
@@ -146,8 +160,10 @@ class PluggedLearner(BaseLearner):
         self.distribution(t, context)  # Its state may depend on the call.
 
     def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
-        with blamed(self._who):
-            self._learner.learn(ticket.context.bits[0], ticket.action, cost.approximately, ticket.chance)
+        try:
+            self._learner.learn(self._bits(ticket.context).copy(), ticket.action, cost.approximately, ticket.chance)
+        except (Exception, SystemExit) as error:
+            raise blame(self._who, error) from error
 
 
 def checked_distribution(given: Any, actions: int, who: str) -> list[float]:
@@ -157,7 +173,7 @@ def checked_distribution(given: Any, actions: int, who: str) -> list[float]:
     except (TypeError, ValueError, OverflowError):
         chances = []
     total = sum(chances)
-    if len(chances) != actions or not abs(total - 1) <= float(CERTIFIED_MISS) * actions or min(chances) < 0:
+    if len(chances) != actions or not abs(total - 1) <= _MOST_MISS * actions or min(chances) < 0:
         raise PluginError(
             f"{who} must give {actions} chances, none negative, that add up to 1, not {short_repr(given)}"
         )

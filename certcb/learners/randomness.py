@@ -15,6 +15,11 @@ class Purpose(IntEnum):
     COINS = 5
     NOISE = 6
     MONTE_CARLO = 7
+    WORLD = 8
+    UNDER_GUARD = 9
+    SEARCH = 10
+    SEARCH_RUNS = 11
+    CONFIRMING_RUNS = 12
 
 
 class RoundRandom:

@@ -5,15 +5,15 @@ The help of the command line reads this table, so nothing that is slow to import
 
 from importlib.util import find_spec
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from oracles.support.errors import InputError, unknown_name_error
+from oracles.support.errors import InputError, Option, unknown_name_error
 
 if TYPE_CHECKING:
     from certcb.learners.base import BaseLearner
-    from certcb.learners.plugin import Learner
 
-LearnerLike: TypeAlias = str | type["Learner"]
+LearnerLike: TypeAlias = Any
+"""A name, `vw:FLAGS`, `module:Name`, a `Learner` class, or another library's learner."""
 
 
 class Entry(NamedTuple):
@@ -45,14 +45,26 @@ LEARNERS = {
 }
 
 
-def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> "type[BaseLearner]":
-    """The kind of learner that a caller named, with an advisor or late outcomes if those were asked for."""
+def learner_named(
+    given: LearnerLike, advised: bool = False, delay: int = 0, guard: bool = False
+) -> "type[BaseLearner]":
+    """The kind of learner that a caller named, with an advisor, late outcomes or a guard if those were asked for."""
     from certcb.learners.base import WaitingLearner
     from oracles.support.validation import require_int
     from proofs.transcript.header import MAX_ROUNDS
 
     kind = _kind(given)
     delay = require_int(delay, "the delay", 0, MAX_ROUNDS)
+    if guard:
+        from certcb.learners.cover.under_guard import under_guard
+
+        if advised or delay:
+            raise InputError(
+                Option("guard", True),
+                " needs each outcome before the next choice, and takes no advisor: leave out ",
+                Option("delay" if delay else "advisor"),
+            )
+        return under_guard(kind)
     if not advised and not delay:
         return kind
     if issubclass(kind, WaitingLearner):
@@ -61,14 +73,27 @@ def learner_named(given: LearnerLike, advised: bool = False, delay: int = 0) -> 
     raise InputError(f"the learner {kind.name} {needs}: use softmin")
 
 
-def _kind(given: LearnerLike) -> "type[BaseLearner]":
-    from certcb.learners.plugin import Learner, plugged
-    from oracles.support.plugins import is_reference, name_of, subclass_of
+def why_not_live(kind: "type[BaseLearner]") -> str | None:
+    """Why a learner cannot serve choices one call at a time, if it cannot."""
+    from certcb.learners.outside import Outside
 
+    if issubclass(getattr(kind, "own", object), Outside):
+        return 'it is another library\'s. Give it as advisor=, with learner="softmin"'
+    return LEARNERS[kind.name].why_not_live if kind.name in LEARNERS else None
+
+
+def _kind(given: LearnerLike) -> "type[BaseLearner]":
+    from certcb.learners.outside import is_outside, outside
+    from certcb.learners.plugin import Learner, plugged
+    from oracles.support.plugins import is_reference, load, name_of, subclass_of
+
+    if isinstance(given, str) and given.startswith("vw:"):
+        return plugged(outside(given), given)
     if not isinstance(given, str) or is_reference(given):
-        return plugged(subclass_of(Learner, given), name_of(given))
+        found = load(given) if isinstance(given, str) else given
+        return plugged(outside(found) if is_outside(found) else subclass_of(Learner, given), name_of(given))
     if given not in LEARNERS:
-        raise unknown_name_error("learner", given, [*LEARNERS, "module:Name"])
+        raise unknown_name_error("learner", given, [*LEARNERS, "vw:FLAGS", "module:Name"])
     entry = LEARNERS[given]
     if not entry.installed:
         raise InputError(f"the learner {given} needs the {entry.package} package: pip install {entry.package}")

@@ -23,7 +23,7 @@ from oracles.classes.trees import Leaf, Split
 from oracles.support.arrays import Ints
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, located, malformed
-from oracles.support.files import write_text
+from oracles.support.files import check_savable, write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format
 
@@ -139,7 +139,9 @@ class FittedPolicy(Displayed):
         """
         if not isinstance(self.policy, (*_RULES, TablePolicy)):
             raise InputError(f"{type(self.policy).__name__} is a policy of your own, and a saved rule holds no code")
-        write_text(check_savable(Path(path)), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n")
+        write_text(
+            check_savable(Path(path), FORMAT, "rule"), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n"
+        )
 
 
 def _rows_of(data: Mapping[Any, Any]) -> list[Any]:
@@ -149,18 +151,6 @@ def _rows_of(data: Mapping[Any, Any]) -> list[Any]:
     if len(set(map(len, values))) > 1:
         raise InputError("the columns of a dict must all have the same length")
     return [dict(zip(data, row, strict=True)) for row in zip(*values, strict=True)]
-
-
-def check_savable(path: Path, kind: str = FORMAT) -> Path:
-    """Refuse a place where a rule cannot be saved, or would overwrite something else."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: name a file in a folder that exists")
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            if f'"{kind}"'.encode() not in file.read(200):
-                noun = "rule" if kind == FORMAT else "plan"
-                raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
-    return path
 
 
 def fitted_policy(

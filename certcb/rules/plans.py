@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.rules import export
-from certcb.rules.fitted import FittedPolicy, check_savable, fitted_from_json, read_saved
+from certcb.rules.fitted import FittedPolicy, fitted_from_json, read_saved
 from certcb.support.options import FileOptions
 from oracles.classes.trees import Leaf
 from oracles.support.arrays import Floats, Ints
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, located, malformed
-from oracles.support.files import write_text
+from oracles.support.files import check_savable, write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format, require_int
 
@@ -182,7 +182,9 @@ class Plan(Displayed):
         Args:
             path: The file. One that is there already is replaced only if it is a plan too.
         """
-        write_text(check_savable(Path(path), FORMAT), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n")
+        write_text(
+            check_savable(Path(path), FORMAT, "plan"), json.dumps(self.to_json(), indent=1, ensure_ascii=False) + "\n"
+        )
 
 
 _CHOOSE = '''\

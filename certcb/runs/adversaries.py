@@ -1,11 +1,19 @@
 """Adversaries: rules that turn a table's own costs into each round's costs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import os
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import accumulate
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from oracles.support.errors import unknown_name_error
+from certcb.data import Table
+from certcb.learners.randomness import Purpose, RoundRandom
+from certcb.runs.worlds import World, WorldLike, load_world
+from oracles.support.arrays import to_strings
+from oracles.support.errors import InputError, unknown_name_error
 from oracles.support.plugins import instance_of, is_reference
 from proofs.transcript.header import ADVERSARIES as KINDS
 
@@ -90,12 +98,57 @@ ADVERSARIES = {
 }
 
 
-def adversary_named(adversary: str | Adversary) -> Adversary:
-    """A built-in adversary, or the caller's own."""
+AdversaryLike = Adversary | WorldLike
+
+
+@dataclass(frozen=True)
+class WorldAdversary(Adversary):
+    """A world's costs in place of a table's. It can play only once it is `in_game`."""
+
+    world: World
+
+    def in_game(self, table: Table, rounds: int, seed: int) -> "WorldAdversary":
+        """The adversary for one run. The world is stretched to the horizon, and its coins come from the seed."""
+        world = self.world
+        if len(table.actions) != len(world.actions):
+            raise InputError(f"{self.name} has {len(world.actions)} actions, and {table.name} {len(table.actions)}")
+        if world.features and not set(to_strings(table.contexts)) <= set(to_strings(world.bits)):
+            raise InputError(f"{table.name} has contexts that {self.name} gives no costs for: leave the table out")
+        return replace(self, costs=_WorldCosts(world.stretched(rounds), seed))
+
+
+class _WorldCosts:
+    def __init__(self, world: World, seed: int) -> None:
+        self._world = world
+        self._ends = list(accumulate(phase.rounds for phase in world.phases))
+        self._rows = {text: row for row, text in enumerate(to_strings(world.bits))}
+        self._coins = RoundRandom(seed, Purpose.WORLD)
+
+    def __call__(self, view: View) -> Sequence[float]:
+        world = self._world
+        row = self._rows[view.context] if world.features else 0
+        means = world.phases[bisect_left(self._ends, view.t)].means[row]
+        if not world.noisy:
+            return means
+        return [int(self._coins.at(view.t * len(means) + action) < mean) for action, mean in enumerate(means)]
+
+
+def adversary_named(adversary: AdversaryLike) -> Adversary:
+    """A built-in adversary, the caller's own, or a world."""
     if isinstance(adversary, Adversary):
         return adversary
+    if isinstance(adversary, str) and adversary in ADVERSARIES:
+        return ADVERSARIES[adversary]
+    if _is_world(adversary):
+        world = load_world(adversary)
+        name = f"world {world.digest()[:6]}" if isinstance(adversary, Mapping) else os.fspath(adversary)
+        return WorldAdversary(name, "oblivious", _stochastic, world)
     if not isinstance(adversary, str) or is_reference(adversary):
         return instance_of(Adversary, adversary)
-    if adversary not in ADVERSARIES:
-        raise unknown_name_error("adversary", adversary, ADVERSARIES)
-    return ADVERSARIES[adversary]
+    raise unknown_name_error("adversary", adversary, [*ADVERSARIES, "module:Name", "a world's file"])
+
+
+def _is_world(given: object) -> bool:
+    if isinstance(given, str):
+        return not is_reference(given) and (given.lower().endswith(".json") or Path(given).is_file())
+    return isinstance(given, Mapping | os.PathLike)

@@ -9,7 +9,7 @@ from certcb.learners.advisors.counsel import Counsel
 from certcb.learners.base import BaseLearner, Context, WaitingLearner
 from certcb.learners.player import Player
 from certcb.learners.randomness import Purpose, RoundRandom
-from certcb.runs.adversaries import STOCHASTIC, Adversary, View
+from certcb.runs.adversaries import STOCHASTIC, Adversary, View, WorldAdversary
 from certcb.runs.scorecard import Scorecard
 from oracles.support.arrays import Ints, to_strings
 from oracles.support.errors import InputError, short_repr
@@ -32,6 +32,8 @@ class Game:
         self.rounds_played = 0
         self.scorecard = Scorecard(setting.domain, setting.rounds)
         self._table = table
+        if isinstance(adversary, WorldAdversary):
+            adversary = adversary.in_game(table, setting.rounds, setting.seed)
         self._adversary = adversary
         self._horizon = setting.rounds
         advised = isinstance(learner, WaitingLearner) and learner.advised

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from certcb.data.problem import build_domain
 from certcb.data.table import table_for
 from certcb.learners.base import BaseLearner, Setting, Tuning
-from certcb.learners.cover.learner import FIRST_BATCH
+from certcb.learners.cover.learner import FIRST_BATCH, Cover
 from certcb.learners.horizon import default_horizon, horizon_needed
 from certcb.learners.randomness import Purpose
 from certcb.learners.registry import LearnerLike, learner_named
@@ -237,7 +237,7 @@ def bound_for(
     return guarantee.scaled(float(table.scale.width))
 
 
-def overshoot(setting: Setting) -> str | None:
+def overshoot(kind: type[BaseLearner], setting: Setting) -> str | None:
     """What to say of a learner whose own play can break the shares that bind its policies."""
     domain = setting.domain
     gamma = setting.plan.gamma
@@ -245,12 +245,12 @@ def overshoot(setting: Setting) -> str | None:
         return None
     how = "nothing limits how far this learner's own shares pass them"
     actions = len(domain.actions)
-    if setting.plan.guard_limit:
+    if issubclass(kind, Cover):
         return (
             f"The constraints bind its mixture. Each action also gets the floor, {1 / actions:.1%} of the first "
             f"{FIRST_BATCH} rounds, and {float(gamma or 0) / actions:.1%} of those after any handover."
         )
-    if gamma is not None:
+    if gamma is not None and not setting.plan.guard_limit:
         limits = [
             f"{domain.actions[each.action]} up to {float((1 - gamma) * each.share + gamma / actions):.1%}"
             for each in domain.policy_class.constraints.capacity

@@ -1,7 +1,7 @@
 """The status of a bound's premises where there is no audit: before any play, or in a game that certcb plays itself."""
 
 from certcb.learners.base import BaseLearner, WaitingLearner
-from certcb.runs.adversaries import ADVERSARIES, STOCHASTIC, Adversary
+from certcb.runs.adversaries import ADVERSARIES, STOCHASTIC, Adversary, WorldAdversary
 from oracles.domain import Domain
 from oracles.registry import OracleChoice
 from proofs.theory import theorems
@@ -53,8 +53,10 @@ def _class_size(domain: Domain | None) -> Finding:
 
 
 def _adversary(theorem: theorems.Theorem, adversary: Adversary) -> Finding:
-    if not theorem.bounds(adversary.kind) or (theorem is theorems.EPOCH_GREEDY and adversary != STOCHASTIC):
+    is_world = isinstance(adversary, WorldAdversary)
+    is_iid = len(adversary.world.phases) == 1 if isinstance(adversary, WorldAdversary) else adversary == STOCHASTIC
+    if not theorem.bounds(adversary.kind) or (theorem is theorems.EPOCH_GREEDY and not is_iid):
         return Finding("failed", f"the bound does not cover the adversary {adversary.name}")
-    if adversary in ADVERSARIES.values():
+    if is_world or adversary in ADVERSARIES.values():
         return Finding("checked", f"the adversary {adversary.name} is {adversary.kind}")
     return Finding("declared", f"the adversary {adversary.name} says that it is {adversary.kind}")

@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, Unpack
 
@@ -12,7 +13,7 @@ from certcb.learners.cover.guarded import Guarded
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.reports.render import REPORT
 from certcb.rules.fitted import fitted_policy
-from certcb.runs.adversaries import Adversary, adversary_named
+from certcb.runs.adversaries import AdversaryLike, WorldAdversary, adversary_named
 from certcb.runs.folders import audit_folder
 from certcb.runs.game import Game
 from certcb.runs.guarantee import Guarantee, guarantee_in, overshoot, with_monte_carlo
@@ -51,7 +52,8 @@ def run(
     gamma: Rate = None,
     advisor: object = None,
     delay: int = 0,
-    adversary: str | Adversary = "stochastic",
+    guard: bool = False,
+    adversary: AdversaryLike = "stochastic",
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     audit: bool = True,
@@ -68,13 +70,16 @@ def run(
         table: A DataFrame or a file, with `label`, `costs` or `rewards`, or what `read_table` gives. By default it is
             the Palmer penguins.
         rounds: The horizon T. The default is 1.25 times the shortest at which the bound is below T, and at least 5,000.
-        learner: A learner's name, such as `paper`, `cover` or `softmin`, or your own `Learner` class.
+        learner: A learner's name, such as `paper`, `cover` or `softmin`, your own `Learner` class, `vw:FLAGS`, a river
+            bandit or a coba learner.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
         gamma: The exploration rate. By default it is the one that makes the bound least.
         advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
         delay: For `softmin`, how many more choices are made before each outcome comes.
-        adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, or an `Adversary`.
+        guard: Whether to play under a guard, which gives any learner a bound that the audit can certify.
+        adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, an `Adversary`, or
+            a world from `falsify`, as its file or its `world`. A world brings its own table and horizon.
         seed: The same seed repeats the same run.
         out: A new or empty folder for the transcript and the report. By default it is a new one in `runs/`.
         audit: Whether to check the run.
@@ -95,8 +100,11 @@ def run(
         ('certified', 400)
     """
     started = perf_counter()
-    kind = learner_named(learner, advisor is not None, delay)
+    kind = learner_named(learner, advisor is not None, delay, guard)
     opponent = adversary_named(adversary)
+    if isinstance(opponent, WorldAdversary):
+        table = opponent.world.table(Path(opponent.name).name) if table is None else table
+        rounds = opponent.world.rounds if rounds is None else rounds
     request = Request(
         kind=kind,
         adversary=opponent,
@@ -209,7 +217,7 @@ def _result(
         bound_applies=guarantee.bounds is not None,
         audit=audited,
         shares=dict(zip(domain.actions, score.shares, strict=True)),
-        overshoot=overshoot(setting),
+        overshoot=overshoot(request.kind, setting),
         fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
         engine=learner.calls.engine,
         integer_programs=learner.calls.integer_programs,

@@ -12,7 +12,7 @@ from certcb.data import Table
 from certcb.data.problem import build_domain
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
-from certcb.runs.adversaries import Adversary
+from certcb.runs.adversaries import Adversary, WorldAdversary
 from certcb.storage import folder as folders
 from certcb.support.options import ClassOptions, Rate
 from oracles.registry import OracleLike
@@ -82,6 +82,8 @@ class Request:
         }
         if self.advisor is not None:
             settings["advisor"] = name_of(self.advisor)
+        if isinstance(self.adversary, WorldAdversary):
+            settings["world"] = self.adversary.world.digest()
         if self.delay:
             settings["delay"] = self.delay
         return header_for(setting, self.adversary.kind, settings)

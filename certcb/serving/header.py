@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from certcb.data import Scale, fit_encoder
 from certcb.data.problem import build_domain
 from certcb.learners.base import BaseLearner, WaitingLearner
-from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
+from certcb.learners.registry import LearnerLike, learner_named, why_not_live
 from certcb.learners.setting import as_recorded, build_setting, header_for
 from certcb.serving.window import lag_of, window_settings
 from certcb.support.options import LiveOptions, Rate
@@ -47,7 +47,7 @@ class Outcomes:
         if self.window is None and self.default is not None:
             raise InputError("default is the cost of a choice whose window closes, so it needs a window")
         kind = learner_named(own.learner or "tight", own.advisor is not None, lag_of(window_settings(self.window)))
-        if kind.name in LEARNERS and (why := LEARNERS[kind.name].why_not_live):
+        if why := why_not_live(kind):
             raise InputError(f"{kind.name} cannot be a live learner, since {why}")
         if self.window is not None and not issubclass(kind, WaitingLearner):
             raise InputError(f"the learner {kind.name} takes no window: use softmin")

@@ -14,9 +14,10 @@ from certcb.data import Scale, Table
 from certcb.data.problem import build_domain
 from certcb.data.table import table_if_given
 from certcb.learners.base import BaseLearner, WaitingLearner
+from certcb.learners.outside import Outside, is_outside
 from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
 from certcb.learners.setting import build_setting
-from certcb.runs.adversaries import STOCHASTIC, Adversary, adversary_named
+from certcb.runs.adversaries import STOCHASTIC, Adversary, AdversaryLike, WorldAdversary, adversary_named
 from certcb.runs.game import Game
 from certcb.runs.premises import planned_premises, what_is_bounded
 from certcb.studies.claims import in_doubt, with_claims
@@ -53,12 +54,13 @@ def compare(
     table: Any = None,
     *,
     learners: LearnerLike | Iterable[LearnerLike] | None = None,
-    adversaries: str | Adversary | Iterable[str | Adversary] = ("stochastic", "switch"),
+    adversaries: AdversaryLike | Iterable[AdversaryLike] = ("stochastic", "switch"),
     rounds: int | str | Iterable[int] = (1000, 2000, 4000),
     actions: int | str | Iterable[int] | None = None,
     oracles: OracleLike | Iterable[OracleLike] | None = None,
     advisor: object = None,
     delay: int = 0,
+    guard: bool = False,
     seeds: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
@@ -69,13 +71,14 @@ def compare(
 
     Args:
         table: As for `run`. By default a table is generated for each number of actions.
-        learners: Names, or your own `Learner` classes. By default they are all the built-in ones.
-        adversaries: Names, or `Adversary` objects.
+        learners: Any that `run` takes. By default they are all the built-in ones.
+        adversaries: Any that `run` takes. A world is stretched to each horizon, and brings its own table.
         rounds: The horizons.
         actions: The numbers of actions for the generated tables. By default they are 2 and 4.
         oracles: Names, or your own `Oracle` classes. By default it is `dp`, or `milp` under side constraints.
         advisor: An advisor for `softmin`, by name or as a class, since each run makes its own.
         delay: How many rounds late `softmin`'s outcomes come. The other learners get theirs at once.
+        guard: Whether every learner plays under a guard.
         seeds: How many seeds each combination gets. More give the test of a bound more power. By default there are 3,
             and they double, up to 48, for a learner whose bound is doubtful.
         seed: The first seed.
@@ -94,8 +97,12 @@ def compare(
         (2, ())
     """
     table = table_if_given("compare", table, options)
+    listed = [adversaries] if isinstance(adversaries, Mapping) else adversaries
+    opponents = {each.name: each for each in several(listed, Option("adversaries"), adversary_named)}
+    worlds = [each for each in opponents.values() if isinstance(each, WorldAdversary)]
+    if table is None and worlds:
+        table = max(worlds, key=lambda each: len(each.world.features)).world.table("a world")
     sizes = _action_counts(table, actions)
-    opponents = {each.name: each for each in several(adversaries, Option("adversaries"), adversary_named)}
     horizons = counts(rounds, Option("rounds"), 1, MAX_ROUNDS)
     first = require_int(seed, Option("seed"), 0, MAX_SEED // 2)
     seed_count = require_int(_SEEDS if seeds is None else seeds, Option("seeds"), 1, 10_000)
@@ -104,7 +111,18 @@ def compare(
     domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
     domain.require_true_size()
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], Option("oracles"))}
-    contest = _Contest(table, chosen, _learners(learners, domain, advisor, delay), solvers, opponents, advisor, delay)
+    contest = _Contest(
+        table=table,
+        chosen=chosen,
+        learners=_learners(learners, domain, advisor, delay),
+        oracles=solvers,
+        adversaries=opponents,
+        advisor=advisor,
+        delay=delay,
+        guard=guard,
+    )
+    for world in worlds:
+        world.in_game(sample, max(horizons), first)
     contest.check(sample, domain, index, max(horizons), first)
     check_portable(contest, options)
     axes: dict[str, list[Any]] = {
@@ -138,7 +156,10 @@ def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dic
     if given is None:
         available = (name for name, entry in LEARNERS.items() if entry.installed)
         given = [name for name in available if not learner_named(name).why_unsuited(domain)]
-    learners = {name_of(each): each for each in several(given, Option("learners"))}
+    listed = several(given, Option("learners"))
+    learners = {name_of(each): each for each in listed}
+    if any(is_outside(each) and learners[name_of(each)] is not each for each in listed):
+        raise InputError("two of the learners have one name: give each as a function of its own, or as module:Name")
     any_waits = any(issubclass(learner_named(each), WaitingLearner) for each in learners.values())
     if (advisor is not None or delay) and not any_waits:
         raise InputError(
@@ -147,6 +168,14 @@ def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dic
     if not isinstance(advisor, str | type | None):
         raise InputError("compare makes an advisor for each run, so give its name or its class, and not an object")
     return learners
+
+
+def _code_of(kind: type[BaseLearner]) -> object:
+    """The user's code or object that a learner plays, if its name does not say it all."""
+    own = getattr(kind, "own", None)
+    if own is None or not issubclass(own, Outside):
+        return own
+    return None if isinstance(own.source, str) else own.source
 
 
 def _cells(axes: Mapping[str, Iterable[Any]]) -> list[Cell]:
@@ -174,29 +203,38 @@ class _Contest:
     adversaries: Mapping[str, Adversary]
     advisor: object
     delay: int
+    guard: bool
 
     def _kind(self, name: str) -> type[BaseLearner]:
         kind = learner_named(self.learners[name])
         if issubclass(kind, WaitingLearner):
-            return learner_named(self.learners[name], self.advisor is not None, self.delay)
-        return kind
+            return learner_named(self.learners[name], self.advisor is not None, self.delay, self.guard)
+        return learner_named(self.learners[name], guard=self.guard)
 
     def check(self, sample: Table, domain: Domain, index: Ints, rounds: int, seed: int) -> None:
         """Refuse what a learner would refuse, before any cell is run."""
         for kind, oracle in product(map(self._kind, self.learners), self.oracles.values()):
             setting = build_setting(kind, domain, rounds, None, seed, oracle)
-            if issubclass(kind, WaitingLearner):
+            if issubclass(getattr(kind, "inner", kind), WaitingLearner):
                 Game(sample, index, kind(setting), STOCHASTIC, self.advisor)
 
     def settings(self, sample: Table, domain: Domain) -> Cell:
         """All that the cells' results depend on."""
-        settings = {"data": sample.name, "sha256": self.table and self.table.digest(), "policy": domain.describe()}
-        own = [getattr(self._kind(name), "own", None) for name in self.learners]
+        settings: Cell = {
+            "data": sample.name,
+            "sha256": self.table and self.table.digest(),
+            "policy": domain.describe(),
+        }
+        own = [_code_of(learner_named(each)) for each in self.learners.values()]
         own += [choose_oracle(each).own for each in self.oracles.values()]
         if code := source_digest(filter(None, own)):
             settings["code"] = code
         if domain.closed or domain.policy_class.constraints.budgets:
             settings["class"] = key_for(domain.policy_class.to_json())
+        if self.guard:
+            settings["guard"] = True
+        if worlds := [each.world.digest() for each in self.adversaries.values() if isinstance(each, WorldAdversary)]:
+            settings["worlds"] = key_for(worlds)
         if self.advisor is not None or self.delay:
             code = source_digest([self.advisor]) if isinstance(self.advisor, type) else None
             settings["softmin"] = key_for([self.advisor and name_of(self.advisor), self.delay, code])

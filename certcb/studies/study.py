@@ -95,9 +95,10 @@ def source_digest(plugins: Iterable[object]) -> str | None:
     texts = []
     for plugin in plugins:
         with suppress(OSError, TypeError):
-            texts.append(inspect.getsource(inspect.getmodule(plugin) or plugin))  # type: ignore[arg-type]
-            continue
-        texts.append(secrets.token_hex())  # Code with no file, as in a notebook, may have changed at any time.
+            if inspect.isclass(plugin) or inspect.isfunction(plugin):
+                texts.append(inspect.getsource(inspect.getmodule(plugin) or plugin))
+                continue
+        texts.append(secrets.token_hex())  # An object, or code with no file, may have changed at any time.
     return key_for(texts) if texts else None
 
 

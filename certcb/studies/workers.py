@@ -60,7 +60,7 @@ def _in_pool(waiting: dict[str, Job], workers: int) -> Finished:
     pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker)
     others = set(active_children())
     try:
-        with _one_thread_each():
+        with one_thread_each():
             keys = {pool.submit(attempt, job): key for key, job in waiting.items()}
         for future in as_completed(keys):
             result = future.result()
@@ -74,7 +74,8 @@ def _in_pool(waiting: dict[str, Job], workers: int) -> Finished:
 
 
 @contextmanager
-def _one_thread_each() -> Iterator[None]:
+def one_thread_each() -> Iterator[None]:
+    """Workers that start within this use one thread each, since there is a worker for each core."""
     unset = [name for name in _ONE_THREAD if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
     try:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from oracles.support.errors import InputError
+
 
 def scratch_for(path: Path, process: int, thread: int | None = None) -> Path:
     """Where a process writes a file until it is whole. Any `thread` but its main one has a place of its own."""
@@ -58,3 +60,14 @@ def write_text(path: Path, text: str, like: Path | None = None) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path, like) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def check_savable(path: Path, format: str, noun: str) -> Path:
+    """Refuse a place where a JSON file of this format cannot be saved, or would overwrite something else."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name a file in a folder that exists")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if f'"{format}"'.encode() not in file.read(200):
+                raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
+    return path

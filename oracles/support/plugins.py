@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from traceback import extract_tb
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,10 @@ def instance_of(base: type, given: Any) -> Any:
 
 
 def name_of(given: object) -> str:
-    """A name as it is, and a class or an instance as `module:Name`."""
+    """A name as it is, and a class, a function or an instance as `module:Name`."""
     if isinstance(given, str):
         return given
-    kind = given if isinstance(given, type) else type(given)
+    kind = given if isinstance(given, type | FunctionType) else type(given)
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
@@ -78,11 +79,18 @@ def blamed(who: str) -> Iterator[None]:
     except PluginError:
         raise
     except (Exception, SystemExit) as error:
-        # A mistake in a model shows deep inside Pyomo, and the user's own line is the one that helps.
-        frames = extract_tb(error.__traceback__)
-        frame = next((each for each in reversed(frames) if "pyomo" not in Path(each.filename).parts), frames[-1])
-        place = "" if frame.filename.startswith("<frozen") else f" ({Path(frame.filename).name}, line {frame.lineno})"
-        raise PluginError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+        raise blame(who, error) from error
+
+
+def blame(who: str, error: BaseException) -> PluginError:
+    """The same error, for a loop that cannot afford `blamed`."""
+    if isinstance(error, PluginError):
+        return error
+    # A mistake in a model shows deep inside Pyomo, and the user's own line is the one that helps.
+    frames = extract_tb(error.__traceback__)
+    frame = next((each for each in reversed(frames) if "pyomo" not in Path(each.filename).parts), frames[-1])
+    place = "" if frame.filename.startswith("<frozen") else f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return PluginError(f"{who} raised {type(error).__name__}: {error}{place}")
 
 
 @contextmanager

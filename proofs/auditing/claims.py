@@ -8,19 +8,14 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-import numpy as np
-
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError
 from proofs.auditing.regrets import Excess, lower_limit
 from proofs.auditing.result import AuditResult
-from proofs.estimates.claims import CLAIMS, ERROR, Claim, judged
-from proofs.theory import statements as st
-from proofs.theory.formulas import for_arrays, parse_formula
+from proofs.estimates.claims import CLAIMS, ERROR, Claim, ClaimedBound, judged
 from proofs.theory.verdict import STATUSES, Check, Premise, Verdict, overall
 from proofs.transcript import Transcript
 
-_NAMES = {"T": st.n, "K": st.K, "L": st.L}
 _LAST_DIGITS = 1e-9
 """A certified bound is rounded up, so it is a hair above a claim that is the same formula."""
 
@@ -139,7 +134,7 @@ class ClaimTest:
 
     def __init__(self, formula: object, transcripts: Sequence[Transcript]) -> None:
         self.formula = str(formula)
-        self._value = for_arrays(tuple(_NAMES.values()), parse_formula(self.formula, _NAMES, "the claim"))
+        self._claimed = ClaimedBound(formula)
         self._groups: defaultdict[tuple[int, int, int, float], list[tuple[AuditResult, Excess]]] = defaultdict(list)
         for transcript in transcripts:
             header = transcript.header
@@ -149,15 +144,7 @@ class ClaimTest:
                     f"adversary is {header.adversary}"
                 )
             if not header.endless:
-                self._bound(header.rounds, len(header.domain.actions), math.log(header.size))
-
-    def _bound(self, horizon: int, actions: int, log_policies: float) -> float:
-        with np.errstate(all="ignore"):
-            bound = float(self._value(*np.array([horizon, actions, log_policies], dtype=float)))
-        if not 0 <= bound < math.inf:
-            where = f"T = {horizon:,}, K = {actions:,} and L = {log_policies:.4g}"
-            raise InputError(f"the claim {self.formula!r} must be a number from 0 up, and at {where} it is {bound}")
-        return bound
+                self._claimed.at(header.rounds, len(header.domain.actions), math.log(header.size))
 
     def add(self, transcript: Transcript, result: AuditResult, excess: Excess | None) -> None:
         """Take a run."""
@@ -174,7 +161,7 @@ class ClaimTest:
             runs = [excess for _, excess in group]
             low = lower_limit(runs, rounds, ERROR / len(self._groups))
             regret = mean(run.paid - run.best for run in runs)
-            bound = self._bound(horizon, actions, log_policies)
+            bound = self._claimed.at(horizon, actions, log_policies)
             claim = judged(low, regret, bound)
             proved = max(map(_proved_bound, results))
             implied = certified_together and proved <= bound * (1 + _LAST_DIGITS) and claim != "broken"

@@ -23,12 +23,12 @@ _LARGEST = 1e18
 class VowpalAdvisor(Advisor):
     """Vowpal Wabbit. The context is the namespace `s`, and each action's name is in `a`. It starts from any `model`."""
 
-    def __init__(self, flags: str, actions: Sequence[Any], model: Path | None = None) -> None:
+    def __init__(self, flags: str, actions: Sequence[Any], model: Path | None = None, role: str = "advisor") -> None:
         try:
             from vowpalwabbit import Workspace
         except ImportError as error:
-            raise InputError("the advisor vw needs the vowpalwabbit package: pip install vowpalwabbit") from error
-        with blamed(f"the advisor vw, with the flags {short_repr(flags)},"):
+            raise InputError(f"the {role} vw needs the vowpalwabbit package: pip install vowpalwabbit") from error
+        with blamed(f"the {role} vw, with the flags {short_repr(flags)},"):
             words = shlex.split(flags.replace("=", " ") if "'" not in flags and '"' not in flags else flags)
             self._numbered = "--cb_explore" in words
             needed = ["--quiet"] if self._numbered else ["--cb_explore_adf", "--quiet"]
@@ -43,7 +43,7 @@ class VowpalAdvisor(Advisor):
                 for flag, end in (("--cb_min_cost", 0), ("--cb_max_cost", 1))
             )
             if self._numbered and words[words.index("--cb_explore") + 1] != str(len(actions)):
-                raise PluginError(f"the advisor vw needs --cb_explore {len(actions)}, which is the number of actions")
+                raise PluginError(f"the {role} vw needs --cb_explore {len(actions)}, which is the number of actions")
         self._low = low
         self._width = high - low
         self._indices = {action: at for at, action in enumerate(actions)}

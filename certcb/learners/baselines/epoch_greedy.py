@@ -37,14 +37,14 @@ class EpochGreedy(BaseLearner):
         return Tuning(None, bound)
 
     def distribution(self, t: int, context: Context) -> Vector:
-        if t == self._explore_at:
+        if t >= self._explore_at:
             return self._uniform
         self._answer = self._answer or self._query.best()
         return self._greedy[action_of(self._answer, context)]
 
     def learn(self, ticket: Ticket, cost: Number, note: None) -> None:
-        if ticket.t == self._explore_at:
+        if ticket.t >= self._explore_at:
             self._query.add_estimate(ticket.context, ticket.action, round(cost.value * FIXED_POINT))
             self._epoch = self._epoch + 1
             self._answer = None
-            self._explore_at += 1 + math.ceil(math.sqrt(self._epoch / self._complexity))
+            self._explore_at = ticket.t + 1 + math.ceil(math.sqrt(self._epoch / self._complexity))

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
+from certcb.learners.call_log import CallLog
 from certcb.learners.lazy import Lazy
 from oracles.registry import choose_oracle
 from proofs.estimates import checkpoints
@@ -35,8 +36,8 @@ class Guarded(BaseLearner):
 
     theorem = GUARD
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
+        super().__init__(setting, calls)
         # A lower bound must be proved, and `lazy` needs the optimum, so neither takes an oracle's word.
         trusted = setting.oracle.exact and not setting.oracle.own
         self._exact = setting.oracle if trusted else choose_oracle(None, setting.domain)
