@@ -100,7 +100,7 @@ def command(
 def _summarise(found: "certcb.Falsification") -> None:
     late = f" Each outcome came {found.delay:,} choices late." if found.delay else ""
     explain(f"{found.learner}: {found.runs:,} runs in {found.searched}.{late}")
-    explain(f"Regret is measured against {found.against}, with L = {found.log_policies:.3g}.")
+    explain(f"Regret is measured against {found.rival}, with L = {found.log_policies:.3g}.")
     say()
     for each in found.growth:
         explain(f"Regret {figure(each.regret)}. {each.description}", f"  T = {each.rounds:<9,}  ")

@@ -149,6 +149,10 @@ def _made(source: Any, problem: Problem) -> Any:
     kind = source if isinstance(source, type) else type(source)
     seeded = {"seed": offered["seed"]} if "seed" in inspect.signature(kind).parameters else {}
     if source is kind:
+        try:
+            inspect.signature(kind).bind(**seeded)
+        except TypeError as error:
+            raise PluginError(f"{kind.__name__} is {error}: give an object, or a function that makes one") from None
         return kind(**seeded)
     if _adapter_for(source) is _River and hasattr(source, "clone"):
         return source.clone(seeded)

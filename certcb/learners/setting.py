@@ -46,6 +46,8 @@ def as_recorded(learner: type[BaseLearner], setting: Setting, header: Header) ->
     """The setting with the γ that a stored run was played at, whatever this release would choose."""
     if header.relaxation is None:
         return replace(setting, plan=replace(setting.plan, softmin=header.softmin))
+    if setting.plan.relaxation is None:
+        return setting  # It is another learner's run, which the caller will find.
     plan = learner.plan(setting.rounds, setting.domain.shape[1], log_size(setting.domain.size), header.relaxation.gamma)
     return replace(setting, plan=plan)
 

@@ -19,7 +19,7 @@ BATCH = 16
 """The runs that are chosen together. It does not follow the number of cores, so that a seed repeats on any machine."""
 
 _EASY = 0.5
-"""A world is quick to confirm if X is above the claim plus D by this share."""
+"""A world is quick to confirm if X is above the claim plus D by this share. A small budget needs more."""
 
 
 class Bench:
@@ -33,6 +33,7 @@ class Bench:
         self.regrets: defaultdict[World, list[float]] = defaultdict(list)
         self.scale_free = False
         """Whether worlds are ranked by their regret alone, as they are when the claim has no constant."""
+        self._easy = max(_EASY, 100 / budget)
         self._pool = pool
         self._progress = progress
         self._search_seeds = stream(seed, Purpose.SEARCH_RUNS)
@@ -87,7 +88,7 @@ class Bench:
 
     def hopeful_score(self, world: World) -> float:
         """The same, with what bad luck may have taken away."""
-        return 2 * self.score(world) - self.sure_score(world)
+        return self.score(world) + 2 * (self.score(world) - self.sure_score(world))
 
     def _scored(self, world: World) -> tuple[float, float]:
         if world not in self._scores:
@@ -108,4 +109,4 @@ class Bench:
         if ratio <= 1 or self.question.chance is not None:
             return ratio
         margin = (regret - bound) / (bound + measure.best_excess)
-        return 1 + (ratio - 1) * min(1, margin / _EASY)
+        return 1 + (ratio - 1) * min(1, margin / self._easy)

@@ -56,7 +56,7 @@ def _cost_plot(world: World, row: int) -> Markup:
 def _regret_plot(found: dict[str, Any]) -> Markup:
     def draw(axes: Any) -> None:
         axes.plot(*zip(*found["curve"], strict=True), label="mean regret so far")
-        if found["bound"] is not None:
+        if found["bound"] is not None and not found["growth"]:
             axes.axhline(found["bound"], color=COLOURS[1], linestyle="--", label="the claim, for the whole run")
 
     return plot(draw, "round", "regret")

@@ -70,6 +70,11 @@ class Falsification(Displayed):
         """The regret over the bound."""
         return self.regret / self.bound if self.bound else None
 
+    @property
+    def rival(self) -> str:
+        """What regret is measured against, in words."""
+        return "the best single action" if self.against == "tree:0" else f"the best policy in {self.against}"
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the world, which `falsify`, `run` and `compare` can play again.
 
@@ -95,7 +100,7 @@ class Falsification(Displayed):
             least = figure(self.regret_low or 0, "down")
             return f"{seen}. But for a chance of one in a million, the true figure is at least {least}."
         if self.claim == "doubtful":
-            return f"{seen}. That is over the claim, but these runs are too few to rule out luck."
+            return f"{seen}. That is over the claim, but only more runs in this world could rule out luck."
         return f"{seen}. That proves nothing: a world that was not tried may still break the claim."
 
     def _on_growth(self) -> str:
@@ -111,5 +116,5 @@ class Falsification(Displayed):
 
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
-        own = {"ratio": self.ratio, "conclusion": self.conclusion(), "folder": self.folder and str(self.folder)}
-        return asdict(self) | own
+        derived = {"ratio": self.ratio, "rival": self.rival, "conclusion": self.conclusion()}
+        return asdict(self) | derived | {"folder": self.folder and str(self.folder)}

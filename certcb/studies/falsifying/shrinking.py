@@ -30,22 +30,23 @@ def shrunk(bench: Bench, world: World, runs: int, binary: bool, found: Callable[
         # One run of each rules most of them out, and the first that is left gets more.
         bench.try_worlds(batch)
         for new in batch:
+            # A small change gets the benefit of the doubt, and a large one must show that it does as well.
+            score_of = bench.hopeful_score if _is_close(new, world) else bench.score
             is_hopeful = bench.hopeful_score(new) >= least or each == _MOST_RUNS
             if is_hopeful and bench.runs + each - 1 <= end:
                 bench.try_worlds([new] * (each - 1))
-                # A small change gets the benefit of the doubt, and a large one must show that it does as well.
-                if (bench.hopeful_score if _is_close(new, world) else bench.score)(new) >= least:
+                if score_of(new) >= least:
                     found(world := new)
                     break
             refused.add(new)
 
 
 def _is_close(new: World, old: World) -> bool:
-    """Whether no phase's length, and no cost, moved by much."""
-    if new.noisy != old.noisy or len(new.phases) != len(old.phases):
-        return False
-    same_costs = np.allclose(new.means, old.means, rtol=0, atol=(old.gap or 0) / 5)
-    return same_costs and np.allclose(new.lengths, old.lengths, rtol=0.2)
+    """Whether the two have about the same costs in nearly every round."""
+    rounds = np.linspace(1, old.rounds, 1000)
+    ours, theirs = (each.means[np.searchsorted(each.lengths.cumsum(), rounds)] for each in (new, old))
+    moved = np.abs(ours - theirs).max(axis=(1, 2)) > max(np.ptp(theirs, axis=2).mean(), 1e-9) / 5
+    return new.noisy == old.noisy and bool(moved.mean() <= 0.05)
 
 
 def _runs_needed(bench: Bench, world: World) -> int:
