@@ -1,6 +1,7 @@
 """The test of a claim in one world, on seeds that the search never used."""
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ def confirm(bench: Bench, world: World, most_runs: int) -> Confirmed:
     runs = list[Played]()
     regrets = list[float]()
     while True:
-        new = bench.fresh_runs(world, min(BATCH, most_runs - len(runs)))
+        batch = max(BATCH, len(runs) // 10)  # The test goes over all the runs, so a long one is made less often.
+        new = bench.fresh_runs(world, min(batch, most_runs - len(runs)))
         runs += new
         regrets += [bench.question.regret(world, each) for each in new]
         found = _judged(bench, world, runs, np.array(regrets))
@@ -62,10 +64,13 @@ def _judged(bench: Bench, world: World, runs: list[Played], regrets: Floats) -> 
 
 def _passed_too_often(regrets: Floats, chance: float) -> float | None:
     """The highest level that runs are shown to reach with more than this chance. Every lower one is shown too."""
-    for level in np.unique(regrets)[::-1].tolist():
-        if is_rejected(chance, (regrets >= level).astype(float), ERROR, MANY_RUNS):
-            return float(level)
-    return None
+    levels = np.unique(regrets)[::-1].tolist()
+
+    def is_shown(level: float) -> bool:
+        return is_rejected(chance, (regrets >= level).astype(float), ERROR, MANY_RUNS)
+
+    first = bisect_left(levels, True, key=is_shown)
+    return levels[first] if first < len(levels) else None
 
 
 def _is_hopeless(bench: Bench, world: World, regrets: Floats) -> bool:

@@ -26,7 +26,7 @@ from certcb.studies.workers import one_thread_each
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, Option, Words
-from oracles.support.plugins import PluginError
+from oracles.support.plugins import PluginError, blamed
 
 
 class LearnerError(PluginError):
@@ -156,7 +156,8 @@ class _Worker:
 
     def _play(self, job: Job) -> Played:
         # Unpacked for each run, so that what a class remembers of one run does not reach the next.
-        subject = pickle.loads(self._packed)
+        with blamed("loading the learner in a worker process"):
+            subject = pickle.loads(self._packed)
         if job.world.contexts not in self._pools:
             self._pools[job.world.contexts] = subject.domain(job.world)
         self._due = 0.0
