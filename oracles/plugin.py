@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -52,6 +53,7 @@ class PluggedOracle(BaseOracle):
         super().__init__(domain)
         self.engine = name
         self._name = f"the oracle {name}"
+        self._member_playing = lru_cache(maxsize=256)(self._playing)
         with blamed(self._name):
             self._own = kind(domain)
 
@@ -73,7 +75,7 @@ class PluggedOracle(BaseOracle):
                 given = table.member(int(given))
             policy: Policy | None
             if model:
-                policy = model.playing(self._actions_given(given))
+                policy = self._member_playing(tuple(self._actions_given(given).tolist()))
             else:
                 policy = given if isinstance(given, Policy) else policy_from_json(given)
         except InputError as error:
@@ -81,6 +83,9 @@ class PluggedOracle(BaseOracle):
         if policy is None or not self.domain.admits(policy):
             raise PluginError(f"{self._name} gave a policy outside {self.domain.describe()}: {short_repr(given)}")
         return policy
+
+    def _playing(self, actions: tuple[int, ...]) -> Policy | None:
+        return self.domain.model.playing(np.array(actions)) if self.domain.model else None
 
     def _actions_given(self, given: Any) -> Ints:
         if isinstance(given, Policy | Mapping):

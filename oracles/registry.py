@@ -60,6 +60,12 @@ class OracleChoice:
         request = Request(domain, self.name, self.solver, one_query=True, seconds=seconds or math.inf)
         return search_for(request).build(request)
 
+    def knows(self, domain: Domain) -> bool:
+        """Whether it is a user's oracle, or has a search that was written for this class."""
+        if self.name not in SEARCHING_ORACLES:
+            return self.own is not None
+        return search_for(Request(domain, self.name, self.solver)).for_one_class
+
     def prepare(self, domain: Domain, seconds: float | None, certified: bool) -> None:
         """Load and compile what one query will need, so that its time limit need not include that."""
         name = fastest_oracle(domain) if self.name.startswith("slack:") else self.name

@@ -11,6 +11,7 @@ from importlib import import_module
 from pkgutil import resolve_name
 
 from oracles.base import BaseOracle
+from oracles.classes.models.segments import Segments
 from oracles.domain import Domain
 from oracles.formulation.graph import can_be_modelled, model_size
 from oracles.support.defaults import HIGHS_NAMES
@@ -21,6 +22,8 @@ SEARCHING_ORACLES = ("milp", "dp")
 
 _WHOLE_CHOICES = {False: 100_000, True: 5_000}
 """The largest model that is built whole by default, without side constraints and with them."""
+_MOST_OFFERED_CELLS = 5_000_000
+"""The most sets of actions × segments."""
 _CHOICES_A_SECOND = 15_000
 """About how many variables are built and solved in a second, with room to spare."""
 
@@ -47,6 +50,7 @@ class Search:
     serves: Callable[[Request], bool]
     why: str
     takes_solver: bool = False
+    for_one_class: bool = False
     check: Callable[[Request], None] | None = None
     warm_up: Callable[[Request], None] | None = None
     """What compiles its code, so that a time limit need not include that."""
@@ -69,6 +73,15 @@ class Search:
 
 def _is_table(request: Request) -> bool:
     return request.domain.table is not None
+
+
+def _has_few_offers(request: Request) -> bool:
+    domain = request.domain
+    segments = domain.model.source if domain.model else None
+    if not isinstance(segments, Segments) or request.solver or request.certified or domain.policy_class.constraints:
+        return False
+    sets = math.comb(len(domain.actions), segments.offers(domain.pool))
+    return sets > 1 and sets * len(segments.segments(domain.pool)[0]) <= _MOST_OFFERED_CELLS
 
 
 def _is_modelled_whole(request: Request) -> bool:
@@ -121,6 +134,13 @@ SEARCHES = (
         "oracles.search.scan:ScanOracle",
         _is_table,
         "A table of policies has no structure for a solver to use.",
+    ),
+    Search(
+        "offers",
+        "oracles.search.offers:OffersOracle",
+        _has_few_offers,
+        "Where segments may have only some of the actions, and those sets are few, trying them all is quickest.",
+        for_one_class=True,
     ),
     Search(
         "model",

@@ -11,6 +11,7 @@ from certcb.cli import CRASHED, main
 
 # The tests run in a process for each core. More threads in each would only wait for one another.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 
 settings.register_profile(
     "quick",

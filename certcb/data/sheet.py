@@ -95,7 +95,7 @@ class Column:
 
     A `typed` column came as numbers. Floats that came as text have the decimal `mark` that they had. A file may say
     that a column is `categorical`, or was its index. One with a `flaw` cannot be used. It is `narrow` if it has
-    floats of less than double precision.
+    floats of less than double precision. An ordered Categorical has the `order` of its cells.
     """
 
     name: str
@@ -107,6 +107,7 @@ class Column:
     from_index: bool = False
     flaw: str | None = None
     narrow: bool = False
+    order: tuple[str, ...] = ()
 
     @cached_property
     def cells(self) -> list[str]:

@@ -241,7 +241,7 @@ def check_actions(name: str, actions: tuple[str, ...], rows: int) -> None:
 
 
 def action_codes(column: Column, numerals: Numerals, keep_case: bool = False) -> tuple[tuple[str, ...], Ints]:
-    """The actions that a column names, in sorted order, and each row's."""
+    """The actions that a column names, sorted unless it has an order of its own, and each row's."""
     sheet = numerals.sheet
     if len(sheet.require_single(column).stored) > 20 * MAX_ACTIONS and column.filled[1] > 20 * MAX_ACTIONS:
         check_actions(sheet.name, ("",) * column.filled[1], 1)
@@ -262,6 +262,9 @@ def action_codes(column: Column, numerals: Numerals, keep_case: bool = False) ->
         if (twin := bare.get(cell.casefold(), cell)).casefold() != cell.casefold():
             sheet.notes.append(f"In {column.name!r}, {cell!r} and {twin!r} are taken to be different actions.")
             break
+    if column.order:
+        ranks = {cell: rank for rank, cell in enumerate(column.order)}
+        usual = dict(sorted(usual.items(), key=lambda item: ranks.get(item[1], len(ranks))))
     order = {key: at for at, key in enumerate(usual)}
     names = tuple(cell_text(key) if plain else cell for key, cell in usual.items())
     return names, np.array([order[key] for key in keys])[column.codes]

@@ -30,7 +30,10 @@ class Game:
     ) -> None:
         setting = learner.setting
         self.rounds_played = 0
-        self.scorecard = Scorecard(setting.domain, setting.rounds)
+        # A model may be far slower to solve than a search that knows the class.
+        is_quicker = setting.domain.model and setting.oracle.exact and setting.oracle.knows(setting.domain)
+        own = setting.oracle.build(setting.domain) if is_quicker else None
+        self.scorecard = Scorecard(setting.domain, setting.rounds, own)
         self._table = table
         if isinstance(adversary, WorldAdversary):
             adversary = adversary.in_game(table, setting.rounds, setting.seed)

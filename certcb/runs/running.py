@@ -248,9 +248,13 @@ def _store(result: RunResult, setup: Setup, results: stored.Results, command: st
 
 def _notes(game: Game) -> tuple[str, ...]:
     counsel = game.player.counsel
-    if not counsel or not counsel.failures:
-        return ()
-    return (f"The advisor failed {counsel.failures:,} times, and play went on without it.",)
+    setting = game.player.learner.setting
+    notes = []
+    if counsel and counsel.failures:
+        notes.append(f"The advisor failed {counsel.failures:,} times, and play went on without it.")
+    if setting.domain.model and setting.oracle.own and setting.oracle.exact:
+        notes.append("The best policy in hindsight, and so the regret, rest on your own oracle's word.")
+    return tuple(notes)
 
 
 def _record(game: Game, transcript: AppendOnly, rounds: int, progress: Progress) -> None:

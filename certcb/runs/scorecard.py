@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oracles.base import BaseOracle
 from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.reference.selection import make_referee
@@ -39,10 +40,10 @@ class Score:
 
 
 class Scorecard:
-    """Adds up rounds in memory that does not grow with them."""
+    """Adds up rounds in memory that does not grow with them. An exact `oracle` stands in for the audit's solver."""
 
-    def __init__(self, domain: Domain, horizon: int) -> None:
-        self._referee = make_referee(domain, 0)
+    def __init__(self, domain: Domain, horizon: int, oracle: BaseOracle | None = None) -> None:
+        self._referee = oracle or make_referee(domain, 0)
         self._totals = np.zeros(domain.shape)
         self._stride = max(1, horizon // _CHECKPOINTS)
         self._batch = max(1, _BATCH_CELLS // domain.shape[1])

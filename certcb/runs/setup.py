@@ -1,12 +1,11 @@
 """From what a caller asked of `run` to its setting, its header and its folder, for a new run or a stopped one."""
 
 import hashlib
+import json
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import orjson
 
 from certcb.data import Table
 from certcb.data.problem import build_domain
@@ -104,7 +103,7 @@ class Setup:
         """The same with the setting to resume with, if the transcript is of this run."""
         setting = as_recorded(self.request.kind, self.setting, transcript.header)
         header = self.request.header(self.table, setting)
-        ours, theirs = (orjson.loads(header_line(each)) for each in (header, transcript.header))
+        ours, theirs = (json.loads(header_line(each)) for each in (header, transcript.header))
         for keys in (ours, theirs):
             keys.update({f"--{name}": value for name, value in keys.pop("settings").items()})
         if different := [key.strip("-") for key in theirs | ours if ours.get(key) != theirs.get(key)]:

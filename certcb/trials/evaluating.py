@@ -76,7 +76,7 @@ def evaluate(
         baselines = baselines._replace(best=experiment.log.actions.index(origin["best_action"]))
     if baseline is None:
         experiment.log.notes.append("The baseline is the best action on these same rows, which errs against the rule.")
-    if origin.get("log") == experiment.digest():
+    if origin.get("log") == experiment.digest(fitted.actions):
         experiment.log.notes.append("This is the log that the rule was learned from, so these figures are too good.")
     found = judging.judged(fitted, predicted, baselines)
     return found if out is None else store_judgement(found, Path(out), command)

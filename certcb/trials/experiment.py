@@ -151,10 +151,11 @@ class Experiment:
         """A gain as the log would have it: a reward, or a cost."""
         return without_negative_zero(self.log.sign * gain)
 
-    def digest(self) -> str:
-        """A short checksum of the rounds."""
+    def digest(self, actions: Sequence[str]) -> str:
+        """A short checksum of the rounds, with the actions numbered as they are in this list."""
+        places = np.array([actions.index(name) if name in actions else -1 for name in self.log.actions])
         gains = without_negative_zero(self.rounds.gains)
-        return hashlib.sha256(self.rounds.played.tobytes() + gains.tobytes()).hexdigest()[:16]
+        return hashlib.sha256(places[self.rounds.played].tobytes() + gains.tobytes()).hexdigest()[:16]
 
     def action_named(self, name: object, what: str) -> int:
         """The index of an action. `what` says whose it is."""

@@ -1,7 +1,7 @@
 """From an experiment's log to a rule: score the training rows, choose on them, and judge on the rest."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from certcb.data.features import Features
+from certcb.data.logs.log import Log
 from certcb.data.problem import policy_class_of
 from certcb.rules.fitted import FittedPolicy
 from certcb.support.options import ClassOptions, LearnOptions, TrialOptions
@@ -21,11 +22,15 @@ from certcb.trials.rule_search import SIDE_SECONDS, RuleSearch
 from certcb.trials.scores import Rounds
 from certcb.trials.screening import sound_features
 from oracles.base import Answer
+from oracles.classes.constraints.budget import Budget
+from oracles.classes.constraints.collection import Constraints
 from oracles.classes.constraints.shares import Capacity
+from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.trees import Leaf
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Floats, Ints
+from oracles.support.defaults import DEFAULT_POLICY
 from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
@@ -109,7 +114,7 @@ class _Learning:
         self._training, held_out = experiment.split(holdout, judging.random)
         covariates = experiment.covariates
         features = sound_features(experiment, self._training)
-        asked = policy_class_of(_class_options(experiment, options), features.encoder.features, experiment.log.actions)
+        asked = _class_of(experiment.log, only(ClassOptions, options), features.encoder.features)
         self.whole = judging.prices.limiting(asked)
 
         progress("fitting the outcome model", 0, 1)
@@ -167,7 +172,7 @@ class _Learning:
         names = self._experiment.log.actions
         return {
             "baseline": names[baselines.baseline],
-            "log": experiment.digest(),
+            "log": experiment.digest(names),
             "best_action": names[baselines.best],
             "at_random": baselines.at_random,
             "adjusted_for": list(self._predicted.columns),
@@ -203,15 +208,33 @@ def _uncut(experiment: Experiment, training: Ints, oracle: OracleLike | None) ->
     return features if features.uncut else None
 
 
-def _class_options(experiment: Experiment, options: LearnOptions) -> ClassOptions:
-    """A transcript's own trees or lists are the default."""
-    chosen = only(ClassOptions, options)
-    if experiment.log.recorded is None or any(chosen.values()):
-        return chosen
-    declared = experiment.log.recorded.domain.policy_class
-    if declared.source is None and not declared.constraints.budgets:
-        return {"policy": declared}
-    return chosen
+def _class_of(log: Log, options: ClassOptions, features: Sequence[str]) -> PolicyClass:
+    """The class that was asked for. A transcript's own class and constraints hold wherever no other is given."""
+    if log.recorded is None:
+        return policy_class_of(options, features, log.actions)
+    declared = log.recorded.domain.policy_class
+    family = declared.family
+    chosen = options.copy()
+    if chosen.get("policy") is None:
+        if declared.source is None:
+            chosen["policy"] = family
+        elif isinstance(family, CompiledModel) and family.built_in:
+            chosen["policy"] = family.source
+        else:
+            log.notes.append(
+                f"The run's class, {declared}, is known only on its pool, so the rule is a {DEFAULT_POLICY}. To keep "
+                "that class, give it as --policy."
+            )
+    asked = policy_class_of(chosen, features, log.actions)
+    if declared.constraints.budgets and not asked.constraints.own:
+        log.notes.append(
+            "Warning: the rule need not keep to the run's own constraint, which is known only on its pool. To keep it, "
+            "give it as --constraint."
+        )
+    kept = [each for each in declared.constraints if not isinstance(each, Budget)]
+    if asked.source is not None:
+        kept = [each for each in kept if not each.structural]  # Another kind of class has no leaves to count.
+    return replace(asked, constraints=Constraints.of(kept).overridden_by(asked.constraints))
 
 
 def _choosing_scores(experiment: Experiment, rounds: Rounds, predicted: Floats) -> Floats:

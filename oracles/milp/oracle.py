@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from oracles.formulation.flow import FlowFormulation
 from oracles.formulation.path_model import PathModel, pyomo_formulation
 from oracles.formulation.selection import formulate
 from oracles.milp.prover import Prover
+from oracles.programs.digits import InDigits
 from oracles.programs.highs import Highs
 from oracles.programs.program import Program
 from oracles.programs.solver import Solver, SolverResult
@@ -22,6 +24,7 @@ from oracles.support.arrays import Ints
 from oracles.support.defaults import HIGHS_NAMES
 
 _LONGEST_NET = 16
+_MOST_NEAR_MISSES = 3
 
 
 def _solver_for(program: Program, name: str) -> Solver:
@@ -88,6 +91,9 @@ class MilpOracle(ExactOracle):
                 self._values = outcome.values
                 return self._found(outcome, policy, force)
             excluded.append(formulation.decisions(outcome.values))
+            # A row that a few policies miss by a hair may be missed so by millions.
+            if len(excluded) >= _MOST_NEAR_MISSES and not isinstance(self._solver, InDigits):
+                self._solver = InDigits(formulation.program, partial(_solver_for, name=self._solver.name))
         return self._found(outcome, None, force)
 
     def _found(self, outcome: SolverResult, policy: Policy | None, force: Force | None) -> Answer:

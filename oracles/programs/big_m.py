@@ -1,8 +1,10 @@
 """Shrinks a big-M beside which a floating-point solver would not see the rest of its row."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from oracles.programs.program import Box, Program, Row
+from oracles.support.arrays import Floats
 
 _WIDEST = 10**9
 """A row is left as it was written unless one coefficient is more than this many times another."""
@@ -27,9 +29,11 @@ def _narrowed(row: Row, box: Box) -> Row:
     return row
 
 
-def _extremes(terms: dict[int, int], box: Box) -> tuple[int, int]:
+def extremes(
+    terms: dict[int, int], lower: Sequence[float] | Floats, upper: Sequence[float] | Floats
+) -> tuple[int, int]:
     """The least and the most that a sum can be."""
-    ends = [(term * int(box.lower[column]), term * int(box.upper[column])) for column, term in terms.items()]
+    ends = [(term * int(lower[column]), term * int(upper[column])) for column, term in terms.items()]
     return sum(map(min, ends)), sum(map(max, ends))
 
 
@@ -37,11 +41,11 @@ def _clipped(row: Row, box: Box) -> Row:
     """No coefficient need be more than the most by which the row can be missed."""
     if row.equal:
         return row
-    excess = _extremes(row.terms, box)[1] - row.limit
+    excess = extremes(row.terms, *box)[1] - row.limit
     if excess <= 0:
         return row._replace(terms={}, limit=0)
     terms = {column: max(-excess, min(term, excess)) for column, term in row.terms.items()}
-    return row._replace(terms=terms, limit=_extremes(terms, box)[1] - excess)
+    return row._replace(terms=terms, limit=extremes(terms, *box)[1] - excess)
 
 
 def _with_smaller_step(row: Row, box: Box) -> Row | None:
@@ -49,7 +53,7 @@ def _with_smaller_step(row: Row, box: Box) -> Row | None:
     step = max(map(abs, row.terms.values()), default=0)
     counts = {column: (2 * term + step) // (2 * step) for column, term in row.terms.items()}
     rest = {column: term - step * counts[column] for column, term in row.terms.items()}
-    least, most = _extremes(rest, box)
+    least, most = extremes(rest, *box)
     smaller = most - least + 2
     if 2 * smaller > step:
         return None

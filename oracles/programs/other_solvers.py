@@ -88,13 +88,16 @@ class OtherSolver:
         with _pyomo_alone():
             try:
                 options = _OPTIONS.get(self.name, {})
+                if self.name == "glpk" and relaxed:
+                    options = {"nopresol": ""}  # Its presolver leaves the status of an infeasible LP undefined.
                 results = solver.solve(model, load_solutions=False, timelimit=limit, options=options)
             except (ApplicationError, TimeoutExpired) as error:
                 if perf_counter() >= deadline:
                     return SolverResult(timed_out=True)
                 raise InputError(f"the solver {self.name!r} failed on this model: {error}") from error
             ended = results.solver.termination_condition
-            if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded):
+            # Every column with a cost is bounded. Pyomo reads GLPK's "no feasible solution" as unbounded.
+            if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded, _ENDED.unbounded):
                 return SolverResult(timed_out=True) if perf_counter() >= deadline else SolverResult(bound=math.inf)
             outcome = SolverResult(timed_out=ended != _ENDED.optimal)
             if outcome.timed_out and limit is None:

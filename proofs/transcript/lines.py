@@ -1,5 +1,6 @@
 """The one place where a transcript's lines are spelled."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +32,11 @@ class Coin:
 def header_line(header: Header) -> str:
     """The transcript's first line."""
     check_header_size(header.domain, header.pooled)
-    line = orjson.dumps(header.to_json()).decode() + "\n"
+    spelled = header.to_json()
+    try:
+        line = orjson.dumps(spelled).decode() + "\n"
+    except orjson.JSONEncodeError:  # A model's rows may hold integers of over 64 bits.
+        line = json.dumps(spelled, separators=(",", ":"), ensure_ascii=False) + "\n"
     if len(line) > MAX_LINE:
         raise _too_large(header.domain)
     return line

@@ -8,7 +8,7 @@ import os
 import re
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from threading import Event
 from typing import IO, Any, NamedTuple, cast
@@ -56,8 +56,8 @@ class Transcript:
         self.events_read = 0
         with closing(self._objects()) as objects:
             number, data, line = next(objects, (1, None, ""))
-        if isinstance(data, dict) and isinstance(data.get("seed"), float):
-            data["seed"] = _long_seed(line)
+        if isinstance(data, dict):
+            data = _with_long_integers(data, line)
         try:
             self.header = Header.from_json(data)
         except InputError as error:
@@ -185,12 +185,13 @@ class _Growing(io.FileIO):
         return super().readinto(buffer)
 
 
-def _long_seed(line: str) -> object:
-    """orjson turns an integer past 64 bits into a float, and NumPy's own seeds have 128."""
-    try:
-        return json.loads(line)["seed"]
-    except (ValueError, RecursionError):
-        return None
+def _with_long_integers(header: dict[str, Any], line: str) -> Any:
+    """orjson turns an integer past 64 bits into a float. NumPy's own seeds have 128, and a model's rows any number."""
+    has_rows = isinstance(header.get("policy"), dict) and "rows" in header["policy"]
+    if has_rows or isinstance(header.get("seed"), float):
+        with suppress(ValueError, RecursionError):
+            return json.loads(line)
+    return header
 
 
 def _open_text(path: Path, stack: ExitStack, written: Event | None, offset: int) -> IO[str]:

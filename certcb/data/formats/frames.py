@@ -35,7 +35,8 @@ def _column(title: str, series: Any, every: np.ndarray) -> Column:
     distinct = list(cells if cells.dtype.kind == "M" else cells.to_numpy())
     codes = codes.astype(np.min_scalar_type(len(cells)))
     typed = series.dtype.kind in "biuf"
-    return Column(title, list(map(cell_text, distinct)), codes, typed, narrow=any_narrow(distinct))
+    order = tuple(map(cell_text, series.dtype.categories)) if getattr(series.dtype, "ordered", False) else ()
+    return Column(title, list(map(cell_text, distinct)), codes, typed, narrow=any_narrow(distinct), order=order)
 
 
 def read_parquet(name: str, file: IO[bytes]) -> Sheet:

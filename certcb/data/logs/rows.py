@@ -73,16 +73,18 @@ def read_rows(
 ) -> LoggedRows | Transcript:
     """A table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder.
 
-    Sparse features that are `needed` become columns, however rare they are. For a class that depends on the actions'
-    order, they are put in that of `--actions`.
+    Sparse features that are `needed` become columns, however rare they are. Actions that are named keep that order.
     """
     rows = _read(source, options, needed)
-    if isinstance(rows, Transcript) or not (policy_class and policy_class.ordered_actions):
+    if isinstance(rows, Transcript):
         return rows
     named = options.get("actions")
     if named is not None and not isinstance(named, int) and not str(named).isdecimal():
-        rows = replace(rows, moves=rows.moves.reordered(in_order(rows.moves.actions, named, Option("actions"))))
-    rows.numerals.sheet.notes += order_note(policy_class, rows.moves.actions)
+        order = in_order(rows.moves.actions, named, Option("actions"))
+        stated = None if rows.stated is None else rows.stated[:, order]
+        rows = replace(rows, moves=rows.moves.reordered(order), stated=stated)
+    if policy_class:
+        rows.numerals.sheet.notes += order_note(policy_class, rows.moves.actions)
     return rows
 
 

@@ -38,9 +38,8 @@ class Guarded(BaseLearner):
 
     def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         super().__init__(setting, calls)
-        # A lower bound must be proved, and `lazy` needs the optimum, so neither takes an oracle's word.
-        trusted = setting.oracle.exact and not setting.oracle.own
-        self._exact = setting.oracle if trusted else choose_oracle(None, setting.domain)
+        # A lower bound and `lazy` both need the optimum. The audit finds it again, whoever claimed it.
+        self._exact = setting.oracle if setting.oracle.exact else choose_oracle(None, setting.domain)
         self._oracle = self.calls.counting(self._exact.build(setting.domain))
         self._limit = setting.plan.guard_limit or 0.0
         self.log = LogRecorder(keep_all=True)

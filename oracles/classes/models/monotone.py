@@ -19,7 +19,7 @@ from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
 from oracles.classes.models.base import NamedClass, column_names
 from oracles.support.arrays import as_integer
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,14 @@ class _Order:
 def _steps(pool: Pool, column: str) -> list[Condition]:
     """Conditions that each imply those before them. A row's level is how many it meets."""
     found = pool.column(column.removeprefix("-"))
-    if not found.steps or found.categories:
+    if found.steps and found.categories:
+        word = pool.features[found.categories[0]].removeprefix(f"{found.name} = ")
+        raise InputError(
+            f"monotone needs columns of numbers or dates, and {found.name!r} also has the text {word!r}, which has no "
+            "place in their order. If it stands for an empty cell, give ",
+            Option("missing", word),
+        )
+    if not found.steps:
         raise InputError(
             f"monotone needs columns of numbers or dates, and {found.name!r} is read as categories, which have no "
             "order: use segments, or write its levels as numbers under a name that is not like an ID's"

@@ -47,19 +47,20 @@ class Segments(NamedClass):
         limit = "" if self.max_actions is None else f" --max-actions {self.max_actions}"
         return f"segments:{','.join(self.columns)}{limit}"
 
-    def _segments(self, pool: Pool) -> tuple[list[int], list[int]]:
+    def segments(self, pool: Pool) -> tuple[list[int], list[int]]:
         """The first context of each segment, and each context's segment."""
         levels = np.column_stack([pool.column(name).level_of for name in self.columns])
         _, first, segment_of = np.unique(levels, axis=0, return_index=True, return_inverse=True)
         return first.tolist(), segment_of.ravel().tolist()
 
-    def _offers(self, pool: Pool) -> int:
+    def offers(self, pool: Pool) -> int:
+        """The most actions that a policy may give."""
         return min(self.max_actions or len(pool.actions), len(pool.actions))
 
     def formulate(self, model: Any, pool: Pool) -> None:
         import pyomo.core as pyo
 
-        first, segment_of = self._segments(pool)
+        first, segment_of = self.segments(pool)
         actions = range(len(pool.actions))
 
         def same_segment(_: Any, context: int, action: int) -> Any:
@@ -70,20 +71,20 @@ class Segments(NamedClass):
 
         repeats = sorted(set(range(len(segment_of))) - set(first))
         model.same_segment = pyo.Constraint(repeats, actions, rule=same_segment)
-        if self._offers(pool) < len(actions):
+        if self.offers(pool) < len(actions):
             model.offered = pyo.Var(actions, domain=pyo.Binary)
             model.only_offered = pyo.Constraint(first, actions, rule=only_offered)
-            model.few_offers = pyo.Constraint(expr=sum(model.offered.values()) <= self._offers(pool))
+            model.few_offers = pyo.Constraint(expr=sum(model.offered.values()) <= self.offers(pool))
 
     def log_size(self, pool: Pool) -> float:
         """Choose N of the K actions, and then one of those for each segment."""
         actions = len(pool.actions)
-        offers = self._offers(pool)
-        segments = len(self._segments(pool)[0])
+        offers = self.offers(pool)
+        segments = len(self.segments(pool)[0])
         return min(math.log(math.comb(actions, offers)) + segments * math.log(offers), segments * math.log(actions))
 
     def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterator[tuple[list[Condition], int]]:
-        first, segment_of = self._segments(pool)
+        first, segment_of = self.segments(pool)
         actions = range(len(pool.actions))
         played = [max(actions, key=lambda action: values["plays"][context, action]) for context in first]
         rows: Counter[int] = Counter()
