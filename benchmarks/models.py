@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 import certcb
 from benchmarks.harness import Rows, command, timed
 from certcb.data.problem import build_domain
-from certcb.data.table import for_class
+from certcb.data.table import table_for
 from oracles.costs import ExactCosts
 from oracles.formulation.selection import formulate
 
@@ -38,7 +38,7 @@ def customers(cells: int, offers: int) -> pd.DataFrame:
 
 def _solves(name: str, table: certcb.Table, **options: Any) -> dict[str, Any]:
     seconds, ours = timed(lambda: certcb.solve(table, **options))
-    table = for_class(table, options["policy"])
+    table = table_for("solve", table, options)
     domain, index = build_domain(table.contexts, table.features, table.actions, options)  # type: ignore[arg-type]
     costs = ExactCosts.of(table.values).merged(index, len(domain.contexts))
     formulation = formulate(domain)

@@ -91,3 +91,8 @@ def test_an_example_of_this_or_an_earlier_release_runs(path, capsys, tmp_path, m
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(EXAMPLES[path.stem], capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("[a-z]*.py")), ids=lambda path: path.stem)
+def test_a_benchmark_loads_unless_its_peer_is_absent(path):
+    pytest.importorskip(f"benchmarks.{path.stem}", exc_type=ModuleNotFoundError)

@@ -194,8 +194,9 @@ def test_a_rare_feature_can_be_asked_for(log):
 def test_a_constant_propensity_and_open_bandit_pipelines_feedback():
     frame = pd.DataFrame({"x0": [0, 1, 1], "action": [0, 2, 2], "reward": [1, 0, 1]})
     feedback = {"n_actions": 3, "context": frame[["x0"]].to_numpy(), "position": None, "pscore": np.full(3, 1 / 3)}
-    for found in (read_log(frame, {"propensity": "1/3", "actions": "0,1,2"}), read_log(feedback | dict(frame), {})):
-        assert (found.actions, found.covariates.features().encoder.features) == (("0", "2", "1"), ("x0",))
+    named = read_log(frame, {"propensity": "1/3", "actions": "0,1,2"})
+    for found, order in ((named, ("0", "1", "2")), (read_log(feedback | dict(frame), {}), ("0", "2", "1"))):
+        assert (found.actions, found.covariates.features().encoder.features) == (order, ("x0",))
         assert (found.costs.tolist(), found.propensities.tolist()) == ([0, 1, 0], [1 / 3] * 3)
     for options, message in (({}, 'propensity="1/2"'), ({"propensity": 2}, "a chance in")):
         with pytest.raises(InputError, match=message):
