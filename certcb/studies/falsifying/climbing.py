@@ -30,11 +30,12 @@ class Climb:
         """The best world so far."""
         return max(self._tried, key=self._bench.sure_score, default=None)
 
-    def run(self, runs: int, starts: Iterable[World] = ()) -> None:
-        """Spend so many runs. The `starts` are tried first."""
+    def run(self, runs: int, others: Iterable[World] = ()) -> None:
+        """Spend so many runs. The best worlds of other horizons are tried first."""
         bench = self._bench
         end = bench.runs + runs
         opening = max(1, round(_OPENING * runs))
+        starts = [each for world in others for each in self._proposals.rescaled(world)]
         classics = list(self._proposals.classics())
         some = [classics[at] for at in self._random.permutation(len(classics))[: -(-2 * opening // 3)]]
         first = [*starts, *some, *(self._proposals.drawn() for _ in range(opening))]
@@ -46,6 +47,15 @@ class Climb:
             self._try([*repeats, *self._children(BATCH - len(repeats))][: end - bench.runs])
         while bench.runs < end and (finalists := self._finalists()):
             self._try((finalists * BATCH)[: min(BATCH, end - bench.runs)])
+
+    def settle(self, runs: int) -> None:
+        """Spend up to so many runs on whichever world is best, until that is one which has had many."""
+        bench = self._bench
+        end = bench.runs + runs
+        while bench.runs < end and (best := self.best()) and len(bench.regrets[best]) < _MOST_REPEATS:
+            if bench.is_exact(best):
+                return
+            self._try([best] * min(3, end - bench.runs))
 
     def _try(self, worlds: list[World]) -> None:
         new = [world for world in dict.fromkeys(worlds) if not self._bench.regrets[world]]

@@ -21,6 +21,10 @@ GROWTH = (1, 4, 16)
 _SEARCHING = 0.6
 _SHRINKING = 0.15
 """The shares of the runs. The rest may go to confirming."""
+_SECOND_LOOK = 0.3
+"""For growth, the share of a search that waits until each horizon has had its first."""
+_SETTLING = 0.12
+"""For growth, whose searches are short, the share that makes sure the best world was not just lucky."""
 _FASTER = 0.08
 """By how much an exponent must pass the claim's to put that in doubt. A smaller excess may be a logarithm."""
 _DETERMINISTIC = (
@@ -68,7 +72,9 @@ class Inquiry:
         world = self._scope.like
         self._check_seeds()
         if not self._scope.given:
-            world = self._worst(world.rounds, bench.budget - bench.runs)
+            runs = bench.budget - bench.runs
+            self._search(self._new_climb(world.rounds), _SEARCHING * runs)
+            world = self._simplest(runs)
         bench.stage = "confirming"
         return self._result(world, confirm(bench, world, bench.budget - bench.runs))
 
@@ -78,13 +84,18 @@ class Inquiry:
         self._check_seeds()
         bench.scale_free = True
         share = (bench.budget - bench.runs) // len(GROWTH)
+        climbs = [self._new_climb(multiple * self._scope.like.rounds) for multiple in GROWTH]
+        for climb in climbs:
+            self._search(climb, _SEARCHING * (1 - _SECOND_LOOK) * share, climbs)
         worlds = list[World]()
         measured = list[Confirmed]()
-        for multiple in GROWTH:
-            end = bench.runs + share
-            worlds.append(self._worst(multiple * self._scope.like.rounds, share, worlds[-1:]))
+        for climb in climbs:
+            # A kind of world that only one horizon's search came upon would pass for growth.
+            self._search(climb, _SEARCHING * _SECOND_LOOK * share, climbs)
+            climb.settle(int(_SETTLING * share))
+            worlds.append(self._simplest(share))
             bench.stage = "measuring"
-            measured.append(confirm(bench, worlds[-1], min(2 * BATCH, end - bench.runs)))
+            measured.append(confirm(bench, worlds[-1], min(2 * BATCH, max(1, share // 5))))
         return self._with_growth(self._result(worlds[0], measured[0]), worlds, measured)
 
     def so_far(self) -> Falsification | None:
@@ -100,18 +111,24 @@ class Inquiry:
             even = World.of(like.contexts, True, np.array([like.rounds]), means)
             self._deterministic = self._bench.ignores_its_seed(like if self._scope.given else even)
 
-    def _worst(self, rounds: int, runs: int, shorter: Sequence[World] = ()) -> World:
-        bench = self._bench
+    def _new_climb(self, rounds: int) -> Climb:
         scope = self._scope
         proposals = Proposals(scope.like.stretched(rounds), scope.stochastic, scope.binary, self._random)
-        starts = [proposals.rescaled(world, factor) for world in shorter for factor in (1, 0.7, 0.5)]
-        bench.stage = "searching"
+        return Climb(self._bench, proposals, self._random)
+
+    def _search(self, climb: Climb, runs: float, every: Sequence[Climb] = ()) -> None:
+        """Climb for so many runs, starting from the best worlds at any other horizons."""
+        self._bench.stage = "searching"
         self._chosen = None
-        self._climb = Climb(bench, proposals, self._random)
-        self._climb.run(max(1, int(_SEARCHING * runs)), starts)
-        self._chosen = self._climb.best() or scope.like
-        bench.stage = "shrinking"
-        return shrunk(bench, self._chosen, int(_SHRINKING * runs), scope.binary, self._choose)
+        self._climb = climb
+        others = [world for each in every if each is not climb and (world := each.best())]
+        climb.run(max(1, int(runs)), others)
+
+    def _simplest(self, runs: int) -> World:
+        """The latest climb's best world, shrunk with its share of so many runs."""
+        self._chosen = (self._climb.best() if self._climb else None) or self._scope.like
+        self._bench.stage = "shrinking"
+        return shrunk(self._bench, self._chosen, int(_SHRINKING * runs), self._scope.binary, self._choose)
 
     def _choose(self, world: World) -> None:
         self._chosen = world

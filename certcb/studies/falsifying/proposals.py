@@ -83,10 +83,12 @@ class Proposals:
             world = changes[random.randint(len(changes))](world, random.randint(len(world.phases)))
         return world
 
-    def rescaled(self, world: World, factor: float) -> World:
-        """A world of another horizon at this one, with all its gaps times a factor."""
-        world = world.stretched(self._rounds)
-        return self.world(world.noisy, world.lengths, _with_gaps_scaled(world.means, factor, world.means.mean()))
+    def rescaled(self, world: World) -> Iterator[World]:
+        """A world of another horizon at this one: with the same gaps, and with gaps that go as T^(−1/3) or T^(−1/2)."""
+        stretched = world.stretched(self._rounds)
+        for power in (0, 1 / 3, 1 / 2):
+            means = _with_gaps_scaled(stretched.means, (world.rounds / self._rounds) ** power, stretched.means.mean())
+            yield self.world(world.noisy, stretched.lengths, means)
 
     def _log_uniform(self, low: float, high: float) -> float:
         return math.exp(self._random.uniform(math.log(low), math.log(high)))
