@@ -23,7 +23,7 @@ from oracles.classes.trees import Leaf, Split
 from oracles.support.arrays import Ints
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, located, malformed
-from oracles.support.files import check_savable, write_text
+from oracles.support.files import check_savable, read_json, write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format
 
@@ -187,12 +187,7 @@ def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
 
 def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The object in a file that should hold a rule or a plan."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such file")
-    try:
-        data = json.loads(Path(path).read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a saved rule, since it is not JSON: {error}") from error
+    data = read_json(path, "a saved rule")
     return data if isinstance(data, dict) else {}
 
 

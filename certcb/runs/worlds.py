@@ -15,7 +15,7 @@ import numpy as np
 from certcb.data import Scale, Table
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.errors import InputError, located, short_repr
-from oracles.support.files import write_text
+from oracles.support.files import read_json, write_text
 from oracles.support.validation import require_format, require_int
 from proofs.transcript.header import MAX_ACTIONS, MAX_FEATURES, MAX_ROUNDS
 
@@ -145,14 +145,9 @@ def load_world(given: WorldLike) -> World:
 
 
 def _parsed(path: Path) -> Any:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    if path.stat().st_size > _MOST_BYTES:
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path} is too large to be a world: the limit is {_MOST_BYTES >> 20} MiB")
-    try:
-        return json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a world, since it is not JSON: {error}") from error
+    return read_json(path, "a world")
 
 
 def _listed(value: Any, what: str) -> list[Any]:

@@ -33,9 +33,8 @@ class Session:
         self.player = player
         self.history = history
         self.window = window
-        self._waits = player.waiting is not None
         self._timed = bool(window and window.seconds)
-        self.held = Held(version=1 if self._waits else 2)
+        self.held = Held(version=1 if player.waiting else 2)
         self.clock = Clock()
         self.chosen = self.events = 0
         self.orphan = False
@@ -193,7 +192,7 @@ class Session:
 
     def unrecorded(self) -> Held:
         """All that has been acknowledged, and is not in the transcript."""
-        ticket = None if self._waits else self.player.open.get(self.chosen)
+        ticket = None if self.player.waiting else self.player.open.get(self.chosen)
         return Held(self.held.version, self.held.outcomes, spelled_choice(ticket) if ticket else None)
 
 

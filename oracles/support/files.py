@@ -1,11 +1,13 @@
 """Files that are either whole or absent, whatever stops the program."""
 
+import json
 import os
 import stat
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from oracles.support.errors import InputError
 
@@ -71,3 +73,13 @@ def check_savable(path: Path, format: str, noun: str) -> Path:
             if f'"{format}"'.encode() not in file.read(200):
                 raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
     return path
+
+
+def read_json(path: str | os.PathLike[str], what: str) -> Any:
+    """The value in a file that should hold `what`."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        return json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not {what}, since it is not JSON: {error}") from error

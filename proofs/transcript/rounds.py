@@ -131,51 +131,28 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         q = parse_vector(data["q"], actions, "q")
         if costs is not None:
             costs = parse_vector(costs, actions, "costs")
+        keep = playout = digest = None
+        estimate = _NOTHING
         if header.waits:
-            late = None if data.get("cost") is None else parse_number(data["cost"], "cost")
-            return Round(
-                t=t,
-                x=x,
-                context=context,
-                q=q,
-                action=action,
-                cost=late,
-                costs=costs,
-                keep=None,
-                estimate=_NOTHING,
-                playout=None,
-                digest=None,
-                weighing=_weighing(data, header),
-            )
-        cost = parse_number(data["cost"], "cost")
-        more = _checkpoint(data["checkpoint"]) if header.guard and "checkpoint" in data else _UNWEIGHED
-        if not header.relaxation or (header.guard and "estimate" not in data):
-            return Round(
-                t=t,
-                x=x,
-                context=context,
-                q=q,
-                action=action,
-                cost=cost,
-                costs=costs,
-                keep=None,
-                estimate=_NOTHING,
-                playout=None,
-                digest=None,
-                weighing=more,
-            )
-        keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
-        estimate = parse_number(data["estimate"], "estimate")
-        digest = data.get("digest")
-        playout = None
-        if "playout" in data or type(digest) is not str:
-            playout = _playout(data["playout"], header, row_of)
-        elif header.seed is None:
-            raise InputError("a digest in place of the playout needs the header's seed: a whole number, 0 or more")
+            cost = None if data.get("cost") is None else parse_number(data["cost"], "cost")
+            more = _weighing(data, header)
+        else:
+            cost = parse_number(data["cost"], "cost")
+            more = _checkpoint(data["checkpoint"]) if header.guard and "checkpoint" in data else _UNWEIGHED
+            if header.relaxation and (not header.guard or "estimate" in data):
+                keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
+                estimate = parse_number(data["estimate"], "estimate")
+                digest = data.get("digest")
+                if "playout" in data or type(digest) is not str:
+                    playout = _playout(data["playout"], header, row_of)
+                elif header.seed is None:
+                    raise InputError(
+                        "a digest in place of the playout needs the header's seed: a whole number, 0 or more"
+                    )
+                if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
+                    raise InputError("the round lacks a number for the key 'keep'")
     except KeyError as error:
         raise InputError(f"the round lacks the key {error}") from error
-    if keep is None and not is_importance_weight(estimate, cost, q.numbers[action]):
-        raise InputError("the round lacks a number for the key 'keep'")
     return Round(
         t=t,
         x=x,

@@ -1,10 +1,9 @@
 """Any learner under the guard that `cover` has."""
 
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, ClassVar
 
-from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
+from certcb.learners.base import BaseLearner, Context, Setting, Ticket
 from certcb.learners.cover.guarded import Guarded
 from certcb.learners.paper import Paper
 from certcb.learners.randomness import Purpose
@@ -28,11 +27,6 @@ class UnderGuard(Guarded):
             own = replace(own, seed=int(stream(setting.seed, Purpose.UNDER_GUARD).randint(2**62)))
         self._inner = self.inner(own)
         super().__init__(setting, self._inner.calls)
-
-    @classmethod
-    def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
-        """A `gamma` is that of `lazy` after a handover."""
-        return super().plan(rounds, actions, log_policies, gamma)
 
     @classmethod
     def why_unsuited(cls, domain: Domain) -> "Words | None":

@@ -7,6 +7,7 @@ import random
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -261,6 +262,8 @@ def test_ctrl_c_gives_the_best_world_so_far():
         ("exp4 --world w.json --growth", "takes no --world"),
         ("exp4 --save notes.txt", "is not a saved world"),
         ("exp4 --guard --delay 3", "leave out --delay"),
+        ("exp4 --claim T/gap --worlds stochastic --growth", "cannot use gap"),
+        ("exp4 --patience 0", "--patience must be"),
         ("exp4 --runs 0", "--runs must be"),
         ("softmin --features 2 --policy monotone:f0", "can only be searched"),
     ],
@@ -301,6 +304,32 @@ def test_a_damaged_world_is_named_by_each_command_that_reads_one(cli, text, mess
         assert done.status == 2
         assert "w.json" in done.err
         assert message in done.err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"worlds": "stochastic"}, "needs one phase"), ({"binary": True}, "costs of 0 and 1")]
+)
+def test_a_given_world_must_be_of_the_kind_that_was_asked_for(options, message):
+    with pytest.raises(certcb.InputError, match=message):
+        certcb.falsify("exp4", world=world_of((5, [[0.5, 1]]), (5, [[1, 0]])), **options)
+
+
+def test_a_binary_search_shows_the_learner_only_costs_of_0_and_1():
+    class Strict(First):
+        def learn(self, context, action, cost, probability):
+            assert cost in (0, 1)
+
+    assert certcb.falsify(Strict, 1, rounds=20, runs=60, binary=True).claim == "broken"
+    with pytest.raises(certcb.InputError, match="AssertionError"):
+        certcb.falsify(Strict, 1, rounds=20, runs=60)
+
+
+def test_a_learner_that_no_worker_can_be_sent_is_refused():
+    class Locked(First):
+        lock = threading.Lock()
+
+    with pytest.raises(certcb.InputError, match="cannot be sent to a worker"):
+        certcb.falsify(Locked, 1, world=EASY)
 
 
 def test_a_stored_result_and_its_world_still_open(samples, tmp_path):
