@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from oracles.support.exports import on_demand
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "Adversary",

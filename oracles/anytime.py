@@ -1,20 +1,24 @@
 """A good answer within a time limit, for a class of any size. Smaller classes stand in until its own search ends."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from time import perf_counter
 
 from oracles.base import Answer, BaseOracle, Force, Watcher, deadline_in, seconds_until
 from oracles.costs import ExactCosts
 from oracles.domain import Domain, reclassed
-from oracles.support.errors import TooLargeError
+from oracles.support.deadlines import before
+from oracles.support.errors import OutOfTimeError, TooLargeError
 
 Build = Callable[[Domain, float | None], BaseOracle]
 """Builds the oracle for one query with a time limit, or raises `TooLargeError`."""
 
+GRACE = 0.7
+"""The seconds past a limit at which a search that has not ended by itself is stopped."""
 _SMALLER_SHARE = 0.4
 """The most of the time that goes to smaller classes, where the class itself can be searched."""
 
@@ -26,14 +30,25 @@ def solve_in_time(
     deadline = deadline_in(limit)
     try:
         oracle = build(domain, limit)
-    except TooLargeError:
-        if limit is None or not domain.has_tests:
-            raise
-        return _from_smaller(build, domain, costs, force, deadline)
+    except TooLargeError as error:
+        if limit is not None and domain.has_tests:
+            return _from_smaller(build, domain, costs, force, deadline)
+        if isinstance(error, OutOfTimeError):
+            return no_answer(costs)
+        raise
     oracle.watcher = watcher
     if limit is None or not domain.has_tests:
-        return oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
+        return _solved(oracle, costs, force, deadline)
     return _deepened(build, oracle, costs, force, deadline)
+
+
+def _solved(oracle: BaseOracle, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
+    """An oracle's answer, unless it overruns, and has to be stopped."""
+    solving = partial(oracle.solve, costs, force=force, time_limit=seconds_until(deadline))
+    try:
+        return before(max(deadline, perf_counter()) + GRACE if oracle.may_overrun else math.inf, solving)
+    except TimeoutError:
+        return no_answer(costs, oracle.engine)
 
 
 def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
@@ -47,17 +62,17 @@ def _deepened(build: Build, oracle: BaseOracle, costs: ExactCosts, force: Force 
                 break
             with suppress(TooLargeError):
                 smaller = build(reclassed(domain, depth=depth), seconds_until(soon))
-                shallower.append(smaller.solve(costs, force=force, time_limit=seconds_until(soon)))
+                shallower.append(_solved(smaller, costs, force, soon))
     try:
-        answer = oracle.solve(costs, force=force, time_limit=seconds_until(deadline))
+        answer = _solved(oracle, costs, force, deadline)
     except TooLargeError:
-        answer = _no_answer(costs, oracle.engine)
+        answer = no_answer(costs, oracle.engine)
     return reduce(_better, shallower, answer)
 
 
 def _from_smaller(build: Build, domain: Domain, costs: ExactCosts, force: Force | None, deadline: float) -> Answer:
     """The best of the deepest classes that can be searched at each width, with the bound that needs no search."""
-    answer = _no_answer(costs, "")
+    answer = no_answer(costs)
     for oracle in _deepest(build, domain, deadline):
         answer = _better(answer, _deepened(build, oracle, costs, force, deadline))
         if answer.status == "optimal" or perf_counter() > deadline:
@@ -68,6 +83,10 @@ def _from_smaller(build: Build, domain: Domain, costs: ExactCosts, force: Force 
 def _deepest(build: Build, domain: Domain, deadline: float) -> Iterator[BaseOracle]:
     for width in range(1, domain.policy_class.width + 1):
         for depth in range(domain.policy_class.depth, -1, -1):
+            if (depth, width) == (domain.policy_class.depth, domain.policy_class.width):
+                continue  # That was refused already.
+            if depth > 1 and perf_counter() > deadline:
+                continue
             try:
                 oracle = build(reclassed(domain, depth=depth, width=width), seconds_until(deadline))
             except TooLargeError:
@@ -76,7 +95,8 @@ def _deepest(build: Build, domain: Domain, deadline: float) -> Iterator[BaseOrac
             break
 
 
-def _no_answer(costs: ExactCosts, engine: str) -> Answer:
+def no_answer(costs: ExactCosts, engine: str = "") -> Answer:
+    """A time-out with no policy, and the bound that needs no search."""
     floor = Fraction(int(costs.numerators.min(axis=1).sum()), costs.denominator)
     return Answer(
         status="time_limit",

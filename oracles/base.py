@@ -59,6 +59,8 @@ class BaseOracle(ABC):
     """What finds its answers."""
     needs_head_start = False
     """Whether, when its time runs out, it may have a worse policy than the best of one level less."""
+    may_overrun = False
+    """Whether it runs code that knows of no time limit, and so may have to be stopped."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain

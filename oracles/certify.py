@@ -1,13 +1,15 @@
 """Solves a query, and writes the proof of its optimum."""
 
 import json
+import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
-from oracles.base import Answer, BaseOracle, Watcher, deadline_in
+from oracles.anytime import GRACE, no_answer
+from oracles.base import Answer, BaseOracle, Watcher, deadline_in, seconds_until
 from oracles.certificates.document import Certificate
 from oracles.certificates.priced import PriceProof
 from oracles.classes.base import Policy
@@ -19,7 +21,8 @@ from oracles.milp.prover import Prover
 from oracles.programs.duality import Node
 from oracles.programs.vipr import to_vipr
 from oracles.searches import Request, search_for
-from oracles.support.errors import TooLargeError
+from oracles.support.deadlines import before
+from oracles.support.errors import OutOfTimeError, TooLargeError
 from oracles.support.files import write_text
 
 
@@ -39,18 +42,28 @@ def write_certificate(
 ) -> Answer:
     """Solve, and write a proof if one is found in time. It is in VIPR's format if the path ends in `.vipr`."""
     deadline = deadline_in(time_limit)
-    # A model that is too large for VIPR is refused before any solve.
-    prover = Prover(domain) if path.suffix.lower() == ".vipr" else None
-    request = Request(domain, solver=solver, certified=True)
-    oracle = search_for(request).build(request)
-    oracle.watcher = watcher
-    answer = oracle.solve(costs, time_limit=time_limit)
+    request = Request(domain, solver=solver, one_query=True, seconds=time_limit or math.inf, certified=True)
+    answer = no_answer(costs)
+    file: _File | None = None
+
+    def prove() -> None:
+        nonlocal answer, file
+        # A model that is too large for VIPR is refused before any solve.
+        prover = Prover(domain) if path.suffix.lower() == ".vipr" else None
+        oracle = search_for(request).build(request)
+        oracle.watcher = watcher
+        answer = oracle.solve(costs, time_limit=seconds_until(deadline))
+        if answer.policy is None or answer.status == "time_limit":
+            return
+        if prover:
+            file = _as_vipr(prover, domain, costs, answer.policy, deadline)
+        else:
+            file = _as_json(oracle, costs, answer.policy, deadline)
+
+    with suppress(TimeoutError, OutOfTimeError):
+        before(deadline + GRACE, prove)
     if answer.policy is None or answer.status == "time_limit":
         return answer
-    if prover:
-        file = _as_vipr(prover, domain, costs, answer.policy, deadline)
-    else:
-        file = _as_json(oracle, costs, answer.policy, deadline)
     if file is None:
         return replace(answer, status="time_limit" if perf_counter() > deadline else "approximate")
     write_text(path, file.text)

@@ -13,10 +13,14 @@ from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import Branching
 from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.models.extending import extended_model
+from oracles.classes.models.points import PointsKind
 from oracles.classes.policy_class import PolicyClass
+from oracles.classes.raw import RawValues, RowValues
 from oracles.classes.tables import ListedClass
 from oracles.classes.trees import Tree
-from oracles.support.arrays import Bits, Floats, Ints, distinct_rows
+from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.coded import merged_rows
 from oracles.support.errors import InputError
 from oracles.support.progress import Progress, silent
 
@@ -50,7 +54,7 @@ class Domain:
             raise InputError("constraints of your own must first be worked out: make the domain with Domain.from_rows")
         for constraint in constraints:
             constraint.validate(self.pool)
-        family.validate(self.pool, structural=any(each.structural for each in constraints))
+        family.validate(self.pool, structural=[each for each in constraints if each.structural])
 
     @classmethod
     def from_rows(
@@ -62,14 +66,17 @@ class Domain:
         weights: Ints | None = None,
         deadline: float = math.inf,
         progress: Progress = silent,
+        columns: RowValues | None = None,
     ) -> tuple["Domain", Ints]:
         """The domain whose pool is `rows`, with equal rows merged, and each row's index in it.
 
         A class that must be listed tells `progress`, and stops short at the `deadline` on `perf_counter`'s clock.
+        A model that is not built by then raises `TimeoutError`. `columns` gives a column's raw value in each row.
         """
-        contexts, index = distinct_rows(np.asarray(rows, dtype=bool))
+        contexts, index = merged_rows([rows])
         totals = np.bincount(index, weights).astype(np.int64, copy=False)
-        pool = Pool(contexts, totals, tuple(features), tuple(actions))
+        raw = RawValues(columns, index, weights, len(contexts)) if columns else None
+        pool = Pool(contexts, totals, tuple(features), tuple(actions), raw)
         worked_out = policy_class.on(pool, index, deadline, progress)
         return cls(worked_out, contexts, totals, pool.features, pool.actions), index
 
@@ -93,9 +100,20 @@ class Domain:
         """The class as its own integer program, if that is its form."""
         return family if isinstance(family := self.policy_class.family, CompiledModel) else None
 
+    @cached_property
+    def points(self) -> PointsKind | None:
+        """The class as rules that add up points, if that is its form."""
+        return family if isinstance(family := self.policy_class.family, PointsKind) else None
+
+    @property
+    def most_terms(self) -> int:
+        """The most features that a rule which adds up points may use."""
+        most_features = self.policy_class.constraints.max_features
+        return self.points.most_terms(len(self.features), most_features) if self.points else 0
+
     @property
     def has_tests(self) -> bool:
-        """Whether its policies ask tests in turn, which is the third form, and that of trees and lists."""
+        """Whether its policies ask tests in turn, which is the last form, and that of trees and lists."""
         return isinstance(self.policy_class.family, Branching)
 
     @cached_property
@@ -204,6 +222,16 @@ class Domain:
             and all(constraint.allows(policy, self.pool) for constraint in self.policy_class.constraints)
         )
 
+    def within_shares(self, played: np.ndarray) -> Bits:
+        """Which policies meet the constraints on the actions. `played` is policies × contexts."""
+        allowed = np.ones(len(played), dtype=bool)
+        for row in self.policy_class.constraints.rows(self.pool):
+            usage = row.usage.astype(np.int64) if np.abs(row.usage).sum() < 2**62 else row.usage
+            columns = zip(row.actions, usage.T, strict=True)
+            used = sum(np.einsum("ij,j->i", played == action, column) for action, column in columns)
+            allowed &= np.asarray(used, dtype=object) <= row.limit
+        return allowed
+
     def members(self) -> Iterator[Policy]:
         """Every policy in a small class."""
         members = self.policy_class.members(len(self.features), len(self.actions))
@@ -212,7 +240,11 @@ class Domain:
     def extended(self, contexts: Bits) -> "Domain":
         """This domain with more contexts after its own, outside the pool."""
         weights = np.concatenate([self.weights, np.zeros(len(contexts), dtype=np.int64)])
-        return replace(self, contexts=np.vstack([self.contexts, contexts]), weights=weights)
+        pool = Pool(np.vstack([self.contexts, contexts]), weights, self.features, self.actions)
+        policy_class = self.policy_class
+        if self.model and not self.closed:
+            policy_class = replace(policy_class, source=extended_model(self.model, pool))
+        return replace(self, policy_class=policy_class, contexts=pool.contexts, weights=weights)
 
     def describe(self) -> str:
         """The class as the command line would name it."""

@@ -9,13 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracles.base import Answer, BaseOracle, Force
+from oracles.base import Answer, BaseOracle, Force, deadline_in
 from oracles.classes.base import Policy
 from oracles.classes.policy_class import policy_from_json
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, short_repr
 from oracles.support.plugins import PluginError, blamed
+
+_MEMBERSHIP_SECONDS = 60.0
 
 
 class Oracle(ABC):
@@ -48,6 +50,8 @@ class Oracle(ABC):
 
 class PluggedOracle(BaseOracle):
     """Forces an action by making it worth more than all else."""
+
+    may_overrun = True
 
     def __init__(self, domain: Domain, kind: type[Oracle], name: str) -> None:
         super().__init__(domain)
@@ -85,7 +89,11 @@ class PluggedOracle(BaseOracle):
         return policy
 
     def _playing(self, actions: tuple[int, ...]) -> Policy | None:
-        return self.domain.model.playing(np.array(actions)) if self.domain.model else None
+        model = self.domain.model
+        try:
+            return model.playing(np.array(actions), deadline_in(_MEMBERSHIP_SECONDS)) if model else None
+        except TimeoutError:
+            raise InputError(f"{_MEMBERSHIP_SECONDS:g} s did not show whether its actions are a member's") from None
 
     def _actions_given(self, given: Any) -> Ints:
         if isinstance(given, Policy | Mapping):

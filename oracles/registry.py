@@ -46,7 +46,7 @@ class OracleChoice:
             from oracles.heuristics.slack import SlackOracle
 
             return SlackOracle(choose_oracle(None, domain).build(domain), int(self.name.partition(":")[2]))
-        if domain.model:
+        if domain.model or domain.points:
             raise only_trees_error(self.name, domain)
         kind = resolve_name(ORACLES[self.name][0])
         if isinstance(kind, type) and issubclass(kind, Oracle):
@@ -111,6 +111,6 @@ def make_oracle(domain: Domain, name: OracleLike = DEFAULT_ORACLE, *, solver: st
     try:
         return choice.build(domain)
     except TooLargeError as refusal:
-        if not domain.has_tests:
+        if not domain.has_tests and not domain.points:
             raise
         return OversizedOracle(domain, choice.build_for_one_query, refusal)

@@ -9,21 +9,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pkgutil import resolve_name
+from time import perf_counter
 
 from oracles.base import BaseOracle
 from oracles.classes.models.segments import Segments
 from oracles.domain import Domain
 from oracles.formulation.graph import can_be_modelled, model_size
+from oracles.search.listing.order import is_plainly_large
+from oracles.support.deadlines import before
 from oracles.support.defaults import HIGHS_NAMES
-from oracles.support.errors import InputError, Option
+from oracles.support.errors import InputError, Option, OutOfTimeError
 
 SEARCHING_ORACLES = ("milp", "dp")
 """The oracles that take their search from the table."""
 
 _WHOLE_CHOICES = {False: 100_000, True: 5_000}
 """The largest model that is built whole by default, without side constraints and with them."""
+_MOST_USAGE = 2**57
+"""The most that a side constraint's integers may add up to in the compiled search for points."""
 _MOST_OFFERED_CELLS = 5_000_000
 """The most sets of actions × segments."""
+_BUILDING_SHARE = 0.6
+_BUILDING_GRACE = 0.4
+"""A model may take that share of a time limit to build, and these seconds more."""
 _CHOICES_A_SECOND = 15_000
 """About how many variables are built and solved in a second, with room to spare."""
 
@@ -52,6 +60,7 @@ class Search:
     takes_solver: bool = False
     for_one_class: bool = False
     check: Callable[[Request], None] | None = None
+    is_slow_to_build: bool = False
     warm_up: Callable[[Request], None] | None = None
     """What compiles its code, so that a time limit need not include that."""
 
@@ -60,7 +69,14 @@ class Search:
         if self.check:
             self.check(request)
         kind = resolve_name(self.oracle)
-        return kind(request.domain, request.solver) if self.takes_solver and request.solver else kind(request.domain)
+        solver = [request.solver] if self.takes_solver and request.solver else []
+        if not self.is_slow_to_build:
+            return kind(request.domain, *solver)
+        try:
+            deadline = perf_counter() + _BUILDING_SHARE * request.seconds + _BUILDING_GRACE
+            return before(deadline, lambda: kind(request.domain, *solver))
+        except TimeoutError:
+            raise OutOfTimeError(f"the model of {request.domain.describe()} was not built in time") from None
 
     def prepare(self, request: Request) -> None:
         """Load and compile all that it needs."""
@@ -84,14 +100,44 @@ def _has_few_offers(request: Request) -> bool:
     return sets > 1 and sets * len(segments.segments(domain.pool)[0]) <= _MOST_OFFERED_CELLS
 
 
+def _adds_up_points(request: Request) -> bool:
+    domain = request.domain
+    if not domain.points or request.solver:
+        return False
+    rows = domain.policy_class.constraints.rows(domain.pool)
+    return all(abs(row.usage).sum() < _MOST_USAGE for row in rows)
+
+
+def _check_points(request: Request) -> None:
+    if request.seconds == math.inf:
+        resolve_name("oracles.search.points.oracle:check_size")(request.domain, request.one_query)
+
+
+def _warm_up_points(request: Request) -> None:
+    resolve_name("oracles.search.points.oracle:warm_up")(request.domain.policy_class.kind)
+
+
+def _may_be_listed(request: Request) -> bool:
+    model = request.domain.model
+    if model is None or model.built_in or request.oracle != "milp" or request.solver or request.certified:
+        return False
+    return not is_plainly_large(model)
+
+
+def _warm_up_listing(request: Request) -> None:
+    if request.seconds < math.inf:
+        resolve_name("oracles.search.listing.members:warm_up")()
+
+
 def _is_modelled_whole(request: Request) -> bool:
     domain = request.domain
     constraints = domain.policy_class.constraints
     if request.oracle != "milp":
         return False
-    if domain.model or (request.solver and request.solver not in HIGHS_NAMES):
+    if domain.model or domain.points or (request.solver and request.solver not in HIGHS_NAMES):
         return True
-    most = min(_WHOLE_CHOICES[bool(constraints)], _CHOICES_A_SECOND * (0.5 + request.seconds))
+    in_time = math.inf if request.certified else _CHOICES_A_SECOND * (0.5 + request.seconds)
+    most = min(_WHOLE_CHOICES[bool(constraints)], in_time)
     is_small = model_size(domain, constraints.linear) <= most
     return (bool(request.solver) or is_small) and can_be_modelled(domain, constraints.linear)
 
@@ -143,11 +189,34 @@ SEARCHES = (
         for_one_class=True,
     ),
     Search(
+        "points",
+        "oracles.search.points.oracle:PointsOracle",
+        _adds_up_points,
+        "The model of a scorecard or a checklist has big-M rows, whose LP says next to nothing.",
+        for_one_class=True,
+        check=_check_points,
+        warm_up=_warm_up_points,
+    ),
+    Search(
+        "model, and a listing if that is slow",
+        "oracles.milp.listed:OneQueryModelOracle",
+        lambda request: request.one_query and _may_be_listed(request),
+        "HiGHS settles most single queries sooner than a class can be listed.",
+        warm_up=_warm_up_listing,
+    ),
+    Search(
+        "a listing, or else the model",
+        "oracles.milp.listed:ModelOracle",
+        _may_be_listed,
+        "A user's class that is small is listed once and then scanned, however weak its LP is.",
+    ),
+    Search(
         "model",
         "oracles.milp.oracle:MilpOracle",
         _is_modelled_whole,
         "Pyomo and HiGHS are the default for a model class, for a small class, and wherever a solver is named.",
         takes_solver=True,
+        is_slow_to_build=True,
     ),
     Search(
         "dp",
@@ -177,6 +246,7 @@ SEARCHES = (
         lambda request: request.oracle == "milp",
         "Nothing else fits. The model says what to lower if it does not fit either.",
         takes_solver=True,
+        is_slow_to_build=True,
     ),
 )
 """The first row that serves a request takes it."""
@@ -197,4 +267,4 @@ def only_trees_error(oracle: str, domain: Domain) -> InputError:
 
 def fastest_oracle(domain: Domain) -> str:
     """The name of the exact oracle that is quickest on a class."""
-    return "dp" if not domain.model and domain.policy_class.constraints.only_leaves else "milp"
+    return "dp" if not domain.model and not domain.points and domain.policy_class.constraints.only_leaves else "milp"

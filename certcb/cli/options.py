@@ -49,6 +49,12 @@ Samples = Annotated[int, option(_SAMPLING, "N", "How many samples to take. Each 
 Confidence = Annotated[float, option(_SAMPLING, "LEVEL", "The confidence of that bound.")]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Save the rule as JSON, for predict, export and evaluate.")]
 SavedPolicy = Annotated[Path, Argument(help="A rule that --save wrote.")]
+OwnClass = Annotated[
+    str | None,
+    Option(
+        "--policy", metavar="module:Name", help="For a rule of a class of your own, that class, to decide new rows."
+    ),
+]
 FastestOracle = Annotated[
     str | None, Option("--oracle", metavar="NAME", help="By default dp, or milp under constraints.")
 ]

@@ -38,6 +38,7 @@ def command(
     uniform: Annotated[
         str | None, Option(metavar="COL", help="For a plan, a column of uniform numbers to draw with.")
     ] = None,
+    own_class: options.OwnClass = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the action of a saved rule for each row of a table, or draw it from a plan."""
@@ -48,7 +49,7 @@ def command(
         raise InputError(f"--out {out}: name another file, in a folder that exists")
     if keep and not out:
         raise InputError("--keep copies columns into --out, so it needs that")
-    saved = load_saved(policy)
+    saved = load_saved(policy, own_class)
     reader = saved.reader if isinstance(saved, certcb.Plan) else saved
     sheet = reader.read(data, reading)
     numerals = Numerals(sheet, reading.get("decimal"))

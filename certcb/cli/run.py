@@ -16,6 +16,8 @@ from certcb.cli.output import command_line, complain, explain, finish, progress,
 from certcb.support.options import ClassOptions, TableOptions
 from certcb.support.text import figure, first_few
 from oracles.support.defaults import DEFAULT_ORACLE
+from oracles.support.errors import InputError
+from oracles.support.files import check_savable
 
 _GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
 
@@ -52,12 +54,17 @@ def command(
     samples: options.Samples = 1000,
     confidence: options.Confidence = 0.99,
     save: options.Save = None,
+    save_plan: Annotated[
+        Path | None, Option(metavar="FILE", help="For cover, save the mixture that it learned as a plan, for predict.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Play a learner on a table, record the run, and certify every round."""
     from certcb.runs.adversaries import WorldAdversary, adversary_named
 
     keep = saving(save)
+    if save_plan:
+        _check_plan_file(save_plan, learner, save)
     opponent = adversary_named(adversary)
     has_own_table = isinstance(opponent, WorldAdversary) and data is None and not reading
     table = None if has_own_table else read("run", data, {**reading, **chosen})
@@ -92,11 +99,24 @@ def command(
             error.strerror = f"{error.strerror}. {_GO_ON}"
         raise
     keep(result.fitted)
+    if save_plan and result.plan:
+        result.plan.save(save_plan)
     if as_json:
         say_json(result.to_json())
     else:
         _summarise(result, float(table.scale.width) if table else 1.0)
     finish(result.verdict)
+
+
+def _check_plan_file(path: Path, learner: str, rule: Path | None) -> None:
+    from certcb.learners.registry import learner_named
+    from certcb.rules.plans import FORMAT
+
+    if learner_named(learner).name != "cover":
+        raise InputError(f"--save-plan needs --learner cover, since {learner} learns no mixture: --save keeps a rule")
+    if rule and rule.resolve() == path.resolve():
+        raise InputError("--save and --save-plan each need a file of their own")
+    check_savable(path, FORMAT, "plan")
 
 
 def _summarise(result: "certcb.RunResult", width: float) -> None:

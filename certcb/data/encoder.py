@@ -1,8 +1,9 @@
 """Boolean features with readable names, and how to work them out for one context or a whole sheet."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
@@ -13,7 +14,8 @@ from certcb.data import dates
 from certcb.data.formats.records import flattened
 from certcb.data.numerals import MISSING, Numerals, number
 from certcb.data.sheet import Column, cell_text, key_of
-from oracles.support.arrays import Bits, to_strings, transposed
+from oracles.support.arrays import Bits, to_strings
+from oracles.support.coded import WIDE_FEATURES, Block, bits_of
 from oracles.support.errors import InputError, short_repr
 
 EXACT = "exact"
@@ -91,6 +93,12 @@ class Encoder:
         """The columns that some feature asks about."""
         return tuple(dict.fromkeys(feature.column for feature in self.questions))
 
+    def narrowed(self) -> "Encoder":
+        """The same for a statistical test or an outcome model, which cannot take thousands of segments' features."""
+        counts = Counter(feature.column for feature in self.questions if feature.kind == "equals")
+        many = {column for column, count in counts.items() if count > WIDE_FEATURES}
+        return replace(self, questions=tuple(each for each in self.questions if each.column not in many))
+
     def encode(self, context: Any) -> Bits:
         """The features of a dict, a DataFrame row, or a sequence in the order of `columns`.
 
@@ -145,14 +153,14 @@ class Encoder:
 
     def encode_sheet(self, numerals: Numerals) -> Bits:
         """The features of every row of a sheet, in which the cells that are `missing` have been emptied."""
-        contexts = np.empty((len(self.questions), len(numerals.sheet.lines)), dtype=bool)
         readings: dict[Feature, np.ndarray] = {}
-        for row, feature in zip(contexts, self.questions, strict=True):
+        asked = []
+        for feature in self.questions:
             column = numerals.sheet.column(feature.column, besides=self.columns)
             if (way := feature._replace(name="", value=None)) not in readings:
                 readings[way] = _read_column(feature, column, numerals)
-            row[:] = feature.holds(readings[way])[column.codes]
-        return transposed(contexts)
+            asked.append((feature, column, readings[way]))
+        return answers_to(asked, len(numerals.sheet.lines))
 
     def bit_string(self, context: Any) -> str:
         """The same as `encode`, as text. It remembers what each column's values give, since a service asks often."""
@@ -221,6 +229,22 @@ class Encoder:
         given = (Feature(**feature) for feature in data["features"])
         questions = tuple(each._replace(value=float(each.value)) if each.kind == "at_most" else each for each in given)
         return cls(tuple(data["columns"]), questions, tuple(data.get("missing", ())))
+
+
+def answers_to(asked: Sequence[tuple[Feature, Column, np.ndarray]], rows: int) -> Bits:
+    """Rows × features, from each feature, its column, and the reading of each of that column's cells."""
+    blocks = []
+    for (column, _), group in groupby(asked, key=lambda each: (each[1], id(each[2]))):
+        features, _, (readings, *_) = zip(*group, strict=True)
+        if readings.dtype == object:
+            # Comparing texts is slow, and a column may have thousands of categories.
+            places = {text: at for at, text in enumerate(readings.tolist())}
+            codes = np.array([places[text] for text in readings.tolist()])
+            table = np.array([places.get(feature.value, -1) for feature in features])[:, None] == codes
+        else:
+            table = np.array([feature.holds(readings) for feature in features], dtype=bool)
+        blocks.append(Block(table, column.codes))
+    return bits_of(blocks, rows)
 
 
 def _narrower(value: Any) -> list[str]:

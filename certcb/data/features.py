@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from certcb.data import dates
-from certcb.data.encoder import EXACT, Encoder, Feature, category
+from certcb.data.encoder import EXACT, Encoder, Feature, answers_to, category
 from certcb.data.formats.sources import read_sheet
 from certcb.data.kinds import MAX_CATEGORIES, Kind, kind_of, why_set_aside
 from certcb.data.numerals import Numerals
+from certcb.data.raw import RawColumns
 from certcb.data.sheet import Column, Sheet, cell_text, key_of, listed_names
 from certcb.support.options import FeatureOptions
-from oracles.support.arrays import Bits, Floats, transposed
+from oracles.support.arrays import Bits, Floats
 from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 from oracles.support.validation import require_int
 
@@ -40,6 +41,7 @@ class Features:
     thinned: bool = False
     capped: frozenset[str] = frozenset()
     """The keys of the columns that may have had more categories than got a feature."""
+    raw: RawColumns | None = None
 
 
 def cut_at(uncut: Feature, most: float, values: Floats, narrow: bool = False) -> Feature:
@@ -70,9 +72,17 @@ def refuse_every_threshold(options: Mapping[str, Any], who: str) -> None:
 
 def fit_encoder(sample: Any, options: FeatureOptions) -> tuple[Encoder, Bits, tuple[str, ...]]:
     """The encoder for a sample of contexts, the sample's features, and notes on what was done to it."""
+    found, notes = sample_features(sample, options)
+    return found.encoder, found.contexts, notes
+
+
+def sample_features(
+    sample: Any, options: FeatureOptions, whole: Collection[str] = ()
+) -> tuple[Features, tuple[str, ...]]:
+    """The features of a sample of contexts, and those notes."""
     refuse_every_threshold(options, "A live learner")
-    found = choose_features(Numerals(sheet := read_sheet(sample, (), options)), (), options)
-    return found.encoder, found.contexts, tuple(sheet.notes)
+    sheet = read_sheet(sample, (), options)
+    return choose_features(Numerals(sheet), (), options, whole=whole), tuple(sheet.notes)
 
 
 def choose_features(
@@ -119,22 +129,20 @@ def choose_features(
         if kind.values is None or kind.texts is not None:
             limit = MAX_FEATURES if key_of(column.name) in map(key_of, whole) else MAX_CATEGORIES
             chosen += _indicators(column, kind, sheet, bool(options.get("keep_case")), limit)
-    if len(chosen) > MAX_FEATURES or len(chosen) * count > MAX_BITS:
+    if len(chosen) > MAX_FEATURES or (len(chosen) * count > MAX_BITS and not whole):
         raise TooLargeError(
             f"{sheet.name} gives {len(chosen):,} features, and the limits are {MAX_FEATURES:,} and {MAX_BITS:.0e} "
             "rows × features: ",
             FEWER_FEATURES,
         )
-    contexts = np.empty((len(chosen), count), dtype=bool)
-    for row, (feature, column, readings) in zip(contexts, chosen, strict=True):
-        row[:] = feature.holds(readings)[column.codes]
     questions = tuple(feature for feature, _, _ in chosen)
     _add_notes(sheet, questions, thinned, most, bool(questions or uncut))
     columns = tuple(column.name for column in sheet.columns if column not in taken)
     encoder = Encoder(columns, questions, listed_names(options.get("missing")))
     categories = Counter(key_of(feature.column) for feature in questions if feature.kind == "equals")
     capped = frozenset(key for key, features in categories.items() if features == MAX_CATEGORIES)
-    return Features(encoder, transposed(contexts), uncut, bool(thinned), capped)
+    raw = RawColumns(numerals, taken, rows, bool(options.get("keep_case")))
+    return Features(encoder, answers_to(chosen, count), uncut, bool(thinned), capped, raw)
 
 
 def _kinds(

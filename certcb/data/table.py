@@ -1,6 +1,7 @@
 """A table with a cost for every action in every row."""
 
 import hashlib
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -13,17 +14,19 @@ from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import MISSING, Numerals, exact_number
-from certcb.data.problem import order_note
+from certcb.data.problem import build_domain, order_note
 from certcb.data.scale import Scale
 from certcb.data.sheet import Column, cell_text, key_of, listed_names
-from certcb.support.options import Names, TableOptions
+from certcb.support.options import ClassOptions, Names, TableOptions
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
+from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats, Ints, without_negative_zero
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, Option, TooLargeError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.meaning import WHOLE_FLOATS
+from oracles.support.progress import Progress, silent
 from oracles.support.validation import rational
 
 MAX_ACTIONS = 1_000
@@ -86,6 +89,13 @@ class Table(Displayed):
     def encoder(self) -> Encoder | None:
         """What makes these features of raw rows."""
         return self.made.encoder if self.made else None
+
+    def domain(
+        self, options: ClassOptions, progress: Progress = silent, deadline: float = math.inf
+    ) -> tuple[Domain, Ints]:
+        """A class with these rows as its pool, and each row's index in that."""
+        raw = self.made.raw if self.made and self.made.contexts.shape == self.contexts.shape else None
+        return build_domain(self.contexts, self.features, self.actions, options, progress, deadline, raw)
 
     def _details(self) -> tuple[str, ...]:
         return self.notes

@@ -7,6 +7,7 @@ from certcb.learners.call_log import CallLog
 from oracles.base import Answer, BaseOracle
 from oracles.domain import Domain
 from oracles.support.arrays import Ints, to_bits
+from oracles.support.errors import InputError, Option
 
 FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
@@ -40,9 +41,10 @@ class Query:
         return self._outside[context.text]
 
     def _extend(self, texts: list[str]) -> None:
+        require_own_class(self._domain)
+        self._domain = self._domain.extended(to_bits(texts, len(self._domain.features)))
         self._outside |= {text: row for row, text in enumerate(texts, len(self._estimates))}
         costs, self._estimates = (np.pad(table, ((0, len(texts)), (0, 0))) for table in (self.costs, self._estimates))
-        self._domain = self._domain.extended(to_bits(texts, len(self._domain.features)))
         self._oracle = self._build(self._domain)
         self._oracle.load(costs)
 
@@ -90,6 +92,15 @@ class Query:
         value = self.value()
         self.add_noise(row, action, -amount)
         return value
+
+
+def require_own_class(domain: Domain) -> None:
+    """Refuse to take a model outside its pool without the code that wrote it."""
+    if domain.model and domain.model.source is None:
+        raise InputError(
+            f"a context is not in the sample, and only the code of {domain.model} can decide it: load it with ",
+            Option("policy"),
+        )
 
 
 def action_of(answer: Answer, context: Context) -> int:

@@ -3,33 +3,53 @@
 import math
 import re
 import sqlite3
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
+from typing import NamedTuple
 
 from certcb.data import dates
 from certcb.data.encoder import EXACT, Encoder, Feature
 from certcb.data.numerals import MISSING, NO_NUMBER
 from certcb.support.text import for_terminal
-from oracles.classes.base import Policy
+from oracles.classes.base import Condition, Policy
 from oracles.classes.lists import DecisionList
+from oracles.classes.points import PointsRule
 from oracles.classes.trees import Leaf, Split
 from oracles.support.errors import InputError
 
 _Branches = list[tuple[str, "Policy | int"]]
 
 
-def _branches(policy: Policy, tests: Sequence[str], both: str, negated: Callable[[str], str]) -> tuple[_Branches, int]:
+class _Words(NamedTuple):
+    """How a language writes `and`, a negated test, and the points that a test earns."""
+
+    both: str
+    negated: str
+    earned: str
+
+
+_SQL = _Words(" AND ", "NOT {}", "\n    + CASE WHEN {test} THEN {points} ELSE 0 END")
+_PYTHON = _Words(" and ", "not ({})", "\n        + ({points} if {test} else 0)")
+
+
+def _branches(policy: Policy, tests: Sequence[str], words: _Words) -> tuple[_Branches, int]:
     """The conditions that are tried in turn, each with its subtree or action, and the action if none holds."""
+
+    def test(condition: Condition) -> str:
+        return tests[condition[0]] if condition[1] else words.negated.format(tests[condition[0]])
+
+    if isinstance(policy, PointsRule):
+        total = "".join(words.earned.format(test=test(condition), points=points) for condition, points in policy.terms)
+        return [(f"(0{total}\n    ) >= {policy.cut}", 1)], 0
     if isinstance(policy, DecisionList):
-        steps = ([tests[at] if holds else negated(tests[at]) for at, holds in rule.conditions] for rule in policy.steps)
-        return [(both.join(each), rule.action) for each, rule in zip(steps, policy.steps, strict=True)], policy.default
+        return [(words.both.join(map(test, rule.conditions)), rule.action) for rule in policy.steps], policy.default
     branches: _Branches = []
     while isinstance(policy, Split):
         yes = (tests[policy.feature], policy.if_true)
         policy = policy.if_false
         branches.append((yes[0], yes[1].action if isinstance(yes[1], Leaf) else yes[1]))
     if not isinstance(policy, Leaf):
-        raise InputError("only a tree or a list can be exported, and this is neither: a model class needs as_rules")
+        raise InputError("this rule is code or a table, and cannot be exported: a model class needs as_rules")
     return branches, policy.action
 
 
@@ -46,7 +66,7 @@ def to_sql(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
     def case(policy: Policy | int, indent: str) -> str:
         if isinstance(policy, int):
             return literal(actions[policy])
-        branches, default = _branches(policy, tests, " AND ", "NOT {}".format)
+        branches, default = _branches(policy, tests, _SQL)
         lines = [f"WHEN {test}\n{indent}  THEN {case(then, indent + '    ')}" for test, then in branches]
         lines = [*(lines or [f"WHEN 1 = 1 THEN {case(default, '')}"]), f"ELSE {case(default, '')}"]
         return "".join(["CASE", *(f"\n{indent}  {line}" for line in lines), f"\n{indent}END"])
@@ -156,7 +176,7 @@ def to_python(policy: Policy, encoder: Encoder, actions: Sequence[str]) -> str:
     def body(policy: Policy | int, indent: str) -> str:
         if isinstance(policy, int):
             return f"{indent}return {actions[policy]!r}\n"
-        branches, default = _branches(policy, tests, " and ", "not ({})".format)
+        branches, default = _branches(policy, tests, _PYTHON)
         ifs = [f"{indent}if {test}:\n{body(then, indent + '    ')}" for test, then in branches]
         return "".join(ifs) + body(default, indent)
 

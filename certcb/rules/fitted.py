@@ -17,7 +17,9 @@ from certcb.rules import export
 from certcb.support.options import FileOptions
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
-from oracles.classes.policy_class import policy_from_json, renumbered
+from oracles.classes.points import PointsRule
+from oracles.classes.policy_class import ClassLike, PolicyClass, policy_from_json, renumbered
+from oracles.classes.reviving import revived
 from oracles.classes.tables import TablePolicy
 from oracles.classes.trees import Leaf, Split
 from oracles.support.arrays import Ints
@@ -28,8 +30,9 @@ from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format
 
 FORMAT = "certcb-policy"
-VERSION = 1
-_RULES = (Leaf, Split, DecisionList)
+VERSION = 2
+"""Only a scorecard or a checklist needs more than version 1."""
+_RULES = (Leaf, Split, DecisionList, PointsRule)
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +132,8 @@ class FittedPolicy(Displayed):
     def to_json(self) -> dict[str, Any]:
         """The file's object. Its `rules` are for people, and are not read back."""
         parts = {"rules": list(self.rules), "actions": list(self.actions), "policy": self.policy.to_json()}
-        return {"format": FORMAT, "version": VERSION, **parts, **self.encoder.to_json(), "origin": dict(self.origin)}
+        version = VERSION if isinstance(self.policy, PointsRule) else 1
+        return {"format": FORMAT, "version": version, **parts, **self.encoder.to_json(), "origin": dict(self.origin)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rule as a JSON file, which `load_policy` reads.
@@ -166,11 +170,12 @@ def fitted_policy(
     return FittedPolicy(renumbered(policy, {old: new for new, old in enumerate(used)}), narrow, tuple(actions))
 
 
-def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
+def load_policy(path: str | os.PathLike[str], policy: "ClassLike | None" = None) -> FittedPolicy:
     """The rule that `--save` or `FittedPolicy.save` wrote.
 
     Args:
         path: The JSON file.
+        policy: If the rule is of a class of your own, that class, so that it can decide new rows. A file holds no code.
 
     Returns:
         The `FittedPolicy`, which applies to raw rows.
@@ -182,7 +187,17 @@ def load_policy(path: str | os.PathLike[str]) -> FittedPolicy:
         >>> list(certcb.load_policy("rule.json").predict([{"weight": 30}]))
         ['dog']
     """
-    return fitted_from_json(read_saved(path), path)
+    fitted = fitted_from_json(read_saved(path), path)
+    with located(path):
+        return with_class(fitted, policy)
+
+
+def with_class(fitted: FittedPolicy, policy: "ClassLike | None") -> FittedPolicy:
+    """A saved rule with the code of its class, if it needs that."""
+    if policy is None or not isinstance(fitted.policy, TablePolicy):
+        return fitted
+    family = PolicyClass.parse(policy).family
+    return replace(fitted, policy=revived(fitted.policy, family, fitted.encoder.features, fitted.actions))
 
 
 def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """A plan for one batch: a few rules with weights, and a floor. A uniform number picks a row's action from it."""
 
 import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from pathlib import Path
@@ -14,8 +15,9 @@ from numpy.typing import ArrayLike
 from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
 from certcb.rules import export
-from certcb.rules.fitted import FittedPolicy, fitted_from_json, read_saved
+from certcb.rules.fitted import FittedPolicy, fitted_from_json, load_policy, read_saved, with_class
 from certcb.support.options import FileOptions
+from oracles.classes.policy_class import ClassLike
 from oracles.classes.trees import Leaf
 from oracles.support.arrays import Floats, Ints
 from oracles.support.display import Displayed
@@ -25,7 +27,7 @@ from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format, require_int
 
 FORMAT = "certcb-plan"
-VERSION = 1
+VERSION = 2
 PARTS = 1_000_000
 """Every chance is a whole number of these, so that any language adds them up to the same float."""
 
@@ -174,7 +176,8 @@ class Plan(Displayed):
         stored = {name: getattr(self, name) for name in ("floor_parts", "rows", "regret_low", "regret_high")}
         lists = {"actions": list(self.actions), "parts": list(self.parts), "notes": list(self.notes)}
         policies = [policy.to_json() for policy in self.policies]
-        return {"format": FORMAT, "version": VERSION, **shown, **lists, **stored, "policies": policies}
+        version = max((each["version"] for each in policies), default=1)
+        return {"format": FORMAT, "version": version, **shown, **lists, **stored, "policies": policies}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as a JSON file, which `load_plan` reads.
@@ -199,17 +202,35 @@ def choose(row, u):
 '''
 
 
+def uniform_plan(actions: tuple[str, ...]) -> Plan:
+    """Equal chances. The few millionths that do not divide go to the first action."""
+    share, spare = divmod(PARTS, len(actions))
+    if not spare:
+        return Plan(actions, (), (), share)
+    return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
+
+
+def mixed_plan(actions: tuple[str, ...], policies: Sequence[FittedPolicy], weights: Floats, floor: float) -> Plan:
+    """The plan that is nearest to a mixture, with its heaviest rule first."""
+    floor_parts = min(math.ceil(floor * PARTS), PARTS // len(actions))
+    ends = (weights.cumsum() / weights.sum() * (PARTS - len(actions) * floor_parts)).round().astype(int)
+    parts = np.diff(np.append(0, ends)).tolist()
+    ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
+    return Plan(actions, tuple(policies[at] for at in ranked), tuple(parts[at] for at in ranked), floor_parts)
+
+
 def uniform_numbers(count: int, seed: int | None) -> Floats:
     """So many uniform numbers, which are new ones unless there is a seed."""
     entropy = None if seed is None else require_int(seed, "the seed")
     return np.random.RandomState(np.random.PCG64(entropy)).random_sample(count)
 
 
-def load_plan(path: str | os.PathLike[str]) -> Plan:
+def load_plan(path: str | os.PathLike[str], policy: "ClassLike | None" = None) -> Plan:
     """The plan that `--save` or `Plan.save` wrote.
 
     Args:
         path: The JSON file.
+        policy: If its rules are of a class of your own, that class, so that they can decide new rows.
 
     Returns:
         The `Plan`.
@@ -222,7 +243,9 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     """
     data = require_format(read_saved(path), FORMAT, VERSION, path)
     with located(f"{path}: the plan is damaged"), malformed("a key is missing or of the wrong type"):
-        return _from_json(data, path)
+        plan = _from_json(data, path)
+    with located(path):
+        return replace(plan, policies=tuple(with_class(each, policy) for each in plan.policies))
 
 
 def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
@@ -247,7 +270,6 @@ def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
     )
 
 
-def load_saved(path: str | os.PathLike[str]) -> FittedPolicy | Plan:
+def load_saved(path: str | os.PathLike[str], policy: "ClassLike | None" = None) -> FittedPolicy | Plan:
     """A saved rule or a plan, whichever the file holds."""
-    data = read_saved(path)
-    return load_plan(path) if data.get("format") == FORMAT else fitted_from_json(data, path)
+    return load_plan(path, policy) if read_saved(path).get("format") == FORMAT else load_policy(path, policy)

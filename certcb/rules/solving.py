@@ -1,7 +1,8 @@
 """One oracle call on a table."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
@@ -10,12 +11,12 @@ from time import perf_counter
 from typing import Any, Unpack
 
 from certcb.data.encoder import Encoder
-from certcb.data.problem import build_domain
+from certcb.data.problem import as_read, policy_class_of
 from certcb.data.table import table_for
 from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.thresholds import best_over_thresholds
 from certcb.support.options import ProblemOptions
-from oracles.anytime import solve_in_time
+from oracles.anytime import no_answer, solve_in_time
 from oracles.base import Answer, BoundEvidence, Status, Watcher, deadline_in
 from oracles.classes.base import Policy
 from oracles.costs import ExactCosts
@@ -28,6 +29,8 @@ from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_seconds
+
+_LEAST_SECONDS = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +72,29 @@ class Solution(Displayed):
         return own | {"policy": self.policy and self.policy.to_json(), "statistics": dict(self.statistics)}
 
 
+class _Clock:
+    """The seconds that a call has taken, without those in which code was loaded and compiled."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit = limit
+        self._started = perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def left(self) -> float | None:
+        """A table that was slow to read still gets a moment's search."""
+        return self._limit and max(self._limit - self.seconds, min(self._limit, _LEAST_SECONDS))
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        before = perf_counter()
+        yield
+        self._started += perf_counter() - before
+
+
 @checks_keywords
 def solve(
     table: Any,
@@ -88,7 +114,8 @@ def solve(
             may be any signed numbers.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `highs` or `cbc`, to hand the whole MILP to.
-        time_limit: The seconds after which to stop, with the best policy so far and a true bound.
+        time_limit: The seconds after which the call ends, with the best policy so far and a true bound. Loading and
+            compiling code do not count.
         certificate: A file to write with a proof of optimality, which `certcb audit` can check. One that ends in
             `.vipr` is for VIPR's checker.
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
@@ -104,31 +131,38 @@ def solve(
         >>> best.status, int(best.value)
         ('optimal', 0)
     """
-    table = table_for("solve", table, options)
     require_seconds(time_limit)
     choice = choose_oracle(oracle, solver=solver)
+    clock = _Clock(time_limit)
+    table = table_for("solve", table, options)
     sign = -1 if table.scale.reward else 1
     made = table.made
     watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
+    read = clock.seconds
+    costs = ExactCosts.of(table.values).times(sign)
     if made and made.uncut:
-        _check_every_threshold(choice, certificate)
-        started = perf_counter()
-        costs = ExactCosts.of(table.values).times(sign)
-        answer, made, name = best_over_thresholds(made, table.actions, costs, options, time_limit, watching)
+        with clock.stopped():
+            _check_every_threshold(choice, certificate)
+        answer, made, name = best_over_thresholds(made, table.actions, costs, options, clock.left, watching)
         features = made.encoder.features
     else:
-        started = perf_counter()
-        deadline = deadline_in(time_limit)
-        domain, index = build_domain(table.contexts, table.features, table.actions, options, progress, deadline)
-        costs = ExactCosts.of(table.values).times(sign).merged(index, len(domain.contexts))
-        spent = perf_counter() - started
-        method = _method(choice, certificate, domain, time_limit)
-        started = perf_counter() - spent
-        answer = method(domain, costs, time_limit and max(time_limit - spent, 1e-6), watching)
-        if answer.status == "infeasible":
-            raise domain.empty_error()
-        features = domain.features
-        name = domain.describe()
+        features = table.features
+        chosen = policy_class_of(options, features, table.actions)
+        searched = replace(table, contexts=as_read(table.contexts, features, chosen))
+        with clock.stopped():
+            chosen.prepare()
+        try:
+            domain, index = searched.domain({"policy": chosen}, progress, deadline_in(clock.left))
+        except TimeoutError:
+            answer = no_answer(costs)
+            name = f"{chosen} (time ran out while its model was being built)"
+        else:
+            with clock.stopped():
+                method = _method(choice, certificate, domain, time_limit)
+            answer = method(domain, costs.merged(index, len(domain.contexts)), clock.left, watching)
+            if answer.status == "infeasible":
+                raise domain.empty_error()
+            name = domain.describe()
     value, bound = (None if total is None else sign * Fraction(total) for total in (answer.value, answer.bound))
     rules = tuple(answer.policy.rules(features, table.actions)) if answer.policy else ()
     return Solution(
@@ -141,8 +175,8 @@ def solve(
         policy_class=name,
         features=features,
         actions=table.actions,
-        seconds=perf_counter() - started,
-        statistics=answer.statistics,
+        seconds=clock.seconds - read,
+        statistics=dict(answer.statistics),
         thinned=bool(made and made.thinned),
         _encoder=made.encoder if made else None,
         engine=answer.engine,
@@ -186,7 +220,7 @@ def _method(
         raise InputError(Option("certificate", str(path)), ": name a file in a folder that exists")
     from oracles.certify import write_certificate
 
-    choice.prepare(domain, None, certified=True)
+    choice.prepare(domain, time_limit, certified=True)
     return partial(write_certificate, path, solver=choice.solver)
 
 

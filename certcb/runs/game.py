@@ -31,7 +31,8 @@ class Game:
         setting = learner.setting
         self.rounds_played = 0
         # A model may be far slower to solve than a search that knows the class.
-        is_quicker = setting.domain.model and setting.oracle.exact and setting.oracle.knows(setting.domain)
+        has_model = setting.domain.model or setting.domain.points
+        is_quicker = has_model and setting.oracle.exact and setting.oracle.knows(setting.domain)
         own = setting.oracle.build(setting.domain) if is_quicker else None
         self.scorecard = Scorecard(setting.domain, setting.rounds, own)
         self._table = table

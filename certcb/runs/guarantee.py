@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Unpack
 
-from certcb.data.problem import build_domain
 from certcb.data.table import table_for
 from certcb.learners.base import BaseLearner, Setting, Tuning
 from certcb.learners.cover.learner import FIRST_BATCH, Cover
@@ -228,7 +227,7 @@ def bound_for(
     """
     table = table_for("bound_for", table, options)
     kind = learner_named(learner, advisor not in (None, False), delay)
-    domain, _ = build_domain(table.contexts, table.features, table.actions, options, progress)
+    domain, _ = table.domain(options, progress)
     domain.require_true_size()
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)
     if setting.plan.softmin:

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from certcb.rules.fitted import FittedPolicy
+from certcb.rules.plans import Plan
 from certcb.runs.guarantee import Guarantee
 from oracles.classes.base import Policy
 from oracles.support.display import Displayed
 from proofs.auditing.result import AuditResult
 from proofs.theory.verdict import Premise, Verdict
+
+_NOT_PRINTED = ("guarantee", "audit", "fitted", "plan")
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +27,8 @@ class RunResult(Displayed):
     and `integer_programs` is how many of those a solver had to branch and bound, since their LP was fractional.
 
     For `cover`, `run_bound` is above this run's own regret but for a chance of 1/T, and `handed_over` is the round from
-    which `lazy` played. `mixture` has the weight and rules of each policy in its last batch, above a `floor`.
+    which `lazy` played. `mixture` has the weight and rules of each policy in its last batch, above a `floor`, and
+    `plan` is that mixture as a `Plan`, which saves, predicts and exports.
 
     `uniform_regret` is what uniform play would have had on the same rounds.
     """
@@ -61,6 +65,7 @@ class RunResult(Displayed):
     mixture: tuple[Mapping[str, Any], ...] = ()
     floor: float | None = None
     uniform_regret: float | None = None
+    plan: Plan | None = field(default=None, compare=False)
 
     @property
     def verdict(self) -> Verdict | None:
@@ -103,7 +108,7 @@ class RunResult(Displayed):
         return {
             "verdict": self.verdict,
             **self.guarantee.to_json(),
-            **{name: value for name, value in vars(self).items() if name not in ("guarantee", "audit", "fitted")},
+            **{name: value for name, value in vars(self).items() if name not in _NOT_PRINTED},
             "folder": str(self.folder),
             "policy": self.policy.to_json(),
             "checks": audit.get("checks", []),

@@ -8,11 +8,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, Unpack
 
-from certcb.data.table import table_for
+from certcb.data.table import Table, table_for
 from certcb.learners.cover.guarded import Guarded
+from certcb.learners.cover.learner import Cover
+from certcb.learners.cover.mixture import Mixture
 from certcb.learners.registry import LearnerLike, learner_named
 from certcb.reports.render import REPORT
 from certcb.rules.fitted import fitted_policy
+from certcb.rules.plans import Plan, mixed_plan, uniform_plan
 from certcb.runs.adversaries import AdversaryLike, WorldAdversary, adversary_named
 from certcb.runs.folders import audit_folder
 from certcb.runs.game import Game
@@ -25,6 +28,7 @@ from certcb.storage import folder as folders
 from certcb.storage import stored
 from certcb.storage.appending import AppendOnly
 from certcb.support.options import ProblemOptions, Rate
+from oracles.domain import Domain
 from oracles.registry import OracleLike
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.keywords import checks_keywords
@@ -190,6 +194,7 @@ def _result(
     width = float(table.scale.width)
     score = played.score
     guard = learner.summary() if isinstance(learner, Guarded) else None
+    mixture = guard.mixture if guard else None
     run_bound = None
     if guard:
         run_bound = width * (audited.run_bound if audited and audited.run_bound else guard.run_bound)
@@ -224,9 +229,25 @@ def _result(
         uniform_regret=(score.uniform - score.best) * width,
         run_bound=run_bound,
         handed_over=guard.handed_over if guard else None,
-        mixture=guard.mixture if guard else (),
-        floor=guard.floor if guard else None,
+        mixture=_in_words(mixture, domain) if mixture else (),
+        floor=mixture.floor if mixture else None,
+        plan=_as_plan(mixture, table, score.rounds) if isinstance(learner, Cover) else None,
     )
+
+
+def _in_words(mixture: Mixture, domain: Domain) -> tuple[dict[str, Any], ...]:
+    ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])
+    return tuple(
+        {"weight": weight, "rules": policy.rules(domain.features, domain.actions)} for weight, policy in ranked
+    )
+
+
+def _as_plan(mixture: Mixture | None, table: Table, rounds: int) -> Plan:
+    """A run that ended within its first batch has only equal chances."""
+    if mixture is None:
+        return uniform_plan(table.actions)
+    fitted = [fitted_policy(policy, table.encoder, table.features, table.actions) for policy in mixture.policies]
+    return replace(mixed_plan(table.actions, fitted, mixture.weights, mixture.floor), rows=rounds)
 
 
 def _as_audited(guarantee: Guarantee, audited: AuditResult | None) -> Guarantee:
@@ -252,7 +273,7 @@ def _notes(game: Game) -> tuple[str, ...]:
     notes = []
     if counsel and counsel.failures:
         notes.append(f"The advisor failed {counsel.failures:,} times, and play went on without it.")
-    if setting.domain.model and setting.oracle.own and setting.oracle.exact:
+    if (setting.domain.model or setting.domain.points) and setting.oracle.own and setting.oracle.exact:
         notes.append("The best policy in hindsight, and so the regret, rest on your own oracle's word.")
     return tuple(notes)
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from certcb.data import Table
-from certcb.data.problem import build_domain
 from certcb.learners.base import BaseLearner, Setting
 from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, header_for
 from certcb.runs.adversaries import Adversary, WorldAdversary
@@ -47,7 +46,7 @@ class Request:
         return setup
 
     def _on(self, table: Table, out: str | os.PathLike[str] | None, resume: bool, progress: Progress) -> "Setup":
-        domain, index = build_domain(table.contexts, table.features, table.actions, self.options, progress)
+        domain, index = table.domain(self.options, progress)
         check_header_size(domain)
         domain.require_true_size()
         setting = build_setting(self.kind, domain, self.rounds, self.gamma, self.seed, self.oracle, self.solver)

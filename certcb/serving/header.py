@@ -9,13 +9,21 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from certcb.data import Scale, fit_encoder
+import numpy as np
+
+from certcb.data import Scale
+from certcb.data.features import sample_features
 from certcb.data.problem import build_domain
 from certcb.learners.base import BaseLearner, WaitingLearner
 from certcb.learners.registry import LearnerLike, learner_named, why_not_live
 from certcb.learners.setting import as_recorded, build_setting, header_for
 from certcb.serving.window import lag_of, window_settings
 from certcb.support.options import LiveOptions, Rate
+from oracles.classes.constraints.collection import Constraints
+from oracles.classes.models.base import ModelClass
+from oracles.classes.models.compiled import CompiledModel
+from oracles.classes.policy_class import ClassLike, PolicyClass
+from oracles.domain import reclassed
 from oracles.registry import OracleLike
 from oracles.support.errors import InputError, short_repr
 from oracles.support.validation import require_int
@@ -31,6 +39,7 @@ class OwnCode(NamedTuple):
     learner: LearnerLike | None
     oracle: OracleLike | None
     advisor: object
+    policy: "ClassLike | None" = None
 
 
 @dataclass(frozen=True)
@@ -76,9 +85,15 @@ def new_header(
     """The header of a new learner, and that learner."""
     names = _checked_actions(actions)
     kind = outcomes.learner_for(own)
-    encoder, contexts, notes = fit_encoder(sample, options)
-    domain, _ = build_domain(contexts, encoder.features, [str(name) for name in names], options)
+    chosen = PolicyClass.parse(options.get("policy"))
+    made, notes = sample_features(sample, options, chosen.columns)
+    encoder = made.encoder
+    asked: LiveOptions = {**options, "policy": chosen}
+    domain, _ = build_domain(made.contexts, encoder.features, [str(name) for name in names], asked, raw=made.raw)
     domain.require_true_size()
+    # A new row has no raw values in the pool, so a model that reads them cannot be written for it.
+    if (model := domain.model) and not (model.built_in or model.reads_values or chosen.only_on_pool):
+        domain = reclassed(domain, source=replace(model, decides=True))
     waits = issubclass(kind, WaitingLearner)
     endless = waits and rounds is None
     drawn = new_seed() if seed is None else seed
@@ -100,6 +115,23 @@ def new_header(
     }
     header = header_for(setting, outcomes.adversary, settings)
     return replace(header, endless=endless, pooled=not waits or domain.policy_class.needs_pool), kind(setting)
+
+
+def with_own_class(header: Header, policy: "ClassLike | None") -> Header:
+    """A stored header with the code of its class, where that lets it take new rows."""
+    model = header.domain.model
+    if policy is None or model is None or not model.decides:
+        return header
+    given = PolicyClass.parse(policy)
+    again = None
+    if isinstance(given.family, ModelClass):
+        plain = replace(given, constraints=Constraints())
+        again = plain.on(model.pool, np.arange(len(model.plays))).source
+    if not isinstance(again, CompiledModel) or replace(again, decides=True).to_json() != model.to_json():
+        raise InputError(
+            f"this learner was saved with the class {model}, and {given} writes another model on its sample"
+        )
+    return replace(header, domain=reclassed(header.domain, source=replace(again, decides=True)))
 
 
 def stored_learner(path: Path, header: Header, own: OwnCode) -> BaseLearner:

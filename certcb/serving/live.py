@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -16,13 +17,15 @@ from certcb.data import Encoder, Scale
 from certcb.learners.advisors.counsel import Counsel
 from certcb.learners.base import BaseLearner, Context
 from certcb.learners.player import Player
+from certcb.learners.query import require_own_class
 from certcb.learners.registry import LearnerLike
 from certcb.serving import restarts
-from certcb.serving.header import Outcomes, OwnCode, new_header, new_seed, stored_learner
+from certcb.serving.header import Outcomes, OwnCode, new_header, new_seed, stored_learner, with_own_class
 from certcb.serving.history import MODEL_FILE, OWN_FILES, FolderHistory, History
 from certcb.serving.session import Session, context_of
 from certcb.serving.window import Window
 from certcb.support.options import LiveOptions, Range, Rate
+from oracles.classes.policy_class import ClassLike
 from oracles.registry import OracleLike
 from oracles.support.errors import InputError, malformed, unknown_name_error
 from oracles.support.files import atomic
@@ -214,10 +217,14 @@ class LiveLearner:
     def _seen(self, context: Any) -> Context:
         self._check_open()
         seen = context_of(self._header, self._encoder.bit_string(context))
-        if seen.row is None and self._header.domain.closed:
+        domain = self._header.domain
+        if seen.row is None and domain.closed:
             raise InputError(
-                "a table's or a model's policies are known only on the sample, which has no context with these features"
+                f"{domain.policy_class} is known only on the sample, which has no context with these features. A model "
+                "class takes new rows if it has decide, and reads no raw values"
             )
+        if seen.row is None:
+            require_own_class(domain)
         return seen
 
     def _menu(self, offered: Iterable[Any] | None) -> list[int] | None:
@@ -286,6 +293,7 @@ class LiveLearner:
         oracle: OracleLike | None = None,
         sync: bool = False,
         new_draws: bool = False,
+        policy: "ClassLike | None" = None,
     ) -> Self:
         """Open a saved learner, which then goes on where it stopped. No stored file makes certcb import code.
 
@@ -296,9 +304,10 @@ class LiveLearner:
             oracle: Your own `Oracle` class, if it used one.
             sync: For a folder, whether each call waits until its event is on the disk.
             new_draws: Whether to draw the later actions afresh, as several learners that start from one file should.
+            policy: Your own `ModelClass`, if it had one. Without that, it takes only the contexts of its sample.
         """
         loaded = cls.__new__(cls)
-        loaded._load(Path(path), OwnCode(learner, oracle, advisor), sync)
+        loaded._load(Path(path), OwnCode(learner, oracle, advisor, policy), sync)
         if new_draws:
             loaded._session.player.draw_from(new_seed())
         return loaded
@@ -307,7 +316,7 @@ class LiveLearner:
         transcript = Transcript(path)
         settings = dict(transcript.header.settings)
         unrecorded: dict[str, Any] = {key: settings.pop(key) for key in ("pending", "held") if key in settings}
-        header = replace(transcript.header, settings=settings)
+        header = with_own_class(replace(transcript.header, settings=settings), own.policy)
         with malformed(f"{path}: the saved learner is damaged"):
             self._start(header, stored_learner(path, header, own), own, _model_beside(path))
             self._session.history = FolderHistory(path, sync) if path.is_dir() else History(transcript)
@@ -325,7 +334,8 @@ class LiveLearner:
     def __getstate__(self) -> tuple[str, dict[str, Any], bytes]:
         with TemporaryDirectory() as folder:
             self._write_to(text := io.StringIO(), model := Path(folder, MODEL_FILE))
-            return text.getvalue(), self._own._asdict(), model.read_bytes() if model.exists() else b""
+            own = self._own._replace(policy=_portable_class(self._header))
+            return text.getvalue(), own._asdict(), model.read_bytes() if model.exists() else b""
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         text, own, *models = state
@@ -370,3 +380,15 @@ class LiveLearner:
 def _model_beside(path: Path) -> Path:
     """Where Vowpal Wabbit's model is kept, for a folder or a saved file."""
     return path / MODEL_FILE if path.is_dir() else path.with_name(f"{path.name}.vw")
+
+
+def _portable_class(header: Header) -> Any:
+    """The user's class, if a copy needs it for new rows, and it can be pickled."""
+    model = header.domain.model
+    if model is None or not model.decides:
+        return None
+    try:
+        pickle.dumps(model.source)
+    except Exception:  # A class that was made inside a function, for one, fails in several ways.
+        return None
+    return model.source

@@ -11,7 +11,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from certcb.data import Scale, Table
-from certcb.data.problem import build_domain
 from certcb.data.table import table_if_given
 from certcb.learners.base import BaseLearner, WaitingLearner
 from certcb.learners.outside import Outside, is_outside
@@ -108,7 +107,7 @@ def compare(
     seed_count = require_int(_SEEDS if seeds is None else seeds, Option("seeds"), 1, 10_000)
     sample = table or planted_table(min(sizes))
     chosen = only(ClassOptions, options)
-    domain, index = build_domain(sample.contexts, sample.features, sample.actions, chosen, progress)
+    domain, index = sample.domain(chosen, progress)
     domain.require_true_size()
     solvers = {choose_oracle(each, domain).name: each for each in several(oracles or [None], Option("oracles"))}
     contest = _Contest(
@@ -229,7 +228,7 @@ class _Contest:
         own += [choose_oracle(each).own for each in self.oracles.values()]
         if code := source_digest(filter(None, own)):
             settings["code"] = code
-        if domain.closed or domain.policy_class.constraints.budgets:
+        if domain.table or domain.model or domain.policy_class.constraints.budgets:
             settings["class"] = key_for(domain.policy_class.to_json())
         if self.guard:
             settings["guard"] = True
@@ -260,7 +259,7 @@ class _Contest:
         """One run, with no audit."""
         table = self.table or planted_table(cell["actions"])
         kind = self._kind(cell["learner"])
-        domain, index = build_domain(table.contexts, table.features, table.actions, self.chosen)
+        domain, index = table.domain(self.chosen)
         setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], self.oracles[cell["oracle"]])
         learner = kind(setting)
         adversary = self.adversaries[cell["adversary"]]

@@ -1,9 +1,6 @@
 """The methods of `hardness`, and the measure of one on one instance."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -30,6 +27,7 @@ from oracles.registry import OracleLike, choose_oracle
 from oracles.search import dp
 from oracles.search.priced.oracle import warm_up
 from oracles.support.arrays import Ints
+from oracles.support.deadlines import before
 from oracles.support.defaults import HIGHS_NAMES
 from oracles.support.errors import InputError, TooLargeError
 from oracles.support.plugins import is_reference
@@ -71,27 +69,6 @@ def suits(method: str, instance: Cell, is_model: bool, alone: bool) -> bool:
     if method == "greedy":
         return not constrained
     return method != "prices" or alone or constrained
-
-
-class _Overrun(BaseException):
-    """A user's oracle is past its time. It is no `Exception`, so that their code does not catch it by mistake."""
-
-
-@contextmanager
-def _interrupted_after(seconds: float) -> Iterator[None]:
-    def interrupt(*_: object) -> None:
-        raise _Overrun
-
-    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
-        yield
-        return
-    before = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, before)
 
 
 class _Attempt(NamedTuple):
@@ -153,8 +130,10 @@ class Bench:
         started = built = perf_counter()
         try:
             if is_plugged(method):
-                with _interrupted_after(1.1 * self.time_limit + 1):
-                    answer = choose_oracle(method).build(domain).solve(costs, time_limit=self.time_limit)
+                answer = before(
+                    started + 1.1 * self.time_limit + 1,
+                    lambda: choose_oracle(method).build(domain).solve(costs, time_limit=self.time_limit),
+                )
                 if perf_counter() - started > self.time_limit and answer.status == "optimal":
                     answer = replace(answer, status="time_limit")
             elif method in _ORACLES:
@@ -165,7 +144,7 @@ class Bench:
                 oracle = _BUILDERS[name](domain) if name in _BUILDERS else MilpOracle(domain, name)
                 built = perf_counter()
                 answer = oracle.solve(costs, time_limit=self.time_limit)
-        except _Overrun:
+        except TimeoutError:
             return _Attempt("time_limit")
         except TooLargeError:
             return _Attempt("too_large")

@@ -106,7 +106,7 @@ def least_uncovered(elements: Bits, sets: int) -> int:
 
 def _from_run(table: Table, cell: Cell) -> Ints:
     """The query that `tight` holds when a share `elapsed` of a run is over."""
-    domain, index = build_domain(table.contexts, table.features, table.actions, {"policy": cell["policy"]})
+    domain, index = table.domain({"policy": cell["policy"]})
     learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], None))
     deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
     return learner.query.costs.copy()

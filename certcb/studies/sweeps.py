@@ -14,6 +14,7 @@ from certcb.studies.study import (
 )
 from oracles.classes.constraints.collection import Constraints
 from oracles.classes.models.base import ModelClass
+from oracles.classes.models.points import PointsKind
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.errors import InputError, Option, unknown_name_error
 from oracles.support.validation import require_int, require_share
@@ -76,7 +77,7 @@ def classes_of(values: Any) -> dict[str, PolicyClass]:
         values = [each.strip() for each in re.split(r",(?=[^,]*:|\s*scorecard\s*(?:,|$))", values)]
     found: dict[str, PolicyClass] = {}
     for each in map(class_named, values if isinstance(values, Iterable) else [values]):
-        if each.constraints or (each.source and not isinstance(each.source, ModelClass)):
+        if each.constraints or (each.source and not isinstance(each.source, ModelClass | PointsKind)):
             raise InputError(
                 "hardness takes plain trees, lists and model classes: give constraints as capacity or constraint"
             )

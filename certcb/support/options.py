@@ -126,8 +126,9 @@ class ClassOptions(TypedDict, total=False):
         Iterable[str] | Mapping[Any, Any] | None,
         Flag(
             _CLASS,
-            "FEATURE:ACTION=GAP",
-            "The action's share differs by at most GAP between the feature's two sides. Repeatable.",
+            "COLUMN:ACTION=GAP",
+            "The action's share differs by at most GAP between any two groups of the column, or the two sides of a "
+            "feature. The column may be one that is ignored. Repeatable.",
             list[str],
             'It may be a dict, such as {("member", "mail"): 0.05}.',
         ),

@@ -25,7 +25,7 @@ from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.display import Displayed
-from oracles.support.errors import FEWER_FEATURES, InputError, TooLargeError
+from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_confidence, require_seconds
@@ -223,7 +223,7 @@ def _screened(log: Log, options: ClassOptions) -> _Screened:
 def _problem(log: Log, features: Features, options: ClassOptions) -> tuple[Domain, LoggedRounds]:
     names = features.encoder.features
     if log.recorded is None:
-        domain, rows = build_domain(features.contexts, names, log.actions, options)
+        domain, rows = build_domain(features.contexts, names, log.actions, options, raw=features.raw)
         logged = LoggedRounds(rows, log.played, log.propensities, log.costs, log.menus, log.chances)
     else:
         domain = log.recorded.domain
@@ -233,6 +233,10 @@ def _problem(log: Log, features: Features, options: ClassOptions) -> tuple[Domai
         declared = domain.policy_class
         asked = policy_class_of(options, names, log.actions)
         kind = declared if options.get("policy") is None else asked
+        if kind is declared and domain.model and domain.model.loose:
+            raise InputError(
+                f"the log knows {declared} only on its pool, and has other contexts: give ", Option("policy")
+            )
         both = replace(kind, constraints=declared.constraints.overridden_by(asked.constraints))
         domain = replace(domain, policy_class=both.on(domain.pool, logged.rows))
     domain.require_true_size()

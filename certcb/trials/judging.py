@@ -66,7 +66,7 @@ class Judging:
     def predict(self, encoder: Encoder, training: Ints, held_out: Ints) -> Predictions:
         """Fit the outcome model. With no rows held out, a rule is judged on the training rows."""
         experiment = self.experiment
-        contexts = experiment.covariates.encoded(encoder)
+        contexts = experiment.covariates.encoded(encoder.narrowed())
         rounds = experiment.rounds[training]
         own, later = cross_fitted(
             contexts[training], rounds, contexts[held_out], self._model, experiment.log.sign, self.random

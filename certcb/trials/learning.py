@@ -27,10 +27,10 @@ from oracles.classes.constraints.collection import Constraints
 from oracles.classes.constraints.shares import Capacity
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.policy_class import PolicyClass
+from oracles.classes.tables import ListedClass
 from oracles.classes.trees import Leaf
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Floats, Ints
-from oracles.support.defaults import DEFAULT_POLICY
 from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
@@ -126,7 +126,10 @@ class _Learning:
         scores = _choosing_scores(experiment, rounds, self._predicted.training) - judging.prices.charged
         progress("fitting the outcome model", 1, 1)
         later = covariates.encoded(features.encoder)[held_out]
-        self._search = RuleSearch(rounds, features, scores, later, experiment.log.actions)
+        recorded = experiment.log.recorded
+        needs_its_pool = asked.constraints.budgets or isinstance(asked.family, CompiledModel | ListedClass)
+        pool = recorded.domain if recorded and needs_its_pool else None
+        self._search = RuleSearch(rounds, features, scores, later, experiment.log.actions, pool)
 
     def choose_size(self, time_limit: float | None) -> PolicyClass:
         """The part of the class that cross-validation favours."""
@@ -220,19 +223,20 @@ def _class_of(log: Log, options: ClassOptions, features: Sequence[str]) -> Polic
             chosen["policy"] = family
         elif isinstance(family, CompiledModel) and family.built_in:
             chosen["policy"] = family.source
-        else:
-            log.notes.append(
-                f"The run's class, {declared}, is known only on its pool, so the rule is a {DEFAULT_POLICY}. To keep "
-                "that class, give it as --policy."
+        elif isinstance(family, CompiledModel) and family.loose:
+            raise InputError(
+                f"the log knows {declared} only on its pool, and has other contexts: give ", Option("policy")
             )
+        else:
+            chosen["policy"] = family
+            if isinstance(family, CompiledModel | ListedClass):
+                log.notes.append(
+                    f"The run's class, {declared}, is known only on its pool, and so is the rule. For a rule that "
+                    "decides other rows too, give that class as --policy."
+                )
     asked = policy_class_of(chosen, features, log.actions)
-    if declared.constraints.budgets and not asked.constraints.own:
-        log.notes.append(
-            "Warning: the rule need not keep to the run's own constraint, which is known only on its pool. To keep it, "
-            "give it as --constraint."
-        )
-    kept = [each for each in declared.constraints if not isinstance(each, Budget)]
-    if asked.source is not None:
+    kept = [each for each in declared.constraints if not (isinstance(each, Budget) and asked.constraints.own)]
+    if asked.source is not None and asked.family != family:
         kept = [each for each in kept if not each.structural]  # Another kind of class has no leaves to count.
     return replace(asked, constraints=Constraints.of(kept).overridden_by(asked.constraints))
 

@@ -1,6 +1,5 @@
 """From the logs so far to the plan for the next batch."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,29 +8,28 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold
 from certcb.data.formats.sources import read_sheet
 from certcb.data.logs.log import Log
 from certcb.data.numerals import Numerals
-from certcb.data.problem import order_note, policy_class_of
+from certcb.data.problem import as_read, order_note, policy_class_of
 from certcb.data.scale import Scale
 from certcb.data.sheet import key_of, listed_names
 from certcb.data.table import MAX_ACTIONS, check_actions
 from certcb.learners.cover.learner import why_not_mixable
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_policy
-from certcb.rules.fitted import FittedPolicy, fitted_policy
-from certcb.rules.plans import PARTS, Plan
+from certcb.rules.fitted import fitted_policy
+from certcb.rules.plans import Plan, mixed_plan, uniform_plan
 from certcb.support.options import PlanOptions, TrialOptions
 from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.prices import ActionCosts
 from certcb.trials.screening import sound_features
 from oracles.base import BaseOracle, deadline_in
 from oracles.classes.policy_class import PolicyClass
-from oracles.classes.trees import Leaf
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
 from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.coded import stacked
 from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.validation import require_int, require_share
@@ -83,7 +81,7 @@ def plan(
         raise InputError(Option("floor"), f" can be at most 1/{len(actions)}, since each of the actions gets it")
     prices = ActionCosts.parse(options, actions)
     if not logs:
-        return replace(_uniform(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
+        return replace(uniform_plan(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
     features, notes = _features(contexts, experiments[-1], options, asked)
     logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
     domain, rows = _domain(features, logged, actions, options, prices)
@@ -93,12 +91,9 @@ def plan(
     mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
     notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
     notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
-    floor_parts = min(math.ceil(max(mixture.floor, float(least)) * PARTS), PARTS // len(actions))
-    parts = _whole_parts(mixture.weights, PARTS - len(actions) * floor_parts)
-    ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
-    fitted = (fitted_policy(mixture.policies[at], features.encoder, domain.features, actions) for at in ranked)
-    answered = sum(len(each.rounds) for each in experiments)
-    found = Plan(actions, tuple(fitted), tuple(parts[at] for at in ranked), floor_parts, answered)
+    fitted = [fitted_policy(policy, features.encoder, domain.features, actions) for policy in mixture.policies]
+    found = mixed_plan(actions, fitted, mixture.weights, max(mixture.floor, float(least)))
+    found = replace(found, rows=sum(len(each.rounds) for each in experiments))
     if width is None or any(each.menus for each in logs):
         notes.append("An interval for the regret so far needs --cost-range, and every action on offer in every round.")
     else:
@@ -132,14 +127,6 @@ def _actions(named: Any, logs: Sequence[Log]) -> tuple[str, ...]:
     return actions
 
 
-def _uniform(actions: tuple[str, ...]) -> Plan:
-    """Equal chances. The few millionths that do not divide go to the first action."""
-    share, spare = divmod(PARTS, len(actions))
-    if not spare:
-        return Plan(actions, (), (), share)
-    return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
-
-
 def _features(contexts: Any, last: Experiment, options: PlanOptions, asked: PolicyClass) -> tuple[Features, list[str]]:
     """The next batch's features. Without its people, a column that came after the action must first be set aside."""
     if contexts is None:
@@ -159,7 +146,8 @@ def _domain(
     people = len(features.contexts)
     weights = np.repeat([1, 0], [people, sum(map(len, logged))])
     chosen = prices.limiting(policy_class_of(options, names, actions))
-    domain, index = Domain.from_rows(chosen, np.vstack([features.contexts, *logged]), names, actions, weights)
+    contexts = stacked([as_read(each, names, chosen) for each in (features.contexts, *logged)])
+    domain, index = Domain.from_rows(chosen, contexts, names, actions, weights, columns=features.raw)
     domain.require_true_size()
     return domain, index[people:]
 
@@ -222,11 +210,6 @@ def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[in
         elsewhere = np.outer(oracle.domain.weights, np.arange(actions) != action).astype(float)
         mixture = mixture.with_policy(*good_policy(oracle, elsewhere), 1 / (actions - len(new) + count))
     return mixture, new
-
-
-def _whole_parts(weights: Floats, total: int) -> list[int]:
-    """Whole numbers in about these proportions that add up to the total."""
-    return np.diff(np.append(0, (weights.cumsum() / weights.sum() * total).round().astype(int))).tolist()
 
 
 def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: float) -> Plan:

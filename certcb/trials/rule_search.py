@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 
 import numpy as np
 
 from certcb.data.features import Features
+from certcb.data.problem import as_read
 from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.solving import solve_with
 from certcb.rules.thresholds import best_over_thresholds
@@ -21,7 +23,8 @@ from oracles.classes.trees import Trees
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
-from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.arrays import Bits, Floats, Ints, to_strings
+from oracles.support.coded import stacked
 from oracles.support.errors import InputError, Option
 from oracles.support.progress import Progress
 
@@ -37,7 +40,8 @@ _CAUTION = 0.25
 class RuleSearch:
     """The training `rounds`, their `features` and `scores`, and the features of the rows that are `held_out`.
 
-    `stopped` gains each class in which a quick search ran out of time.
+    `stopped` gains each class in which a quick search ran out of time. A class or a budget that a transcript knows
+    only on its pool is searched on that `recorded` domain.
     """
 
     rounds: Rounds
@@ -45,6 +49,7 @@ class RuleSearch:
     scores: Floats
     held_out: Bits
     actions: tuple[str, ...]
+    recorded: Domain | None = None
     stopped: list[PolicyClass] = field(default_factory=list)
 
     def best(
@@ -57,10 +62,19 @@ class RuleSearch:
             options: ClassOptions = {"policy": policy_class}
             answer, features, name = best_over_thresholds(uncut, self.actions, costs, options, time_limit)
         else:
-            domain, index = self._domain(policy_class, deadline_in(time_limit))
-            merged = costs.merged(index, len(domain.contexts))
+            policy_class.prepare()
+            started = perf_counter()
+            try:
+                domain, index = self._domain(policy_class, deadline_in(time_limit))
+            except TimeoutError:
+                raise InputError(
+                    f"the model of {policy_class} was not built in time: raise ", Option("time_limit")
+                ) from None
+            left = time_limit and max(time_limit - (perf_counter() - started), time_limit / 10)
             name = domain.describe()
-            answer = solve_with(choose_oracle(oracle, domain), domain, merged, time_limit)
+            choice = choose_oracle(oracle, domain)
+            choice.prepare(domain, time_limit, certified=False)
+            answer = solve_with(choice, domain, costs.merged(index, len(domain.contexts)), left)
             if answer.status == "infeasible":
                 raise domain.empty_error()
         if answer.policy is None:
@@ -69,9 +83,10 @@ class RuleSearch:
 
     def policies(self, policy_class: PolicyClass, parts: list[Bits], seconds: float) -> list[Policy]:
         """A quick search's policy for each part of the rows, or none at all if the class is empty or too large."""
-        with suppress(InputError):
+        with suppress(InputError, TimeoutError):
             domain, index = self._domain(policy_class, deadline_in(SIDE_SECONDS))
             oracle = choose_oracle(None, domain)
+            oracle.prepare(domain, seconds, certified=False)
             found = []
             for part in parts:
                 costs = self._costs(part).merged(index, len(domain.contexts))
@@ -121,14 +136,21 @@ class RuleSearch:
         """A class that says nothing outside its pool gets the held-out contexts too, with no weight and no cost."""
         names = self.features.encoder.features
         contexts = self.features.contexts
+        if pool := self.recorded:
+            rows = {text: row for row, text in enumerate(to_strings(pool.contexts))}
+            index = np.array([rows[text] for text in to_strings(contexts)])
+            return replace(pool, policy_class=policy_class.on(pool.pool, index, deadline)), index
+        contexts = as_read(contexts, names, policy_class)
         weights = None
         if self.rounds.sampling is not None:
             weights = np.ceil(1000 * self.rounds.counts).astype(np.int64)
         if policy_class.only_on_pool:
             own = np.ones(len(contexts), np.int64) if weights is None else weights
-            contexts = np.vstack([contexts, self.held_out])
+            contexts = stacked([contexts, self.held_out])
             weights = np.pad(own, (0, len(self.held_out)))
-        domain, index = Domain.from_rows(policy_class, contexts, names, self.actions, weights, deadline)
+        domain, index = Domain.from_rows(
+            policy_class, contexts, names, self.actions, weights, deadline, columns=self.features.raw
+        )
         return domain, index[: len(self.rounds)]
 
     def _costs(self, rows: Bits | None = None) -> ExactCosts:

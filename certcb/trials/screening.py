@@ -24,11 +24,14 @@ def sound_features(experiment: Experiment, rows: Ints) -> Features:
     features = covariates.features(rows)
     while not screened(experiment, features.encoder, may_set_aside=True):
         features = covariates.features(rows)
+    tested = features.encoder.narrowed()
+    for column in (each for each in features.encoder.asked_columns if each not in tested.asked_columns):
+        experiment.log.notes.append(f"{column!r} has too many categories to test whether the propensities fit it.")
     if covariates.all_known:
         return features
-    contexts = covariates.encoded(features.encoder)
+    contexts = covariates.encoded(tested)
     is_trial = experiment.design == "trial"
-    found = late_columns(features.encoder, contexts, experiment.rounds, rows, is_trial)
+    found = late_columns(tested, contexts, experiment.rounds, rows, is_trial)
     late = {column: why for column, why in found if column not in (*covariates.named, *covariates.whole)}
     for column, why in late.items():
         experiment.log.notes.append(covariates.set_aside(column, f"{why}, as one from after the action would"))
@@ -79,6 +82,7 @@ def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> b
 
 
 def _screening(experiment: Experiment, encoder: Encoder, rounds: Rounds) -> Screening:
+    encoder = encoder.narrowed()
     apart = rounds.one_of_each_group()
     contexts = experiment.covariates.encoded(encoder)[apart]
     rounds = rounds[apart]

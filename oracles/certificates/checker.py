@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from oracles.certificates.document import Certificate, digest
+from oracles.certificates.points import PointsChecker
 from oracles.certificates.priced import PriceChecker, PriceProof
 from oracles.classes.base import Policy
+from oracles.domain import Domain
 from oracles.formulation.selection import formulate
 from oracles.programs.duality import flaw_in
 
@@ -46,7 +50,9 @@ def check_certificate(data: Any) -> CertificateCheck:
         flaw = "the data, the names or the proof were changed after the certificate was written"
     if flaw:
         return CertificateCheck(False, flaw, certificate.value, domain.describe(), ())
-    if isinstance(certificate.proof, PriceProof):
+    if isinstance(certificate.proof, PriceProof) and domain.points:
+        reason = "no policy costs less: the checker's own search of the class found none"
+    elif isinstance(certificate.proof, PriceProof):
         reason = "no policy costs less: its prices rule out most subtrees, and the rest were listed"
     else:
         reason = f"no policy costs less: every leaf of its branch tree ({len(certificate.proof):,} nodes) is closed"
@@ -56,6 +62,11 @@ def check_certificate(data: Any) -> CertificateCheck:
         reason += ". Its checksum, of version 1, does not cover the names of features and actions"
     rules = tuple((_member(certificate) or certificate.policy).rules(domain.features, domain.actions))
     return CertificateCheck(True, reason, certificate.value, domain.describe(), rules)
+
+
+def checker_for(domain: Domain, costs: np.ndarray) -> PriceChecker | PointsChecker:
+    """What checks prices for a class."""
+    return PointsChecker(domain, costs) if domain.points else PriceChecker(domain, costs)
 
 
 def _flaw(certificate: Certificate) -> str | None:
@@ -68,7 +79,7 @@ def _flaw(certificate: Certificate) -> str | None:
         return f"its policy costs {attained}, not the {certificate.value} claimed"
     total = int(attained * costs.denominator)
     if isinstance(certificate.proof, PriceProof):
-        closed = PriceChecker(domain, costs.numerators).rules_out(total, certificate.proof)
+        closed = checker_for(domain, costs.numerators).rules_out(total, certificate.proof)
         return None if closed else "its prices do not rule out a cheaper policy"
     formulation = formulate(domain)
     formulation.load(costs.numerators)

@@ -11,6 +11,7 @@ import numpy as np
 from oracles.certificates.priced import PriceProof
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
+from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.policy_class import PolicyClass, policy_from_json
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
@@ -18,13 +19,20 @@ from oracles.programs.duality import Branch, Multipliers, Node
 from oracles.programs.program import MAX_BOUND, integers
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, malformed, short_repr
+from oracles.support.meaning import exact_from_json, exact_json
 from oracles.support.validation import rational, require_int
 
 FORMAT = "certcb-certificate"
-VERSION = 4
+VERSION = 5
 _PROBLEM = ("policy_class", "contexts", "weights", "costs", "denominator", "proof")
 _EVERYTHING = (*_PROBLEM, "version", "features", "actions", "policy", "value")
-_CHECKSUMMED = {1: _PROBLEM, 2: _EVERYTHING, 3: _EVERYTHING, 4: (*_EVERYTHING, "solution")}
+_CHECKSUMMED = {
+    1: _PROBLEM,
+    2: _EVERYTHING,
+    3: _EVERYTHING,
+    4: (*_EVERYTHING, "solution"),
+    5: (*_EVERYTHING, "solution"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,8 @@ class Certificate:
     @property
     def version(self) -> int:
         """The first version of the format that can hold it."""
+        if self.domain.points or (self.domain.model and self.domain.model.is_mixed):
+            return 5
         if self.solution is not None:
             return 4
         return 3 if isinstance(self.proof, PriceProof) else 2
@@ -66,7 +76,7 @@ class Certificate:
             "proof": _proof_json(self.proof),
         }
         if self.solution is not None:
-            data["solution"] = self.solution.tolist()
+            data["solution"] = list(map(exact_json, self.solution.tolist()))
         return data | {"sha256": digest(data)}
 
     @classmethod
@@ -84,14 +94,15 @@ class Certificate:
                 raise InputError("contexts must have a row per weight and a column per feature")
             policy_class = PolicyClass.from_json(data["policy_class"], pool=Pool(contexts, weights, features, actions))
             domain = Domain(policy_class, contexts, weights, features, actions)
-            if (version == 4) != (domain.model is not None):
-                raise InputError("version 4 is for model classes, and the earlier ones are for trees and lists")
-            solution = np.array([_within_bounds(each) for each in data["solution"]]) if domain.model else None
+            if (version in (4, 5)) == (domain.has_tests or domain.is_table):
+                raise InputError("versions 4 and 5 are for model classes, and the earlier ones are for trees and lists")
+            solution = _solution(data["solution"], domain.model) if domain.model else None
             costs = np.array([[_integer(cost) for cost in row] for row in data["costs"]], dtype=object)
             if costs.shape != domain.shape:
                 raise InputError("costs must have a row per context and a column per action")
             exact = ExactCosts(costs, require_int(data["denominator"], "the denominator", 1))
-            proof = _prices(*data["proof"]) if version == 3 else [_node(node) for node in data["proof"]]
+            by_prices = version == 3 or (version == 5 and domain.points is not None and "prices" in data["proof"][0])
+            proof = _prices(*data["proof"]) if by_prices else [_node(node) for node in data["proof"]]
             value = rational(data["value"], "value")
             policy = policy_from_json(data["policy"])
             return cls(domain, exact, value, policy, proof, solution)
@@ -99,7 +110,7 @@ class Certificate:
 
 def digest(data: dict[str, Any]) -> str:
     """The file's checksum. It is there because some edits, such as to the names, leave the proof valid."""
-    covered = [data[key] for key in _CHECKSUMMED[data["version"]]]
+    covered = [data.get(key) for key in _CHECKSUMMED[data["version"]]]
     return hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()
 
 
@@ -111,6 +122,12 @@ def _integer(value: Any) -> int:
     if type(value) is not int:
         raise InputError(f"costs and multipliers must be integers, not {short_repr(value)}")
     return value
+
+
+def _solution(values: Any, model: CompiledModel) -> np.ndarray:
+    if model.is_mixed:
+        return np.array(list(map(exact_from_json, values)), dtype=object)
+    return np.array(list(map(_within_bounds, values)))
 
 
 def _within_bounds(value: Any) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles.support.arrays import Bits, Ints
+from oracles.support.coded import CodedBits, chunks
 from oracles.support.errors import InputError
 
 Condition = tuple[int, bool]
@@ -21,6 +22,9 @@ class Policy(ABC):
 
     def predict(self, contexts: ArrayLike) -> Ints:
         """The action for each row of `contexts`, which is rows × features and holds only 0 and 1."""
+        if isinstance(contexts, CodedBits):
+            distinct, index = contexts.distinct()
+            return np.concatenate([self.predict(chunk) for chunk in chunks(distinct)])[index]
         bits = np.asarray(contexts)
         if bits.dtype != bool:
             bits = _as_bits(bits)

@@ -56,6 +56,12 @@ def read_column(name: str, features: Sequence[str], contexts: Bits) -> PoolColum
     return PoolColumn(name, tuple(steps), tuple(texts), tuple(levels[at] for at in used.tolist()), level_of)
 
 
+def features_about(names: Sequence[str], features: Sequence[str]) -> Bits:
+    """Which features were made from one of these columns."""
+    spelled = [_spelled(name, features) for name in names]
+    return np.array([any(_is_about(name, feature) for name in spelled) for feature in features], dtype=bool)
+
+
 def _is_about(name: str, feature: str) -> bool:
     return feature in (name, f"{name} is empty") or feature.startswith((f"{name} <= ", f"{name} = "))
 

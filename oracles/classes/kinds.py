@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from oracles.classes.base import Condition, Policy
-from oracles.classes.constraints.base import Pool
+from oracles.classes.constraints.base import Pool, StoredConstraint
 from oracles.support.errors import TooLargeError
 from oracles.support.validation import require_int
 
@@ -46,8 +46,8 @@ class StoredKind(PolicyKind):
     summable: ClassVar[bool] = True
     """Whether exponential weights can be summed over it."""
 
-    def validate(self, pool: Pool, structural: bool) -> None:
-        """Refuse a pool on which it means nothing, or `structural` constraints if it has no structure."""
+    def validate(self, pool: Pool, structural: Sequence[StoredConstraint]) -> None:
+        """Refuse a pool on which it means nothing, or `structural` constraints on what it does not have."""
 
     @abstractmethod
     def size(self, features: int, actions: int) -> int:

@@ -54,7 +54,8 @@ class DecisionList(Policy):
         return {"rules": rules, "default": self.default}
 
 
-def _condition(pair: Any) -> Condition:
+def condition_from_json(pair: Any) -> Condition:
+    """The condition that a file holds as a pair."""
     if len(pair) != 2 or not isinstance(pair[1], bool):
         raise InputError(f"a condition must be [feature, true or false], not {short_repr(pair)}")
     return require_int(pair[0], "a condition's feature"), pair[1]
@@ -63,7 +64,7 @@ def _condition(pair: Any) -> Condition:
 def list_from_json(data: Any) -> DecisionList:
     """The list that `to_json` wrote."""
     steps = tuple(
-        Rule(tuple(map(_condition, rule["conditions"])), require_int(rule["action"], "a rule's action"))
+        Rule(tuple(map(condition_from_json, rule["conditions"])), require_int(rule["action"], "a rule's action"))
         for rule in data["rules"]
     )
     return DecisionList(steps, require_int(data["default"], "the default action"))

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
@@ -17,11 +18,14 @@ from oracles.classes.lists import DecisionList, Lists, Rule, list_from_json
 from oracles.classes.models.base import ModelClass, NamedClass, overrides
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.models.names import MODEL_CLASSES, SPELLINGS
+from oracles.classes.models.points import PointsKind
 from oracles.classes.models.segments import Segments
 from oracles.classes.models.stored import model_from_json
+from oracles.classes.points import PointsRule, points_rule_from_json
 from oracles.classes.tables import ListedClass, PolicyTable, listed, table_policy_from_json
 from oracles.classes.trees import Split, Trees, tree_from_json
 from oracles.support.arrays import Bits, Ints
+from oracles.support.deadlines import before
 from oracles.support.defaults import DEFAULT_POLICY
 from oracles.support.errors import InputError, Option, malformed, short_repr
 from oracles.support.plugins import blamed, instance_of, is_reference, load
@@ -29,6 +33,9 @@ from oracles.support.progress import Progress, silent
 
 KINDS: dict[str, type[PolicyKind]] = {"tree": Trees, "list": Lists, "table": ListedClass}
 """The kinds that have a name. To add one, write a `PolicyKind` and give it a line here."""
+
+_BUILDING_GRACE = 0.3
+"""The seconds past a deadline at which a model that is still being built is given up."""
 
 ClassLike: TypeAlias = "str | PolicyClass | PolicyKind | type[PolicyKind] | Iterable[Any]"
 
@@ -38,7 +45,7 @@ class PolicyClass:
     """A class of policies. `PolicyClass.parse` is the usual way to make one.
 
     Args:
-        kind: `tree`, `list`, `monotone` or `segments`. It is `model` for a `ModelClass`, and `table` for any other.
+        kind: The name of a built-in class, such as `tree`. It is `model` for a `ModelClass`, and `table` for any other.
         depth: The most tests on a tree's path, or the most rules in a list.
         width: The most literals in a list's rule.
         constraints: The side constraints.
@@ -108,7 +115,7 @@ class PolicyClass:
     def _of(cls, family: PolicyKind) -> "PolicyClass":
         if isinstance(family, Branching):
             return cls(family.name, family.depth, family.width)
-        if isinstance(family, NamedClass):
+        if isinstance(family, NamedClass | PointsKind):
             return cls(family.name, source=family)
         if isinstance(family, ModelClass | CompiledModel):
             return cls("model", source=family)
@@ -145,7 +152,14 @@ class PolicyClass:
     def needs_pool(self) -> bool:
         """Whether it means nothing without a pool."""
         constraints = self.constraints
-        return self.source is not None or bool(constraints.own or constraints.min_leaf) or constraints.linear
+        is_pooled = self.source is not None and not isinstance(self.source, PointsKind)
+        return is_pooled or bool(constraints.own or constraints.min_leaf) or constraints.linear
+
+    def prepare(self) -> None:
+        """Load the libraries that `on` will need, so that a time limit need not include that."""
+        if isinstance(self.family, ModelClass):
+            import_module("oracles.classes.models.compiling")
+            import_module("oracles.classes.models.soundness")
 
     def on(self, pool: Pool, index: Ints, deadline: float = math.inf, progress: Progress = silent) -> "PolicyClass":
         """The class with all of a user's code worked out on a pool, so that a file can hold it."""
@@ -160,11 +174,14 @@ class PolicyClass:
         if isinstance(self.family, ModelClass):
             from oracles.classes.models.compiling import compile_model  # Only now, since it loads Pyomo.
 
-            compiled = compile_model(self.family, pool, self.kind in MODEL_CLASSES, deadline)
-            return replace(self, constraints=stored, source=compiled)
+            self.prepare()
+            compiling = partial(compile_model, self.family, pool, self.kind in MODEL_CLASSES, deadline)
+            return replace(self, constraints=stored, source=before(deadline + _BUILDING_GRACE, compiling))
         if isinstance(self.family, StoredKind) and not rules:
             return replace(self, constraints=stored)
         rules += [each for each in stored if each.structural]
+        if isinstance(self.family, PointsKind):
+            self.family.validate(pool, [each for each in stored if each.structural])
 
         def allowed(policy: Policy) -> bool:
             return all(rule.checked(policy, pool) for rule in rules)
@@ -227,7 +244,9 @@ def policy_from_json(data: Any) -> Policy:
 
     Args:
         data: A leaf `{"action": 1}`, a split `{"feature": 0, "if_false": ..., "if_true": ...}`, a list
-            `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, or a policy of a table.
+            `{"rules": [{"conditions": [[0, true]], "action": 1}], "default": 0}`, a scorecard
+            `{"points": [[0, -2]], "cut": -1}`, a checklist `{"checklist": [[0, true]], "at_least": 1}`, or a policy of
+            a table.
 
     Returns:
         The `Policy`.
@@ -243,11 +262,15 @@ def policy_from_json(data: Any) -> Policy:
             raise TypeError("not an object")
         if "rules" in data:
             return list_from_json(data)
+        if "points" in data or "checklist" in data:
+            return points_rule_from_json(data)
         return table_policy_from_json(data) if "plays" in data else tree_from_json(data)
 
 
 def renumbered(policy: Any, places: Mapping[int, int]) -> Any:
-    """The same tree or list, with its features at other places."""
+    """The same rule, with its features at other places."""
+    if isinstance(policy, PointsRule):
+        return policy.renumbered(places)
     if isinstance(policy, Split):
         return Split(places[policy.feature], renumbered(policy.if_false, places), renumbered(policy.if_true, places))
     if isinstance(policy, DecisionList):

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles.classes.base import Policy
-from oracles.classes.constraints.base import Pool
+from oracles.classes.constraints.base import Pool, StoredConstraint
 from oracles.classes.kinds import MAX_LISTED, PolicyKind, StoredKind
 from oracles.support.arrays import Bits, Ints, to_strings
-from oracles.support.errors import InputError, TooLargeError, short_repr
+from oracles.support.errors import InputError, Option, TooLargeError, short_repr
+from oracles.support.meaning import Exact, exact_from_json, exact_json
 from oracles.support.plugins import PluginError, blamed
 from oracles.support.progress import Progress
 from oracles.support.validation import require_int
@@ -27,12 +28,16 @@ _PROGRESS_EVERY = 1_000
 
 @dataclass(frozen=True)
 class TablePolicy(Policy):
-    """Policy `index` of a table. `plays` has its action by bit string, and `function`, if any, serves the rest."""
+    """Policy `index` of a table. `plays` has its action by bit string, and `function`, if any, serves the rest.
+
+    One that stands for a model's solution has the `parameters` from which that function can be made again.
+    """
 
     index: int
     name: str = field(compare=False)
     plays: Mapping[str, int] = field(repr=False, hash=False)
     function: Callable[[Bits], int] | None = field(default=None, repr=False, compare=False)
+    parameters: Mapping[str, Exact] = field(default_factory=dict, repr=False, compare=False)
 
     def leaves(self, contexts: Bits) -> Iterator[tuple[Bits, int]]:
         played = np.array([self._action(*each) for each in zip(to_strings(contexts), contexts, strict=True)])
@@ -42,7 +47,11 @@ class TablePolicy(Policy):
         if text in self.plays:
             return self.plays[text]
         if self.function is None:
-            raise InputError(f"{self.name} is known only on the pool, and the context {short_repr(text)} is not in it")
+            raise InputError(
+                f"{self.name} is known only on the pool, and the context {short_repr(text)} is not in it. If its class "
+                "can decide new rows, load it with that class as ",
+                Option("policy"),
+            )
         return self.function(context)
 
     def features_used(self) -> frozenset[int]:
@@ -52,13 +61,17 @@ class TablePolicy(Policy):
         return [self.name]
 
     def to_json(self) -> dict[str, Any]:
-        return {"index": self.index, "name": self.name, "plays": dict(self.plays)}
+        data = {"index": self.index, "name": self.name, "plays": dict(self.plays)}
+        if self.parameters:
+            data["parameters"] = {name: exact_json(value) for name, value in self.parameters.items()}
+        return data
 
 
 def table_policy_from_json(data: Any) -> TablePolicy:
     """The policy that `to_json` wrote."""
     plays = {str(text): require_int(action, "an action") for text, action in dict(data["plays"]).items()}
-    return TablePolicy(require_int(data["index"], "a policy's index"), str(data["name"]), plays)
+    parameters = {str(name): exact_from_json(value) for name, value in dict(data.get("parameters", {})).items()}
+    return TablePolicy(require_int(data["index"], "a policy's index"), str(data["name"]), plays, None, parameters)
 
 
 class PolicyTable(PolicyKind):
@@ -114,7 +127,7 @@ class ListedClass(StoredKind):
             return f"{self._title} (time ran out after listing {len(self.played):,} policies: {_TOO_LARGE})"
         return f"{self._title} ({len(self.played):,} policies)"
 
-    def validate(self, pool: Pool, structural: bool) -> None:
+    def validate(self, pool: Pool, structural: Sequence[StoredConstraint]) -> None:
         if not np.array_equal(self.contexts, pool.contexts):
             raise InputError("a table of policies is known only on its own pool, and this context is not in it")
         if self.played.max() >= len(pool.actions) or structural:
@@ -176,7 +189,6 @@ def listed(
     progress: Progress,
 ) -> ListedClass:
     """The table of a kind's policies that are `allowed`. `index` gives each of the user's rows its context."""
-    names = getattr(kind, "names", None)
     played = list[Ints]()
     sources = []
     complete = True
@@ -192,7 +204,7 @@ def listed(
                 break
             if at and not at % _PROGRESS_EVERY:
                 progress("listing policies", at, count or min(MAX_LISTED, MAX_ENTRIES // len(pool.contexts)))
-            name = names[at] if names else _name(policy, at)
+            name = name_in(kind, policy, at)
             actions, source = _listed_policy(policy, name, pool, index)
             if allowed is None or allowed(_as_policy(source, name, pool, actions)):
                 played.append(actions)
@@ -212,7 +224,10 @@ def _as_policy(source: Any, name: str, pool: Pool, actions: Ints) -> Policy:
     return ListedClass(pool.contexts, actions[None], [(name, source)]).member(0)
 
 
-def _name(policy: Any, at: int) -> str:
+def name_in(kind: PolicyKind, policy: Any, at: int) -> str:
+    """What results call the policy at a place in a kind's list."""
+    if names := getattr(kind, "names", None):
+        return names[at]
     own = callable(policy) and ((policy.__doc__ or "").strip().partition("\n")[0] or getattr(policy, "__name__", ""))
     return own if own and own != "<lambda>" and not hasattr(policy, "func") else f"policy {at}"
 
@@ -228,26 +243,31 @@ def _listed_policy(policy: Any, name: str, pool: Pool, index: Ints) -> tuple[Int
             needs = f"{len(index):,} action indices from 0 to {len(pool.actions) - 1}, one for each row"
             raise PluginError(f"{name} must be a function, or {needs}, not {short_repr(policy)}")
         return _merged(row[None].astype(np.int64), index, len(pool.contexts), "rows")[0], None
-    function = action_function(policy, name, pool)
+    function = ActionFunction(policy, name, pool.features, pool.actions)
     return np.array([function(bits) for bits in pool.contexts]), function
 
 
-def action_function(policy: Callable[[Any], Any], name: str, pool: Pool) -> Callable[[Bits], int]:
+class ActionFunction:
     """A user's function of a context, as one from a row of booleans to an action's index."""
-    positions = {feature: at for at, feature in enumerate(pool.features)}
 
-    def function(bits: Bits) -> int:
+    def __init__(
+        self, policy: Callable[[Any], Any], name: str, features: Sequence[str], actions: Sequence[str]
+    ) -> None:
+        self._policy = policy
+        self._name = name
+        self._positions = {feature: at for at, feature in enumerate(features)}
+        self._actions = actions
+
+    def __call__(self, bits: Bits) -> int:
         context = _Context(bits.tolist())
-        context.names = positions
-        with blamed(name):
-            action = policy(context)
-        if isinstance(action, str) and action in pool.actions:
-            return pool.actions.index(action)
-        if not isinstance(action, Integral | np.bool_) or not 0 <= int(action) < len(pool.actions):
-            raise PluginError(f"{name} gave {short_repr(action)}, which is not the index or name of an action")
+        context.names = self._positions
+        with blamed(self._name):
+            action = self._policy(context)
+        if isinstance(action, str) and action in self._actions:
+            return self._actions.index(action)
+        if not isinstance(action, Integral | np.bool_) or not 0 <= int(action) < len(self._actions):
+            raise PluginError(f"{self._name} gave {short_repr(action)}, which is not the index or name of an action")
         return int(action)
-
-    return function
 
 
 def _merged(played: Ints, index: Ints, contexts: int, noun: str) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
 from oracles.programs.duality import Multipliers
-from oracles.programs.program import Box, Program
+from oracles.programs.program import Box, Program, Row
 from oracles.support.arrays import Ints
 
 
@@ -35,7 +35,7 @@ class Formulation(ABC):
 
     @abstractmethod
     def policy(self, values: Ints) -> Policy | None:
-        """What a solver's solution of the last objective stands for, or None if no member makes its decisions."""
+        """What a solver's solution of the last objective stands for, or None if it is not exactly a solution."""
 
     @abstractmethod
     def decisions(self, values: Ints) -> list[int]:
@@ -44,6 +44,17 @@ class Formulation(ABC):
     @abstractmethod
     def simple_policies(self, costs: Ints) -> Iterable[Policy]:
         """Policies that take no search, to stand in after a time-out. They may break a side constraint."""
+
+    def mended(self, values: Ints, deadline: float) -> Policy | None:
+        """Where `policy` gave None: a member with the same decisions, since a tolerance may have spoilt only the rest.
+
+        It raises `TimeoutError` if it cannot tell by the deadline.
+        """
+        return None
+
+    def cut(self, values: Ints) -> Row | None:
+        """A row in whole columns that every member meets, and these values miss, if the continuous ones show one."""
+        return None
 
     def polish(self, leaf: Multipliers, costs: np.ndarray, box: Box) -> Multipliers:
         """A leaf that is at least as good, from what is known of the rows."""

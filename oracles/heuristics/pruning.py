@@ -1,12 +1,14 @@
-"""Takes out the splits and rules of a policy that gain nothing."""
+"""Takes out the splits, rules and points of a policy that gain nothing."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
+from oracles.classes.points import PointsRule
 from oracles.classes.trees import Leaf, Split, Tree
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
@@ -24,6 +26,9 @@ def _simpler(policy: Policy, contexts: Bits, costs: ExactCosts) -> Iterable[Poli
     """The policies with one test fewer that cost no more."""
     if isinstance(policy, Split):
         return _smaller_trees(policy, np.ones(len(contexts), dtype=bool), contexts, costs.numerators)[1]
+    if isinstance(policy, PointsRule):
+        value = costs.total(policy.predict(contexts))
+        return (each for each in _plainer(policy) if costs.total(each.predict(contexts)) <= value)
     if not isinstance(policy, DecisionList) or not policy.steps:
         return ()
     steps = policy.steps
@@ -31,6 +36,22 @@ def _simpler(policy: Policy, contexts: Bits, costs: ExactCosts) -> Iterable[Poli
     shorter = [replace(policy, steps=steps[:at] + steps[at + 1 :]) for at in range(len(steps))]
     shorter.append(DecisionList(steps[:-1], steps[-1].action))
     return (each for each in shorter if costs.total(each.predict(contexts)) <= value)
+
+
+def _plainer(rule: PointsRule) -> Iterator[PointsRule]:
+    """The rules with no terms, with one term fewer, or with smaller points."""
+    terms = rule.terms
+    if terms:
+        yield from (replace(rule, terms=(), cut=cut) for cut in (0, 1))
+    if (factor := math.gcd(*(term.points for term in terms))) > 1:
+        divided = tuple(term._replace(points=term.points // factor) for term in terms)
+        yield replace(rule, terms=divided, cut=-(-rule.cut // factor))
+    for at, term in enumerate(terms):
+        for points in sorted(range(min(term.points + 1, 0), max(term.points, 1)), key=abs):
+            changed = (*terms[:at], *([term._replace(points=points)] if points else []), *terms[at + 1 :])
+            for cut in {rule.cut, rule.cut + points - term.points}:
+                if sum(min(each.points, 0) for each in changed) < cut <= sum(max(each.points, 0) for each in changed):
+                    yield replace(rule, terms=changed, cut=cut)
 
 
 def _smaller_trees(tree: Tree, reached: Bits, contexts: Bits, costs: np.ndarray) -> tuple[np.ndarray, list[Tree]]:

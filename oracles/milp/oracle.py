@@ -3,7 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -18,13 +20,14 @@ from oracles.formulation.selection import formulate
 from oracles.milp.prover import Prover
 from oracles.programs.digits import InDigits
 from oracles.programs.highs import Highs
-from oracles.programs.program import Program
+from oracles.programs.program import Program, Row
 from oracles.programs.solver import Solver, SolverResult
 from oracles.support.arrays import Ints
 from oracles.support.defaults import HIGHS_NAMES
 
 _LONGEST_NET = 16
 _MOST_NEAR_MISSES = 3
+_MENDING_SECONDS = 0.5
 
 
 def _solver_for(program: Program, name: str) -> Solver:
@@ -39,15 +42,19 @@ class MilpOracle(ExactOracle):
     """It gives no policy outside the class, and no bound above a policy's total, whatever the solver's tolerances."""
 
     needs_head_start = True
+    may_overrun = True
 
     def __init__(self, domain: Domain, solver: str = "highs", formulation: Formulation | None = None) -> None:
         super().__init__(domain)
-        self._formulation = formulation or (formulate(domain) if domain.model else pyomo_formulation(domain))
+        self._formulation = formulation or (
+            pyomo_formulation(domain) if domain.has_tests or domain.table else formulate(domain, merged=True)
+        )
         self._solver = _solver_for(self._formulation.program, solver)
         self.engine = self._solver.name
         self._recent: list[tuple[Answer, Counter[tuple[int, int]]]] = []
         self._waiting: Counter[tuple[int, int]] = Counter()
         self._values: Ints | None = None
+        self._cuts: list[Row] = []
 
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         if (changes := self._take_changes()) is None:
@@ -86,19 +93,36 @@ class MilpOracle(ExactOracle):
         if box.empty:
             return self._answer(None, None)
         while (outcome := self._solver.solve(costs, box, deadline, excluded, self._values)).values is not None:
-            policy = formulation.policy(outcome.values)
+            in_digits = isinstance(self._solver, InDigits)
+            try:
+                patience = deadline if in_digits else min(deadline, perf_counter() + _MENDING_SECONDS)
+                policy = formulation.policy(outcome.values) or formulation.mended(outcome.values, patience)
+            except TimeoutError:
+                if perf_counter() > deadline:
+                    return self._found(replace(outcome, timed_out=True, proof=None), None, force)
+                self._use_digits()  # These decisions may be a member's, so they must not be ruled out.
+                continue
             if policy and (not self.domain.policy_class.constraints or self.domain.admits(policy)):
                 self._values = outcome.values
                 return self._found(outcome, policy, force)
             excluded.append(formulation.decisions(outcome.values))
+            if cut := formulation.cut(outcome.values):
+                self._cuts.append(cut)
             # A row that a few policies miss by a hair may be missed so by millions.
-            if len(excluded) >= _MOST_NEAR_MISSES and not isinstance(self._solver, InDigits):
-                self._solver = InDigits(formulation.program, partial(_solver_for, name=self._solver.name))
+            if len(excluded) >= _MOST_NEAR_MISSES and (cut or not in_digits):
+                self._use_digits()
+            if perf_counter() > deadline:
+                return self._found(replace(outcome, timed_out=True, proof=None), None, force)
         return self._found(outcome, None, force)
+
+    def _use_digits(self) -> None:
+        program = self._formulation.program
+        with_cuts = replace(program, rows=[*program.rows, *self._cuts])
+        self._solver = InDigits(with_cuts, partial(_solver_for, name=self._solver.name))
 
     def _found(self, outcome: SolverResult, policy: Policy | None, force: Force | None) -> Answer:
         """After a time-out, a simple policy stands in if it is better than the solver's."""
-        if outcome.proof and not self._formulation.extended:
+        if policy and outcome.proof and not self._formulation.extended:
             return self._answer(policy, int(outcome.bound), "exact", statistics=outcome.statistics)
         if outcome.bound == math.inf:
             return self._answer(None, None, "solver", statistics=outcome.statistics)
@@ -125,9 +149,9 @@ class MilpOracle(ExactOracle):
     ) -> Policy | None:
         if self._formulation.extended:
             return None
-        if not self.domain.model and not self.domain.policy_class.constraints:
+        if self.domain.has_tests and not self.domain.policy_class.constraints:
             return super()._exact_policy(costs, guess, force, deadline)
-        policy, outcome = Prover(self.domain).prove(costs, guess, deadline, force)
+        policy, outcome = Prover(self.domain, merged=True).prove(costs, guess, deadline, force)
         return None if outcome.timed_out else policy
 
 

@@ -14,11 +14,11 @@ from oracles.programs.solver import SolverResult
 
 
 class Prover:
-    """Built once for a domain."""
+    """Built once for a domain. Its proofs can be stored only if it is not `merged`."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, merged: bool = False) -> None:
         self._domain = domain
-        self.formulation = formulate(domain)
+        self.formulation = formulate(domain, merged)
         self._search = BranchAndBound(self.formulation.program, self.formulation.polish)
 
     def prove(

@@ -11,10 +11,10 @@ _WIDEST = 10**9
 
 
 def without_big_m(program: Program) -> Program:
-    """A program of bounded integers with the same solutions, and smaller numbers in its widest rows."""
+    """A program with the same solutions, and smaller numbers in its widest rows."""
     if program.box.empty:
         return program
-    return replace(program, rows=[_narrowed(row, program.box) if _is_wide(row) else row for row in program.rows])
+    return replace(program, rows=[_narrowed(row, program) if _is_wide(row) else row for row in program.rows])
 
 
 def _is_wide(row: Row) -> bool:
@@ -22,9 +22,11 @@ def _is_wide(row: Row) -> bool:
     return bool(sizes) and max(sizes) > _WIDEST * min(sizes)
 
 
-def _narrowed(row: Row, box: Box) -> Row:
-    row = _clipped(row, box)
-    while smaller := _with_smaller_step(row, box):
+def _narrowed(row: Row, program: Program) -> Row:
+    if not program.bounded[list(row.terms)].all():
+        return row
+    row = _clipped(row, program)
+    while program.whole[list(row.terms)].all() and (smaller := _with_smaller_step(row, program.box)):
         row = smaller
     return row
 
@@ -37,14 +39,16 @@ def extremes(
     return sum(map(min, ends)), sum(map(max, ends))
 
 
-def _clipped(row: Row, box: Box) -> Row:
-    """No coefficient need be more than the most by which the row can be missed."""
+def _clipped(row: Row, program: Program) -> Row:
+    """No coefficient of an integer need be more than the most by which the row can be missed."""
+    box = program.box
     if row.equal:
         return row
     excess = extremes(row.terms, *box)[1] - row.limit
     if excess <= 0:
         return row._replace(terms={}, limit=0)
-    terms = {column: max(-excess, min(term, excess)) for column, term in row.terms.items()}
+    clipped = {column: max(-excess, min(term, excess)) for column, term in row.terms.items() if program.whole[column]}
+    terms = row.terms | clipped
     return row._replace(terms=terms, limit=extremes(terms, *box)[1] - excess)
 
 

@@ -23,7 +23,7 @@ def in_digits(program: Program) -> Program:
     """A program with the same solutions in its first columns, in which no row of integers has a long coefficient."""
     rows = list[Row]()
     lower, upper = program.box.lower.tolist(), program.box.upper.tolist()
-    bounded_integers = program.whole & np.isfinite(program.box).all(axis=0)
+    bounded_integers = program.whole & program.bounded
     for row in program.rows:
         if not bounded_integers[list(row.terms)].all():
             rows.append(row)

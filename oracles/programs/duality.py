@@ -52,13 +52,20 @@ Node = Branch | Multipliers
 
 
 def dual_bound(program: Program, costs: np.ndarray, box: Box, leaf: Multipliers) -> Fraction | None:
-    """Weak duality: y·b + Σ min(r·lower, r·upper), where r = c − Aᵀy. None if a multiplier does not fit its row."""
+    """Weak duality: y·b + Σ min(r·lower, r·upper), where r = c − Aᵀy.
+
+    It is None if a multiplier does not fit its row, or if the sum needs an end that is infinite.
+    """
     entries = program.entries
     if (leaf.rows >= len(program.rows)).any() or ((leaf.duals > 0) & ~entries.equal[leaf.rows]).any():
         return None
     reduced = leaf.reduced_costs(program, costs)
-    cheapest = np.where(reduced > 0, box.lower, box.upper).astype(np.int64)
-    return Fraction(dot(leaf.duals, entries.limits[leaf.rows]) + dot(reduced, cheapest), leaf.denominator)
+    cheapest = np.where(reduced > 0, box.lower, box.upper)
+    cheapest[reduced == 0] = 0
+    if not np.isfinite(cheapest).all():
+        return None
+    total = dot(leaf.duals, entries.limits[leaf.rows]) + dot(reduced, cheapest.astype(np.int64))
+    return Fraction(total, leaf.denominator)
 
 
 def closes(program: Program, costs: np.ndarray, box: Box, leaf: Multipliers, value: int | None) -> bool:
@@ -73,6 +80,8 @@ def closes(program: Program, costs: np.ndarray, box: Box, leaf: Multipliers, val
 
 def flaw_in(program: Program, costs: np.ndarray, proof: Sequence[Node], value: int) -> str | None:
     """Why a branch tree does not show that nothing costs less than `value`, if it does not."""
+    if costs[~program.whole].any():
+        return "a continuous column has a cost, so the totals need not be whole"
     waiting = [program.box]
     for index, node in enumerate(proof):
         if not waiting:
@@ -83,6 +92,8 @@ def flaw_in(program: Program, costs: np.ndarray, proof: Sequence[Node], value: i
                 return f"the multipliers of node {index} do not rule out a cheaper policy"
         elif node.column >= program.width or not box.lower[node.column] <= node.at < box.upper[node.column]:
             return f"node {index} branches on column {node.column}, which is not free"
+        elif not program.whole[node.column]:
+            return f"node {index} branches on column {node.column}, which is continuous"
         else:
             waiting += reversed(node.sides(box))
     return "the branch tree has a side with no proof" if waiting else None

@@ -1,8 +1,8 @@
 """A Pyomo model as a program. Whatever a program cannot hold gets an error that names the component."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,36 +19,46 @@ _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.
 _HARMLESS = (pyo.Suffix, pyo.BuildAction, pyo.BuildCheck)
 
 
-def variables_of(model: Any, first: Sequence[Any]) -> list[Any]:
-    """All of a model's variables, starting with these."""
-    placed = set(map(id, first))
-    return [*first, *(each for each in model.component_data_objects(pyo.Var) if id(each) not in placed)]
+def variables_of(model: Any, first: Sequence[Any], blocks: tuple[type, ...] = (pyo.Block,)) -> list[Any]:
+    """All the variables of a model and of its `blocks`, starting with these."""
+    every = chain(first, model.component_data_objects(pyo.Var, descend_into=blocks))
+    return list({id(variable): variable for variable in every}.values())
 
 
-def require_bounded_integers(variables: Sequence[Any]) -> None:
-    """Refuse a variable over which no exact proof can be made."""
-    for variable in variables:
-        if not variable.fixed and not variable.is_integer():
-            raise InputError(f"the variable {variable.name} is not an integer: give it domain=Binary or Integers")
-        if not all(-MAX_BOUND <= end <= MAX_BOUND for end in _bounds(variable)):
-            raise InputError(f"the variable {variable.name} is unbounded: give it bounds of at most 2^31 in size")
+class ComponentError(InputError):
+    """A mistake in one `component` of a user's model."""
+
+    def __init__(self, component: Any, message: str) -> None:
+        super().__init__(message)
+        self.component = component
+
+
+def require_understood(model: Any, others: tuple[type, ...] = (), blocks: tuple[type, ...] = (pyo.Block,)) -> None:
+    """Refuse any active component that holds more than variables and linear constraints, and is none of `others`."""
+    for component in model.component_objects(active=True, descend_into=blocks):
+        if component.ctype not in _UNDERSTOOD + _HARMLESS + others:
+            kind = component.ctype.__name__
+            advice = "leave it out, since each query brings its own" if kind == "Objective" else "it cannot be read"
+            raise ComponentError(component, f"{component.name} is a Pyomo {kind}: {advice}")
 
 
 def from_pyomo(model: Any, variables: Sequence[Any], leading: int = 0) -> Program:
     """The model's active constraints, in their order. `variables` are all of its own, in the columns' order."""
-    for component in model.component_objects(active=True):
-        if component.ctype not in _UNDERSTOOD + _HARMLESS:
-            kind = component.ctype.__name__
-            raise InputError(f"{component.name} is a Pyomo {kind}, and only variables and linear constraints are read")
+    require_understood(model)
     columns = {id(variable): at for at, variable in enumerate(variables)}
     constraints = model.component_data_objects(pyo.Constraint, active=True)
-    rows = [row for constraint in constraints for row in _rows(constraint, columns)]
-    lower, upper = np.array([_bounds(variable) for variable in variables], dtype=float).T.copy()
-    continuous = np.array([not (variable.fixed or variable.is_integer()) for variable in variables])
-    return Program(rows, Box(lower, upper), continuous, leading)
+    rows = [row for constraint in constraints for row in rows_of(constraint, columns)]
+    lower, upper = np.array([bounds_of(variable) for variable in variables], dtype=float).T.copy()
+    return Program(rows, Box(lower, upper), np.array(list(map(is_continuous, variables))), leading)
 
 
-def _bounds(variable: Any) -> tuple[Exact | float, Exact | float]:
+def is_continuous(variable: Any) -> bool:
+    """Whether its column is. That of a fixed variable is not."""
+    return not (variable.fixed or variable.is_integer())
+
+
+def bounds_of(variable: Any) -> tuple[Exact | float, Exact | float]:
+    """Its least and greatest value, which are exact or infinite."""
     try:
         if variable.fixed:
             value = _fixed_column(variable)
@@ -58,10 +68,11 @@ def _bounds(variable: Any) -> tuple[Exact | float, Exact | float]:
             return lower, upper  # Nearly every variable of a large model is such.
         lower, upper = _bound(lower, -math.inf), _bound(upper, math.inf)
     except ExpressionError as error:
-        raise InputError(f"the variable {variable.name} {error}") from None
+        raise ComponentError(variable, f"the variable {variable.name} {error}") from None
     if not variable.is_integer():
         if not variable.is_continuous():
-            raise InputError(f"the domain of {variable.name} has gaps: use a range of integers, or binaries")
+            advice = "use a range of integers, or binaries"
+            raise ComponentError(variable, f"the domain of {variable.name} has gaps: {advice}")
         return lower, upper
     return lower if lower == -math.inf else math.ceil(lower), upper if upper == math.inf else math.floor(upper)
 
@@ -73,7 +84,7 @@ def _fixed_column(variable: Any) -> int:
     value = constant_of(variable)
     if value.denominator != 1 and variable.is_integer():
         raise ExpressionError(f"is an integer, but is fixed at {variable.value}")
-    return round(value)
+    return round(value) if -MAX_BOUND <= value <= MAX_BOUND else 0
 
 
 def _bound(expression: Any, absent: float) -> Exact | float:
@@ -97,7 +108,7 @@ def _is_absent(bound: Any, infinity: float) -> bool:
         return False
 
 
-def _rows(constraint: Any, columns: dict[int, int]) -> Iterator[Row]:
+def rows_of(constraint: Any, columns: Mapping[int, int]) -> Iterator[Row]:
     """A range gives its upper side first, and is one equation if its two ends are the same."""
     relation = constraint.expr
     try:
@@ -113,7 +124,7 @@ def _rows(constraint: Any, columns: dict[int, int]) -> Iterator[Row]:
             if not _is_absent(less, -math.inf) and not _is_absent(more, math.inf)
         ]
     except ExpressionError as error:
-        raise InputError(f"the constraint {constraint.name} {error}") from None
+        raise ComponentError(constraint, f"the constraint {constraint.name} {error}") from None
     if len(sides) == 2 and _are_opposite(*sides):
         yield sides[1]._replace(equal=True)
     else:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 
-import highspy
 import numpy as np
 
 from oracles.programs.duality import closes
-from oracles.programs.lp import STATUS, WarmLp, new_highs, run
+from oracles.programs.lp import STATUS, WarmLp, new_highs
+from oracles.programs.mip import run_mip
 from oracles.programs.multipliers import from_duals
 from oracles.programs.program import Box, Program, dot
-from oracles.programs.solver import SolverResult, bound_error, whole_values
+from oracles.programs.solver import SolverResult, bound_error, rounded_values, whole_values
 from oracles.support.arrays import Ints
 
 
@@ -22,7 +22,6 @@ class Highs:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._lp = WarmLp(program)
-        self._provable = bool(program.whole.all() and np.isfinite(program.box).all())
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
@@ -41,7 +40,7 @@ class Highs:
         if outcome.values is None and outcome.bound < math.inf and not outcome.timed_out:
             self._branch(outcome, box, deadline, excluded, start)
         outcome.error = bound_error(costs, outcome.bound)
-        if values is not None and outcome.values is not None and self._provable:
+        if values is not None and outcome.values is not None and not costs[~self._program.whole].any():
             self._prove(outcome, costs, box, dot(costs, outcome.values))
         return outcome
 
@@ -67,15 +66,18 @@ class Highs:
         for columns in excluded:
             mip.addRow(-np.inf, len(columns) - 1, len(columns), np.array(columns), np.ones(len(columns)))
         if start is not None:
-            mip.setSolution(len(every), every, start.astype(float))
-        status = run(mip, deadline, slow=True)
-        info = mip.getInfo()
-        if status not in (STATUS.kOptimal, STATUS.kInfeasible, STATUS.kTimeLimit):
-            raise RuntimeError(f"HiGHS stopped with the status {mip.modelStatusToString(status)}")
-        outcome.timed_out = status == STATUS.kTimeLimit
-        outcome.bound = math.inf if status == STATUS.kInfeasible else max(outcome.bound, info.mip_dual_bound * scale)
-        outcome.statistics["nodes"] = max(info.mip_node_count, 0)
-        outcome.statistics["iterations"] += max(info.simplex_iteration_count, 0)
+            whole = every[self._program.whole]
+            mip.setSolution(len(whole), whole, start[whole].astype(float))
+        has_general_integers = bool((box.upper > box.lower + 1)[self._program.whole].any())
+        found = run_mip(mip, deadline, may_stick=has_general_integers)
+        # Every column that has a cost is bounded.
+        is_empty = found.status in (STATUS.kInfeasible, STATUS.kUnboundedOrInfeasible)
+        if not is_empty and found.status not in (STATUS.kOptimal, STATUS.kTimeLimit):
+            raise RuntimeError(f"HiGHS stopped with the status {mip.modelStatusToString(found.status)}")
+        outcome.timed_out = found.status == STATUS.kTimeLimit
+        outcome.bound = math.inf if is_empty else max(outcome.bound, found.bound * scale)
+        outcome.statistics["nodes"] = max(found.nodes, 0)
+        outcome.statistics["iterations"] += max(found.iterations, 0)
         outcome.statistics["integer_programs"] = 1
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            outcome.values = np.array(mip.getSolution().col_value).round().astype(np.int64)
+        if found.values is not None:
+            outcome.values = rounded_values(found.values)

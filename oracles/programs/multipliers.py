@@ -38,8 +38,11 @@ def from_ray(lp: WarmLp, box: Box) -> Iterator[Multipliers]:
 
 def from_single_rows(program: Program, box: Box) -> Iterator[Multipliers]:
     """HiGHS gives no ray where the bounds alone break one row, and may not notice if they break it by a hair."""
-    ends = list(zip(box.lower.astype(int).tolist(), box.upper.astype(int).tolist(), strict=True))
+    ends = list(zip(*(np.where(program.bounded, each, 0).astype(int).tolist() for each in box), strict=True))
+    unbounded = set((~program.bounded).nonzero()[0].tolist())
     for at, row in enumerate(program.rows):
+        if not unbounded.isdisjoint(row.terms):
+            continue
         spans = [sorted(end * term for end in ends[column]) for column, term in row.terms.items()]
         if sum(least for least, _ in spans) > row.limit:
             yield Multipliers(np.array([at]), np.array([-1]), ray=True)

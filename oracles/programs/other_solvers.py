@@ -25,6 +25,7 @@ _ENDED = pyo.TerminationCondition
 _OPTIONS: dict[str, dict[str, Any]] = {"cbc": {"ratioGap": 0}, "gurobi": {"MIPGap": 0}, "cplex": {"mipgap": 0}}
 _PRECISION = 1e-6
 """GLPK stops within 1e-7 of its objective, and CBC prints eight digits."""
+_CBC_WINDS_UP = 0.2
 _ONE_AT_A_TIME = RLock()
 
 
@@ -56,6 +57,7 @@ class OtherSolver:
         self._program = program
         self._written = PyomoProgram(program)
         self._written.model.excluded = pyo.ConstraintList()
+        self._excluded = set[tuple[int, ...]]()
 
     def solve(
         self, costs: Ints, box: Box, deadline: float, excluded: Sequence[list[int]] = (), start: Ints | None = None
@@ -65,7 +67,8 @@ class OtherSolver:
         scale = cost_scale(costs)
         written.set_costs(costs / scale)
         # What was excluded is outside the class, so it stays excluded.
-        for columns in excluded[-1:]:
+        for columns in (each for each in excluded if tuple(each) not in self._excluded):
+            self._excluded.add(tuple(columns))
             written.model.excluded.add(sum(written.variables[column] for column in columns) <= len(columns) - 1)
         outcome = self._run(box, deadline, relaxed=True)
         branches = outcome.values is None and outcome.bound < math.inf and not outcome.timed_out
@@ -80,10 +83,15 @@ class OtherSolver:
 
     def _run(self, box: Box, deadline: float, relaxed: bool) -> SolverResult:
         model = self._written.model
-        left = deadline - perf_counter()
         self._written.set_box(box, relaxed)
-        # Solvers that are programs of their own take whole seconds. One may keep its last limit, so it is made anew.
-        limit = None if left == math.inf else max(math.ceil(left), 1)
+        left = deadline - perf_counter()
+        if left <= 0:
+            return SolverResult(timed_out=True)
+        # Most solvers take whole seconds. One may keep its last limit, so it is made anew.
+        limit: float | None = None if left == math.inf else max(math.floor(left), 1)
+        if limit and self.name == "cbc":
+            limit = max(left - _CBC_WINDS_UP, left / 2)
+        ends = deadline if limit is None else min(deadline, perf_counter() + limit)
         solver = self._solver if limit is None else solver_named(self.name)
         with _pyomo_alone():
             try:
@@ -92,13 +100,13 @@ class OtherSolver:
                     options = {"nopresol": ""}  # Its presolver leaves the status of an infeasible LP undefined.
                 results = solver.solve(model, load_solutions=False, timelimit=limit, options=options)
             except (ApplicationError, TimeoutExpired) as error:
-                if perf_counter() >= deadline:
+                if perf_counter() >= ends:
                     return SolverResult(timed_out=True)
                 raise InputError(f"the solver {self.name!r} failed on this model: {error}") from error
             ended = results.solver.termination_condition
             # Every column with a cost is bounded. Pyomo reads GLPK's "no feasible solution" as unbounded.
             if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded, _ENDED.unbounded):
-                return SolverResult(timed_out=True) if perf_counter() >= deadline else SolverResult(bound=math.inf)
+                return SolverResult(timed_out=True) if perf_counter() >= ends else SolverResult(bound=math.inf)
             outcome = SolverResult(timed_out=ended != _ENDED.optimal)
             if outcome.timed_out and limit is None:
                 raise InputError(f"the solver {self.name!r} could not solve this model: it ended with '{ended}'")

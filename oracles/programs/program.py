@@ -1,6 +1,7 @@
-"""An integer program with no objective: columns within bounds, and rows whose numbers are all integers."""
+"""A mixed-integer program with no objective: columns within bounds, and rows whose numbers are all integers."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -11,7 +12,7 @@ import numpy as np
 from oracles.support.arrays import Bits, Floats, Ints
 
 MAX_BOUND = 2**31
-"""The greatest size of a variable in a model class."""
+"""The greatest size of an integer variable in a model class, and of any finite end of its box."""
 _SAFE = 2.0**62
 """A sum whose terms' sizes add up to less than this is exact in int64."""
 
@@ -66,7 +67,7 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A solver need not branch on the `continuous` columns, and a proof branches first on those from `leading` on."""
+    """A proof branches first on the columns from `leading` on, and needs the `continuous` ones to cost nothing."""
 
     rows: Sequence[Row]
     box: Box
@@ -82,6 +83,21 @@ class Program:
     def whole(self) -> Bits:
         """Which columns must be integers."""
         return np.ones(self.width, dtype=bool) if self.continuous is None else ~self.continuous
+
+    @cached_property
+    def continuous_rows(self) -> dict[int, dict[int, int]]:
+        """Each row that has a continuous column, with its terms in those."""
+        entries = self.entries
+        whole = self.whole.tolist()
+        return {
+            at: {column: term for column, term in self.rows[at].terms.items() if not whole[column]}
+            for at in np.unique(entries.rows[~self.whole[entries.columns]]).tolist()
+        }
+
+    @cached_property
+    def bounded(self) -> Bits:
+        """Which columns have both bounds."""
+        return np.isfinite(self.box.lower) & np.isfinite(self.box.upper)
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -122,10 +138,12 @@ class Program:
         np.add.at(sums, places, terms)
         return sums
 
-    def holds(self, values: Ints, box: Box | None = None) -> bool:
-        """Whether whole values meet every bound and row, exactly."""
+    def holds(self, values: np.ndarray, box: Box | None = None) -> bool:
+        """Whether values meet every bound and row, exactly. They are integers, or objects that may be fractions."""
         lower, upper = box or self.box
         if values.shape != lower.shape or (values < lower).any() or (values > upper).any():
+            return False
+        if values.dtype == object and any(value.denominator != 1 for value in values[self.whole]):
             return False
         sums = self.row_sums(values)
         entries = self.entries
@@ -151,3 +169,18 @@ def widened(numbers: np.ndarray, factor: int) -> np.ndarray:
 def dot(left: np.ndarray, right: np.ndarray) -> int:
     """The exact inner product of two arrays of integers."""
     return int(widened(left, largest(right) * len(right)) @ right)
+
+
+def renumbered_rows(rows: Sequence[Row], columns: Sequence[int]) -> Iterator[Row]:
+    """The rows once each column has moved to its place in `columns`, without those that repeat or say nothing."""
+    seen = set()
+    for row in rows:
+        summed: Counter[int] = Counter()
+        for column, term in row.terms.items():
+            summed[columns[column]] += term
+        terms = {column: term for column, term in sorted(summed.items()) if term}
+        key = tuple(terms.items()), row.limit, row.equal
+        trivial = not terms and (row.limit == 0 if row.equal else row.limit >= 0)
+        if not trivial and key not in seen:
+            seen.add(key)
+            yield row._replace(terms=terms)

@@ -10,6 +10,7 @@ import numpy as np
 from oracles.programs.duality import Node
 from oracles.programs.program import Box, Program, largest
 from oracles.support.arrays import Floats, Ints
+from oracles.support.meaning import WHOLE_FLOATS
 
 INTEGRAL = 1e-6
 PRECISION = 1e-12
@@ -20,6 +21,7 @@ PRECISION = 1e-12
 class SolverResult:
     """The best `values` found, if any, and a `bound` on the optimum, which is infinite if there is no solution.
 
+    Only the exact search gives a continuous column its value, as a fraction. Any other rounds it.
     With a `proof` the bound is exact. Otherwise it is the solver's word, and may be `error` too high.
     """
 
@@ -54,5 +56,9 @@ def cost_scale(costs: np.ndarray) -> int:
 
 def whole_values(program: Program, values: Floats) -> Ints | None:
     """A solver's values as integers, if all that must be are within its tolerance of one."""
-    nearest = values.round()
-    return nearest.astype(np.int64) if (np.abs(values - nearest)[program.whole] < INTEGRAL).all() else None
+    return rounded_values(values) if (np.abs(values - values.round())[program.whole] < INTEGRAL).all() else None
+
+
+def rounded_values(values: Floats) -> Ints:
+    """The nearest integers. A continuous column may be beyond int64, and is only a start for an exact search."""
+    return values.round().clip(-WHOLE_FLOATS, WHOLE_FLOATS).astype(np.int64)

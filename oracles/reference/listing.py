@@ -38,6 +38,8 @@ _LISTINGS: WeakKeyDictionary[Domain, Listing] = WeakKeyDictionary()
 
 def fits(domain: Domain) -> bool:
     """Whether the class is small enough."""
+    if domain.model or domain.points:
+        return False
     return not domain.has_tests or (domain.size <= MAX_MEMBERS and domain.size * len(domain.contexts) <= MAX_ENTRIES)
 
 
@@ -46,7 +48,7 @@ def listing(domain: Domain) -> Listing:
     if domain not in _LISTINGS:
         member, played = _members(domain)
         first: dict[bytes, int] = {}
-        for index in _within_shares(domain, played).nonzero()[0].tolist():
+        for index in domain.within_shares(played).nonzero()[0].tolist():
             first.setdefault(played[index].tobytes(), index)
         kept = list(first.values())
         _LISTINGS[domain] = Listing(lambda at: member(kept[at]), np.ascontiguousarray(played[kept].T))
@@ -84,16 +86,6 @@ def _subtrees(domain: Domain, outcomes: Bits, rows: Bits, depth: int) -> _Subtre
             trees += [Split(test, no.trees[i], yes.trees[j]) for i, j in pairs]
             parts.append((no.played[left] + yes.played[right], leaves[allowed], features[allowed]))
     return _Subtrees(trees, *map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _within_shares(domain: Domain, played: np.ndarray) -> Bits:
-    allowed = np.ones(len(played), dtype=bool)
-    for row in domain.policy_class.constraints.rows(domain.pool):
-        usage = row.usage.astype(np.int64) if np.abs(row.usage).sum() < 2**62 else row.usage
-        columns = zip(row.actions, usage.T, strict=True)
-        used = sum(np.einsum("ij,j->i", played == action, column) for action, column in columns)
-        allowed &= np.asarray(used, dtype=object) <= row.limit
-    return allowed
 
 
 class ListingOracle(BaseOracle):

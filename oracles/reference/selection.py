@@ -4,9 +4,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from oracles.base import Answer, Change, Force
+from oracles.certificates.checker import checker_for
+from oracles.certificates.points import PointsChecker
 from oracles.certificates.priced import PriceChecker
 from oracles.domain import Domain
 from oracles.reference import listing, plain
@@ -17,6 +19,7 @@ from oracles.support.errors import TooLargeError
 if TYPE_CHECKING:
     from oracles.milp.prover import Prover
     from oracles.milp.reduced import ReducedOracle
+    from oracles.search.points.oracle import PointsOracle
 
 MAX_STEPS = 10**10
 """A referee solves several times a round, so it takes on less than one `solve` does."""
@@ -31,7 +34,11 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
 
     For a model class, or under side constraints, each search is proved for `time_limit` seconds, and then trusted.
     """
-    if domain.model:
+    if domain.points and choose_oracle(None).knows(domain):
+        referee = SearchingReferee(domain, time_limit)
+        referee.optimum()
+        return referee
+    if domain.model or domain.points:
         from oracles.reference.proving import ProvingReferee  # Only now, since it loads HiGHS.
 
         proving = ProvingReferee(domain, time_limit)
@@ -53,7 +60,9 @@ def make_referee(domain: Domain, time_limit: float) -> Referee:
     return listing.ListingOracle(domain)
 
 
-def _priced_oracle(domain: Domain) -> "ReducedOracle | None":
+def _priced_oracle(domain: Domain) -> "ReducedOracle | PointsOracle | None":
+    if domain.points:
+        return cast("PointsOracle", choose_oracle(None).build(domain))
     from oracles.milp.reduced import ReducedOracle
     from oracles.search.priced import sums
 
@@ -61,13 +70,14 @@ def _priced_oracle(domain: Domain) -> "ReducedOracle | None":
 
 
 class SearchingReferee(ForcingReferee):
-    """For trees and lists. Under side constraints, a fast oracle suggests and a checker decides."""
+    """A fast oracle suggests. For rules that add up points, and under side constraints, a checker decides."""
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain, time_limit)
         constraints = domain.policy_class.constraints
-        self._checker: PriceChecker | None = None
-        self._priced = _priced_oracle(domain) if constraints and constraints.max_features is None else None
+        self._checker: PriceChecker | PointsChecker | None = None
+        is_priced = domain.points or (constraints and constraints.max_features is None)
+        self._priced = _priced_oracle(domain) if is_priced else None
         self._oracle = self._priced or choose_oracle(None, domain).build(domain)
 
     def _follow(self, changes: list[Change] | None) -> None:
@@ -84,7 +94,7 @@ class SearchingReferee(ForcingReferee):
         found = self._optimal(policy)
         if policy and force and self._actions_of(policy)[force[0]] != force[1]:
             raise RuntimeError("the oracle's policy does not play the action that was forced")
-        if not self.domain.policy_class.constraints:
+        if not self.domain.policy_class.constraints and not self.domain.points:
             return found
         started = perf_counter()
         proved = None
@@ -98,7 +108,7 @@ class SearchingReferee(ForcingReferee):
         if not self._priced:
             policy, outcome = self._prover.prove(self.costs, found.policy, deadline, force)
             return None if outcome.timed_out else self._optimal(policy)
-        self._checker = checker = self._checker or PriceChecker(self.domain, self.costs)
+        self._checker = checker = self._checker or checker_for(self.domain, self.costs)
         value = int(next(each for each in (found.bound, ceiling, self._magnitude + 1) if each is not None))
         prices = checker.rounded(self._priced.prices.tolist())
         return found if checker.rules_out(value, prices, force, deadline) else None

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Bits = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+_PACKED_WORDS = 2**16
 _Numbers = TypeVar("_Numbers", float, Floats)
 
 
@@ -58,9 +59,15 @@ def to_strings(contexts: Bits) -> list[str]:
 def distinct_rows(rows: Bits) -> tuple[Bits, Ints]:
     """The distinct rows in sorted order, and the index of each row among them."""
     # Rows sort far faster as a few 64-bit words than as bytes.
-    padded = np.zeros((len(rows), rows.shape[1] // 64 * 64 + 64), dtype=bool)
-    padded[:, : rows.shape[1]] = rows
-    words = np.packbits(padded).view(">u8").astype(np.uint64).reshape(len(rows), -1).T
+    width = rows.shape[1] // 64 + 1
+    words = np.empty((len(rows), width), dtype=np.uint64)
+    step = _PACKED_WORDS // width + 1
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
+        padded = np.zeros((len(some), 64 * width), dtype=bool)
+        padded[:, : rows.shape[1]] = some
+        words[start : start + step] = np.packbits(padded).view(">u8").reshape(len(some), -1)
+    words = words.T
     order = words[0].argsort() if len(words) == 1 else np.lexsort(words[::-1])
     ordered = words.take(order, axis=1)
     first = np.ones(len(rows), dtype=bool)

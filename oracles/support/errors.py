@@ -78,6 +78,10 @@ class TooLargeError(InputError):
     """A stated limit would be passed. The message gives the size, the limit and what to lower."""
 
 
+class OutOfTimeError(TooLargeError):
+    """A model is too large to build within a time limit."""
+
+
 def unknown_name_error(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with a suggestion where one is close.
 

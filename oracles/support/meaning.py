@@ -58,6 +58,21 @@ def meant_share(given: object, what: str) -> Fraction:
     return Fraction(meant(float(share), what)) if Fraction(repr(float(share))) == share else share
 
 
+def exact_json(number: Exact) -> int | str:
+    """A number as JSON holds it exactly.
+
+    >>> exact_json(Fraction(6, 3)), exact_json(Fraction(1, 3))
+    (2, '1/3')
+    """
+    return int(number) if number.denominator == 1 else str(number)
+
+
+def exact_from_json(given: object) -> Exact:
+    """The number that `exact_json` wrote."""
+    number = rational(given, "a variable's value")
+    return int(number) if number.denominator == 1 else number
+
+
 def unrounded(numbers: ArrayLike) -> np.ndarray:
     """The numbers as an array. NumPy would round a long integer that stands beside a float, or beside a negative."""
     table = np.asarray(numbers)

@@ -90,6 +90,11 @@ def auditor_for(transcript: Transcript, outline: Outline, time_limit: float) -> 
     """The auditor that a header calls for."""
     header = transcript.header
     constraints = transcript.header.domain.policy_class.constraints
+    if (model := transcript.domain().model) and model.loose:
+        reason = (
+            f"{outline.outside:,} contexts are not in the pool, and the transcript knows its class only on the pool"
+        )
+        return DrawsAuditor(transcript, outline, reason)
     if header.guard and header.relaxation:
         return GuardAuditor(transcript, header.relaxation, outline, time_limit)
     if header.relaxation:

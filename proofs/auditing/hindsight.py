@@ -31,8 +31,11 @@ class Hindsight:
 
     @cached_property
     def _referee(self) -> Any:
+        domain = self._transcript.domain()
+        if domain.model and domain.model.loose:
+            return None
         try:
-            return make_referee(self._transcript.domain(), 0)
+            return make_referee(domain, 0)
         except InputError:
             return None  # The class is too large, or has only mixtures that meet its constraints.
 

@@ -22,7 +22,7 @@ from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
 from proofs.transcript.weights import read_softmin, softmin_to_json
 
 FORMAT = "certcb-transcript"
-VERSION = 3
+VERSION = 4
 ADVERSARIES = ("oblivious", "adaptive", "sees-q")
 PLAYOUTS = ("fresh", "persistent")
 
@@ -130,6 +130,8 @@ class Header:
     @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
+        if _needs_version_4(self.domain):
+            return 4
         if self.experts or self.unbound or self.guard or self.domain.model or (self.softmin and not self.softmin.plain):
             return 3
         if self.softmin or self.endless or self.domain.table or self.domain.policy_class.constraints.budgets:
@@ -195,6 +197,8 @@ class Header:
         pool = Pool(contexts, np.array(list(weights.values())), features, actions)
         policy_class = NO_CLASS if experts else PolicyClass.from_json(data["policy"], contexts[list(listed)], pool)
         domain = Domain(policy_class, contexts, pool.weights, features, actions)
+        if _needs_version_4(domain) and version < 4:
+            raise InputError('a scorecard, a checklist and a model with continuous variables each need "version": 4')
         if domain.model and version < 3:
             raise InputError(f'a policy of the kind "{policy_class.kind}" needs "version": 3')
         relaxation, playout, rounded = read_relaxation(None if softmin else data["relaxation"])
@@ -220,6 +224,10 @@ class Header:
             unbound,
             version > 2 and data.get("guard") is True,
         )
+
+
+def _needs_version_4(domain: Domain) -> bool:
+    return bool(domain.points or (domain.model and domain.model.is_mixed))
 
 
 def _needs_pool(policy: Any) -> bool:

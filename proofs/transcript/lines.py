@@ -49,7 +49,7 @@ def check_header_size(domain: Domain, pooled: bool = True) -> None:
 
 
 def _too_large(domain: Domain) -> TooLargeError:
-    fewer = "policies, rows or features" if domain.closed else "rows or features"
+    fewer = "policies, rows or features" if domain.table or domain.model else "rows or features"
     return TooLargeError(f"the distinct rows need over {MAX_LINE >> 20} MiB in a header: use fewer {fewer}")
 
 

@@ -65,6 +65,7 @@ class Transcript:
         except (RecursionError, orjson.JSONEncodeError) as error:
             raise self._at(number, InputError("a value is nested too deeply")) from error
         self._contexts = ContextRows(self.header)
+        self._domain = self.header.domain
 
     def events(self, start: Place | None = None) -> Iterator[Round | Outcome]:
         """Each round, and each outcome that has a line of its own, in order. A plain file may be read from `start`."""
@@ -125,7 +126,9 @@ class Transcript:
         outside = self._contexts.outside
         if (pool.shape[0] + len(outside)) * pool.shape[1] > MAX_QUERY_CELLS:
             raise TooLargeError(f"{self.path}: its contexts × actions are more than {MAX_QUERY_CELLS:,}")
-        return pool.extended(to_bits(outside, len(pool.features))) if outside else pool
+        if len(self._domain.contexts) < pool.shape[0] + len(outside):
+            self._domain = pool.extended(to_bits(outside, len(pool.features)))
+        return self._domain
 
     def _at(self, number: int, error: InputError) -> InputError:
         return type(error)(f"{self.path}, line {number}: ", error)

@@ -107,6 +107,8 @@ class Covariates:
             return self.encoded(encoder)
         present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
         known = [at for at, each in enumerate(encoder.questions) if key_of(each.column) in present]
+        if len(known) == len(encoder.questions):
+            return self.encoded(encoder)
         empty = encoder.encode(dict.fromkeys(encoder.asked_columns))
         contexts = np.tile(empty, (len(self._rows.propensities), 1))
         contexts[:, known] = self.encoded(replace(encoder, questions=tuple(encoder.questions[at] for at in known)))

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
 from certcb.learners.call_log import CallLog
@@ -17,18 +17,20 @@ from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import with_checkpoint
 from proofs.transcript.rounds import Checkpoint
 
+if TYPE_CHECKING:
+    from certcb.learners.cover.mixture import Mixture
+
 _BOUND_SECONDS = 20.0
 """A solve that is stopped here still gives a true lower bound, only a weaker one."""
 
 
 @dataclass(frozen=True)
 class GuardSummary:
-    """What a run under a guard adds to its result. Only `cover` has a `mixture` and a `floor`."""
+    """What a run under a guard adds to its result. Only `cover` has a `mixture`, from its last batch."""
 
     run_bound: float
     handed_over: int | None
-    mixture: tuple[dict[str, Any], ...] = ()
-    floor: float | None = None
+    mixture: "Mixture | None" = None
 
 
 class Guarded(BaseLearner):

@@ -57,11 +57,4 @@ class Cover(Guarded):
         self._batch_ends += self._batch_ends // 2
 
     def summary(self) -> GuardSummary:
-        mixture = self._mixture
-        domain = self.setting.domain
-        if mixture is None:
-            return super().summary()
-        ranked = sorted(zip(mixture.weights.tolist(), mixture.policies, strict=True), key=lambda pair: -pair[0])
-        names = domain.features, domain.actions
-        parts = tuple({"weight": weight, "rules": policy.rules(*names)} for weight, policy in ranked)
-        return replace(super().summary(), mixture=parts, floor=mixture.floor)
+        return replace(super().summary(), mixture=self._mixture)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from oracles.classes.base import Policy
 from oracles.classes.columns import PoolColumn, read_column
+from oracles.classes.raw import RawValues
 from oracles.support.arrays import Bits, Ints
+from oracles.support.errors import InputError
 from oracles.support.plugins import blamed
 
 
@@ -24,6 +26,8 @@ class Pool:
     weights: Ints
     features: tuple[str, ...]
     actions: tuple[str, ...]
+    raw: RawValues | None = field(default=None, repr=False)
+    _columns: dict[str, PoolColumn] = field(default_factory=dict, init=False, repr=False)
 
     def column(self, name: str) -> PoolColumn:
         """One of the table's columns: its `levels`, the `level_of` each context, and the `steps` of its order.
@@ -31,7 +35,31 @@ class Pool:
         Args:
             name: The column's name.
         """
-        return read_column(name, self.features, self.contexts)
+        if name not in self._columns:
+            self._columns[name] = read_column(name, self.features, self.contexts)
+        return self._columns[name]
+
+    def values(self, name: str) -> list[list[Any]]:
+        """For each context, a column's raw values in the rows that it stands for. An empty cell is NaN or "".
+
+        Args:
+            name: Any of the table's columns but the outcome, even one that gives no feature.
+        """
+        return self.raw_values().by_context(name)
+
+    def mean(self, name: str) -> list[Fraction]:
+        """For each context, the exact mean of those values. Times the `weights`, these are totals over the rows.
+
+        Args:
+            name: As for `values`. It must have a number in every row.
+        """
+        return self.raw_values().means(name)
+
+    def raw_values(self) -> RawValues:
+        """What `values` and `mean` read, if the pool was made from a table."""
+        if self.raw is None:
+            raise InputError("this pool has only features, and no raw values, since it was not made from a table")
+        return self.raw
 
 
 class Constraint:

@@ -58,7 +58,7 @@ class Budget(StoredConstraint):
             raise InputError(f"the budget {self.name!r} must give a usage for each action, on contexts of the pool")
 
     def flag(self, features: Sequence[str], actions: Sequence[str]) -> str:
-        return f"--constraint {self.name}"
+        return self.name if self.name.startswith("--parity ") else f"--constraint {self.name}"
 
     def to_json(self) -> dict[str, Any]:
         usage = {text: list(map(str, row)) for text, row in self.usage.items()}

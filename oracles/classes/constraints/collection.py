@@ -8,6 +8,7 @@ from typing import Any
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Constraint, LinearRow, Pool, StoredConstraint
 from oracles.classes.constraints.budget import Budget
+from oracles.classes.constraints.groups import GroupParity
 from oracles.classes.constraints.shares import Capacity, Parity
 from oracles.classes.constraints.structure import MaxFeatures, MaxLeaves, MinLeaf
 from oracles.support.arrays import Bits, Ints
@@ -87,6 +88,8 @@ class Constraints:
         """The constraints that a file can hold, and those that must be asked about each policy."""
         budgets = list(self.budgets)
         for each in self.own:
+            if isinstance(each, GroupParity):
+                budgets += each.as_budgets(pool)
             with blamed(f"the constraint {type(each).__name__}"), overflow_refused():
                 budgets += [Budget.of(type(each).__name__, usage, limit, pool) for usage, limit in each.budgets(pool)]
         rules = [each for each in self.own if type(each).allows is not Constraint.allows]
@@ -115,7 +118,9 @@ class Constraints:
 
     def flags(self, features: Sequence[str], actions: Sequence[str]) -> list[str]:
         """Each constraint as its command-line flag, for messages."""
-        return [each.flag(features, actions) for each in self]
+        flags = [each.flag(features, actions) for each in self]
+        # A parity between groups is several budgets.
+        return [flag for at, flag in enumerate(flags) if not flag.startswith("--parity ") or flag not in flags[:at]]
 
     def to_json(self) -> dict[str, Any]:
         """The keys that a class's JSON gains."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from oracles.classes.base import Policy
 from oracles.classes.constraints.base import LinearRow, Pool, StoredConstraint
+from oracles.classes.constraints.groups import GroupParity
 from oracles.support.arrays import Bits
 from oracles.support.errors import InputError, Option, short_repr, unknown_name_error
 from oracles.support.meaning import meant_share
@@ -98,15 +99,19 @@ class Parity(StoredConstraint):
         return cls(feature, action, require_share(data["gap"], "a parity's gap"))
 
     @classmethod
-    def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Self:
-        names, equals, gap = str(text).rpartition("=")
+    def parse(cls, text: Any, features: Sequence[str], actions: Sequence[str]) -> Any:
+        """A name that is no feature's is taken for a column's."""
+        names, equals, given = str(text).rpartition("=")
         cuts = [(names[:at], names[at + 1 :]) for at, character in enumerate(names) if character == ":"]
         if not equals or not cuts:
-            raise InputError(Option("parity"), f" must be FEATURE:ACTION=GAP, not {short_repr(text)}")
-        # Names may hold colons of their own, so take the cut that names a feature.
-        feature, action = next((cut for cut in cuts if cut[0].strip() in features), cuts[-1])
-        indices = {"feature": _index("feature", feature, features), "action": _index("action", action, actions)}
-        return cls.from_json(indices | {"gap": meant_share(gap, "a parity's gap")})
+            raise InputError(Option("parity"), f" must be COLUMN:ACTION=GAP, not {short_repr(text)}")
+        # Names may hold colons of their own, so take the cut that names a feature, or else an action.
+        likely = [cut for cut in cuts if cut[0].strip() in features] + [cut for cut in cuts if cut[1] in actions]
+        name, action = (likely or cuts[-1:])[0]
+        gap = meant_share(given, "a parity's gap")
+        if name.strip().casefold() not in (each.casefold() for each in features):
+            return GroupParity(name.strip(), _index("action", action, actions), gap)
+        return cls(_index("feature", name, features), _index("action", action, actions), gap)
 
 
 def _rate(policy: Policy, pool: Pool, action: int, rows: Bits) -> Fraction:

@@ -1,8 +1,11 @@
 """A policy class that a user writes as a Pyomo model."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
 
 from oracles.classes.base import Condition
 from oracles.classes.constraints.base import Pool
@@ -11,22 +14,25 @@ from oracles.support.errors import InputError
 
 
 class ModelClass(PolicyKind):
-    """A policy class of your own, as variables and constraints. It is never listed, so it may be of any size."""
+    """A policy class of your own, as variables and constraints. It may be of any size."""
 
     ordered_actions = False
     """Whether the actions' order matters, so that a log's actions are put in the order in which they are named."""
 
     @abstractmethod
     def formulate(self, model: Any, pool: Pool) -> None:
-        """Add bounded integer variables and linear constraints.
+        """Add variables, and linear constraints, disjunctions, logical constraints, SOS sets or piecewise functions.
 
         Args:
             model: A Pyomo model. It has the binaries `model.plays[i, a]`, of which one is 1 for each context i.
-            pool: Its `contexts`, their `weights`, and the names of the `features` and `actions`.
+            pool: Its `contexts`, their `weights`, and the names of the `features` and `actions`. Its methods
+                `column`, `values` and `mean` give the table's columns.
         """
 
     def parameters(self, model: Any) -> Sequence[Any]:
         """The variables that fix a policy, from whose ranges the class's size is worked out. By default, `plays`.
+
+        If one is continuous, its values cannot be counted, and the size is that of every table of actions on the pool.
 
         Args:
             model: The model that `formulate` filled in. The list may hold single variables and indexed ones.
@@ -46,7 +52,8 @@ class ModelClass(PolicyKind):
         """Optional: the index or name of the action for a context outside the pool.
 
         Args:
-            values: The parameters by name. An indexed one is both `values["w"][3]` and `values["w[3]"]`.
+            values: The parameters by name. An indexed one is both `values["w"][3]` and `values["w[3]"]`. A value
+                that is not whole is a `Fraction`.
             context: Each feature's value, by its index or its name.
         """
         raise NotImplementedError
@@ -102,3 +109,22 @@ def column_names(names: Any, kind: str) -> tuple[str, ...]:
 def overrides(source: ModelClass | None, method: str) -> bool:
     """Whether a class has one of the optional methods."""
     return source is not None and getattr(type(source), method) is not getattr(ModelClass, method)
+
+
+def as_it_is_now(source: ModelClass) -> ModelClass:
+    """A copy that later changes to the user's object do not reach. Results call its `decide` long after the solve."""
+    twin = copy.copy(source)
+    fields = getattr(twin, "__dict__", {})
+    for name, value in fields.items():
+        fields[name] = _copied(value)
+    return twin
+
+
+def _copied(value: Any) -> Any:
+    """Containers are copied all the way down. What they hold may be a part of a Pyomo model, which must not be."""
+    if type(value) in (list, tuple, set):
+        return type(value)(map(_copied, value))
+    if type(value) is dict:
+        return {key: _copied(each) for key, each in value.items()}
+    is_data = isinstance(value, np.ndarray | dict) or hasattr(value, "iloc")
+    return value.copy() if is_data else value

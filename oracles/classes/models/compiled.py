@@ -6,15 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Context as Precision
 from decimal import Decimal
-from functools import cached_property
-from time import perf_counter
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles.classes.base import Policy
-from oracles.classes.constraints.base import Pool
+from oracles.classes.constraints.base import Pool, StoredConstraint
 from oracles.classes.kinds import StoredKind
 from oracles.classes.models import reading
 from oracles.classes.models.base import ModelClass
@@ -22,16 +21,20 @@ from oracles.classes.models.reading import Parameter
 from oracles.programs.program import Program, Row
 from oracles.support.arrays import Bits, Ints
 from oracles.support.errors import InputError
+from oracles.support.plugins import PluginError
 
-_MEMBERSHIP_SECONDS = 60.0
+ONE_ACTION = "one_action"
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledModel(StoredKind):
     """`plays` is the column of each context and action. `program` starts with the rows that give a context one action.
 
-    The class's size is `declared` as a logarithm, or else counted from the `parameters`. `written` is what a file
-    holds. `source` is the code that made it, where that is at hand, and is `built_in` if it is certcb's own.
+    The class's size is `declared` as a logarithm, or else counted from the `parameters`. `source` is the code that made
+    it, where that is at hand, and is `built_in` if it is certcb's own. It `reads_values` if it asked for raw ones.
+
+    A user's class `decides` new contexts if a live learner may meet them. Without its source, those can be given only
+    every action, and the model is then `loose`: it has policies that the class does not.
     """
 
     title: str
@@ -42,10 +45,26 @@ class CompiledModel(StoredKind):
     declared: float | None = None
     source: ModelClass | None = field(default=None, repr=False)
     built_in: bool = False
+    reads_values: bool = False
+    decides: bool = False
+    loose: bool = False
 
     name = "model"
-    closed = True
     summable = False
+
+    @property
+    def closed(self) -> bool:  # type: ignore[override]
+        return not (self.built_in or self.decides)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has continuous columns, which need a later version of each stored format."""
+        return not self.program.whole.all()
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether its parameters' values can be counted, which those of a continuous one cannot."""
+        return bool(self.program.whole[[each.column for each in self.parameters]].all())
 
     def __str__(self) -> str:
         return self.title
@@ -61,11 +80,13 @@ class CompiledModel(StoredKind):
         if self.declared is not None:
             # The logarithm may have been rounded down, and the size is an integer.
             return int(Precision(prec=30, Emax=10**9).exp(Decimal(self.declared * (1 + 1e-12))))
+        if not self.is_counted or self.loose:
+            return self.plays.shape[1] ** len(np.unique(self.plays, axis=0))
         columns = {each.column for each in self.parameters}
         # A context's plays take K values between them, and not 2^K.
         contexts = [row for row in np.unique(self.plays, axis=0).tolist() if columns.issuperset(row)]
         others = sorted(columns.difference(*contexts))
-        spans = (self.program.box.upper - self.program.box.lower + 1)[others].astype(int).tolist()
+        spans = (self.program.box.upper[others] - self.program.box.lower[others] + 1).astype(int).tolist()
         return self.plays.shape[1] ** len(contexts) * math.prod(spans)
 
     def size(self, features: int, actions: int) -> int:
@@ -78,20 +99,29 @@ class CompiledModel(StoredKind):
         """The policy with these values of the columns, if they meet every row exactly."""
         return ModelPolicy(self, values) if self.program.holds(values) else None
 
-    def playing(self, actions: Ints, seconds: float = _MEMBERSHIP_SECONDS) -> "ModelPolicy | None":
-        """A member with this action on each context, if a search of so many seconds finds one."""
+    def near(self, values: Ints) -> "ModelPolicy | None":
+        """The same for a solver's values, in which only the whole columns count."""
+        from oracles.programs.continuous import solution_near  # Only now, since it loads FLINT.
+
+        exact = solution_near(self.program, values)
+        return None if exact is None else ModelPolicy(self, exact)
+
+    def playing(self, actions: Ints, deadline: float) -> "ModelPolicy | None":
+        """A member with this action on each context, if there is one. It may raise `TimeoutError`."""
         from oracles.programs.branching import BranchAndBound  # Only now, since it loads HiGHS.
 
         others = self.plays[np.arange(self.plays.shape[1]) != actions[:, None]]
         box = self.program.box.within(others, upper=0)
         nothing = np.zeros(self.program.width, dtype=np.int64)
-        values = BranchAndBound(self.program).solve(nothing, box, perf_counter() + seconds).values
-        return None if values is None else self.member(values)
+        outcome = BranchAndBound(self.program).solve(nothing, box, deadline)
+        if outcome.values is None and outcome.timed_out:
+            raise TimeoutError
+        return None if outcome.values is None else self.member(outcome.values)
 
     def contains(self, policy: Policy) -> bool:
         return isinstance(policy, ModelPolicy) and policy.model is self
 
-    def validate(self, pool: Pool, structural: bool) -> None:
+    def validate(self, pool: Pool, structural: Sequence[StoredConstraint]) -> None:
         if not np.array_equal(self.pool.contexts, pool.contexts) or self.plays.shape[1] != len(pool.actions):
             raise InputError(f"{self} is known only on its own pool, and this context is not in it")
         if structural:
@@ -103,7 +133,11 @@ class CompiledModel(StoredKind):
         rows = self.program.rows[len(one_action_rows(self.plays)) :]
         return {
             "name": self.title,
-            "variables": np.column_stack(self.program.box).astype(np.int64).tolist(),
+            "variables": [
+                [int(end) if math.isfinite(end) else None for end in ends]
+                for ends in np.column_stack(self.program.box).tolist()
+            ],
+            **({"continuous": (~self.program.whole).nonzero()[0].tolist()} if self.is_mixed else {}),
             "plays": self.plays.tolist(),
             "rows": [
                 {"terms": [list(term) for term in row.terms.items()], "equals" if row.equal else "at_most": row.limit}
@@ -111,13 +145,14 @@ class CompiledModel(StoredKind):
             ],
             "parameters": {each.name: each.column for each in self.parameters},
             **({} if self.declared is None else {"log_size": self.declared}),
+            **({"decides": True} if self.decides else {}),
         }
 
 
 def one_action_rows(plays: Ints) -> list[Row]:
     """Σ_a plays[i, a] = 1, for each context whose columns are not those of an earlier one."""
     distinct = dict.fromkeys(map(tuple, plays.tolist()))
-    return [Row("one_action", dict(Counter(columns)), 1, equal=True) for columns in distinct]
+    return [Row(ONE_ACTION, dict(Counter(columns)), 1, equal=True) for columns in distinct]
 
 
 class ModelPolicy(Policy):
@@ -134,7 +169,7 @@ class ModelPolicy(Policy):
         )
 
     def __hash__(self) -> int:
-        return hash(self.values.tobytes())
+        return hash(self._played.tobytes())
 
     def __repr__(self) -> str:
         return f"<a policy of {self.model}>"
@@ -148,7 +183,17 @@ class ModelPolicy(Policy):
     @cached_property
     def _plain(self) -> Policy:
         model = self.model
-        return reading.plain_policy(model.source, model.title, model.pool, model.parameters, self.values, self._played)
+        read = partial(reading.plain_policy, model.source, model.title, model.pool, model.parameters, self._played)
+        try:
+            return read(self.values)
+        except PluginError:
+            if model.is_counted:
+                raise
+        from oracles.programs.continuous import completed  # Only now, since it loads FLINT.
+
+        # A solution lies on some rows exactly, and a user's floats may put it on their wrong side.
+        inside = completed(model.program, self.values, inside=True)
+        return read(inside if isinstance(inside, np.ndarray) else self.values)
 
     def fits(self, features: int, actions: int) -> bool:
         return (len(self.model.pool.features), len(self.model.pool.actions)) == (features, actions)

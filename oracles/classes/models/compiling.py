@@ -1,8 +1,7 @@
 """From a user's Pyomo model to its rows in integers, with every check that can be made before a solve."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -10,67 +9,88 @@ import numpy as np
 import pyomo.core as pyo
 
 from oracles.classes.constraints.base import Pool
-from oracles.classes.models.base import ModelClass, overrides
+from oracles.classes.models.base import ModelClass, as_it_is_now, overrides
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.reading import Parameter
-from oracles.programs.big_m import without_big_m
-from oracles.programs.from_pyomo import from_pyomo, require_bounded_integers, variables_of
-from oracles.programs.program import Box, Program, Row
+from oracles.classes.models.writing import Written, empty_model, place_of, read_model
+from oracles.programs.expressions import constant_of
+from oracles.programs.from_pyomo import ComponentError
+from oracles.programs.program import Box, Program, renumbered_rows
+from oracles.programs.transforming import binary_of, linearise
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, short_repr
 from oracles.support.plugins import PluginError, blamed, overflow_refused
 
 
-def compile_model(source: ModelClass, pool: Pool, built_in: bool, deadline: float = math.inf) -> CompiledModel:
+def compile_model(
+    source: ModelClass, pool: Pool, built_in: bool, deadline: float = math.inf, checked: bool = True
+) -> CompiledModel:
     """The class on a pool. certcb's own classes are `built_in`, and are known to pass the checks."""
-    shape = len(pool.contexts), len(pool.actions)
-    model = pyo.ConcreteModel("class")
-    model.plays = given = pyo.Var(range(shape[0]), range(shape[1]), domain=pyo.Binary)
+    model = empty_model(pool)
+    given = model.plays
+    asked = pool.raw.reads if pool.raw else 0
     if built_in:
         source.formulate(model, pool)
     else:
         with blamed(f"{source}.formulate"), overflow_refused():
             source.formulate(model, pool)
+    if model.component("plays") is not given:
+        raise PluginError(f"in the model of {source}, plays was replaced, and must stay as it was given")
+    named = list(_parameters(source, model))
     try:
-        if model.component("plays") is not given:
-            raise InputError("plays was replaced, and must stay as it was given")
-        variables = variables_of(model, list(given.values()))
-        require_bounded_integers(variables)
-        written = without_big_m(from_pyomo(model, variables))
+        linearise(model)
+        variables = [binary_of(each) if each.ctype is pyo.BooleanVar else each for each in named]
+        written = read_model(model, variables)
+    except ComponentError as error:
+        raise PluginError(f"in the model of {source}, ", error, place_of(error.component, source, pool)) from error
     except InputError as error:
         raise PluginError(f"in the model of {source}, ", error) from error
-    program, plays, columns = _merged(written, shape)
-    parameters = tuple(_parameters(source, model, dict(zip(map(id, variables), columns.tolist(), strict=True))))
+    program, plays, columns = _merged(written.program, (len(pool.contexts), len(pool.actions)))
+    column_of = dict(zip(map(id, written.variables), columns.tolist(), strict=True))
+    parameters = (_parameter(each, column_of[id(variable)]) for each, variable in zip(named, variables, strict=True))
     compiled = CompiledModel(
         title=str(source),
         pool=pool,
         program=program,
         plays=plays,
-        parameters=parameters,
+        parameters=tuple(parameters),
         declared=_declared(source, pool),
-        source=source,
+        source=as_it_is_now(source),
         built_in=built_in,
+        reads_values=bool(pool.raw and pool.raw.reads > asked),
     )
-    if not built_in:
-        from oracles.classes.models import soundness  # Only now, since it loads HiGHS.
-
-        soundness.check(compiled, model, variables, deadline)
+    if checked and not built_in:
+        _check(compiled, written, deadline)
     return compiled
 
 
-def _parameters(source: ModelClass, model: Any, columns: dict[int, int]) -> Iterator[Parameter]:
+def _check(compiled: CompiledModel, written: Written, deadline: float) -> None:
+    from oracles.classes.models import soundness  # Only now, since it loads HiGHS.
+
+    try:
+        soundness.check(compiled, written, deadline)
+    except ComponentError as error:
+        place = place_of(error.component, compiled.source, compiled.pool) if compiled.source else ""
+        raise PluginError(f"{compiled} has no policy: ", error, place) from error
+
+
+def _parameters(source: ModelClass, model: Any) -> Iterator[Any]:
+    """Each single variable that the class lists."""
     with blamed(f"{source}.parameters"):
         given: Any = source.parameters(model)
         listed = [given] if hasattr(given, "is_indexed") else list(given)
     for each in listed:
-        indexed = getattr(each, "ctype", None) is pyo.Var and each.is_indexed()
-        for variable in each.values() if indexed else [each]:
-            if id(variable) not in columns:
-                what = getattr(each, "name", None) or short_repr(each)
-                raise PluginError(f"{source}.parameters must list variables of its model, and {what} is not one")
-            parent = variable.parent_component()
-            family = parent.name if parent.is_indexed() else None
-            yield Parameter(variable.name, columns[id(variable)], family, variable.index())
+        if getattr(each, "ctype", None) not in (pyo.Var, pyo.BooleanVar) or each.model() is not model:
+            what = getattr(each, "name", None) or short_repr(each)
+            raise PluginError(f"{source}.parameters must list variables of its model, and {what} is not one")
+        yield from each.values() if each.is_indexed() else [each]
+
+
+def _parameter(variable: Any, column: int) -> Parameter:
+    parent = variable.parent_component()
+    family = parent.name if parent.is_indexed() else None
+    is_constant = variable.fixed and variable.ctype is pyo.Var
+    return Parameter(variable.name, column, family, variable.index(), constant_of(variable) if is_constant else None)
 
 
 def _declared(source: ModelClass, pool: Pool) -> float | None:
@@ -93,9 +113,12 @@ def _merged(written: Program, shape: tuple[int, int]) -> tuple[Program, Ints, In
     lower, upper = np.full(columns.max() + 1, -np.inf), np.full(columns.max() + 1, np.inf)
     np.maximum.at(lower, columns, written.box.lower)
     np.minimum.at(upper, columns, written.box.upper)
+    continuous = np.ones(len(lower), dtype=bool)
+    continuous[columns[written.whole]] = False
     plays = columns[:count].reshape(shape)
-    rows = [*one_action_rows(plays), *_distinct(written.rows, columns.tolist())]
-    return Program(rows, Box(lower, upper).within(plays.ravel(), 0, 1), leading=int(plays.max()) + 1), plays, columns
+    rows = [*one_action_rows(plays), *renumbered_rows(written.rows, columns.tolist())]
+    box = Box(lower, upper).within(plays.ravel(), 0, 1)
+    return Program(rows, box, continuous, leading=int(plays.max()) + 1), plays, columns
 
 
 def _first_equal(program: Program) -> list[int]:
@@ -113,18 +136,3 @@ def _first_equal(program: Program) -> list[int]:
             low, high = sorted(map(first, row.terms))
             earlier[high] = low
     return [first(column) for column in range(program.width)]
-
-
-def _distinct(rows: Sequence[Row], columns: list[int]) -> Iterator[Row]:
-    """The rows in the merged columns, without those that repeat or say nothing."""
-    seen = set()
-    for row in rows:
-        summed: Counter[int] = Counter()
-        for column, term in row.terms.items():
-            summed[columns[column]] += term
-        terms = {column: term for column, term in sorted(summed.items()) if term}
-        key = tuple(terms.items()), row.limit, row.equal
-        trivial = not terms and (row.limit == 0 if row.equal else row.limit >= 0)
-        if not trivial and key not in seen:
-            seen.add(key)
-            yield row._replace(terms=terms)

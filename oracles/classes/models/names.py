@@ -1,4 +1,4 @@
-"""certcb's own model classes by name. To add one, write a `NamedClass`, and give it a line in `MODEL_CLASSES`.
+"""certcb's own model classes by name. To add one, write a `NamedClass` or a `PointsKind`, and give it a line here.
 
 The help of the command line reads this table, so it imports nothing.
 """
@@ -16,6 +16,8 @@ class Entry(NamedTuple):
 MODEL_CLASSES = {
     "monotone": Entry("oracles.classes.models.monotone:Monotone", "monotone:A,-B"),
     "segments": Entry("oracles.classes.models.segments:Segments", "segments:A,B"),
+    "scorecard": Entry("oracles.classes.models.scorecards:Scorecards", "scorecard:W"),
+    "checklist": Entry("oracles.classes.models.checklists:Checklists", "checklist:N"),
 }
 
 SPELLINGS = ", ".join(["tree:D", "list:N", "list:NxW", *(entry.spelling for entry in MODEL_CLASSES.values())])

@@ -1,6 +1,9 @@
 """A model's solution in a form that people can read, and that applies outside the pool."""
 
-from collections.abc import Sequence
+import ast
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -11,50 +14,98 @@ from oracles.classes.base import Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.models.base import ModelClass, overrides
-from oracles.classes.tables import TablePolicy, action_function
+from oracles.classes.tables import ActionFunction, TablePolicy
 from oracles.support.arrays import Ints, to_strings
+from oracles.support.meaning import Exact
 from oracles.support.plugins import PluginError, blamed
 from oracles.support.validation import require_int
 
 _MOST_NAMED = 24
 _MOST_SQUARES = 2_500
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_KEY_PART = re.compile(rf"{_QUOTED}|[^,]+")
+_INDEXED = re.compile(rf"""(?P<family>.+?)\[(?P<key>(?:{_QUOTED}|[^]['"])*)\]""", re.DOTALL)
 
 
 class Parameter(NamedTuple):
-    """A variable by its full name, such as `w[3]`. One that is indexed also has its `family`, `w`, and its `key`."""
+    """A variable by its full name, such as `w[3]`. One that is indexed also has its `family`, `w`, and its `key`.
+
+    One that is fixed has its `constant`, since its column can hold only a whole number.
+    """
 
     name: str
     column: int
     family: str | None = None
     key: Any = None
+    constant: Exact | None = None
+
+    def value_in(self, values: np.ndarray) -> Exact:
+        """Its value in a solution."""
+        value = values.item(self.column) if self.constant is None else self.constant
+        return int(value) if value.denominator == 1 else value
+
+
+def _by_name(parameters: Iterable[tuple[Parameter, Exact]]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for each, value in parameters:
+        named[each.name] = value
+        if each.family:
+            named.setdefault(each.family, {})[each.key] = value
+    return named
 
 
 def plain_policy(
-    source: ModelClass | None, title: str, pool: Pool, parameters: Sequence[Parameter], values: Ints, played: Ints
+    source: ModelClass | None, title: str, pool: Pool, parameters: Sequence[Parameter], played: Ints, values: np.ndarray
 ) -> Policy:
     """A decision list if the class gives rules, and otherwise a table's policy that is named by its parameters."""
-    named: dict[str, Any] = {}
-    for each in parameters:
-        named[each.name] = value = int(values[each.column])
-        if each.family:
-            named.setdefault(each.family, {})[each.key] = value
+    named = _by_name((each, each.value_in(values)) for each in parameters)
     if source and overrides(source, "as_rules"):
         policy = _as_list(source, named, pool)
         _require_same(policy.predict(pool.contexts), played, f"{source}.as_rules", pool)
         return policy
     function = None
     if source and overrides(source, "decide"):
-        function = action_function(partial(source.decide, named), f"{source}.decide", pool)
+        function = ActionFunction(partial(source.decide, named), f"{source}.decide", pool.features, pool.actions)
         _require_same(np.array([function(context) for context in pool.contexts]), played, f"{source}.decide", pool)
-    shown = [each.name for each in parameters if named[each.name] and not each.name.startswith("plays[")]
-    settings = [f"{name} = {named[name]}" for name in shown[:_MOST_NAMED]]
+    own = {each.name: named[each.name] for each in parameters if not each.name.startswith("plays[")}
+    shown = [name for name, value in own.items() if value]
+    settings = [f"{name} = {float(own[name]):.10g}" for name in shown[:_MOST_NAMED]]
     if len(shown) > _MOST_NAMED:
         settings.append(f"and {len(shown) - _MOST_NAMED:,} more")
     if not settings:
         rows = np.bincount(played, pool.weights, len(pool.actions)).astype(int).tolist()
         settings = [f"{action} for {count:,} rows" for action, count in zip(pool.actions, rows, strict=True) if count]
     plays = dict(zip(to_strings(pool.contexts), played.tolist(), strict=True))
-    return TablePolicy(0, f"{title}: {', '.join(settings)}", plays, function)
+    kept = {each.name: named[each.name] for each in parameters} if function else own
+    return TablePolicy(0, f"{title}: {', '.join(settings)}", plays, function, kept)
+
+
+def deciding(source: ModelClass, policy: TablePolicy, pool: Pool) -> Policy:
+    """A stored policy, with the code of its class to decide other contexts. It is not checked here."""
+    if not overrides(source, "decide") and not overrides(source, "as_rules"):
+        raise PluginError(f"{source} has no decide, so its policies are known only on their pool")
+    if not policy.parameters:
+        raise PluginError(f"it holds no parameters for {source}.decide: fit the rule again, and save that")
+    named = _by_name((_parameter_named(name), value) for name, value in policy.parameters.items())
+    if not overrides(source, "decide"):
+        return _as_list(source, named, pool)
+    function = ActionFunction(partial(source.decide, named), f"{source}.decide", pool.features, pool.actions)
+    return replace(policy, function=function)
+
+
+def _parameter_named(name: str) -> Parameter:
+    """Pyomo writes a key's parts with commas between, and quotes any text that could be misread."""
+    if not (indexed := _INDEXED.fullmatch(name)):
+        return Parameter(name, 0)
+    parts = tuple(map(_key_part, _KEY_PART.findall(indexed["key"])))
+    return Parameter(name, 0, indexed["family"], parts[0] if len(parts) == 1 else parts)
+
+
+def _key_part(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
 
 
 def _as_list(source: ModelClass, named: dict[str, Any], pool: Pool) -> DecisionList:

@@ -12,6 +12,7 @@ from time import perf_counter
 import numpy as np
 
 from oracles.classes.models.compiled import CompiledModel
+from oracles.programs.continuous import solution_near
 from oracles.programs.highs import Highs
 from oracles.programs.program import Box
 from oracles.support.arrays import Ints
@@ -20,6 +21,8 @@ _SECONDS = 5.0
 _MOST_SOLVES = 200
 _MOST_STARTS = 8
 _ROUNDING = 1e-6
+_FAR = 2**52
+"""What stands in for an infinite bound."""
 
 
 @lru_cache(maxsize=4)
@@ -74,12 +77,13 @@ class _Search:
             return None
         self._solves += 1
         values = self._solver.solve(costs, box, self._deadline).values
-        return values if values is not None and self._is_member(values) else None
+        return None if values is None else self._member(values)
 
-    def _is_member(self, values: Ints) -> bool:
-        if holds := self._program.holds(values):
-            self._found.add(values[self._cells].argmax(axis=1).tobytes())
-        return holds
+    def _member(self, values: Ints) -> Ints | None:
+        exact = solution_near(self._program, values)
+        if exact is not None:
+            self._found.add(exact[self._cells].argmax(axis=1).tobytes())
+        return exact
 
     def _combinations(self, start: Ints, enough: float) -> float:
         """The logarithm of the number of ways to combine some changes to a member."""
@@ -87,8 +91,9 @@ class _Search:
         cells = self._cells
         sums = program.row_sums(start).astype(object)
         slack = program.entries.limits - sums
-        above = program.box.upper - start
-        below = start - program.box.lower
+        lower, upper = (np.clip(ends, -_FAR, _FAR).astype(np.int64) for ends in program.box)
+        above = upper - start
+        below = start - lower
         changed = np.zeros(len(cells), dtype=bool)
         total = 0.0
         for cell in range(len(cells)):
@@ -118,7 +123,7 @@ class _Search:
     def _others(self, start: Ints, cell: int) -> Iterator[Ints]:
         """For each other action on a cell, a member that has it and is near to `start`."""
         columns = self._cells[cell]
-        nearness = np.zeros_like(start)
+        nearness = np.zeros(len(start), dtype=np.int64)
         nearness[self._cells] = -start[self._cells]
         for column in columns[start[columns] == 0].tolist():
             if perf_counter() > self._deadline:
@@ -126,8 +131,8 @@ class _Search:
             values = start.copy()
             values[columns] = 0
             values[column] = 1
-            if self._is_member(values):
-                yield values
+            if (member := self._member(values)) is not None:
+                yield member
             elif self._solves < _MOST_SOLVES:
                 found = self._solved(nearness, self._program.box.within(column, lower=1))
                 if found is not None:

@@ -23,9 +23,7 @@ _MAX_NUMBER = 10**250
 )
 def model_from_json(data: dict[str, Any], pool: Pool) -> CompiledModel:
     """The class that `CompiledModel.to_json` wrote."""
-    ends = [
-        [require_int(end, "a variable's bound", -MAX_BOUND, MAX_BOUND) for end in each] for each in data["variables"]
-    ]
+    ends = [[_bound(lower, -math.inf), _bound(upper, math.inf)] for lower, upper in data["variables"]]
     box = Box(*np.array(ends, dtype=float).reshape(len(ends), 2).T.copy())
 
     def column(given: object) -> int:
@@ -36,6 +34,9 @@ def model_from_json(data: dict[str, Any], pool: Pool) -> CompiledModel:
         raise InputError("a model's plays must have a list for each distinct context, with a column for each action")
     if box.empty or box.lower[plays].min() < 0 or box.upper[plays].max() > 1:
         raise InputError("a model's variables need a lower bound that is at most the upper, and plays must be binary")
+    continuous = np.isin(np.arange(len(ends)), list(map(column, data.get("continuous", ()))))
+    if continuous[plays].any() or not np.isfinite(box)[:, ~continuous].all():
+        raise InputError("a model's plays cannot be continuous, and only a continuous variable may lack a bound")
     rows = one_action_rows(plays)
     for row in data["rows"]:
         terms: Counter[int] = Counter()
@@ -51,8 +52,13 @@ def model_from_json(data: dict[str, Any], pool: Pool) -> CompiledModel:
         if type(declared) not in (int, float) or not declared >= 0:
             raise InputError(f"a model's log_size must be a number of at least 0, not {short_repr(declared)}")
         declared = min(declared, len(plays) * math.log(plays.shape[1]))
-    program = Program(rows, box, leading=int(plays.max()) + 1)
-    return CompiledModel(str(data.get("name", "model")), pool, program, plays, parameters, declared)
+    program = Program(rows, box, continuous, leading=int(plays.max()) + 1)
+    title = str(data.get("name", "model"))
+    return CompiledModel(title, pool, program, plays, parameters, declared, decides=data.get("decides") is True)
+
+
+def _bound(given: object, absent: float) -> float:
+    return absent if given is None else require_int(given, "a variable's bound", -MAX_BOUND, MAX_BOUND)
 
 
 def _number(given: object) -> int:

@@ -157,7 +157,7 @@ class Checkpoints:
     def _true_log_size(self) -> float | None:
         """The logarithm of the number of policies that differ on the contexts, if they are few enough to list."""
         domain = self._referee.domain
-        if domain.model or not listing.fits(domain):
+        if not listing.fits(domain):
             return None
         return math.log(listing.listing(domain).played.shape[1])
 

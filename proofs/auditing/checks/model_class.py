@@ -19,6 +19,8 @@ def class_size(model: CompiledModel, rounds: int, time_limit: float) -> Check:
             return check("undecided", "exact", why)
         said = f"the header says that ln|Π| ≤ {model.declared:.6g}"
         return check("certified", "declared", f"{said}, and a short search did not find more policies than that")
+    if not model.is_counted:
+        return check("certified", "exact", "a parameter is continuous, so L counts every table of actions on the pool")
     fixed, evidence, context = parameters_fix(model, time_limit)
     if fixed is None:
         return check("undecided", evidence, "it is not known if the parameters fix the policy")

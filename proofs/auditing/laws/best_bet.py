@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 MAX_PLAIN_WORK = 10**8
 _STEPS_PER_STAKE = 128
+_POINTS_SECONDS = 0.5
+"""The local search has found its best scorecard or checklist long before, and a bet needs no proof."""
 _REFEREES: "WeakKeyDictionary[Domain, ProvingReferee]" = WeakKeyDictionary()
 
 
@@ -52,9 +54,12 @@ class BestBet:
         free = replace(domain.policy_class, constraints=Constraints())
         actions = ("nothing", *events)
         self._starts = by_action
-        self._referee = None
+        self._referee: BaseOracle | None = None
         if domain.model:
             self._referee = _REFEREES.get(domain) or share_referee(domain, 0)
+        if domain.points:
+            self._referee = choose_oracle(None).build_for_one_query(replace(domain, policy_class=free), _POINTS_SECONDS)
+        if self._referee:
             self.domain = replace(domain, policy_class=PolicyClass("tree"), actions=actions)
             self.quick = False
             self.log_size = domain.log_size + math.log(len(by_action))
@@ -107,7 +112,10 @@ class BestBet:
 
 def _best(oracle: BaseOracle, costs: Ints) -> tuple[Policy, Ints]:
     oracle.load(costs)
-    return oracle.best_policy()
+    if not oracle.domain.points:
+        return oracle.best_policy()
+    answer = oracle.best(time_limit=_POINTS_SECONDS)
+    return cast(Policy, answer.policy), cast(Ints, answer.actions)
 
 
 def _is_quick(domain: Domain) -> bool:

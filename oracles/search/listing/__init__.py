@@ -1,0 +1,1 @@
+"""Lists the policies of a small model class, with no LP."""

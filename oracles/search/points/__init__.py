@@ -1,0 +1,1 @@
+"""The compiled searches for scorecards and checklists."""
