@@ -148,8 +148,7 @@ class PointsSearch:
         groups = _groups(self._problem, prices.gains)
         weights = np.zeros_like(self._order)
         depth = 0
-        while depth != FINISHED:
-            depth = kernels.search_scorecards(self._problem, prices, groups, weights, depth, _TURN)
+        while (depth := kernels.search_scorecards(self._problem, prices, groups, weights, depth, _TURN)) != FINISHED:
             yield _TURN
 
     def checklist_proof(self) -> Iterator[int]:
@@ -166,9 +165,9 @@ class PointsSearch:
             sums=np.zeros((2**most, features + 1), dtype=np.int64),
             by_ticks=np.zeros((most, features + 1), dtype=np.int64),
         )
+        weights = np.zeros_like(self._order)
         depth = 0
-        while depth != FINISHED:
-            depth = kernels.search_checklists(problem, prices, cells, np.zeros_like(self._order), depth, 2 * _TURN)
+        while (depth := kernels.search_checklists(problem, prices, cells, weights, depth, 2 * _TURN)) != FINISHED:
             yield _TURN
 
 

@@ -176,7 +176,8 @@ def test_a_small_class_is_listed_and_contexts_that_it_cannot_tell_apart_are_merg
 def test_a_time_limit_ends_code_that_knows_of_none(solver):
     class Slow(certcb.ModelClass):
         def formulate(self, model, pool):
-            time.sleep(600)
+            for _ in range(3000):
+                time.sleep(0.01)
 
     found = certcb.solve(LABELLED, label="y", policy=Slow(), solver=solver, time_limit=0.2)
     assert (found.status, found.value, found.bound) == ("time_limit", None, 0)

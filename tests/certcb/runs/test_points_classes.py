@@ -98,7 +98,9 @@ def test_the_commands_for_logs_take_the_class(cli, data, policy):
 @pytest.mark.parametrize("policy", CLASSES)
 def test_studies_bounds_and_live_learners_take_the_class(cli, data, policy, tmp_path):
     sizes = {"scorecard:2": 5**4 * 18, "checklist:3": 2 + 8 + 2 * 28 + 3 * 56}
-    assert cli("bound", *data, "--policy", policy, "--json").json["log_policies"] == pytest.approx(np.log(sizes[policy]))
+    assert cli("bound", *data, "--policy", policy, "--json").json["log_policies"] == pytest.approx(
+        np.log(sizes[policy])
+    )
     frame = patients()
     quick = {"workers": 1, "seeds": 1, "adversaries": "stochastic", "rounds": 60}
     assert len(certcb.compare(frame, label="need", policy=policy, learners="lazy,cover", **quick).rows) == 2

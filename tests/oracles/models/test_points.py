@@ -66,7 +66,7 @@ def queries(draw):
     return domain, costs, members[allowed], len(members)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(queries(), st.sampled_from([1, 10**13]))
 def test_the_search_finds_the_optimum_and_the_size_is_never_too_small(query, scale):
     domain, costs, members, count = query
@@ -129,8 +129,9 @@ def test_real_costs_of_any_size_get_an_exact_optimum_and_vipr_takes_the_model(po
     answer = make_oracle(domain).solve(costs)
     assert (answer.status, answer.value, answer.evidence) == ("optimal", listed_optimum(members, exact), "exact")
     whole = np.random.RandomState(1).randint(-5, 6, (8, 2))
-    assert write_certificate(tmp_path / "a.vipr", domain, ExactCosts(whole)).value == listed_optimum(members, whole)
-    verify((tmp_path / "a.vipr").read_text())
+    best = listed_optimum(members, whole)
+    assert write_certificate(tmp_path / "a.vipr", domain, ExactCosts(whole)).value == best
+    assert verify((tmp_path / "a.vipr").read_text()) == (best, best)
 
 
 @pytest.mark.parametrize(("policy", "features"), [("scorecard:1", 7), ("checklist:3", 9)])

@@ -37,5 +37,7 @@ def test_either_answer_carries_its_own_proof(columns, rows, start):
         return
     needed = sum(weight * rows[at][1][0 if weight > 0 else 1] for at, weight in conflict.items())
     combined = [sum(weight * rows[at][0].get(column, 0) for at, weight in conflict.items()) for column in range(3)]
-    reached = sum((term * ends[1 if term > 0 else 0] for term, ends in zip(combined, columns, strict=True) if term), Fraction(0))
+    reached = sum(
+        (term * ends[1 if term > 0 else 0] for term, ends in zip(combined, columns, strict=True) if term), Fraction(0)
+    )
     assert reached < needed
