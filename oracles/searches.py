@@ -15,7 +15,7 @@ from oracles.base import BaseOracle
 from oracles.classes.models.segments import Segments
 from oracles.domain import Domain
 from oracles.formulation.graph import can_be_modelled, model_size
-from oracles.search.listing.order import is_plainly_large
+from oracles.search.listing.order import is_plainly_large, leading_columns
 from oracles.support.deadlines import before
 from oracles.support.defaults import HIGHS_NAMES
 from oracles.support.errors import InputError, Option, OutOfTimeError
@@ -121,6 +121,8 @@ def _may_be_listed(request: Request) -> bool:
     model = request.domain.model
     if model is None or model.built_in or request.oracle != "milp" or request.solver or request.certified:
         return False
+    if request.one_query and not len(leading_columns(model)):
+        return False  # With no variables but plays, its policies are many and its LP is seldom weak.
     return not is_plainly_large(model)
 
 

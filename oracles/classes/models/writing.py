@@ -73,7 +73,9 @@ def _is_harmless(variable: Any) -> bool:
     # A mistake on a block that is switched off is no error.
     with suppress(ComponentError) if block is not None else nullcontext():
         lower, upper = bounds_of(variable)
-        return not is_continuous(variable) and -MAX_BOUND <= lower <= upper <= MAX_BOUND
+        if lower > upper:
+            return block is None  # It is kept, since it leaves the model with no solution.
+        return not is_continuous(variable) and lower >= -MAX_BOUND and upper <= MAX_BOUND
     return False
 
 

@@ -166,7 +166,7 @@ def test_a_policy_from_a_table_is_saved_for_its_pool(pets, tmp_path):
     solution = certcb.solve(table, policy=[lambda _: "cat", lambda x: "cat" if x["weight <= 2.5"] else "dog"])
     solution.fitted.save(tmp_path / "rule.json")
     assert (pd.read_csv(pets).pet != certcb.load_policy(tmp_path / "rule.json").predict(pets)).sum() == solution.value
-    with pytest.raises(certcb.InputError, match="only a tree or a list"):
+    with pytest.raises(certcb.InputError, match="is code or a table, and cannot be exported"):
         solution.fitted.to_sql()
 
 
@@ -194,7 +194,7 @@ def test_the_commands(cli, tmp_path):
 @pytest.mark.parametrize(
     "damage",
     [
-        lambda data: data.update(version=2),
+        lambda data: data.update(version=3),
         lambda data: data.pop("actions"),
         lambda data: data.update(actions=["only"]),
         lambda data: data.update(features=[]),

@@ -167,7 +167,7 @@ def test_a_small_class_is_listed_and_contexts_that_it_cannot_tell_apart_are_merg
     for oracle in (scan_of(domain), by_highs):
         oracle.load(costs)
         agrees_with_listing(oracle, members)
-    assert by_highs.solve(-costs).statistics["variables"] < domain.model.program.width / 3
+    assert by_highs.solve(-costs).statistics["columns"] < domain.model.program.width / 3
     result = certcb.run(frame, label="y", policy=TwoCuts(), learner="lazy", rounds=300, out=tmp_path / "run")
     assert (result.verdict, result.engine) == ("certified", "scan")
 

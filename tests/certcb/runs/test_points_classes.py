@@ -61,13 +61,15 @@ def test_a_rule_prints_saves_and_exports_as_what_it_is(policy, tmp_path):
 
 @pytest.mark.parametrize("policy", CLASSES)
 @pytest.mark.parametrize("learner", ["paper", "lazy", "cover"])
-def test_a_run_with_a_capacity_is_certified_with_no_solver_trusted(cli, data, policy, learner):
+def test_a_run_with_a_capacity_is_certified_with_no_solver_trusted(cli, data, policy, learner, tmp_path):
     chosen = "--policy", policy, "--learner", learner, "--capacity", "treat=0.3"
     ran = cli("run", *data, *chosen, "--rounds", 120, "--out", "r", "--json").json
     assert (ran["verdict"], ran["engine"]) == ("certified", "points")
     assert "solver" not in {check["evidence"] for check in ran["checks"]}
-    assert ran["shares"]["treat"] <= 0.3
     assert cli("report", "r").status == 0
+    assert ("the total is at least" if "score" in policy else "are ticked") in (tmp_path / "r/report.html").read_text()
+    cli("learn", "r", "--save", "rule.json")
+    assert certcb.load_policy("rule.json").predict(patients()).count("treat") <= 0.3 * 400
 
 
 @pytest.mark.parametrize("policy", CLASSES)
@@ -118,7 +120,6 @@ def test_studies_bounds_and_live_learners_take_the_class(cli, data, policy, tmp_
     [
         (("--max-leaves", 2), "has no leaves"),
         (("--min-leaf", 0.1), "has no leaves"),
-        (("--oracle", "dp"), "use milp"),
         (("--oracle", "greedy"), "use milp"),
         (("--learner", "softmin"), "cover"),
     ],

@@ -50,7 +50,7 @@ def test_columns_that_give_it_away_only_together_both_go():
 
 def test_a_constraint_on_a_column_that_is_set_aside_says_why():
     log, _ = trial()
-    with pytest.raises(InputError, match=r"unknown feature 'shown'.*Ignoring column 'shown'"):
+    with pytest.raises(InputError, match=r"'shown', which is no feature.*Ignoring column 'shown'"):
         regret(log.assign(shown=log.action == 2), parity="shown:0=0.1")
 
 

@@ -73,7 +73,7 @@ def test_learn_says_what_it_cannot_keep_of_a_run(tmp_path):
 
     folder = run_of(tmp_path, policy=[lambda context: 0, lambda context: int(not context[2])], constraint=Few())
     notes = " ".join(certcb.learn(folder).notes)
-    assert "give it as --policy" in notes
+    assert "give that class as --policy" in notes
     assert "give it as --constraint" in notes
     assert "--constraint" not in " ".join(certcb.learn(folder, constraint=Few()).notes)
 

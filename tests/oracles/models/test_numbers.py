@@ -155,7 +155,7 @@ def test_a_certificate_keeps_long_coefficients(tmp_path):
         (lambda m, x: x[0] <= integer(m, 0, LONG), r"bounds of at most 2\^31"),
         (lambda m, x: x[0] <= integer(m, 0, math.nan), "variable part.* has nan where a finite number"),
         (lambda m, x: x[0] <= fixed(m, 0.5, pyo.Integers), "is an integer, but is fixed at 0.5"),
-        (lambda m, x: x[0] <= fixed(m, None), "is fixed, but has no value"),
+        (lambda m, x: x[0] <= fixed(m, None), "uses part1, which has no value"),
         (lambda m, x: x[0] <= added(m, pyo.Param(mutable=True)), "rule uses part.*, which has no value"),
         (lambda m, x: x[0] / param(m, 0) <= 1, "rule divides by zero"),
         (lambda m, x: x[0] <= pyo.log(param(m, 0)), "rule has a log that cannot be worked out"),

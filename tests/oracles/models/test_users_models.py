@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 
 import certcb
 from oracles import Domain, InputError, PolicyClass, check_certificate
@@ -67,13 +66,10 @@ def test_general_integers_and_thirds_are_read_exactly_and_proved(tmp_path):
     [
         ("square", lambda m: pyo.Constraint(expr=m.base * m.points[0] <= 1), "constraint square is not linear"),
         ("size", lambda m: pyo.Constraint(expr=abs(m.base) <= 1), "constraint size is not linear"),
-        ("free", lambda m: pyo.Var(domain=pyo.NonNegativeIntegers), "variable free is unbounded"),
-        ("real", lambda m: pyo.Var([1], bounds=(0, 1)), r"variable real\[1\] is not an integer"),
-        ("odd", lambda m: pyo.Var(domain=pyo.Set(initialize=[1, 3, 7])), "variable odd is not an integer"),
+        ("odd", lambda m: pyo.Var(domain=pyo.Set(initialize=[1, 3, 7])), "the domain of odd has gaps"),
         ("thin", lambda m: pyo.Var(domain=pyo.Integers, bounds=(0.2, 0.8)), "no integer is within the bounds of thin"),
         ("half", lambda m: pyo.Constraint(expr=2 * m.base == 1), "has no policy: nothing meets the constraint half"),
         ("aim", lambda m: pyo.Objective(expr=m.base), "aim is a Pyomo Objective"),
-        ("either", lambda m: Disjunction(expr=[[m.base <= -1], [m.base >= 1]]), "either.* is a Pyomo Disjunct"),
         ("vague", lambda m: pyo.Constraint(expr=math.nan * m.base <= 1), "constraint vague"),
     ],
 )

@@ -147,7 +147,7 @@ def test_other_ways_of_saving_are_read(edited, save):
         ),
         *((7, {"playout": entries}) for entries in (None, [[8, 0, 1]], [[0, 0, 2]], [[0, 0]], [["2", 0, 1]])),
         (7, {"estimate": "1e999999999"}),
-        (0, {"version": 4}),
+        (0, {"version": 5}),
         (0, {"rounds": 10**12}),
         (0, {"actions": ["only"]}),
         (0, {"pool": [{"x": "000", "weight": 10**18}]}),

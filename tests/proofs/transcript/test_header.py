@@ -69,7 +69,7 @@ def test_keys_that_others_may_use_are_ignored_unless_they_are_of_our_kind():
     ("base", "change", "words"),
     [
         (HEADER, {"format": "other"}, "not a transcript"),
-        *((HEADER, {"version": version}, "up to version 3") for version in (0, 4, "1", True)),
+        *((HEADER, {"version": version}, "up to version 4") for version in (0, 5, "1", True)),
         *((HEADER, {"rounds": rounds}, "rounds") for rounds in (0, None, 10**8 + 1)),
         (HEADER, {"version": 2, "rounds": None}, "rounds"),
         (HEADER, {"relaxation": None, "rounds": None}, "rounds"),
