@@ -10,6 +10,7 @@ import numpy as np
 
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.classes.models.parts import QUICK_NODES, TwoCopies, parts_of
+from oracles.programs.branching import BranchAndBound
 from oracles.programs.continuous import solution_near
 from oracles.programs.highs import Highs
 from oracles.programs.program import Box, Program
@@ -67,10 +68,14 @@ def _check(compiled: CompiledModel, written: "Written") -> None:
 
 
 def _any_solution(program: Program, box: Box, deadline: float) -> tuple[Ints | None, bool]:
-    """A solution by HiGHS's word, and whether it finished."""
+    """A solution, and whether the search finished. That there is none is mostly HiGHS's word."""
     if box.empty:
         return None, True
-    outcome = Highs(program).solve(np.zeros(program.width, dtype=np.int64), box, deadline)
+    nothing = np.zeros(program.width, dtype=np.int64)
+    outcome = Highs(program).solve(nothing, box, deadline)
+    if outcome.values is not None and solution_near(program, outcome.values) is None:
+        # HiGHS met a row only within its tolerance.
+        outcome = BranchAndBound(program).solve(nothing, box, deadline)
     return outcome.values, not outcome.timed_out
 
 
@@ -130,4 +135,4 @@ def _settle(copies: TwoCopies, column: int, proof_deadline: float) -> Fixing:
     values, settled = _any_solution(copies.program, copies.differing(column), perf_counter() + SECONDS)
     if values is None:
         return Fixing(True if settled else None, "solver")
-    return Fixing(None if solution_near(copies.program, values) is None else False)
+    return Fixing(False)

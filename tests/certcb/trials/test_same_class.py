@@ -66,16 +66,15 @@ def test_learn_keeps_a_runs_class_and_capacity_unless_others_are_given(tmp_path)
     assert certcb.learn(folder, prune=False, capacity={"treat": 0.6}).policy_class.endswith("risk --capacity treat=0.6")
 
 
-def test_learn_says_what_it_cannot_keep_of_a_run(tmp_path):
+def test_learn_keeps_a_runs_own_class_and_budget_and_says_that_the_rule_knows_only_the_pool(tmp_path):
     class Few(certcb.Constraint):
         def budgets(self, pool):
             return [([0, 1], 0.3)]
 
     folder = run_of(tmp_path, policy=[lambda context: 0, lambda context: int(not context[2])], constraint=Few())
-    notes = " ".join(certcb.learn(folder).notes)
-    assert "give that class as --policy" in notes
-    assert "give it as --constraint" in notes
-    assert "--constraint" not in " ".join(certcb.learn(folder, constraint=Few()).notes)
+    learned = certcb.learn(folder)
+    assert "give that class as --policy" in " ".join(learned.notes)
+    assert learned.policy_class == "table (2 policies) --constraint Few"
 
 
 def test_a_word_among_a_monotone_columns_numbers_is_named_with_the_option_that_mends_it():

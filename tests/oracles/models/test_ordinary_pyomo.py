@@ -51,7 +51,8 @@ def test_a_model_with_each_component_has_just_the_policies_that_it_says(name, tm
         assert check_certificate(proof).valid
         assert not check_certificate(proof | {"value": proof["value"] + 1}).valid
         write_certificate(tmp_path / "proof.vipr", domain, ExactCosts(costs))
-        assert verify((tmp_path / "proof.vipr").read_text()) == (best, best)
+        if (costs != costs[:, :1]).any():  # Otherwise there is nothing to prove.
+            assert verify((tmp_path / "proof.vipr").read_text()) == (best, best)
 
     check()
 
