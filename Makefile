@@ -21,7 +21,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: .venv/installed-peers
+benchmarks: .venv/installed-peers .venv/fasterrisk/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Cosmic Ray edits files in place, so it works on a copy. Give the same command again to go on, or remove .mutants.
@@ -49,4 +49,10 @@ $(BIN)/pip:
 # Two libraries that docs/audits.md audits. Each runs on NumPy alone, but asks for an old one or for much else.
 .venv/audited: constraints.txt | .venv/installed-test
 	$(INSTALL) --no-deps exp4 SMPyBandits
+	touch $@
+
+# A peer that needs an old NumPy, and so an environment of its own.
+.venv/fasterrisk/installed: | $(BIN)/pip
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check fasterrisk==0.1.10
 	touch $@

@@ -62,3 +62,17 @@ def table_of(name: str, **options: Any) -> Table:
     """The table itself."""
     path, *flags, label = arguments_of(name)
     return read_table(path, label=str(label), no_header="--no-header" in flags, **options)
+
+
+def flags_of(name: str) -> pd.DataFrame:
+    """A table of flags with two labels, as columns of 0 and 1 and a column `label`."""
+    table = table_of(name)
+    return pd.DataFrame(table.contexts.astype(int)).add_prefix("f").assign(label=table.values.argmin(axis=1))
+
+
+def telling_columns(name: str, count: int) -> pd.DataFrame:
+    """The same with only the flags that go most with the label, none of them a copy or a negation of another."""
+    frame = flags_of(name)
+    flags = frame.drop(columns="label")
+    flags = flags.loc[:, ~(flags ^ flags.iloc[0]).T.duplicated() & (flags.nunique() > 1)]
+    return frame[[*flags.corrwith(frame.label).abs().nlargest(count).index, "label"]]

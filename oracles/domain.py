@@ -15,6 +15,7 @@ from oracles.classes.kinds import Branching
 from oracles.classes.models.compiled import CompiledModel
 from oracles.classes.models.extending import extended_model
 from oracles.classes.models.points import PointsKind
+from oracles.classes.models.segments import Segments
 from oracles.classes.policy_class import PolicyClass
 from oracles.classes.raw import RawValues, RowValues
 from oracles.classes.tables import ListedClass
@@ -104,6 +105,14 @@ class Domain:
     def points(self) -> PointsKind | None:
         """The class as rules that add up points, if that is its form."""
         return family if isinstance(family := self.policy_class.family, PointsKind) else None
+
+    @cached_property
+    def has_few_offers(self) -> bool:
+        """Whether the class is `segments` with no side constraint, and every set of actions to offer can be tried."""
+        segments = self.model.source if self.model else None
+        if not isinstance(segments, Segments) or self.policy_class.constraints:
+            return False
+        return segments.has_few_offers(self.pool)
 
     @property
     def most_terms(self) -> int:

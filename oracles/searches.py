@@ -12,7 +12,6 @@ from pkgutil import resolve_name
 from time import perf_counter
 
 from oracles.base import BaseOracle
-from oracles.classes.models.segments import Segments
 from oracles.domain import Domain
 from oracles.formulation.graph import can_be_modelled, model_size
 from oracles.search.listing.order import is_plainly_large, leading_columns
@@ -27,8 +26,6 @@ _WHOLE_CHOICES = {False: 100_000, True: 5_000}
 """The largest model that is built whole by default, without side constraints and with them."""
 _MOST_USAGE = 2**57
 """The most that a side constraint's integers may add up to in the compiled search for points."""
-_MOST_OFFERED_CELLS = 5_000_000
-"""The most sets of actions × segments."""
 _BUILDING_SHARE = 0.6
 _BUILDING_GRACE = 0.4
 """A model may take that share of a time limit to build, and these seconds more."""
@@ -92,12 +89,7 @@ def _is_table(request: Request) -> bool:
 
 
 def _has_few_offers(request: Request) -> bool:
-    domain = request.domain
-    segments = domain.model.source if domain.model else None
-    if not isinstance(segments, Segments) or request.solver or request.certified or domain.policy_class.constraints:
-        return False
-    sets = math.comb(len(domain.actions), segments.offers(domain.pool))
-    return sets > 1 and sets * len(segments.segments(domain.pool)[0]) <= _MOST_OFFERED_CELLS
+    return request.domain.has_few_offers and not request.solver and not request.certified
 
 
 def _adds_up_points(request: Request) -> bool:

@@ -4,14 +4,14 @@ import math
 from functools import cached_property
 from time import perf_counter
 
-from oracles.base import Answer, Change, Force
+from oracles.base import Answer, BaseOracle, Change, Force
 from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.milp.listed import follow, scan_of
 from oracles.milp.oracle import MilpOracle
 from oracles.milp.prover import Prover
 from oracles.reference.forcing import ForcingReferee
-from oracles.search.scan import ScanOracle
+from oracles.reference.offers import PlainOffers
 
 _QUICK_NODES = 400
 """A proof that is longer than this is worth starting again from HiGHS's own optimum."""
@@ -23,11 +23,12 @@ class ProvingReferee(ForcingReferee):
     """The LP's duals are always tried. Only branching counts against the time limit.
 
     Of its `searches`, HiGHS was `trusted` for some. Once they prove slow, a user's class is listed, if it is small.
+    Segments with few sets of actions to offer need no solver at all.
     """
 
     def __init__(self, domain: Domain, time_limit: float) -> None:
         super().__init__(domain, time_limit)
-        self._scan: ScanOracle | None = None
+        self._scan: BaseOracle | None = PlainOffers(domain) if domain.has_few_offers else None
         self._seconds_unlisted = math.inf if domain.model is None or domain.model.built_in else _SECONDS_UNLISTED
         self._recent: list[Policy] = []
         self._branches = False

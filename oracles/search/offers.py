@@ -24,10 +24,8 @@ class OffersOracle(ExactOracle):
         segments = cast(Segments, model.source)
         first, segment_of = segments.segments(domain.pool)
         self._segment_of = np.array(segment_of)
-        self._plays = model.plays[first]
+        self._shape = len(first), len(domain.actions)
         self._sets = np.array(list(combinations(range(len(domain.actions)), segments.offers(domain.pool))))
-        # The model's only other columns say which actions are offered.
-        self._offered = np.setdiff1d(np.arange(model.program.width), model.plays)
 
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         return self._optimal(self._cheapest(self.costs, force))
@@ -38,7 +36,7 @@ class OffersOracle(ExactOracle):
         return self._cheapest(costs, force)
 
     def _cheapest(self, costs: np.ndarray, force: Force | None) -> Policy | None:
-        totals = np.zeros(self._plays.shape, dtype=costs.dtype)
+        totals = np.zeros(self._shape, dtype=costs.dtype)
         np.add.at(totals, self._segment_of, costs)
         sets = self._sets
         if force is not None:
@@ -52,7 +50,4 @@ class OffersOracle(ExactOracle):
         played = best[totals[:, best].argmin(axis=1)]
         if force is not None:
             played[self._segment_of[force[0]]] = force[1]
-        values = np.zeros(self._model.program.width, dtype=np.int64)
-        values[self._plays[np.arange(len(played)), played]] = 1
-        values[self._offered[best]] = 1
-        return self._model.member(values)
+        return self._model.offering(best, played[self._segment_of])

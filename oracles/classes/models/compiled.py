@@ -106,6 +106,16 @@ class CompiledModel(StoredKind):
         exact = solution_near(self.program, values)
         return None if exact is None else ModelPolicy(self, exact)
 
+    def offering(self, offered: Ints, played: Ints) -> "ModelPolicy | None":
+        """For `segments` with a limit on actions, the member that offers these, and plays those on the contexts."""
+        values = np.zeros(self.program.width, dtype=np.int64)
+        # The model's only other columns say which actions are offered.
+        is_offer = np.ones(len(values), dtype=bool)
+        is_offer[self.plays] = False
+        values[is_offer.nonzero()[0][offered]] = 1
+        values[self.plays[np.arange(len(played)), played]] = 1
+        return self.member(values)
+
     def playing(self, actions: Ints, deadline: float) -> "ModelPolicy | None":
         """A member with this action on each context, if there is one. It may raise `TimeoutError`."""
         from oracles.programs.branching import BranchAndBound  # Only now, since it loads HiGHS.

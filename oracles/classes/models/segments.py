@@ -21,6 +21,9 @@ from oracles.classes.models.base import NamedClass, column_names
 from oracles.support.errors import Option
 from oracles.support.validation import require_int
 
+_MOST_OFFERED_CELLS = 20_000_000
+"""The most sets of actions × actions in a set × segments."""
+
 
 @dataclass(frozen=True)
 class Segments(NamedClass):
@@ -56,6 +59,11 @@ class Segments(NamedClass):
     def offers(self, pool: Pool) -> int:
         """The most actions that a policy may give."""
         return min(self.max_actions or len(pool.actions), len(pool.actions))
+
+    def has_few_offers(self, pool: Pool) -> bool:
+        """Whether there are several sets of actions to offer, and few enough to try each on every segment."""
+        sets = math.comb(len(pool.actions), self.offers(pool))
+        return sets > 1 and sets * self.offers(pool) * len(self.segments(pool)[0]) <= _MOST_OFFERED_CELLS
 
     def formulate(self, model: Any, pool: Pool) -> None:
         import pyomo.core as pyo

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import certcb
 from oracles import Domain, PolicyClass, make_oracle
+from oracles.reference.selection import make_referee
 
 
 @given(st.integers(1, 3), st.integers(0, 10**6), st.sampled_from([1, 10**25]))
@@ -25,6 +26,12 @@ def test_it_finds_the_optimum_with_any_action_forced(most, seed, size):
         answer = oracle.solve(costs, force=force)
         assert (answer.status, answer.value, answer.engine) == ("optimal", min(totals), "offers")
         assert force is None or answer.actions[force[0]] == force[1]
+    if size == 1:
+        referee = make_referee(domain, 0)
+        referee.load(costs.astype(int))
+        best = [min(costs[range(8), each].sum() for each in members if each[3] == action) for action in range(4)]
+        assert referee.optimum() == (min(best), "exact")
+        assert referee.gaps(3, 1000) == (tuple(each - min(best) for each in best), "exact")
 
 
 def test_a_named_solver_a_capacity_and_a_certificate_still_get_the_model(tmp_path):
