@@ -1,8 +1,10 @@
 """Stops Python code that knows of no time limit, such as Pyomo's or a user's, much as Ctrl-C would."""
 
 import ctypes
+import logging
 import math
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +17,14 @@ _AGAIN_SECONDS = 0.2
 """An exception that lands in a finaliser is lost, so it is sent again."""
 
 
+class _Stop(BaseException):
+    """No `Exception`, which the work might handle."""
+
+
+# Pyomo logs whatever ends the making of a component as an error, on standard output.
+logging.getLogger("pyomo.core").addFilter(lambda _: not isinstance(sys.exception(), _Stop))
+
+
 def before(deadline: float, work: Callable[[], _Result]) -> _Result:
     """What `work` gives. If that is still running at the deadline, it is stopped, and this raises `TimeoutError`."""
     if deadline == math.inf:
@@ -22,8 +32,8 @@ def before(deadline: float, work: Callable[[], _Result]) -> _Result:
     done = threading.Event()
     sending = threading.Lock()
 
-    class Stopped(BaseException):
-        """No `Exception`, which the work might handle. Each call has its own, since calls may be nested."""
+    class Stopped(_Stop):
+        """Each call has its own, since calls may be nested."""
 
     def watch(send: Callable[[], object]) -> None:
         wait = min(deadline - perf_counter(), threading.TIMEOUT_MAX)

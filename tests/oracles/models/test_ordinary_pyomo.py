@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -142,3 +143,12 @@ def test_what_is_still_refused_names_the_component_and_its_line(mistake):
     line = next(at for at, text in enumerate(source, 1) if f"model.{mistake} = " in text)
     with pytest.raises(InputError, match=rf"{mistake}.*\(test_ordinary_pyomo.py, line {line}\)"):
         certcb.solve(ROWS, label="best", policy=Mistaken(mistake))
+
+
+def test_a_model_that_runs_out_of_time_while_it_is_written_logs_no_error(caplog):
+    class Slow(certcb.ModelClass):
+        def formulate(self, model, pool):
+            model.rows = pyo.Constraint(range(10**4), rule=lambda m, i: time.sleep(0.01) or m.plays[0, 0] <= 1)
+
+    assert certcb.solve(ROWS, label="best", policy=Slow(), time_limit=0.1).status == "time_limit"
+    assert not caplog.records
