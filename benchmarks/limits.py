@@ -23,10 +23,13 @@ def _problems() -> Iterator[tuple[certcb.Table, dict[str, Any]]]:
         yield wide, {"policy": "tree:3", "solver": solver, "max_features": 4}
     yield certcb.read_table(risks(16, 3, 1), costs=ACTIONS), {"policy": "monotone:a,b,c", "capacity": "light=0.2"}
     offers = customers(2000, 40)
-    yield certcb.read_table(offers, costs=list(offers.columns[:40]), bounded=False), {
-        "policy": "segments:region,tier",
-        "max_actions": 10,
-    }
+    yield (
+        certcb.read_table(offers, costs=list(offers.columns[:40]), bounded=False),
+        {
+            "policy": "segments:region,tier",
+            "max_actions": 10,
+        },
+    )
 
 
 def measure() -> Rows:

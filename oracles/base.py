@@ -133,6 +133,17 @@ class BaseOracle(ABC):
             if len(self._changes) > len(self.costs):
                 self._changes = None
 
+    def grow(self, domain: Domain) -> bool:
+        """Move to a domain with more contexts, at no cost yet, if it can keep its work. Gives whether it did."""
+        return False
+
+    def _move_to(self, domain: Domain) -> None:
+        """What every oracle that grows must do."""
+        self.costs = np.pad(self.costs, ((0, len(domain.contexts) - len(self.costs)), (0, 0)))
+        self.domain = domain
+        self._row_starts = np.arange(domain.shape[0]) * domain.shape[1]
+        self._checked = []
+
     def _guard(self, magnitude: int) -> None:
         if magnitude > MAX_TOTAL:
             raise InputError(f"integer costs may total 2^52 in size, not {magnitude:.3g}: use solve(), which scales")

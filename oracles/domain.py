@@ -13,7 +13,7 @@ from oracles.classes.base import Condition, Policy
 from oracles.classes.constraints.base import Pool
 from oracles.classes.kinds import Branching
 from oracles.classes.models.compiled import CompiledModel
-from oracles.classes.models.extending import extended_model
+from oracles.classes.models.extending import extended_model, on_whole_grid
 from oracles.classes.models.points import PointsKind
 from oracles.classes.models.segments import Segments
 from oracles.classes.policy_class import PolicyClass
@@ -36,6 +36,7 @@ class Domain:
         weights: The pool, on which shares are measured. A context of weight 0 may be queried but is not in it.
         features: The features' names.
         actions: The actions' names.
+        growing: Whether more contexts may come, so that an oracle must not rely on what these cannot tell apart.
     """
 
     policy_class: PolicyClass
@@ -43,6 +44,7 @@ class Domain:
     weights: Ints
     features: tuple[str, ...]
     actions: tuple[str, ...]
+    growing: bool = False
 
     def __post_init__(self) -> None:
         if self.contexts.dtype != bool or self.contexts.shape != (len(self.weights), len(self.features)):
@@ -255,6 +257,25 @@ class Domain:
             policy_class = replace(policy_class, source=extended_model(self.model, pool))
         return replace(self, policy_class=policy_class, contexts=pool.contexts, weights=weights)
 
+    def for_any_context(self) -> "Domain":
+        """The same, with a size that counts every context that may come. It refuses a class that has no such size."""
+        if self.is_table or (self.model and not self.model.built_in):
+            raise InputError(
+                f"{self.policy_class} can be stored and audited only on a pool, so it needs a known one. With no known "
+                "pool, use a tree, a list, monotone, segments, a scorecard or a checklist"
+            )
+        return reclassed(self, source=on_whole_grid(self.model)) if self.model else self
+
+    def without_pool(self) -> "Domain":
+        """The class for any context. One context stands in for the pool, unless that is the sample for its shares."""
+        whole = self.for_any_context()
+        if self.policy_class.measures_shares:
+            return whole
+        family = self.model.source if self.model else self.policy_class.source
+        stand_in = np.zeros((1, len(self.features)), dtype=bool)
+        named = replace(self.policy_class, source=family)
+        return Domain.from_rows(named, stand_in, self.features, self.actions)[0].for_any_context()
+
     def describe(self) -> str:
         """The class as the command line would name it."""
         return " ".join([str(self.policy_class), *self.policy_class.constraints.flags(self.features, self.actions)])
@@ -276,7 +297,7 @@ def reclassed(domain: Domain, **changes: Any) -> Domain:
     return replace(domain, policy_class=replace(domain.policy_class, **changes))
 
 
-def sides_of(domain: Domain) -> Bits:
-    """For each context: whether each test fails, then whether each holds, and last a column that is always true."""
-    outcomes = domain.outcomes(domain.contexts)
+def sides_of(domain: Domain, start: int = 0) -> Bits:
+    """For each context from `start`: whether each test fails, then whether each holds, and last a column of true."""
+    outcomes = domain.outcomes(domain.contexts[start:])
     return np.column_stack([~outcomes, outcomes, np.ones(len(outcomes), dtype=bool)])

@@ -2,14 +2,17 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
+
+import numpy as np
 
 from oracles.anytime import OversizedOracle
 from oracles.base import BaseOracle
 from oracles.domain import Domain
 from oracles.plugin import Oracle, PluggedOracle
 from oracles.searches import SEARCHING_ORACLES, Request, fastest_oracle, only_trees_error, search_for
+from oracles.support.arrays import Bits
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError, Option, TooLargeError, unknown_name_error
 from oracles.support.plugins import is_reference, name_of, subclass_of
@@ -52,6 +55,16 @@ class OracleChoice:
         if isinstance(kind, type) and issubclass(kind, Oracle):
             return PluggedOracle(domain, kind, self.name)
         return kind(domain)
+
+    def extended(self, oracle: BaseOracle, contexts: Bits) -> BaseOracle:
+        """An oracle with the same query, and more contexts after its own. It is the same one if that can grow."""
+        domain = oracle.domain.extended(contexts)
+        if domain.growing and oracle.grow(domain):
+            return oracle
+        larger = self.build(replace(domain, growing=True))
+        larger.load(np.pad(oracle.costs, ((0, len(contexts)), (0, 0))))
+        larger.counter = oracle.counter
+        return larger
 
     def build_for_one_query(self, domain: Domain, seconds: float | None) -> BaseOracle:
         """The same for one query, which may take another search, or a larger class."""

@@ -28,6 +28,7 @@ def command(
     gamma: options.Gamma = None,
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
+    pool: options.Pool = "known",
     reading: TableOptions,
     chosen: ClassOptions,
     monte_carlo: options.MonteCarlo = False,
@@ -51,6 +52,7 @@ def command(
                 gamma=gamma,
                 advisor=advisor,
                 delay=delay,
+                pool=pool,
                 seed=seed,
                 monte_carlo=samples if monte_carlo else None,
                 confidence=confidence,
@@ -65,7 +67,15 @@ def command(
         )
     else:
         guarantee = certcb.bound(
-            rounds, actions, log_policies, learner=learner, gamma=gamma, advisor=advisor, delay=delay, oracle=oracle
+            rounds,
+            actions,
+            log_policies,
+            learner=learner,
+            gamma=gamma,
+            advisor=advisor,
+            delay=delay,
+            oracle=oracle,
+            pool=pool,
         )
     if as_json:
         say_json(guarantee.to_json())

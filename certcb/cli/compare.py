@@ -28,6 +28,7 @@ def command(
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
     guard: options.Guard = False,
+    pool: options.Pool = "known",
     seeds: Annotated[
         int | None,
         Option(metavar="N", help="How many seeds each point gets. By default 3, and more for a doubtful bound."),
@@ -53,6 +54,7 @@ def command(
             advisor=advisor,
             delay=delay,
             guard=guard,
+            pool=pool,
             seeds=seeds,
             seed=seed,
             progress=advance,

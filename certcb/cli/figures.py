@@ -36,6 +36,9 @@ def say_guarantee(guarantee: "certcb.Guarantee", width: float) -> None:
     else:
         sources = {guarantee.theorem7: ", by the paper's Theorem 7", sharp: ", by certcb's sharper analysis"}
         say_figure("Bound", bound, f"{meaning}{sources.get(bound, '')}: {spelled_terms(guarantee.terms)}", "up")
+    if guarantee.listened is not None:
+        when = "after any handover" if "after_handover" in guarantee.terms else "at the start"
+        say_figure("Listening", guarantee.listened, f"rounds {when} only hear contexts, since the pool is not known")
     if guarantee.theorem7 not in (None, bound):
         say_figure("Theorem 7", guarantee.theorem7 or 0, "for comparison: the paper's learner, at its own γ", "up")
     if guarantee.monte_carlo is not None and guarantee.confidence is not None:

@@ -27,6 +27,10 @@ LEARNER_HELP = f'{_LEARNERS}, "vw:FLAGS", or as module:Name your own, a river ba
 Guard = Annotated[
     bool, option(PLAY, "", "Play under a guard, which gives any learner a bound that can be certified.", "--guard")
 ]
+Pool = Annotated[
+    str,
+    option(PLAY, "KIND", "known, or unknown: lazy, cover or a guard is told nothing of the contexts' law.", "--pool"),
+]
 LearnerName = Annotated[str, option(PLAY, "NAME", LEARNER_HELP, "--learner")]
 Advisor = Annotated[
     str | None, option(PLAY, "NAME", 'An outside learner for softmin to weigh: vw, "vw:FLAGS" or module:Name.')

@@ -38,6 +38,7 @@ def command(
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
     guard: options.Guard = False,
+    pool: options.Pool = "known",
     adversary: Annotated[
         str,
         options.option(
@@ -80,6 +81,7 @@ def command(
                 advisor=advisor,
                 delay=delay,
                 guard=guard,
+                pool=pool,
                 adversary=opponent,
                 seed=seed,
                 out=out,

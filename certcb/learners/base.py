@@ -20,7 +20,7 @@ from proofs.transcript.lines import round_line
 
 
 class Context(NamedTuple):
-    """A context's bit string, and its row in the pool. Only a live learner meets one whose row is None."""
+    """A context's bit string, and its row in the pool. That is None for one that the learner was not told of."""
 
     text: str
     row: int | None
@@ -46,6 +46,8 @@ class Tuning:
     """Whether it plays one policy in each round, but for exploring, and so never spreads its play on a tie."""
     keeps_shares: bool = False
     """Whether its own play keeps to the capacities and parities that bind its policies."""
+    listen: int | None = None
+    """With no known pool, how many rounds its relaxation only listens for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,8 @@ class BaseLearner(ABC):
     name: ClassVar[str]
     theorem: ClassVar[Theorem | None]
     """What its bound comes from, if it has one."""
+    listens: ClassVar[bool] = False
+    """Whether it is told no pool, and hears the contexts only as they come."""
 
     def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         self.setting = setting

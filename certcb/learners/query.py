@@ -1,11 +1,14 @@
 """A learner's oracle, with the query that it holds: the estimates so far, plus noise."""
 
+from itertools import islice
+
 import numpy as np
 
 from certcb.learners.base import Context, Setting, State
 from certcb.learners.call_log import CallLog
 from oracles.base import Answer, BaseOracle
 from oracles.domain import Domain
+from oracles.registry import OracleChoice
 from oracles.support.arrays import Ints, to_bits
 from oracles.support.errors import InputError, Option
 
@@ -13,49 +16,64 @@ FIXED_POINT = 2**16
 """What 1 is, for a learner whose estimates are not whole."""
 
 
+class Rows:
+    """Numbers the contexts: a domain's own first, and then the others in the order in which they come to need a row."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._own = len(setting.domain.contexts)
+        self.outside: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return self._own + len(self.outside)
+
+    def of(self, context: Context) -> int:
+        """The context's row."""
+        return self.outside.setdefault(context.text, len(self)) if context.row is None else context.row
+
+    def given_to(self, oracle: BaseOracle, choice: OracleChoice) -> BaseOracle:
+        """The oracle with every row so far, and the same query."""
+        missing = len(self) - len(oracle.costs)
+        if not missing:
+            return oracle
+        require_own_class(oracle.domain)
+        latest = list(islice(reversed(self.outside), missing))
+        return choice.extended(oracle, to_bits(latest[::-1], len(oracle.domain.features)))
+
+
 class Query:
     """Rows are the pool's, and then any other contexts that came to need one."""
 
     def __init__(self, setting: Setting, calls: CallLog) -> None:
-        self._setting = setting
-        self._calls = calls
-        self._domain = setting.domain
-        self._oracle = self._build(self._domain)
-        self._estimates = np.zeros(self._domain.shape, dtype=np.int64)
-        self._outside: dict[str, int] = {}
+        self._choice = setting.oracle
+        self._oracle = calls.counting(setting.oracle.build(setting.domain))
+        self._estimates = np.zeros(setting.domain.shape, dtype=np.int64)
+        self._rows = Rows(setting)
 
     @property
     def costs(self) -> Ints:
         """The table held."""
         return self._oracle.costs
 
-    def _build(self, domain: Domain) -> BaseOracle:
-        return self._calls.counting(self._setting.oracle.build(domain))
-
     def row(self, context: Context) -> int:
-        """The context's row. A new context rebuilds the oracle, so ask only for one that must carry a cost."""
-        if context.row is not None:
-            return context.row
-        if context.text not in self._outside:
-            self._extend([context.text])
-        return self._outside[context.text]
+        """The context's row. The oracle grows for a new context, so ask only for one that must carry a cost."""
+        row = self._rows.of(context)
+        if row >= len(self._estimates):
+            self._grow()
+        return row
 
-    def _extend(self, texts: list[str]) -> None:
-        require_own_class(self._domain)
-        self._domain = self._domain.extended(to_bits(texts, len(self._domain.features)))
-        self._outside |= {text: row for row, text in enumerate(texts, len(self._estimates))}
-        costs, self._estimates = (np.pad(table, ((0, len(texts)), (0, 0))) for table in (self.costs, self._estimates))
-        self._oracle = self._build(self._domain)
-        self._oracle.load(costs)
+    def _grow(self) -> None:
+        self._oracle = self._rows.given_to(self._oracle, self._choice)
+        self._estimates = np.pad(self._estimates, ((0, len(self._rows) - len(self._estimates)), (0, 0)))
 
     def state(self) -> State:
         """The estimates, and the contexts outside the pool that have a row."""
-        return {"estimates": self._estimates.copy(), "outside": list(self._outside)}
+        return {"estimates": self._estimates.copy(), "outside": list(self._rows.outside)}
 
     def restore(self, state: State) -> None:
         """Take up the `state` of another query, in place of none."""
-        if state["outside"]:
-            self._extend(state["outside"])
+        for text in state["outside"]:
+            self._rows.of(Context(text, None))
+        self._grow()
         self._estimates[:] = state["estimates"]
         self._oracle.load(self.costs + self._estimates)
 
@@ -79,7 +97,7 @@ class Query:
         """One oracle call."""
         answer = self._oracle.best()
         if answer.policy is None:
-            raise self._domain.empty_error()
+            raise self._oracle.domain.empty_error()
         return answer
 
     def value(self) -> int:

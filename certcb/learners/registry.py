@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from oracles.support.errors import InputError, Option, unknown_name_error
+from oracles.support.errors import InputError, Option, short_repr, unknown_name_error
 
 if TYPE_CHECKING:
     from certcb.learners.base import BaseLearner
@@ -30,6 +30,7 @@ class Entry(NamedTuple):
         return self.package is None or find_spec(self.package) is not None
 
 
+POOLS = ("known", "unknown")
 _BATCHES = "it plays in batches up to a known horizon. To serve batches, use certcb.plan"
 LEARNERS = {
     "paper": Entry("paper:Paper", "Algorithm 1 as printed"),
@@ -46,14 +47,40 @@ LEARNERS = {
 
 
 def learner_named(
-    given: LearnerLike, advised: bool = False, delay: int = 0, guard: bool = False
+    given: LearnerLike, advised: bool = False, delay: int = 0, guard: bool = False, pool: str = "known"
 ) -> "type[BaseLearner]":
-    """The kind of learner that a caller named, with an advisor, late outcomes or a guard if those were asked for."""
+    """The kind of learner that a caller named, with any advisor, late outcomes, guard or unknown pool."""
+    kind = _kind(given)
+    if not isinstance(pool, str) or pool not in POOLS:
+        raise InputError(Option("pool"), f" must be known or unknown, not {short_repr(pool)}")
+    if pool == "known":
+        return _configured(kind, advised, delay, guard)
+    from certcb.learners.cover.guarded import Guarded, without_pool
+    from certcb.learners.lazy import Lazy
+    from certcb.learners.listening import Listening
+
+    if kind is Lazy:
+        kind = Listening
+    elif why := why_pool_stays_known(kind, guard):
+        raise InputError(Option("pool", "unknown"), " is for lazy, cover, or a learner under a guard, and ", why)
+    kind = _configured(kind, advised, delay, guard)
+    return without_pool(kind) if issubclass(kind, Guarded) else kind
+
+
+def why_pool_stays_known(kind: "type[BaseLearner]", guard: bool) -> str | None:
+    """Why a learner has no form for an unknown pool, if it has none."""
+    if kind.name in ("lazy", "cover") and not hasattr(kind, "own"):
+        return None
+    if kind.theorem and "playouts" in kind.theorem.premises:
+        return f"{kind.name} draws new contexts from the pool in every round"
+    return None if guard else f"{kind.name} has no bound that needs a pool: leave it out"
+
+
+def _configured(kind: "type[BaseLearner]", advised: bool, delay: int, guard: bool) -> "type[BaseLearner]":
     from certcb.learners.base import WaitingLearner
     from oracles.support.validation import require_int
     from proofs.transcript.header import MAX_ROUNDS
 
-    kind = _kind(given)
     delay = require_int(delay, "the delay", 0, MAX_ROUNDS)
     if guard:
         from certcb.learners.cover.under_guard import under_guard

@@ -26,6 +26,8 @@ def build_setting(
     solver: str | None = None,
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
+    if learner.listens:
+        domain = domain.without_pool()
     size = len(domain.actions), log_size(domain.size)
     rounds = require_int(default_horizon(learner, *size) if rounds is None else rounds, "rounds", 1, MAX_ROUNDS)
     plan = learner.plan(rounds, *size, chosen_gamma(gamma))
@@ -66,4 +68,6 @@ def header_for(setting: Setting, adversary: str, settings: Mapping[str, Any]) ->
         settings=settings,
         softmin=plan.softmin,
         guard=plan.guard_limit is not None,
+        listen=plan.listen,
+        pooled=plan.listen is None or setting.domain.policy_class.measures_shares,
     )

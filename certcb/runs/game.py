@@ -11,6 +11,7 @@ from certcb.learners.player import Player
 from certcb.learners.randomness import Purpose, RoundRandom
 from certcb.runs.adversaries import STOCHASTIC, Adversary, View, WorldAdversary
 from certcb.runs.scorecard import Scorecard
+from oracles.domain import Domain
 from oracles.support.arrays import Ints, to_strings
 from oracles.support.errors import InputError, short_repr
 from oracles.support.plugins import PluginError, blamed
@@ -20,21 +21,27 @@ from proofs.transcript.rounds import Outcome
 
 
 class Game:
-    """`index` gives each of the table's rows its row in the learner's domain.
+    """`index` gives each of the table's rows its row in the learner's domain, or in the `whole` one if it has no pool.
 
     Each outcome comes after the learner's `lag` more choices, and the last come at the end.
     """
 
     def __init__(
-        self, table: Table, index: Ints, learner: BaseLearner, adversary: Adversary, advisor: object = None
+        self,
+        table: Table,
+        index: Ints,
+        learner: BaseLearner,
+        adversary: Adversary,
+        advisor: object = None,
+        whole: Domain | None = None,
     ) -> None:
         setting = learner.setting
+        domain = whole or setting.domain
         self.rounds_played = 0
         # A model may be far slower to solve than a search that knows the class.
-        has_model = setting.domain.model or setting.domain.points
-        is_quicker = has_model and setting.oracle.exact and setting.oracle.knows(setting.domain)
-        own = setting.oracle.build(setting.domain) if is_quicker else None
-        self.scorecard = Scorecard(setting.domain, setting.rounds, own)
+        is_quicker = (domain.model or domain.points) and setting.oracle.exact and setting.oracle.knows(domain)
+        own = setting.oracle.build(domain) if is_quicker else None
+        self.scorecard = Scorecard(domain, setting.rounds, own)
         self._table = table
         if isinstance(adversary, WorldAdversary):
             adversary = adversary.in_game(table, setting.rounds, setting.seed)
@@ -45,7 +52,8 @@ class Game:
         self._rows = RoundRandom(setting.seed, Purpose.ROWS)
         self._late: dict[int, Number] = {}
         self._index: list[int] = index.tolist()
-        self._contexts = [Context(text, row) for row, text in enumerate(to_strings(setting.domain.contexts))]
+        told = {text: row for row, text in enumerate(to_strings(setting.domain.contexts))}
+        self._contexts = [Context(text, told.get(text)) for text in to_strings(domain.contexts)]
         self._plays = [0] * len(table.actions)
         self._last_action: int | None = None
         self._row_costs = lru_cache(maxsize=32_768)(self._costs_in_row)
@@ -64,13 +72,13 @@ class Game:
                 self.player.recall_outcome(event)
                 del self._late[event.t]
                 continue
-            self._check(event)
-            context = self._contexts[event.context]
+            pooled = self._row_of(event)
+            context = self._contexts[pooled]
             costs = cast(Vector, event.costs)
             self.player.recall_choice(event, context, self._own(context) if self.player.counsel else None)
             if event.cost is None:
                 self._late[event.t] = costs.numbers[event.action]
-            self._count(event.context, event.q, event.action, costs)
+            self._count(pooled, event.q, event.action, costs)
             yield event.t
 
     def play(self) -> Iterator[str]:
@@ -122,9 +130,11 @@ class Game:
     def _own(self, context: Context) -> dict[str, bool]:
         return {name: bit == "1" for name, bit in zip(self._table.features, context.text, strict=True)}
 
-    def _check(self, record: Round) -> None:
-        if record.costs is None or record.context != self._index[int(self._rows.at(record.t) * len(self._index))]:
+    def _row_of(self, record: Round) -> int:
+        pooled = self._index[int(self._rows.at(record.t) * len(self._index))]
+        if record.costs is None or record.x != self._contexts[pooled].text:
             raise InputError(f"round {record.t:,} of the transcript is not the one that these settings play")
+        return pooled
 
     def _count(self, context: int, q: Vector, action: int, costs: Vector) -> None:
         self.scorecard.add(context, q, costs)

@@ -43,7 +43,7 @@ class Guarantee(Displayed):
 
     The `terms` add up to `bound`. It is a bound on what `bounds` names, with the class that `against` names, if the
     `premises` hold. `best_bound` is the least bound that they prove, and is never the sampled one. Where a premise has
-    failed, both are None.
+    failed, both are None. With no known pool, `listened` is the number of rounds that only hear contexts.
     """
 
     learner: str
@@ -64,6 +64,7 @@ class Guarantee(Displayed):
     against: str | None = None
     terms: Mapping[str, float] = field(default_factory=dict, hash=False)
     best_bound: float | None = None
+    listened: int | None = None
 
     _shown = ("learner", "rounds", "bound", "gamma", "vacuous", "monte_carlo")
 
@@ -89,6 +90,7 @@ def bound(
     advisor: object = None,
     delay: int = 0,
     oracle: OracleLike = DEFAULT_ORACLE,
+    pool: str = "known",
 ) -> Guarantee:
     """A learner's regret bound for a problem of a given size, with costs from 0 to 1.
 
@@ -101,6 +103,7 @@ def bound(
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
         oracle: The oracle that the learner would use. The bounds of most learners need an exact one.
+        pool: `unknown` if the learner is told nothing of the contexts' law. That is for `lazy` and `cover`.
 
     Returns:
         A `Guarantee`, with the `bound`, the `gamma` that gives it, and the `premises` that it rests on.
@@ -110,7 +113,7 @@ def bound(
         >>> round(certcb.bound(rounds=10_000, actions=2, log_policies=4, learner="exp4").bound)  # sqrt(2·T·K·L)
         400
     """
-    kind = learner_named(learner, advisor not in (None, False), delay)
+    kind = learner_named(learner, advisor not in (None, False), delay, pool=pool)
     actions = require_int(actions, "the number of actions", 2, 10**9)
     size = rational(log_policies, "log-policies")
     if not 0 < size <= 10**9:
@@ -143,6 +146,7 @@ def _figures(kind: type[BaseLearner], plan: Tuning, rounds: int, actions: int, l
         claimed=claimed,
         terms=dict(own.terms) if own else {},
         best_bound=own.best if own and not claimed else None,
+        listened=plan.listen,
     )
 
 
@@ -178,6 +182,10 @@ def with_monte_carlo(
         return guarantee
     if relaxation is None or setting.plan.guard_limit:
         raise InputError(Option("monte_carlo"), f" needs the learner paper, tight or lazy, not {guarantee.learner}")
+    if setting.plan.listen is not None:
+        raise InputError(
+            Option("monte_carlo"), " samples from the pool, so it cannot go with ", Option("pool", "unknown")
+        )
     oracle = (choose_oracle(None, domain) if setting.oracle.own else setting.oracle).build(domain)
     random = stream(setting.seed, Purpose.MONTE_CARLO)
     figure = monte_carlo_bound(oracle, setting.rounds, relaxation, random, samples, confidence, progress)
@@ -194,6 +202,7 @@ def bound_for(
     gamma: Rate = None,
     advisor: object = None,
     delay: int = 0,
+    pool: str = "known",
     seed: int = 0,
     monte_carlo: int | None = None,
     confidence: float = 0.99,
@@ -210,6 +219,7 @@ def bound_for(
         gamma: The exploration rate. By default it is the one that makes the bound least.
         advisor: For `softmin`, anything but None or false if it has an advisor.
         delay: For `softmin`, how many more choices are made before each outcome comes.
+        pool: `unknown` if the learner is told nothing of the contexts' law. That is for `lazy` and `cover`.
         seed: The seed of the Monte Carlo samples.
         monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
         confidence: The confidence of that bound.
@@ -226,7 +236,7 @@ def bound_for(
         ('tree:1', False)
     """
     table = table_for("bound_for", table, options)
-    kind = learner_named(learner, advisor not in (None, False), delay)
+    kind = learner_named(learner, advisor not in (None, False), delay, pool=pool)
     domain, _ = table.domain(options, progress)
     domain.require_true_size()
     setting = build_setting(kind, domain, rounds, gamma, seed, oracle)

@@ -22,10 +22,11 @@ def planned_premises(
         theorem = theorems.priced(theorem)
     found = dict.fromkeys(theorem.premises, _UNAUDITED)
     found["charge"] = Finding("checked", "certcb prove checks it for this learner")
+    found["listening"] = Finding("checked", "N is worked out for this γ and this horizon")
     found["class_size"] = _class_size(domain)
     found["proof"] = Finding("declared", "the bound is the learner's own word")
     # A guard takes an exact oracle of its own for all that its bound rests on.
-    if not oracle.exact and theorem is not theorems.GUARD:
+    if not oracle.exact and "checkpoints" not in theorem.premises:
         found["oracle"] = Finding("failed", f"the bound needs an exact oracle, and {oracle.name} is not one")
     if adversary:
         found |= dict.fromkeys(_OF_THE_GAME, Finding("checked", "certcb's own game sees to it"))
@@ -47,7 +48,7 @@ def _kind_of(adversary: Adversary | None) -> str:
 def _class_size(domain: Domain | None) -> Finding:
     if domain is None:
         return Finding("declared", "L was given as a number")
-    if domain.model and domain.model.declared is not None:
+    if domain.model and domain.model.declared is not None and not domain.model.on_grid:
         return Finding("declared", "L is the class's own log_size")
     return Finding("checked", "L is counted from the class")
 

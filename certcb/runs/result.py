@@ -83,6 +83,11 @@ class RunResult(Displayed):
         return self.guarantee.best_bound
 
     @property
+    def listened(self) -> int | None:
+        """With no known pool, the rounds for which `lazy` only listens. Under a guard, that is after any handover."""
+        return self.guarantee.listened
+
+    @property
     def terms(self) -> Mapping[str, float]:
         """The parts of `bound`, by name."""
         return self.guarantee.terms

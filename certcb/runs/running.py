@@ -57,6 +57,7 @@ def run(
     advisor: object = None,
     delay: int = 0,
     guard: bool = False,
+    pool: str = "known",
     adversary: AdversaryLike = "stochastic",
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -82,6 +83,7 @@ def run(
         advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
         delay: For `softmin`, how many more choices are made before each outcome comes.
         guard: Whether to play under a guard, which gives any learner a bound that the audit can certify.
+        pool: `unknown` if the learner is told nothing of the contexts' law. That is for `lazy`, `cover` and a guard.
         adversary: `stochastic` for the table's own costs, `switch`, `sleeper`, `adaptive`, `sees-q`, an `Adversary`, or
             a world from `falsify`, as its file or its `world`. A world brings its own table and horizon.
         seed: The same seed repeats the same run.
@@ -104,7 +106,7 @@ def run(
         ('certified', 400)
     """
     started = perf_counter()
-    kind = learner_named(learner, advisor is not None, delay, guard)
+    kind = learner_named(learner, advisor is not None, delay, guard, pool)
     opponent = adversary_named(adversary)
     if isinstance(opponent, WorldAdversary):
         table = opponent.world.table(Path(opponent.name).name) if table is None else table
@@ -124,7 +126,7 @@ def run(
     table = table_for("run", table, options)
     # All that can be refused is built before the folder is.
     setup = request.set_up(table, out, resume, progress)
-    game = Game(setup.table, setup.index, kind(setup.setting), opponent, advisor)
+    game = Game(setup.table, setup.index, kind(setup.setting), opponent, advisor, setup.domain)
     guarantee = guarantee_in(kind, setup.setting, opponent)
     guarantee = with_monte_carlo(guarantee, setup.setting, monte_carlo, confidence, progress)
     audit = audit and setup.header.auditable
@@ -164,6 +166,8 @@ def _follow(setup: Setup, stack: ExitStack) -> Follower | None:
     rounds = setup.setting.rounds
     if rounds < _FOLLOWED_ROUNDS or (os.cpu_count() or 1) < 2 or not sys.executable:
         return None
+    if setup.header.listen is not None:
+        return None  # An audit must know every context before it starts.
     guess = Outline(rounds, 2 * rounds if setup.request.delay else rounds, guarded=rounds if setup.header.guard else 0)
     return stack.enter_context(closing(Follower(setup.folder, guess, setup.folder / stored.ROUNDS_FILE, TIME_LIMIT)))
 

@@ -13,6 +13,7 @@ from certcb.learners.setting import as_recorded, build_setting, chosen_gamma, he
 from certcb.runs.adversaries import Adversary, WorldAdversary
 from certcb.storage import folder as folders
 from certcb.support.options import ClassOptions, Rate
+from oracles.domain import Domain
 from oracles.registry import OracleLike
 from oracles.support.arrays import Ints
 from oracles.support.errors import InputError
@@ -47,14 +48,14 @@ class Request:
 
     def _on(self, table: Table, out: str | os.PathLike[str] | None, resume: bool, progress: Progress) -> "Setup":
         domain, index = table.domain(self.options, progress)
-        check_header_size(domain)
+        check_header_size(domain, pooled=not self.kind.listens)
         domain.require_true_size()
         setting = build_setting(self.kind, domain, self.rounds, self.gamma, self.seed, self.oracle, self.solver)
         header = self.header(table, setting)
         digest = hashlib.sha256(header_line(header).encode()).hexdigest()
         name = f"{folders.safe_stem(table.name)}-{digest[:6]}"
         folder = folders.default_folder(name, resume) if out is None else Path(out)
-        return Setup(self, table, index, setting, header, folder)
+        return Setup(self, table, domain, index, setting, header, folder)
 
     def _begun_earlier(self, table: Table, out: str | os.PathLike[str] | None, progress: Progress) -> "Setup | None":
         """The run on the features that release 0.1.0 chose for this table, if that is the run to resume."""
@@ -89,10 +90,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Setup:
-    """A run that is ready to play. `index` has each of the table's rows in the setting's domain."""
+    """A run that is ready to play. `index` has each of the table's rows in the `domain` of its contexts."""
 
     request: Request
     table: Table
+    domain: Domain
     index: Ints
     setting: Setting
     header: Header

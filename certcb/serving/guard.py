@@ -1,12 +1,12 @@
 """The guard around a learner of a user's own, which plays in their code."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from certcb.learners.base import Context, Ticket
-from certcb.learners.cover.guarded import Guarded
+from certcb.learners.cover.guarded import Guarded, without_pool
 from certcb.learners.plugin import checked_distribution
 from certcb.learners.setting import build_setting
 from oracles.support.errors import InputError
@@ -37,7 +37,8 @@ class Guard:
         gamma = header.relaxation.gamma
         seed = header.seed or 0
         self._writer = writer
-        self._learner = _Proposed(build_setting(_Proposed, header.domain, header.rounds, gamma, seed, None))
+        kind = _Proposed if header.listen is None else without_pool(_Proposed)
+        self._learner = cast(_Proposed, kind(build_setting(kind, header.domain, header.rounds, gamma, seed, None)))
         self._open: tuple[Context, Vector] | None = None
 
     @property
@@ -49,7 +50,7 @@ class Guard:
         """The distribution to draw from: yours, until the guard has to hand over.
 
         Args:
-            context: The round's features, each 0 or 1. It must be a row of the pool.
+            context: The round's features, each 0 or 1. If the pool is known, it must be one of its rows.
             q: The chance that your learner gives each action.
         """
         header = self._writer.header
@@ -57,13 +58,13 @@ class Guard:
         if self._open or t > header.rounds:
             raise InputError(f"round {t:,} " + ("still needs its write" if self._open else "is past the horizon"))
         text = self._writer.text_of(context)
-        if text not in header.pool:
+        if text not in header.pool and header.listen is None:
             raise InputError(
                 f"round {t:,}: the context {text} is not in the pool, and the guard's bound needs it to be"
             )
         chances = checked_distribution(q, len(header.domain.actions), "q")
         self._learner.wanted = Vector([rational(each, "q") for each in chances])
-        seen = Context(text, header.pool[text])
+        seen = Context(text, header.pool.get(text))
         self._open = seen, self._learner.distribution(t, seen)
         return list(self._open[1].floats)
 

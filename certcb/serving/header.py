@@ -44,18 +44,23 @@ class OwnCode(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcomes:
-    """How outcomes come: their units, the `window` that holds them, its `default`, and what they may depend on."""
+    """How outcomes come: their units, the `window` that holds them, its `default`, and what they may depend on.
+
+    `pool` says whether the law of their contexts is known.
+    """
 
     scale: Scale
     window: int | timedelta | None
     default: float | None
     adversary: str
+    pool: str
 
     def learner_for(self, own: OwnCode) -> type[BaseLearner]:
         """The kind of learner that was asked for, if it can take such outcomes."""
         if self.window is None and self.default is not None:
             raise InputError("default is the cost of a choice whose window closes, so it needs a window")
-        kind = learner_named(own.learner or "tight", own.advisor is not None, lag_of(window_settings(self.window)))
+        lag = lag_of(window_settings(self.window))
+        kind = learner_named(own.learner or "tight", own.advisor is not None, lag, pool=self.pool)
         if why := why_not_live(kind):
             raise InputError(f"{kind.name} cannot be a live learner, since {why}")
         if self.window is not None and not issubclass(kind, WaitingLearner):
@@ -114,7 +119,9 @@ def new_header(
         "live": live,
     }
     header = header_for(setting, outcomes.adversary, settings)
-    return replace(header, endless=endless, pooled=not waits or domain.policy_class.needs_pool), kind(setting)
+    if waits:
+        header = replace(header, endless=endless, pooled=domain.policy_class.needs_pool)
+    return header, kind(setting)
 
 
 def with_own_class(header: Header, policy: "ClassLike | None") -> Header:
@@ -143,7 +150,8 @@ def stored_learner(path: Path, header: Header, own: OwnCode) -> BaseLearner:
         raise InputError(f"{path} is not a saved live learner of version 1 to 3")
     if advised != bool(header.softmin and header.softmin.advisor):
         raise InputError(f"{path} was saved with " + ("no advisor" if advised else "an advisor: pass it as advisor="))
-    kind = learner_named(_handed_back("learner", settings, own.learner), advised, lag_of(live))
+    pool = "known" if header.listen is None else "unknown"
+    kind = learner_named(_handed_back("learner", settings, own.learner), advised, lag_of(live), pool=pool)
     seed = require_int(header.seed, "the seed")
     oracle = _handed_back("oracle", settings, own.oracle)
     setting = build_setting(kind, header.domain, header.rounds, settings["gamma"], seed, oracle)

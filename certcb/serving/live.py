@@ -77,6 +77,7 @@ class LiveLearner:
         cost_range: Range = None,
         rewards: bool = False,
         adversary: str = "oblivious",
+        pool: str = "known",
         out: str | os.PathLike[str] | None = None,
         sync: bool = False,
         **options: Unpack[LiveOptions],
@@ -98,13 +99,14 @@ class LiveLearner:
             cost_range: The least and the most that a cost or reward can be. By default they are 0 and 1.
             rewards: Whether higher is better.
             adversary: What the costs may depend on: `oblivious`, or `adaptive` if they react to past actions.
+            pool: For `lazy`, `unknown` if the contexts will not be draws from the sample. It then listens first.
             out: A folder to which each event is written. Without one, the history is in memory until `save`.
             sync: Whether each call waits until its event is on the disk, so that it would survive a power cut.
         """
         if sync and out is None:
             raise InputError("sync is for a learner that writes to a folder, so it needs out")
         own = OwnCode(learner, oracle, advisor)
-        outcomes = Outcomes(Scale.of(cost_range, rewards), window, default, adversary)
+        outcomes = Outcomes(Scale.of(cost_range, rewards), window, default, adversary, pool)
         header, player = new_header(sample, actions, outcomes, own, options, rounds=rounds, gamma=gamma, seed=seed)
         self._start(header, player, own)
         if out is not None:
@@ -157,6 +159,11 @@ class LiveLearner:
     def rounds(self) -> int | None:
         """The horizon, if there is one."""
         return None if self._header.endless else self._header.rounds
+
+    @property
+    def listened(self) -> int | None:
+        """With no known pool, how many rounds at the start only hear contexts, and choose uniformly."""
+        return self._header.listen
 
     @property
     def rounds_played(self) -> int:

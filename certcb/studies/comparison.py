@@ -14,7 +14,7 @@ from certcb.data import Scale, Table
 from certcb.data.table import table_if_given
 from certcb.learners.base import BaseLearner, WaitingLearner
 from certcb.learners.outside import Outside, is_outside
-from certcb.learners.registry import LEARNERS, LearnerLike, learner_named
+from certcb.learners.registry import LEARNERS, LearnerLike, learner_named, why_pool_stays_known
 from certcb.learners.setting import build_setting
 from certcb.runs.adversaries import STOCHASTIC, Adversary, AdversaryLike, WorldAdversary, adversary_named
 from certcb.runs.game import Game
@@ -60,6 +60,7 @@ def compare(
     advisor: object = None,
     delay: int = 0,
     guard: bool = False,
+    pool: str = "known",
     seeds: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
@@ -78,6 +79,7 @@ def compare(
         advisor: An advisor for `softmin`, by name or as a class, since each run makes its own.
         delay: How many rounds late `softmin`'s outcomes come. The other learners get theirs at once.
         guard: Whether every learner plays under a guard.
+        pool: `unknown` if the learner is told nothing of the contexts' law. That is for `lazy`, `cover` and a guard.
         seeds: How many seeds each combination gets. More give the test of a bound more power. By default there are 3,
             and they double, up to 48, for a learner whose bound is doubtful.
         seed: The first seed.
@@ -113,12 +115,13 @@ def compare(
     contest = _Contest(
         table=table,
         chosen=chosen,
-        learners=_learners(learners, domain, advisor, delay),
+        learners=_learners(_suited(domain, guard, pool) if learners is None else learners, advisor, delay),
         oracles=solvers,
         adversaries=opponents,
         advisor=advisor,
         delay=delay,
         guard=guard,
+        pool=pool,
     )
     for world in worlds:
         world.in_game(sample, max(horizons), first)
@@ -150,11 +153,15 @@ def _action_counts(table: Table | None, actions: object) -> list[int]:
     return [len(table.actions)]
 
 
-def _learners(given: object, domain: Domain, advisor: object, delay: int) -> dict[str, LearnerLike]:
-    """The learners by name. By default they are all that suit the class."""
-    if given is None:
-        available = (name for name, entry in LEARNERS.items() if entry.installed)
-        given = [name for name in available if not learner_named(name).why_unsuited(domain)]
+def _suited(domain: Domain, guard: bool, pool: str) -> list[str]:
+    """The built-in learners that can play."""
+    kinds = {name: learner_named(name) for name, entry in LEARNERS.items() if entry.installed}
+    able = [name for name, kind in kinds.items() if not kind.why_unsuited(domain)]
+    return [name for name in able if pool != "unknown" or not why_pool_stays_known(kinds[name], guard)]
+
+
+def _learners(given: object, advisor: object, delay: int) -> dict[str, LearnerLike]:
+    """The learners by name."""
     listed = several(given, Option("learners"))
     learners = {name_of(each): each for each in listed}
     if any(is_outside(each) and learners[name_of(each)] is not each for each in listed):
@@ -203,19 +210,20 @@ class _Contest:
     advisor: object
     delay: int
     guard: bool
+    pool: str
 
     def _kind(self, name: str) -> type[BaseLearner]:
         kind = learner_named(self.learners[name])
         if issubclass(kind, WaitingLearner):
-            return learner_named(self.learners[name], self.advisor is not None, self.delay, self.guard)
-        return learner_named(self.learners[name], guard=self.guard)
+            return learner_named(self.learners[name], self.advisor is not None, self.delay, self.guard, self.pool)
+        return learner_named(self.learners[name], guard=self.guard, pool=self.pool)
 
     def check(self, sample: Table, domain: Domain, index: Ints, rounds: int, seed: int) -> None:
         """Refuse what a learner would refuse, before any cell is run."""
         for kind, oracle in product(map(self._kind, self.learners), self.oracles.values()):
             setting = build_setting(kind, domain, rounds, None, seed, oracle)
             if issubclass(getattr(kind, "inner", kind), WaitingLearner):
-                Game(sample, index, kind(setting), STOCHASTIC, self.advisor)
+                Game(sample, index, kind(setting), STOCHASTIC, self.advisor, domain)
 
     def settings(self, sample: Table, domain: Domain) -> Cell:
         """All that the cells' results depend on."""
@@ -232,6 +240,8 @@ class _Contest:
             settings["class"] = key_for(domain.policy_class.to_json())
         if self.guard:
             settings["guard"] = True
+        if self.pool != "known":
+            settings["pool"] = self.pool
         if worlds := [each.world.digest() for each in self.adversaries.values() if isinstance(each, WorldAdversary)]:
             settings["worlds"] = key_for(worlds)
         if self.advisor is not None or self.delay:
@@ -263,7 +273,7 @@ class _Contest:
         setting = build_setting(kind, domain, cell["rounds"], None, cell["seed"], self.oracles[cell["oracle"]])
         learner = kind(setting)
         adversary = self.adversaries[cell["adversary"]]
-        game = Game(table, index, learner, adversary, self.advisor)
+        game = Game(table, index, learner, adversary, self.advisor, domain)
         plan = setting.plan
         width = float(table.scale.width)
         started = perf_counter()
@@ -276,7 +286,8 @@ class _Contest:
             "best_excess": (score.best - score.cheapest) * width,
             "bound": plan.bound.value * width if plan.bound else None,
             "gamma": plan.gamma and float(plan.gamma),
-            "log_policies": domain.log_size,
+            "log_policies": setting.domain.log_size,
+            **({} if plan.listen is None else {"listened": plan.listen}),
             "oracle_calls": learner.calls.count,
             "seconds": perf_counter() - started,
             "curve": [[t, regret * width] for t, regret in score.curve],

@@ -27,6 +27,7 @@ class PoolColumn:
     """`levels` are those that the pool has, with numbers first and rising, and `level_of` is each context's.
 
     `steps` are the conditions that hold above each threshold, from the lowest. `categories` are its text's features.
+    `most_levels` also counts those that the pool does not have.
     """
 
     name: str
@@ -34,6 +35,7 @@ class PoolColumn:
     categories: tuple[int, ...]
     levels: tuple[Level, ...]
     level_of: Ints
+    most_levels: int
 
 
 def read_column(name: str, features: Sequence[str], contexts: Bits) -> PoolColumn:
@@ -53,7 +55,8 @@ def read_column(name: str, features: Sequence[str], contexts: Bits) -> PoolColum
     levels = [*_ranges(cuts, values), _the_rest(cuts, marks, values, bool(flags))]
     levels += [Level(values[at], ((at, True),), (at,)) for at in marks]
     steps = [(at, False) for at in cuts] + [(at, True) for at in flags]
-    return PoolColumn(name, tuple(steps), tuple(texts), tuple(levels[at] for at in used.tolist()), level_of)
+    in_pool = tuple(levels[at] for at in used.tolist())
+    return PoolColumn(name, tuple(steps), tuple(texts), in_pool, level_of, len(levels))
 
 
 def features_about(names: Sequence[str], features: Sequence[str]) -> Bits:

@@ -151,9 +151,12 @@ class PolicyClass:
     @property
     def needs_pool(self) -> bool:
         """Whether it means nothing without a pool."""
-        constraints = self.constraints
-        is_pooled = self.source is not None and not isinstance(self.source, PointsKind)
-        return is_pooled or bool(constraints.own or constraints.min_leaf) or constraints.linear
+        return self.measures_shares or (self.source is not None and not isinstance(self.source, PointsKind))
+
+    @property
+    def measures_shares(self) -> bool:
+        """Whether a constraint is measured on the pool."""
+        return bool(self.constraints.own or self.constraints.min_leaf) or self.constraints.linear
 
     def prepare(self) -> None:
         """Load the libraries that `on` will need, so that a time limit need not include that."""

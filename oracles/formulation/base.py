@@ -7,6 +7,7 @@ import numpy as np
 
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
+from oracles.domain import Domain
 from oracles.programs.duality import Multipliers
 from oracles.programs.program import Box, Program, Row
 from oracles.support.arrays import Ints
@@ -44,6 +45,10 @@ class Formulation(ABC):
     @abstractmethod
     def simple_policies(self, costs: Ints) -> Iterable[Policy]:
         """Policies that take no search, to stand in after a time-out. They may break a side constraint."""
+
+    def grow(self, domain: Domain) -> bool:
+        """Take a growing domain's later contexts, if its program and objective can stay. Gives whether it did."""
+        return False
 
     def mended(self, values: Ints, deadline: float) -> Policy | None:
         """Where `policy` gave None: a member with the same decisions, since a tolerance may have spoilt only the rest.

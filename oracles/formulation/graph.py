@@ -32,6 +32,15 @@ class Decision(NamedTuple):
     ends: tuple[int, int]
 
 
+class _Cell(NamedTuple):
+    """`mask` has its contexts as bits, and `path` the slots that lead to it. One that cannot split has a `region`."""
+
+    depth: int
+    mask: int
+    region: int
+    path: tuple[int, ...]
+
+
 def model_size(domain: Domain, by_action: bool) -> int:
     """The most variables that the whole model can have."""
     tests = domain.test_count
@@ -68,6 +77,8 @@ class PathGraph:
     Region `row·(2·tests + 1) + slot` is the part of a splittable cell on one side of a test, or in the last slot all
     of it. Unless `by_action`, a leaf plays its cheapest action, and the last leaves are folded into their splits.
     `complete` keeps what a constraint that is not known here might tell apart.
+
+    If the domain is growing, a later context may tell any cells apart. Then only paths with the same answers meet.
     """
 
     def __init__(self, domain: Domain, complete: bool = False) -> None:
@@ -80,15 +91,17 @@ class PathGraph:
         contexts = len(domain.contexts)
         self._tests = [as_integer(column) for column in self.sides[:, domain.test_count : -1].T]
         self.choices: list[Decision] = []
-        # Each cell is (depth, contexts, region). Those that cannot split take their region from a parent.
-        self._cells = [(0, (1 << contexts) - 1, ANY)]
-        self._index: dict[tuple[int, int], int] = {}
+        self._cells = [_Cell(0, (1 << contexts) - 1, ANY, ())]
+        self._index: dict[tuple[int, object], int] = {}
         masks: list[int] = []
-        for cell, (depth, mask, region) in enumerate(self._cells):
+        self._paths: list[tuple[int, ...]] = []
+        for cell, found in enumerate(self._cells):
+            region = found.region
             if region == ANY:
                 region = (len(masks) + 1) * self.sides.shape[1] - 1
-                masks.append(mask)
-                self.choices += self._splits(cell, depth, mask, region + 1 - self.sides.shape[1])
+                masks.append(found.mask)
+                self._paths.append(found.path)
+                self.choices += self._splits(cell, found, region + 1 - self.sides.shape[1])
             actions = range(len(domain.actions)) if self.by_action else (ANY,)
             self.choices += [Decision(cell, ANY, action, (ANY, ANY), (region, ANY)) for action in actions]
         self.cell_count = len(self._cells)
@@ -101,34 +114,49 @@ class PathGraph:
         self.ends = np.array([choice.ends for choice in self.choices], dtype=np.int64).reshape(-1, 2).T.copy()
         self.actions = np.array([choice.action for choice in self.choices], dtype=np.int64)
 
-    def _splits(self, cell: int, depth: int, mask: int, first_region: int) -> Iterator[Decision]:
+    def _splits(self, cell: int, parent: _Cell, first_region: int) -> Iterator[Decision]:
+        depth, mask, _, path = parent
+        growing = self.domain.growing
         policy_class = self.domain.policy_class
         distinct = self.complete or policy_class.constraints.max_features is not None
         last = depth + 1 == policy_class.depth
         seen = {0, mask}
         for test, holds in enumerate(self._tests):
             parts = mask & ~holds, mask & holds
-            if parts[1] in seen:
+            is_idle = test in path or test + len(self._tests) in path if growing else parts[1] in seen
+            if is_idle:
                 continue
             if not distinct:
                 seen.update(parts if last or self.domain.both_sides else parts[1:])
             onward = [ANY, ANY]
             ends = [ANY, ANY]
             for side, part in enumerate(parts):
-                region = first_region + side * len(self._tests) + test
+                slot = side * len(self._tests) + test
+                region = first_region + slot
                 if not last and (self.domain.both_sides or not side):
-                    onward[side] = self._cell(depth + 1, part, ANY)
+                    onward[side] = self._cell(_Cell(depth + 1, part, ANY, (*path, slot)))
                 elif self.by_action:
-                    onward[side] = self._cell(policy_class.depth, part, region)
+                    onward[side] = self._cell(_Cell(policy_class.depth, part, region, (*path, slot)))
                 else:
                     ends[side] = region
             yield Decision(cell, test, ANY, (onward[0], onward[1]), (ends[0], ends[1]))
 
-    def _cell(self, depth: int, mask: int, region: int) -> int:
-        index = self._index.setdefault((depth, mask), len(self._cells))
+    def _cell(self, cell: _Cell) -> int:
+        key = frozenset(cell.path) if self.domain.growing else cell.mask
+        index = self._index.setdefault((cell.depth, key), len(self._cells))
         if index == len(self._cells):
-            self._cells.append((depth, mask, region))
+            self._cells.append(cell)
         return index
+
+    def grow(self, domain: Domain) -> None:
+        """Take the later contexts of a growing domain. Its cells and choices stay as they are."""
+        added = sides_of(domain, len(self.sides))
+        always = added.shape[1] - 1
+        depth = domain.policy_class.depth
+        slots = np.array([(*path, *[always] * (depth - len(path))) for path in self._paths], dtype=np.int64)
+        self.members = np.hstack([self.members, added[:, slots].all(axis=2).T])
+        self.sides = np.vstack([self.sides, added])
+        self.domain = domain
 
     def region_sums(self, values: np.ndarray) -> np.ndarray:
         """The exact sum of an integer per context over each region."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from oracles.base import Change, Force
 from oracles.classes.base import Policy
+from oracles.domain import Domain
 from oracles.formulation.base import Formulation
 from oracles.formulation.graph import ANY, PathGraph
 from oracles.formulation.objective import Objective
@@ -28,6 +29,10 @@ class PathFormulation(Formulation):
 
     def apply(self, changes: Iterable[Change]) -> None:
         self._objective.apply(changes)
+
+    def grow(self, domain: Domain) -> bool:
+        self.graph.grow(domain)
+        return True
 
     def objective(self, force: Force | None = None) -> tuple[np.ndarray, Box]:
         costs, banned, self._by_region = self._objective.prices(force)

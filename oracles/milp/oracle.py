@@ -56,6 +56,16 @@ class MilpOracle(ExactOracle):
         self._values: Ints | None = None
         self._cuts: list[Row] = []
 
+    def grow(self, domain: Domain) -> bool:
+        """The solver keeps its model and its last basis."""
+        if not self._formulation.grow(domain):
+            return False
+        self._move_to(domain)
+        self._recent = [
+            (replace(last, actions=self._actions_of(last.policy)), net) for last, net in self._recent if last.policy
+        ]
+        return True
+
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         if (changes := self._take_changes()) is None:
             self._formulation.load(self.costs)

@@ -12,6 +12,7 @@ from proofs.auditing.draws_only import DrawsAuditor
 from proofs.auditing.guarded import GuardAuditor
 from proofs.auditing.laws.best_bet import share_referee
 from proofs.auditing.laws.betting import Tallies
+from proofs.auditing.listening import ListeningAuditor
 from proofs.auditing.one_hot import OneHotAuditor
 from proofs.auditing.premises import assess, unexplained
 from proofs.auditing.protocol import Auditor, Report
@@ -72,6 +73,7 @@ def _result(header: Header, rounds: int, report: Report, checks: tuple[Check, ..
         rounding=report.rounding,
         premises=premises,
         against=header.describe(),
+        listened=header.listen,
     )
     if bound:
         result = replace(result, bound=bound.value, best_bound=bound.best, terms=dict(bound.terms))
@@ -97,6 +99,8 @@ def auditor_for(transcript: Transcript, outline: Outline, time_limit: float) -> 
         return DrawsAuditor(transcript, outline, reason)
     if header.guard and header.relaxation:
         return GuardAuditor(transcript, header.relaxation, outline, time_limit)
+    if header.relaxation and header.listen is not None:
+        return ListeningAuditor(transcript, header.relaxation, outline, time_limit)
     if header.relaxation:
         return OneHotAuditor(transcript, header.relaxation, outline, time_limit)
     if not header.softmin:

@@ -12,6 +12,7 @@ from oracles.support.errors import located
 from oracles.support.progress import Progress
 from proofs.auditing.checks.admissibility import Admissibility
 from proofs.auditing.checks.final_step import FinalStep, Ruling
+from proofs.auditing.checks.heard import Heard
 from proofs.auditing.checks.laws import Laws
 from proofs.auditing.checks.playout_form import PlayoutChange, Playouts
 from proofs.auditing.checks.query import RebuiltQuery
@@ -32,10 +33,19 @@ _BLOCK_CELLS = 200_000
 
 
 class OneHotAuditor:
-    """`time_limit` is for proofs of optimality under side constraints. `offset` rounds came before the first."""
+    """`time_limit` is for proofs of optimality under side constraints. `offset` rounds came before the first.
+
+    With no known pool, the playout is made of the contexts that were `heard`.
+    """
 
     def __init__(
-        self, transcript: Transcript, relaxation: Relaxation, outline: Outline, time_limit: float, offset: int = 0
+        self,
+        transcript: Transcript,
+        relaxation: Relaxation,
+        outline: Outline,
+        time_limit: float,
+        offset: int = 0,
+        heard: Heard | None = None,
     ) -> None:
         header = transcript.header
         domain = transcript.domain()
@@ -48,7 +58,7 @@ class OneHotAuditor:
             # The queries that decide admissibility get most of the time.
             queries, playouts, prefixes = (make_referee(domain, time_limit * part) for part in (0.8, 0.2, 0))
         self._witness = Witness(prefixes, header.rounds) if outline.all_costs else None
-        self._playouts = Playouts(header, relaxation, domain)
+        self._playouts = Playouts(header, relaxation, domain, heard)
         self._query = RebuiltQuery(relaxation, queries, header.playout == "persistent")
         self._admissibility = Admissibility(header, relaxation, self._misses)
         self._final_step = FinalStep(header, relaxation, self._misses, outline.coinless)

@@ -16,6 +16,7 @@ BEHIND = {
     "draws": ("action_law", "coin_law"),
     "estimates": ("final_step", "potential"),
     "handover": ("guard_room", "handover"),
+    "listening": ("listening",),
     "playouts": ("playout_form", "playout_law", "rademacher_supremum"),
     "proof": ("relaxation",),
     "schedule": ("schedule",),

@@ -1,4 +1,4 @@
-"""What each of the four auditors does, and what it reports. None of them gives a verdict."""
+"""What each auditor does, and what it reports. None of them gives a verdict."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

@@ -27,6 +27,7 @@ class AuditResult(Displayed):
 
     Under a guard, `checkpoints` has each one's number of rounds and its bound U on the regret so far, and `run_bound`
     is U at the end. `guard_limit` is the B that they must stay under, and `handed_over` is the first round of `lazy`.
+    With no known pool, `listened` is the number of rounds for which `lazy` only listens.
     """
 
     checks: tuple[Check, ...]
@@ -51,6 +52,7 @@ class AuditResult(Displayed):
     terms: Mapping[str, float] = field(default_factory=dict, hash=False)
     best_bound: float | None = None
     uniform_regret: float | None = None
+    listened: int | None = None
 
     _shown = ("rounds", "bound", "regret")
 
@@ -167,14 +169,20 @@ class AuditResult(Displayed):
         checks = [f"{check.status} ({check.evidence}): {check.name}" for check in self.checks]
         return checks + wrap(self.conclusion(), 90)
 
+    def _stretches(self) -> int:
+        """The rounds before a handover, those that listen and those with a playout are each tested apart."""
+        stretches = 2 if self.handed_over else 1
+        if self.listened and (self.handed_over or self.guard_limit is None):
+            stretches += 1
+        return stretches
+
     def to_json(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         first_failure = self.cause.first_failure if self.cause else None
         return {
             "verdict": self.verdict,
             "first_failure": first_failure,
-            # The stretches before and after a handover are tested apart.
-            "false_alarm_rate": 2 * FALSE_ALARM_RATE if self.handed_over else FALSE_ALARM_RATE,
+            "false_alarm_rate": self._stretches() * FALSE_ALARM_RATE,
             **asdict(self),
             "bounds": self.bounds,
             "complete": self.complete,

@@ -62,11 +62,11 @@ def survey_of(transcript: Transcript, progress: Progress) -> Survey:
         all_costs &= record.costs is not None
         if header.guard and guarded == rounds - 1 and not record.has_playout:
             guarded = rounds
-        if not header.relaxation or guarded == rounds:
+        if not header.relaxation or header.only_listens(rounds) or guarded == rounds:
             digits.add(record.q)
         if experts:
             experts.add(record, min(record.propensity + digits.precision.error(record.propensity), 1))
-        if weighted:
+        if weighted and not header.only_listens(rounds):
             weighted = is_importance_weight(record.estimate, record.paid, record.q.numbers[record.action])
             off_grid = off_grid or _off_grid(record, unit)
         if not rounds % _TICK:

@@ -13,6 +13,15 @@ Definition following : rule := fun past rho x =>
   let f := query (estimates past) rho in
   match find (fun p => Qeq_bool (f p) (least f)) policies with Some p => point (p x) | None => point O end.
 
+(* With no known pool, a playout of the first contexts heard. Like following, it never looks at the pool. *)
+Definition first_heard sh (heard : list context) := filled sh (map (fun k => nth k heard O) (seq 0 (entries sh))).
+
+Lemma first_heard_uses N : uses_heard N first_heard.
+Proof.
+  intros sh Henough. exists (seq 0 (entries sh)). repeat split; auto using seq_NoDup, seq_length.
+  intros k Hk%in_seq. lia.
+Qed.
+
 Lemma water_filling_picks : picks_minimisers water_filling.
 Proof. intros past rho x. now apply algorithm_2_minimises_holds. Qed.
 

@@ -62,9 +62,9 @@ Proof.
 Qed.
 
 (* The budget adds over rounds. So only each round's own law matters, and not how the rounds' playouts are related. *)
-Lemma mean_budget {Seed} (seeds : law Seed) source : is_law seeds ->
-  (forall n f, (n < T)%nat -> (E seed ~ seeds, mean (source seed n) f) == mean (playouts n) f) ->
-  forall n A, (n <= T)%nat -> (E seed ~ seeds, budget (source seed) n A) == Rel n A.
+Lemma mean_budget {Seed} rounds (seeds : law Seed) source : is_law seeds ->
+  (forall n f, (n < rounds)%nat -> (E seed ~ seeds, mean (source seed n) f) == mean (playouts n) f) ->
+  forall n A, (n <= rounds)%nat -> (E seed ~ seeds, budget (source seed) n A) == Rel n A.
 Proof.
   intros Hseeds Hlaw. induction n as [|n IH]; intros A Hn; cbn [budget]; [now apply mean_const|].
   rewrite <- (mean_allowance n A (cost (T - n))), mean_swap. apply mean_eq. intros x.
@@ -73,18 +73,24 @@ Qed.
 
 Lemma fresh_regret_le pick : picks_minimisers pick -> fresh_regret pick <= Rel T [].
 Proof.
-  intros Hpick. rewrite <- (mean_budget (surely tt) (fun _ => playouts)); auto using surely_law.
+  intros Hpick. rewrite <- (mean_budget T (surely tt) (fun _ => playouts)); auto using surely_law.
   - rewrite mean_surely. apply regret_within_budget; auto using playouts_law.
   - intros. apply (mean_surely tt (fun _ => _)).
 Qed.
 
+Definition expiring rounds (rho : table) n := surely (skipn (rounds - n) rho).
+
+Lemma persistent_budget rounds : (E rho ~ playouts rounds, budget (expiring rounds rho) rounds []) == Rel rounds [].
+Proof.
+  apply (mean_budget rounds); auto using playouts_law.
+  intros n f Hn. rewrite <- (playouts_tail valid (rounds - n) n f). replace (rounds - n + n)%nat with rounds by lia.
+  apply mean_eq. intros rho. apply mean_surely.
+Qed.
+
 Lemma persistent_regret_le pick : picks_minimisers pick -> persistent_regret pick <= Rel T [].
 Proof.
-  intros Hpick. rewrite <- (mean_budget (playouts T) (fun rho n => surely (skipn (T - n) rho)));
-    auto using playouts_law.
-  - apply mean_le; [now apply playouts_law|]. intros rho. apply regret_within_budget; auto using surely_law.
-  - intros n f Hn. rewrite <- (playouts_tail valid (T - n) n f). replace (T - n + n)%nat with T by lia.
-    apply mean_eq. intros rho. apply mean_surely.
+  intros Hpick. rewrite <- persistent_budget.
+  apply mean_le; [now apply playouts_law|]. intros rho. apply regret_within_budget; auto using surely_law.
 Qed.
 
 Lemma total_negated rho p : total (negated rho) p == - total rho p.

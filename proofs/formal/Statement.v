@@ -93,6 +93,33 @@ Definition regret pick source := E past ~ play pick source T [], paid past - lea
 Definition fresh_regret pick := regret pick playouts.
 Definition persistent_regret pick := E rho ~ playouts T, regret pick (fun n => surely (skipn (T - n) rho)).
 
+(* With no known pool. A shape has an action and an amount for each round, so drawing one needs no contexts. *)
+Definition shape := list (action * Q).
+Definition shape_noise := i <- draw (fun _ => 1 / K);; plus <- coin (1 # 2);; z <- coin gamma;;
+  surely (i, if z then if plus then 1 else -1 else 0).
+Fixpoint shapes n : law shape :=
+  match n with O => surely [] | S n => e <- shape_noise;; rest <- shapes n;; surely (e :: rest) end.
+Fixpoint entries (sh : shape) :=
+  match sh with [] => O | (_, amount) :: sh => if Qeq_bool amount 0 then entries sh else S (entries sh) end.
+(* The playout whose entries take the contexts xs in turn. *)
+Fixpoint filled (sh : shape) (xs : list context) : table := match sh with [] => []
+  | (i, amount) :: sh =>
+    if Qeq_bool amount 0 then (O, i, 0) :: filled sh xs else (hd O xs, i, amount) :: filled sh (tl xs) end.
+(* Where N contexts are enough, each entry takes another of those heard, by its place. Otherwise anything will do. *)
+Definition uses_heard N (playout : shape -> list context -> table) := forall sh, (entries sh <= N)%nat ->
+  exists places, NoDup places /\ length places = entries sh /\ (forall k, In k places -> (k < N)%nat) /\
+  forall heard, playout sh heard = filled sh (map (fun k => nth k heard O) places).
+(* While it listens, the player plays any distribution, and keeps no estimate. *)
+Fixpoint listen (early : list round -> context -> vector) n past : law (list round) := match n with O => surely past
+  | S n => x <- pool;; y <- draw (early past x);;
+           listen early n (Round x [] (early past x) (cost (S (length past)) x) y false :: past) end.
+(* The pool only deals each round's context. The player is early, playout and pick, and draws only from shapes. *)
+Definition listening_regret N early (playout : shape -> list context -> table) pick :=
+  E first ~ listen early N [], E sh ~ shapes (T - N),
+  let rho := playout sh (rev (map x_t first)) in
+  E past ~ play pick (fun n => surely (skipn (T - N - n) rho)) (T - N) first, paid past - least (hindsight past).
+Definition overflow N := E sh ~ shapes (T - N), if (entries sh <=? N)%nat then 0 else 1.
+
 (* THE CLAIMS. Each is proved for every setting that meets the assumptions. *)
 
 (* Lemma 4: over p in (5), the greatest value in (6) is worst - u psi_0. Two ways to pick a minimiser. *)
@@ -143,4 +170,9 @@ Definition theorem_7 := (s == 2 /\ charge == gamma)%Q -> forall pick L, picks_mi
 Definition tight_bound := (s == 1 /\ charge == gamma * (K - 1) / K)%Q ->
   forall pick L a, picks_minimisers pick -> covers L -> 0 < a ->
   Rmax (fresh_regret pick) (persistent_regret pick) <= gamma * (K - 1) / K * T + B L a T.
+(* With no known pool: listen for N rounds, and then play the others with one playout made of the contexts heard. *)
+Definition unknown_pool := forall (N : nat) early playout pick L a,
+  (N <= T)%nat -> (T * overflow N <= 1)%Q -> (forall past x, is_distribution (early past x)) ->
+  uses_heard N playout -> picks_minimisers pick -> covers L -> 0 < a ->
+  listening_regret N early playout pick <= N + (charge * (T - N)%nat + s * B L a (T - N)) + 1.
 End Game.

@@ -21,6 +21,8 @@ FILES = (
     "Admissibility",
     "FinalStep",
     "Regret",
+    "Heard",
+    "Listening",
     "Analysis",
     "Rademacher",
     "Bounds",
@@ -41,12 +43,13 @@ CLAIMS = {
     "persistent_bound": "the same with one playout for the whole run",
     "theorem_7": "Theorem 7: expected regret ≤ 4·sqrt(TKL/γ) + γT",
     "tight_bound": "the bound of tight and lazy, γT(K − 1)/K + B(T)",
+    "unknown_pool": "with no known pool, expected regret ≤ N + charge·(T − N) + s·B(T − N) + 1",
 }
 """Each is defined in Statement.v, and proved under its name with `_holds`."""
 _TIES = {
     "hypotheses": (
-        "(@Players.small_is_valid, @Players.water_filling_picks, @Players.following_picks)",
-        "a game meets the assumptions, and two rules pick minimisers",
+        "(@Players.small_is_valid, @Players.water_filling_picks, @Players.following_picks, @Players.first_heard_uses)",
+        "a game meets the assumptions, two rules pick minimisers, and a playout uses the contexts heard",
     ),
     "formulas": ("@Formulas.formulas", "the SymPy statements that audits and bounds evaluate are the proved ones"),
 }
@@ -81,7 +84,7 @@ def formal_checks(
             computed = _values(coq)
         except (CoqError, OSError) as error:
             return (Check("formal_coq", "undecided", "formal", f"no proof: {error}"),), {}
-    claim = "Coq and Python agree on Rel(∅) for two relaxations at T = 1 and 2, and on an expected regret"
+    claim = "Coq and Python agree on Rel(∅) for two relaxations at T = 1 and 2, an expected regret, and an overflow"
     return (*checks, values.compared("formal_values", claim, computed, dict(values.solved()))), computed
 
 

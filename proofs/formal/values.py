@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import product
 
 from proofs.formal.formulas import in_coq
-from proofs.theory import small_game
+from proofs.theory import listening, small_game
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.small_game import SmallGame
 from proofs.theory.verdict import Check
@@ -34,6 +34,7 @@ def terms() -> dict[str, str]:
         ("lazy", "persistent", "following", "tight"),
     ):
         found[f"regret_{learner}"] = f"@{playout}_regret {game(relaxation)} (@{rule} {game(relaxation)})"
+    found["overflow"] = f"@overflow (small {_listed(COSTS * 2)} 1 1) 1"
     return found
 
 
@@ -54,6 +55,7 @@ def solved() -> Iterator[tuple[str, Fraction]]:
         game = SmallGame(POLICIES, 2, relaxation, rounds)
         yield f"rel_{name}_{rounds}", small_game.relaxation_value(game, 0, game.start)
     yield "regret_paper", small_game.fresh_cost(SmallGame(POLICIES, 2, _RELAXATIONS["paper"], 2), COSTS) - best_total()
+    yield "overflow", Fraction(listening.overflow(4, 1, GAMMA)).limit_denominator(1000)
 
 
 def compared(name: str, claim: str, computed: Mapping[str, Fraction], ours: Mapping[str, Fraction]) -> Check:

@@ -16,6 +16,7 @@ from proofs.lemmas.estimators import estimator_lemmas
 from proofs.lemmas.examples import GameRow, solved_game, tested_checks
 from proofs.lemmas.figures import figure_checks
 from proofs.lemmas.guard import guard_checks
+from proofs.lemmas.listening import listening_checks
 from proofs.lemmas.logged_regret import logged_regret_checks
 from proofs.lemmas.softmin import softmin_lemmas
 from proofs.lemmas.symbolic import bound_lemmas, round_lemmas
@@ -29,6 +30,7 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
     baseline_lemmas,
     logged_regret_checks,
     guard_checks,
+    listening_checks,
     tested_checks,
     figure_checks,
     audit_checks,

@@ -108,13 +108,14 @@ def paper_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
 
 def tight_gamma(rounds: int, actions: int, log_policies: Fraction) -> Fraction:
     """The γ that makes the sharper bound of `Relaxation.tight` least."""
+    return short_rate(least_at(lambda gamma: tight_roughly(rounds, actions, log_policies, gamma), 1e-6, 1))
 
-    def bound(gamma: float) -> float:
-        relaxation = Relaxation.tight(Fraction(gamma), actions)
-        size = rounds, float(relaxation.unit(actions)), float(log_policies)
-        return _roughly_sharp(*size, best_a(*size), float(relaxation.noise_scale), float(relaxation.charge))
 
-    return short_rate(least_at(bound, 1e-6, 1))
+def tight_roughly(rounds: float, actions: int, log_policies: Fraction, gamma: float) -> float:
+    """That bound in floats, which is good enough for choosing γ."""
+    relaxation = Relaxation.tight(Fraction(gamma), actions)
+    size = rounds, float(relaxation.unit(actions)), float(log_policies)
+    return _roughly_sharp(*size, best_a(*size), float(relaxation.noise_scale), float(relaxation.charge))
 
 
 def short_rate(rate: float) -> Fraction:
@@ -126,7 +127,7 @@ def short_rate(rate: float) -> Fraction:
     return Fraction(f"{min(rate, 1):.4g}")
 
 
-def best_a(rounds: int, unit: float, log_policies: float) -> float:
+def best_a(rounds: float, unit: float, log_policies: float) -> float:
     """About the `a` that makes B(n) least."""
     return least_at(lambda a: _roughly(rounds, unit, log_policies, a), 1e-6, 200)
 

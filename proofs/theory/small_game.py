@@ -161,6 +161,35 @@ def fresh_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
 
 def persistent_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
     """The same with one playout for the whole game, by following every playout, context, action and coin."""
+    drawn = product(_entries(game), repeat=game.rounds - 1)
+    return _mean_cost(game, costs, ((tuple(cell for cell, _ in each), prod(p for _, p in each)) for each in drawn))
+
+
+def listening_cost(game: SmallGame, costs: Sequence[Costs], places: Sequence[int]) -> Fraction:
+    """The same with no known pool. The playout's entries take the contexts heard at these places, while they last."""
+    gamma = game.relaxation.gamma
+    scale = game.relaxation.noise_scale
+    kinds = list(product(range(game.actions), (scale, -scale)))
+    shapes = [(None, 1 - gamma), *((kind, gamma / len(kinds)) for kind in kinds)]
+    sequences = list(product(game.contexts, repeat=max(places) + 1))
+
+    def playout(heard: tuple[int, ...], shape: Iterable[tuple[int, Fraction] | None]) -> Iterator[Totals]:
+        left = [heard[place] for place in places]
+        for entry in shape:
+            yield game.cell(left.pop(0), *entry) if entry and left else game.start
+
+    drawn = product(sequences, product(shapes, repeat=game.rounds - 1))
+    law = (
+        (tuple(playout(heard, (entry for entry, _ in shape))), Fraction(prod(p for _, p in shape), len(sequences)))
+        for heard, shape in drawn
+    )
+    return _mean_cost(game, costs, law)
+
+
+def _mean_cost(
+    game: SmallGame, costs: Sequence[Costs], law: Iterable[tuple[tuple[Totals, ...], Fraction | int]]
+) -> Fraction:
+    """`law` has each playout of rounds 2 to T, with its chance."""
     unit = game.relaxation.unit(game.actions)
 
     @cache
@@ -179,6 +208,4 @@ def persistent_cost(game: SmallGame, costs: Sequence[Costs]) -> Fraction:
                 total += chance * (cost + keep * if_kept + (1 - keep) * if_dropped)
         return total / len(game.contexts)
 
-    drawn = product(_entries(game), repeat=game.rounds - 1)
-    costs_by_playout = (prod(p for _, p in each) * onward(0, game.start, tuple(c for c, _ in each)) for each in drawn)
-    return sum(costs_by_playout, Fraction(0))
+    return sum((chance * onward(0, game.start, playout) for playout, chance in law), Fraction(0))

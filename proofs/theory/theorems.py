@@ -78,6 +78,16 @@ GUARD = PERSISTENT.extended(
     handover="it would have handed over to lazy whenever the checkpoints left no room",
 )
 
+
+def listening(theorem: Theorem) -> Theorem:
+    """The theorem for one playout, or for a guard, with no known pool."""
+    return theorem.extended(
+        f"{theorem.name}, with no known pool",
+        contexts="the contexts are drawn independently from one law, which stays the same",
+        listening="it listens for long enough, and its playout has the first contexts that it heard",
+    )
+
+
 WEIGHTS = _RELAXATION.extended(
     "exponential weights",
     ("oblivious", "adaptive", "sees-q"),

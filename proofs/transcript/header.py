@@ -60,6 +60,9 @@ class Header:
     `unbound` if it has no relaxation of either kind, and may have menus and late outcomes all the same.
 
     Under a `guard`, any q may be played until the run is handed over to the relaxation, whose playout is persistent.
+
+    With no known pool, the relaxation first plays `listen` rounds that only hear contexts. Any pool is then just the
+    sample on which shares are measured.
     """
 
     rounds: int
@@ -78,6 +81,7 @@ class Header:
     experts: int | None = None
     unbound: bool = False
     guard: bool = False
+    listen: int | None = None
 
     def __post_init__(self) -> None:
         require_int(self.rounds, "rounds", 1, MAX_ROUNDS)
@@ -96,6 +100,8 @@ class Header:
             raise InputError("the paper's relaxation needs a class of policies, and not experts")
         if self.guard and not (self.relaxation and self.playout == "persistent"):
             raise InputError("a guard needs a relaxation with a persistent playout to hand over to")
+        if self.listen is not None and not (self.relaxation and self.playout == "persistent"):
+            raise InputError("with no known pool, the bound needs a relaxation with a persistent playout")
         if self.relaxation:
             _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
 
@@ -108,6 +114,10 @@ class Header:
     def auditable(self) -> bool:
         """Whether it declares a relaxation, of either kind."""
         return bool(self.relaxation or self.softmin)
+
+    def only_listens(self, t: int) -> bool:
+        """Whether round `t` is known to have no playout yet. Under a guard, that depends on the handover."""
+        return not self.guard and t <= (self.listen or 0)
 
     @property
     def waits(self) -> bool:
@@ -130,7 +140,7 @@ class Header:
     @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        if _needs_version_4(self.domain):
+        if _needs_version_4(self.domain) or self.listen is not None:
             return 4
         if self.experts or self.unbound or self.guard or self.domain.model or (self.softmin and not self.softmin.plain):
             return 3
@@ -158,6 +168,7 @@ class Header:
             "policy": policy,
             "relaxation": relaxation,
             **({"guard": True} if self.guard else {}),
+            **({} if self.listen is None else {"listen": self.listen}),
             "adversary": self.adversary,
             "seed": self.seed,
             "approximate_oracle": self.approximate_oracle,
@@ -188,15 +199,18 @@ class Header:
         features = _names(data, "features", MAX_FEATURES)
         softmin = read_softmin(data["relaxation"], version, len(actions))
         unbound = version > 2 and data["relaxation"] is None
-        pooled = data.get("pool") is not None or not (softmin or unbound)
+        listen = _listen(data)
+        pooled = data.get("pool") is not None or not (softmin or unbound or listen is not None)
         weights, listed = _pool(data["pool"] if pooled else [{"x": "0" * len(features), "weight": 1}], len(features))
         contexts = to_bits(list(weights), len(features))
-        if not pooled and _needs_pool(data["policy"]):
+        if not pooled and _needs_pool(data["policy"], listen is not None):
             raise InputError("a table of policies, a model class, or a constraint on shares, needs the header's pool")
         experts = _experts(data["policy"], version)
         pool = Pool(contexts, np.array(list(weights.values())), features, actions)
         policy_class = NO_CLASS if experts else PolicyClass.from_json(data["policy"], contexts[list(listed)], pool)
         domain = Domain(policy_class, contexts, pool.weights, features, actions)
+        if listen is not None:
+            domain = domain.for_any_context()
         if _needs_version_4(domain) and version < 4:
             raise InputError('a scorecard, a checklist and a model with continuous variables each need "version": 4')
         if domain.model and version < 3:
@@ -223,6 +237,7 @@ class Header:
             experts,
             unbound,
             version > 2 and data.get("guard") is True,
+            listen,
         )
 
 
@@ -230,9 +245,19 @@ def _needs_version_4(domain: Domain) -> bool:
     return bool(domain.points or (domain.model and domain.model.is_mixed))
 
 
-def _needs_pool(policy: Any) -> bool:
+def _listen(data: dict[str, Any]) -> int | None:
+    if data.get("listen") is None:
+        return None
+    if data["version"] < 4:
+        raise InputError('"listen", for a run with no known pool, needs "version": 4')
+    return require_int(data["listen"], "listen", 0, require_int(data["rounds"], "rounds", 1, MAX_ROUNDS))
+
+
+def _needs_pool(policy: Any, on_whole_grid: bool) -> bool:
     """Whether a class, given as its JSON, means nothing without a pool."""
-    keys = ("policies", "plays", "columns", "min_leaf", "capacity", "parity", "budgets")
+    keys = ["policies", "plays", "min_leaf", "capacity", "parity", "budgets"]
+    if not on_whole_grid:
+        keys.append("columns")
     return isinstance(policy, dict) and any(policy.get(key) for key in keys)
 
 

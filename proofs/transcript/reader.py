@@ -86,7 +86,7 @@ class Transcript:
                 self.events_read = self.events_read + 1 if t else 1
                 if isinstance(event, Round):
                     t += 1
-                if parts and len(known) < _MOST_KNOWN and _is_plain(parts[2]):
+                if parts and len(known) < _MOST_KNOWN and _is_plain(parts[2]) and not header.only_listens(t):
                     known[parts[2]] = event[1:-2]
                 yield event
 

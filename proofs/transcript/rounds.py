@@ -56,7 +56,8 @@ class Outcome(NamedTuple):
 class Round(NamedTuple):
     """One round as logged: well formed, but not yet checked.
 
-    `context` is the row of `x`. `playout` has a (context row, action, sign) row per entry, if they are listed.
+    `context` is the row of `x`. `playout` has a (context row, action, sign) row per entry, if they are listed. With no
+    known pool, an entry has its context's place among those heard, and not a row.
     `keep` is None where there was no coin, and `cost` where it comes later.
     """
 
@@ -139,7 +140,7 @@ def parse_round(data: Any, t: int, header: Header, row_of: Callable[[Any, str], 
         else:
             cost = parse_number(data["cost"], "cost")
             more = _checkpoint(data["checkpoint"]) if header.guard and "checkpoint" in data else _UNWEIGHED
-            if header.relaxation and (not header.guard or "estimate" in data):
+            if header.relaxation and not header.only_listens(t) and (not header.guard or "estimate" in data):
                 keep = None if data.get("keep") is None else parse_number(data["keep"], "keep")
                 estimate = parse_number(data["estimate"], "estimate")
                 digest = data.get("digest")
@@ -256,7 +257,9 @@ def _playout(entries: Any, header: Header, row_of: Callable[[Any, str], int]) ->
                 f"a playout entry must be [pool index or bit string, action, sign], not {short_repr(entry)}"
             )
         where, action, sign = entry
-        if type(where) is int and 0 <= where < len(listed):
+        if header.listen is not None:
+            row = require_int(where, "a playout entry's place among the contexts heard", 0, header.rounds)
+        elif type(where) is int and 0 <= where < len(listed):
             row = listed[where]
         elif type(where) is str:
             row = row_of(where, "a playout entry's context")

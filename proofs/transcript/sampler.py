@@ -85,12 +85,15 @@ class Sampler:
     def persistent(self) -> "PersistentPlayout":
         """One playout for the whole run."""
         random = stream(self._seed, _PERSISTENT)
+        times = self._times(random)
+        return PersistentPlayout(times, self._entries(random, len(times)))
+
+    def _times(self, random: np.random.RandomState) -> Ints:
         parts = [np.array([1])]
         while parts[-1][-1] <= self._rounds:
             parts.append(parts[-1][-1] + np.cumsum(random.geometric(self._gamma, 1024)))
         times = np.concatenate(parts)[1:]
-        times = times[times <= self._rounds]
-        return PersistentPlayout(times, self._entries(random, len(times)))
+        return times[times <= self._rounds]
 
     def _entries(self, random: np.random.RandomState, size: int) -> Ints:
         tickets = random.randint(self._cumulative[-1], size=size, dtype=np.int64)
@@ -98,15 +101,36 @@ class Sampler:
         return contexts * self._per_context + random.randint(self._per_context, size=size, dtype=np.int64)
 
 
-class PersistentPlayout:
-    """The entries of rounds 2 to T. Each expires when its own round comes."""
+class HeardSampler(Sampler):
+    """With no known pool. `heard` has the row of each context that was heard, in order."""
 
-    def __init__(self, times: Ints, codes: Ints) -> None:
+    def __init__(self, domain: Domain, gamma: Fraction, rounds: int, seed: int, heard: Ints) -> None:
+        super().__init__(domain, gamma, rounds, seed)
+        self._heard = heard
+
+    def persistent(self) -> "PersistentPlayout":
+        """Its M entries have the first M contexts, in a random order. Any beyond the contexts heard are dropped."""
+        random = stream(self._seed, _PERSISTENT)
+        times = np.sort(random.permutation(self._times(random))[: len(self._heard)])
+        places = random.permutation(len(times))
+        kinds = random.randint(self._per_context, size=len(times), dtype=np.int64)
+        by_place = places * self._per_context + kinds
+        return PersistentPlayout(times, self._heard[places] * self._per_context + kinds, by_place)
+
+
+class PersistentPlayout:
+    """The entries of rounds 2 to T. Each expires when its own round comes.
+
+    The digest is of the codes as they are `spelled`, where the rows of the contexts are not the same for everyone.
+    """
+
+    def __init__(self, times: Ints, codes: Ints, spelled: Ints | None = None) -> None:
         self._times = times
         self._codes = codes
+        self._spelled = codes if spelled is None else spelled
         self._gone = 0
         self.first = Playout.of(codes)
-        self.digest = self.first.digest()
+        self.digest = Playout.of(self._spelled).digest()
         self._next = int(times[0]) if len(times) else 0
 
     def expire(self, t: int) -> int | None:
@@ -114,7 +138,8 @@ class PersistentPlayout:
         if t != self._next:
             return None
         code = int(self._codes[self._gone])
+        spelled = int(self._spelled[self._gone])
         self._gone += 1
         self._next = int(self._times[self._gone]) if self._gone < len(self._times) else 0
-        self.digest = f"{zlib.crc32(code.to_bytes(8, 'little'), int(self.digest, 16)):08x}"
+        self.digest = f"{zlib.crc32(spelled.to_bytes(8, 'little'), int(self.digest, 16)):08x}"
         return code

@@ -7,19 +7,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
+from oracles.classes.models.base import NamedClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Ints, to_strings
 from oracles.support.errors import InputError, short_repr
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_int
-from proofs.theory import bounds
+from proofs.theory import bounds, listening
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.header import (
@@ -49,7 +50,8 @@ class TranscriptWriter:
         path: The file to write, which must not exist yet.
         actions: The actions' names, or their number.
         pool: The contexts that rounds are drawn from, as rows × features of 0 and 1. Rows may repeat. Only the
-            paper's relaxation, a table of policies, a model class and a constraint on shares need it.
+            paper's relaxation, a table of policies, a model class and a constraint on shares need it. With `"unknown"`,
+            the relaxation first listens, and makes one persistent playout of the contexts that it heard.
         rounds: The horizon T. Only the paper's relaxation needs it.
         policy: The class, such as `"tree:2"`, a `PolicyClass` with constraints, or a `PolicyTable`. By default it
             is `tree:2`, which with no features has one policy for each action.
@@ -62,6 +64,7 @@ class TranscriptWriter:
         charge: What the relaxation pays a round. With `gamma` it is a number, and by default γ. With an `estimate`
             that is a formula, it is a formula in K, rate and mix.
         playout: `fresh` for a new playout in each round, or `persistent` for one that expires entry by entry.
+            By default it is `fresh` if the pool is known.
         rate: The η of exponential weights: a number, `adaptive`, or `logged` if each round gives its own.
         mix: Their chance of playing uniformly: a number, or `logged`.
         estimate: What they estimate: `cost`, `reward`, or a formula in cost, q and drawn.
@@ -70,6 +73,9 @@ class TranscriptWriter:
         warm_up: How many first rounds have an action that is forced, and not drawn from q.
         advisor: Whether an advisor has half of the starting weight. Each round then gives its `advice`.
         guard: Whether a `certcb.Guard` will write the rounds, and so give your learner a bound.
+        listen: With no known pool, the number N of rounds that only listen. By default it is the least that is
+            enough. It is kept as the attribute `listen`.
+        sample: With no known pool, the rows on which a constraint on shares is measured. None may be the run's own.
     """
 
     @checks_keywords
@@ -88,7 +94,7 @@ class TranscriptWriter:
         gamma: Numeric | None = None,
         noise_scale: Numeric = 2,
         charge: Numeric | None = None,
-        playout: str = "fresh",
+        playout: str | None = None,
         rate: Numeric | None = None,
         mix: Numeric = 0,
         estimate: str = "cost",
@@ -97,11 +103,20 @@ class TranscriptWriter:
         warm_up: int = 0,
         advisor: bool = False,
         guard: bool = False,
+        listen: int | None = None,
+        sample: ArrayLike | None = None,
     ) -> None:
         if experts is not None and policy is not None:
             raise InputError("give a policy class or a number of experts, and not both")
         chosen = PolicyClass.parse(policy) if experts is None else NO_CLASS
-        domain, self._index = _domain(chosen, pool, weights, features, actions)
+        listens = isinstance(pool, str) and pool == "unknown"
+        if not listens and (listen is not None or sample is not None):
+            raise InputError('listen and sample are for a run with no known pool: give pool="unknown"')
+        if listens and gamma is None and not guard:
+            raise InputError('pool="unknown" needs gamma or a guard. Exponential weights need no pool: leave it out')
+        rows = sample if listens else pool
+        domain, self._index = _domain(chosen, rows, weights, features, actions, listens)
+        playout = playout or ("persistent" if listens else "fresh")
         domain.require_true_size()
         header = Header(
             MAX_ROUNDS if rounds is None else rounds,
@@ -110,7 +125,7 @@ class TranscriptWriter:
             playout,
             adversary,
             endless=rounds is None,
-            pooled=pool is not None,
+            pooled=rows is not None,
             experts=None if experts is None else require_int(experts, "experts", 1, MAX_EXPERTS),
         )
         weighing = {"mix": mix, "implicit": implicit, "bonus": bonus}
@@ -121,7 +136,7 @@ class TranscriptWriter:
         if guard:
             if rate is not None or pool is None or rounds is None or experts is not None:
                 raise InputError("a guard needs a class, a pool and rounds, and has no rate")
-            header = _guarded(header, gamma)
+            header = _guarded(header, gamma, listens)
         elif gamma is not None:
             if rate is not None or pool is None or rounds is None:
                 raise InputError("gamma is for the paper's relaxation, which needs a pool and rounds, and has no rate")
@@ -134,6 +149,9 @@ class TranscriptWriter:
             header = replace(header, softmin=read_softmin(declared, version=3, actions=len(domain.actions)))
         else:
             header = replace(header, unbound=pool is None or experts is not None)
+        if listens:
+            header = _listening(header, listen)
+        self.listen = header.listen
         self._begin(Path(path), header)
 
     def _begin(self, path: Path, header: Header) -> None:
@@ -178,6 +196,8 @@ class TranscriptWriter:
             keep: For the paper's relaxation, the chance with which the estimate was kept.
             estimate: For the same, K/γ if it was kept, and otherwise 0.
             playout: For the same, the non-zero entries for the later rounds, each (row of the pool, action, sign).
+                With no known pool, a context is named by its place among those heard, from 0. The rounds that only
+                listen need none of these three.
             experts: If the run has experts, each one's distribution over the actions.
             rate: This round's rate, if it is `logged`.
             mix: This round's mix, if it is `logged`.
@@ -193,7 +213,10 @@ class TranscriptWriter:
                 raise InputError("the horizon is over")
             if header.guard:
                 raise InputError("a guarded run's rounds are written by certcb.Guard(writer)")
-            _check_keywords(header, keep=keep, estimate=estimate, playout=playout)
+            if not header.only_listens(t):
+                _check_keywords(header, keep=keep, estimate=estimate, playout=playout)
+            elif playout is not None and self._entries(playout):
+                raise InputError(f"the first {header.listen:,} rounds only listen, and have no playout")
             _check_keywords(header, experts=experts, rate=rate, mix=mix, advice=advice, prices=prices)
             played = t, self.text_of(context), _vector(q, actions, "q"), require_int(action, "action", 0, actions - 1)
             known = None if costs is None else _vector(costs, actions, "costs")
@@ -207,7 +230,7 @@ class TranscriptWriter:
                 parse_round(orjson.loads(line), t, header, self._rows.row_of)
             elif paid is None or offered is not None:
                 raise InputError("menus and late outcomes are for exponential weights, or for a run with no pool")
-            elif header.relaxation:
+            elif header.relaxation and not header.only_listens(t):
                 coin = Coin(parse_number(_plain(keep), "keep"), parse_number(_plain(estimate), "estimate"))
                 line = round_line(*played, paid, known, coin, self._entries(playout))
             else:
@@ -270,11 +293,14 @@ class TranscriptWriter:
         if not listed:
             return []
         entries: np.ndarray = np.array(listed) if all(len(entry) == 3 for entry in listed) else np.zeros((1, 3))
-        limits = len(self._index), self.header.domain.shape[1]
+        is_heard = self.header.listen is not None
+        limits = self.header.rounds if is_heard else len(self._index), self.header.domain.shape[1]
         is_signed = entries.dtype.kind in "iu" and (abs(entries[:, 2]) == 1).all()
         if not is_signed or ((entries[:, :2] < 0) | (entries[:, :2] >= limits)).any():
-            raise InputError("each playout entry must be three integers: a row of the pool, an action, and 1 or -1")
-        return np.column_stack([self._index[entries[:, 0]], entries[:, 1:]]).astype(np.int64).tolist()
+            context = "a place among the contexts heard" if is_heard else "a row of the pool"
+            raise InputError(f"each playout entry must be three integers: {context}, an action, and 1 or -1")
+        contexts = entries[:, 0] if is_heard else self._index[entries[:, 0]]
+        return np.column_stack([contexts, entries[:, 1:]]).astype(np.int64).tolist()
 
     def close(self) -> None:
         """Finish the file."""
@@ -287,28 +313,42 @@ class TranscriptWriter:
         self.close()
 
 
-def _guarded(header: Header, gamma: Numeric | None) -> Header:
+def _guarded(header: Header, gamma: Numeric | None, listens: bool) -> Header:
     """The header with `lazy`'s relaxation to hand over to, and a seed for its playout."""
     actions = len(header.domain.actions)
     size = bounds.log_size(header.domain.size)
-    rate = bounds.tight_gamma(header.rounds, actions, size) if gamma is None else exploration(_plain(gamma))
+    best_gamma = listening.best_gamma if listens else bounds.tight_gamma
+    rate = best_gamma(header.rounds, actions, size) if gamma is None else exploration(_plain(gamma))
     relaxation = Relaxation.tight(rate, actions)
     seed = secrets.randbits(53)
     return replace(header, relaxation=relaxation, playout="persistent", seed=seed, guard=True)
 
 
-def _domain(chosen: PolicyClass, pool: Any, weights: Any, features: Any, actions: Any) -> tuple[Domain, Ints]:
+def _listening(header: Header, listen: int | None) -> Header:
+    """The header with its N."""
+    least = listening.least_listening(header.rounds, cast(Relaxation, header.relaxation).gamma)
+    if header.guard and listen not in (None, least):
+        raise InputError(f"a guard listens for the least that is enough, which is {least:,} rounds: leave out listen")
+    return replace(header, listen=least if listen is None else require_int(listen, "listen", 0, header.rounds))
+
+
+def _domain(
+    chosen: PolicyClass, pool: Any, weights: Any, features: Any, actions: Any, listens: bool
+) -> tuple[Domain, Ints]:
     """The class on the pool, or with no pool on one context that stands in for it."""
     names = [] if features is None else _names(features, "features", 0, "f")
-    if pool is None and (weights is not None or chosen.needs_pool):
-        raise InputError("weights, a table of policies and a constraint on shares each need a pool")
+    on_grid = listens and isinstance(chosen.family, NamedClass)
+    if pool is None and (weights is not None or (chosen.measures_shares if on_grid else chosen.needs_pool)):
+        needed = "a known pool, or for shares a sample" if listens else "a pool"
+        raise InputError(f"weights, a table of policies and a constraint on shares each need {needed}")
     rows = np.zeros((1, len(names)), dtype=bool) if pool is None else _bits(pool, 2, "the pool")
     counts = None if weights is None else np.array([require_int(weight, "each weight") for weight in weights])
     if not len(rows) or (counts is not None and len(counts) != len(rows)):
         raise InputError("the pool needs at least one row, and a weight for each if any are given")
     if features is None:
         names = _names(rows.shape[1], "features", 0, "f")
-    return Domain.from_rows(chosen, rows, names, _names(actions, "actions", 2, ""), counts)
+    domain, index = Domain.from_rows(chosen, rows, names, _names(actions, "actions", 2, ""), counts)
+    return domain.for_any_context() if listens else domain, index
 
 
 def _names(given: Any, what: str, fewest: int, prefix: str) -> list[str]:

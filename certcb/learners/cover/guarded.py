@@ -3,16 +3,18 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from certcb.learners.base import BaseLearner, Context, Setting, Ticket, Tuning
 from certcb.learners.call_log import CallLog
 from certcb.learners.lazy import Lazy
+from certcb.learners.listening import Listening
+from certcb.learners.query import Rows
 from oracles.registry import choose_oracle
 from proofs.estimates import checkpoints
 from proofs.estimates.logged_regret import LogRecorder
 from proofs.theory import guard
-from proofs.theory.theorems import GUARD
+from proofs.theory.theorems import GUARD, listening
 from proofs.transcript import Number, Round, Vector
 from proofs.transcript.lines import with_checkpoint
 from proofs.transcript.rounds import Checkpoint
@@ -37,6 +39,7 @@ class Guarded(BaseLearner):
     """Plays what `propose` gives for as long as the checkpoints allow, and then hands over to a fresh `lazy`."""
 
     theorem = GUARD
+    fallback: ClassVar[type[Lazy | Listening]] = Lazy
 
     def __init__(self, setting: Setting, calls: CallLog | None = None) -> None:
         super().__init__(setting, calls)
@@ -44,16 +47,17 @@ class Guarded(BaseLearner):
         self._exact = setting.oracle if setting.oracle.exact else choose_oracle(None, setting.domain)
         self._oracle = self.calls.counting(self._exact.build(setting.domain))
         self._limit = setting.plan.guard_limit or 0.0
+        self.rows = Rows(setting)
         self.log = LogRecorder(keep_all=True)
         self._until = guard.last_round(0, setting.rounds, self._limit, 0.0)
         self._checkpoint: Checkpoint | None = None
         self._checked_at = 0
-        self._lazy: Lazy | None = None
+        self._lazy: BaseLearner | None = None
         self.handed_over: int | None = None
 
     @classmethod
     def plan(cls, rounds: int, actions: int, log_policies: Fraction, gamma: Fraction | None) -> Tuning:
-        lazy = Lazy.plan(rounds, actions, log_policies, gamma)
+        lazy = cls.fallback.plan(rounds, actions, log_policies, gamma)
         limit = lazy.bound.value if lazy.bound else 0.0
         return replace(lazy, bound=guard.bound(limit), guard_limit=limit)
 
@@ -63,10 +67,8 @@ class Guarded(BaseLearner):
 
     def distribution(self, t: int, context: Context) -> Vector:
         if self._lazy is None and t > self._until:
-            log = self.log.rounds()
-            horizon = self.setting.rounds
-            if len(log.rows):
-                self._take(t, checkpoints.find_checkpoint(self._oracle, log, horizon, self._checkpoint, _BOUND_SECONDS))
+            if t > 1:
+                self._take(t, self._find_checkpoint())
             if t > self._until:
                 self._hand_over(t)
         return self._lazy.distribution(self._own_round(t), context) if self._lazy else self.propose(t, context)
@@ -81,6 +83,11 @@ class Guarded(BaseLearner):
         else:
             self.propose(t, context)
 
+    def _find_checkpoint(self) -> Checkpoint:
+        self._oracle = self.rows.given_to(self._oracle, self._exact)
+        log = self.log.rounds()
+        return checkpoints.find_checkpoint(self._oracle, log, self.setting.rounds, self._checkpoint, _BOUND_SECONDS)
+
     def _take(self, t: int, checkpoint: Checkpoint) -> None:
         so_far = checkpoints.regret_so_far(self.log.rounds(), checkpoint.lower)
         self._until = guard.last_round(t - 1, self.setting.rounds, self._limit, so_far)
@@ -89,22 +96,23 @@ class Guarded(BaseLearner):
 
     def _hand_over(self, t: int) -> None:
         rest = replace(self.setting, rounds=self.setting.rounds - t + 1, oracle=self._exact)
-        self._lazy = Lazy(rest, calls=self.calls)
+        self._lazy = self.fallback(rest, calls=self.calls)
         self.handed_over = t
 
     def _own_round(self, t: int) -> int:
         """`lazy` counts from the handover."""
         return t - (self.handed_over or 1) + 1
 
+    def _own_ticket(self, ticket: Ticket) -> Ticket:
+        return Ticket(self._own_round(ticket.t), ticket.context, ticket.q, ticket.action)
+
     def note(self, ticket: Ticket, cost: Number) -> Any:
-        if self._lazy is None:
-            return None
-        return self._lazy.note(Ticket(self._own_round(ticket.t), ticket.context, ticket.q, ticket.action), cost)
+        return self._lazy.note(self._own_ticket(ticket), cost) if self._lazy else None
 
     def learn(self, ticket: Ticket, cost: Number, note: Any) -> None:
-        self.log.add_play(ticket.context.row or 0, ticket.q, ticket.action, cost.approximately)
+        self.log.add_play(self.rows.of(ticket.context), ticket.q, ticket.action, cost.approximately)
         if self._lazy:
-            self._lazy.learn(ticket, cost, note)
+            self._lazy.learn(self._own_ticket(ticket), cost, note)
 
     def line(self, ticket: Ticket, cost: Number, costs: Vector | None, note: Any) -> str:
         spell = self._lazy.line if self._lazy else super().line
@@ -113,6 +121,11 @@ class Guarded(BaseLearner):
 
     def summary(self) -> GuardSummary:
         """What the run shows, once it is over."""
-        log = self.log.rounds()
-        found = checkpoints.find_checkpoint(self._oracle, log, self.setting.rounds, self._checkpoint, _BOUND_SECONDS)
-        return GuardSummary(checkpoints.regret_so_far(log, found.lower), self.handed_over)
+        lower = self._find_checkpoint().lower
+        return GuardSummary(checkpoints.regret_so_far(self.log.rounds(), lower), self.handed_over)
+
+
+def without_pool(kind: type[Guarded]) -> type[Guarded]:
+    """The same learner with no known pool. After a handover it listens afresh, with the same γ and N."""
+    changed = {"fallback": Listening, "theorem": listening(GUARD), "listens": True}
+    return type(kind.__name__, (kind,), changed)

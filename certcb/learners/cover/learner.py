@@ -3,6 +3,8 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from certcb.learners.base import Context, Setting
 from certcb.learners.cover.guarded import Guarded, GuardSummary
 from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture
@@ -33,7 +35,8 @@ class Cover(Guarded):
         self._estimates = Estimates(domain.shape)
         self._batch_ends = FIRST_BATCH
         self._mixture: Mixture | None = None
-        self._chances = [Vector([Fraction(1, len(domain.actions))] * len(domain.actions))] * len(domain.contexts)
+        self._uniform = Vector([Fraction(1, len(domain.actions))] * len(domain.actions))
+        self._chances: list[Vector] = []
 
     @classmethod
     def why_unsuited(cls, domain: Domain) -> "Words | None":
@@ -42,14 +45,27 @@ class Cover(Guarded):
     def propose(self, t: int, context: Context) -> Vector:
         if t > self._batch_ends:
             self._next_batch()
-        return self._chances[context.row or 0]
+        if self._mixture is None:
+            return self._uniform
+        row = self.rows.of(context)
+        if row < len(self._chances):
+            return self._chances[row]
+        actions = len(self.setting.domain.actions)
+        return Vector(self._mixture.on(context.bits).chances(actions)[0].tolist(), inexact=True)
 
     def _next_batch(self) -> None:
         log = self.log.rounds()
-        domain = self.setting.domain
+        self._search = self.rows.given_to(self._search, self.setting.oracle)
+        domain = self._search.domain
         new = slice(self._estimates.rounds, None)
+        self._estimates.grow(len(domain.contexts))
         self._estimates.add(log.rows[new], log.played[new], log.propensities[new], log.costs[new])
-        self._mixture = fit_mixture(self._search, self._estimates, self._mixture)
+        last = self._mixture
+        so_far = None
+        if self.listens:
+            last = last and last.on(domain.contexts)
+            so_far = np.bincount(log.rows, minlength=len(domain.contexts))
+        self._mixture = fit_mixture(self._search, self._estimates, last, weights=so_far)
         # Most contexts share their q, and a run spells each distinct one once.
         rows = list(map(tuple, self._mixture.chances(len(domain.actions)).tolist()))
         distinct = {row: Vector(row, inexact=True) for row in set(rows)}

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from oracles.base import BaseOracle
 from oracles.classes.base import Policy
-from oracles.support.arrays import Floats, Ints
+from oracles.support.arrays import Bits, Floats, Ints
 
 _SOLVE_SECONDS = 1.0
 """Any good policy will do for the mixture, so a slow solve is stopped here."""
@@ -37,6 +37,12 @@ class Estimates:
         self._squares = 0.0
         self._weights = np.zeros(shape)
         self._costs = np.zeros(shape)
+
+    def grow(self, contexts: int) -> None:
+        """Make room for so many contexts in all."""
+        more = (0, contexts - len(self._costs)), (0, 0)
+        self._weights = np.pad(self._weights, more)
+        self._costs = np.pad(self._costs, more)
 
     def add(self, rows: Ints, played: Ints, chances: Floats, costs: Floats) -> None:
         """Take some rounds, whose costs are from 0 to 1."""
@@ -76,6 +82,10 @@ class Mixture:
         mixed = np.bincount(cells, self.weights.repeat(contexts), contexts * actions).reshape(contexts, actions)
         return self.floor + (1 - actions * self.floor) * mixed
 
+    def on(self, contexts: Bits) -> "Mixture":
+        """The same mixture, with its policies' actions on other contexts."""
+        return replace(self, played=np.array([policy.predict(contexts) for policy in self.policies]))
+
     def weighted(self, weights: Floats) -> "Mixture":
         """The same policies with other weights, leaving out those that have next to none."""
         kept = (weights > _NEGLIGIBLE * weights.sum()).nonzero()[0]
@@ -94,10 +104,12 @@ def fit_mixture(
     last: Mixture | None = None,
     rounds: Floats | None = None,
     most: int | None = None,
+    weights: Ints | None = None,
 ) -> Mixture:
     """The mixture after some rounds, starting from the `last` one's policies.
 
     `rounds` has each action's number of them, if some were not on offer in all. It keeps the `most` useful policies.
+    With no known pool, `weights` stand in for the domain's.
     """
     domain = oracle.domain
     contexts, actions = domain.shape
@@ -105,7 +117,8 @@ def fit_mixture(
     greed = 4 * math.sqrt(actions * estimates.rounds / (max(domain.log_size, math.log(2)) * variance))
     floor = min(1 / (2 * actions), 1 / (10 * greed))
     costs = greed * excess / (estimates.rounds if rounds is None else rounds)
-    pool = (domain.weights / domain.weights.sum())[:, None]
+    counts = domain.weights if weights is None else weights
+    pool = (counts / counts.sum())[:, None]
     every = np.arange(contexts)
     if last is None:
         policy, played = good_policy(oracle, costs)
@@ -123,9 +136,9 @@ def fit_mixture(
             break
         mixture = mixture.with_policy(policy, played, _best_share(mixture, played, costs, pool))
     while most and len(mixture.policies) > most:
-        weights = mixture.weights.copy()
-        weights[weights.argmin()] = 0
-        mixture = _reweighed(mixture.weighted(weights), costs, pool)
+        fewer = mixture.weights.copy()
+        fewer[fewer.argmin()] = 0
+        mixture = _reweighed(mixture.weighted(fewer), costs, pool)
     return mixture.weighted(mixture.weights)
 
 

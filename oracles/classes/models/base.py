@@ -93,6 +93,10 @@ class NamedClass(ModelClass):
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         """The class with the fields that a file holds."""
 
+    @abstractmethod
+    def log_size_on_grid(self, pool: Pool) -> float:
+        """`log_size` for every combination of the columns' levels, whether the pool has it or not."""
+
 
 def column_names(names: Any, kind: str) -> tuple[str, ...]:
     """The columns of a class that is built on some, from a list or from text with commas."""

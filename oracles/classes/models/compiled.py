@@ -34,7 +34,8 @@ class CompiledModel(StoredKind):
     it, where that is at hand, and is `built_in` if it is certcb's own. It `reads_values` if it asked for raw ones.
 
     A user's class `decides` new contexts if a live learner may meet them. Without its source, those can be given only
-    every action, and the model is then `loose`: it has policies that the class does not.
+    every action, and the model is then `loose`: it has policies that the class does not. A built-in class is
+    `on_grid` if its size counts every context that may come.
     """
 
     title: str
@@ -48,6 +49,7 @@ class CompiledModel(StoredKind):
     reads_values: bool = False
     decides: bool = False
     loose: bool = False
+    on_grid: bool = False
 
     name = "model"
     summable = False

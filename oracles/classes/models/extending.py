@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from oracles.classes.constraints.base import Pool
-from oracles.classes.models.base import ModelClass
+from oracles.classes.models.base import ModelClass, NamedClass
 from oracles.classes.models.compiled import CompiledModel, one_action_rows
 from oracles.programs.program import Box, Program
 from oracles.support.arrays import Ints
+from oracles.support.errors import FEWER_FEATURES, TooLargeError
+
+_MOST_LOG_SIZE = 100_000
 
 
 def extended_model(model: CompiledModel, pool: Pool) -> CompiledModel:
@@ -20,7 +24,10 @@ def extended_model(model: CompiledModel, pool: Pool) -> CompiledModel:
         return replace(model, pool=pool, plays=model.plays[first])
     from oracles.classes.models.compiling import compile_model  # Only now, since it loads Pyomo.
 
-    return replace(compile_model(model.source, pool, model.built_in, checked=False), decides=model.decides)
+    again = compile_model(model.source, pool, model.built_in, checked=False)
+    if model.on_grid:
+        return replace(again, declared=model.declared, on_grid=True)
+    return replace(again, decides=model.decides)
 
 
 def _first_alike(source: ModelClass, pool: Pool) -> Ints:
@@ -38,3 +45,15 @@ def _loosely(model: CompiledModel, pool: Pool) -> CompiledModel:
     box = Box(*map(np.concatenate, zip(program.box, Box.binary(added.size), strict=True)))
     wider = Program([*program.rows, *one_action_rows(added)], box, np.pad(~program.whole, (0, added.size)))
     return replace(model, pool=pool, program=wider, plays=np.vstack([model.plays, added]), loose=True)
+
+
+def on_whole_grid(model: CompiledModel) -> CompiledModel:
+    """A built-in class, with a size that counts every combination of its columns' levels."""
+    log_size = cast(NamedClass, model.source).log_size_on_grid(model.pool)
+    if log_size > _MOST_LOG_SIZE:
+        raise TooLargeError(
+            f"with no known pool, {model} must count every combination of its columns' levels, and ln|Π| is then "
+            f"{log_size:,.0f}: name fewer columns, or ",
+            FEWER_FEATURES,
+        )
+    return replace(model, declared=log_size, on_grid=True)

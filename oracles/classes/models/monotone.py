@@ -9,6 +9,7 @@ In y these rows are differences, so the matrix is totally unimodular, and the LP
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -67,6 +68,17 @@ class Monotone(NamedClass):
         """Chains cover the points, and a chain of n points has C(n + K − 1, K − 1) labellings."""
         steps = len(pool.actions) - 1
         return math.fsum(math.log(math.comb(n + steps, steps)) for n in _Order(pool, self.columns).chain_lengths())
+
+    def log_size_on_grid(self, pool: Pool) -> float:
+        """The product of a chain of m points and one of n is covered by chains of m + n − 1, m + n − 3, and so on."""
+        chains = Counter({1: 1})
+        for levels in (len(_steps(pool, column)) + 1 for column in self.columns):
+            longer = Counter[int]()
+            for length, count in chains.items():
+                longer.update(dict.fromkeys(range(abs(length - levels) + 1, length + levels, 2), count))
+            chains = longer
+        steps = len(pool.actions) - 1
+        return math.fsum(count * math.log(math.comb(n + steps, steps)) for n, count in chains.items())
 
     def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterator[tuple[list[Condition], int]]:
         """A row gets the highest action of the points at or below it, so each action's lowest points are its rules."""

@@ -85,10 +85,15 @@ class Segments(NamedClass):
             model.few_offers = pyo.Constraint(expr=sum(model.offered.values()) <= self.offers(pool))
 
     def log_size(self, pool: Pool) -> float:
+        return self._log_size(pool, len(self.segments(pool)[0]))
+
+    def log_size_on_grid(self, pool: Pool) -> float:
+        return self._log_size(pool, math.prod(pool.column(name).most_levels for name in self.columns))
+
+    def _log_size(self, pool: Pool, segments: int) -> float:
         """Choose N of the K actions, and then one of those for each segment."""
         actions = len(pool.actions)
         offers = self.offers(pool)
-        segments = len(self.segments(pool)[0])
         return min(math.log(math.comb(actions, offers)) + segments * math.log(offers), segments * math.log(actions))
 
     def as_rules(self, values: Mapping[str, Any], pool: Pool) -> Iterator[tuple[list[Condition], int]]:

@@ -48,18 +48,31 @@ class DynamicOracle(ExactOracle):
         self._is_list = not domain.both_sides
         policy_class = domain.policy_class
         outcomes = np.ascontiguousarray(domain.outcomes(domain.contexts))
-        self._tests = distinct_tests(outcomes, either_way=not self._is_list)
+        shape = shape_of(policy_class.depth, policy_class.constraints.max_leaves, self._is_list)
+        actions = len(domain.actions)
+        # Tests that are alike so far may differ on a later context, and only the pair sums are worth keeping for it.
+        self._can_grow = domain.growing and shape.depth == 2 and (domain.test_count + 1) ** 2 * actions <= MAX_PAIRS
+        if self._can_grow:
+            self._tests = list(range(domain.test_count))
+        else:
+            self._tests = distinct_tests(outcomes, either_way=not self._is_list)
         self._outcomes = with_last_test(outcomes, np.array(self._tests, dtype=np.int64))
         depth = min(policy_class.depth, len(self._tests))
         self._shape = shape_of(depth, policy_class.constraints.max_leaves, self._is_list)
         count = self._outcomes.shape[1]
-        actions = len(domain.actions)
         self._keeps_pairs = self._shape == shape_of(2, None, self._is_list) and count**2 * actions <= MAX_PAIRS
         if self._keeps_pairs:
             self._pairs = np.empty((actions, count, count), np.int64)
             self._scratch = np.empty((pairs.SCRATCH_ROWS, count), np.int64)
             self._dearest = 0
             self._policy = lru_cache(maxsize=256)(lambda found: domain.policy_of(found.tree(self._tests)))
+
+    def grow(self, domain: Domain) -> bool:
+        if self._can_grow:
+            added = np.ascontiguousarray(domain.outcomes(domain.contexts[len(self.costs) :]))
+            self._outcomes = np.vstack([self._outcomes, with_last_test(added, np.array(self._tests, dtype=np.int64))])
+            self._move_to(domain)
+        return self._can_grow
 
     def _search(self, force: Force | None, time_limit: float | None) -> Answer:
         refund = self._bonus if force else 0

@@ -30,6 +30,14 @@ from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 _EMPTY = Playout.of(np.zeros(0, dtype=np.int64))
 
 
+def _uncapped(rounds: int, listen: int, gamma: float) -> float:
+    """A lower limit on P(M = N)/P(M ≥ N). Capping the count M at N raises an alarm's chance by at most its inverse."""
+    if listen >= rounds - 1:
+        return 1.0
+    next_term = gamma * (rounds - 1 - listen) / max((1 - gamma) * (listen + 1), 1e-300)
+    return max(1 - next_term, 1 / rounds)
+
+
 class Laws:
     """Tests rounds 1 to `last`. A persistent playout is one sample: it is tested whole, and then as it expires."""
 
@@ -43,10 +51,14 @@ class Laws:
         horizon = header.rounds
         fresh = header.playout == "fresh"
         self._gamma = float(relaxation.gamma)
-        self._whole = PlayoutLaw(domain, self._gamma, horizon, SHARE / 2 if fresh else SHARE / 4)
-        self._cells = PlayoutCells(domain, last if fresh else 1, SHARE / 2 if fresh else SHARE / 4)
-        self._expiring = None if fresh else PlayoutLaw(domain, self._gamma, horizon, SHARE / 4, "expiring entries")
-        self._expiry = None if fresh else ExpiryLaw(domain, horizon, query.noise, SHARE / 4)
+        pooled = header.listen is None
+        share = SHARE if header.listen is None else SHARE * _uncapped(horizon, header.listen, self._gamma)
+        self._whole = PlayoutLaw(domain, self._gamma, horizon, share / 2 if fresh else share / 4, pooled=pooled)
+        self._cells = PlayoutCells(domain, last if fresh else 1, share / 2 if fresh else share / 4)
+        self._expiring = None
+        if not fresh:
+            self._expiring = PlayoutLaw(domain, self._gamma, horizon, share / 4, "expiring entries", pooled)
+        self._expiry = None if fresh else ExpiryLaw(domain, horizon, query.noise, share / 4)
         self._circumstances = Circumstances(domain)
         self._actions = ActionLaw(domain, horizon, self._circumstances.names, last)
         self._coins = CoinLaw(domain, horizon, self._circumstances.names, last)
@@ -142,8 +154,9 @@ class Laws:
         recorders = self._recorders
         random_playouts = self._header.rounds > 1
         expiry = ", and entries expire without regard to the leader" if self._expiry is not None else ""
+        drawn = "counts, contexts" if self._header.listen is None else "counts"
         results = [
-            ("playout_law", random_playouts, f"counts, contexts, actions and signs fit their law{expiry}"),
+            ("playout_law", random_playouts, f"{drawn}, actions and signs fit their law{expiry}"),
             ("action_law", True, "the actions fit q, under every policy in the class"),
             ("coin_law", self._coins.tested, "the kept estimates fit keep, under every policy in the class"),
         ]

@@ -24,7 +24,8 @@ class World:
         self._domain = domain
         self.adversary = CheckRecorder("adversary", "declared")
         self._contexts = CheckRecorder("context_law", "statistical")
-        self._context_law = ContextLaw(domain, horizon) if "contexts" in theorem.premises else None
+        has_pool = "contexts" in theorem.premises and header.listen is None
+        self._context_law = ContextLaw(domain, horizon) if has_pool else None
         self._reactions = Reactions(domain) if header.adversary == "oblivious" else None
         self._reaction: tuple[int, Alarm] | None = None
 

@@ -48,14 +48,18 @@ class Samples:
 
 
 class PlayoutLaw:
-    """Independent playouts, in which each round has an entry with chance γ."""
+    """Independent playouts, in which each round has an entry with chance γ. Their contexts are tested if `pooled`."""
 
-    def __init__(self, domain: Domain, gamma: float, horizon: int, alpha: float, noun: str = "entries") -> None:
+    def __init__(
+        self, domain: Domain, gamma: float, horizon: int, alpha: float, noun: str = "entries", pooled: bool = True
+    ) -> None:
         self._domain = domain
         self._gamma = gamma
         self._noun = noun
-        self._chances = domain.weights / domain.weights.sum()
-        self._rates = feature_rates(domain)
+        self._pooled = pooled
+        # An event whose chance is 0 is not counted.
+        self._chances = domain.weights / domain.weights.sum() if pooled else np.zeros(len(domain.contexts))
+        self._rates = feature_rates(domain) if pooled else np.zeros(len(domain.features))
         self._commonest = int(domain.weights.argmax())
         common = context_name(domain, self._commonest)
         names = domain.actions
@@ -94,7 +98,7 @@ class PlayoutLaw:
 
     def add(self, samples: Samples) -> Alarm | None:
         """Count more playouts."""
-        contexts, actions = self._domain.shape
+        actions = len(self._domain.actions)
         row, kind = np.divmod(samples.codes, 2 * actions)
         signed = samples.count_by(kind, 2 * actions)
         size = signed.sum(axis=1)
@@ -126,15 +130,21 @@ class PlayoutLaw:
         trials[:, -1] = on_own
         chances = np.concatenate([np.full(actions, 1 / actions), np.full(actions, 1 / 2), self._rates, [1 / 2]])
 
-        total = size.sum()
-        cell_chances = np.repeat(self._chances / (2 * actions), 2 * actions)
         return first(
             self._main.add(*main),
             self._more.add(trials, hits, chances),
-            self._contexts.add(total, np.bincount(row, samples.counts, contexts), total * self._chances),
-            self._cells.add(total, np.bincount(samples.codes, samples.counts, len(cell_chances)), total * cell_chances),
+            self._by_context(samples, row) if self._pooled else None,
             self._spread.add(*np.hstack([_near_mean(width, *main) for _, width in _SPREADS])),
             self._poisson.add(samples.spans, size),
+        )
+
+    def _by_context(self, samples: Samples, row: Ints) -> Alarm | None:
+        contexts, actions = self._domain.shape
+        total = samples.counts.sum()
+        cell_chances = np.repeat(self._chances / (2 * actions), 2 * actions)
+        return first(
+            self._contexts.add(total, np.bincount(row, samples.counts, contexts), total * self._chances),
+            self._cells.add(total, np.bincount(samples.codes, samples.counts, len(cell_chances)), total * cell_chances),
         )
 
 

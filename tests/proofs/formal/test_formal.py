@@ -36,16 +36,18 @@ def test_it_is_certified_with_the_known_values_and_only_for_these_statements(cli
     done = cli("prove", "--formal", "--json")
     evidence = {check["name"]: check["evidence"] for check in done.json["checks"]}
     assert (done.status, done.json["verdict"]) == (0, "certified")
-    assert [evidence[f"formal_{name}"] for name in (*checks.CLAIMS, "formulas")] == ["formal"] * 14
+    assert [evidence[f"formal_{name}"] for name in (*checks.CLAIMS, "formulas")] == ["formal"] * 15
     assert evidence["formal_learners"] == evidence["formal_values"] == "exact"
     known = {"rel_paper_1": "5/2", "rel_paper_2": "17/4", "rel_tight_1": "5/4", "rel_tight_2": "17/8"}
+    known["overflow"] = "1/2"  # Two or three heads in three tosses.
     assert done.json["computed"] == known | {name: str(value) for name, value in REGRETS.items()}
     no_change_to_a_sympy_statement_passes(Coq("coqc", tmp_path, monotonic() + 600), monkeypatch)
+    no_smaller_bound_with_no_known_pool_compiles(Coq("coqc", tmp_path, monotonic() + 600))
 
 
 def test_the_statement_is_short_and_every_file_and_claim_is_checked():
     statement = (SOURCES / "Statement.v").read_text()
-    assert len(statement.splitlines()) < 150
+    assert len(statement.splitlines()) < 180
     assert not re.search(r"\b(Proof|Qed|Ltac)\b", statement)
     assert {path.stem for path in SOURCES.glob("*.v")} == set(checks.FILES)
     proved = re.findall(r"^Theorem (\w+)_holds : \1\.", "".join(each.read_text() for each in SOURCES.glob("*.v")), re.M)
@@ -69,6 +71,27 @@ def test_a_false_claim_or_a_missing_proof_fails_and_the_file_is_named(tmp_path, 
     assert check.status == "undecided"
     assert blamed in check.detail
     assert not computed
+
+
+def unknown_pool_claim():
+    return re.search(r"Definition unknown_pool :=.*?\+ 1\.\n", (SOURCES / "Statement.v").read_text(), re.S)[0]
+
+
+def no_smaller_bound_with_no_known_pool_compiles(coq):
+    proof = re.search(r"Theorem unknown_pool_holds.*?Qed\.", (SOURCES / "Bounds.v").read_text(), re.S)[0]
+    opening = "From Certcb Require Import Bounds. Section S. Context {G : setting}. Hypothesis valid : assumptions.\n"
+    source = (
+        f"{opening}{unknown_pool_claim()}{proof.replace('relaxation_le_bound', 'relaxation_le_bound valid')} End S."
+    )
+    coq.compile("Same", source)
+    for old, new in (("<= N + (", "<= ("), (") + 1.", ")."), ("(T * overflow N <= 1)", "(T * overflow N <= 2)")):
+        assert old in source
+        with pytest.raises(CoqError, match=r"Smaller\.v, line"):
+            coq.compile("Smaller", source.replace(old, new))
+
+
+def test_the_docs_quote_the_claim_with_no_known_pool_as_it_is():
+    assert unknown_pool_claim() in (SOURCES.parents[1] / "docs" / "unknown-pool.md").read_text()
 
 
 def no_change_to_a_sympy_statement_passes(coq, monkeypatch):
