@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles.classes.base import Policy, describe
+from oracles.classes.base import Policy
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats, Ints
 from proofs.auditing.laws.best_bet import BestBet
@@ -31,10 +31,16 @@ class _Pairs(NamedTuple):
 
 
 class _Shift(NamedTuple):
-    """`members` marks the contexts of the set that `words` describes."""
+    """The share of a set of contexts among those heard, and among those after the round `start`."""
 
     words: str
-    members: Bits
+    heard: float
+    later: float
+    start: int
+
+    @classmethod
+    def of(cls, words: str, members: Bits, pairs: _Pairs) -> "_Shift":
+        return cls(words, members[pairs.heard].mean(), members[pairs.later].mean(), pairs.start)
 
 
 def one_law(domain: Domain, contexts: Ints, listen: int, alpha: float, offset: int) -> Check:
@@ -44,14 +50,15 @@ def one_law(domain: Domain, contexts: Ints, listen: int, alpha: float, offset: i
         return untested(rounds)
     share = alpha / (2 * len(_WINDOWS))
     bets = BestBet(domain, ["in the set"] if domain.has_tests else domain.actions, (0,))
-    for pairs in _paired(contexts, listen):
-        if shift := _by_feature(domain, pairs, share) or _by_policy(bets, pairs, share):
-            detail = (
-                f"the contexts have changed: {shift.words} in {shift.members[pairs.heard].mean():.0%} of those that "
-                f"were heard, and in {shift.members[pairs.later].mean():.0%} of those from round "
-                f"{offset + pairs.start + 1:,} on. The bound needs one law for the whole run"
-            )
-            return Check("context_law", "undecided", "statistical", detail, rounds)
+    tried = (_by_feature(domain, pairs, share) or _by_policy(bets, pairs, share) for pairs in _paired(contexts, listen))
+    if shifts := list(filter(None, tried)):
+        shift = max(shifts, key=lambda each: abs(each.heard - each.later))
+        detail = (
+            f"the contexts have changed: {shift.words} in {shift.heard:.0%} of those that were heard, and in about "
+            f"{shift.later:.0%} of those of rounds {offset + shift.start + 1:,} to {offset + rounds:,}. The bound needs "
+            "one law for the whole run"
+        )
+        return Check("context_law", "undecided", "statistical", detail, rounds)
     detail = "no feature and no policy tells the contexts that were heard from the later ones"
     return Check("context_law", "certified", "statistical", detail, rounds)
 
@@ -86,7 +93,7 @@ def _by_feature(domain: Domain, pairs: _Pairs, alpha: float) -> _Shift | None:
     feature = int(wealth.argmax())
     if wealth[feature] < math.log(2 * len(domain.features) / alpha):
         return None
-    return _Shift(f"{describe((feature, True), domain.features)} holds", domain.contexts[:, feature])
+    return _Shift.of(f"{domain.features[feature]} holds", domain.contexts[:, feature], pairs)
 
 
 def _by_policy(bets: BestBet, pairs: _Pairs, alpha: float) -> _Shift | None:
@@ -106,14 +113,14 @@ def _by_policy(bets: BestBet, pairs: _Pairs, alpha: float) -> _Shift | None:
             gains = np.outer(sign * surplus[rows], np.arange(events) == event)
             policy, gained = bets.find(rows, gains, 1)
             if is_rare(gained.sum()):
-                return _described(bets.domain, policy, event)
+                return _described(bets.domain, policy, event, pairs)
     return None
 
 
-def _described(domain: Domain, policy: Policy, event: int) -> _Shift:
+def _described(domain: Domain, policy: Policy, event: int, pairs: _Pairs) -> _Shift:
     """The features that a policy asks about are named, where it has any."""
     members = policy.predict(domain.contexts) == event + 1
     names = [domain.features[feature] for feature in sorted(policy.features_used())]
     if not names:
-        return _Shift(f"one policy of the class plays {domain.actions[event + 1]}", members)
-    return _Shift(f"one combination of {', '.join(map(repr, names))} comes up", members)
+        return _Shift.of(f"one policy of the class plays {domain.actions[event + 1]}", members, pairs)
+    return _Shift.of(f"one combination of {', '.join(map(repr, names))} comes up", members, pairs)

@@ -17,7 +17,7 @@ from proofs.theory import statements as st
 
 # What Coq prints for each value: the test with the real compiler asserts the same.
 COMPUTED = {"rel_paper_1": "5/2", "rel_paper_2": "17/4", "rel_tight_1": "5/4", "rel_tight_2": "17/8"}
-COMPUTED |= {"regret_paper": "331/896", "regret_tight": "1103/2240", "regret_lazy": "1103/2240"}
+COMPUTED |= {"regret_paper": "331/896", "regret_tight": "1103/2240", "regret_lazy": "1103/2240", "overflow": "1/2"}
 
 
 @pytest.fixture
@@ -113,7 +113,7 @@ def test_a_term_is_spelled_for_coq(term, real, text):
 
 
 def test_the_small_games_values_are_those_that_coq_computes():
-    assert dict(values.solved()) == {name: F(COMPUTED[name]) for name in list(COMPUTED)[:5]}
+    assert dict(values.solved()) == {name: F(COMPUTED[name]) for name in (*list(COMPUTED)[:5], "overflow")}
     assert values.terms().keys() == COMPUTED.keys()
     assert in_coq(st.THEOREM_6, real=True) in formulas_file()
     assert values.terms()["regret_lazy"].count("(1 # 7)") == 2
