@@ -183,7 +183,7 @@ class AuditResult(Displayed):
             "verdict": self.verdict,
             "first_failure": first_failure,
             "false_alarm_rate": self._stretches() * FALSE_ALARM_RATE,
-            **asdict(self),
+            **{key: value for key, value in asdict(self).items() if key != "listened" or value is not None},
             "bounds": self.bounds,
             "complete": self.complete,
             "vacuous": self.vacuous,

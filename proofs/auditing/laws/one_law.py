@@ -55,8 +55,8 @@ def one_law(domain: Domain, contexts: Ints, listen: int, alpha: float, offset: i
         shift = max(shifts, key=lambda each: abs(each.heard - each.later))
         detail = (
             f"the contexts have changed: {shift.words} in {shift.heard:.0%} of those that were heard, and in about "
-            f"{shift.later:.0%} of those of rounds {offset + shift.start + 1:,} to {offset + rounds:,}. The bound needs "
-            "one law for the whole run"
+            f"{shift.later:.0%} of those of rounds {offset + shift.start + 1:,} to {offset + rounds:,}. The bound "
+            "needs one law for the whole run"
         )
         return Check("context_law", "undecided", "statistical", detail, rounds)
     detail = "no feature and no policy tells the contexts that were heard from the later ones"
