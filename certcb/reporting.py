@@ -12,6 +12,7 @@ from certcb.storage import folder as folders
 from certcb.storage.stored import ROUNDS_FILE, Results
 from certcb.trials.pages import write_lift_page, write_regret_page
 from oracles.support.errors import InputError, Option
+from oracles.support.files import check_replaceable
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from proofs.auditing.auditor import audit
@@ -47,6 +48,7 @@ def report(
         page = Path(REPORT)
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
         raise InputError(f"{page}: the report must be an .html file in a folder that exists")
+    check_replaceable(page, "<title>certcb: ", "a report", within=1000)
     if not os.access(page.parent, os.W_OK):
         raise InputError(f"{page.parent} is read-only: name another place for the report with ", Option("out"))
     if not source.is_dir():

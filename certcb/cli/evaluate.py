@@ -18,7 +18,7 @@ EXAMPLE = "certcb evaluate rule.json later.csv --action arm --reward visit --pro
 @grouped
 def command(
     policy: options.SavedPolicy,
-    log: Annotated[Path, Argument(help="Any log that regret reads, which did not help to choose the rule.")],
+    log: Annotated[list[Path], Argument(help="Any logs that learn reads, which did not help to choose the rule.")],
     *,
     reading: TrialOptions,
     baseline: options.Baseline = None,

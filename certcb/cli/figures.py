@@ -18,6 +18,9 @@ def say_figure(name: str, number: float, meaning: str, toward: Rounding = "neare
     explain(meaning, f"  {name:<12}{figure(number, toward):>10}  ")
 
 
+_MOST_EFFECTS = 12
+
+
 def say_guarantee(guarantee: "certcb.Guarantee", width: float) -> None:
     """Print a learner's bounds with the best first, and whether they say anything. A cost's range has this `width`."""
     from certcb.runs.verdicts import spelled_terms
@@ -70,6 +73,8 @@ def say_judgement(found: "certcb.Judgement", as_json: bool) -> None:
         say_json(found.to_json())
         return
     chosen = f"the rule was chosen on {found.rows - found.held_out:,} rows from {found.policy_class}, and "
+    if found.held_out == found.rows:
+        chosen = f"the rule was chosen from {found.policy_class}, and "
     explain(f"{found.data}: {chosen if found.status else 'the rule is '}judged on {found.held_out:,} rows")
     say()
     say(found.headline)
@@ -85,6 +90,7 @@ def say_judgement(found: "certcb.Judgement", as_json: bool) -> None:
     shares = sorted(((share, name) for name, share in found.shares.items() if share), reverse=True)
     say()
     explain(f"The rule's share of each action: {', '.join(f'{name} {share:.1%}' for share, name in shares)}.")
+    _say_effects(found)
     if found.fitted.columns:
         explain(f"These columns must be known before the action: {', '.join(found.fitted.columns)}.")
     adjusted = first_few(found.adjusted_for)
@@ -93,3 +99,13 @@ def say_judgement(found: "certcb.Judgement", as_json: bool) -> None:
         say(f"The rule, as policy.json, and report.html are in {found.folder}")
     say()
     explain(found.conclusion())
+
+
+def _say_effects(found: "certcb.Judgement") -> None:
+    if not found.effects:
+        return
+    say()
+    explain(f"Each action for everyone, against {found.baseline}, from all {found.rows:,} rows (higher is better):")
+    for each in sorted(found.effects, key=lambda each: -each["effect"])[:_MOST_EFFECTS]:
+        say_figure(each["action"], each["effect"], span(each["low"], each["high"]))
+    say()

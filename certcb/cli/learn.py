@@ -17,7 +17,7 @@ EXAMPLE = "certcb learn trial.csv --action arm --reward visit --propensity 1/3 -
 
 @grouped
 def command(
-    log: Annotated[Path, Argument(help="Any log that regret reads. Its outcomes may be any numbers.")],
+    log: Annotated[list[Path], Argument(help="Any log that regret reads, or a table for each batch in turn.")],
     *,
     chosen: LearnOptions,
     baseline: options.Baseline = None,
@@ -56,7 +56,7 @@ def command(
             oracle=oracle,
             time_limit=time_limit,
             seed=seed,
-            out=out or default_folder(f"{safe_stem(log.name)}-rule", resume=False),
+            out=out or default_folder(f"{safe_stem(log[0].name)}-rule", resume=False),
             progress=advance,
             command=command_line(),
             **chosen,

@@ -69,7 +69,7 @@ Baseline = Annotated[
 Design = Annotated[
     str | None,
     Option(
-        metavar="trial|adaptive",
-        help="Whether the propensities were fixed beforehand. By default, it is a trial if each action has only one.",
+        metavar="trial|batches|adaptive",
+        help="Whether the propensities were fixed beforehand, for each batch, or not at all. By default the log says.",
     ),
 ]

@@ -26,7 +26,13 @@ def command(
     contexts: Annotated[
         Path | None, Option(metavar="DATA", help="The next batch's people. The rules may use only its columns.")
     ] = None,
-    floor: Annotated[str | None, Option(metavar="SHARE", help="The least chance that each action must keep.")] = None,
+    floor: Annotated[
+        list[str] | None,
+        Option(metavar="[ACTION=]SHARE", help="The least chance of every action, or of one, as none=0.1. Repeatable."),
+    ] = None,
+    no_prune: Annotated[
+        bool, Option("--no-prune", help="Mix rules of the whole class, even if smaller ones cross-validate as well.")
+    ] = False,
     oracle: options.FastestOracle = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the plan, for predict and export.")] = None,
     as_json: options.Json = False,
@@ -37,7 +43,7 @@ def command(
 
     if save:
         check_savable(save, FORMAT, "plan")
-    found = certcb.plan(log or None, contexts=contexts, floor=floor, oracle=oracle, **chosen)
+    found = certcb.plan(log or None, contexts=contexts, floor=floor, prune=not no_prune, oracle=oracle, **chosen)
     say_notes(*found.notes)
     if save:
         found.save(save)

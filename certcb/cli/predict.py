@@ -1,9 +1,8 @@
 """`certcb predict`."""
 
-import csv
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -12,12 +11,11 @@ from certcb.cli import options
 from certcb.cli.groups import grouped
 from certcb.cli.output import explain, say, say_json, say_notes
 from certcb.support.options import FileOptions
-from certcb.support.text import for_spreadsheet
 from oracles.support.errors import InputError
-from oracles.support.files import atomic
 
 if TYPE_CHECKING:
     from certcb.data.numerals import Numerals
+    from certcb.rules.drawing import Assignment
 
 EXAMPLE = "certcb predict rule.json people.csv --out actions.csv"
 
@@ -31,7 +29,12 @@ def command(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write a CSV file of each row's number and action.")
     ] = None,
-    keep: Annotated[str | None, Option(metavar="A,B", help="Copy these columns into --out.")] = None,
+    keep: Annotated[
+        str | None, Option(metavar="A,B", help="Copy these columns into --out. A plan copies all by default.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace --out even if it has other columns, such as outcomes.")
+    ] = False,
     seed: Annotated[
         int | None, Option(metavar="N", help="For a plan, the seed of the draws. Use a new one for each batch.")
     ] = None,
@@ -43,6 +46,7 @@ def command(
 ) -> None:
     """Give the action of a saved rule for each row of a table, or draw it from a plan."""
     from certcb.data.numerals import Numerals
+    from certcb.rules.drawing import Assignment
     from certcb.rules.plans import load_saved
 
     if out and (out.resolve() in (policy.resolve(), data.resolve()) or out.is_dir() or not out.parent.is_dir()):
@@ -58,57 +62,35 @@ def command(
     elif seed is not None or uniform:
         raise InputError(f"--seed and --uniform are for a plan, and {policy} is a rule, which draws nothing")
     else:
-        found = {"action": [saved.actions[at] for at in saved.played(numerals).tolist()]}
-    actions = found["action"]
-    kept = {column.name: [column.cells[at] for at in column.codes.tolist()] for column in sheet.select(keep)}
-    if clash := sorted(kept.keys() & {"row", *found}):
-        raise InputError(f"--keep {clash[0]}: the output has a column of that name already")
+        found = Assignment(numerals, saved.actions, saved.played(numerals))
+    kept = found.kept(keep, uniform) if out else []
     say_notes(*sheet.notes, *reader.surprises(sheet))
     if out:
-        rows = range(1, len(actions) + 1) if sheet.places is None else (sheet.places + 1).tolist()
-        _write(out, {"row": rows} | kept | found)
+        found.write(out, kept, overwrite)
+    actions = found.names
+    propensities = found.propensities
     if as_json:
-        say_json({"actions": actions} | ({"propensities": found["propensity"]} if "propensity" in found else {}))
+        say_json({"actions": actions} | ({} if propensities is None else {"propensities": propensities}))
     elif out:
         counts = ", ".join(f"{name} {count:,}" for name, count in Counter(actions).most_common(12))
         explain(f"The actions for {len(actions):,} rows are in {out}: {counts}")
-    elif "propensity" in found:
-        say("\n".join(f"{action} {chance}" for action, chance in zip(actions, found["propensity"], strict=True)))
+    elif propensities is not None:
+        say("\n".join(f"{action} {chance}" for action, chance in zip(actions, propensities, strict=True)))
     else:
         say("\n".join(actions))
 
 
-def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> dict[str, Any]:
-    """Each row's action and its propensity, and then every action's, which tightens a later interval."""
-    from certcb.data.logs.rows import CHANCE_OF
+def _drawn(plan: "certcb.Plan", numerals: "Numerals", seed: int | None, uniform: str | None) -> "Assignment":
+    from certcb.rules.drawing import Assignment
     from certcb.rules.plans import uniform_numbers
 
     if uniform and seed is not None:
         raise InputError("give --seed or --uniform, and not both")
     followed = plan.followed(numerals)
     if uniform:
+        plan.require_unread(uniform)
         column = numerals.sheet.column(uniform)
         numbers = numerals.required(column, "uniform number")[column.codes]
     else:
         numbers = uniform_numbers(followed.shape[1], seed)
-    played = plan.drawn(followed, numbers)
-    chances = plan.chances(followed)
-    return {
-        "action": [plan.actions[at] for at in played.tolist()],
-        "propensity": chances[range(len(played)), played].tolist(),
-        **{CHANCE_OF + name: column for name, column in zip(plan.actions, chances.T.tolist(), strict=True)},
-    }
-
-
-def _write(out: Path, columns: dict[str, Any]) -> None:
-    with atomic(out) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        rows = [list(columns), *zip(*columns.values(), strict=True)]
-        csv.writer(file, lineterminator="\n").writerows(map(_safe, row) for row in rows)
-
-
-def _safe(cell: object) -> object:
-    return cell if not isinstance(cell, str) or _is_number(cell) else for_spreadsheet(cell)
-
-
-def _is_number(name: str) -> bool:
-    return name.removeprefix("-").replace(".", "", 1).isdecimal()
+    return Assignment(numerals, plan.actions, plan.drawn(followed, numbers), plan, followed)

@@ -18,18 +18,29 @@ _DAYS = (
     *(order.replace("/", mark) for mark in "/-" for order in ("%d/%m/%Y", "%m/%d/%Y")),
     *("%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
 )
-_FORMATS = tuple(day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"))
+_TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_FORMATS = tuple(day + time for day in _DAYS for time in _TIMES)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def moment(cell: str, form: str) -> float | None:
-    """The date in a cell of this form, or of the ISO form. None if it is neither.
+    """The date in a cell whose day has this form, or the ISO form, with or without a time. None if it has neither.
 
-    >>> moment("1970-01-02", ISO), moment("02/01/1970", "%d/%m/%Y"), moment("soon", ISO)
-    (86400.0, 86400.0, None)
+    >>> moment("1970-01-02", ISO), moment("02/01/1970 0:01", "%d/%m/%Y"), moment("soon", ISO)
+    (86400.0, 86460.0, None)
     """
+    if _ISO.fullmatch(cell) or form == ISO:
+        return _parsed(cell, ISO)
+    day = re.sub(r" %[HI].*", "", form)
+    tried = (_parsed(cell, each) for each in (form, *(day + time for time in _TIMES)))
+    return next((each for each in tried if each is not None), None)
+
+
+def _parsed(cell: str, form: str) -> float | None:
+    if form == ISO and not _ISO.fullmatch(cell):
+        return None
     try:
-        found = datetime.fromisoformat(cell) if _ISO.fullmatch(cell) else datetime.strptime(cell, form)
+        found = datetime.fromisoformat(cell) if form == ISO else datetime.strptime(cell, form)
     except ValueError:
         return None
     return ((found if found.tzinfo else found.replace(tzinfo=UTC)) - _EPOCH).total_seconds()
@@ -57,7 +68,29 @@ def forms_of(cell: str) -> list[str]:
     """The forms of date that a cell could have."""
     if _ISO.fullmatch(cell):
         return [ISO]
-    return [form for form in _FORMATS if moment(cell, form) is not None] if _DATE_LIKE.match(cell) else []
+    return [form for form in _FORMATS if _parsed(cell, form) is not None] if _DATE_LIKE.match(cell) else []
+
+
+def readings_of(cells: Sequence[str]) -> dict[str, Floats]:
+    """Each different way to read all of some cells as dates, by its form. Any of them may be in the ISO form instead.
+
+    >>> list(readings_of(["2024-01-31", "13/02/2024"])), list(readings_of(["01/02/2024"]))
+    (['%d/%m/%Y'], ['%d/%m/%Y', '%m/%d/%Y'])
+    """
+    other = next((cell for cell in cells if cell and not _ISO.fullmatch(cell)), None)
+    if other is None and not any(cells):
+        return {}
+    found = dict[str, Floats]()
+    for form in [ISO] if other is None else forms_of(other):
+        values = moments(cells, form)
+        if values is not None and not any(np.array_equal(values, each, equal_nan=True) for each in found.values()):
+            found[form] = values
+    return found
+
+
+def same_order(form: str, other: str) -> bool:
+    """Whether two forms both have the day first, or both the month."""
+    return form[:2] == other[:2]
 
 
 def spelled(seconds: float) -> str:

@@ -52,11 +52,17 @@ class Feature(NamedTuple):
         if self.kind == "equals":
             return category(cell, self.reading == EXACT)
         if self.is_date:
-            return dates.moment(cell, self.reading) if category(cell) else math.nan
+            return self._read_date(cell) if category(cell) else math.nan
         value = number(cell, "." if typed else self.reading[0])
         if value is None:
             return math.nan if self.reading.endswith("text") else number(cell)
         return value
+
+    def _read_date(self, cell: str) -> float | None:
+        if (seconds := dates.moment(cell, self.reading)) is not None:
+            return seconds
+        readings = list(dates.readings_of([cell]).values())
+        return float(readings[0][0]) if len(readings) == 1 else None
 
     @property
     def wanted(self) -> str:
@@ -264,10 +270,26 @@ def _read_column(feature: Feature, column: Column, numerals: Numerals) -> np.nda
         values = numerals.read(column, usual=feature.reading[0])
         if values is not None:
             return values
+    if feature.is_date and (values := _read_dates(feature, column, numerals)) is not None:
+        return values
     readings = [feature.read(cell, column.typed) for cell in column.cells]
     if None in readings:
         raise numerals.sheet.error(column, np.array([each is None for each in readings]), f"is not {feature.wanted}")
     return np.array(readings, dtype=object if feature.kind == "equals" else float)
+
+
+def _read_dates(feature: Feature, column: Column, numerals: Numerals) -> np.ndarray | None:
+    """A spreadsheet may have respelled them. The days settle their order, or else the rule's own table does."""
+    cells = [cell if category(cell) else "" for cell in column.cells]
+    readings = dates.readings_of(cells)
+    if len(readings) < 2:
+        return next(iter(readings.values()), None)
+    for form, values in readings.items():
+        if dates.same_order(form, feature.reading):
+            return values
+    first, second = list(readings.values())[:2]
+    problem = "could have its day or its month first. Write dates as 2024-01-31"
+    raise numerals.sheet.error(column, (first != second) & ~np.isnan(first), problem)
 
 
 def flag_encoder(features: Sequence[str]) -> Encoder:

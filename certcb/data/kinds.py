@@ -107,10 +107,11 @@ def _is_code(column: Column, numerals: Numerals) -> bool:
 
 
 def _dates(column: Column, numerals: Numerals) -> Kind | None:
-    forms = dates.forms_of(next((cell for cell in column.cells if category(cell)), ""))
-    cells = [cell if category(cell) else "" for cell in column.cells] if forms else []
-    readings = [Kind(values, form) for form in forms if (values := dates.moments(cells, form)) is not None]
-    if all(np.array_equal(each.values, readings[0].values, equal_nan=True) for each in readings):  # type: ignore[arg-type]
+    if not dates.forms_of(next((cell for cell in column.cells if category(cell)), "")):
+        return None
+    cells = [cell if category(cell) else "" for cell in column.cells]
+    readings = [Kind(values, form) for form, values in dates.readings_of(cells).items()]
+    if len(readings) < 2:
         return readings[0] if readings else None
     every = np.array([bool(cell) for cell in cells])
     problem = "could have its day or its month first, so the column is read as categories. Write dates as 2024-01-31"

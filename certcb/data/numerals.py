@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from certcb.data.sheet import Column, Sheet
+from certcb.data.sheet import Column, Sheet, cell_text
 from oracles.support.arrays import Floats
 from oracles.support.errors import InputError, Option
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 NO_NUMBER = MISSING | {"?", "-", "–", "—", ".", "none"}
-_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_WORDS |= {sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity")}
+WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+WORDS |= {sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity")}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:([{other} '’])\d{{3}})(?:\1\d{{3}})*([{mark}]\d*)?", re.ASCII)
@@ -33,8 +33,8 @@ def number(cell: str, mark: str = ".") -> float | None:
     if mark == "." and _PLAIN.fullmatch(cell):
         return value if math.isfinite(value := float(cell)) else None
     folded = cell.casefold()
-    if folded in NO_NUMBER or folded in _WORDS:
-        return _WORDS.get(folded, math.nan)
+    if folded in NO_NUMBER or folded in WORDS:
+        return WORDS.get(folded, math.nan)
     digits = _bare(cell, mark)
     if not _PLAIN.fullmatch(digits) or not math.isfinite(value := float(digits)):
         return None
@@ -112,6 +112,20 @@ class Numerals:
         if column.numbers is None and not column.typed:
             self._check_units(column, values)
         return values
+
+    def plain(self, column: Column) -> Floats | None:
+        """The same for a column that nothing may need, with None in place of an error."""
+        try:
+            return self.read(column) if self.fits(column.sample()) else None
+        except InputError:
+            return None
+
+    def portable(self, column: Column) -> list[str]:
+        """The cells, written so that they mean the same in a file with another decimal mark."""
+        values = None if column.typed else self.plain(column)
+        if values is None or self.mark(column) != "," or self.commas_are_lists(column):
+            return column.cells
+        return [cell_text(value) for value in values.tolist()]
 
     def _check_units(self, column: Column, values: Floats) -> None:
         text = "".join(column.cells)

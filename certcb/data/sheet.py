@@ -109,6 +109,13 @@ class Column:
     narrow: bool = False
     order: tuple[str, ...] = ()
 
+    @classmethod
+    def of_cells(cls, name: str, cells: Sequence[str], codes: np.ndarray, typed: bool = False) -> "Column":
+        """A column from cells that may repeat."""
+        places = dict[str, int]()
+        merged = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=np.int64)
+        return cls(name, list(places), merged[codes], typed)
+
     @cached_property
     def cells(self) -> list[str]:
         """Each cell's text."""
@@ -168,6 +175,7 @@ class Sheet:
     """`lines` is each row's place in its source, which calls that a `unit`. `notes` say what reading it assumed.
 
     `twins` are the names that several columns had. If some rows were left out, `places` has those that the others had.
+    If several files were joined, `files` has each row's.
     """
 
     name: str
@@ -178,6 +186,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     twins: frozenset[str] = frozenset()
     places: np.ndarray | None = None
+    files: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not len(self.lines):
@@ -191,8 +200,9 @@ class Sheet:
     def of_rows(self, rows: np.ndarray) -> "Sheet":
         """The sheet for some of the rows."""
         columns = [each.of_rows(rows) for each in self.columns]
+        files = None if self.files is None else self.files[rows]
         places = rows if self.places is None else self.places[rows]
-        return replace(self, columns=columns, lines=self.lines[rows], places=places)
+        return replace(self, columns=columns, lines=self.lines[rows], places=places, files=files)
 
     def column(self, name: str, besides: Collection[str] = ()) -> Column:
         """The column of this name. If need be, case and spacing are ignored, but not for the names `besides` it."""
@@ -240,7 +250,7 @@ class Sheet:
         row = int(bad[column.codes].argmax())
         cell = column.of_rows(np.array([row])).cells[0]
         place = f"the {column.name[1:]}" if column.name.startswith("|") else f"column {column.name!r}"
-        where = f"{self.name}, {self.unit} {self.lines[row]}, {place}"
+        where = f"{self.name if self.files is None else self.files[row]}, {self.unit} {self.lines[row]}, {place}"
         shown = short_repr(cell) if cell else "an empty cell"
         return InputError(f"{where}: {shown} ", problem)
 

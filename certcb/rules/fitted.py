@@ -13,7 +13,9 @@ from certcb.data.encoder import EXACT, Encoder, Feature, category, flag_encoder
 from certcb.data.formats.sources import read_sheet
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Sheet
-from certcb.rules import export
+from certcb.rules.export.dialects import dialect_named
+from certcb.rules.export.python import to_python
+from certcb.rules.export.sql import to_sql
 from certcb.support.options import FileOptions
 from oracles.classes.base import Policy
 from oracles.classes.lists import DecisionList
@@ -121,13 +123,17 @@ class FittedPolicy(Displayed):
         """The index of the action for each row of a sheet."""
         return self.policy.predict(self.encoder.encode_sheet(numerals))
 
-    def to_sql(self) -> str:
-        """One `CASE` expression over the columns, whose value is the action."""
-        return export.to_sql(self.policy, self.encoder, self.actions)
+    def to_sql(self, dialect: str = "sqlite") -> str:
+        """One `CASE` expression over the columns, whose value is the action. A cell that it cannot read is an error.
+
+        Args:
+            dialect: `sqlite`, `duckdb` or `postgres`.
+        """
+        return to_sql(self.policy, self.encoder, self.actions, dialect_named(dialect))
 
     def to_python(self) -> str:
         """The source of one function `choose(row)`, which takes a dict and imports nothing."""
-        return export.to_python(self.policy, self.encoder, self.actions)
+        return to_python(self.policy, self.encoder, self.actions)
 
     def to_json(self) -> dict[str, Any]:
         """The file's object. Its `rules` are for people, and are not read back."""

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,14 +13,16 @@ from numpy.typing import ArrayLike
 
 from certcb.data.encoder import Encoder
 from certcb.data.numerals import Numerals
-from certcb.rules import export
+from certcb.data.sheet import key_of
+from certcb.rules.export.dialects import dialect_named
+from certcb.rules.export.queries import plan_query
 from certcb.rules.fitted import FittedPolicy, fitted_from_json, load_policy, read_saved, with_class
 from certcb.support.options import FileOptions
 from oracles.classes.policy_class import ClassLike
 from oracles.classes.trees import Leaf
 from oracles.support.arrays import Floats, Ints
 from oracles.support.display import Displayed
-from oracles.support.errors import InputError, located, malformed
+from oracles.support.errors import InputError, Option, located, malformed
 from oracles.support.files import check_savable, write_text
 from oracles.support.keywords import checks_keywords
 from oracles.support.validation import require_format, require_int
@@ -35,6 +36,7 @@ PARTS = 1_000_000
 @dataclass(frozen=True, repr=False)
 class Plan(Displayed):
     """Each action has `floor_parts` millionths, and each of the `policies` its `parts`, which make up the rest.
+    Some actions may have more millionths than the floor, which are in `extra_parts`.
 
     The logs so far have `rows`, and their regret is from `regret_low` to `regret_high` with 95% confidence.
     """
@@ -47,10 +49,11 @@ class Plan(Displayed):
     regret_low: float | None = None
     regret_high: float | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
+    extra_parts: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        whole = len(self.actions) * self.floor_parts + sum(self.parts)
-        if whole != PARTS or len(self.parts) != len(self.policies):
+        has_each = len(self.parts) == len(self.policies) and len(self.extra_parts) in (0, len(self.actions))
+        if not has_each or sum(self._ways) != PARTS:
             raise InputError(f"a plan's floors and weights must add up to {PARTS:,} parts, with a weight for each rule")
 
     @property
@@ -68,6 +71,11 @@ class Plan(Displayed):
         """The least chance of any action."""
         return self.floor_parts / PARTS
 
+    @property
+    def floors(self) -> dict[str, float]:
+        """The least chance of each action."""
+        return {name: part / PARTS for name, part in zip(self.actions, self._ways, strict=False)}
+
     def _main_fields(self) -> dict[str, object]:
         return {"rules": len(self.policies), "floor": self.floor, "actions": ", ".join(self.actions)}
 
@@ -80,6 +88,8 @@ class Plan(Displayed):
         for part, rule in zip(self.parts, self.rules, strict=True):
             if part >= len(self.actions):  # Less is only what equal chances left over.
                 lines += [f"{part / PARTS:.1%} of the time:", *(f"    {line}" for line in rule)]
+        extra = zip(self.extra_parts, self.actions, strict=False)
+        lines += [f"{part / PARTS:.1%} of the time: {action}, for its floor" for part, action in extra if part]
         return [*lines, f"{len(self.actions) * self.floor:.1%} of the time: any action, each as likely as the others"]
 
     @property
@@ -87,32 +97,53 @@ class Plan(Displayed):
         """A rule that reads every column that the plan needs."""
         encoder = self.policies[0].encoder if self.policies else Encoder((), ())
         questions = tuple(dict.fromkeys(each for policy in self.policies for each in policy.encoder.questions))
-        return FittedPolicy(Leaf(0), replace(encoder, questions=questions), self.actions)
+        seen = {name: each for policy in self.policies for name, each in policy.origin.get("categories", {}).items()}
+        return FittedPolicy(Leaf(0), replace(encoder, questions=questions), self.actions, {"categories": seen})
 
     def followed(self, numerals: Numerals) -> Ints:
-        """The action for each way that a draw can fall, as ways × rows: each floor in turn, and then each rule."""
-        floors = np.arange(len(self.actions))[:, None].repeat(len(numerals.sheet.lines), axis=1)
-        return np.vstack([floors, *(policy.played(numerals) for policy in self.policies)])
+        """Each rule's action, as rules × rows."""
+        played = [policy.played(numerals) for policy in self.policies]
+        return np.array(played, dtype=np.int64).reshape(len(played), len(numerals.sheet.lines))
 
     @property
     def _ways(self) -> list[int]:
-        return [self.floor_parts] * len(self.actions) + list(self.parts)
+        """The parts of each way that a draw can fall: each floor in turn, and then each rule."""
+        extra = self.extra_parts or [0] * len(self.actions)
+        return [self.floor_parts + part for part in extra] + list(self.parts)
 
     def chances(self, followed: Ints) -> Floats:
         """q, as rows × actions."""
-        return np.column_stack([self._ways @ (followed == action) for action in range(len(self.actions))]) / PARTS
+        rows = np.arange(followed.shape[1])
+        parts = np.tile(self._ways[: len(self.actions)], (len(rows), 1))
+        for part, played in zip(self.parts, followed, strict=True):
+            parts[rows, played] += part
+        return parts / PARTS
+
+    def propensities(self, followed: Ints, played: Ints) -> Floats:
+        """The chance that each row's own action had."""
+        return (np.array(self._ways)[played] + np.array(self.parts, dtype=np.int64) @ (followed == played)) / PARTS
 
     def drawn(self, followed: Ints, uniforms: ArrayLike) -> Ints:
         """The action that each row's uniform number picks."""
         numbers = np.asarray(uniforms, dtype=float)
         if numbers.shape != followed.shape[1:] or not ((numbers >= 0) & (numbers < 1)).all():
             raise InputError(f"each of the {followed.shape[1]:,} rows needs a uniform number, from 0 up to but not 1")
-        way = np.searchsorted(np.cumsum(self._ways)[:-1], numbers * PARTS, side="right")
-        return followed[way, np.arange(len(numbers))]
+        played = np.searchsorted(np.cumsum(self._ways)[:-1], numbers * PARTS, side="right")
+        by_rule = (played >= len(self.actions)).nonzero()[0]
+        played[by_rule] = followed[played[by_rule] - len(self.actions), by_rule]
+        return played
+
+    def require_unread(self, uniform: str) -> None:
+        """Refuse to draw with a column that a rule asks about, since the propensities would be false."""
+        if key_of(uniform) in map(key_of, self.reader.columns):
+            raise InputError(
+                f"the plan's rules ask about {uniform!r}, so it cannot draw the actions too: plan again with ",
+                Option("ignore", uniform),
+            )
 
     def _followed_in(self, rows: Any, options: FileOptions) -> Ints:
         if (isinstance(rows, list) or hasattr(rows, "iloc")) and not len(rows):
-            return np.zeros((len(self._ways), 0), dtype=np.int64)
+            return np.zeros((len(self.policies), 0), dtype=np.int64)
         return self.followed(Numerals(self.reader.read(rows, options), options.get("decimal")))
 
     @checks_keywords
@@ -137,30 +168,19 @@ class Plan(Displayed):
         """
         followed = self._followed_in(rows, options)
         played = self.drawn(followed, uniform_numbers(followed.shape[1], seed) if uniforms is None else uniforms)
-        return [self.actions[at] for at in played], self.chances(followed)[np.arange(len(played)), played].tolist()
+        return [self.actions[at] for at in played], self.propensities(followed, played).tolist()
 
-    def to_sql(self, table: str = "people", uniform: str = "u") -> str:
-        """A query that adds the columns `action` and `propensity` to a table.
+    def to_sql(self, table: str = "people", uniform: str = "u", dialect: str = "sqlite") -> str:
+        """A query that adds the columns `action` and `propensity` to a table. A cell that it cannot read is an error.
 
         Args:
-            table: The table's name.
+            table: The table's name, such as `public.people`. Quote any part that has a point of its own.
             uniform: Its column of numbers that are uniform from 0 to 1.
+            dialect: `sqlite`, `duckdb` or `postgres`.
         """
-        rules = [export.quoted_name(f"certcb_rule_{at + 1}") for at in range(len(self.policies))]
-        chosen = [*map(export.literal, self.actions), *rules]
-        number = f"{export.quoted_name(uniform)} * {PARTS}"
-        limits = accumulate(self._ways)
-        steps = [f"WHEN {number} < {limit} THEN {action}" for limit, action in zip(limits, chosen[:-1], strict=False)]
-        followed = "".join(f",\n{policy.to_sql()} AS {name}" for policy, name in zip(self.policies, rules, strict=True))
-        weighted = zip(rules, self.parts, strict=True)
-        agreeing = "".join(f"\n  + CASE WHEN {name} = action THEN {part} ELSE 0 END" for name, part in weighted)
-        return (
-            f"WITH followed AS (SELECT *{followed}\nFROM {export.quoted_name(table)}),\n"
-            "drawn AS (SELECT *, CASE\n  "
-            + "\n  ".join([*steps, f"ELSE {chosen[-1]}"])
-            + "\nEND AS action FROM followed)\n"
-            f"SELECT *, CAST({self.floor_parts}{agreeing} AS DOUBLE PRECISION) / {PARTS} AS propensity\nFROM drawn"
-        )
+        self.require_unread(uniform)
+        rules = [policy.to_sql(dialect) for policy in self.policies]
+        return plan_query(self.actions, rules, self._ways, table, uniform, dialect_named(dialect))
 
     def to_python(self) -> str:
         """The source of a function `choose(row, u)`, which gives an action and its propensity, and imports nothing."""
@@ -171,12 +191,20 @@ class Plan(Displayed):
         return "\n\n\n".join([*sources, _CHOOSE.format(calls=calls, parts=self._ways, whole=PARTS)])
 
     def to_json(self) -> dict[str, Any]:
-        """The file's object. Its `rules`, `weights` and `floor` are for people, and are not read back."""
-        shown = {"rules": list(map(list, self.rules)), "weights": list(self.weights), "floor": self.floor}
+        """The file's object. Its `rules`, `weights`, `floor` and `floors` are for people, and are not read back."""
+        shown: dict[str, Any] = {
+            "rules": list(map(list, self.rules)),
+            "weights": list(self.weights),
+            "floor": self.floor,
+        }
+        shown["floors"] = self.floors
         stored = {name: getattr(self, name) for name in ("floor_parts", "rows", "regret_low", "regret_high")}
-        lists = {"actions": list(self.actions), "parts": list(self.parts), "notes": list(self.notes)}
+        lists: dict[str, Any] = {"actions": list(self.actions), "parts": list(self.parts), "notes": list(self.notes)}
         policies = [policy.to_json() for policy in self.policies]
         version = max((each["version"] for each in policies), default=1)
+        if self.extra_parts:
+            version = 2
+            lists["extra_parts"] = list(self.extra_parts)
         return {"format": FORMAT, "version": version, **shown, **lists, **stored, "policies": policies}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -193,6 +221,8 @@ class Plan(Displayed):
 _CHOOSE = '''\
 def choose(row, u):
     """The action for a row and its propensity, for a number u that is uniform from 0 to 1."""
+    if u is None or not 0 <= u < 1:
+        raise ValueError(f"u must be a number from 0 up to but not 1, not {{u!r}}")
     actions, parts = [{calls}], {parts}
     way, limit = 0, parts[0]
     while way + 1 < len(parts) and u * {whole} >= limit:
@@ -202,21 +232,28 @@ def choose(row, u):
 '''
 
 
-def uniform_plan(actions: tuple[str, ...]) -> Plan:
-    """Equal chances. The few millionths that do not divide go to the first action."""
-    share, spare = divmod(PARTS, len(actions))
-    if not spare:
-        return Plan(actions, (), (), share)
-    return Plan(actions, (FittedPolicy(Leaf(0), Encoder((), ()), actions),), (spare,), share)
+def uniform_plan(actions: tuple[str, ...], floors: ArrayLike = 0) -> Plan:
+    """Chances as equal as the `floors` allow. The few millionths that do not divide go to the first action."""
+    least = np.broadcast_to(floors, len(actions))
+    highest_first = np.sort(least)[::-1]
+    level = ((1 - np.append(0, highest_first[:-1].cumsum())) / np.arange(len(actions), 0, -1)).min()
+    chances = np.maximum(least, max(math.floor(level * PARTS + 1e-6), 1) / PARTS)
+    return mixed_plan(actions, [FittedPolicy(Leaf(0), Encoder((), ()), actions)], np.ones(1), chances)
 
 
-def mixed_plan(actions: tuple[str, ...], policies: Sequence[FittedPolicy], weights: Floats, floor: float) -> Plan:
-    """The plan that is nearest to a mixture, with its heaviest rule first."""
-    floor_parts = min(math.ceil(floor * PARTS), PARTS // len(actions))
-    ends = (weights.cumsum() / weights.sum() * (PARTS - len(actions) * floor_parts)).round().astype(int)
+def mixed_plan(actions: tuple[str, ...], policies: Sequence[FittedPolicy], weights: Floats, floors: ArrayLike) -> Plan:
+    """The plan that is nearest to a mixture, with its heaviest rule first. `floors` is one number, or each action's."""
+    wanted = np.broadcast_to(floors, len(actions)) * PARTS
+    least = np.ceil(wanted - 1e-6).astype(int)
+    if least.sum() > PARTS:
+        least = np.floor(wanted + 1e-6).astype(int)
+    floor_parts = int(least.min())
+    ends = (weights.cumsum() / weights.sum() * (PARTS - least.sum())).round().astype(int)
     parts = np.diff(np.append(0, ends)).tolist()
     ranked = sorted((at for at in range(len(parts)) if parts[at]), key=lambda at: -parts[at])
-    return Plan(actions, tuple(policies[at] for at in ranked), tuple(parts[at] for at in ranked), floor_parts)
+    extra = tuple((least - floor_parts).tolist()) if np.ptp(least) else ()
+    rules = tuple(policies[at] for at in ranked)
+    return Plan(actions, rules, tuple(parts[at] for at in ranked), floor_parts, extra_parts=extra)
 
 
 def uniform_numbers(count: int, seed: int | None) -> Floats:
@@ -267,6 +304,7 @@ def _from_json(data: Mapping[str, Any], path: str | os.PathLike[str]) -> Plan:
         regret_low=low,
         regret_high=high,
         notes=tuple(map(str, data.get("notes", ()))),
+        extra_parts=tuple(require_int(part, "an action's extra parts") for part in data.get("extra_parts", ())),
     )
 
 

@@ -26,6 +26,7 @@ from oracles.registry import OracleChoice, OracleLike, choose_oracle
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.display import Displayed
 from oracles.support.errors import InputError, Option
+from oracles.support.files import check_replaceable
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_seconds
@@ -218,6 +219,7 @@ def _method(
         )
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(Option("certificate", str(path)), ": name a file in a folder that exists")
+    check_replaceable(path, "VER 1.0" if path.suffix.lower() == ".vipr" else '"certcb-certificate"', "a certificate")
     from oracles.certify import write_certificate
 
     choice.prepare(domain, time_limit, certified=True)

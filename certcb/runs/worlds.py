@@ -15,7 +15,7 @@ import numpy as np
 from certcb.data import Scale, Table
 from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.errors import InputError, located, short_repr
-from oracles.support.files import read_json, write_text
+from oracles.support.files import check_savable, read_json, write_text
 from oracles.support.validation import require_format, require_int
 from proofs.transcript.header import MAX_ACTIONS, MAX_FEATURES, MAX_ROUNDS
 
@@ -117,7 +117,8 @@ class World:
         """Write its file, with a line for each phase."""
         head = self.to_json()
         phases = ",\n  ".join(map(json.dumps, head.pop("phases")))
-        write_text(Path(path), f'{json.dumps(head)[:-1]},\n "phases": [\n  {phases}]}}\n')
+        target = check_savable(Path(path), FORMAT, "world")
+        write_text(target, f'{json.dumps(head)[:-1]},\n "phases": [\n  {phases}]}}\n')
 
 
 def _plain(mean: float) -> float:

@@ -28,10 +28,11 @@ from certcb.support.options import LiveOptions, Range, Rate
 from oracles.classes.policy_class import ClassLike
 from oracles.registry import OracleLike
 from oracles.support.errors import InputError, malformed, unknown_name_error
-from oracles.support.files import atomic
+from oracles.support.files import atomic, check_savable
 from oracles.support.keywords import checks_keywords
 from proofs.theory.bounds import log_size
 from proofs.transcript import FILE_NAME, Header, Number, Transcript
+from proofs.transcript.header import FORMAT
 from proofs.transcript.lines import header_line
 
 _SNAPSHOT_EVENTS = 10_000
@@ -267,13 +268,14 @@ class LiveLearner:
         """Write one file with the history, the random state and the open choices. It is a transcript, so it audits.
 
         Args:
-            path: The file to write.
+            path: The file. One that is there already is replaced only if it is a transcript too.
         """
         target = Path(path)
         history = self._session.history
         self._mine()
         if history.folder and target.resolve() in [history.folder / name for name in OWN_FILES]:
             raise InputError(f"{path} is in this learner's own folder, which is always up to date: save elsewhere")
+        check_savable(target, FORMAT, "learner")
         # One save at a time, so that an older one cannot land on a newer.
         with self._saving, atomic(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
             self._write_to(file, _model_beside(target))

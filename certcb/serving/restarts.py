@@ -41,7 +41,7 @@ def replay(session: Session, transcript: Transcript, unrecorded: Mapping[str, An
         session.unweighed = True
         player.keep_open(ticket)
     held.choice = None
-    session.clock.latest = max((ticket.time or 0.0 for ticket in player.open.values()), default=0.0)
+    session.latest = max((ticket.time or 0.0 for ticket in player.open.values()), default=0.0)
 
 
 def _ticket(session: Session, spelled: Mapping[str, Any]) -> Ticket:

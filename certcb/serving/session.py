@@ -36,6 +36,8 @@ class Session:
         self._timed = bool(window and window.seconds)
         self.held = Held(version=1 if player.waiting else 2)
         self.clock = Clock()
+        self.latest = 0.0
+        """No open choice has a later time."""
         self.chosen = self.events = 0
         self.orphan = False
         """Whether the one open choice was made before a restart, so that its outcome may never come."""
@@ -54,7 +56,20 @@ class Session:
         return self.chosen - len(self.player.open)
 
     def _now(self) -> float:
-        return self.clock.now() if self._timed else 0.0
+        """The time, which waits for a clock that is set back by up to a window.
+
+        If it goes back further, the later time was wrong, and the choices that got it start their windows again.
+        """
+        if self.window is None or not self.window.seconds:
+            return 0.0
+        now = self.clock.now()
+        if now >= self.latest - self.window.seconds:
+            now = max(now, self.latest)
+        else:
+            for ticket in self.player.open.values():
+                ticket.time = min(ticket.time or 0.0, now)
+        self.latest = now
+        return now
 
     def _awaits(self, ticket: Ticket, now: float) -> bool:
         # A window of choices stays open until the choice that closes it is made.
@@ -106,7 +121,7 @@ class Session:
         """Close the windows that are due, open a choice, and record all of that in one write."""
         t = self._next_round()
         player = self.player
-        now = self.clock.now() if self._timed else 0.0
+        now = self._now()
         menu = player.menu(context, offered)
         due = self._due(now)
         # With no disk and no advisor, nothing below can fail.

@@ -42,12 +42,13 @@ def lag_of(settings: Mapping[str, Any]) -> int:
 
 
 class Clock:
-    """The system's time, except that it never goes back."""
+    """The later of the system's last two readings. So one that is too early is ignored, and one too late passes."""
 
     def __init__(self) -> None:
-        self.latest = 0.0
+        self._last = 0.0
 
     def now(self) -> float:
         """Seconds since 1970."""
-        self.latest = max(self.latest, time.time())
-        return self.latest
+        before = self._last
+        self._last = time.time()
+        return max(before, self._last)

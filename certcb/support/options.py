@@ -83,6 +83,12 @@ class _LoggedOptions(TypedDict, total=False):
             "action's chance or column, as in mail=0.3,none=0.7, or observed, for their shares of the rows.",
         ),
     ]
+    strata: Annotated[
+        Names,
+        Flag(
+            _OUTCOME, "A,B", "For observed propensities: count the shares among the rows that agree in these columns."
+        ),
+    ]
     actions: Annotated[
         Names | int, Flag(_OUTCOME, "A,B|N", "All the actions or their number, if some were never played.")
     ]
@@ -200,6 +206,7 @@ class TrialOptions(LogOptions, _BatchOptions, total=False):
     ]
     cluster: Annotated[str | None, Flag(_TRIAL, "COL", "The column of groups, if a whole group got one action.")]
     weight: Annotated[str | None, Flag(_TRIAL, "COL", "The column of sampling weights.")]
+    batch: Annotated[str | None, Flag(_TRIAL, "COL", "The column that numbers or dates each row's batch.")]
 
 
 class LearnOptions(TrialOptions, ClassOptions):

@@ -13,7 +13,7 @@ from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.judgement import Judgement
 from certcb.trials.judging import Judging, check_judging, store_judgement
 from certcb.trials.prices import ActionCosts
-from certcb.trials.screening import screened
+from certcb.trials.screening import screened, uneven_by_arm
 from oracles.support.arrays import Ints
 from oracles.support.keywords import checks_keywords
 
@@ -36,9 +36,9 @@ def evaluate(
 
     Args:
         policy: A fitted rule, or the file that it was saved in.
-        log: Anything that `regret` reads. It must not have helped to choose the rule.
+        log: Anything that `learn` reads. It must not have helped to choose the rule.
         baseline: The action to measure the lift against. By default it is the one from `learn`, or the best here.
-        design: `trial` or `adaptive`, as for `learn`.
+        design: `trial`, `batches` or `adaptive`, as for `learn`.
         confidence: How often each interval must hold.
         model: A scikit-learn estimator of the outcome, in place of certcb's.
         seed: The seed of the outcome model's folds.
@@ -69,16 +69,21 @@ def evaluate(
 
     rounds = experiment.rounds
     rows = np.arange(len(experiment.rounds))
-    predicted = judging.predict(_sound_covariates(experiment, fitted, rows), rows, held_out=rows[:0])
+    predicted = judging.predict_all(_sound_covariates(experiment, fitted, rows))
     scores = rounds.scores(predicted.training) - prices.charged
     baselines = judging.baselines(scores, rounds, limited=bool(origin.get("at_random")))
     if origin.get("best_action") in experiment.log.actions:
         baselines = baselines._replace(best=experiment.log.actions.index(origin["best_action"]))
     if baseline is None:
         experiment.log.notes.append("The baseline is the best action on these same rows, which errs against the rule.")
+    if experiment.design == "adaptive" and experiment.log.rows and design is None:
+        experiment.log.notes.append(
+            "The propensities vary, so the intervals allow for a learner that adapted, and are wide. If the chances "
+            "were fixed beforehand, give --design trial, or if they were fixed for each batch, --batch."
+        )
     if origin.get("log") == experiment.digest(fitted.actions):
         experiment.log.notes.append("This is the log that the rule was learned from, so these figures are too good.")
-    found = judging.judged(fitted, predicted, baselines)
+    found = judging.judged(fitted, predicted, baselines, predicted.judge)
     return found if out is None else store_judgement(found, Path(out), command)
 
 
@@ -91,4 +96,5 @@ def _sound_covariates(experiment: Experiment, fitted: FittedPolicy, rows: Ints) 
     while True:
         adjusting = covariates.adjusting(allowed, rows)
         if screened(experiment, adjusting, may_set_aside=True):
+            uneven_by_arm(experiment, adjusting.narrowed(), known=fitted.columns)
             return adjusting

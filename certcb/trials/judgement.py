@@ -15,11 +15,12 @@ from certcb.trials.lift import Design, Estimate, Judge
 from oracles.classes.base import Condition, Policy, describe
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Split
-from oracles.support.arrays import Bits
+from oracles.support.arrays import Bits, Ints
 from oracles.support.display import Displayed
 
 _INTERVALS = {
     "trial": "a normal interval for a randomised trial, widened for rare outcomes",
+    "batches": "a normal interval over the batches, which holds however each was planned from the earlier ones",
     "adaptive": "a martingale interval, which holds for an adaptive learner at any number of rows",
 }
 Finding = Literal["better", "worse", "same", "unknown"]
@@ -40,6 +41,10 @@ class Judgement(Displayed):
     The `gain` is what targeting adds: the lift over always playing `best_action`, or if `at_random`, over giving each
     action the same share of the rows at random. The outcome model used the columns in `adjusted_for`. If the actions
     seem to have been drawn by a column that `cluster` did not name, it is in `grouped_by`, and no gain is claimed.
+    Nor is any while a column is `doubtful`: it predicts the action, and may have come before it.
+
+    `effects` has each other action's lift over the baseline, from all the rows. `batches` has each batch's rows, and
+    each action's share of them and mean outcome.
     """
 
     value: float
@@ -74,6 +79,9 @@ class Judgement(Displayed):
     adjusted_for: tuple[str, ...] = ()
     groups: int | None = None
     grouped_by: str | None = None
+    doubtful: tuple[str, ...] = ()
+    effects: tuple[Mapping[str, Any], ...] = ()
+    batches: tuple[Mapping[str, Any], ...] = ()
 
     _shown = ("finding", "value", "baseline", "lift", "lift_low", "lift_high")
 
@@ -102,7 +110,7 @@ class Judgement(Displayed):
     def _finding_of(self, low: float, high: float) -> Finding:
         if low == high == 0:
             return "same"
-        if self.grouped_by:
+        if self.grouped_by or self.doubtful:
             return "unknown"
         if low > 0:
             return "better"
@@ -121,7 +129,7 @@ class Judgement(Displayed):
     @property
     def rows_needed(self) -> int | None:
         """Where the data cannot tell, about how many rows would, if the lift is as estimated."""
-        if self.finding != "unknown" or not self.lift or self.grouped_by:
+        if self.finding != "unknown" or not self.lift or self.grouped_by or self.doubtful:
             return None
         margin = self.lift - self.lift_low if self.lift > 0 else self.lift_high - self.lift
         rows = self.rows * (_POWER * margin / self.lift) ** 2
@@ -133,6 +141,14 @@ class Judgement(Displayed):
             return (
                 f"No gain is claimed: the actions seem to have been drawn for whole groups of {self.grouped_by!r}. If "
                 f"they were, give --cluster {self.grouped_by}. If it was filled in later, take it out of the log."
+            )
+        if self.doubtful:
+            listed = ",".join(self.doubtful)
+            return (
+                f"No gain is claimed, and each interval is stretched to hold 0: the action goes with {listed} more "
+                f"than its propensities allow. If that was filled in after the action, give --ignore {listed}. If it "
+                "was known before, the propensities are false. If the actions were then drawn at random within each of "
+                f"its values, give --propensity observed --strata {listed}."
             )
         if self.best_action in (self.baseline, "") and not self.at_random:
             return self._about_lift()
@@ -163,7 +179,7 @@ class Judgement(Displayed):
         else:
             least = _POWER * (self.lift_high - self.lift_low) / 2 / math.sqrt(10)
             more = f"About {10 * self.rows:,} rows would show a lift of {least:.2g}."
-        if self.design == "adaptive":
+        if self.design != "trial":
             more += " They would have to try both the rule's actions and the baseline often."
         return f"The data cannot tell whether the rule is better than {other}: the lift is {within}. {more}"
 
@@ -199,6 +215,26 @@ def leaves_of(
         figures = dict(zip(("effect", "low", "high"), effect, strict=True))
         where = {"where": next(places, "its other rows"), "action": names[own], "against": names[against]}
         yield where | {"rows": int(reached.sum())} | figures
+
+
+def batches_of(experiment: Experiment, judging: Ints) -> Iterator[dict[str, Any]]:
+    """Each batch's plain figures, and whether any of its rows are among those `judging` the rule."""
+    every = experiment.rounds
+    names = experiment.log.actions
+    for at, name in enumerate(experiment.batch_names):
+        rows = np.asarray(every.batches == at)
+        rounds = every[rows]
+        counts = np.bincount(rounds.played, rounds.counts, len(names))
+        totals = np.bincount(rounds.played, rounds.counts * rounds.gains, len(names))
+        means = {names[a]: experiment.as_outcome(float(totals[a] / counts[a])) for a in counts.nonzero()[0].tolist()}
+        shares = dict(zip(names, (counts / counts.sum()).tolist(), strict=True))
+        yield {
+            "batch": name,
+            "rows": len(rounds),
+            "held_out": bool(rows[judging].any()),
+            "shares": shares,
+            "outcomes": means,
+        }
 
 
 def _places(policy: Policy, features: Sequence[str], path: tuple[Condition, ...]) -> Iterator[str]:

@@ -1,6 +1,8 @@
 """What `learn` and `evaluate` share: the outcome model, the actions to beat, and the judgement of one rule."""
 
+import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +13,13 @@ from certcb.data.encoder import Encoder
 from certcb.reports.render import REPORT
 from certcb.rules.fitted import FittedPolicy
 from certcb.storage import stored
+from certcb.support.text import first_few
 from certcb.trials.experiment import Experiment
-from certcb.trials.judgement import Judgement, leaves_of, lift_of
+from certcb.trials.judgement import Judgement, batches_of, leaves_of, lift_of
 from certcb.trials.lift import Estimate, Judge
 from certcb.trials.pages import write_lift_page
 from certcb.trials.prices import ActionCosts
-from certcb.trials.scores import Rounds, check_model, cross_fitted
+from certcb.trials.scores import Rounds, batch_fitted, check_model, cross_fitted
 from oracles.support.arrays import Floats, Ints
 from oracles.support.errors import InputError
 from oracles.support.validation import require_confidence, require_int
@@ -64,24 +67,67 @@ class Judging:
         self._named = None if baseline is None else experiment.action_named(baseline, "the baseline")
 
     def predict(self, encoder: Encoder, training: Ints, held_out: Ints) -> Predictions:
-        """Fit the outcome model. With no rows held out, a rule is judged on the training rows."""
+        """Fit the outcome model on the training rows, to judge a rule on those that are held out."""
         experiment = self.experiment
         contexts = experiment.covariates.encoded(encoder.narrowed())
         rounds = experiment.rounds[training]
         own, later = cross_fitted(
             contexts[training], rounds, contexts[held_out], self._model, experiment.log.sign, self.random
         )
-        rows, gains = (held_out, later) if len(held_out) else (training, own)
-        judge = Judge(
+        return Predictions(
+            encoder.asked_columns, own, held_out, self._judge(held_out, later, rounds.group_variance(own))
+        )
+
+    def predict_all(self, encoder: Encoder) -> Predictions:
+        """The same for what no row has chosen, which every row can judge."""
+        experiment = self.experiment
+        rounds = experiment.rounds
+        contexts = experiment.covariates.encoded(encoder.narrowed())
+        in_turn = rounds if experiment.design == "batches" else replace(rounds, batches=None)
+        own = batch_fitted(contexts, in_turn, self._model, experiment.log.sign, self.random)
+        rows = np.arange(len(rounds))
+        return Predictions(encoder.asked_columns, own, rows, self._judge(rows, own, rounds.group_variance(own)))
+
+    def _judge(self, rows: Ints, gains: Floats, group_variance: float) -> Judge:
+        experiment = self.experiment
+        return Judge(
             rounds=experiment.rounds[rows],
             predicted=gains,
-            design=experiment.design,
+            design=experiment.design_of(rows),
             limits=experiment.limits,
             confidence=self._confidence,
             charged=self.prices.charged,
-            group_variance=rounds.group_variance(own),
+            group_variance=group_variance,
+            in_doubt=bool(experiment.doubtful),
         )
-        return Predictions(encoder.asked_columns, own, rows, judge)
+
+    def for_any_action(self, everywhere: Predictions) -> Predictions:
+        """All the rows as the judge of a single action, which some of them chose, as they may have the baseline."""
+        actions = len(np.unique(self.experiment.rounds.played))
+        pairs = math.comb(actions, 2) if self._named is None else actions - 1
+        return everywhere._replace(judge=replace(everywhere.judge, choices=max(pairs, 1)))
+
+    def _effects(self, judge: Judge, baseline: int) -> Iterator[dict[str, Any]]:
+        """Each other action against the baseline. If the rows chose that, they hold whichever was chosen."""
+        tried = np.unique(self.experiment.rounds.played).tolist()
+        if self._named is None:
+            judge = replace(judge, choices=max(len(tried) - 1, 1))
+        for action in tried:
+            if action != baseline:
+                effect, low, high = lift_of(judge, np.full(len(judge.rounds), action), baseline)
+                yield {"action": self.experiment.log.actions[action], "effect": effect, "low": low, "high": high}
+
+    def _left_out_notes(self, judge: Judge, played: Ints, baseline: int) -> Iterator[str]:
+        names = self.experiment.batch_names
+        left_out = judge.left_out(played, np.full(len(played), baseline)) if (played != baseline).any() else []
+        if not left_out:
+            return
+        few = "too few rows of the rule's actions or of the baseline"
+        mend = f"--floor {self.experiment.log.actions[baseline]}=0.1 in plan keeps a control group."
+        if len(left_out) == len(np.unique(np.asarray(judge.rounds.batches))):
+            yield f"Each batch that judges the rule has {few}, so the lift has a wide martingale interval. {mend}"
+        else:
+            yield f"The lift leaves out the batches with {few}: {first_few([names[at] for at in left_out])}. {mend}"
 
     def baselines(self, scores: Floats, rounds: Rounds, limited: bool) -> Baselines:
         """The best actions by their scores. A rule whose shares are `limited` must beat the same shares at random."""
@@ -91,8 +137,10 @@ class Judging:
         at_random = limited or self.prices.budget is not None
         return Baselines(baseline, second if baseline == best else best, best, at_random)
 
-    def judged(self, fitted: FittedPolicy, predicted: Predictions, baselines: Baselines) -> Judgement:
-        """What a rule is worth."""
+    def judged(
+        self, fitted: FittedPolicy, predicted: Predictions, baselines: Baselines, everywhere: Judge
+    ) -> Judgement:
+        """What a rule is worth, and with the judge of `everywhere` what each action is."""
         experiment = self.experiment
         prices = self.prices
         rows = predicted.rows
@@ -114,6 +162,7 @@ class Judging:
             gain = lift_of(judge, played, baselines.best, constant=not fitted.columns)
         spent = judge.shares(played) @ np.array(prices.each, float)
         spending = [f"On these rows, the rule's actions cost {spent:.4g} a row."] if any(prices.each) else []
+        left_out = self._left_out_notes(judge, played, baseline)
         return Judgement(
             value=experiment.as_outcome(value.mean),
             low=low,
@@ -132,7 +181,7 @@ class Judging:
             reward=experiment.log.scale.reward,
             data=experiment.log.name,
             leaves=tuple(leaves_of(fitted, contexts, judge, experiment, baseline, baselines.other)),
-            notes=tuple(dict.fromkeys([*experiment.log.notes, *prices.notes, *spending])),
+            notes=tuple(dict.fromkeys([*experiment.log.notes, *prices.notes, *spending, *left_out])),
             best_action=names[baselines.best],
             gain=gain.mean,
             gain_low=gain.low,
@@ -141,6 +190,9 @@ class Judging:
             adjusted_for=predicted.columns,
             groups=None if judge.rounds.groups is None else len(judge.rounds.one_of_each_group()),
             grouped_by=experiment.grouped_by,
+            doubtful=tuple(dict.fromkeys(experiment.doubtful)),
+            effects=tuple(self._effects(everywhere, baseline)),
+            batches=tuple(batches_of(experiment, rows)),
         )
 
 

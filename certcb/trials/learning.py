@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from certcb.data.encoder import Encoder
 from certcb.data.features import Features
 from certcb.data.logs.log import Log
 from certcb.data.problem import policy_class_of
@@ -19,7 +20,7 @@ from certcb.trials.judgement import Judgement, lift_of
 from certcb.trials.judging import Baselines, Judging, check_judging, store_judgement
 from certcb.trials.prices import ActionCosts
 from certcb.trials.rule_search import SIDE_SECONDS, RuleSearch
-from certcb.trials.scores import Rounds
+from certcb.trials.scores import choosing_scores
 from certcb.trials.screening import sound_features
 from oracles.base import Answer
 from oracles.classes.constraints.budget import Budget
@@ -30,7 +31,7 @@ from oracles.classes.policy_class import PolicyClass
 from oracles.classes.tables import ListedClass
 from oracles.classes.trees import Leaf
 from oracles.registry import OracleLike, choose_oracle
-from oracles.support.arrays import Floats, Ints
+from oracles.support.arrays import Ints
 from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
 from oracles.support.progress import Progress, silent
@@ -60,11 +61,12 @@ def learn(
     """The best rule for the rows of an experiment or a bandit's log, judged on rows that were held out.
 
     Args:
-        log: Anything that `regret` reads. Its outcomes may be any numbers.
+        log: Anything that `regret` reads, or a list of tables, one for each batch in turn. Outcomes may be any numbers.
         baseline: The action to measure the lift against. By default it is the best one on the training rows.
         holdout: The share of the rows to hold out.
         prune: Whether cross-validation may choose a smaller rule than the class allows, down to a single action.
-        design: `trial` or `adaptive`. By default a table is a trial if each action always has the same propensity.
+        design: `trial`, `batches` or `adaptive`. By default several batches are taken as such, and a single table is a
+            trial if each action always has the same propensity.
         confidence: How often each interval must hold.
         model: A scikit-learn estimator of the outcome, in place of certcb's. A copy is fitted for each action and fold.
         oracle: By default `dp`, or `milp` under side constraints.
@@ -123,7 +125,9 @@ class _Learning:
         if options.get("adjust") is not None:
             used = covariates.adjusting([*used.asked_columns, *covariates.named], self._training)
         self._predicted = judging.predict(used, self._training, held_out)
-        scores = _choosing_scores(experiment, rounds, self._predicted.training) - judging.prices.charged
+        scores = (
+            choosing_scores(rounds, self._predicted.training, experiment.design == "trial") - judging.prices.charged
+        )
         progress("fitting the outcome model", 1, 1)
         later = covariates.encoded(features.encoder)[held_out]
         recorded = experiment.log.recorded
@@ -164,9 +168,26 @@ class _Learning:
             notes.append("The baseline gives its action to more than its capacity. --baseline names another.")
         if answer.status != "optimal":
             notes.append("The rule was not shown to be the best in its class. Its figures hold all the same.")
-        found = judging.judged(replace(fitted, origin=self._origin(fitted, baselines)), self._predicted, baselines)
+        everywhere = judging.predict_all(self._vouched_for())
+        predicted = self._predicted
+        if experiment.design == "batches" and not fitted.columns:
+            # A plan soon stops trying a worse action, so the last batches alone could say little of it.
+            predicted = judging.for_any_action(everywhere)
+            notes.append(
+                "The rule is one action, so all the batches judge it, with intervals that allow for its choice."
+            )
+        found = judging.judged(
+            replace(fitted, origin=self._origin(fitted, baselines)), predicted, baselines, everywhere.judge
+        )
         grid = answer.policy.grid() if answer.policy else None
         return replace(found, policy_class=class_name, status=answer.status, engine=answer.engine, grid=grid)
+
+    def _vouched_for(self) -> Encoder:
+        """The features of the columns that the user named. No outcome has chosen those."""
+        covariates = self._experiment.covariates
+        if covariates.all_known or not covariates.named:
+            return Encoder((), ())
+        return covariates.adjusting(covariates.named, self._training)
 
     def _origin(self, fitted: FittedPolicy, baselines: Baselines) -> dict[str, Any]:
         """What `evaluate` and `predict` need to know of how the rule was learned."""
@@ -239,12 +260,3 @@ def _class_of(log: Log, options: ClassOptions, features: Sequence[str]) -> Polic
     if asked.source is not None and asked.family != family:
         kept = [each for each in kept if not each.structural]  # Another kind of class has no leaves to count.
     return replace(asked, constraints=Constraints.of(kept).overridden_by(asked.constraints))
-
-
-def _choosing_scores(experiment: Experiment, rounds: Rounds, predicted: Floats) -> Floats:
-    """A rare weight would choose the rule by itself. The held-out rows keep theirs, so the figures stay unbiased."""
-    most = np.inf if experiment.design == "trial" else len(experiment.log.actions) + len(experiment.rounds) ** 0.5
-    scores = rounds.scores(predicted, most)
-    unplayed = ~np.isin(range(len(experiment.log.actions)), experiment.rounds.played)
-    scores[:, unplayed] = scores.min(axis=1, keepdims=True) - scores.std() - 1e-9  # Nothing speaks for those.
-    return scores

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from scipy.special import ndtri, stdtrit
 from certcb.trials.scores import Rounds
 from oracles.support.arrays import Floats, Ints
 
-Design = Literal["trial", "adaptive"]
+Design = Literal["trial", "batches", "adaptive"]
 Rivals = list[tuple[float, Ints]]
 """Some rules, each with the chance that it is the one played."""
+_FEWEST_OF_A_SIDE = 5
+"""A batch counts if its weights are worth so many rows of the rule's actions, and so many of its rival's."""
 _STAKES = 0.9 / 1.8 ** np.arange(12)
 
 
@@ -25,11 +28,22 @@ class Estimate(NamedTuple):
     high: float
 
 
+class _Margins(NamedTuple):
+    """A mean, how far its interval reaches on each side by chance, and how much further by what was never tried."""
+
+    mean: float
+    below: float
+    above: float
+    unknown: float
+
+
 @dataclass(frozen=True, eq=False)
 class Judge:
     """`predicted` are the outcome model's gains. Every gain is taken to be within `limits`, which may be infinite.
 
     Each action's `charged` cost comes off its gain. `group_variance` is that of a group's mean error in other rows.
+    If these rows helped to pick what is judged from several `choices`, the intervals hold for all of those at once.
+    If the propensities are `in_doubt`, the interval of every difference holds 0.
     """
 
     rounds: Rounds
@@ -39,6 +53,8 @@ class Judge:
     confidence: float
     charged: Floats | None = None
     group_variance: float = 0.0
+    choices: int = 1
+    in_doubt: bool = False
 
     def of_rows(self, rows: np.ndarray) -> "Judge":
         """The same for some of the rows."""
@@ -57,19 +73,57 @@ class Judge:
         shares = enumerate(self.shares(actions).tolist())
         return self._estimate(actions, [(share, np.full(len(actions), at)) for at, share in shares if share])
 
+    def left_out(self, actions: Ints, against: Ints) -> list[int]:
+        """The batches that have too few rows of one side for a lift."""
+        return [
+            batch
+            for batch, (rows, one) in self._batches.items()
+            if not one._has_enough(actions[rows], [(1.0, against[rows])])
+        ]
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return self.rounds.scores(self.predicted) - self._charged
+
+    @property
+    def _charged(self) -> Floats:
+        return np.zeros(self.predicted.shape[1]) if self.charged is None else self.charged
+
+    @property
+    def _error(self) -> float:
+        """The chance of a miss on each side."""
+        return (1 - self.confidence) / (2 * self.choices)
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        """The limits, or if there are none those of the gains that were seen."""
+        if math.isfinite(self.limits[1]):
+            return self.limits
+        gains = self.rounds.gains
+        return float(gains.min()), float(gains.max() if np.ptp(gains) else gains.min() + 1)
+
+    @cached_property
+    def _batches(self) -> dict[int, tuple[Ints, "Judge"]]:
+        """Each one's rows, and its judge. Given the past, a batch is a trial."""
+        if self.design != "batches" or self.rounds.batches is None:
+            return {}
+        rows = {batch: (self.rounds.batches == batch).nonzero()[0] for batch in np.unique(self.rounds.batches).tolist()}
+        return {batch: (own, replace(self.of_rows(own), design="trial")) for batch, own in rows.items()}
+
     def _estimate(self, actions: Ints, rivals: Rivals) -> Estimate:
-        rows = np.arange(len(actions))
-        scores = self.rounds.scores(self.predicted)
         least, most = self.limits
-        charged = np.zeros(scores.shape[1]) if self.charged is None else self.charged
-        spent = charged[actions] - sum(share * charged[other] for share, other in rivals)
-        terms = scores[rows, actions] - sum(share * scores[rows, other] for share, other in rivals) - spent
-        mean, shift = (float(np.average(each, weights=self.rounds.counts)) for each in (terms, spent))
-        if self.design == "trial":
-            below, above = self._normal(terms - mean, actions, rivals)
-            low, high = mean - below, mean + above
+        charged = self._charged
+        margins = self._as_trial(actions, rivals) if self.design == "trial" else self._over_batches(actions, rivals)
+        if margins:
+            mean = margins.mean
+            low, high = mean - margins.below - margins.unknown, mean + margins.above + margins.unknown
         else:
+            spent = charged[actions] - sum(share * charged[other] for share, other in rivals)
+            terms = self._terms(actions, rivals)
+            mean, shift = (float(np.average(each, weights=self.rounds.counts)) for each in (terms, spent))
             low, high = (end - shift for end in self._bets(actions, rivals))
+        if rivals and self.in_doubt:
+            low, high = min(low, 0), max(high, 0)
         if rivals:
             ceiling = most - least + np.ptp(charged)
             floor = -ceiling
@@ -79,10 +133,59 @@ class Judge:
         low, high = (float(np.clip(end, floor, ceiling)) for end in (low, high))
         return Estimate(float(np.clip(mean, low, high)), low, high)
 
+    def _terms(self, actions: Ints, rivals: Rivals) -> Floats:
+        rows = np.arange(len(actions))
+        return self._scores[rows, actions] - sum(share * self._scores[rows, other] for share, other in rivals)
+
+    def _as_trial(self, actions: Ints, rivals: Rivals) -> _Margins:
+        terms = self._terms(actions, rivals)
+        mean = float(np.average(terms, weights=self.rounds.counts))
+        return _Margins(mean, *self._normal(terms - mean, actions, rivals), self._unknown(actions, rivals))
+
+    def _unknown(self, actions: Ints, rivals: Rivals) -> float:
+        """Where an action had no chance, its gain may be anything within the range."""
+        if self.rounds.possible is None:
+            return 0.0
+        rows = np.arange(len(actions))
+        untried = ~self.rounds.possible & self.rounds.offered
+        own = untried[rows, actions]
+        either = sum(share * (actions != other) * (own | untried[rows, other]) for share, other in rivals)
+        least, most = self._range
+        return float(np.average(either if rivals else own, weights=self.rounds.counts)) * (most - least)
+
+    def _over_batches(self, actions: Ints, rivals: Rivals) -> _Margins | None:
+        """Σ (d − θ)/s over B batches is about normal with the variance B, however each was planned from the others.
+
+        That is from Zhang, Janson and Murphy, "Inference for Batched Bandits" (2020). None if no batch has enough rows.
+        """
+        parts = []
+        for rows, batch in self._batches.values():
+            own = actions[rows], [(share, other[rows]) for share, other in rivals]
+            if batch._has_enough(*own):
+                parts.append(batch._as_trial(*own))
+        if not parts:
+            return None
+        means, below, above, unknown = np.array(parts).T
+        spread = math.sqrt(len(parts))
+        low = ((means / below).sum() - spread) / (1 / below).sum()
+        high = ((means / above).sum() + spread) / (1 / above).sum()
+        mean, doubt = (float(np.average(each, weights=1 / (below + above))) for each in (means, unknown))
+        return _Margins(mean, mean - low, high - mean, doubt)
+
+    def _has_enough(self, actions: Ints, rivals: Rivals) -> bool:
+        """It looks at no outcome."""
+        own = self.rounds.weights(actions)
+        sides = [own]
+        if rivals:
+            differing = sum(share * (actions != other) for share, other in rivals)
+            theirs = sum(share * (actions != other) * self.rounds.weights(other) for share, other in rivals)
+            sides = [own * differing, np.asarray(theirs)]
+        return all(side.any() and side.sum() ** 2 >= _FEWEST_OF_A_SIDE * (side @ side) for side in sides)
+
     def _normal(self, errors: Floats, actions: Ints, rivals: Rivals) -> tuple[float, float]:
         """A normal interval's margins, widened as Wilson's are. With rare outcomes, the jumps not yet seen set them."""
         rounds = self.rounds
-        level = (1 + self.confidence) / 2
+        level = 1 - self._error
         misses = rounds.gains - self.predicted[np.arange(len(rounds)), rounds.played]
         # A model that has made no error yet may still make one, of the size by which outcomes differ.
         spread = _typical(np.abs(rounds.gains - rounds.gains.mean())) if self._is_foretold(misses) else 0
@@ -109,10 +212,10 @@ class Judge:
 
     def _bets(self, actions: Ints, rivals: Rivals) -> tuple[float, float]:
         """Each end rests on terms that are at least −1 and understate their side, however small a propensity is."""
-        least, most = self.limits
+        least, most = self._range
         weights = self.rounds.weights(actions)
         good = (self.rounds.gains - least) / (most - least)
-        error = (1 - self.confidence) / 2
+        error = self._error
         if not rivals:
             ends = _lower_limit(weights * good, error), 1 - _lower_limit(weights * (1 - good), error)
             return least + (most - least) * ends[0], least + (most - least) * ends[1]

@@ -1,45 +1,59 @@
 """From the logs so far to the plan for the next batch."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from certcb.data.drawn import is_added
+from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold
 from certcb.data.formats.sources import read_sheet
-from certcb.data.logs.log import Log
+from certcb.data.logs.covariates import categories_in
+from certcb.data.logs.reader import log_of
+from certcb.data.logs.rows import looks_uniform
+from certcb.data.logs.several import listed, read_each
 from certcb.data.numerals import Numerals
 from certcb.data.problem import as_read, order_note, policy_class_of
-from certcb.data.scale import Scale
-from certcb.data.sheet import key_of, listed_names
-from certcb.data.table import MAX_ACTIONS, check_actions
+from certcb.data.sheet import by_name, key_of
 from certcb.learners.cover.learner import why_not_mixable
-from certcb.learners.cover.mixture import Estimates, Mixture, fit_mixture, good_policy
-from certcb.rules.fitted import fitted_policy
+from certcb.learners.cover.mixture import Evidence, Mixture, fit_mixture, good_policy
+from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.plans import Plan, mixed_plan, uniform_plan
 from certcb.support.options import PlanOptions, TrialOptions
-from certcb.trials.experiment import Experiment, read_experiment
+from certcb.support.text import first_few
+from certcb.trials.experiment import Experiment
+from certcb.trials.history import History, planned_actions
 from certcb.trials.prices import ActionCosts
-from certcb.trials.screening import sound_features
+from certcb.trials.rule_search import RuleSearch, sizes_of
+from certcb.trials.screening import screened, sound_features, uneven_by_arm
 from oracles.base import BaseOracle, deadline_in
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.registry import OracleLike, choose_oracle
-from oracles.support.arrays import Bits, Floats, Ints
+from oracles.support.arrays import Floats, Ints
 from oracles.support.coded import stacked
 from oracles.support.errors import InputError, Option
 from oracles.support.keywords import checks_keywords, only
-from oracles.support.validation import require_int, require_share
+from oracles.support.progress import silent
+from oracles.support.validation import require_share
 from proofs.estimates.logged_regret import LoggedRounds, best_cost
+from proofs.transcript.sampler import stream
 
+Share = float | Fraction | str
 _MOST_RULES = 8
+_MOST_LARGER_RULES = 3
+_LARGER_SHARE = 0.1
+"""The weight that rules of the next size up keep, so that a real split is still found."""
+_CAUTION = 1.0
+"""A larger size must win by this many standard errors, since it costs exploration for a whole batch."""
 _LEAST_WEIGHT = 0.005
 _INTERVAL_SECONDS = 30.0
 _ANY_COLUMN = "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
 _FIRST_BATCH = "With no log, every action has the same chance, whatever the budget."
+_NO_INTERVAL = "An interval for the regret so far needs --cost-range, and every action on offer in every round."
 
 
 @checks_keywords
@@ -47,7 +61,8 @@ def plan(
     log: Any = None,
     *,
     contexts: Any = None,
-    floor: float | Fraction | str | None = None,
+    floor: Share | Iterable[Share] | Mapping[Any, Share] | None = None,
+    prune: bool = True,
     oracle: OracleLike | None = None,
     **options: Unpack[PlanOptions],
 ) -> Plan:
@@ -57,7 +72,9 @@ def plan(
         log: Anything that `learn` reads, or a list of those. With None, the plan gives every action the same chance.
         contexts: The next batch's people, as a table. Its columns are the ones that the rules may use. By default they
             are the last log's rows.
-        floor: The least chance that each action must keep. By default it falls as the logs grow.
+        floor: The least chance that each action must keep, or that of some, as in `{"none": 0.1}`. By default it falls
+            as the logs grow.
+        prune: Whether cross-validation may choose smaller rules than the class allows, down to single actions.
         oracle: By default `dp`, or `milp` where that is needed.
 
     Returns:
@@ -73,143 +90,186 @@ def plan(
     """
     refuse_every_threshold(options, "A plan")
     asked = PolicyClass.parse(options.get("policy"))
-    least = require_share(floor or 0, Option("floor"))
-    experiments = [read_experiment(each, only(TrialOptions, options), "adaptive", asked) for each in _listed(log)]
+    experiments, notes = _read(log, options, asked)
     logs = [each.log for each in experiments]
-    actions = _actions(options.get("actions"), logs)
-    if least * len(actions) > 1:
-        raise InputError(Option("floor"), f" can be at most 1/{len(actions)}, since each of the actions gets it")
+    actions = planned_actions(options.get("actions"), logs)
+    floors = _floors(floor, actions)
     prices = ActionCosts.parse(options, actions)
     if not logs:
-        return replace(uniform_plan(actions), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
-    features, notes = _features(contexts, experiments[-1], options, asked)
-    logged = [each.covariates.encoded_as_known(features.encoder) for each in logs]
-    domain, rows = _domain(features, logged, actions, options, prices)
-    if why := why_not_mixable("a plan", domain):
-        raise InputError(why)
-    rounds, width = _rounds(logs, rows, actions, prices.charged)
-    mixture, new = _mixture(choose_oracle(oracle, domain).build(domain), rounds)
-    notes += [note for each in logs for note in each.notes] + [*order_note(asked, actions), *prices.notes]
-    notes += [f"No log has tried {actions[at]!r}, so it gets a full share of this batch." for at in new]
-    fitted = [fitted_policy(policy, features.encoder, domain.features, actions) for policy in mixture.policies]
-    found = mixed_plan(actions, fitted, mixture.weights, max(mixture.floor, float(least)))
-    found = replace(found, rows=sum(len(each.rounds) for each in experiments))
-    if width is None or any(each.menus for each in logs):
-        notes.append("An interval for the regret so far needs --cost-range, and every action on offer in every round.")
+        return replace(uniform_plan(actions, floors), notes=(_FIRST_BATCH,) if prices.budget is not None else ())
+    people = _people(contexts, experiments, options, asked)
+    history = History(logs, actions, prices.charged)
+    planner = _Planner(people, experiments, history, prices, actions, options)
+    mixture = planner.mixture(prune, oracle)
+    rules = [people.fitted(policy, actions) for policy in mixture.policies]
+    found = mixed_plan(actions, rules, mixture.weights, _with_least(floors, mixture.floor))
+    notes += [*people.notes, *(note for each in logs for note in each.notes), *order_note(asked, actions)]
+    notes += [*prices.notes, *history.notes(), *planner.notes]
+    if history.width is None or history.retired or any(each.menus for each in logs):
+        notes.append(_NO_INTERVAL)
     else:
-        found = _with_interval(found, domain, rounds, width)
-    return replace(found, notes=tuple(dict.fromkeys(notes)))
+        found = _with_interval(found, planner.whole, history.logged(planner.rows), history.width)
+    return replace(found, rows=len(history.rounds), notes=tuple(dict.fromkeys(notes)))
 
 
-def _listed(log: Any) -> list[Any]:
-    """A list of dicts is one log, and any other list has several."""
-    if log is None:
-        return []
-    several = isinstance(log, list | tuple) and all(
-        isinstance(each, str | os.PathLike | list) or hasattr(each, "iloc") for each in log
-    )
-    return list(log) if several else [log]
+def _read(log: Any, options: PlanOptions, asked: PolicyClass) -> tuple[list[Experiment], list[str]]:
+    """Each log with its own actions, since the plan's may be fewer or more."""
+    reading = only(TrialOptions, options)
+    is_named = options.get("actions") is not None and not str(options["actions"]).isdecimal()
+    if is_named:
+        del reading["actions"]
+    read, notes = read_each(listed(log), reading, (), None, among_others=is_named)
+    return [Experiment(log_of(each, reading, asked, as_trial=True), reading, "adaptive") for each in read], notes
 
 
-def _actions(named: Any, logs: Sequence[Log]) -> tuple[str, ...]:
-    """Those that are named, in that order, and otherwise all that the logs have."""
-    if named is not None and not str(named).isdecimal():
-        actions = listed_names(named)
-    elif logs:
-        actions = tuple({key_of(name): name for each in logs for name in each.actions}.values())
-    elif named is not None:
-        actions = tuple(map(str, range(require_int(int(named), Option("actions"), 2, MAX_ACTIONS))))
-    else:
-        raise InputError("with no log, a plan needs its actions: give ", Option("actions", "A,B,C"))
-    check_actions("the plan", actions, 1)
-    if len(set(map(key_of, actions))) < len(actions):
-        raise InputError(Option("actions"), f" names an action twice: {', '.join(actions)}")
-    return actions
+def _floors(given: Any, actions: Sequence[str]) -> Floats:
+    """Each action's. They come as one number for all, as ACTION=SHARE for some, or as both."""
+    option = Option("floor")
+    parts = list(given) if isinstance(given, list | tuple) else [given or 0]
+    if isinstance(given, str) and "=" in given and "=" not in (first := given.partition(",")[0]) and first[0] in "0.1":
+        parts = [first, given.partition(",")[2]]
+    named = [each for each in parts if isinstance(each, Mapping) or "=" in str(each)]
+    floors = [max((require_share(each, option) for each in parts if each not in named), default=Fraction(0))]
+    floors *= len(actions)
+    for each in named:
+        for action, share in by_name(each, actions, option).items():
+            floors[action] = max(floors[action], require_share(share, option))
+    if not named and sum(floors) > 1:
+        raise InputError(option, f" can be at most 1/{len(actions)}, since each of the actions gets it")
+    if sum(floors) > 1 or (sum(floors) == 1 and not all(floors)):
+        raise InputError(
+            option, f" must leave every action some chance, and its shares add up to {float(sum(floors)):g}"
+        )
+    return np.array(floors, dtype=float)
 
 
-def _features(contexts: Any, last: Experiment, options: PlanOptions, asked: PolicyClass) -> tuple[Features, list[str]]:
-    """The next batch's features. Without its people, a column that came after the action must first be set aside."""
+def _with_least(floors: Floats, least: float) -> Floats:
+    """The floors, each raised to the mixture's own as far as there is room."""
+    raised = np.maximum(floors, least) - floors
+    return floors + raised * min(1, (1 - floors.sum()) / (raised.sum() or 1))
+
+
+class _People(NamedTuple):
+    """The next batch's `features`, the `categories` that its columns are known to have, and what was assumed."""
+
+    features: Features
+    categories: dict[str, list[str]]
+    notes: list[str]
+
+    def fitted(self, policy: Any, actions: Sequence[str]) -> FittedPolicy:
+        encoder = self.features.encoder
+        rule = fitted_policy(policy, encoder, encoder.features, actions)
+        seen = {name: self.categories[name] for name in rule.columns if name in self.categories}
+        return replace(rule, origin={"categories": seen} if seen else {})
+
+
+def _people(contexts: Any, experiments: Sequence[Experiment], options: PlanOptions, asked: PolicyClass) -> _People:
+    """Without the next batch's people, a column that came after the action must first be set aside."""
+    last = experiments[-1]
     if contexts is None:
         features = sound_features(last, np.arange(len(last.rounds)))
-        return features, [] if options.get("features") else [_ANY_COLUMN]
-    sheet = read_sheet(contexts, (), options)
+        notes = [] if options.get("features") else [_ANY_COLUMN]
+        return _People(features, last.covariates.categories(features.encoder), notes)
+    sheet = read_sheet(contexts, last.covariates.columns, options)
+    numerals = Numerals(sheet, options.get("decimal"))
     logged = {key_of(name) for name in last.covariates.taken}
-    taken = [column for column in sheet.columns if key_of(column.name) in logged]
-    return choose_features(Numerals(sheet, options.get("decimal")), taken, options, whole=asked.columns), sheet.notes
+    named = sheet.select(options.get("features"))
+    ours = [each for each in sheet.columns if each not in named and (is_added(each) or looks_uniform(each, numerals))]
+    taken = [*ours, *(column for column in sheet.columns if key_of(column.name) in logged)]
+    features = choose_features(numerals, taken, options, whole=asked.columns)
+    for each in experiments:
+        _require_sound(each, each.covariates.known_in(features.encoder))
+    notes = [*sheet.notes, *_lacking(experiments, features.encoder)]
+    return _People(features, categories_in(sheet, features.encoder), notes)
 
 
-def _domain(
-    features: Features, logged: list[Bits], actions: Sequence[str], options: PlanOptions, prices: ActionCosts
-) -> tuple[Domain, Ints]:
-    """The class with the next batch as its pool, and the row of each logged round, which has no weight in it."""
-    names = features.encoder.features
-    people = len(features.contexts)
-    weights = np.repeat([1, 0], [people, sum(map(len, logged))])
-    chosen = prices.limiting(policy_class_of(options, names, actions))
-    contexts = stacked([as_read(each, names, chosen) for each in (features.contexts, *logged)])
-    domain, index = Domain.from_rows(chosen, contexts, names, actions, weights, columns=features.raw)
-    domain.require_true_size()
-    return domain, index[people:]
+def _require_sound(experiment: Experiment, known: Encoder) -> None:
+    """The next batch has these columns already, so they come before the action."""
+    screened(experiment, known, may_set_aside=False)
+    uneven_by_arm(experiment, known.narrowed(), known=known.asked_columns)
 
 
-def _rounds(
-    logs: Sequence[Log], rows: Ints, actions: Sequence[str], charged: Floats
-) -> tuple[LoggedRounds, float | None]:
-    """All the logs, with costs from 0 to 1, and the width of their range if that was known in advance."""
-    if len({each.sign for each in logs}) > 1:
-        raise InputError("some logs have costs and others rewards: give them all one way")
-    keys = list(map(key_of, actions))
-    sign = logs[0].sign
-    places = [np.array([keys.index(key_of(name)) for name in each.actions]) for each in logs]
-    played = np.concatenate([place[each.played] for place, each in zip(places, logs, strict=True)])
-    gains = sign * np.concatenate([each.outcomes for each in logs])
-    scale = Scale(min(each.scale.low for each in logs), max(each.scale.high for each in logs))
-    known = not scale.outside(sign * gains).any()
-    if known:
-        worst, best = sorted(sign * float(end) for end in (scale.low, scale.high))
-    else:
-        worst, best = float(np.nanmin(gains)), float(np.nanmax(gains))
-    gains = gains - charged[played]
-    worst = worst - charged.max()
-    best = best - charged.min()
-    rounds = LoggedRounds(
-        rows=rows,
-        played=played,
-        propensities=np.concatenate([each.propensities for each in logs]),
-        costs=((best - gains) / (best - worst or 1)).clip(0, 1),
-        chances=_chances(logs, places, len(actions)),
-        # Several logs may be given in any order, so their rounds have no known one.
-        times=logs[0].times if len(logs) == 1 else None,
-    )
-    return rounds, best - worst if known else None
+def _lacking(experiments: Sequence[Experiment], encoder: Encoder) -> Iterator[str]:
+    for each in experiments:
+        known = each.covariates.known_in(encoder).asked_columns
+        if absent := [repr(name) for name in encoder.asked_columns if name not in known]:
+            yield (
+                f"{each.log.name} lacks the columns {first_few(absent)}, so they count as empty there, and it teaches "
+                "nothing about them. If predict wrote it, draw later batches with no --keep."
+            )
 
 
-def _chances(logs: Sequence[Log], places: Sequence[Ints], actions: int) -> Floats | None:
-    """All of q in every round, if each log has it. An action that a log does not know had no chance there."""
-    tables = []
-    for log, place in zip(logs, places, strict=True):
-        if log.chances is None:
-            return None
-        table = np.zeros((len(log.played), actions))
-        table[:, place] = log.chances
-        tables.append(table)
-    return np.vstack(tables)
+class _Planner:
+    """`whole` is the class on the next batch as its pool. Each logged round has one of its `rows`, with no weight."""
 
+    def __init__(
+        self,
+        people: _People,
+        experiments: Sequence[Experiment],
+        history: History,
+        prices: ActionCosts,
+        actions: tuple[str, ...],
+        options: PlanOptions,
+    ) -> None:
+        features = people.features
+        names = features.encoder.features
+        self._history = history
+        self._asked = prices.limiting(policy_class_of(options, names, actions))
+        logged = [each.log.covariates.encoded_as_known(features.encoder) for each in experiments]
+        count = len(features.contexts)
+        weights = np.repeat([1, 0], [count, sum(map(len, logged))])
+        contexts = stacked([as_read(each, names, self._asked) for each in (features.contexts, *logged)])
+        self.whole, index = Domain.from_rows(self._asked, contexts, names, actions, weights, columns=features.raw)
+        self.whole.require_true_size()
+        if why := why_not_mixable("a plan", self.whole):
+            raise InputError(why)
+        self.rows: Ints = index[count:]
+        self._answered = self.rows[history.answered]
+        self._encoder = features.encoder
+        self._scores = history.scores()
+        self.notes: list[str] = []
 
-def _mixture(oracle: BaseOracle, rounds: LoggedRounds) -> tuple[Mixture, list[int]]:
-    """A few of `cover`'s policies, and one for each action that is new, with those actions."""
-    estimates = Estimates(oracle.domain.shape)
-    actions = len(oracle.domain.actions)
-    known = ~np.isnan(rounds.costs)
-    estimates.add(rounds.rows[known], rounds.played[known], rounds.propensities[known], rounds.costs[known])
-    new = (estimates.offered == 0).nonzero()[0].tolist()
-    # An action that came in later is judged on the rounds in which it could have been drawn.
-    fitted = fit_mixture(oracle, estimates, rounds=estimates.offered.clip(1), most=_MOST_RULES)
-    mixture = fitted.weighted(np.where(fitted.weights < _LEAST_WEIGHT, 0, fitted.weights))
-    for count, action in enumerate(new, 1):
-        elsewhere = np.outer(oracle.domain.weights, np.arange(actions) != action).astype(float)
-        mixture = mixture.with_policy(*good_policy(oracle, elsewhere), 1 / (actions - len(new) + count))
-    return mixture, new
+    def mixture(self, prune: bool, oracle: OracleLike | None) -> Mixture:
+        """A few of `cover`'s policies, and one for each action that is new."""
+        sizes = self._sizes() if prune else [self.whole]
+        # A user's oracle may know only the class that was asked for.
+        oracles = [choose_oracle(oracle if size is self.whole else None, size).build(size) for size in sizes]
+        leaves_room = len(sizes) > 1 and sizes[0].policy_class.depth > 0
+        mixture = self._fitted(oracles[0], _MOST_RULES - _MOST_LARGER_RULES if leaves_room else _MOST_RULES)
+        for larger in oracles[1:]:
+            mixture = mixture.joined(self._fitted(larger, _MOST_LARGER_RULES), _LARGER_SHARE)
+        actions = len(self.whole.actions)
+        new = self._history.untried
+        for count, action in enumerate(new, 1):
+            elsewhere = np.outer(self.whole.weights, np.arange(actions) != action).astype(float)
+            mixture = mixture.with_policy(*good_policy(oracles[-1], elsewhere), 1 / (actions - len(new) + count))
+        return mixture
+
+    def _sizes(self) -> list[Domain]:
+        """The part of the class that cross-validation favours, and the next one up."""
+        whole = self.whole
+        if whole.policy_class.constraints.linear:
+            return [whole]  # A small rule could not give an action to just the share that it may have.
+        contexts = whole.contexts[self._answered]
+        search = RuleSearch(
+            self._history.rounds, Features(self._encoder, contexts), self._scores, contexts[:0], whole.actions
+        )
+        size = search.pruned(self._asked, stream(0), None, silent, _CAUTION)
+        self.notes += search.size_notes(size, self._asked)
+        sizes = sizes_of(self._asked)
+        place = sizes.index(size)
+        return [
+            whole if each is self._asked else replace(whole, policy_class=each) for each in sizes[place : place + 2]
+        ]
+
+    def _fitted(self, oracle: BaseOracle, most: int) -> Mixture:
+        history = self._history
+        is_one_action = oracle.domain.has_tests and not oracle.domain.policy_class.depth
+        scores = history.plain_scores(self._scores) if is_one_action else self._scores
+        excess = np.zeros(self.whole.shape)
+        np.add.at(excess, self._answered, history.rounds.gains.mean() - scores)
+        fitted = fit_mixture(oracle, Evidence(excess, float(history.rounds.gains.var()), len(scores)), most=most)
+        return fitted.weighted(np.where(fitted.weights < _LEAST_WEIGHT, 0, fitted.weights))
 
 
 def _with_interval(found: Plan, domain: Domain, rounds: LoggedRounds, width: float) -> Plan:

@@ -100,10 +100,15 @@ class RuleSearch:
         return []
 
     def pruned(
-        self, policy_class: PolicyClass, random: np.random.RandomState, time_limit: float | None, progress: Progress
+        self,
+        policy_class: PolicyClass,
+        random: np.random.RandomState,
+        time_limit: float | None,
+        progress: Progress,
+        caution: float = _CAUTION,
     ) -> PolicyClass:
-        """The smallest part of the class that does about as well as any in cross-validation."""
-        sizes = [*_smaller(policy_class), policy_class]
+        """The smallest part of the class that is within `caution` standard errors of the best in cross-validation."""
+        sizes = sizes_of(policy_class)
         count = _FOLDS
         if len(sizes) == 1:
             return policy_class
@@ -123,7 +128,7 @@ class RuleSearch:
         if len(sizes) - 1 not in earned:
             return policy_class
         best = max(earned.values(), key=np.sum)
-        return next(sizes[at] for at, own in earned.items() if _is_slight(best - own))
+        return next(sizes[at] for at, own in earned.items() if _is_slight(best - own, caution))
 
     def size_notes(self, size: PolicyClass, whole: PolicyClass) -> Iterator[str]:
         """What a user should know of the choice of a size."""
@@ -160,6 +165,11 @@ class RuleSearch:
         return ExactCosts((losses * (2**20 / (losses.max(axis=1).mean() or 1))).round().astype(np.int64))
 
 
+def sizes_of(policy_class: PolicyClass) -> list[PolicyClass]:
+    """The class, after those within it."""
+    return [*_smaller(policy_class), policy_class]
+
+
 def _smaller(policy_class: PolicyClass) -> Iterator[PolicyClass]:
     """Classes within this one, from the single actions up. A class of a user's own may not hold those."""
     if policy_class.source is None:
@@ -168,5 +178,5 @@ def _smaller(policy_class: PolicyClass) -> Iterator[PolicyClass]:
         yield PolicyClass("tree", 0, constraints=policy_class.constraints)
 
 
-def _is_slight(losses: Floats) -> bool:
-    return bool(losses.sum() <= _CAUTION * math.sqrt(len(losses)) * losses.std())
+def _is_slight(losses: Floats, caution: float) -> bool:
+    return bool(losses.sum() <= caution * math.sqrt(len(losses)) * losses.std())

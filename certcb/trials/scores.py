@@ -1,6 +1,6 @@
 """Doubly robust scores: for each row and action, an unbiased estimate of what that action would have gained."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ _FEWEST_TO_BOOST = 1000
 class Rounds:
     """Some rows of a log. `gains` are its rewards, or its costs negated. `offered` is rows × actions.
 
-    A trial may have `sampling` weights, and `groups` that each got one action.
+    A trial may have `sampling` weights, and `groups` that each got one action. `possible` marks the actions that had
+    a chance, unless all did. `batches` has each row's, counted in order of time.
     """
 
     played: Ints
@@ -27,11 +28,13 @@ class Rounds:
     offered: Bits
     sampling: Floats | None = None
     groups: Ints | None = None
+    possible: Bits | None = None
+    batches: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.played)
 
-    def __getitem__(self, rows: np.ndarray) -> "Rounds":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Rounds":
         return Rounds(
             played=self.played[rows],
             propensities=self.propensities[rows],
@@ -39,6 +42,8 @@ class Rounds:
             offered=self.offered[rows],
             sampling=None if self.sampling is None else self.sampling[rows],
             groups=None if self.groups is None else self.groups[rows],
+            possible=None if self.possible is None else self.possible[rows],
+            batches=None if self.batches is None else self.batches[rows],
         )
 
     @property
@@ -76,12 +81,43 @@ class Rounds:
         return np.where(on_offer, self.played == actions, 1 / self.offered.sum(axis=1)) / self.propensities
 
     def scores(self, predicted: Floats, most_weight: float = np.inf) -> Floats:
-        """Γ, as rows × actions. An action that is not on offer stands for uniform play among those that are."""
+        """Γ, as rows × actions. An action that is not on offer stands for uniform play among those that are.
+
+        One that had no chance gets the mean of those that had, so that no gain or loss is seen in it.
+        """
         cells = (np.arange(len(self)), self.played)
         scores = predicted.copy()
         scores[cells] += (self.gains - predicted[cells]) * np.minimum(1 / self.propensities, most_weight)
+        if self.possible is not None:
+            known = (scores * self.possible).sum(axis=1, keepdims=True) / self.possible.sum(axis=1, keepdims=True)
+            scores = np.where(self.possible, scores, known)
         uniform = (scores * self.offered).sum(axis=1, keepdims=True) / self.offered.sum(axis=1, keepdims=True)
         return np.where(self.offered, scores, uniform)
+
+
+def choosing_scores(rounds: Rounds, predicted: Floats, is_trial: bool) -> Floats:
+    """The scores that choose a rule, in which nothing speaks for an action where it was never tried.
+
+    Outside a trial a rare weight would choose the rule by itself, so it is cut. The rows that judge it keep theirs.
+    """
+    actions = rounds.offered.shape[1]
+    scores = replace(rounds, possible=None).scores(predicted, np.inf if is_trial else actions + len(rounds) ** 0.5)
+    untried = _kept_from(rounds, is_trial) | ~np.isin(range(actions), rounds.played)
+    return np.where(untried, scores.min(axis=1, keepdims=True) - scores.std() - 1e-9, scores)
+
+
+def _kept_from(rounds: Rounds, is_trial: bool) -> Bits:
+    """Where an action had no chance, unless that was only because it came in later or was retired."""
+    if rounds.possible is None:
+        return np.zeros(rounds.offered.shape, dtype=bool)
+    kept = ~rounds.possible
+    if rounds.batches is not None:
+        for batch in np.unique(rounds.batches):
+            rows = rounds.batches == batch
+            kept[rows] &= rounds.possible[rows].any(axis=0)
+    elif not is_trial:
+        kept &= np.count_nonzero(np.diff(kept, axis=0), axis=0) > 2
+    return kept
 
 
 def check_model(model: Any) -> None:
@@ -125,6 +161,25 @@ def cross_fitted(
         trust = 0
     predicted = means + trust * (fitted - means)
     return predicted[: len(rounds)], predicted[len(rounds) :]
+
+
+def batch_fitted(features: Bits, rounds: Rounds, model: Any, sign: int, random: np.random.RandomState) -> Floats:
+    """The same on the rounds alone, by models that saw no later batch. They are fitted again as the rows double."""
+    batches = np.zeros(len(rounds), dtype=np.int64) if rounds.batches is None else rounds.batches
+    names, sizes = np.unique(batches, return_counts=True)
+    ends = sizes.cumsum()
+    predicted = np.zeros(rounds.offered.shape)
+    last = 0
+    while True:
+        following = min(max(int(np.searchsorted(ends, 2 * ends[last])), last + 1), len(names) - 1)
+        earlier = batches <= names[last]
+        later = ~earlier & (batches <= names[following])
+        own, predicted[later] = cross_fitted(features[earlier], rounds[earlier], features[later], model, sign, random)
+        if not last:
+            predicted[earlier] = own
+        if following == len(names) - 1:
+            return predicted
+        last = following
 
 
 def _predicted(model: Any, features: np.ndarray, outcomes: Floats, inputs: np.ndarray) -> Floats:

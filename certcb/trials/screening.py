@@ -1,5 +1,6 @@
 """Tests a log's propensities against its features, and sets aside the columns that came after the action."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,16 @@ from certcb.data.features import Features
 from certcb.data.logs.log import Log
 from certcb.trials.experiment import Experiment
 from certcb.trials.scores import Rounds
-from certcb.trials.suspects import late_columns
+from certcb.trials.suspects import FALSE_ALARM, fixing_columns, uneven_columns
 from oracles.classes.policy_class import PolicyClass
 from oracles.domain import Domain
 from oracles.support.arrays import Ints
-from oracles.support.errors import InputError, Option
+from oracles.support.errors import InputError, Option, Words
 from proofs.auditing.laws.propensities import Screening, screen
 from proofs.estimates.logged_regret import LoggedRounds
+
+_REFUSAL_ALARM = 1e-6
+"""How often propensities that were stated, and are true, may be refused."""
 
 
 def sound_features(experiment: Experiment, rows: Ints) -> Features:
@@ -30,12 +34,65 @@ def sound_features(experiment: Experiment, rows: Ints) -> Features:
     if covariates.all_known:
         return features
     contexts = covariates.encoded(tested)
-    is_trial = experiment.design == "trial"
-    found = late_columns(tested, contexts, experiment.rounds, rows, is_trial)
-    late = {column: why for column, why in found if column not in (*covariates.named, *covariates.whole)}
+    late = dict.fromkeys(uneven_by_arm(experiment, tested), "differs by arm")
+    late |= dict.fromkeys(
+        fixing_columns(tested, contexts[rows], experiment.rounds.gains[rows]), "nearly fixes the outcome"
+    )
+    late = {column: why for column, why in late.items() if column not in _known_before(experiment.log)}
     for column, why in late.items():
         experiment.log.notes.append(covariates.set_aside(column, f"{why}, as one from after the action would"))
     return covariates.features(rows) if late else features
+
+
+def uneven_by_arm(experiment: Experiment, encoder: Encoder, known: Collection[str] = ()) -> list[str]:
+    """The columns of a trial that differ by arm. One from before the action is refused, and any other is a doubt.
+
+    Observed propensities are only assumed, so the columns that these features leave out are tested too.
+    """
+    covariates = experiment.covariates
+    if experiment.design != "trial" and not experiment.is_observed:
+        return []
+    before = {*known, *_known_before(experiment.log)}
+
+    def uneven(tested: Encoder, false_alarm: float) -> list[str]:
+        return uneven_columns(tested, covariates.encoded(tested), experiment.rounds, false_alarm)
+
+    found = uneven(encoder, FALSE_ALARM)
+    if experiment.is_observed:
+        found += uneven(covariates.others(encoder.asked_columns).narrowed(), FALSE_ALARM)
+    if before.intersection(found):
+        sure = found if experiment.is_observed else uneven(encoder, _REFUSAL_ALARM)
+        if false := [column for column in sure if column in before]:
+            raise _refusal(experiment.log, _follows(false), _to_mend(false))
+    unknown = [column for column in found if column not in before]
+    experiment.doubtful += unknown
+    return unknown
+
+
+def _known_before(log: Log) -> set[str]:
+    return {*log.covariates.named, *log.covariates.whole}
+
+
+def _follows(columns: Sequence[str]) -> str:
+    return f"the action follows {' and '.join(map(repr, columns))} more closely than its propensities allow"
+
+
+def _refusal(log: Log, why: str, *advice: Words) -> InputError:
+    return InputError(
+        f"{log.name}: the propensities cannot be true, since {why}. No rule can be judged by them", *advice
+    )
+
+
+def _to_mend(columns: Sequence[str]) -> Words:
+    listed = ",".join(columns)
+    return (
+        ". If the actions were drawn at random with other chances for each value of that, give ",
+        Option("propensity", "observed"),
+        " with ",
+        Option("strata", listed),
+        ". If it was filled in after the action, give ",
+        Option("ignore", listed),
+    )
 
 
 def sources(log: Log, encoder: Encoder) -> list[str]:
@@ -51,7 +108,9 @@ def act_on(found: Screening, log: Log, may_set_aside: bool = True) -> str | None
         return found.flaw
     listed = " and ".join(map(repr, found.leaks))
     if log.covariates.all_known or not may_set_aside:
-        return f"the action follows {listed} more closely than its propensities allow"
+        return _follows(found.leaks)
+    if before := [column for column in found.leaks if column in _known_before(log)]:
+        return _follows(before)
     log.covariates.aside.update(found.leaks)
     columns = f"column {listed}: it predicts" if len(found.leaks) == 1 else f"columns {listed}: they predict"
     log.notes.append(
@@ -69,12 +128,17 @@ def screened(experiment: Experiment, encoder: Encoder, may_set_aside: bool) -> b
         _refuse_chance_of_treatment(experiment, encoder)
     why = act_on(found, log, may_set_aside)
     if why is None:
+        experiment.doubtful += found.leaks
         return not found.leaks
-    refusal = f"{log.name}: the propensities cannot be true, since {why}. No rule can be judged by them"
-    if not found.flaw or log.covariates.all_known or np.ptp(experiment.rounds.propensities):
-        raise InputError(refusal)
-    raise InputError(
-        f"{refusal}. If the arms had unequal chances, give each one's, as in ",
+    if log.covariates.all_known or (found.flaw and np.ptp(experiment.rounds.propensities)):
+        raise _refusal(log, why)
+    if not found.flaw:
+        before = [column for column in found.leaks if column in _known_before(log)]
+        raise _refusal(log, why, _to_mend(before if before and may_set_aside else found.leaks))
+    raise _refusal(
+        log,
+        why,
+        ". If the arms had unequal chances, give each one's, as in ",
         Option("propensity", f"{log.actions[0]}=CHANCE"),
         ", or give ",
         Option("propensity", "observed"),

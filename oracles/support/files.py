@@ -66,12 +66,17 @@ def write_text(path: Path, text: str, like: Path | None = None) -> None:
 
 def check_savable(path: Path, format: str, noun: str) -> Path:
     """Refuse a place where a JSON file of this format cannot be saved, or would overwrite something else."""
+    return check_replaceable(path, f'"{format}"', f"a saved {noun}")
+
+
+def check_replaceable(path: Path, mark: str, what: str, within: int = 200) -> Path:
+    """Refuse a place that cannot be written, or whose file lacks the `mark` of its kind `within` its first bytes."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: name a file in a folder that exists")
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
-            if f'"{format}"'.encode() not in file.read(200):
-                raise InputError(f"{path} exists, and is not a saved {noun}: name another file")
+            if mark.encode() not in file.read(within):
+                raise InputError(f"{path} exists, and is not {what}: name another file")
     return path
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from oracles.support.errors import InputError
+from oracles.support.files import check_replaceable
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from proofs.auditing.checking import check_rounds
@@ -21,6 +22,7 @@ from proofs.auditing.premises import with_failure
 from proofs.auditing.realised_shares import overruns
 from proofs.auditing.regrets import excess_of
 from proofs.auditing.result import CONFIDENCE, AuditResult
+from proofs.auditing.rounds_file import HEADER
 from proofs.auditing.survey import survey_of
 from proofs.transcript import Transcript
 
@@ -100,6 +102,8 @@ def audit(
         raise InputError("a file of each round's sides is for one transcript, and there are several")
     if sides and sides.resolve() == transcripts[0].path.resolve():
         raise InputError(f"{rounds_file} is the transcript itself: name another file for the rounds")
+    if sides:
+        check_replaceable(sides, HEADER[:20], "a file of an audit's rounds")
     if claim is None and isinstance(path, str | os.PathLike):
         return audit_of(transcripts[0], sides, time_limit, progress)
     return _audit_together(paths, transcripts, claim, sides, time_limit, progress)

@@ -48,6 +48,7 @@ class Transcript:
     def __init__(self, path: str | os.PathLike[str], written: Event | None = None) -> None:
         given = Path(path)
         self._written = written
+        self.name = given.name
         self.path = given / FILE_NAME if given.is_dir() else given
         if not self.path.is_file():
             reason = "it is read twice, so it must be a regular file" if self.path.exists() else "no such file"

@@ -116,9 +116,22 @@ def _check_quotes(where: str, lines: list[str], delimiter: str, width: int) -> l
 def _likeliest(lines: list[str], wanted: Sequence[str]) -> str:
     fits = {mark: _fit(lines, mark, wanted) for mark in "\t;,| "}
     best = max("\t;,|", key=fits.__getitem__)
+    if not fits[best][1] and _is_one_column(lines, wanted):
+        return best
     # Text has spaces in it, so those part the cells only if nothing else does.
     parted = fits[best][0] >= fits[" "][0] and 2 * fits[best][1] >= fits[" "][1]
     return best if parted or fits[best][0] > fits[" "][0] else " "
+
+
+def _is_one_column(lines: list[str], wanted: Sequence[str]) -> bool:
+    """For lines with no delimiter but spaces: whether those are only the spaces of one column's text."""
+    filled = [line for line in lines if line.strip()]
+    if not filled or named([filled[0].strip().strip('"')], wanted):
+        return bool(filled)
+    if _fit(lines, " ", wanted)[0] > 1:
+        return False
+    # Columns that spaces set apart have a cell in every row.
+    return 2 * sum(len(line.split()) == 1 for line in filled[1:]) > len(filled) - 1
 
 
 def _fit(lines: list[str], delimiter: str, wanted: Sequence[str]) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from certcb.data.drawn import as_written
 from certcb.data.formats import frames
 from certcb.data.formats.arff import is_arff, read_arff
 from certcb.data.formats.delimited import read_delimited
@@ -24,7 +25,7 @@ def read_sheet(source: Any, wanted: Sequence[str] = (), options: Options | None 
     """A file, a DataFrame, a list of dicts, or rows of cells, whose columns are then x0, x1 and so on."""
     options = options or {}
     if not isinstance(source, str | os.PathLike):
-        return _in_memory(source, bool(options.get("keep_empty"))).without(options.get("missing"))
+        return _finished(_in_memory(source, bool(options.get("keep_empty"))), options)
     with opened(Path(source)) as file:
         return binary_sheet(file, wanted, options) or text_sheet(Text(file, options.get("encoding")), wanted, options)
 
@@ -45,13 +46,13 @@ def _in_memory(source: Any, keep_empty: bool) -> Sheet:
 def binary_sheet(file: Opened, wanted: Sequence[str], options: Options) -> Sheet | None:
     """The sheet in a workbook, a Parquet file or a Stata file, or None if the file is none of those."""
     if file.start.startswith(b"PK\x03\x04"):
-        return read_workbook(file.name, file.seekable(), wanted, options).without(options.get("missing"))
+        return _finished(read_workbook(file.name, file.seekable(), wanted, options), options)
     if file.start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old .xls workbook, or has a password: save it as plain .xlsx or CSV")
     if options.get("sheet") is not None:
         raise InputError(Option("sheet"), f" is for xlsx workbooks, and {file.name} is not one")
     read = frames.read_parquet if file.start.startswith(b"PAR1") else frames.is_stata(file.start) and frames.read_stata
-    return read(file.name, file.seekable()).without(options.get("missing")) if read else None
+    return _finished(read(file.name, file.seekable()), options) if read else None
 
 
 def text_sheet(text: Text, wanted: Sequence[str], options: Options) -> Sheet:
@@ -70,4 +71,8 @@ def text_sheet(text: Text, wanted: Sequence[str], options: Options) -> Sheet:
         else:
             sheet = read_arff(text) if is_arff(text) else read_delimited(text, wanted, options)
     sheet.notes += text.notes
-    return sheet.without(options.get("missing"))
+    return _finished(sheet, options)
+
+
+def _finished(sheet: Sheet, options: Options) -> Sheet:
+    return as_written(sheet).without(options.get("missing"))

@@ -1,7 +1,7 @@
 """The ways of saying, in `--propensity`, what chance each row's action had."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from certcb.data.logs.actions import Played
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, Sheet, by_name, key_of
-from oracles.support.arrays import Floats
+from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.errors import InputError, Option, short_repr
 from oracles.support.validation import rational
 
@@ -18,11 +18,15 @@ _ROUNDING = 0.005
 
 
 class Chances(NamedTuple):
-    """Each row's propensity, all of q if that was stated exactly, and the columns that were read."""
+    """Each row's propensity, all of q if that was stated exactly, and the columns that were read.
+
+    Where only some actions had a chance in a row, `possible` marks them, as rows × actions.
+    """
 
     propensities: Floats
     every: Floats | None = None
     columns: tuple[Column, ...] = ()
+    possible: Bits | None = None
 
 
 def names_column(given: Any, sheet: Sheet) -> bool:
@@ -31,26 +35,60 @@ def names_column(given: Any, sheet: Sheet) -> bool:
         return False
     if any(key_of(column.name) == key_of(given) for column in sheet.columns):
         return True
+    return may_name_column(given)
+
+
+def may_name_column(given: str) -> bool:
+    """Whether `--propensity` has none of its other forms."""
     return not (given == "observed" or "=" in given or _NUMBER.fullmatch(given))
 
 
-def propensity_column(numerals: Numerals, column: Column) -> Floats:
-    """A chance for each row."""
+def propensity_column(numerals: Numerals, column: Column, may_be_zero: bool = False) -> Floats:
+    """A chance for each row. That of one action, whichever was played, `may_be_zero`."""
     chances = numerals.required(column, "propensity")
-    if (bad := (chances <= 0) | (chances > 1)).any():
+    if (bad := (chances < 0 if may_be_zero else chances <= 0) | (chances > 1)).any():
         raise numerals.sheet.error(column, bad, "is not a propensity, which must be in (0, 1]")
     return chances[column.codes]
 
 
-def stated_chances(given: Any, numerals: Numerals, moves: Played) -> Chances:
-    """One number, a number or a column for each action, or the shares that were `observed`."""
-    shape = len(moves.played), len(moves.actions)
-    if isinstance(given, str) and given == "observed":
-        numerals.sheet.notes.append(
-            "Each action's chance is taken to be its share of the rows. That is right only if the actions were drawn "
-            "at random, with the same chances for every row."
+def is_observed(given: Any) -> bool:
+    """Whether `--propensity` asks for the actions' shares of the rows."""
+    return isinstance(given, str) and given == "observed"
+
+
+def observed_chances(sheet: Sheet, moves: Played, strata: Sequence[Column]) -> Chances:
+    """Each action's share of the rows that agree in all the `strata`."""
+    names = " and ".join(repr(column.name) for column in strata)
+    within = f" with the same {names}" if strata else ""
+    sheet.notes.append(
+        f"Each action's chance is taken to be its share of the rows{within}. That is right only if the actions were "
+        f"drawn at random, with the same chances for every row{within}."
+    )
+    stratum = np.zeros(len(moves.played), dtype=np.int64)
+    for column in strata:
+        stratum = np.unique(stratum * len(column.stored) + groups_of(column), return_inverse=True)[1]
+    counts = np.zeros((stratum.max() + 1, len(moves.actions)))
+    np.add.at(counts, (stratum, moves.played), 1)
+    propensities = counts[stratum, moves.played] / counts.sum(axis=1)[stratum]
+    if strata and 2 * np.count_nonzero(propensities == 1) > len(propensities):
+        raise InputError(
+            f"{sheet.name}: most rows are in a stratum of {names} that has just one action, so nothing can be compared "
+            "there. Give ",
+            Option("strata"),
+            " fewer columns, or ones with fewer values",
         )
-        return Chances(np.bincount(moves.played)[moves.played] / shape[0])
+    return Chances(propensities, possible=(counts > 0)[stratum] if strata else None)
+
+
+def groups_of(column: Column) -> Ints:
+    """Each row's group, numbered from 0."""
+    cells = column.numbers if column.numbers is not None else np.array([cell.casefold() for cell in column.cells])
+    return np.unique(np.unique(cells, return_inverse=True)[1][column.codes], return_inverse=True)[1]
+
+
+def stated_chances(given: Any, numerals: Numerals, moves: Played) -> Chances:
+    """One number, or a number or a column for each action."""
+    shape = len(moves.played), len(moves.actions)
     if isinstance(given, Mapping) or "=" in str(given):
         return _by_action(by_name(given, moves.actions, Option("propensity")), numerals, moves)
     chance = _chance(given)
@@ -70,7 +108,7 @@ def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> C
     for action, value in given.items():
         if names_column(value, numerals.sheet):
             columns.append(numerals.sheet.column(value))
-            every[:, action] = propensity_column(numerals, columns[-1])
+            every[:, action] = propensity_column(numerals, columns[-1], may_be_zero=True)
         else:
             every[:, action] = _chance(value)
     absent = [action for action in np.unique(moves.played).tolist() if action not in given]
@@ -88,4 +126,4 @@ def _by_action(given: Mapping[int, Any], numerals: Numerals, moves: Played) -> C
             Option("propensity"),
             f" must be above 0 and add up to 1, and they are {', '.join(f'{each:g}' for each in every[row])}",
         )
-    return Chances(propensities, every if error.max() < 1e-9 else None, tuple(columns))
+    return Chances(propensities, every if error.max() < 1e-9 else None, tuple(columns), every > 0)

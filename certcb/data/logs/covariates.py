@@ -1,20 +1,22 @@
 """The columns of a log that may be used, and the features that some of its rows alone would give."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from certcb.data.encoder import EXACT, Encoder, category
+from certcb.data.encoder import EXACT, Encoder, Feature, category
 from certcb.data.features import TO_USE_IT, Features, choose_features
 from certcb.data.logs.rows import LoggedRows
 from certcb.data.numerals import Numerals
-from certcb.data.sheet import key_of
+from certcb.data.sheet import Sheet, key_of
 from certcb.support.options import TrialOptions
 from oracles.support.arrays import Bits, Ints
 from oracles.support.errors import InputError, Option
 
 _MOST_SEEN = 500
+_FEW_THRESHOLDS = 7
 
 
 class Covariates:
@@ -41,7 +43,7 @@ class Covariates:
             raise InputError(
                 f"{taken[0]!r} holds the action, its outcome or its chance, so ", Option("adjust"), " cannot name it"
             )
-        self.named = sorted({each.name for each in (*features, *adjusted)})
+        self.named = sorted({each.name for each in (*features, *adjusted, *sheet.select(options.get("strata")))})
 
     def set_aside(self, column: str, why: str) -> str:
         """Stop using a column. Gives a note that says so."""
@@ -52,6 +54,15 @@ class Covariates:
     def all_known(self) -> bool:
         """A learner's own log has only what it knew when it chose."""
         return self._rows is None or self._rows.sparse
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all its columns."""
+        return (
+            [each.name for each in self._rows.numerals.sheet.columns]
+            if self._rows
+            else list(self._fixed.encoder.columns)
+        )
 
     @property
     def taken(self) -> list[str]:
@@ -78,6 +89,27 @@ class Covariates:
         taken = [*self._rows.taken, *(column for column in numerals.sheet.columns if column.name in self.aside)]
         return choose_features(numerals, taken, options, rows=rows, whole=self.whole)
 
+    def others(self, besides: Collection[str]) -> Encoder:
+        """The features of the columns that are neither these nor ignored, if they can be read with no help."""
+        if self._rows is None or self.all_known:
+            return Encoder((), ())
+        sheet = replace(self._rows.numerals.sheet, notes=[])
+        left_out = {*besides, *self.aside, *self.taken}
+        questions: list[Feature] = []
+        for column in sheet.columns:
+            if column.name not in left_out and column not in sheet.select(self._options.get("ignore")):
+                with suppress(InputError):
+                    alone = Numerals(replace(sheet, columns=[column]), self._rows.numerals.decimal)
+                    questions += choose_features(alone, (), {"thresholds": _FEW_THRESHOLDS}).encoder.questions
+        return Encoder(tuple(column.name for column in sheet.columns), tuple(questions))
+
+    def known_in(self, encoder: Encoder) -> Encoder:
+        """The features whose columns the log has."""
+        if self._rows is None:
+            return encoder
+        present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
+        return replace(encoder, questions=tuple(each for each in encoder.questions if key_of(each.column) in present))
+
     def adjusting(self, columns: Sequence[str], rows: Ints) -> Encoder:
         """The outcome model's features, as these rows give them for those of the `columns` that may be used."""
         if self._rows is None or self.all_known:
@@ -96,22 +128,16 @@ class Covariates:
         """The values that the log has in each column of categories that these features ask about."""
         if self._rows is None or self.all_known:
             return {}
-        asked = {each.column: each.reading == EXACT for each in encoder.questions if each.kind == "equals"}
-        sheet = self._rows.numerals.sheet
-        seen = {name: {category(cell, exact) for cell in sheet.column(name).cells} for name, exact in asked.items()}
-        return {name: sorted(values) for name, values in seen.items() if len(values) <= _MOST_SEEN}
+        return categories_in(self._rows.numerals.sheet, encoder)
 
     def encoded_as_known(self, encoder: Encoder) -> Bits:
         """The same as `encoded`, except that a column which the log does not have is empty in every row."""
-        if self._rows is None:
-            return self.encoded(encoder)
-        present = {key_of(column.name) for column in self._rows.numerals.sheet.columns}
-        known = [at for at, each in enumerate(encoder.questions) if key_of(each.column) in present]
-        if len(known) == len(encoder.questions):
+        known = self.known_in(encoder)
+        if self._rows is None or known == encoder:
             return self.encoded(encoder)
         empty = encoder.encode(dict.fromkeys(encoder.asked_columns))
         contexts = np.tile(empty, (len(self._rows.propensities), 1))
-        contexts[:, known] = self.encoded(replace(encoder, questions=tuple(encoder.questions[at] for at in known)))
+        contexts[:, np.isin(encoder.features, known.features)] = self.encoded(known)
         return contexts
 
     def encoded(self, encoder: Encoder) -> Bits:
@@ -128,3 +154,10 @@ class Covariates:
         if absent := [name for name in encoder.features if name not in own]:
             raise InputError(f"the rule asks whether {absent[0]}, and the transcript has no such feature")
         return self._fixed.contexts[:, [own.index(name) for name in encoder.features]]
+
+
+def categories_in(sheet: Sheet, encoder: Encoder) -> dict[str, list[str]]:
+    """The values that a sheet has in each column of categories that some features ask about."""
+    asked = {each.column: each.reading == EXACT for each in encoder.questions if each.kind == "equals"}
+    seen = {name: {category(cell, exact) for cell in sheet.column(name).cells} for name, exact in asked.items()}
+    return {name: sorted(values) for name, values in seen.items() if len(values) <= _MOST_SEEN}

@@ -1,10 +1,8 @@
 """Reads any log: a table, an Open Bandit file or dictionary, a Vowpal Wabbit log, or a transcript or its folder."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,8 @@ from certcb.data.features import Features
 from certcb.data.logs.covariates import Covariates
 from certcb.data.logs.log import Log, Recorded
 from certcb.data.logs.outcomes import require_numbers
-from certcb.data.logs.rows import UNIFORM_NOTE, read_rows
+from certcb.data.logs.rows import UNIFORM_NOTE, LoggedRows
+from certcb.data.logs.several import joined, listed, read_each
 from certcb.data.scale import Scale
 from certcb.data.table import outcomes
 from certcb.storage.stored import Results
@@ -36,20 +35,31 @@ def read_log(
     needed: Sequence[str] = (),
     as_trial: bool = False,
 ) -> Log:
-    """The sparse features that are `needed` are columns even if unseen.
+    """The sparse features that are `needed` are columns even if unseen. Several logs become one, with batches.
 
     A log that is read `as_trial` may have any numbers as outcomes, unless their range is stated.
     """
-    name = Path(source).name if isinstance(source, str | os.PathLike) else "the DataFrame"
-    rows = read_rows(source, options, needed, policy_class)
+    sources = listed(source) if as_trial else [source]
+    if not sources:
+        raise InputError("there is no log to read")
+    logs, notes = read_each(sources, options, needed, policy_class)
+    log = log_of(joined(logs), options, policy_class, as_trial)
+    log.notes.extend(notes)
+    return log
+
+
+def log_of(
+    rows: LoggedRows | Transcript, options: TrialOptions, policy_class: PolicyClass | None, as_trial: bool
+) -> Log:
+    """The log that some rows make."""
     if isinstance(rows, Transcript):
-        return _transcript_log(name, rows, options)
+        return _transcript_log(rows, options)
     scale = Scale.of(options.get("cost_range"), rows.reward)
     range_stated = options.get("cost_range") is not None
     if as_trial:
         require_numbers(rows.taken[0], rows.numerals)
     return Log(
-        name=name,
+        name=rows.numerals.sheet.name,
         format=rows.format,
         actions=rows.moves.actions,
         played=rows.moves.played,
@@ -65,7 +75,7 @@ def read_log(
     )
 
 
-def _transcript_log(name: str, transcript: Transcript, options: TrialOptions) -> Log:
+def _transcript_log(transcript: Transcript, options: TrialOptions) -> Log:
     for option, value in options.items():
         if value is not None and option not in _NOT_OF_THE_FILE:
             raise InputError(Option(option), " does not apply to a transcript, whose header says it all")
@@ -96,7 +106,7 @@ def _transcript_log(name: str, transcript: Transcript, options: TrialOptions) ->
     scale = Scale.declared(transcript.header.settings)
     features = Features(_encoder_of(transcript) or flag_encoder(domain.features), domain.contexts[logged.rows])
     return Log(
-        name=name,
+        name=transcript.name,
         format="certcb transcript",
         actions=domain.actions,
         covariates=Covariates(features, options, whole=()),

@@ -10,20 +10,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from certcb.data.drawn import CHANCE_OF, UNIFORM_NAME, is_added, was_drawn
 from certcb.data.formats.files import Text, opened
 from certcb.data.formats.sources import binary_sheet, read_sheet, text_sheet
 from certcb.data.logs import vowpal, vowpal_json
 from certcb.data.logs.actions import Played
-from certcb.data.logs.chances import Chances, names_column, propensity_column, stated_chances
+from certcb.data.logs.batches import Batches, batches_in
+from certcb.data.logs.chances import (
+    Chances,
+    is_observed,
+    may_name_column,
+    names_column,
+    observed_chances,
+    propensity_column,
+    stated_chances,
+)
 from certcb.data.logs.events import event_sheet
+from certcb.data.logs.margins import without_margins
 from certcb.data.logs.outcomes import as_successes, with_outcomes
-from certcb.data.numerals import Numerals
+from certcb.data.numerals import MISSING, Numerals
 from certcb.data.problem import order_note
 from certcb.data.sheet import Column, Sheet, check_size, key_of, listed_names
 from certcb.data.table import action_codes, check_actions, in_order
 from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
-from oracles.support.arrays import Floats
+from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.errors import InputError, Option
 from proofs.transcript import Transcript
 from proofs.transcript.header import FORMAT
@@ -31,13 +42,18 @@ from proofs.transcript.header import FORMAT
 UNIFORM_NOTE = "The actions on offer vary. A policy whose action is not on offer plays uniformly among those that are."
 _OPEN_BANDIT = {"action": ("item_id",), "reward": ("click",), "propensity": ("propensity_score",)}
 _USUAL = {"action": ("action",), "cost": ("cost",), "reward": ("reward",), "propensity": ("propensity", "probability")}
-CHANCE_OF = "propensity of "
-"""Before an action's name, this names the column of its chance in every row."""
+
+
+class PendingError(InputError):
+    """A log in which no outcome has come yet."""
 
 
 @dataclass(frozen=True, eq=False)
 class LoggedRows:
-    """A log as a sheet. The `taken` columns begin with the outcome, and give no features."""
+    """A log as a sheet. The `taken` columns begin with the outcome, and give no features.
+
+    `possible` marks the actions that had a chance in each row, if the options said so.
+    """
 
     format: str
     numerals: Numerals
@@ -46,26 +62,63 @@ class LoggedRows:
     moves: Played
     propensities: Floats
     stated: Floats | None = None
+    possible: Bits | None = None
+    batches: Batches | None = None
 
     def chances(self) -> Floats | None:
         """All of q, as rows × actions, if `--propensity` stated it, or if each action has a column of its own."""
-        actions, played, _ = self.moves
-        sheet = self.numerals.sheet
         if self.stated is not None:
             return self.stated
+        every = self._listed_chances()
+        played = self.moves.played
+        agrees = np.allclose(every[np.arange(len(played)), played], self.propensities, rtol=1e-9, atol=0)
+        return every if agrees and every.min() >= 0 and every.sum(axis=1).max() <= 1 + 1e-9 else None
+
+    def _listed_chances(self) -> Floats:
+        actions, played, _ = self.moves
         columns = {key_of(each.name): each for each in self.taken}
         every = np.zeros((len(played), len(actions)))
         for at, name in enumerate(actions):
             column = columns.get(key_of(CHANCE_OF + name))
-            if column and (values := self.numerals.read(sheet.require_single(column))) is not None:
+            if column and (values := self.numerals.read(self.numerals.sheet.require_single(column))) is not None:
                 every[:, at] = np.nan_to_num(values)[column.codes]  # It is empty from before its action came in.
-        agrees = np.allclose(every[np.arange(len(played)), played], self.propensities, rtol=1e-9, atol=0)
-        return every if agrees and every.min() >= 0 and every.sum(axis=1).max() <= 1 + 1e-9 else None
+        return every
+
+    def had_a_chance(self) -> Bits:
+        """Rows × actions. Where the log does not say, only a propensity of 1 shows that the others had none."""
+        if self.possible is not None:
+            return self.possible
+        if (every := self.chances()) is not None:
+            return every > 0
+        return beside_certain(self.propensities, self.moves)
+
+    def of_rows(self, rows: Ints) -> "LoggedRows":
+        """The log with only some of its rows."""
+        whole = self.numerals.sheet
+        sheet = whole.of_rows(rows)
+        place = np.full(len(self.propensities), -1)
+        place[rows] = range(len(rows))
+        menus = {menu: [at for at in place[list(own)].tolist() if at >= 0] for menu, own in self.moves.menus.items()}
+        return replace(
+            self,
+            numerals=Numerals(sheet, self.numerals.decimal),
+            taken=[sheet.columns[whole.columns.index(column)] for column in self.taken],
+            moves=Played(self.moves.actions, self.moves.played[rows], {menu: at for menu, at in menus.items() if at}),
+            propensities=self.propensities[rows],
+            stated=None if self.stated is None else self.stated[rows],
+            possible=None if self.possible is None else self.possible[rows],
+            batches=self.batches and self.batches._replace(places=self.batches.places[rows]),
+        )
 
     @property
     def sparse(self) -> bool:
         """Whether its columns are Vowpal Wabbit's features, none of which can have been filled in after the action."""
         return self.format.startswith("Vowpal")
+
+
+def beside_certain(propensities: Floats, moves: Played) -> Bits:
+    """Every action of every row, but for those beside one that was played for certain."""
+    return (propensities < 1)[:, None] | (moves.played[:, None] == np.arange(len(moves.actions)))
 
 
 def read_rows(
@@ -82,7 +135,8 @@ def read_rows(
     if named is not None and not isinstance(named, int) and not str(named).isdecimal():
         order = in_order(rows.moves.actions, named, Option("actions"))
         stated = None if rows.stated is None else rows.stated[:, order]
-        rows = replace(rows, moves=rows.moves.reordered(order), stated=stated)
+        possible = None if rows.possible is None else rows.possible[:, order]
+        rows = replace(rows, moves=rows.moves.reordered(order), stated=stated, possible=possible)
     if policy_class:
         rows.numerals.sheet.notes += order_note(policy_class, rows.moves.actions)
     return rows
@@ -96,7 +150,10 @@ def _read(source: Any, options: LogOptions, needed: Sequence[str]) -> LoggedRows
     if Path(source).is_dir():
         return Transcript(source)
     named = [str(name) for role in _USUAL if (name := options.get(role)) is not None]
-    wanted = named or [name for usual in (_OPEN_BANDIT, _USUAL) for names in usual.values() for name in names]
+    # A role that is not named has its usual column, and a propensity need not be a column at all.
+    unnamed = [names for usual in (_OPEN_BANDIT, _USUAL) for role, names in usual.items() if options.get(role) is None]
+    wanted = [name for name in named if name != str(options.get("propensity")) or may_name_column(name)]
+    wanted += [name for names in unnamed for name in names]
     with opened(Path(source)) as file:
         if sheet := binary_sheet(file, wanted, options):
             return _from_table(sheet, options)
@@ -117,8 +174,9 @@ def _from_vowpal(text: Text, is_json: bool, options: LogOptions, needed: Sequenc
     else:
         kind = "text"
     notes = list[str]()
-    if options.get("success") is not None:
-        raise InputError(Option("success"), f" is for a table, and {text.name} is a log of Vowpal Wabbit")
+    for name in ("success", "strata", "batch"):
+        if options.get(name) is not None:
+            raise InputError(Option(name), f" is for a table, and {text.name} is a log of Vowpal Wabbit")
     check_size(text.name, 0 if kind == "multi-line" else text.file.rows, 1)
     read = {"DSJSON": vowpal_json.decisions, "multi-line": vowpal.blocks, "text": vowpal.single_lines}[kind]
     sheet, moves = event_sheet(text.name, read(text, notes), options, needed, tags_first=is_json)
@@ -155,9 +213,16 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
     return replace(_from_table(read_sheet(frame, (), options), given), format="Open Bandit Pipeline")
 
 
-def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
-    """The outcomes are first made numbers, and the rows without one left out, if the options ask for that."""
+def _from_table(sheet: Sheet, options: Mapping[str, Any]) -> LoggedRows:
+    """The outcomes are first made numbers, and the rows that do not count left out."""
     roles = _roles(sheet, options)
+    sheet = _with_weight(without_margins(sheet, roles.action, roles.outcome), options)
+    roles = _roles(sheet, options)
+    if roles.outcome.among(MISSING).all():
+        raise PendingError(
+            f"{sheet.name}: {roles.outcome.name!r} is empty in every row. While its outcomes are pending, leave the "
+            "file out"
+        )
     stayed = np.ones(len(sheet.lines))
     if options.get("success") is not None:
         scored = as_successes(roles.outcome, options.get("success"), roles.reward, sheet)
@@ -182,24 +247,73 @@ def _from_table(sheet: Sheet, options: LogOptions) -> LoggedRows:
             " for their shares. Without a random draw, a log cannot show what another rule would have done",
         )
     moves = _all_actions(sheet, moves, options, stated=False)
-    if roles.propensity:
-        chances = Chances(propensity_column(numerals, roles.propensity), columns=(roles.propensity,))
-    else:
-        chances = stated_chances(given, numerals, moves)
-    if np.ptp(stayed) and (roles.propensity or given != "observed"):
+    batch = sheet.select(None if options.get("batch") is None else [str(options["batch"])])
+    chances = _chances(numerals, roles, moves, options, batch)
+    if np.ptp(stayed) and (roles.propensity or not is_observed(given)):
         # Among the rows that are left, an arm that lost more of its own has a lower chance.
-        chances = Chances((chances.propensities * stayed).clip(max=1), columns=chances.columns)
+        possible = beside_certain(chances.propensities, moves) if chances.possible is None else chances.possible
+        chances = Chances((chances.propensities * stayed).clip(max=1), columns=chances.columns, possible=possible)
     taken = [roles.outcome, roles.action, *chances.columns, *roles.extra]
-    taken += [each for each in sheet.columns if each.name.startswith(CHANCE_OF) and each not in taken]
+    taken += [each for each in [*batch, *_not_features(numerals, options)] if each not in taken]
     return LoggedRows(
         format=roles.format,
         numerals=numerals,
-        taken=taken,
+        taken=list(dict.fromkeys(taken)),
         reward=roles.reward,
         moves=moves,
         propensities=chances.propensities,
         stated=chances.every,
+        possible=chances.possible,
+        batches=batches_in(batch[0], numerals) if batch else None,
     )
+
+
+def _with_weight(sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
+    """The rows whose sampling weight is not 0."""
+    if options.get("weight") is None:
+        return sheet
+    column = sheet.column(str(options["weight"]))
+    counts = Numerals(sheet, options.get("decimal")).required(column, "weight")[column.codes] != 0
+    if counts.all():
+        return sheet
+    if not counts.any():
+        raise InputError(f"{sheet.name}: every sampling weight in {column.name!r} is 0")
+    note = f"{(~counts).sum():,} rows have a sampling weight of 0, and do not count."
+    return replace(sheet.of_rows(counts.nonzero()[0]), notes=[*sheet.notes, note])
+
+
+def _chances(
+    numerals: Numerals, roles: "_Roles", moves: Played, options: Mapping[str, Any], batch: list[Column]
+) -> Chances:
+    given = options.get("propensity")
+    strata = numerals.sheet.select(options.get("strata"))
+    if strata and (roles.propensity or not is_observed(given)):
+        raise InputError(Option("strata"), " says where to count the shares of ", Option("propensity", "observed"))
+    if clash := [each.name for each in strata if each in (roles.action, roles.outcome)]:
+        raise InputError(f"{clash[0]!r} holds the action or its outcome, so ", Option("strata"), " cannot name it")
+    if roles.propensity:
+        return Chances(propensity_column(numerals, roles.propensity), columns=(roles.propensity,))
+    if is_observed(given):
+        return observed_chances(numerals.sheet, moves, list(dict.fromkeys([*strata, *batch])))
+    return stated_chances(given, numerals, moves)
+
+
+def looks_uniform(column: Column, numerals: Numerals) -> bool:
+    """Whether it has the name and the values of the numbers that a plan draws with."""
+    values = numerals.plain(column) if UNIFORM_NAME.fullmatch(column.name) else None
+    return values is not None and bool(((values >= 0) & (values < 1)).all()) and 2 * len(values) > len(column.codes)
+
+
+def _not_features(numerals: Numerals, options: Mapping[str, Any]) -> list[Column]:
+    """The columns that certcb added, and the numbers that the actions were drawn with, unless they are asked for."""
+    sheet = numerals.sheet
+    asked = [column for name in ("features", "adjust", "strata") for column in sheet.select(options.get(name))]
+    found = [each for each in sheet.columns if is_added(each) and each not in asked]
+    for column in sheet.columns:
+        if column not in asked and looks_uniform(column, numerals):
+            sheet.notes.append(f"{column.name!r} looks like the number that drew the action, so it is no feature.")
+            found.append(column)
+    return found
 
 
 class _Roles(NamedTuple):
@@ -211,7 +325,7 @@ class _Roles(NamedTuple):
     extra: list[Column]
 
 
-def _roles(sheet: Sheet, options: LogOptions) -> _Roles:
+def _roles(sheet: Sheet, options: Mapping[str, Any]) -> _Roles:
     present = {key_of(column.name): column for column in sheet.columns}
     open_bandit = all(names[0] in present for names in _OPEN_BANDIT.values())
     extra = [present[name] for name in ("timestamp", "unnamed:_0") if open_bandit and name in present]
@@ -226,6 +340,12 @@ def _roles(sheet: Sheet, options: LogOptions) -> _Roles:
 
     action, cost, reward, propensity = map(find, _USUAL)
     taken = list(filter(None, (cost, reward, action, propensity)))
+    if action and not cost and not reward and was_drawn(sheet):
+        raise InputError(
+            f"{sheet.name} has no column reward or cost. Add its outcomes, or name their column with ",
+            Option("reward"),
+            ". While they are pending, leave the file out",
+        )
     if not action or bool(cost) == bool(reward) or len(set(taken)) < len(taken):
         raise InputError(
             f"{sheet.name} was read as a table: name three columns with ",
@@ -241,17 +361,19 @@ def _roles(sheet: Sheet, options: LogOptions) -> _Roles:
     return _Roles("Open Bandit Dataset" if open_bandit else "table", taken[0], bool(reward), action, propensity, extra)
 
 
-def _all_actions(sheet: Sheet, moves: Played, options: LogOptions, stated: bool) -> Played:
+def _all_actions(sheet: Sheet, moves: Played, options: Mapping[str, Any], stated: bool) -> Played:
     """`stated` is whether the log lists its whole action set."""
     if options.get("actions") is not None:
         moves = moves._replace(actions=_with_unplayed(moves.actions, options.get("actions")))
-    elif not stated:
+    elif not stated and not options.get("among_others"):
         sheet.notes.append(
             f"The action set is taken to be the {len(moves.actions)} in the log. If there were more, give --actions."
         )
     if moves.menus:
         sheet.notes.append(UNIFORM_NOTE)
-    check_actions(sheet.name, moves.actions, 1)
+    # A late batch may have given everyone one action.
+    if len(moves.actions) > 1 or not options.get("among_others"):
+        check_actions(sheet.name, moves.actions, 1)
     return moves
 
 

@@ -65,7 +65,7 @@ class Cover(Guarded):
         if self.listens:
             last = last and last.on(domain.contexts)
             so_far = np.bincount(log.rows, minlength=len(domain.contexts))
-        self._mixture = fit_mixture(self._search, self._estimates, last, weights=so_far)
+        self._mixture = fit_mixture(self._search, self._estimates.evidence(), last, weights=so_far)
         # Most contexts share their q, and a run spells each distinct one once.
         rows = list(map(tuple, self._mixture.chances(len(domain.actions)).tolist()))
         distinct = {row: Vector(row, inexact=True) for row in set(rows)}

@@ -10,6 +10,7 @@ by column generation. The better a policy looks, the better its actions are then
 import math
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,6 +28,14 @@ _QUERY_TOTAL = 2**30
 _NEGLIGIBLE = 1e-5
 _SEARCH_SECONDS = 8.0
 """After this long, a batch makes do with the policies that it has. The next one goes on from them."""
+
+
+class Evidence(NamedTuple):
+    """After so many `rounds`: each cell's estimated total above the mean cost b, and a cost's variance about b."""
+
+    excess: Floats
+    variance: float
+    rounds: int
 
 
 class Estimates:
@@ -51,16 +60,11 @@ class Estimates:
         self.rounds = self.rounds + len(rows)
         self._squares = self._squares + float((costs**2 / chances).sum())
 
-    @property
-    def offered(self) -> Floats:
-        """For each action, an estimate of how many rounds it could have been drawn in."""
-        return self._weights.sum(axis=0)
-
-    def excess(self) -> tuple[Floats, float]:
-        """Each cell's total above the mean cost b, and the variance v of a cost about b, plus 1/t."""
+    def evidence(self) -> Evidence:
+        """What the importance weights show."""
         total = self._weights.sum()
         mean = self._costs.sum() / total
-        return self._costs - mean * self._weights, max(self._squares / total - mean**2, 0) + 1 / self.rounds
+        return Evidence(self._costs - mean * self._weights, max(self._squares / total - mean**2, 0), self.rounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,17 @@ class Mixture:
         policies = tuple(self.policies[at] for at in kept)
         return Mixture(policies, self.played[kept], weights[kept] / weights[kept].sum(), self.floor)
 
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """This mixture with a share of its weight moved to another. A policy that both have is there once."""
+        played = np.vstack([self.played, other.played])
+        policies = *self.policies, *other.policies
+        firsts = dict[bytes, int]()
+        places = [firsts.setdefault(actions.tobytes(), at) for at, actions in enumerate(played)]
+        weights = np.bincount(places, np.append((1 - share) * self.weights, share * other.weights), len(places)).astype(
+            float
+        )
+        return Mixture(policies, played, weights, self.floor).weighted(weights)
+
     def with_policy(self, policy: Policy, actions: Ints, share: float) -> "Mixture":
         """This mixture with a share of its weight moved to another policy."""
         weights = np.append((1 - share) * self.weights, share)
@@ -100,23 +115,21 @@ class Mixture:
 
 def fit_mixture(
     oracle: BaseOracle,
-    estimates: Estimates,
+    evidence: Evidence,
     last: Mixture | None = None,
-    rounds: Floats | None = None,
     most: int | None = None,
     weights: Ints | None = None,
 ) -> Mixture:
     """The mixture after some rounds, starting from the `last` one's policies.
 
-    `rounds` has each action's number of them, if some were not on offer in all. It keeps the `most` useful policies.
-    With no known pool, `weights` stand in for the domain's.
+    It keeps the `most` useful policies. With no known pool, `weights` stand in for the domain's.
     """
     domain = oracle.domain
     contexts, actions = domain.shape
-    excess, variance = estimates.excess()
-    greed = 4 * math.sqrt(actions * estimates.rounds / (max(domain.log_size, math.log(2)) * variance))
+    variance = evidence.variance + 1 / evidence.rounds
+    greed = 4 * math.sqrt(actions * evidence.rounds / (max(domain.log_size, math.log(2)) * variance))
     floor = min(1 / (2 * actions), 1 / (10 * greed))
-    costs = greed * excess / (estimates.rounds if rounds is None else rounds)
+    costs = greed * evidence.excess / evidence.rounds
     counts = domain.weights if weights is None else weights
     pool = (counts / counts.sum())[:, None]
     every = np.arange(contexts)
