@@ -15,6 +15,8 @@ from benchmarks.harness import Rows
 ACTIONS = ["none", "mail", "call"]
 SEEDS = int(os.environ.get("CERTCB_SEEDS", 0))
 """Fewer seeds than the docs used, for a quick look."""
+_COMPARED = 20
+"""So many seeds also get the martingale interval."""
 
 
 class World(NamedTuple):
@@ -83,7 +85,7 @@ def outcome(world: World, seed: int, batches: int = 8, floor: Any = None) -> dic
     """One experiment's regret, and how its intervals did beside the martingale one."""
     logs, regret = experiment(world, seed, batches, floor)
     found = certcb.learn(logs, baseline="none")
-    adaptive = certcb.learn(pd.concat(logs), baseline="none", design="adaptive")
+    adaptive = certcb.learn(pd.concat(logs), baseline="none", design="adaptive") if seed < _COMPARED else None
     people = world.people(np.random.RandomState(0), 50_000)
     gains = world.rates(people.to_numpy())
     gains -= gains[:, :1]
@@ -95,7 +97,7 @@ def outcome(world: World, seed: int, batches: int = 8, floor: Any = None) -> dic
         "lift covered": found.lift_low <= lift <= found.lift_high,
         "effects covered": float(np.mean(effects)),
         "width": found.lift_high - found.lift_low,
-        "martingale's": adaptive.lift_high - adaptive.lift_low,
+        "martingale's": adaptive.lift_high - adaptive.lift_low if adaptive else np.nan,
         "effects' width": float(np.mean([each["high"] - each["low"] for each in found.effects])),
         "above 0 and under 0.15": found.lift_low > 0 and found.lift_high - found.lift_low < 0.15,
     }
@@ -112,5 +114,5 @@ def measure() -> Rows:
     """Each figure is a mean over the seeds. The lift is against `none`, and the class is `tree:2`."""
     yield _row(TREE, 40, batches=5, floor={"none": 0.1})
     yield _row(FLAT, 40)
-    yield _row(TREE, 200)
-    yield _row(NOTHING, 160)
+    yield _row(TREE, 160)
+    yield _row(NOTHING, 200)

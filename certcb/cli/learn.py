@@ -22,8 +22,9 @@ def command(
     chosen: LearnOptions,
     baseline: options.Baseline = None,
     holdout: Annotated[
-        float, Option(metavar="SHARE", help="The share of the rows on which to judge the rule.", show_default="1/3")
-    ] = 1 / 3,
+        float | None,
+        Option(metavar="SHARE", help="The share of the rows that judge the rule. By default 1/3, or 1/2 for batches."),
+    ] = None,
     no_prune: Annotated[
         bool, Option("--no-prune", help="Search the whole class, even if a smaller rule cross-validates as well.")
     ] = False,

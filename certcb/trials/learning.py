@@ -19,7 +19,7 @@ from certcb.trials.experiment import Experiment, read_experiment
 from certcb.trials.judgement import Judgement, lift_of
 from certcb.trials.judging import Baselines, Judging, check_judging, store_judgement
 from certcb.trials.prices import ActionCosts
-from certcb.trials.rule_search import SIDE_SECONDS, RuleSearch
+from certcb.trials.rule_search import BATCH_CAUTION, CAUTION, SIDE_SECONDS, RuleSearch
 from certcb.trials.scores import choosing_scores
 from certcb.trials.screening import sound_features
 from oracles.base import Answer
@@ -45,7 +45,7 @@ def learn(
     log: Any,
     *,
     baseline: object = None,
-    holdout: float = 1 / 3,
+    holdout: float | None = None,
     prune: bool = True,
     design: str | None = None,
     confidence: float = 0.95,
@@ -63,7 +63,7 @@ def learn(
     Args:
         log: Anything that `regret` reads, or a list of tables, one for each batch in turn. Outcomes may be any numbers.
         baseline: The action to measure the lift against. By default it is the best one on the training rows.
-        holdout: The share of the rows to hold out.
+        holdout: The share of the rows to hold out. By default it is a third, or half of them if they are in batches.
         prune: Whether cross-validation may choose a smaller rule than the class allows, down to a single action.
         design: `trial`, `batches` or `adaptive`. By default several batches are taken as such, and a single table is a
             trial if each action always has the same propensity.
@@ -92,11 +92,13 @@ def learn(
     asked = PolicyClass.parse(options.get("policy"))
     choose_oracle(oracle)
     require_seconds(time_limit)
-    if not 0 < holdout < 1:
+    if holdout is not None and not 0 < holdout < 1:
         raise InputError(Option("holdout"), f" must be a share between 0 and 1, not {holdout}")
     experiment = read_experiment(log, only(TrialOptions, options), design, asked)
     judging = Judging(experiment, ActionCosts.parse(options, experiment.log.actions), baseline, model, confidence, seed)
 
+    if holdout is None:
+        holdout = 1 / 2 if experiment.design == "batches" else 1 / 3  # Later batches have few rows of a worse action.
     learning = _Learning(judging, holdout, options, progress)
     size = learning.choose_size(time_limit) if prune else learning.whole
     found = learning.judge(*learning.choose_rule(size, oracle, time_limit))
@@ -137,7 +139,8 @@ class _Learning:
 
     def choose_size(self, time_limit: float | None) -> PolicyClass:
         """The part of the class that cross-validation favours."""
-        size = self._search.pruned(self.whole, self._judging.random, time_limit, self._progress)
+        caution = BATCH_CAUTION if self._experiment.design == "batches" else CAUTION
+        size = self._search.pruned(self.whole, self._judging.random, time_limit, self._progress, caution)
         self._experiment.log.notes.extend(self._search.size_notes(size, self.whole))
         return size
 

@@ -27,7 +27,7 @@ from certcb.support.text import first_few
 from certcb.trials.experiment import Experiment
 from certcb.trials.history import History, planned_actions
 from certcb.trials.prices import ActionCosts
-from certcb.trials.rule_search import RuleSearch, sizes_of
+from certcb.trials.rule_search import BATCH_CAUTION, RuleSearch, sizes_of
 from certcb.trials.screening import screened, sound_features, uneven_by_arm
 from oracles.base import BaseOracle, deadline_in
 from oracles.classes.policy_class import PolicyClass
@@ -45,10 +45,8 @@ from proofs.transcript.sampler import stream
 Share = float | Fraction | str
 _MOST_RULES = 8
 _MOST_LARGER_RULES = 3
-_LARGER_SHARE = 0.1
+_LARGER_SHARE = 0.05
 """The weight that rules of the next size up keep, so that a real split is still found."""
-_CAUTION = 1.0
-"""A larger size must win by this many standard errors, since it costs exploration for a whole batch."""
 _LEAST_WEIGHT = 0.005
 _INTERVAL_SECONDS = 30.0
 _ANY_COLUMN = "The rules may use any of the log's columns. To use only those known beforehand, give --contexts."
@@ -254,7 +252,7 @@ class _Planner:
         search = RuleSearch(
             self._history.rounds, Features(self._encoder, contexts), self._scores, contexts[:0], whole.actions
         )
-        size = search.pruned(self._asked, stream(0), None, silent, _CAUTION)
+        size = search.pruned(self._asked, stream(0), None, silent, BATCH_CAUTION)
         self.notes += search.size_notes(size, self._asked)
         sizes = sizes_of(self._asked)
         place = sizes.index(size)

@@ -32,8 +32,10 @@ SIDE_SECONDS = 5.0
 """The most for each solve that does not give the final rule."""
 _FOLDS = 10
 _FOLDS_UNDER_LIMITS = 3
-_CAUTION = 0.25
+CAUTION = 0.25
 """A larger rule must win by this many standard errors."""
+BATCH_CAUTION = 2.0
+"""The same in batches, where a false split costs a batch of exploration, or leaves few rows that can judge it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ class RuleSearch:
         random: np.random.RandomState,
         time_limit: float | None,
         progress: Progress,
-        caution: float = _CAUTION,
+        caution: float,
     ) -> PolicyClass:
         """The smallest part of the class that is within `caution` standard errors of the best in cross-validation."""
         sizes = sizes_of(policy_class)

@@ -95,13 +95,16 @@ class Rounds:
         return np.where(self.offered, scores, uniform)
 
 
-def choosing_scores(rounds: Rounds, predicted: Floats, is_trial: bool) -> Floats:
+def choosing_scores(rounds: Rounds, predicted: Floats, is_trial: bool, reach: float = 1.0) -> Floats:
     """The scores that choose a rule, in which nothing speaks for an action where it was never tried.
 
-    Outside a trial a rare weight would choose the rule by itself, so it is cut. The rows that judge it keep theirs.
+    Outside a trial a rare weight would choose the rule by itself, so it is cut to K + `reach`·sqrt(rows). The rows that
+    judge the rule keep theirs.
     """
     actions = rounds.offered.shape[1]
-    scores = replace(rounds, possible=None).scores(predicted, np.inf if is_trial else actions + len(rounds) ** 0.5)
+    scores = replace(rounds, possible=None).scores(
+        predicted, np.inf if is_trial else actions + reach * len(rounds) ** 0.5
+    )
     untried = _kept_from(rounds, is_trial) | ~np.isin(range(actions), rounds.played)
     return np.where(untried, scores.min(axis=1, keepdims=True) - scores.std() - 1e-9, scores)
 

@@ -139,7 +139,7 @@ def fit_mixture(
     else:
         mixture = Mixture(last.policies, last.played, last.weights, floor)
     deadline = perf_counter() + _SEARCH_SECONDS
-    for _ in range(_MOST_CALLS):
+    for _ in range(2 * most if most else _MOST_CALLS):
         mixture = _reweighed(mixture, costs, pool)
         if perf_counter() > deadline:
             break
@@ -148,6 +148,8 @@ def fit_mixture(
         if mixture.weights @ gradient[every, mixture.played].sum(axis=1) - gradient[every, played].sum() <= actions / 2:
             break
         mixture = mixture.with_policy(policy, played, _best_share(mixture, played, costs, pool))
+    if most:
+        mixture = _reweighed(mixture, costs, pool)
     while most and len(mixture.policies) > most:
         fewer = mixture.weights.copy()
         fewer[fewer.argmin()] = 0
@@ -187,23 +189,29 @@ def _cells(played: Ints, pool: Floats, actions: int) -> tuple[csr_array, Floats]
 
     Contexts that no policy tells apart have the same q, so they count as one.
     """
-    groups = np.zeros(played.shape[1], np.int64)
-    for row in played:
-        _, first, groups = np.unique(groups * actions + row, return_index=True, return_inverse=True)
+    weights = pool[pool[:, 0] > 0, 0]
+    played = played[:, pool[:, 0] > 0]
+    # Two columns of actions have the same sum of random multiples only if they are the same, but for a chance of 2^−64.
+    multiples = np.random.RandomState(0).randint(2**63, size=len(played), dtype=np.int64)
+    _, first, groups = np.unique(multiples @ played, return_index=True, return_inverse=True)
     cells = (played[:, first] + actions * np.arange(len(first))).ravel()
     starts = len(first) * np.arange(len(played) + 1)
     plays = csr_array((np.ones(len(cells)), cells, starts), shape=(len(played), len(first) * actions))
-    return plays, np.bincount(groups, pool[:, 0]).astype(float).repeat(actions)
+    return plays, np.bincount(groups, weights).astype(float).repeat(actions)
 
 
 def _best_share(mixture: Mixture, played: Ints, costs: Floats, pool: Floats) -> float:
     """The power of ½ that is the best share for a new policy."""
     actions = costs.shape[1]
-    before = mixture.chances(actions)
-    alone = mixture.floor + (1 - actions * mixture.floor) * (played[:, None] == np.arange(actions))
+    every = np.arange(len(costs))
+    saving = (1 - actions * mixture.floor) * (
+        mixture.weights @ costs[every, mixture.played].sum(axis=1) - costs[every, played].sum()
+    )
+    rows = pool[:, 0] > 0
+    before = replace(mixture, played=mixture.played[:, rows]).chances(actions)
+    alone = mixture.floor + (1 - actions * mixture.floor) * (played[rows, None] == np.arange(actions))
 
     def objective(share: float) -> float:
-        chances = (1 - share) * before + share * alone
-        return float((costs * chances - pool * np.log(chances)).sum())
+        return float(-share * saving - (pool[rows] * np.log((1 - share) * before + share * alone)).sum())
 
     return min((2.0**-power for power in range(1, 17)), key=objective)

@@ -31,19 +31,21 @@ def test_a_column_that_fixes_the_outcome_does_not_erase_the_lift():
     log, options = awkward_trial("a later column", "helps everyone", 1800, 0)
     found = certcb.learn(log, baseline=0, **options)
     assert "'paid' is set aside, since it nearly fixes the outcome" in said(found)
+    assert (found.doubtful, found.finding, found.lift_low) == (("paid",), "unknown", 0)
+    found = certcb.learn(log, baseline=0, ignore="paid", **options)
     assert 0 < found.lift_low < 0.15 < found.lift_high
     assert "paid" not in found.adjusted_for
     later = certcb.evaluate(found.fitted, awkward_trial("a later column", "helps everyone", 1800, 1)[0], **options)
     assert 0 < later.lift_low < 0.15 < later.lift_high
     assert "paid" not in later.adjusted_for
-    assert certcb.learn(log, baseline=0, adjust="paid", **options).lift_high < 0.1  # The user's word is taken.
 
 
-def test_a_column_that_differs_by_arm_is_set_aside_unless_it_is_named(young):
+def test_a_column_that_differs_by_arm_is_set_aside_or_if_it_is_named_refused(young):
     log = young.assign(visited=(np.random.default_rng(0).random(6000) < 0.1 + 0.05 * young.arm).astype(int))
     assert "'visited' is set aside, since it differs by arm" in said(certcb.learn(log, **QUICK))
     assert "set aside" not in said(certcb.learn(young, **QUICK))
-    assert certcb.learn(log, features="age,visited", **QUICK).adjusted_for == ("age", "visited")
+    with pytest.raises(certcb.InputError, match="strata='visited'"):
+        certcb.learn(log, features="age,visited", **QUICK)
 
 
 def test_the_interval_adjusts_for_the_rules_columns_and_those_named(young):
