@@ -18,8 +18,7 @@ from certcb.data.sheet import Column, action_index
 from certcb.rules.fitted import FittedPolicy
 from certcb.support.options import TrialOptions
 from certcb.support.text import first_few
-from certcb.trials.lift import Design
-from certcb.trials.scores import Rounds
+from certcb.trials.scores import Design, Rounds
 from certcb.trials.suspects import drawn_whole, is_rising_id, sorted_by
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints, without_negative_zero

@@ -16,8 +16,6 @@ from oracles.support.errors import InputError, Option
 from oracles.support.validation import require_int
 from proofs.estimates.logged_regret import LoggedRounds
 
-_REACH = 1 / 8
-"""A plan cuts rare weights harder than `learn` does, since a lucky row would otherwise cost a batch."""
 _AGREEMENT = 3
 """The standard errors within which plain means must be of the weighted ones, to be used in their place."""
 
@@ -106,7 +104,7 @@ class History:
         """Doubly robust scores of the plan's actions, around each one's mean."""
         rounds = self.rounds
         means, _ = self._means(1 / rounds.propensities)
-        scores = choosing_scores(rounds, np.tile(means, (len(rounds), 1)), is_trial=False, reach=_REACH)
+        scores = choosing_scores(rounds, np.tile(means, (len(rounds), 1)), "batches")
         return scores[:, : len(self._actions)]
 
     def plain_scores(self, scores: Floats) -> Floats:

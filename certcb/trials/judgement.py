@@ -11,7 +11,8 @@ import numpy as np
 from certcb.rules.fitted import FittedPolicy
 from certcb.support.text import figure, span
 from certcb.trials.experiment import Experiment
-from certcb.trials.lift import Design, Estimate, Judge
+from certcb.trials.lift import Estimate, Judge
+from certcb.trials.scores import Design
 from oracles.classes.base import Condition, Policy, describe
 from oracles.classes.lists import DecisionList
 from oracles.classes.trees import Split

@@ -127,9 +127,7 @@ class _Learning:
         if options.get("adjust") is not None:
             used = covariates.adjusting([*used.asked_columns, *covariates.named], self._training)
         self._predicted = judging.predict(used, self._training, held_out)
-        scores = (
-            choosing_scores(rounds, self._predicted.training, experiment.design == "trial") - judging.prices.charged
-        )
+        scores = choosing_scores(rounds, self._predicted.training, experiment.design) - judging.prices.charged
         progress("fitting the outcome model", 1, 1)
         later = covariates.encoded(features.encoder)[held_out]
         recorded = experiment.log.recorded

@@ -3,16 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
-from certcb.trials.scores import Rounds
+from certcb.trials.scores import Design, Rounds
 from oracles.support.arrays import Floats, Ints
 
-Design = Literal["trial", "batches", "adaptive"]
 Rivals = list[tuple[float, Ints]]
 """Some rules, each with the chance that it is the one played."""
 _FEWEST_OF_A_SIDE = 5

@@ -1,7 +1,7 @@
 """Doubly robust scores: for each row and action, an unbiased estimate of what that action would have gained."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from oracles.support.arrays import Bits, Floats, Ints
 from oracles.support.errors import InputError
 from oracles.support.plugins import blamed
 
+Design = Literal["trial", "batches", "adaptive"]
+_REACH = {"trial": np.inf, "batches": 1 / 8, "adaptive": 1}
+"""A weight is cut to K + reach·sqrt(rows). A plan's chances soon get very small, so batches are cut hardest."""
 FOLDS = 3
 _FEWEST_TO_FIT = 10
 _FEWEST_TO_BOOST = 1000
@@ -95,17 +98,14 @@ class Rounds:
         return np.where(self.offered, scores, uniform)
 
 
-def choosing_scores(rounds: Rounds, predicted: Floats, is_trial: bool, reach: float = 1.0) -> Floats:
+def choosing_scores(rounds: Rounds, predicted: Floats, design: Design) -> Floats:
     """The scores that choose a rule, in which nothing speaks for an action where it was never tried.
 
-    Outside a trial a rare weight would choose the rule by itself, so it is cut to K + `reach`·sqrt(rows). The rows that
-    judge the rule keep theirs.
+    Outside a trial a rare weight would choose the rule by itself, so it is cut. The rows that judge it keep theirs.
     """
     actions = rounds.offered.shape[1]
-    scores = replace(rounds, possible=None).scores(
-        predicted, np.inf if is_trial else actions + reach * len(rounds) ** 0.5
-    )
-    untried = _kept_from(rounds, is_trial) | ~np.isin(range(actions), rounds.played)
+    scores = replace(rounds, possible=None).scores(predicted, actions + _REACH[design] * len(rounds) ** 0.5)
+    untried = _kept_from(rounds, design == "trial") | ~np.isin(range(actions), rounds.played)
     return np.where(untried, scores.min(axis=1, keepdims=True) - scores.std() - 1e-9, scores)
 
 

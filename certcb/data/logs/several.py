@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -54,7 +55,8 @@ def read_each(
             log = read_rows(source, reading, needed, policy_class)
         except PendingError as error:
             pending.append(error)
-            notes.append(f"{str(error).partition('. While')[0]}, so it is taken to be pending, and is left out.")
+            name = Path(source).name if isinstance(source, str | os.PathLike) else f"log {at}"
+            notes.append(f"{name} has no outcomes, so they are taken to be pending, and it is left out.")
             continue
         if isinstance(log, Transcript):
             if any(isinstance(each, Transcript) and each.path.samefile(log.path) for each in logs):
