@@ -25,9 +25,9 @@ def sites(chances=(0.2, 0.4, 0.6, 0.8), effect=0.0, rows=1600):
 def test_a_column_that_predicts_the_action_is_refused_if_it_came_before_and_is_otherwise_a_doubt(chances):
     log, _ = sites(chances)
     for named in ({"adjust": "site"}, {"features": "site,age"}, {"policy": "segments:site"}):
-        with pytest.raises(certcb.InputError, match="strata=.site"):
+        with pytest.raises(certcb.InputError, match=r"strata=.site"):
             certcb.learn(log, propensity="observed", **QUICK | named)
-    with pytest.raises(certcb.InputError, match="strata=.site"):
+    with pytest.raises(certcb.InputError, match=r"strata=.site"):
         certcb.plan(log, propensity="observed", contexts=log[["site", "age"]])
     found = certcb.learn(log, propensity="observed", **QUICK)
     judged = certcb.evaluate(found.fitted, log, propensity="observed")

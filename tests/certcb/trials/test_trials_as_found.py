@@ -44,7 +44,7 @@ def test_a_column_that_differs_by_arm_is_set_aside_or_if_it_is_named_refused(you
     log = young.assign(visited=(np.random.default_rng(0).random(6000) < 0.1 + 0.05 * young.arm).astype(int))
     assert "'visited' is set aside, since it differs by arm" in said(certcb.learn(log, **QUICK))
     assert "set aside" not in said(certcb.learn(young, **QUICK))
-    with pytest.raises(certcb.InputError, match="strata=.visited"):
+    with pytest.raises(certcb.InputError, match=r"strata=.visited"):
         certcb.learn(log, features="age,visited", **QUICK)
 
 
