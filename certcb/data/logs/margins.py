@@ -47,11 +47,11 @@ def _is_number(cell: str) -> bool:
 
 
 def _has_units(sheet: Sheet, outcome: Column) -> bool:
-    """The first row has no number where the next ones have, and has words in some such column."""
+    """The first row has no number where the next ones have, and has words or a dash in some such column."""
     below = np.arange(1, min(len(sheet.lines) - _MOST_TOTALS, _SAMPLE))
     numeric = [column for column in sheet.columns if all(map(_is_number, column.of_rows(below).cells))]
     first = {column: _cell(column, 0) for column in numeric}
-    has_words = not all(map(_is_number, first.values()))
+    has_words = any(first.values())
     has_numbers = any(_is_number(cell) and any(map(str.isdigit, cell)) for cell in first.values())
     return has_words and not has_numbers and (outcome in numeric or len(numeric) > 1)
 

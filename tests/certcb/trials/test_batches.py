@@ -118,6 +118,13 @@ def test_a_plan_keeps_to_single_actions_where_context_does_not_matter_and_finds_
     assert "Cross-validation" not in " ".join(plan_of(log, prune=False).notes)
 
 
+def test_a_stored_plan_with_a_floor_for_one_action_opens(samples):
+    stored = samples / "plan-v2-floors.json"
+    plan = certcb.load_plan(stored)
+    assert plan.to_json() == json.loads(stored.read_text())
+    assert plan.floors["none"] == 0.1
+
+
 def test_a_floor_for_one_action_holds_in_the_file_and_from_the_first_batch(weeks, cli):
     plan = plan_of(weeks, floor={"none": 0.1})
     plan.save("plan.json")
