@@ -65,12 +65,12 @@ def experiment(world: World, seed: int, batches: int = 8, floor: Any = None) -> 
     return logs, regret
 
 
-def thompson(world: World, seed: int) -> float:
+def thompson(world: World, seed: int, batches: int = 8) -> float:
     """The regret of batched Thompson sampling, with uniform priors and no context."""
     random = np.random.RandomState(seed)
     wins, losses = np.ones((2, len(ACTIONS)))
     regret = 0.0
-    for _ in range(8):
+    for _ in range(batches):
         rates = world.rates(world.people(random).to_numpy())
         drawn = random.beta(wins, losses, rates.shape).argmax(axis=1)
         own = rates[range(len(rates)), drawn]
@@ -93,7 +93,7 @@ def outcome(world: World, seed: int, batches: int = 8, floor: Any = None) -> dic
     effects = [each["low"] <= gains[:, ACTIONS.index(each["action"])].mean() <= each["high"] for each in found.effects]
     return {
         "regret": regret,
-        "Thompson's": thompson(world, seed),
+        "Thompson's": thompson(world, seed, batches),
         "lift covered": found.lift_low <= lift <= found.lift_high,
         "effects covered": float(np.mean(effects)),
         "width": found.lift_high - found.lift_low,

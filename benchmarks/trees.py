@@ -24,14 +24,16 @@ def with_noise(table: Table) -> Table:
     return replace(table, values=np.random.RandomState(0).choice([-2.0, 0.0, 2.0], table.values.shape))
 
 
-def streed(table: Table, depth: int, signed: bool, leaves: int | None = None) -> tuple[float, float, float]:
+def streed(
+    table: Table, depth: int, signed: bool, leaves: int | None = None, least: int = 1
+) -> tuple[float, float, float]:
     """Its time to fit, the part of that spent in C++, and its tree's total."""
     rows = table.contexts.astype(np.int32)
     costs = table.values
     kind = STreeDInstanceCostSensitiveClassifier if signed else STreeDClassifier
     # Its cost-sensitive class clamps negative costs.
     target = costs - costs.min(axis=1, keepdims=True) if signed else costs.argmin(axis=1).astype(np.int32)
-    limits = {"max_depth": depth, "max_num_nodes": leaves and leaves - 1}
+    limits = {"max_depth": depth, "max_num_nodes": leaves and leaves - 1, "min_leaf_node_size": least}
     seconds, model = timed(lambda: kind(**limits).fit(rows, target))
     inner = seconds
     if seconds < 0.2:  # Beyond that, its Python wrapper's share is too small to matter.

@@ -72,6 +72,8 @@ class BaseOracle(ABC):
         self.watcher: Watcher | None = None
         self.counter: Callable[[Answer, float], None] | None = None
         """Is told of each answer of `best`, with the seconds that it took."""
+        self.call_limit: float | None = None
+        """The most seconds for each call of `best`. One that has found no policy by then goes on with no limit."""
         self.units = Fraction(0), Fraction(1)
         """The offset and the step that turn a total in the query held into one in the costs given to `solve`."""
 
@@ -152,7 +154,12 @@ class BaseOracle(ABC):
     def best(self, force: Force | None = None, time_limit: float | None = None) -> Answer:
         """The best policy for the query held. Only a closed gap is `optimal`."""
         started = perf_counter()
-        answer = self._search(force, time_limit)
+        if self.call_limit is None or (time_limit is not None and time_limit <= self.call_limit):
+            answer = self._search(force, time_limit)
+        else:
+            answer = self._search(force, self.call_limit)
+            if answer.policy is None and answer.status == "time_limit":
+                answer = self._search(force, time_limit)
         if self.counter:
             self.counter(answer, perf_counter() - started)
         if force and answer.actions is not None and answer.actions[force[0]] != force[1]:

@@ -50,6 +50,14 @@ class ExactCosts:
         """These costs if `sign` is 1, and their negatives if it is −1."""
         return ExactCosts(sign * self.numerators, self.denominator)
 
+    def weighted(self, weights: np.ndarray) -> "ExactCosts":
+        """These costs, with each row times its weight."""
+        factors = ExactCosts.of(weights[:, None])
+        numerators = self.numerators.astype(object) * factors.numerators.astype(object)
+        if np.abs(numerators).sum() < MAX_TOTAL:
+            numerators = numerators.astype(np.int64)
+        return ExactCosts(numerators, self.denominator * factors.denominator)
+
     def merged(self, index: Ints, contexts: int) -> "ExactCosts":
         """The table in which row i has been added into row `index[i]`."""
         totals = np.zeros((contexts, self.numerators.shape[1]), dtype=self.numerators.dtype)

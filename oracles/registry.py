@@ -25,21 +25,31 @@ ORACLES = {"greedy": ("oracles.heuristics.greedy:GreedyOracle", False)}
 
 @dataclass(frozen=True)
 class OracleChoice:
-    """Which oracle to build. `own` is a user's class, and `solver` one of Pyomo's."""
+    """Which oracle to build. `own` is a user's class, and `solver` one of Pyomo's. `call_limit` is in seconds."""
 
     name: str
     solver: str | None = None
     own: type[Oracle] | None = None
+    call_limit: float | None = None
 
     @property
     def exact(self) -> bool:
         """Whether it always finds an optimum, or says that it does."""
+        if self.call_limit is not None:
+            return False
         if self.own:
             return bool(self.own.exact)
         return self.name in SEARCHING_ORACLES or (self.name in ORACLES and ORACLES[self.name][1])
 
     def build(self, domain: Domain) -> BaseOracle:
         """The oracle for a domain."""
+        oracle = self._unlimited(domain)
+        if self.call_limit is not None:
+            self.prepare(domain, self.call_limit, certified=False)
+            oracle.call_limit = self.call_limit
+        return oracle
+
+    def _unlimited(self, domain: Domain) -> BaseOracle:
         if self.own:
             return PluggedOracle(domain, self.own, self.name)
         if self.name in SEARCHING_ORACLES:

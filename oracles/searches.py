@@ -160,8 +160,7 @@ def _check_dp(request: Request) -> None:
 
 
 def _warm_up_dp(request: Request) -> None:
-    policy_class = request.domain.policy_class
-    resolve_name("oracles.search.dp:warm_up")(deep=policy_class.depth > 2 or bool(policy_class.constraints))
+    resolve_name("oracles.search.dp.oracle:prepare")(request.domain, timed=request.seconds < math.inf)
 
 
 def _warm_up_prices(request: Request) -> None:
@@ -216,7 +215,7 @@ SEARCHES = (
         "dp",
         "oracles.search.dp.oracle:DynamicOracle",
         _splits_into_subtrees,
-        "With no limit but one on leaves, the two sides of a split are solved apart. That gives no certificate.",
+        "With no limits but those on leaves, the two sides of a split are solved apart. That gives no certificate.",
         check=_check_dp,
         warm_up=_warm_up_dp,
     ),

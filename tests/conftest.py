@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,7 +60,9 @@ def cli(capsys, tmp_path, monkeypatch):
     def call(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        outcome = Outcome(stop.value.code or 0, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        # Whichever test first needs a search gets this note.
+        outcome = Outcome(stop.value.code or 0, out, re.sub(r"note: Compiling the search\..*\n", "", err))
         assert outcome.status != CRASHED, outcome.err
         return outcome
 

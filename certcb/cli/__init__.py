@@ -13,7 +13,7 @@ import typer
 
 import certcb
 from certcb.cli.groups import SectionedCommand
-from certcb.cli.output import ARGUMENTS, complain, say
+from certcb.cli.output import ARGUMENTS, complain, say, saying_news
 from certcb.support.text import for_terminal
 from oracles.support.errors import InputError, Option, spelled
 
@@ -77,7 +77,8 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
-        build()(arguments, prog_name="certcb")
+        with saying_news():
+            build()(arguments, prog_name="certcb")
     except SystemExit as stop:
         # Typer itself exits with 1 on a closed pipe or an abort, and here that status means refuted.
         if stop.code == 1 and not isinstance(stop.__context__, typer.Exit):

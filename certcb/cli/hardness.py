@@ -27,9 +27,10 @@ def command(
     ] = None,
     seeds: options.Seeds = 2,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="A solve that takes longer has timed out.")] = 3.0,
-    export: Annotated[bool, Option("--export", help="Write each instance as MPS and LP, with its optimum.")] = False,
+    export: Annotated[bool, Option("--export", help="Write each instance as MPS and LP, with what is known.")] = False,
     cross: Annotated[bool, Option("--cross", help="Try every pair of values on two swept options.")] = False,
     suite: Annotated[bool, Option("--suite", help="Rank the methods on a fixed set of instances.")] = False,
+    suite_version: Annotated[int, Option(metavar="N", help="2 adds scorecards and checklists to the suite.")] = 1,
     chosen: SweepOptions,
     running: ExecutionOptions,
     reading: TableOptions,
@@ -50,9 +51,10 @@ def command(
             export=export,
             cross=cross,
             suite=suite,
+            suite_version=suite_version,
             progress=advance,
             command=command_line(),
             **chosen,
             **running,
         )
-    studies.say_study(study, ranking if suite else hardness_table, as_json)
+    studies.say_study(study, ranking if "instance" in study.rows[0] else hardness_table, as_json)

@@ -1,6 +1,7 @@
 """All printing. Text is never read as markup, so users' names stay as they are."""
 
 import json
+import logging
 import shlex
 import shutil
 import sys
@@ -45,6 +46,22 @@ def say_notes(*notes: str) -> None:
     """Print what was assumed or left out, on standard error."""
     for note in notes:
         complain(f"note: {note}")
+
+
+@contextmanager
+def saying_news() -> Iterator[None]:
+    """Print what the oracles log, such as that code is being compiled, as notes."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("note: %(message)s"))
+    logger = logging.getLogger("oracles")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def say_json(value: Any) -> None:

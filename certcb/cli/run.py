@@ -34,6 +34,10 @@ def command(
     learner: options.LearnerName = "paper",
     oracle: options.OracleName = DEFAULT_ORACLE,
     solver: options.Solver = None,
+    time_limit: Annotated[
+        float | None,
+        options.option(options.PLAY, "SECONDS", "Stop each oracle call with its best policy so far. That is inexact."),
+    ] = None,
     gamma: options.Gamma = None,
     advisor: options.Advisor = None,
     delay: options.Delay = 0,
@@ -77,6 +81,7 @@ def command(
                 learner=learner,
                 oracle=oracle,
                 solver=solver,
+                time_limit=time_limit,
                 gamma=gamma,
                 advisor=advisor,
                 delay=delay,
@@ -106,7 +111,7 @@ def command(
     if as_json:
         say_json(result.to_json())
     else:
-        _summarise(result, float(table.scale.width) if table else 1.0)
+        _summarise(result, float(table.scale.width) if table else 1.0, time_limit)
     finish(result.verdict)
 
 
@@ -121,7 +126,7 @@ def _check_plan_file(path: Path, learner: str, rule: Path | None) -> None:
     check_savable(path, FORMAT, "plan")
 
 
-def _summarise(result: "certcb.RunResult", width: float) -> None:
+def _summarise(result: "certcb.RunResult", width: float, time_limit: float | None) -> None:
     from certcb.runs.verdicts import beside_uniform, opening
 
     if result.audit:
@@ -139,6 +144,10 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
     if result.integer_programs:
         engine += f" ({result.integer_programs:,} were integer programs, and the rest needed only an LP or no solve)"
     explain(f"{result.oracle_calls:,} oracle calls{engine}, and {result.seconds:.1f} s in all")
+    oracle = result.oracle
+    if time_limit is not None:
+        oracle += " under a time limit"
+        explain(f"{result.timed_out_calls:,} of those calls were cut short by the limit of {time_limit:g} s")
     say(f"\nThe best policy in hindsight, with a total {total} of {figure(result.best_total)}:")
     say_rules(result.rules)
     say()
@@ -153,7 +162,7 @@ def _summarise(result: "certcb.RunResult", width: float) -> None:
         mixed = f"{len(result.mixture):,} policies"
         explain(f"Its last batch mixed {mixed}, above a floor of {result.floor:.2%} an action.")
     if guarantee.bound is not None and not result.bound_applies:
-        explain(f"The bound does not cover the adversary {result.adversary} with the oracle {result.oracle}.", "  ")
+        explain(f"The bound does not cover the adversary {result.adversary} with the oracle {oracle}.", "  ")
     shares = sorted(result.shares.items(), key=lambda item: -item[1])
     listed = first_few([f"{name} {share:.1%}" for name, share in shares])
     say()

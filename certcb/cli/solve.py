@@ -13,7 +13,7 @@ import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read, saving
-from certcb.cli.output import explain, finish, gap_line, progress, say, say_json
+from certcb.cli.output import explain, finish, gap_line, progress, say, say_json, say_notes
 from certcb.support.options import ClassOptions, TableOptions
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError
@@ -42,6 +42,13 @@ def command(
     certificate: Annotated[
         Path | None, Option(metavar="FILE", help="Write a proof for certcb audit, or as FILE.vipr for VIPR's checker.")
     ] = None,
+    export: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write the integer program as FILE.mps or FILE.lp, for another solver."),
+    ] = None,
+    weight: Annotated[
+        str | None, Option(metavar="COL", help="How much each row counts, in the total and in every share.")
+    ] = None,
     save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
@@ -49,7 +56,7 @@ def command(
     if certificate and certificate.resolve() == data.resolve():
         raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
-    table = read("solve", data, {**reading, **chosen})
+    table = read("solve", data, {**reading, **chosen, "weight": weight})
     with _stopping_at_once(), gap_line() as watcher, progress() as advance:
         solution = certcb.solve(
             table,
@@ -57,20 +64,26 @@ def command(
             solver=solver,
             time_limit=time_limit,
             certificate=certificate,
+            export=export,
             watcher=watcher,
             progress=advance,
             **chosen,
         )
+    say_notes(*solution.notes[len(table.notes) :])
     keep(solution.fitted)
     if as_json:
         say_json(solution.to_json())
     else:
         total = "reward" if table.scale.reward else "cost"
+        if weight is not None:
+            total = f"weighted {total}"
         _summarise(solution, table.name, len(table.contexts), total, limited=time_limit is not None)
         if certificate:
             optimal = solution.status == "optimal"
             checker = "viprchk" if certificate.suffix.lower() == ".vipr" else "certcb audit"
             say(f"Check the proof with: {checker} {certificate}" if optimal else "No certificate was written.")
+        if export:
+            say(f"The integer program is in {export}")
     finish(None if solution.status == "optimal" else "undecided")
 
 

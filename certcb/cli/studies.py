@@ -1,5 +1,6 @@
 """How `compare` and `hardness` end."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ def say_study(study: "certcb.Study", summarise: Callable[[Sequence[Any]], list[d
     """Print a study's rows, or its summary table."""
     if failed := [row for row in study.rows if row["status"] == "failed"]:
         say_notes(f"{len(failed):,} cells failed, and will be tried again next time. The first: {failed[0]['error']}")
+    reasons = Counter(row["reason"] for row in study.rows if row.get("reason"))
+    say_notes(*(f"In {count:,} cells, {why}." for why, count in reasons.items()))
     if as_json:
         say_json(study.rows)
         return

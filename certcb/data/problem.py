@@ -37,11 +37,12 @@ def build_domain(
     progress: Progress = silent,
     deadline: float = math.inf,
     raw: RowValues | None = None,
+    weights: Ints | None = None,
 ) -> tuple[Domain, Ints]:
     """The domain whose pool is the rows of `contexts`, and each row's index in it."""
     policy_class = policy_class_of(options, features, actions)
     return Domain.from_rows(
-        policy_class, contexts, features, actions, deadline=deadline, progress=progress, columns=raw
+        policy_class, contexts, features, actions, weights, deadline=deadline, progress=progress, columns=raw
     )
 
 

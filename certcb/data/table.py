@@ -17,6 +17,7 @@ from certcb.data.numerals import MISSING, Numerals, exact_number
 from certcb.data.problem import build_domain, order_note
 from certcb.data.scale import Scale
 from certcb.data.sheet import Column, cell_text, key_of, listed_names
+from certcb.data.weights import as_whole, counted_rows, weights_in
 from certcb.support.options import ClassOptions, Names, TableOptions
 from oracles.classes.models.base import ModelClass
 from oracles.classes.policy_class import ClassLike, PolicyClass
@@ -59,6 +60,7 @@ class Table(Displayed):
 
     `values` has floats, unless one would round a long integer. Then it has Python's own numbers.
     `notes` say what reading the table assumed, thinned or set aside, and `made` says how the features were made.
+    `weights` says how much each row counts, if they do not all count alike.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Table(Displayed):
     notes: tuple[str, ...] = ()
     made: Features | None = None
     _earlier: _Reading | None = None
+    weights: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_earlier": None}  # That holds the whole sheet, which a worker does not need.
@@ -95,7 +98,12 @@ class Table(Displayed):
     ) -> tuple[Domain, Ints]:
         """A class with these rows as its pool, and each row's index in that."""
         raw = self.made.raw if self.made and self.made.contexts.shape == self.contexts.shape else None
-        return build_domain(self.contexts, self.features, self.actions, options, progress, deadline, raw)
+        return build_domain(self.contexts, self.features, self.actions, options, progress, deadline, raw, self.counts)
+
+    @property
+    def counts(self) -> Ints | None:
+        """The `weights` as whole numbers."""
+        return None if self.weights is None else as_whole(self.weights).counts
 
     def _details(self) -> tuple[str, ...]:
         return self.notes
@@ -112,12 +120,15 @@ class Table(Displayed):
 
 
 @checks_keywords
-def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOptions]) -> Table:
+def read_table(
+    source: Any, *, bounded: bool = True, weight: str | None = None, **options: Unpack[TableOptions]
+) -> Table:
     """Read a table that has every action's cost. Give exactly one of `label`, `costs` and `rewards`.
 
     Args:
         source: A file, a DataFrame, or a list of dicts.
         bounded: Whether costs must lie in `cost_range`. `solve` does not need that.
+        weight: For `solve`, the column that says how much each row counts.
 
     Returns:
         A `Table`, with its boolean `features`, its `actions`, and `notes` on what was assumed.
@@ -162,7 +173,7 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         names = [wanted]
     else:
         names = wanted
-    grid = read_sheet(source, list(map(str, names)), options)
+    grid = counted_rows(read_sheet(source, list(map(str, names)), options), weight, options.get("decimal"))
     keep_case = bool(options.get("keep_case"))
     numerals = Numerals(grid, options.get("decimal"))
     taken = [grid.column(label)] if label is not None else grid.select(wanted)
@@ -177,6 +188,12 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         order = in_order(actions, named, Option("action_order"))
         actions = tuple(actions[at] for at in order)
         values = values[:, order]
+    weights = None
+    if weight is not None:
+        if grid.column(str(weight)) in taken:
+            raise InputError(Option("weight", weight), " names a column of outcomes: name the one with the weights")
+        taken = [*taken, grid.column(str(weight))]
+        weights = weights_in(numerals, weight)
     reading = _Reading(numerals, taken, options, tuple(grid.notes))
     made, notes = reading.features()
     name = Path(grid.name).name
@@ -190,6 +207,7 @@ def read_table(source: Any, *, bounded: bool = True, **options: Unpack[TableOpti
         notes=notes,
         made=made,
         _earlier=reading,
+        weights=weights,
     )
 
 
@@ -205,6 +223,8 @@ def in_order(actions: Sequence[str], named: Names, option: Option) -> Ints:
 def table_for(function: str, given: Any, options: Mapping[str, Any]) -> Table:
     """The table that a function was given, or that it is to read, as its class needs it. None is the penguins."""
     reading = {name: value for name, value in only(TableOptions, options).items() if value is not None}
+    if options.get("weight") is not None:
+        reading["weight"] = options["weight"]
     if isinstance(given, Table) and not reading:
         table = given
     elif given is not None and not isinstance(given, Table):
@@ -217,6 +237,8 @@ def table_for(function: str, given: Any, options: Mapping[str, Any]) -> Table:
         raise InputError(Option(stray), f" describes a data file, and {reason}")
     if table.made and table.made.uncut and function != "solve":
         refuse_every_threshold({"thresholds": "all"}, function)
+    if table.weights is not None and function != "solve":
+        raise InputError(f"{function} counts every row alike: read the table with no ", Option("weight"))
     return _for_class(table, options.get("policy"))
 
 

@@ -18,6 +18,7 @@ class CallLog:
 
     count: int = 0
     integer_programs: int = 0
+    timed_out: int = 0
     _engines: Counter[str] = field(default_factory=Counter)
     _bins: Counter[int] = field(default_factory=Counter)
 
@@ -29,6 +30,8 @@ class CallLog:
     def _count(self, answer: Answer, seconds: float) -> None:
         self.count += 1
         self.integer_programs += int(answer.statistics.get("integer_programs", 0))
+        if answer.status == "time_limit":
+            self.timed_out += 1
         self._engines[answer.engine] += 1
         self._bins[math.floor(_BINS_PER_DECADE * math.log10(max(seconds, 1e-7)))] += 1
 

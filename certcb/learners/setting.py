@@ -24,6 +24,7 @@ def build_setting(
     seed: int,
     oracle: OracleLike | None,
     solver: str | None = None,
+    call_limit: float | None = None,
 ) -> Setting:
     """Check a caller's choices, and let the learner plan."""
     if learner.listens:
@@ -36,7 +37,7 @@ def build_setting(
         raise InputError(why)
     if plan.softmin and plan.softmin.rate and domain.policy_class.constraints:
         plan = replace(plan, softmin=None)  # Exp4 then weighs a listing of the class, which no header describes.
-    return Setting(domain, rounds, plan, seed, choose_oracle(oracle, domain, solver))
+    return Setting(domain, rounds, plan, seed, replace(choose_oracle(oracle, domain, solver), call_limit=call_limit))
 
 
 def chosen_gamma(gamma: object) -> Fraction | None:

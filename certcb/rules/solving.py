@@ -12,7 +12,8 @@ from typing import Any, Unpack
 
 from certcb.data.encoder import Encoder
 from certcb.data.problem import as_read, policy_class_of
-from certcb.data.table import table_for
+from certcb.data.table import Table, table_for
+from certcb.data.weights import as_whole
 from certcb.rules.fitted import FittedPolicy, fitted_policy
 from certcb.rules.thresholds import best_over_thresholds
 from certcb.support.options import ProblemOptions
@@ -104,6 +105,8 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    export: str | os.PathLike[str] | None = None,
+    weight: str | None = None,
     watcher: Watcher | None = None,
     progress: Progress = silent,
     **options: Unpack[ProblemOptions],
@@ -119,6 +122,8 @@ def solve(
             compiling code do not count.
         certificate: A file to write with a proof of optimality, which `certcb audit` can check. One that ends in
             `.vipr` is for VIPR's checker.
+        export: A file to write with the whole integer program, for another solver. It ends in `.mps` or `.lp`.
+        weight: The column that says how much each row counts, in the total and in every share.
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
         progress: A function of (stage, done, total), which is called now and then while a class is listed.
 
@@ -135,16 +140,20 @@ def solve(
     require_seconds(time_limit)
     choice = choose_oracle(oracle, solver=solver)
     clock = _Clock(time_limit)
-    table = table_for("solve", table, options)
+    table = table_for("solve", table, {**options, "weight": weight})
     sign = -1 if table.scale.reward else 1
     made = table.made
     watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
     read = clock.seconds
     costs = ExactCosts.of(table.values).times(sign)
+    if table.weights is not None:
+        costs = costs.weighted(table.weights)
     if made and made.uncut:
         with clock.stopped():
-            _check_every_threshold(choice, certificate)
-        answer, made, name = best_over_thresholds(made, table.actions, costs, options, clock.left, watching)
+            _check_every_threshold(choice, certificate or export)
+        answer, made, name = best_over_thresholds(
+            made, table.actions, costs, options, clock.left, watching, table.counts
+        )
         features = made.encoder.features
     else:
         features = table.features
@@ -155,12 +164,17 @@ def solve(
         try:
             domain, index = searched.domain({"policy": chosen}, progress, deadline_in(clock.left))
         except TimeoutError:
+            if export is not None:
+                raise InputError("the model to export was not built in time: raise ", Option("time_limit")) from None
             answer = no_answer(costs)
             name = f"{chosen} (time ran out while its model was being built)"
         else:
+            merged = costs.merged(index, len(domain.contexts))
             with clock.stopped():
                 method = _method(choice, certificate, domain, time_limit)
-            answer = method(domain, costs.merged(index, len(domain.contexts)), clock.left, watching)
+                if export is not None:
+                    _export(Path(export), domain, merged)
+            answer = method(domain, merged, clock.left, watching)
             if answer.status == "infeasible":
                 raise domain.empty_error()
             name = domain.describe()
@@ -181,8 +195,24 @@ def solve(
         thinned=bool(made and made.thinned),
         _encoder=made.encoder if made else None,
         engine=answer.engine,
-        notes=table.notes,
+        notes=table.notes + _rounding_note(table, options),
     )
+
+
+def _rounding_note(table: Table, options: ProblemOptions) -> tuple[str, ...]:
+    if table.weights is None or as_whole(table.weights).exact:
+        return ()
+    if not policy_class_of(options, table.features, table.actions).measures_shares:
+        return ()
+    return ("The weights have many digits. The total is exact, but in shares each is rounded to 1e-12 of their sum.",)
+
+
+def _export(path: Path, domain: Domain, costs: ExactCosts) -> None:
+    from oracles.formulation.exporting import write_model  # Only now, since it loads Pyomo.
+
+    if path.suffix.lower() not in (".mps", ".lp"):
+        raise InputError(Option("export", str(path)), ": name a file that ends in .mps or .lp")
+    write_model(domain, costs, [check_replaceable(path, "certcb", "a model that certcb wrote")])
 
 
 def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
@@ -191,6 +221,8 @@ def _check_every_threshold(choice: OracleChoice, certificate: object) -> None:
             Option("thresholds", "all"),
             " has a search of its own: leave out ",
             Option("certificate"),
+            ", ",
+            Option("export"),
             ", ",
             Option("solver"),
             " and ",

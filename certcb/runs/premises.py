@@ -27,7 +27,8 @@ def planned_premises(
     found["proof"] = Finding("declared", "the bound is the learner's own word")
     # A guard takes an exact oracle of its own for all that its bound rests on.
     if not oracle.exact and "checkpoints" not in theorem.premises:
-        found["oracle"] = Finding("failed", f"the bound needs an exact oracle, and {oracle.name} is not one")
+        name = oracle.name if oracle.call_limit is None else f"{oracle.name} with a time limit"
+        found["oracle"] = Finding("failed", f"the bound needs an exact oracle, and {name} is not one")
     if adversary:
         found |= dict.fromkeys(_OF_THE_GAME, Finding("checked", "certcb's own game sees to it"))
         found["adversary"] = _adversary(theorem, adversary)

@@ -30,7 +30,8 @@ class RunResult(Displayed):
     which `lazy` played. `mixture` has the weight and rules of each policy in its last batch, above a `floor`, and
     `plan` is that mixture as a `Plan`, which saves, predicts and exports.
 
-    `uniform_regret` is what uniform play would have had on the same rounds.
+    `uniform_regret` is what uniform play would have had on the same rounds. `timed_out_calls` is how many oracle calls
+    a time limit cut short.
     """
 
     folder: Path
@@ -66,6 +67,7 @@ class RunResult(Displayed):
     floor: float | None = None
     uniform_regret: float | None = None
     plan: Plan | None = field(default=None, compare=False)
+    timed_out_calls: int = 0
 
     @property
     def verdict(self) -> Verdict | None:

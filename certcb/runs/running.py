@@ -34,6 +34,7 @@ from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.keywords import checks_keywords
 from oracles.support.plugins import PluginError
 from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_seconds
 from proofs.auditing.auditor import TIME_LIMIT
 from proofs.auditing.follower import Follower
 from proofs.auditing.result import AuditResult
@@ -53,6 +54,7 @@ def run(
     learner: LearnerLike = "paper",
     oracle: OracleLike = DEFAULT_ORACLE,
     solver: str | None = None,
+    time_limit: float | None = None,
     gamma: Rate = None,
     advisor: object = None,
     delay: int = 0,
@@ -79,6 +81,8 @@ def run(
             bandit or a coba learner.
         oracle: `milp`, `dp`, `greedy`, `slack:DELTA`, or your own `Oracle` class.
         solver: One of Pyomo's solvers, such as `cbc`, to hand the MILP to.
+        time_limit: The seconds after which each of the learner's oracle calls gives the best policy so far. The oracle
+            then counts as inexact, and the audit's `slack_lost` says what that lost.
         gamma: The exploration rate. By default it is the one that makes the bound least.
         advisor: For `softmin`, an outside learner to weigh: `vw`, `vw:FLAGS`, an `Advisor`, or a coba learner.
         delay: For `softmin`, how many more choices are made before each outcome comes.
@@ -106,6 +110,7 @@ def run(
         ('certified', 400)
     """
     started = perf_counter()
+    require_seconds(time_limit)
     kind = learner_named(learner, advisor is not None, delay, guard, pool)
     opponent = adversary_named(adversary)
     if isinstance(opponent, WorldAdversary):
@@ -122,6 +127,7 @@ def run(
         solver=solver,
         advisor=advisor,
         delay=delay,
+        time_limit=time_limit,
     )
     table = table_for("run", table, options)
     # All that can be refused is built before the folder is.
@@ -230,6 +236,7 @@ def _result(
         fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
         engine=learner.calls.engine,
         integer_programs=learner.calls.integer_programs,
+        timed_out_calls=learner.calls.timed_out,
         uniform_regret=(score.uniform - score.best) * width,
         run_bound=run_bound,
         handed_over=guard.handed_over if guard else None,
@@ -279,6 +286,11 @@ def _notes(game: Game) -> tuple[str, ...]:
         notes.append(f"The advisor failed {counsel.failures:,} times, and play went on without it.")
     if (setting.domain.model or setting.domain.points) and setting.oracle.own and setting.oracle.exact:
         notes.append("The best policy in hindsight, and so the regret, rest on your own oracle's word.")
+    if (limit := setting.oracle.call_limit) is not None:
+        calls = game.player.learner.calls
+        notes.append(
+            f"Of {calls.count:,} oracle calls, {calls.timed_out:,} were cut short by the limit of {limit:g} s."
+        )
     return tuple(notes)
 
 

@@ -37,6 +37,7 @@ class Request:
     solver: str | None
     advisor: object
     delay: int
+    time_limit: float | None = None
 
     def set_up(self, table: Table, out: str | os.PathLike[str] | None, resume: bool, progress: Progress) -> "Setup":
         """The run on a table, once all that could be refused has been checked."""
@@ -50,7 +51,9 @@ class Request:
         domain, index = table.domain(self.options, progress)
         check_header_size(domain, pooled=not self.kind.listens)
         domain.require_true_size()
-        setting = build_setting(self.kind, domain, self.rounds, self.gamma, self.seed, self.oracle, self.solver)
+        setting = build_setting(
+            self.kind, domain, self.rounds, self.gamma, self.seed, self.oracle, self.solver, self.time_limit
+        )
         header = self.header(table, setting)
         digest = hashlib.sha256(header_line(header).encode()).hexdigest()
         name = f"{folders.safe_stem(table.name)}-{digest[:6]}"
@@ -85,6 +88,8 @@ class Request:
             settings["world"] = self.adversary.world.digest()
         if self.delay:
             settings["delay"] = self.delay
+        if self.time_limit is not None:
+            settings["time_limit"] = float(self.time_limit)
         return header_for(setting, self.adversary.kind, settings)
 
 

@@ -1,7 +1,9 @@
 """The methods of `hardness`, and the measure of one on one instance."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +11,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from certcb.data import Table
-from certcb.studies.queries import query_of
+from certcb.studies.queries import Query, query_of
 from certcb.studies.study import (
     Cell,
 )
@@ -17,6 +19,7 @@ from certcb.studies.sweeps import known_name
 from oracles.anytime import solve_in_time
 from oracles.base import Answer, BaseOracle
 from oracles.certify import write_certificate
+from oracles.classes.models.points import PointsKind
 from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
@@ -40,6 +43,13 @@ _BUILDERS: dict[str, Callable[[Domain], BaseOracle]] = {
 _ORACLES = ("dp", "milp", "greedy")
 _OWN = (*_BUILDERS, *_ORACLES)
 _FOR_TREES_AND_LISTS = ("flow", "prices", "dp", "greedy")
+_SPARE_SECONDS = 1.0
+"""What making a query or a model may take beyond the time limit."""
+_RESULTS = (
+    *("status", "censored", "value", "best_value", "bound", "brute_force", "excess", "contexts", "model_columns"),
+    *("model_rows", "model_nonzeros", "root_gap", "kept_share", "nodes", "iterations", "certificate_bytes"),
+    *("build_seconds", "seconds"),
+)
 
 
 def checked_method(given: OracleLike) -> OracleLike:
@@ -57,18 +67,25 @@ def is_plugged(method: OracleLike) -> bool:
     return not isinstance(method, str) or is_reference(method)
 
 
-def suits(method: str, instance: Cell, is_model: bool, alone: bool) -> bool:
-    """Whether a method takes an instance. Beside others, `prices` is tried only where there is a constraint."""
-    if is_model:
-        return method not in _FOR_TREES_AND_LISTS
-    capped = instance["capacity"] < 1
+def why_unsuited(method: str, instance: Cell, policy_class: PolicyClass) -> str | None:
+    """Why a method cannot take an instance, if it cannot."""
+    if policy_class.source:
+        has_search = method == "dp" and isinstance(policy_class.source, PointsKind)
+        return "it searches only trees and lists" if method in _FOR_TREES_AND_LISTS and not has_search else None
     constraint = instance["constraint"].partition("=")[0]
-    constrained = capped or constraint != "none"
-    if method == "dp":
-        return constraint != "max-features" and not (capped and constraint == "parity")
-    if method == "greedy":
-        return not constrained
-    return method != "prices" or alone or constrained
+    if method == "dp" and (constraint == "max-features" or (instance["capacity"] < 1 and constraint == "parity")):
+        return "it takes one share and no limit on features"
+    return "it takes no side constraints" if method == "greedy" and is_constrained(instance) else None
+
+
+def is_constrained(instance: Cell) -> bool:
+    """Whether an instance has a side constraint."""
+    return instance["capacity"] < 1 or instance["constraint"] != "none"
+
+
+def without_answer(status: str) -> Cell:
+    """The result of a cell in which nothing was solved."""
+    return dict.fromkeys(_RESULTS) | {"status": status, "censored": status == "time_limit"}
 
 
 class _Attempt(NamedTuple):
@@ -82,16 +99,28 @@ class _Attempt(NamedTuple):
 
 @dataclass(frozen=True)
 class Bench:
-    """All that a cell needs beside itself. `models` are the model classes by name."""
+    """All that a cell needs beside itself. `models` are the model classes by name.
+
+    If several are the user's own, the runs of the first, the `player`, give the queries of all.
+    """
 
     table: Table | None
     time_limit: float
     methods: Mapping[str, OracleLike]
     models: Mapping[str, PolicyClass]
+    player: str | None = None
+
+    def query(self, cell: Cell) -> Query:
+        """An instance's query. It raises `TimeoutError` if that comes from a run which is too slow to play."""
+        player = self.player if cell["policy"] in self.models else None
+        return query_of(cell, self.table, self.models, self.time_limit + _SPARE_SECONDS, player)
 
     def measure(self, cell: Cell) -> Cell:
         """The result of one method on one instance."""
-        domain, costs, brute_force = query_of(cell, self.table, self.models)
+        try:
+            domain, costs, brute_force = self.query(cell)
+        except TimeoutError:
+            return without_answer("time_limit") | {"reason": "the run that gives the query was not played in time"}
         method = self.methods[cell["method"]]
         status, answer, build_seconds, seconds = self._attempt(method, domain, costs)
         found = None if answer is None or answer.value is None else int(answer.value)
@@ -104,18 +133,17 @@ class Bench:
             raise InputError(f"the optimum is at most {best}, and the oracle {cell['method']} gave {value} as optimal")
         censored = status == "time_limit"
         root = statistics.get("root_bound")
-        # What a solver had reached when its time ran out depends on the machine, so it is not recorded.
-        effort = {name: None if censored else statistics.get(name) for name in ("kept_share", "nodes", "iterations")}
+        effort = {name: statistics.get(name) for name in ("kept_share", "nodes", "iterations")}
         certifies = method == "path" and value is not None and "instance" not in cell
-        return {
-            "status": status,
-            "censored": censored,
+        return without_answer(status) | {
             "value": value,
+            "best_value": found,
+            "bound": None if answer is None or answer.bound is None else math.ceil(answer.bound),
             "brute_force": brute_force,
             "excess": None if best is None or found is None else found - best,
             "contexts": len(domain.contexts),
             **{f"model_{name}": statistics.get(name) for name in ("columns", "rows", "nonzeros")},
-            "root_gap": None if value is None or root is None else round(value - root, 6) + 0.0,
+            "root_gap": None if found is None or root is None else round(found - root, 6) + 0.0,
             **effort,
             "certificate_bytes": self._certificate_bytes(domain, costs) if certifies else None,
             "build_seconds": build_seconds,
@@ -124,8 +152,12 @@ class Bench:
 
     def _attempt(self, method: OracleLike, domain: Domain, costs: Ints) -> _Attempt:
         if method in ("dp", "prices", "milp"):
-            dp.warm_up()
-            warm_up()
+            if method == "prices":
+                warm_up()
+            else:
+                choose_oracle(method).prepare(domain, self.time_limit, certified=False)
+            if domain.has_tests and domain.policy_class.depth > 2:
+                dp.warm_up(timed=True)  # A smaller class may stand in.
             import_module("scipy.optimize")
         started = built = perf_counter()
         try:
@@ -141,7 +173,8 @@ class Bench:
                 answer = solve_in_time(build, domain, ExactCosts(costs), None, self.time_limit, None)
             else:
                 name = str(method)
-                oracle = _BUILDERS[name](domain) if name in _BUILDERS else MilpOracle(domain, name)
+                builder = _BUILDERS.get(name, partial(MilpOracle, solver=name))
+                oracle = before(started + self.time_limit + _SPARE_SECONDS, partial(builder, domain))
                 built = perf_counter()
                 answer = oracle.solve(costs, time_limit=self.time_limit)
         except TimeoutError:

@@ -1,5 +1,6 @@
 """The reports of `compare` and `hardness`."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import cycle
@@ -23,6 +24,8 @@ def write_study_page(page: Path, study: dict[str, Any]) -> Path:
     """The page of a stored study."""
     rows = study["rows"]
     failures = [f"{len(same)} cells failed: {why}" for (why,), same in grouped_by(rows, "error").items() if why]
+    reasons = Counter(row["reason"] for row in rows if row.get("reason"))
+    failures += [f"In {count} cells, {why}." for why, count in reasons.items()]
     parts = _comparison(rows, study["settings"]) if study["kind"] == "compare" else _hardness(rows, study["settings"])
     return render("studies/study.html", page, title=study["kind"], study=study, failures=failures, **parts)
 
@@ -44,7 +47,7 @@ def _comparison(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any
 
 
 def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
-    done = [row for row in rows if row["status"] != "failed"]
+    done = [row for row in rows if row["status"] not in ("failed", "not_taken")]
     limit = settings["time_limit"]
     counted = (
         f"Of {len(done):,} solves, {sum(row['censored'] for row in done)} reached the limit of {limit:g} s. Those are "
@@ -64,14 +67,18 @@ def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
         heading = f"Oracles ranked on version {settings['suite']} of the suite"
         return {"heading": heading, "summary": summary, "pictures": [profile], "tables": [ranked, each]}
     caption = (
-        "Medians over seeds. The root gap is the optimum less the LP bound. Kept is the share of the whole model's "
+        "Medians over seeds. A time includes building the model. The open gap is the best value less the bound, after "
+        "a time-out. The root gap is the best value less the LP bound. Kept is the share of the whole model's "
         "variables that the prices left to search."
     )
     return {
         "heading": "What makes the oracle hard",
         "summary": summary,
         "pictures": [profile, *hardness_pictures(done, limit, colours)],
-        "tables": [("All points", caption, summaries.hardness_table(rows))],
+        "tables": [
+            ("Formulations", "By optima, and then by time, on the same queries.", profiles.formulations(rows)),
+            ("All points", caption, summaries.hardness_table(rows)),
+        ],
     }
 
 
@@ -152,7 +159,7 @@ def _times(rows: Sequence[ResultRow], sweep: str, time_limit: float, colours: di
         medians = [1000 * summaries.median_seconds(same) for same in points.values()]
         axes.plot([values.index(value) for (value,) in points], medians, color=colour, label=method)
         for row in group:
-            seconds, marker = (time_limit, "^") if row["seconds"] is None else (row["seconds"], ".")
+            seconds, marker = (time_limit, "^") if row["seconds"] is None else (summaries.total_seconds(row), ".")
             fill = "none" if row["censored"] else "full"
             axes.plot(values.index(row[sweep]), 1000 * seconds, marker, color=colour, fillstyle=fill)
     labels = [str(value).partition(":f")[0] for value in values]

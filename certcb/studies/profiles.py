@@ -3,10 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from statistics import geometric_mean, median
+from typing import Any
 
-from certcb.studies.summaries import ResultRow, grouped_by
-from certcb.support.text import rough_figure
+from certcb.studies.summaries import ResultRow, grouped_by, has_gap, total_seconds
+from certcb.support.text import figure, rough_figure
 
 _CLASS = ("policy", "capacity", "constraint")
 _INSTANCE = (*_CLASS, "family", "feature_count", "rows", "actions", "noise", "elapsed", "seed")
@@ -14,13 +16,13 @@ _INSTANCE = (*_CLASS, "family", "feature_count", "rows", "actions", "noise", "el
 
 def _seconds(row: ResultRow) -> float:
     """The time to an optimum, with the building of the model, or infinity if there was none."""
-    return row["build_seconds"] + row["seconds"] if row["status"] == "optimal" else math.inf
+    return total_seconds(row) if row["status"] == "optimal" else math.inf
 
 
 def time_ratios(rows: Sequence[ResultRow]) -> dict[str, list[float]]:
     """For each method, its time over the fastest on each instance that it was given, the least first."""
     ratios = defaultdict(list)
-    for same in grouped_by(rows, *_INSTANCE).values():
+    for same in grouped_by((row for row in rows if row["status"] != "not_taken"), *_INSTANCE).values():
         times = {row["method"]: _seconds(row) for row in same}
         for method, seconds in times.items():
             ratios[method].append(seconds / min(times.values()) if seconds < math.inf else math.inf)
@@ -44,11 +46,52 @@ def ranking(rows: Sequence[ResultRow]) -> list[ResultRow]:
             "optimal": f"{len(times)} of {count}",
             "best known value met": f"{met} of {count}",
             "failed or wrong": sum(row["status"] == "failed" for row in own),
-            "not taken": count - sum(row["status"] != "too_large" for row in own),
+            "not taken": count - sum(row["status"] not in ("too_large", "not_taken") for row in own),
             "typical ms": _milliseconds(typical),
         }
         standings.append(((-len(times), -met, typical, method), line))
+    return _ranked(standings)
+
+
+def _ranked(standings: list[tuple[Any, ResultRow]]) -> list[ResultRow]:
     return [{"rank": rank} | line for rank, (_, line) in enumerate(sorted(standings), 1)]
+
+
+def formulations(rows: Sequence[ResultRow]) -> list[ResultRow]:
+    """The model classes, the best first, if several met the same queries and nothing tells their optima apart."""
+    modelled = [row for row in rows if row.get("contexts") and not row["policy"].startswith(("tree:", "list:"))]
+    queries = grouped_by(modelled, "method", *_INSTANCE[1:]).values()
+    names = {row["policy"] for row in modelled}
+    shared = [same for same in queries if {row["policy"] for row in same} == names]
+    if len(names) < 2 or not shared or not all(map(_may_be_one_class, shared)):
+        return []
+    standings = []
+    for (name,), own in grouped_by(chain.from_iterable(shared), "policy").items():
+        times = [seconds for seconds in map(_seconds, own) if seconds < math.inf]
+        typical = geometric_mean(times) if times else math.inf
+        line = {"formulation": name, "optimal": f"{len(times)} of {len(own)}", "typical ms": _milliseconds(typical)}
+        for column in ("root_gap", "nodes"):
+            known = [row[column] for row in own if row[column] is not None]
+            line[column.replace("_", " ")] = figure(median(known)) if known else "–"
+        standings.append(((-len(times), typical, name), line))
+    return _ranked(standings)
+
+
+def _may_be_one_class(same: Sequence[ResultRow]) -> bool:
+    """Whether no policy of one costs less than the bound of another."""
+    known = list(filter(has_gap, same))
+    return not known or max(row["bound"] for row in known) <= min(row["best_value"] for row in known)
+
+
+def _best_formulation(rows: Sequence[ResultRow]) -> list[str]:
+    if not (ranked := formulations(rows)):
+        return []
+    each = [f"{line['formulation']} solved {line['optimal']}" + _typically(line) for line in ranked]
+    return [f"The models never disagreed on an optimum. On the same queries, {', and '.join(each)}."]
+
+
+def _typically(line: ResultRow) -> str:
+    return "" if line["typical ms"] == "–" else f" in a typical {line['typical ms']} ms"
 
 
 def grid(rows: Sequence[ResultRow]) -> list[ResultRow]:
@@ -77,7 +120,7 @@ def _milliseconds(seconds: float) -> str:
 def findings(rows: Sequence[ResultRow]) -> list[str]:
     """Which method did best, and what made the most difference."""
     if "instance" not in rows[0]:
-        return [_fastest(rows), *_steepest(rows)]
+        return [_fastest(rows), *_best_formulation(rows), *_steepest(rows)]
     first = ranking(rows)[0]
     sentences = [
         f"{first['method']} ranks first: it gave the optimum on {first['optimal']} instances, and met the best known "

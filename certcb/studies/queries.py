@@ -1,10 +1,10 @@
 """The queries of the hardness laboratory: planted trees and parities, a real run's, and set cover."""
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from itertools import combinations, islice
-from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from certcb.runs.adversaries import STOCHASTIC
 from certcb.runs.game import Game
 from certcb.studies.study import Cell
 from certcb.support.options import ClassOptions
+from oracles.base import deadline_in
 from oracles.classes.policy_class import PolicyClass
 from oracles.costs import ExactCosts
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Ints
+from oracles.support.deadlines import before
 from oracles.support.errors import unknown_name_error
 from oracles.support.keywords import only
 from proofs.transcript.sampler import stream
@@ -43,14 +45,39 @@ def limits_of(cell: Cell, features: tuple[str, ...], actions: tuple[str, ...]) -
     return limits
 
 
+class Query(NamedTuple):
+    """A class and its costs, with the optimum if brute force gives it."""
+
+    domain: Domain
+    costs: Ints
+    brute_force: int | None
+
+
+def domain_of(cell: Cell, table: Table | None, models: Mapping[str, PolicyClass]) -> Domain:
+    """A cell's domain, for which no run is played."""
+    if cell["family"] != "run":
+        return query_of(cell, table, models).domain
+    table = table or penguins(thresholds=1)
+    named = cell | {"policy": models.get(cell["policy"], cell["policy"])}
+    return _domain(named, table.contexts, table.features, table.actions)[0]
+
+
 def query_of(
-    cell: Cell, table: Table | None, models: Mapping[str, PolicyClass] | None = None
-) -> tuple[Domain, Ints, int | None]:
-    """A cell's domain and costs, and the optimum if brute force gives it. `models` has its class, if that is one."""
-    cell = cell | {"policy": (models or {}).get(cell["policy"], cell["policy"])}
+    cell: Cell,
+    table: Table | None,
+    models: Mapping[str, PolicyClass] | None = None,
+    seconds: float = math.inf,
+    player: str | None = None,
+) -> Query:
+    """A cell's query. `models` has its class, if that is one.
+
+    A run is played over the class `player` if that is given, and raises `TimeoutError` after so many `seconds`.
+    """
+    models = models or {}
     if cell["family"] == "run":
-        table = table or penguins(thresholds=1)
-        return _domain(cell, table.contexts, table.features, table.actions)[0], _from_run(table, cell), None
+        played = cell | {"policy": models.get(player or cell["policy"], cell["policy"])}
+        return Query(domain_of(cell, table, models), _from_run(table or penguins(thresholds=1), played, seconds), None)
+    cell = cell | {"policy": models.get(cell["policy"], cell["policy"])}
     generate = {"set-cover": _set_cover, "parity": _parity}.get(cell["family"], _generated)
     contexts, costs = generate(stream(cell["seed"]), cell)
     features = tuple(f"f{at}" for at in range(contexts.shape[1]))
@@ -58,9 +85,9 @@ def query_of(
     policy_class = domain.policy_class
     known = None
     is_plain = domain.has_tests and not policy_class.constraints and policy_class.width == 1
-    if generate is _set_cover and is_plain and comb(len(features), policy_class.depth) <= _MOST_COVERS:
+    if generate is _set_cover and is_plain and math.comb(len(features), policy_class.depth) <= _MOST_COVERS:
         known = least_uncovered(contexts[:-1], policy_class.depth)
-    return domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known
+    return Query(domain, ExactCosts(costs).merged(index, len(domain.contexts)).numerators, known)
 
 
 def _domain(cell: Cell, contexts: Bits, features: tuple[str, ...], actions: tuple[str, ...]) -> tuple[Domain, Ints]:
@@ -104,9 +131,16 @@ def least_uncovered(elements: Bits, sets: int) -> int:
     return min(int((~elements[:, list(chosen)].any(axis=1)).sum()) for chosen in choices)
 
 
-def _from_run(table: Table, cell: Cell) -> Ints:
+def _from_run(table: Table, cell: Cell, seconds: float) -> Ints:
     """The query that `tight` holds when a share `elapsed` of a run is over."""
     domain, index = table.domain({"policy": cell["policy"]})
-    learner = Tight(build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], None))
-    deque(islice(Game(table, index, learner, STOCHASTIC).play(), max(1, round(cell["elapsed"] * RUN_ROUNDS))), maxlen=0)
-    return learner.query.costs.copy()
+    setting = build_setting(Tight, domain, RUN_ROUNDS, None, cell["seed"], None)
+    setting.oracle.prepare(domain, None if domain.has_tests else seconds, certified=False)
+
+    def play() -> Ints:
+        learner = Tight(setting)
+        rounds = max(1, round(cell["elapsed"] * RUN_ROUNDS))
+        deque(islice(Game(table, index, learner, STOCHASTIC).play(), rounds), maxlen=0)
+        return learner.query.costs.copy()
+
+    return before(deadline_in(seconds), play)

@@ -102,6 +102,14 @@ def source_digest(plugins: Iterable[object]) -> str | None:
     return key_for(texts) if texts else None
 
 
+def state_digest(thing: object) -> str:
+    """A checksum of all that an object holds. One that cannot be read may have changed at any time."""
+    try:
+        return hashlib.sha256(pickle.dumps(vars(thing))).hexdigest()
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return secrets.token_hex()
+
+
 def counts(values: object, what: Words, low: int, high: int) -> list[int]:
     """An axis of whole numbers."""
     return several(

@@ -5,18 +5,20 @@ from pathlib import Path
 
 from certcb.studies.study import Cell
 
-SUITE_VERSION = 1
+LATEST_SUITE = 2
+"""Each version has the instances of those before it, and those in its own file."""
 
 _WHOLE_NUMBERS = ("feature_count", "rows", "actions", "seed", "best_known")
 
 
-def suite_instances() -> list[Cell]:
+def suite_instances(version: int = 1) -> list[Cell]:
     """Each one's name, what generates it, its `best_known` value, and whether that is `proved` to be the optimum."""
-    text = Path(__file__).with_name(f"suite-{SUITE_VERSION}.csv").read_text(encoding="utf-8")
+    texts = [Path(__file__).with_name(f"suite-{each + 1}.csv").read_text(encoding="utf-8") for each in range(version)]
     return [
         row
         | {name: int(row[name]) for name in _WHOLE_NUMBERS}
         | {"noise": float(row["noise"]), "capacity": float(row["capacity"]), "elapsed": None}
         | {"proved": row["proved"] == "yes", "sweep": "instance"}
+        for text in texts
         for row in csv.DictReader(text.splitlines())
     ]

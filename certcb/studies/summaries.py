@@ -117,9 +117,19 @@ def _spelled(fit: tuple[float, float] | None) -> str:
     return "–" if fit is None else f"{fit[0]:.2f}" + ("" if np.isnan(fit[1]) else f" ± {fit[1]:.2f}")
 
 
+def total_seconds(row: ResultRow) -> float:
+    """The time to an answer, with the building of the model. It is infinite after a time-out."""
+    return np.inf if row.get("seconds") is None else row["build_seconds"] + row["seconds"]
+
+
 def median_seconds(rows: Sequence[ResultRow]) -> float:
     """The median time, which is infinite if the time-outs reach the middle."""
-    return float(np.median([np.inf if row["seconds"] is None else row["seconds"] for row in rows]))
+    return float(np.median(list(map(total_seconds, rows))))
+
+
+def has_gap(row: ResultRow) -> bool:
+    """Whether a solve left both a policy and a bound."""
+    return row.get("best_value") is not None and row.get("bound") is not None
 
 
 def hardness_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
@@ -134,9 +144,11 @@ def hardness_table(rows: Sequence[ResultRow]) -> list[ResultRow]:
             timed_out = sum(row["censored"] for row in group)
             line = {"family": family, "varied": varied, "method": method}
             line["ms"] = "censored" if np.isinf(seconds) else rough_figure(1000 * seconds)
-            if all(row["status"] == "too_large" for row in group):
-                line["ms"] = "too large"
+            if all(row["status"] in ("too_large", "not_taken") for row in group):
+                line["ms"] = group[0]["status"].replace("_", " ")
             line["time-outs"] = f"{timed_out} of {len(group)}"
+            gaps = [row["best_value"] - row["bound"] for row in group if row["censored"] and has_gap(row)]
+            line["open gap"] = figure(float(np.median(gaps))) if gaps else "–"
             for name in ("model_columns", "root_gap", "nodes", "iterations", "certificate_bytes"):
                 known = [row[name] for row in group if row[name] is not None]
                 line[name.removeprefix("model_").replace("_", " ")] = figure(float(np.median(known))) if known else "–"

@@ -15,6 +15,7 @@ from certcb.data.logs.reader import read_log
 from certcb.data.logs.rows import LoggedRows
 from certcb.data.numerals import Numerals
 from certcb.data.sheet import Column, action_index
+from certcb.data.weights import weights_in
 from certcb.rules.fitted import FittedPolicy
 from certcb.support.options import TrialOptions
 from certcb.support.text import first_few
@@ -143,12 +144,10 @@ class Experiment:
             self._group_by(column, whole[column])
 
     def _sampling(self, column: Column, numerals: Numerals) -> Floats:
-        weights = numerals.required(column, "weight")
-        if (weights < 0).any():
-            raise numerals.sheet.error(column, weights < 0, "is not a sampling weight, which must be 0 or more")
+        weights = weights_in(numerals, column.name)
         if column.name not in self.covariates.named:
             self.covariates.aside.add(column.name)
-        return weights[column.codes] / weights.max()
+        return weights / weights.max()
 
     def _group_by(self, column: Column, groups: Ints) -> None:
         if groups.max() + 1 < FEWEST_ROWS:

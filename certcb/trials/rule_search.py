@@ -62,7 +62,9 @@ class RuleSearch:
         features = self.features
         if uncut:
             options: ClassOptions = {"policy": policy_class}
-            answer, features, name = best_over_thresholds(uncut, self.actions, costs, options, time_limit)
+            answer, features, name = best_over_thresholds(
+                uncut, self.actions, costs, options, time_limit, weights=self._weights
+            )
         else:
             policy_class.prepare()
             started = perf_counter()
@@ -139,6 +141,11 @@ class RuleSearch:
         if size is not whole:
             yield f"Cross-validation chose {size}, within {whole}. To search all of it, give --no-prune."
 
+    @property
+    def _weights(self) -> Ints | None:
+        """The rows' sampling weights as whole numbers, for the shares."""
+        return None if self.rounds.sampling is None else np.ceil(1000 * self.rounds.counts).astype(np.int64)
+
     def _domain(self, policy_class: PolicyClass, deadline: float) -> tuple[Domain, Ints]:
         """A class that says nothing outside its pool gets the held-out contexts too, with no weight and no cost."""
         names = self.features.encoder.features
@@ -148,9 +155,7 @@ class RuleSearch:
             index = np.array([rows[text] for text in to_strings(contexts)])
             return replace(pool, policy_class=policy_class.on(pool.pool, index, deadline)), index
         contexts = as_read(contexts, names, policy_class)
-        weights = None
-        if self.rounds.sampling is not None:
-            weights = np.ceil(1000 * self.rounds.counts).astype(np.int64)
+        weights = self._weights
         if policy_class.only_on_pool:
             own = np.ones(len(contexts), np.int64) if weights is None else weights
             contexts = stacked([contexts, self.held_out])

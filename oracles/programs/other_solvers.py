@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from subprocess import TimeoutExpired
@@ -48,6 +49,16 @@ def solver_named(name: str) -> Any:
     return solver
 
 
+def _effort(results: Any) -> dict[str, float]:
+    """The nodes and iterations that a solver reported."""
+    reported = results.solver.statistics
+    counts = {
+        "nodes": reported.branch_and_bound.number_of_created_subproblems,
+        "iterations": reported.black_box.number_of_iterations,
+    }
+    return {name: int(count) for name, count in counts.items() if str(count).isdecimal()}
+
+
 class OtherSolver:
     """Solves the LP first, and the integer program only if that is fractional."""
 
@@ -72,13 +83,17 @@ class OtherSolver:
             written.model.excluded.add(sum(written.variables[column] for column in columns) <= len(columns) - 1)
         outcome = self._run(box, deadline, relaxed=True)
         branches = outcome.values is None and outcome.bound < math.inf and not outcome.timed_out
+        root = outcome.bound
+        effort = Counter(outcome.statistics)
         if branches:
-            root = outcome.bound
             outcome = self._run(box, deadline, relaxed=False)
             outcome.bound = max(outcome.bound, root)
+            effort.update(outcome.statistics)
         outcome.bound *= scale
         outcome.error = bound_error(costs, outcome.bound, _PRECISION)
-        outcome.statistics = self._program.size | {"integer_programs": int(branches)}
+        outcome.statistics = self._program.size | {"integer_programs": int(branches), "nodes": 0} | effort
+        if math.isfinite(root):
+            outcome.statistics["root_bound"] = root * scale
         return outcome
 
     def _run(self, box: Box, deadline: float, relaxed: bool) -> SolverResult:
@@ -107,7 +122,7 @@ class OtherSolver:
             # Every column with a cost is bounded. Pyomo reads GLPK's "no feasible solution" as unbounded.
             if ended in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded, _ENDED.unbounded):
                 return SolverResult(timed_out=True) if perf_counter() >= ends else SolverResult(bound=math.inf)
-            outcome = SolverResult(timed_out=ended != _ENDED.optimal)
+            outcome = SolverResult(timed_out=ended != _ENDED.optimal, statistics=_effort(results))
             if outcome.timed_out and limit is None:
                 raise InputError(f"the solver {self.name!r} could not solve this model: it ended with '{ended}'")
             if not len(results.solution) or (outcome.timed_out and relaxed):

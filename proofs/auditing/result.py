@@ -160,6 +160,11 @@ class AuditResult(Displayed):
                 f" The rounds missed the one-round inequality by {self.slack_lost:,.4f} in all: if the rest holds, "
                 "the expected regret is at most the bound plus the mean of that sum over runs."
             )
+        elif any(premise.name == "oracle" and premise.status == "failed" for premise in self.premises):
+            held = any(
+                check.name == "admissibility_inequality" and check.status == "certified" for check in self.checks
+            )
+            lost = " In this run the oracle lost nothing: no round missed the one-round inequality." if held else ""
         return f"Undecided{where}: {cause.detail}. Nothing is refuted, but the guarantee is not established.{lost}"
 
     def _main_fields(self) -> dict[str, object]:

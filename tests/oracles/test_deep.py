@@ -1,5 +1,6 @@
 """Deep trees, sparse trees and long lists: each shortcut against a search that has none, and answers in time."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -36,10 +37,11 @@ def by_recursion(domain, costs):
     """The optimum, by trying every test and every share of the leaves."""
     outcomes = domain.outcomes(domain.contexts)
     is_list = not domain.both_sides
+    lightest = (domain.policy_class.constraints.min_leaf or 0) * int(domain.weights.sum())
 
     @cache
     def least(rows, depth, leaves):
-        best = costs[list(rows)].sum(axis=0).min()
+        best = costs[list(rows)].sum(axis=0).min() if domain.weights[list(rows)].sum() >= lightest else math.inf
         for holds in outcomes.T if depth and leaves > 1 else ():
             no, yes = tuple(row for row in rows if not holds[row]), tuple(row for row in rows if holds[row])
             for share in ([1] if is_list else range(1, leaves)) if no and yes else ():

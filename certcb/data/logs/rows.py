@@ -32,6 +32,7 @@ from certcb.data.numerals import MISSING, Numerals
 from certcb.data.problem import order_note
 from certcb.data.sheet import Column, Sheet, check_size, key_of, listed_names
 from certcb.data.table import action_codes, check_actions, in_order
+from certcb.data.weights import counted_rows
 from certcb.support.options import LogOptions
 from oracles.classes.policy_class import PolicyClass
 from oracles.support.arrays import Bits, Floats, Ints
@@ -216,7 +217,9 @@ def _from_feedback(feedback: Mapping[str, Any], options: LogOptions) -> LoggedRo
 def _from_table(sheet: Sheet, options: Mapping[str, Any]) -> LoggedRows:
     """The outcomes are first made numbers, and the rows that do not count left out."""
     roles = _roles(sheet, options)
-    sheet = _with_weight(without_margins(sheet, roles.action, roles.outcome), options)
+    sheet = counted_rows(
+        without_margins(sheet, roles.action, roles.outcome), dict(options).get("weight"), options.get("decimal")
+    )
     roles = _roles(sheet, options)
     if roles.outcome.among(MISSING).all():
         raise PendingError(
@@ -266,20 +269,6 @@ def _from_table(sheet: Sheet, options: Mapping[str, Any]) -> LoggedRows:
         possible=chances.possible,
         batches=batches_in(batch[0], numerals) if batch else None,
     )
-
-
-def _with_weight(sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
-    """The rows whose sampling weight is not 0."""
-    if options.get("weight") is None:
-        return sheet
-    column = sheet.column(str(options["weight"]))
-    counts = Numerals(sheet, options.get("decimal")).required(column, "weight")[column.codes] != 0
-    if counts.all():
-        return sheet
-    if not counts.any():
-        raise InputError(f"{sheet.name}: every sampling weight in {column.name!r} is 0")
-    note = f"{(~counts).sum():,} rows have a sampling weight of 0, and do not count."
-    return replace(sheet.of_rows(counts.nonzero()[0]), notes=[*sheet.notes, note])
 
 
 def _chances(

@@ -113,8 +113,8 @@ class Constraints:
 
     @property
     def only_leaves(self) -> bool:
-        """Whether there is no constraint but, perhaps, one on the number of leaves."""
-        return self.max_features is None and self.min_leaf is None and not self.linear and not self.own
+        """Whether there is no constraint but, perhaps, those on the number of leaves and on their size."""
+        return self.max_features is None and not self.linear and not self.own
 
     def flags(self, features: Sequence[str], actions: Sequence[str]) -> list[str]:
         """Each constraint as its command-line flag, for messages."""

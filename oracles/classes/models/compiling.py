@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -26,25 +27,8 @@ def compile_model(
     source: ModelClass, pool: Pool, built_in: bool, deadline: float = math.inf, checked: bool = True
 ) -> CompiledModel:
     """The class on a pool. certcb's own classes are `built_in`, and are known to pass the checks."""
-    model = empty_model(pool)
-    given = model.plays
     asked = pool.raw.reads if pool.raw else 0
-    if built_in:
-        source.formulate(model, pool)
-    else:
-        with blamed(f"{source}.formulate"), overflow_refused():
-            source.formulate(model, pool)
-    if model.component("plays") is not given:
-        raise PluginError(f"in the model of {source}, plays was replaced, and must stay as it was given")
-    named = list(_parameters(source, model))
-    try:
-        linearise(model)
-        variables = [binary_of(each) if each.ctype is pyo.BooleanVar else each for each in named]
-        written = read_model(model, variables)
-    except ComponentError as error:
-        raise PluginError(f"in the model of {source}, ", error, place_of(error.component, source, pool)) from error
-    except InputError as error:
-        raise PluginError(f"in the model of {source}, ", error) from error
+    written, named, variables = _written(source, pool, built_in)
     program, plays, columns = _merged(written.program, (len(pool.contexts), len(pool.actions)))
     column_of = dict(zip(map(id, written.variables), columns.tolist(), strict=True))
     parameters = (_parameter(each, column_of[id(variable)]) for each, variable in zip(named, variables, strict=True))
@@ -62,6 +46,43 @@ def compile_model(
     if checked and not built_in:
         _check(compiled, written, deadline)
     return compiled
+
+
+def named_model(source: ModelClass, pool: Pool) -> tuple[CompiledModel, list[str]]:
+    """The class with a column for each of its variables, and their names. Each row has its constraint's name."""
+    written = _written(source, pool, built_in=False)[0]
+    rows = list(written.program.rows)
+    start = 0
+    for constraint, end in written.ends:
+        rows[start:end] = [row._replace(name=constraint.name) if row.name == "row" else row for row in rows[start:end]]
+        start = end
+    plays = np.arange(len(pool.contexts) * len(pool.actions)).reshape(len(pool.contexts), -1)
+    box = written.program.box.within(plays.ravel(), 0, 1)
+    program = replace(written.program, rows=[*one_action_rows(plays), *rows], box=box)
+    return CompiledModel(str(source), pool, program, plays, ()), [variable.name for variable in written.variables]
+
+
+def _written(source: ModelClass, pool: Pool, built_in: bool) -> tuple[Written, list[Any], list[Any]]:
+    """The class's model as it was written, its parameters, and the variable that stands for each of those."""
+    model = empty_model(pool)
+    given = model.plays
+    if built_in:
+        source.formulate(model, pool)
+    else:
+        with blamed(f"{source}.formulate"), overflow_refused():
+            source.formulate(model, pool)
+    if model.component("plays") is not given:
+        raise PluginError(f"in the model of {source}, plays was replaced, and must stay as it was given")
+    named = list(_parameters(source, model))
+    try:
+        linearise(model)
+        variables = [binary_of(each) if each.ctype is pyo.BooleanVar else each for each in named]
+        written = read_model(model, variables)
+    except ComponentError as error:
+        raise PluginError(f"in the model of {source}, ", error, place_of(error.component, source, pool)) from error
+    except InputError as error:
+        raise PluginError(f"in the model of {source}, ", error) from error
+    return written, named, variables
 
 
 def _check(compiled: CompiledModel, written: Written, deadline: float) -> None:

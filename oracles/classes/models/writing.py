@@ -38,6 +38,8 @@ class Written(NamedTuple):
     variables: list[Any]
     given: Box
     ends: list[tuple[Any, int]]
+    model: Any
+    """Variables lose their names once nothing holds their model."""
 
 
 def read_model(model: Any, parameters: Sequence[Any]) -> Written:
@@ -62,7 +64,7 @@ def read_model(model: Any, parameters: Sequence[Any]) -> Written:
     bounds = list(_rows_for_bounds(ranges, given))
     rows = [*bounds, *rows]
     program = without_big_m(Program(rows, _implied_box(variables, given, rows, continuous), continuous))
-    return Written(program, variables, given, [(component, len(bounds) + end) for component, end in ends])
+    return Written(program, variables, given, [(component, len(bounds) + end) for component, end in ends], model)
 
 
 def _is_harmless(variable: Any) -> bool:

@@ -2,6 +2,7 @@
 
 A split is passed over once lower bounds on its two sides reach the ceiling. Those come from the cache, and from the
 last split that was tried: a side costs no less than a side of that one did, less the span of the rows that it lacks.
+Under a least leaf, that holds only if the earlier side has all the weight of the new one, so that it allows its trees.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +14,16 @@ from oracles.search.dp.cache import Cache, at_least, bound_of, exactly, is_exact
 from oracles.search.dp.cells import (
     ALWAYS,
     SPAN,
+    WEIGHT,
     PackedQuery,
     best_leaf,
     list_rows,
-    span_within,
-    stump_saving,
+    may_split,
+    on_side,
+    split,
+    stump_savings,
     sum_tests,
+    sum_within,
 )
 from oracles.search.dp.rules import RULE, first_rules
 from oracles.search.dp.sizes import LEAF, Sizes
@@ -81,7 +86,8 @@ class _Summed(NamedTuple):
 def new_scratch(shared: Shared, thread: int) -> Scratch:
     """The arrays for one thread."""
     tests, words = shared.query.holds.shape
-    actions = shared.query.savings.shape[1]
+    actions = len(shared.query.cheapest)
+    summed = shared.query.amounts.shape[1]
     levels = len(shared.sizes.of)
     paired = tests if shared.by_pairs else 0
 
@@ -91,24 +97,27 @@ def new_scratch(shared: Shared, thread: int) -> Scratch:
     return Scratch(
         path=np.full(levels, 2 * tests - 1),
         cells=table(levels, 2, words),
-        sums=table(levels, actions + 1, tests),
+        sums=table(levels, actions + 2, tests),
         rules=np.zeros((levels, tests if shared.is_list else 0), RULE),
         facts=table(levels, 2, len(shared.sizes.depth)),
         last_facts=table(levels, 2, len(shared.sizes.depth)),
         entries=table(levels, 2),
         rows=table(len(shared.query.order)),
-        whole=table(actions, paired, paired),
-        part=table(actions, paired, paired),
+        whole=table(summed, paired, paired),
+        part=table(summed, paired, paired),
         lines=table(pairs.SCRATCH_ROWS, tests),
         thread=thread,
     )
 
 
 @inner
-def _split(holds: Ints, cell: Ints, sides: Ints) -> None:
-    for word in range(len(cell)):
-        sides[0, word] = cell[word] & ~holds[word]
-        sides[1, word] = cell[word] & holds[word]
+def _overlaps(query: PackedQuery, own: Scratch, level: int, test: int, last: int, row: int) -> tuple[int, ...]:
+    """The span or weight of a cell's rows where neither of two tests holds, only the last, only the new, and both."""
+    sums = own.sums[level]
+    both = sum_within(query, own.cells[level + 1, 1], last, row)
+    only_last = sums[row, last] - both
+    only_new = sums[row, test] - both
+    return sums[row, ALWAYS] - both - only_last - only_new, only_last, only_new, both
 
 
 @inner
@@ -119,17 +128,34 @@ def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: 
     before = own.last_facts[level]
     facts.fill(0)
     if last != NO_TEST:
-        both = span_within(query, own.cells[level + 1, 1], last)
-        only_last = sums[SPAN, last] - both
-        only_new = sums[SPAN, test] - both
-        neither = sums[SPAN, ALWAYS] - both - only_last - only_new
-        for size in range(facts.shape[1]):
-            if_false = bound_of(before[0, size])
-            if_true = bound_of(before[1, size])
-            facts[0, size] = at_least(max(0, if_false - only_new, if_true - both))
-            facts[1, size] = at_least(max(0, if_false - neither, if_true - only_last))
+        spans = _overlaps(query, own, level, test, last, SPAN)
+        weights = _overlaps(query, own, level, test, last, WEIGHT) if query.least else (0, 0, 0, 0)
+        for side in range(2):
+            for earlier in range(2):
+                lacking = spans[2 * (1 - side) + earlier]
+                if not weights[2 * side + 1 - earlier]:
+                    for size in range(facts.shape[1]):
+                        facts[side, size] = max(facts[side, size], at_least(bound_of(before[earlier, size]) - lacking))
     for side in range(2):
-        facts[side, LEAF] = exactly(best_leaf(sums, test, side)[0])
+        cost = best_leaf(sums, test, side)[0]
+        facts[side, LEAF] = exactly(cost)
+        if not cost or on_side(sums, WEIGHT, test, side) < 2 * query.least:
+            facts[side].fill(exactly(cost))
+
+
+@inner
+def _useful_size(sizes: Sizes, size: int, weight: int, least: int) -> int:
+    """The size that allows the same subtrees of a cell, whose weight may fill only a few leaves."""
+    if weight >= (sizes.depth[size] + 1) * least:
+        return size
+    return sizes.of[weight // least - 1, sizes.leaves[size]]
+
+
+@inner
+def _stump_cost(query: PackedQuery, own: Scratch, level: int, side: int, span: int) -> int:
+    sums = own.sums[level]
+    sum_tests(query, own.cells[level, side], False, sums)
+    return span - stump_savings(sums, query.least, own.lines[0], own.lines[1])
 
 
 @inner
@@ -142,7 +168,7 @@ def _copy(source: Ints, target: Ints) -> None:
 @inner
 def _sum_pairs(query: PackedQuery, own: Scratch, cell: Ints, into: Ints) -> None:
     count = list_rows(query, cell, own.rows)
-    pairs.sum_pairs(query.outcomes, own.rows[:count], query.savings, into, own.lines)
+    pairs.sum_pairs(query.outcomes, own.rows[:count], query.amounts, into, own.lines)
 
 
 @inner
@@ -168,10 +194,10 @@ def _note_two_levels(shared: Shared, own: Scratch, span: int, facts: Ints) -> No
     """All that the sums over pairs in `part` say of their cell."""
     sizes = shared.sizes
     full = sizes.of[2, -1]
-    most = pairs.depth_two(own.part, shared.is_list, own.lines)[0]
+    most = pairs.depth_two(own.part, shared.is_list, shared.query.least, own.lines)[0]
     note(facts, sizes, full, exactly(span - most))
     if sizes.of[2, 2] != LEAF:
-        two, three = pairs.with_few_leaves(own.part, own.lines)
+        two, three = pairs.with_few_leaves(own.part, shared.query.least, own.lines)
         note(facts, sizes, sizes.of[2, 2], exactly(span - two))
         note(facts, sizes, sizes.of[2, 3], exactly(span - three))
 
@@ -239,10 +265,10 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
         if is_top:
             ceiling = _ceiling_among(shared.choices, turn, ceiling)
         test = own.rules[level, turn].test if shared.is_list else turn
-        spans = sums[SPAN, ALWAYS] - sums[SPAN, test], sums[SPAN, test]
-        if not spans[0] or not spans[1]:
+        if not may_split(sums, test, query.least):
             continue
-        _split(query.holds[test], cell, sides)
+        spans = sums[SPAN, ALWAYS] - sums[SPAN, test], sums[SPAN, test]
+        split(query.holds[test], cell, sides)
         _start_facts(query, own, level, test, last)
         smaller = 1 if spans[1] < spans[0] else 0
         summed = _Summed(summed.has_whole, _NO_SIDE)
@@ -256,24 +282,26 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
                     entries[side] = recall(shared.cache, query.holds, sides[side], facts[side]) if depth > 2 else 0
             first = _first_side(depth, leaves, true_leaves, smaller)
             for side in (first, 1 - first):
-                below = allowed[side]
-                known = bound_of(facts[side, allowed[side]])
+                limit = allowed[side]
+                known = bound_of(facts[side, limit])
                 room = ceiling - bound_of(facts[1 - side, allowed[1 - side]])
-                if known >= room or is_exact(facts[side, below]):
+                if known >= room or is_exact(facts[side, limit]):
                     continue
                 own.path[level + 1] = 2 * test + side
+                below = _useful_size(sizes, limit, on_side(sums, WEIGHT, test, side), query.least)
                 if sizes.depth[below] == 1:
-                    facts[side, below] = exactly(spans[side] - stump_saving(query, sides[side], own.sums[level + 1]))
+                    facts[side, limit] = exactly(_stump_cost(query, own, level + 1, side, spans[side]))
                     continue
                 if sizes.depth[below] == 2 and shared.by_pairs:
                     quickest = smaller if summed.has_whole or depth == 3 else side
                     summed = _sum_side(query, own, level, side, quickest, summed)
                     _note_two_levels(shared, own, spans[side], facts[side])
+                    facts[side, limit] = facts[side, below]
                 else:
                     cost = least_cost(shared, own, level + 1, below, known, room)
                     if stop[0]:
                         return floor
-                    note(facts[side], sizes, below, exactly(cost) if cost < room else at_least(cost))
+                    note(facts[side], sizes, limit, exactly(cost) if cost < room else at_least(cost))
                     summed = _Summed(False, _NO_SIDE)
                 path = own.path[: level + 2]
                 is_deep = sizes.depth[below] > 2
@@ -294,9 +322,9 @@ def least_cost(shared: Shared, own: Scratch, level: int, size: int, floor: int, 
 @compiled_in_place
 def follow(query: PackedQuery, own: Scratch, level: int, with_pairs: bool) -> tuple[int, int]:
     """Fill the cells down the scratch's path, and perhaps `whole`. Gives the cost and action of a leaf at its end."""
-    _split(query.holds[ALWAYS], query.holds[ALWAYS], own.cells[0])
+    split(query.holds[ALWAYS], query.holds[ALWAYS], own.cells[0])
     for at in range(level):
-        _split(query.holds[own.path[at + 1] >> 1], own.cells[at, own.path[at] & 1], own.cells[at + 1])
+        split(query.holds[own.path[at + 1] >> 1], own.cells[at, own.path[at] & 1], own.cells[at + 1])
     cell = own.cells[level, own.path[level] & 1]
     sum_tests(query, cell, True, own.sums[level])
     if with_pairs:

@@ -14,7 +14,7 @@ from oracles.search.dp.words import publish, take_next
 from oracles.support.arrays import Ints
 from oracles.support.compiling import inner
 
-MAX_BYTES = 900_000_000
+MAX_BYTES = 600_000_000
 _MOST_PLACES = 2**24
 _MIXER = 0x2545F4914F6CDD1D
 

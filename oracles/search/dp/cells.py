@@ -1,7 +1,7 @@
 """A query as bit sets, and sums over its cells. A cell is the set of rows that a path of tests cuts out.
 
-A row's span is its dearest cost less its cheapest. Rows with no span are left out. The cost of an action on a cell,
-counted from the cheapest action in each row, is the cell's span less that action's saving.
+A row's span is its dearest cost less its cheapest. Rows with no span and no weight are left out. The cost of an action
+on a cell, counted from the cheapest action in each row, is the cell's span less that action's saving.
 """
 
 from typing import NamedTuple
@@ -12,43 +12,50 @@ from oracles.search.dp.words import count_ones
 from oracles.support.arrays import Bits, Ints
 from oracles.support.compiling import compiled, inner
 
+WEIGHT = -2
 SPAN = -1
-"""In a table of sums, the row after those of the actions."""
+"""In a table of sums, the two rows after those of the actions."""
 ALWAYS = -1
 """The last test, which holds in every row."""
 
 _DIGIT = np.dtype([("word", np.int64), ("rows", np.int64), ("action", np.int64), ("shift", np.int64)], align=True)
-"""The `rows` of one `word` in which an action's saving, or the span, has the binary digit 2^`shift`."""
+"""The `rows` of one `word` in which an action's saving, the weight or the span has the binary digit 2^`shift`."""
 
 
 class PackedQuery(NamedTuple):
-    """Bit i of a cell stands for the row `order[i]` of `outcomes` and `savings`.
+    """Bit i of a cell stands for the row `order[i]` of `outcomes` and `amounts`. A leaf must have the weight `least`.
 
-    `holds` is tests × words, and `by_word` is its transpose. The span's digits start at `first_span`. `cheapest` and
-    `dearest` are actions × words, and have the rows in which no action costs less, or more.
+    `amounts` has each action's saving, and then the weight if there is a least leaf. `holds` is tests × words, and
+    `by_word` is its transpose. In `digits`, the weights follow the savings, and the spans come last. `cheapest` and
+    `dearest` are actions × words, and have the rows in which no action costs less, or more. A row that has a weight
+    is in no `cheapest`, since a later leaf may need it.
     """
 
     outcomes: Bits
-    savings: Ints
+    amounts: Ints
+    least: int
     order: Ints
     holds: Ints
     by_word: Ints
     digits: np.ndarray
+    first_weight: int
     first_span: int
     cheapest: Ints
     dearest: Ints
 
 
-def packed(outcomes: Bits, savings: Ints) -> PackedQuery:
+def packed(outcomes: Bits, savings: Ints, weights: Ints, least: int) -> PackedQuery:
     """The query for some rows. Those with the same cheapest action go together, so that fewer words need summing."""
-    order, by_word, digits, first_span, cheapest, dearest = _pack(outcomes, savings)
+    order, by_word, digits, first_span, cheapest, dearest = _pack(outcomes, savings, weights)
     return PackedQuery(
         outcomes=outcomes,
-        savings=savings,
+        amounts=np.column_stack([savings, weights]) if least else savings,
+        least=least,
         order=order,
         holds=by_word.T.copy(),
         by_word=by_word,
         digits=digits,
+        first_weight=int(np.searchsorted(digits["action"], savings.shape[1])),
         first_span=first_span,
         cheapest=cheapest,
         dearest=dearest,
@@ -76,7 +83,7 @@ def _listed(planes: Ints) -> tuple[np.ndarray, int]:
 
 
 @compiled
-def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, Ints, Ints]:
+def _pack(outcomes: Bits, savings: Ints, weights: Ints) -> tuple[Ints, Ints, np.ndarray, int, Ints, Ints]:
     rows, actions = savings.shape
     best = np.zeros(rows, np.int64)
     spans = np.zeros(rows, np.int64)
@@ -87,16 +94,16 @@ def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, I
             if savings[row, action] > spans[row]:
                 best[row] = action
                 spans[row] = savings[row, action]
-        while spans[row] >> shifts:
+        while (spans[row] | weights[row]) >> shifts:
             shifts += 1
     for action in range(actions):
         for row in range(rows):
-            if best[row] == action and spans[row]:
+            if best[row] == action and (spans[row] or weights[row]):
                 order[count] = row
                 count += 1
     words = count // 64 + 1
     by_word = np.zeros((words, outcomes.shape[1]), np.int64)
-    planes = np.zeros((actions + 1, shifts, words), np.int64)
+    planes = np.zeros((actions + 2, shifts, words), np.int64)
     cheapest = np.zeros((actions, words), np.int64)
     dearest = np.zeros((actions, words), np.int64)
     for at in range(count):
@@ -108,19 +115,20 @@ def _pack(outcomes: Bits, savings: Ints) -> tuple[Ints, Ints, np.ndarray, int, I
         for test in range(len(holds)):
             target[test] |= np.int64(holds[test]) << bit
         for action in range(actions):
-            cheapest[action, word] |= np.int64(savings[row, action] == spans[row]) << bit
+            cheapest[action, word] |= np.int64(savings[row, action] == spans[row] and not weights[row]) << bit
             dearest[action, word] |= np.int64(savings[row, action] == 0) << bit
             for shift in range(shifts):
                 planes[action, shift, word] |= (savings[row, action] >> shift & 1) << bit
         for shift in range(shifts):
-            planes[actions, shift, word] |= (spans[row] >> shift & 1) << bit
+            planes[WEIGHT, shift, word] |= (weights[row] >> shift & 1) << bit
+            planes[SPAN, shift, word] |= (spans[row] >> shift & 1) << bit
     digits, first_span = _listed(planes)
     return order[:count], by_word, digits, first_span, cheapest, dearest
 
 
 @inner
 def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> None:
-    """Fill `sums[action, test]` with the saving on a cell's rows where the test holds, and perhaps `sums[SPAN]`."""
+    """Fill `sums[action, test]` and `sums[WEIGHT]` for a cell's rows where the test holds, and perhaps the spans."""
     sums.fill(0)
     for digit in query.digits if with_spans else query.digits[: query.first_span]:
         rows = cell[digit.word] & digit.rows
@@ -133,13 +141,36 @@ def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> N
 
 
 @inner
-def span_within(query: PackedQuery, cell: Ints, test: int) -> int:
-    """The span of the rows of a cell in which a test holds."""
+def sum_within(query: PackedQuery, cell: Ints, test: int, row: int) -> int:
+    """The `SPAN` or the `WEIGHT` of the rows of a cell in which a test holds."""
     total = 0
     holds = query.holds[test]
-    for digit in query.digits[query.first_span :]:
+    for digit in (
+        query.digits[query.first_span :] if row == SPAN else query.digits[query.first_weight : query.first_span]
+    ):
         total += count_ones(cell[digit.word] & holds[digit.word] & digit.rows) << digit.shift
     return total
+
+
+@inner
+def on_side(sums: Ints, row: int, test: int, side: int) -> int:
+    """What one row of a cell's sums has on one side of a test."""
+    return sums[row, test] if side else sums[row, ALWAYS] - sums[row, test]
+
+
+@inner
+def may_split(sums: Ints, test: int, least: int) -> bool:
+    """Whether each side of a test has some cost at stake, and the weight for a leaf."""
+    has_spans = 0 < sums[SPAN, test] < sums[SPAN, ALWAYS]
+    return has_spans and least <= sums[WEIGHT, test] <= sums[WEIGHT, ALWAYS] - least
+
+
+@inner
+def split(holds: Ints, cell: Ints, sides: Ints) -> None:
+    """Fill `sides` with a cell's rows where a test fails, and those where it holds."""
+    for word in range(len(cell)):
+        sides[0, word] = cell[word] & ~holds[word]
+        sides[1, word] = cell[word] & holds[word]
 
 
 @inner
@@ -147,33 +178,35 @@ def best_leaf(sums: Ints, test: int, side: int) -> tuple[int, int]:
     """The least cost of a leaf on one side of a test, and its action."""
     best = -1
     chosen = 0
-    for action in range(len(sums) - 1):
-        saving = sums[action, test] if side else sums[action, ALWAYS] - sums[action, test]
+    for action in range(len(sums) + WEIGHT):
+        saving = on_side(sums, action, test, side)
         if saving > best:
             best = saving
             chosen = action
-    return (sums[SPAN, test] if side else sums[SPAN, ALWAYS] - sums[SPAN, test]) - best, chosen
+    return on_side(sums, SPAN, test, side) - best, chosen
 
 
 @inner
-def stump_saving(query: PackedQuery, cell: Ints, sums: Ints) -> int:
-    """The most that one test can save on a cell. `sums` is scratch."""
-    sum_tests(query, cell, False, sums)
-    # The first action's row gathers the best on each test's true side, and the row of the spans on its false side.
-    if_true = sums[0]
-    if_false = sums[SPAN]
+def stump_savings(sums: Ints, least: int, if_true: Ints, if_false: Ints) -> int:
+    """The most that one test can save on a cell. `if_true` is left with what each saves, and `if_false` is scratch."""
     total = sums[0, ALWAYS]
-    for test in range(len(if_true)):
-        if_false[test] = total - if_true[test]
-    for action in range(1, len(sums) - 1):
+    own = sums[0]
+    for test in range(len(own)):
+        if_false[test] = total - own[test]
+        if_true[test] = own[test]
+    for action in range(1, len(sums) + WEIGHT):
         own = sums[action]
         total = sums[action, ALWAYS]
         for test in range(len(own)):
             if_true[test] = max(if_true[test], own[test])
             if_false[test] = max(if_false[test], total - own[test])
-    best = 0
-    for test in range(len(if_true)):
-        best = max(best, if_true[test] + if_false[test])
+    best = if_true[ALWAYS]
+    weights = sums[WEIGHT]
+    most = weights[ALWAYS] - least
+    for test in range(len(own)):
+        is_allowed = (weights[test] >= least) & (weights[test] <= most)
+        if_true[test] = if_true[test] + if_false[test] if is_allowed else 0
+        best = max(best, if_true[test])
     return best
 
 

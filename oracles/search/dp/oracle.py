@@ -15,8 +15,11 @@ from oracles.domain import Domain, cells_within
 from oracles.formulation.exact import ExactOracle
 from oracles.formulation.graph import can_be_modelled
 from oracles.search.dp import pairs
+from oracles.search.dp.cells import packed
+from oracles.search.dp.improving import Improver
 from oracles.search.dp.outcomes import distinct_tests, with_last_test
-from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch, shape_of
+from oracles.search.dp.search import MAX_PAIRS, DeepeningSearch
+from oracles.search.dp.sizes import shape_of
 from oracles.support.arrays import Ints, row_maxima, row_minima
 from oracles.support.errors import FEWER_FEATURES, InputError, Option, TooLargeError
 
@@ -41,7 +44,11 @@ class DynamicOracle(ExactOracle):
     def __init__(self, domain: Domain) -> None:
         if not domain.policy_class.constraints.only_leaves:
             raise InputError(
-                "this dynamic program takes only ", Option("max_leaves"), ": make_oracle gives one that takes more"
+                "this dynamic program takes only ",
+                Option("max_leaves"),
+                " and ",
+                Option("min_leaf"),
+                ": make_oracle gives one that takes more",
             )
         check_tests(domain)
         super().__init__(domain)
@@ -58,12 +65,15 @@ class DynamicOracle(ExactOracle):
             self._tests = distinct_tests(outcomes, either_way=not self._is_list)
         self._outcomes = with_last_test(outcomes, np.array(self._tests, dtype=np.int64))
         depth = min(policy_class.depth, len(self._tests))
-        self._shape = shape_of(depth, policy_class.constraints.max_leaves, self._is_list)
+        self._least = domain.least_leaf_weight
+        self._shape = shape_of(depth, policy_class.constraints.max_leaves, self._is_list, self._least)
         count = self._outcomes.shape[1]
-        self._keeps_pairs = self._shape == shape_of(2, None, self._is_list) and count**2 * actions <= MAX_PAIRS
+        is_two_levels = self._shape == shape_of(2, None, self._is_list, self._least)
+        self._keeps_pairs = is_two_levels and count**2 * actions <= MAX_PAIRS
         if self._keeps_pairs:
-            self._pairs = np.empty((actions, count, count), np.int64)
+            self._pairs = np.empty((actions + 1 if self._least else actions, count, count), np.int64)
             self._scratch = np.empty((pairs.SCRATCH_ROWS, count), np.int64)
+            self._has_weights = False
             self._dearest = 0
             self._policy = lru_cache(maxsize=256)(lambda found: domain.policy_of(found.tree(self._tests)))
 
@@ -85,13 +95,15 @@ class DynamicOracle(ExactOracle):
             return self._answer(self.domain.policy_of(tree), dearest - saving + refund)
         least = int(row_minima(costs).sum()) + refund
         if time_limit is not None:
-            warm_up()
-        search = DeepeningSearch(
-            self._outcomes, savings, self._shape, deadline_in(time_limit), lambda cost: self.report(least + cost, least)
-        )
+            warm_up(timed=True)
+
+        def report(cost: int, bound: int) -> None:
+            self.report(least + cost, least + bound)
+
+        weights = self.domain.weights.astype(np.int64)
+        search = DeepeningSearch(self._outcomes, savings, weights, self._shape, deadline_in(time_limit), report)
         tree, cost = search.run(self._tests)
-        policy = self.domain.policy_of(tree)
-        return self._answer(policy, least, timed_out=True) if search.timed_out else self._answer(policy, least + cost)
+        return self._answer(self.domain.policy_of(tree), least + search.bound, timed_out=search.bound < cost)
 
     def _solve(self, costs: ExactCosts, force: Force | None, time_limit: float | None) -> Answer:
         if time_limit is None and self._shape.depth > 2 and _steps(self.domain) > MAX_STEPS:
@@ -109,10 +121,16 @@ class DynamicOracle(ExactOracle):
     def _two_levels(self, changes: list[Change] | None, bonus: list[Change]) -> tuple[Policy, int]:
         if changes is None:
             savings, self._dearest = _savings(self.costs)
-            pairs.sum_pairs(self._outcomes, np.arange(len(savings)), savings, self._pairs, self._scratch)
+            rows = np.arange(len(savings))
+            actions = savings.shape[1]
+            pairs.sum_pairs(self._outcomes, rows, savings, self._pairs[:actions], self._scratch)
+            if self._least and not self._has_weights:
+                weights = self.domain.weights.astype(np.int64).reshape(-1, 1)
+                pairs.sum_pairs(self._outcomes, rows, weights, self._pairs[actions:], self._scratch)
+                self._has_weights = True
         for context, action, amount in (changes or []) + bonus:
             pairs.add_cell(self._outcomes[context], self._pairs[action], -amount)
-        saving, found = pairs.best_two_levels(self._pairs, self._is_list, self._scratch)
+        saving, found = pairs.best_two_levels(self._pairs, self._is_list, self._least, self._scratch)
         for context, action, amount in bonus:
             pairs.add_cell(self._outcomes[context], self._pairs[action], amount)
         return self._policy(found), self._dearest - saving
@@ -122,6 +140,9 @@ class DynamicOracle(ExactOracle):
         holding = np.array([savings[column].sum(axis=0) for column in asked.T])
         failing = holding[-1] - holding
         totals = holding.max(axis=1) + failing.max(axis=1)
+        if self._least:
+            weights = np.array([self.domain.weights[column].sum() for column in asked.T])
+            totals[np.minimum(weights, weights[-1] - weights) < self._least] = totals[-1]
         test = int(totals.argmax())
         if totals[test] == totals[-1]:
             return Leaf(int(holding[-1].argmax())), int(totals[-1])
@@ -167,10 +188,28 @@ def check_size(domain: Domain, most_steps: int = MAX_STEPS) -> None:
     check_tests(domain)
 
 
+def prepare(domain: Domain, timed: bool) -> None:
+    """Compile only what one query on a domain needs."""
+    shape = shape_of(domain.policy_class.depth, domain.policy_class.constraints.max_leaves, not domain.both_sides)
+    pairs_size = (domain.test_count + 1) ** 2 * (len(domain.actions) + 1)
+    has_quick_pairs = pairs_size <= MAX_PAIRS and (not timed or pairs_size * len(domain.contexts) <= _QUICK_PAIRS)
+    if shape.depth < 2 or (shape == shape_of(2, None, shape.is_list) and has_quick_pairs):
+        _solve_sample(shape.depth)
+    else:
+        warm_up(timed or _steps(domain) > MAX_STEPS)
+
+
 @cache
-def warm_up(deep: bool = True) -> None:
+def warm_up(timed: bool = False) -> None:
     """Compile the loops, or load them from Numba's cache, so that a timing need not include it."""
-    domain, _ = Domain.from_rows(PolicyClass("tree", 3 if deep else 2), np.eye(4, dtype=bool), "abcd", "xy")
+    _solve_sample(2)
+    _solve_sample(3)
+    if timed:
+        query = packed(np.ones((1, 1), bool), np.ones((1, 1), np.int64), np.ones(1, np.int64), 0)
+        Improver(query, shape_of(1, None, is_list=False), -math.inf)
+
+
+@cache
+def _solve_sample(depth: int) -> None:
+    domain, _ = Domain.from_rows(PolicyClass("tree", depth), np.eye(4, dtype=bool), "abcd", "xy")
     DynamicOracle(domain).solve([[0, 1], [1, 0], [0, 1], [1, 0]], force=(0, 0))
-    if deep:
-        warm_up(deep=False)

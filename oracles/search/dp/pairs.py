@@ -1,8 +1,9 @@
 """The last two levels of tests, solved together from sums over pairs of tests.
 
-These loops maximise savings. A saving is a row's dearest cost less its cost, so it is never negative.
+These loops maximise savings. A saving is a row's dearest cost less its cost, and only `add_cell` makes one negative.
 `pairs[a, f, g]`, for g ≥ f, is action a's saving on the rows in which tests f and g both hold. Its last test holds in
 every row, so that it has the totals too. In a list, the side on which a test holds is always a leaf.
+Where a leaf must have the weight `least`, one more table follows those of the actions, with the rows' weights.
 """
 
 from collections.abc import Sequence
@@ -10,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracles.classes.trees import Leaf, Tree, joined
+from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.search.dp.words import count_ones
 from oracles.support.arrays import Bits, Ints
 from oracles.support.compiling import compiled_in_place, inner
 
 BOTH, ONLY_FIRST, ONLY_OTHER, NEITHER, IF_TRUE, IF_FALSE, WORDS = range(SCRATCH_ROWS := 7)
 """The rows of a scratch table, which has a column for each test."""
+_BARRED = -(2**60)
+"""The saving of a leaf that is not allowed. Four of them still fit in a word."""
 
 
 class Stump(NamedTuple):
@@ -42,15 +45,26 @@ class TwoLevels(NamedTuple):
             else joined(names[side.test], Leaf(side.if_false), Leaf(side.if_true))
             for side in (self.if_false, self.if_true)
         )
-        return joined(names[self.test], no, yes)
+        return no if no == yes else Split(names[self.test], no, yes)
 
 
-def best_two_levels(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, TwoLevels]:
+def best_two_levels(pairs: Ints, is_list: bool, least: int, scratch: Ints) -> tuple[int, TwoLevels]:
     """The best saving with two levels of tests, and how to reach it."""
-    saving, root = depth_two(pairs, is_list, scratch)
-    if_false = _best_stump(pairs, root, 0, True)
-    if_true = _best_stump(pairs, root, 1, not is_list)
-    return saving, TwoLevels(root, Stump(*if_false), Stump(*if_true))
+    saving, root = depth_two(pairs, is_list, least, scratch)
+    if_true = Stump(*_best_stump(pairs, root, 1, not is_list, least))
+    if root == len(scratch[0]) - 1:
+        return saving, TwoLevels(root, if_true, if_true)
+    return saving, TwoLevels(root, Stump(*_best_stump(pairs, root, 0, True, least)), if_true)
+
+
+@inner
+def _count_actions(pairs: Ints, least: int) -> int:
+    return len(pairs) - 1 if least else len(pairs)
+
+
+@inner
+def _may_ask(pairs: Ints, test: int, least: int) -> bool:
+    return not least or least <= pairs[-1, test, -1] <= pairs[-1, -1, -1] - least
 
 
 @inner
@@ -102,11 +116,33 @@ def add_cell(holds: Bits, sums: Ints, saving: int) -> None:
                 target[other] += saving * others[other]
 
 
+@inner
+def _bar_light_leaves(weights: Ints, first: int, least: int, scratch: Ints) -> None:
+    """Among the four leaves of `first` with each later test."""
+    last = len(weights) - 1
+    joint = weights[first, first + 1 : last]
+    single = weights[last, first + 1 : last]
+    own = weights[first, last]
+    rest = weights[last, last] - own
+    both = scratch[BOTH, first + 1 : last]
+    only_first = scratch[ONLY_FIRST, first + 1 : last]
+    only_other = scratch[ONLY_OTHER, first + 1 : last]
+    neither = scratch[NEITHER, first + 1 : last]
+    for other in range(len(joint)):
+        shared = joint[other]
+        alone = single[other] - shared
+        both[other] = both[other] if shared >= least else _BARRED
+        only_first[other] = only_first[other] if own - shared >= least else _BARRED
+        only_other[other] = only_other[other] if alone >= least else _BARRED
+        neither[other] = neither[other] if rest - alone >= least else _BARRED
+
+
 @compiled_in_place
-def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
-    """The best saving with two levels of tests, and its first test."""
+def depth_two(pairs: Ints, is_list: bool, least: int, scratch: Ints) -> tuple[int, int]:
+    """The best saving with two levels of tests, and its first test. That is the last if no other is allowed."""
     last = pairs.shape[1] - 1
-    lowest = np.iinfo(np.int64).min // 4
+    actions = _count_actions(pairs, least)
+    lowest = _BARRED
     if_true = scratch[IF_TRUE]
     if_false = scratch[IF_FALSE]
     if_true.fill(lowest)
@@ -116,11 +152,14 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
         for first in range(last):
             pairs[action, last, first] = pairs[action, first, last]
     for first in range(last):
+        if not _may_ask(pairs, first, least):
+            if_true[first] = if_false[first] = lowest
+            continue
         both = scratch[BOTH, first:last]
         only_first = scratch[ONLY_FIRST, first:last]
         only_other = scratch[ONLY_OTHER, first:last]
         neither = scratch[NEITHER, first:last]
-        for action in range(len(pairs)):
+        for action in range(actions):
             joint = pairs[action, first, first:last]
             own = pairs[action, first, last]
             total = pairs[action, last, last]
@@ -132,6 +171,8 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
                 only_first[other] = max(only_first[other], own - shared) if action else own - shared
                 only_other[other] = max(only_other[other], alone) if action else alone
                 neither[other] = max(neither[other], total - own - alone) if action else total - own - alone
+        if least:
+            _bar_light_leaves(pairs[-1], first, least, scratch)
         later_true = if_true[first:last]
         later_false = if_false[first:last]
         own_true = lowest
@@ -143,40 +184,51 @@ def depth_two(pairs: Ints, is_list: bool, scratch: Ints) -> tuple[int, int]:
             later_false[other] = max(later_false[other], only_first[other] + neither[other])
         if_true[first] = both[0] if is_list else max(if_true[first], own_true)
         if_false[first] = max(if_false[first], own_false)
-    best = lowest
-    root = 0
+    best = _BARRED // 2
+    root = last
     for first in range(last):
         if if_true[first] + if_false[first] > best:
             best = if_true[first] + if_false[first]
             root = first
+    for action in range(actions):
+        best = max(best, pairs[action, last, last])
     return best, root
 
 
+@inner
+def _on_side(sums: Ints, root: int, side: int, test: int) -> tuple[int, int]:
+    """What one table has on a side of the root where a test fails, and where it holds."""
+    holding = sums[min(root, test), max(root, test)]
+    whole = sums[root, -1]
+    if not side:
+        holding = sums[test, -1] - holding
+        whole = sums[-1, -1] - whole
+    return whole - holding, holding
+
+
 @compiled_in_place
-def _best_stump(pairs: Ints, root: int, side: int, may_split: bool) -> tuple[int, int, int]:
+def _best_stump(pairs: Ints, root: int, side: int, may_split: bool, least: int) -> tuple[int, int, int]:
     """The fields of the best `Stump` on one side of the root."""
     last = pairs.shape[1] - 1
-    lowest = np.iinfo(np.int64).min // 4
+    lowest = _BARRED
     best = lowest
     found = (0, 0, 0)
     # The test that always holds comes first, so a leaf wins a tie.
     for step in range(last + 1 if may_split else 1):
         test = step - 1 if step else last
+        if step and least and min(_on_side(pairs[-1], root, side, test)) < least:
+            continue
         true_saving = lowest
         false_saving = lowest
         true_action = 0
         false_action = 0
-        for action in range(len(pairs)):
-            holding = pairs[action, min(root, test), max(root, test)]
-            whole = pairs[action, root, last]
-            if not side:
-                holding = pairs[action, test, last] - holding
-                whole = pairs[action, last, last] - whole
+        for action in range(_count_actions(pairs, least)):
+            failing, holding = _on_side(pairs[action], root, side, test)
             if holding > true_saving:
                 true_saving = holding
                 true_action = action
-            if whole - holding > false_saving:
-                false_saving = whole - holding
+            if failing > false_saving:
+                false_saving = failing
                 false_action = action
         if true_saving + false_saving > best:
             best = true_saving + false_saving
@@ -185,15 +237,18 @@ def _best_stump(pairs: Ints, root: int, side: int, may_split: bool) -> tuple[int
 
 
 @inner
-def with_few_leaves(pairs: Ints, scratch: Ints) -> tuple[int, int]:
+def with_few_leaves(pairs: Ints, least: int, scratch: Ints) -> tuple[int, int]:
     """The best saving of a tree with two leaves, and with three. `depth_two` must just have filled the scratch."""
     last = pairs.shape[1] - 1
     two = three = 0
-    for test in range(last):
+    for test in range(last + 1):
+        if test < last and not _may_ask(pairs, test, least):
+            continue
         true_leaf = false_leaf = 0
-        for action in range(len(pairs)):
+        for action in range(_count_actions(pairs, least)):
             true_leaf = max(true_leaf, pairs[action, test, last])
             false_leaf = max(false_leaf, pairs[action, last, last] - pairs[action, test, last])
         two = max(two, true_leaf + false_leaf)
-        three = max(three, true_leaf + scratch[IF_FALSE, test], scratch[IF_TRUE, test] + false_leaf)
-    return two, three
+        if test < last:
+            three = max(three, true_leaf + scratch[IF_FALSE, test], scratch[IF_TRUE, test] + false_leaf)
+    return two, max(two, three)

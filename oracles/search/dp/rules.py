@@ -2,11 +2,12 @@
 
 Among rules with one action, a rule beats another if the rows that only it takes are ones where that action is cheapest,
 and the rows that only the other takes are ones where it is dearest. Whatever follows, it then costs no more.
+Under a least leaf, the rows that only it takes must also have no weight, so that no later leaf gets lighter.
 """
 
 import numpy as np
 
-from oracles.search.dp.cells import ALWAYS, SPAN, PackedQuery, best_leaf
+from oracles.search.dp.cells import ALWAYS, SPAN, PackedQuery, best_leaf, may_split
 from oracles.support.arrays import Bits, Ints
 from oracles.support.compiling import inner
 
@@ -48,7 +49,7 @@ def first_rules(
     count = 0
     ruled_out = sums[SPAN, ALWAYS]
     for test in range(sums.shape[1] - 1):
-        if sums[SPAN, test] in (0, sums[SPAN, ALWAYS]):
+        if not may_split(sums, test, query.least):
             continue
         cost, action = best_leaf(sums, test, 1)
         saving = sums[action, test]

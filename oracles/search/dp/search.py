@@ -1,9 +1,13 @@
-"""One query: a lookahead that deepens until it is the exact search, with its threads and its clock."""
+"""One query: a lookahead that deepens until it is the exact search, with its threads and its clock.
+
+Under a time limit it takes turns with an `Improver`, which always holds a whole tree. If the proof is not on course to
+end in time, lower ceilings are tried first, since each that fails is a lower bound.
+"""
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -15,8 +19,10 @@ from oracles.domain import cells_within
 from oracles.search.dp import branching
 from oracles.search.dp.cache import empty_cache
 from oracles.search.dp.cells import packed
+from oracles.search.dp.improving import Improver
 from oracles.search.dp.pairs import best_two_levels
-from oracles.search.dp.sizes import LEAF, most_leaves, sizes_within
+from oracles.search.dp.sizes import LEAF, Shape, sizes_within
+from oracles.search.dp.watching import watched
 from oracles.support.arrays import Bits, Ints
 
 MAX_PAIRS = 100_000_000
@@ -31,18 +37,13 @@ _WATCHED_WORK = 400_000_000
 """The work that is too long to go without a look at the clock and Ctrl-C."""
 _GRACE_SECONDS = 0.4
 """How long after the deadline it may take to write out the best tree, or to find a first one."""
-_WATCH_SECONDS = 0.1
+_FIRST_RISE = 16
+"""The first low ceiling is this many times nearer to the bound than the best tree is."""
+_TRIAL_SHARE = 0.05
+"""A proof is given this share of the time left to show that it is on course."""
 
 Steps = tuple[int, ...]
 """The steps that lead to a cell, each 2·test + side."""
-
-
-class Shape(NamedTuple):
-    """The limits of a class."""
-
-    depth: int
-    leaves: int
-    is_list: bool
 
 
 class Best(NamedTuple):
@@ -67,20 +68,45 @@ class _Choice(NamedTuple):
     sides: tuple[_Known, _Known]
 
 
+class _Question(NamedTuple):
+    """Whether a cell can cost less than a ceiling. If the answer `is_known`, it costs just 1 less."""
+
+    path: Steps
+    size: int
+    ceiling: int
+    is_known: bool = False
+    is_proof: bool = False
+    may_give_up: bool = False
+
+
 class DeepeningSearch:
-    """Unless its time runs out, the tree that it finds does not depend on the threads."""
+    """With no deadline, the tree that it finds does not depend on the threads. No tree costs less than `bound`."""
 
     def __init__(
-        self, outcomes: Bits, savings: Ints, shape: Shape, deadline: float, report: Callable[[int], None]
+        self,
+        outcomes: Bits,
+        savings: Ints,
+        weights: Ints,
+        shape: Shape,
+        deadline: float,
+        report: Callable[[int, int], None],
     ) -> None:
         self._shape = shape
         self._deadline = deadline
-        self._report = report
-        self.timed_out = False
-        query = packed(outcomes, savings)
-        self._sizes = sizes_within(*shape)
+        self._watcher = report
+        self.bound = 0
+        query = packed(outcomes, savings, weights if shape.least else np.zeros_like(weights), shape.least)
+        self._sizes = sizes_within(shape.depth, shape.leaves, shape.is_list)
         self._tests = outcomes.shape[1]
         self._step = self._tests * (len(query.digits) + 4 * savings.shape[1])
+        self._is_timed = deadline < math.inf
+        self._improver = None
+        if self._work(shape.depth) <= _THREAD_WORK:
+            self._deadline = math.inf  # It ends within milliseconds.
+        elif self._is_timed:
+            # Purity is measured on the weights, whether or not the leaves are.
+            weighed = query if shape.least else packed(outcomes, savings, np.maximum(weights, savings.any(axis=1)), 0)
+            self._improver = Improver(weighed, shape, deadline)
         most_pairs = _MOST_PAIRS_FOR_LISTS if shape.is_list else MAX_PAIRS
         by_pairs = shape.depth > 2 and self._tests**2 * savings.shape[1] <= most_pairs
         if deadline < math.inf and self._tests * self._step > _LONGEST_STEP:
@@ -102,30 +128,66 @@ class DeepeningSearch:
         self._best = self._leaf(())
 
     def run(self, names: list[int]) -> Best:
-        """The best tree, which is optimal unless `timed_out`. Its splits have these `names` for the tests."""
+        """The best tree that it finds, whose splits have these `names` for the tests."""
         self._names = names
-        whole = int(self._sizes.of[self._shape.depth, self._shape.leaves])
-        known = _Known(LEAF, self._best.cost)
+        self._whole = int(self._sizes.of[self._shape.depth, self._shape.leaves])
+        self._report()
         with suppress(TimeoutError):
-            for horizon in self._horizons():
-                size = self._within(whole, horizon)
-                choice = self._choose((), size, self._best.cost if size == whole else known.cost)
-                if choice:
-                    known = choice.known
-                    grown = self._grow((), whole, horizon, choice)
-                    if grown.cost < self._best.cost:
-                        self._best = grown
-                        self._report(grown.cost)
-                if self.timed_out or not self._best.cost:
-                    break
+            self._look_ahead()
+            self._prove()
+        if self._improver and self._improver.cost < self._best.cost:
+            return Best(self._improver.tree(names), self._improver.cost)
         return self._best
+
+    @property
+    def _least_cost(self) -> int:
+        return min(self._best.cost, self._improver.cost) if self._improver else self._best.cost
+
+    def _report(self) -> None:
+        self._watcher(self._least_cost, self.bound)
+
+    def _keep(self, choice: _Choice, horizon: int) -> None:
+        grown = self._grow((), self._whole, horizon, choice)
+        if grown.cost < self._best.cost:
+            self._best = grown
+            self._report()
+
+    def _look_ahead(self) -> None:
+        cost = self._best.cost
+        for horizon in self._horizons():
+            if choice := self._choose((), self._within(self._whole, horizon), cost):
+                cost = choice.known.cost
+                self._keep(choice, horizon)
+            if not self._best.cost:
+                return
+
+    def _prove(self) -> None:
+        """Raise the bound to the least cost. A tie with the improver is sought too, since that depends on no clock."""
+        rise = None
+        while self.bound < self._least_cost and perf_counter() <= self._deadline:
+            ceiling = min(self._best.cost, self._least_cost + 1)
+            if rise:
+                ceiling = min(ceiling, self.bound + rise)
+                rise *= 2
+            bound = self._search(_Question((), self._whole, ceiling, is_proof=True, may_give_up=rise is None))
+            if bound is None:
+                rise = max(1, self._least_cost // _FIRST_RISE)
+            else:
+                self.bound = max(self.bound, bound)
+            if choice := self._chosen(self._whole, ceiling):
+                self._keep(choice, self._shape.depth)
+            self._report()
 
     def _horizons(self) -> list[int]:
         """The depths to look ahead. With no deadline, only those are tried that may pay their way as a ceiling."""
         depth = self._shape.depth
-        if self._deadline < math.inf:
-            return list(range(1, depth + 1))
-        return [*range(3, depth - 1), depth]
+        if self._is_timed:
+            return list(range(1, depth))
+        return list(range(3, depth - 1))
+
+    def _work(self, depth: int) -> int:
+        """About how many steps a search of some depth takes, if nothing is pruned."""
+        return self._step * self._tests ** (depth - 1)
 
     def _within(self, size: int, horizon: int) -> int:
         return int(self._sizes.of[min(horizon, self._sizes.depth[size]), self._sizes.leaves[size]])
@@ -154,7 +216,10 @@ class DeepeningSearch:
         leaf_cost, action = self._follow(path, scratch, with_pairs=True)
         if leaf_cost == cost:
             return Best(Leaf(action), cost)
-        return Best(best_two_levels(scratch.whole, self._shape.is_list, scratch.lines)[1].tree(self._names), cost)
+        return Best(
+            best_two_levels(scratch.whole, self._shape.is_list, self._shape.least, scratch.lines)[1].tree(self._names),
+            cost,
+        )
 
     def _shares(self, size: int, choice: _Choice) -> list[int]:
         """The sizes of a split's two sides, which share any leaves that the choice did not need."""
@@ -175,58 +240,75 @@ class DeepeningSearch:
         return Best(Leaf(action), cost)
 
     def _choose(self, path: Steps, size: int, ceiling: int, is_known: bool = False) -> _Choice | None:
-        """The best split of a cell, if one beats both the ceiling and a leaf. If it `is_known`, it wins by just 1."""
+        """The best split of a cell that is found in time, if one beats both the ceiling and a leaf."""
         if size == LEAF or not ceiling:
             return None
-        depth = int(self._sizes.depth[size])
+        bound = self._search(_Question(path, size, ceiling, is_known))
+        choice = self._chosen(size, ceiling)
+        if is_known and bound is None and not choice:
+            raise TimeoutError
+        return choice
+
+    def _chosen(self, size: int, ceiling: int) -> _Choice | None:
+        cost, _, test, false_size, true_size, false_cost, true_cost = min(self._shared.choices.tolist())
+        if cost >= ceiling:
+            return None
+        return _Choice(_Known(size, cost), test, (_Known(false_size, false_cost), _Known(true_size, true_cost)))
+
+    def _search(self, question: _Question) -> int | None:
+        """A lower bound on the cell, or None if it was stopped. After a pause, the cache has what was done before."""
+        self._shared.choices["cost"] = question.ceiling
+        improver = None if question.is_known else self._improver
+        deadline = self._deadline + _GRACE_SECONDS if question.is_known else self._deadline
+        spent = 0.0
+        while (now := perf_counter()) <= deadline:
+            if not improver or now <= improver.due:
+                bound = self._run(question, now - spent, deadline, improver.due if improver else math.inf)
+                if bound is not None:
+                    return bound
+                spent += perf_counter() - now
+            elif self._least_cost == self.bound:
+                raise TimeoutError  # Nothing is left to find.
+            elif question.may_give_up and spent > _TRIAL_SHARE * (deadline - now):
+                return None
+            else:
+                improver.take_turn(self._report)
+        return None
+
+    def _run(self, question: _Question, started: float, deadline: float, pause: float) -> int | None:
+        """The same until a pause, which a proof that is on course does not take."""
         shared = self._shared
-        floor = ceiling - 1 if is_known else 0
-        deadline = self._deadline + _GRACE_SECONDS if is_known or depth == 1 else self._deadline
+        path, size, ceiling = question[:3]
         shared.stop[0] = False
         shared.top[0] = len(path)
         shared.turns[0] = 0
-        shared.choices["cost"] = ceiling
 
-        def work(thread: int) -> None:
+        def work(thread: int) -> int:
+            floor = ceiling - 1 if question.is_known else 0
             self._follow(path, self._scratches[thread])
-            branching.least_cost(shared, self._scratches[thread], len(path), size, floor, ceiling)
+            return branching.least_cost(shared, self._scratches[thread], len(path), size, floor, ceiling)
 
-        if perf_counter() > deadline:
-            shared.stop[0] = True
-        elif self._step * self._tests ** (depth - 1) > (_THREAD_WORK if self._threads > 1 else _WATCHED_WORK):
-            self._in_threads(work, deadline, watched=not path)
-        else:
-            work(0)
-        self.timed_out = self.timed_out or bool(shared.stop[0])
-        cost, _, test, false_size, true_size, false_cost, true_cost = min(shared.choices.tolist())
-        if cost < ceiling:
-            return _Choice(_Known(size, cost), test, (_Known(false_size, false_cost), _Known(true_size, true_cost)))
-        if shared.stop[0] and is_known:
-            raise TimeoutError
-        return None
+        def until() -> float:
+            return deadline if question.is_proof and self._is_on_course(started) else min(deadline, pause)
 
-    def _in_threads(self, work: Callable[[int], None], deadline: float, watched: bool) -> None:
-        """This thread only waits, so that the clock and Ctrl-C get their turn."""
+        def report() -> None:
+            if question.is_proof:
+                self._watcher(min(self._least_cost, self._found(ceiling)), self.bound)
+
+        if self._work(int(self._sizes.depth[size])) <= (_THREAD_WORK if self._threads > 1 else _WATCHED_WORK):
+            return work(0)
         while len(self._scratches) < self._threads:
-            self._scratches.append(branching.new_scratch(self._shared, len(self._scratches)))
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                futures = [pool.submit(work, thread) for thread in range(self._threads)]
-                while wait(futures, min(_WATCH_SECONDS, max(deadline - perf_counter(), 0.001))).not_done:
-                    if perf_counter() > deadline:
-                        self._shared.stop[0] = True
-                    if watched:
-                        self._report(min(self._best.cost, int(self._shared.choices["cost"].min())))
-            except BaseException:
-                self._shared.stop[0] = True
-                raise
-        for future in futures:
-            future.result()
+            self._scratches.append(branching.new_scratch(shared, len(self._scratches)))
+        bounds = watched([partial(work, thread) for thread in range(self._threads)], shared.stop, until, report)
+        return None if shared.stop[0] else min(bounds)
 
+    def _found(self, ceiling: int) -> int:
+        choice = self._chosen(self._whole, ceiling)
+        return choice.known.cost if choice else self._best.cost
 
-def shape_of(depth: int, leaves: int | None, is_list: bool) -> Shape:
-    """The tightest limits that allow the same policies."""
-    most = most_leaves(depth, is_list)
-    if leaves is None or leaves >= most:
-        return Shape(depth, most, is_list)
-    return Shape(min(depth, leaves - 1), leaves, is_list)
+    def _is_on_course(self, started: float) -> bool:
+        """Whether the first tests that are left should take under half the time. The early ones fill the cache."""
+        tried = max(int(self._shared.turns[0]) - self._threads, 0) / self._tests
+        done = 1 - max(1 - tried, 0) ** max(self._shape.depth - 2, 1)
+        now = perf_counter()
+        return 2 * (now - started) * (1 - done) < done * (self._deadline - now)

@@ -11,6 +11,15 @@ LEAF = 0
 """The size of a single leaf."""
 
 
+class Shape(NamedTuple):
+    """The limits of a class. Each leaf must have the weight `least`."""
+
+    depth: int
+    leaves: int
+    is_list: bool
+    least: int
+
+
 class Sizes(NamedTuple):
     """A size is a number that stands for a depth and a count of leaves. `of[depth, leaves]` gives that number.
 
@@ -25,6 +34,14 @@ class Sizes(NamedTuple):
 def most_leaves(depth: int, is_list: bool) -> int:
     """The most leaves that a depth allows."""
     return depth + 1 if is_list else 2**depth
+
+
+def shape_of(depth: int, leaves: int | None, is_list: bool, least: int = 0) -> Shape:
+    """The tightest limits that allow the same policies."""
+    most = most_leaves(depth, is_list)
+    if leaves is None or leaves >= most:
+        return Shape(depth, most, is_list, least)
+    return Shape(min(depth, leaves - 1), leaves, is_list, least)
 
 
 @lru_cache(maxsize=64)

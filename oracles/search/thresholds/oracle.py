@@ -28,11 +28,10 @@ class ThresholdOracle(ExactOracle):
 
     engine = "thresholds"
 
-    def __init__(self, columns: list[np.ndarray], shape: tuple[int, int], depth: int) -> None:
-        rows, actions = shape
-        no_features = np.zeros((rows, 0), bool)
+    def __init__(self, columns: list[np.ndarray], weights: Ints, actions: int, trees: PolicyClass) -> None:
+        no_features = np.zeros((len(weights), 0), bool)
         names = tuple(map(str, range(actions)))
-        super().__init__(Domain(PolicyClass("tree", depth), no_features, np.ones(rows, np.int64), (), names))
+        super().__init__(Domain(trees, no_features, weights, (), names))
         self._columns = columns
         self.tests: list[Test] = []
 
@@ -40,7 +39,11 @@ class ThresholdOracle(ExactOracle):
         from oracles.search.thresholds.search import best_tree, warm_up  # Only now, since it loads Numba.
 
         warm_up()
-        found = best_tree(self._columns, self.costs, self.domain.policy_class.depth, time_limit, self.report)
+        domain = self.domain
+        depth = domain.policy_class.depth
+        found = best_tree(
+            self._columns, self.costs, depth, time_limit, self.report, domain.weights, domain.least_leaf_weight
+        )
         return self._answer(self._over_own_tests(found.tree, found.tests), found.bound, timed_out=found.timed_out)
 
     def _over_own_tests(self, tree: Policy, tests: list[Test]) -> Policy:

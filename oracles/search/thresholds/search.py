@@ -46,18 +46,26 @@ def best_tree(
     depth: int,
     time_limit: float | None = None,
     report: Callable[[int, int], None] = lambda value, bound: None,
+    weights: Ints | None = None,
+    least: int = 0,
 ) -> Result:
-    """The tree of least total cost. `costs` is rows × actions, and NaN in a column is above every threshold."""
+    """The tree of least total cost. `costs` is rows × actions, and NaN in a column is above every threshold.
+
+    Each leaf's rows must weigh at least `least`. Every weight is positive.
+    """
     floor = int(costs.min(axis=1).sum())
     excess = costs - costs.min(axis=1, keepdims=True)
     matter = excess.any(axis=1)
     if not depth or not columns or not matter.any():
         return Result(Leaf(int(costs.sum(axis=0).argmin())), [], int(costs.sum(axis=0).min()), False)
     stop = np.zeros(1, dtype=bool)
+    if least:
+        matter.fill(True)
     excess = excess[matter]
+    kept = np.ones(len(excess), np.int64) if weights is None else weights[matter]
     values = [column[matter] for column in columns]
     with _stopping(stop, time_limit):
-        search = _Search(values, excess, stop, lambda value, bound: report(floor + value, floor + bound))
+        search = _Search(values, excess, kept, least, stop, lambda value, bound: report(floor + value, floor + bound))
         tree, cost, bound = search.deepen(depth, in_time=time_limit is not None)
     tests = [(column, float(values[column][search.rows.ranks[column] == level][0])) for column, level in search.tests]
     return Result(tree, tests, floor + bound, bound < cost)
@@ -75,33 +83,54 @@ def _stopping(stop: Bits, seconds: float | None) -> Iterator[None]:
 
 
 class _Search:
-    def __init__(self, columns: list[np.ndarray], costs: Ints, stop: Bits, report: Callable[[int, int], None]) -> None:
+    def __init__(
+        self,
+        columns: list[np.ndarray],
+        costs: Ints,
+        weights: Ints,
+        least: int,
+        stop: Bits,
+        report: Callable[[int, int], None],
+    ) -> None:
         order, ranks = np.empty((2, len(columns), len(costs)), dtype=np.uint32)
         for at, column in enumerate(columns):
             order[at] = rows = column.argsort()
             rising = column[rows[1:]] != column[rows[:-1]]
             ranks[at, rows] = np.append(0, (rising & (column[rows[:-1]] == column[rows[:-1]])).cumsum())
-        self.rows = kernels.Rows(ranks, order, np.ascontiguousarray(costs.T), costs.max(axis=1))
+        self.rows = kernels.Rows(ranks, order, np.ascontiguousarray(costs.T), costs.max(axis=1), weights, least)
         self.stop = stop
         self.report = report
+        self.held = _NO_CEILING
+        """The cost of the greedy tree, if there is one."""
         self.tests = dict[tuple[int, int], int]()
 
     def deepen(self, depth: int, in_time: bool) -> tuple[Tree, int, int]:
         """The best tree, its cost and a lower bound. Trees that look fewer levels ahead come first, as ceilings."""
         everything = np.ones(len(self.rows.spans), dtype=bool)
-        threads = numba.config.NUMBA_NUM_THREADS
         if depth == 1:
-            tree, cost = self._stump(everything)
+            tree, cost = self._greedy(everything, self.rows.order, 1)
             return tree, cost, cost
+        greedy: tuple[Tree, int] = Leaf(0), _NO_CEILING
+        if in_time:
+            greedy = self._greedy(everything, self.rows.order, depth)
+            self.held = greedy[1]
+            self.report(self.held, 0)
+        tree, cost, bound = self._deepened(everything, depth, in_time)
+        return (*greedy, bound) if greedy[1] < cost else (tree, cost, bound)
+
+    def _deepened(self, everything: Bits, depth: int, in_time: bool) -> tuple[Tree, int, int]:
+        """The same without the greedy tree."""
+        threads = numba.config.NUMBA_NUM_THREADS
         best: tuple[Tree, int] = Leaf(0), _NO_CEILING
         for horizon in range(2, depth if in_time else depth - 1):
             plan, _ = self.solve(everything, horizon, _NO_CEILING, threads)
             best = min(best, self.tree(everything, plan, horizon, depth - horizon), key=lambda each: each[1])
-            self.report(best[1], 0)
+            self.report(min(best[1], self.held), 0)
             if self.stop[0] or not best[1]:
                 return *best, 0
-        plan, bound = self.solve(everything, depth, best[1], threads, watched=True)
-        if plan.cost < best[1]:
+        ceiling = min(best[1], self.held + 1)
+        plan, bound = self.solve(everything, depth, ceiling, threads, watched=True)
+        if plan.cost < ceiling:
             best = self.tree(everything, plan)
         return *best, bound
 
@@ -141,7 +170,7 @@ class _Search:
     def tree(self, inside: Bits, plan: Sketch, horizon: int = 0, spare: int = 0) -> tuple[Tree, int]:
         """A plan's tree and its cost. While there are `spare` levels, each side is planned again to the `horizon`."""
         if plan.column < 0:
-            return self._stump(inside)
+            return self._greedy(inside, self.rows.order, 1)
         holds = self.rows.ranks[plan.column] <= plan.level
         sides = []
         for part, planned in zip((inside & ~holds, inside & holds), plan.sides or [Sketch(0)] * 2, strict=True):
@@ -152,23 +181,18 @@ class _Search:
         (no, first), (yes, second) = sides
         return joined(self.tests.setdefault((plan.column, plan.level), len(self.tests)), no, yes), first + second
 
-    def _stump(self, inside: Bits) -> tuple[Tree, int]:
-        totals = self.rows.costs[:, inside].sum(axis=1)
-        best = int(totals.min())
-        split = None
-        for column, rows in enumerate(kernels.sorted_within(self.rows.order, inside)):
-            ranks = self.rows.ranks[column, rows]
-            below = self.rows.costs.take(rows[:-1], axis=1).cumsum(axis=1)
-            costs = below.min(axis=0) + (totals[:, None] - below).min(axis=0)
-            costs[ranks[1:] == ranks[:-1]] = best
-            if costs.min(initial=best) < best:
-                at = costs.argmin()
-                best = int(costs[at])
-                split = ((column, int(ranks[at])), below[:, at].copy())
-        if split is None:
-            return Leaf(int(totals.argmin())), best
-        leaves = Leaf(int((totals - split[1]).argmin())), Leaf(int(split[1].argmin()))
-        return joined(self.tests.setdefault(split[0], len(self.tests)), *leaves), best
+    def _greedy(self, inside: Bits, order: np.ndarray, depth: int) -> tuple[Tree, int]:
+        """CART's tree and its cost, but with the best stumps at the last level. `order` has at least these rows."""
+        column = level = -1
+        if depth:
+            order = kernels.sorted_within(order, inside)
+            column, level = kernels.best_cut(self.rows, order, depth > 1)
+        if column < 0:
+            totals = self.rows.costs[:, inside].sum(axis=1)
+            return Leaf(int(totals.argmin())), int(totals.min())
+        holds = self.rows.ranks[column] <= level
+        (no, first), (yes, second) = (self._greedy(inside & side, order, depth - 1) for side in (~holds, holds))
+        return joined(self.tests.setdefault((column, level), len(self.tests)), no, yes), first + second
 
 
 class _Open(NamedTuple):
@@ -193,12 +217,14 @@ class _Level:
         self._best_place = 0
         rows = search.rows
         sorted_rows = kernels.sorted_within(rows.order, inside)
-        self._cuts = [kernels.places(*column, rows.spans) for column in zip(rows.ranks, sorted_rows, strict=True)]
+        self._cuts = [
+            kernels.places(*column, rows.spans, rows.weights) for column in zip(rows.ranks, sorted_rows, strict=True)
+        ]
         self._waiting: list[_Open] = []
         self._working: list[_Open] = []
         self._changed = Condition()
-        for column, (levels, _) in enumerate(self._cuts):
-            self._add(kernels.whole_column(column, len(levels), whole), 0)
+        for column, (_, _, loads) in enumerate(self._cuts):
+            self._add(kernels.whole_column(column, loads, rows.least, whole), 0)
 
     def bound(self) -> int:
         """The least that any tree could cost."""
@@ -247,11 +273,11 @@ class _Level:
         self._working.remove(entry)
         self._changed.notify_all()
         if self._watched:
-            self._search.report(self.best.cost, self.bound())
+            self._search.report(min(self.best.cost, self._search.held), self.bound())
 
     def _try(self, stretch: Stretch, at: int) -> tuple[Sketch | None, Solved]:
         """The plan at one threshold if it could win, and what is then known of its sides."""
-        levels, reach = self._cuts[stretch.column]
+        levels, reach, _ = self._cuts[stretch.column]
         ceiling = self.best.cost + 1
         holds = self._search.rows.ranks[stretch.column] <= levels[at]
         if_true, if_false = kernels.side_bounds(reach, stretch, at)
@@ -267,7 +293,10 @@ class _Level:
                 bounds[side] = max(bounds[side], bound)
         cost = plans[0].cost + plans[1].cost if len(plans) == 2 else ceiling
         plan = Sketch(cost, stretch.column, int(levels[at]), (plans[0], plans[1])) if cost < ceiling else None
-        return plan, Solved(at, int(bounds[1]), int(bounds[0]))
+        above, below = map(int, bounds)
+        if self._search.rows.least:
+            return plan, Solved(at, below, above, 0, 0)
+        return plan, Solved(at, below, above, below, above)
 
 
 @cache

@@ -162,7 +162,7 @@ def test_every_policy_is_covered_the_better_the_better_it_looks():
     played = random.randint(3, size=400)
     costs = (random.rand(400) < np.where(played == POOL[rows, 0], 0.3, 0.6)).astype(float)
     estimates.add(rows, played, np.full(400, 1 / 3), costs)
-    mixture = fit_mixture(oracle, estimates)
+    mixture = fit_mixture(oracle, estimates.evidence())
     excess = np.zeros((4, 3))
     variance = costs.var() + 1 / 400
     np.add.at(excess, (rows, played), 3 * (costs - costs.mean()) / 400)

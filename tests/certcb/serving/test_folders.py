@@ -192,7 +192,7 @@ def test_a_damaged_cache_is_written_again(tmp_path):
     (tmp_path / "kernel.py").write_text(
         "from oracles.support.compiling import compiled\n@compiled\ndef one():\n    return 1"
     )
-    script = "from kernel import one; print(one(), sum(one.stats.cache_hits.values()))"
+    script = "from kernel import one; print(one(), sum(one.dispatcher.stats.cache_hits.values()))"
 
     def start():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

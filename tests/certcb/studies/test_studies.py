@@ -180,9 +180,10 @@ def test_the_suite_ranks_a_plugged_oracle_and_catches_its_false_claims(tmp_path)
         hardness(suite=True, rows=8)
 
 
-def test_the_first_suites_instances_never_change():
+@pytest.mark.parametrize(("version", "expected"), [(1, "b659efcfc6746174"), (2, "925be3c05b5aa8a9")])
+def test_a_suites_instances_never_change(version, expected):
     digest = hashlib.sha256()
-    for instance in suite_instances():
+    for instance in suite_instances(version):
         domain, costs, _ = query_of(instance, None, {instance["policy"]: class_named(instance["policy"])})
         digest.update(domain.describe().encode() + domain.contexts.tobytes() + costs.tobytes())
-    assert digest.hexdigest()[:16] == "b659efcfc6746174"
+    assert digest.hexdigest()[:16] == expected

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from certcb import InputError, LiveLearner, read_table, regret, run, solve
-from oracles import make_oracle
+from oracles import PolicyClass, make_oracle
 from oracles.classes.lists import DecisionList, Rule
 from oracles.classes.trees import Leaf, Split
 from oracles.costs import ExactCosts
@@ -19,7 +19,8 @@ from tests.oracles.cases import behaviours, domain_of, listed_optimum
 
 
 def solve_thresholds(columns, costs, depth, limit=None):
-    oracle = ThresholdOracle(columns, costs.numerators.shape, depth)
+    rows, actions = costs.numerators.shape
+    oracle = ThresholdOracle(columns, np.ones(rows, np.int64), actions, PolicyClass("tree", depth))
     return oracle.solve(costs, time_limit=limit), oracle.tests
 
 
