@@ -12,17 +12,15 @@ from benchmarks.trees import streed, with_noise
 from certcb import Table, solve
 
 PROBLEMS = (
-    ("vote", "tree:5", None),
-    ("kr-vs-kp", "tree:5", None),
-    ("tic-tac-toe", "tree:6", None),
-    ("mushrooms", "tree:8", None),
-    ("german-credit", "tree:6", 1),
-    ("german-credit", "tree:6", 10),
-    ("kr-vs-kp", "list:6", None),
-    ("kr-vs-kp", "list:9", None),
-    *((name, "list:3x2", None) for name in ("tic-tac-toe", "vote", "kr-vs-kp")),
+    ("vote", "tree:5"),
+    ("kr-vs-kp", "tree:5"),
+    ("tic-tac-toe", "tree:6"),
+    ("mushrooms", "tree:8"),
+    ("kr-vs-kp", "list:6"),
+    ("kr-vs-kp", "list:9"),
+    *((name, "list:3x2") for name in ("tic-tac-toe", "vote", "kr-vs-kp")),
 )
-"""A table, a class and a time limit."""
+"""A table and a class."""
 SPARSE = (("kr-vs-kp", 4, 6), ("kr-vs-kp", 7, 5), ("vote", 5, 8), ("tic-tac-toe", 7, 8))
 """A table, a depth and a number of leaves."""
 
@@ -47,8 +45,8 @@ def _against_streed(table: Table, options: dict[str, Any], signed: bool) -> dict
 def measure() -> Rows:
     """STreeD comes last, so that the peak memory is ours."""
     solve(table_of("vote"), policy="tree:4")
-    for name, policy, limit in PROBLEMS:
-        yield _row(table_of(name), {"policy": policy, "time_limit": limit})
+    for name, policy in PROBLEMS:
+        yield _row(table_of(name), {"policy": policy})
     for name, depth, leaves in SPARSE:
         options = {"policy": f"tree:{depth}", "max_leaves": leaves}
         yield _against_streed(table_of(name), options, signed=False)

@@ -73,7 +73,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.has_said and any(kernel.dispatcher is started.data["dispatcher"] for kernel in Kernel.every):
             self.has_said = True
-            _NEWS.info("Compiling the search. That takes up to 20 s, once, and does not count against a time limit.")
+            _NEWS.info("Compiling the search. It takes up to 30 s, once, and does not count against a time limit.")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -101,6 +101,11 @@ def compiled_in_place(function: Callable[..., Any]) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """A step of a compiled function, which makes no array. It compiles far sooner, and stays plain Python outside."""
     return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """The same for a step so short that a call would slow it."""
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
 
 
 @cache

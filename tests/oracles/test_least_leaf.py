@@ -125,3 +125,10 @@ def test_a_search_that_is_paused_and_cut_short_gives_true_bounds():
         answer = oracle.solve(costs, time_limit=limit)
         assert all(bound <= optimum <= value for value, bound in [*seen, (answer.value, answer.bound)])
     assert answer.status == "optimal"
+
+
+def test_a_proof_that_cannot_end_in_time_raises_the_bound_instead(shared):
+    table = certcb.read_table(shared / "data/german-credit.csv", label="label")
+    answers = (certcb.solve(table, policy="tree:5", time_limit=limit) for limit in (2, 3, 4.5, 7, 10))
+    answer = next(each for each in answers if each.bound > 0)
+    assert answer.bound <= 161 <= answer.value

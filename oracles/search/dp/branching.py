@@ -29,9 +29,10 @@ from oracles.search.dp.rules import RULE, first_rules
 from oracles.search.dp.sizes import LEAF, Sizes
 from oracles.search.dp.words import take_next
 from oracles.support.arrays import Bits, Ints
-from oracles.support.compiling import compiled_in_place, inner
+from oracles.support.compiling import compiled_in_place, inlined, inner
 
 NO_TEST = _NO_SIDE = -1
+_NO_BOUND = 2**61
 CHOICE = np.dtype(
     [(name, np.int64) for name in ("cost", "turn", "test", "false_size", "true_size", "false_cost", "true_cost")]
 )
@@ -110,7 +111,7 @@ def new_scratch(shared: Shared, thread: int) -> Scratch:
     )
 
 
-@inner
+@inlined
 def _overlaps(query: PackedQuery, own: Scratch, level: int, test: int, last: int, row: int) -> tuple[int, ...]:
     """The span or weight of a cell's rows where neither of two tests holds, only the last, only the new, and both."""
     sums = own.sums[level]
@@ -120,7 +121,7 @@ def _overlaps(query: PackedQuery, own: Scratch, level: int, test: int, last: int
     return sums[row, ALWAYS] - both - only_last - only_new, only_last, only_new, both
 
 
-@inner
+@inlined
 def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: int) -> None:
     """What is known of a split's sides from their leaves, and from the `last` test's facts."""
     sums = own.sums[level]
@@ -128,14 +129,19 @@ def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: 
     before = own.last_facts[level]
     facts.fill(0)
     if last != NO_TEST:
-        spans = _overlaps(query, own, level, test, last, SPAN)
-        weights = _overlaps(query, own, level, test, last, WEIGHT) if query.least else (0, 0, 0, 0)
-        for side in range(2):
-            for earlier in range(2):
-                lacking = spans[2 * (1 - side) + earlier]
-                if not weights[2 * side + 1 - earlier]:
-                    for size in range(facts.shape[1]):
-                        facts[side, size] = max(facts[side, size], at_least(bound_of(before[earlier, size]) - lacking))
+        neither, only_last, only_new, both = _overlaps(query, own, level, test, last, SPAN)
+        # What each new side lacks of the last false side, and of the last true one.
+        false_lacks = only_new, both
+        true_lacks = neither, only_last
+        if query.least:
+            weights = _overlaps(query, own, level, test, last, WEIGHT)
+            false_lacks = (_NO_BOUND if weights[1] else only_new), (_NO_BOUND if weights[0] else both)
+            true_lacks = (_NO_BOUND if weights[3] else neither), (_NO_BOUND if weights[2] else only_last)
+        for size in range(facts.shape[1]):
+            if_false = bound_of(before[0, size])
+            if_true = bound_of(before[1, size])
+            facts[0, size] = at_least(max(0, if_false - false_lacks[0], if_true - false_lacks[1]))
+            facts[1, size] = at_least(max(0, if_false - true_lacks[0], if_true - true_lacks[1]))
     for side in range(2):
         cost = best_leaf(sums, test, side)[0]
         facts[side, LEAF] = exactly(cost)
@@ -143,7 +149,7 @@ def _start_facts(query: PackedQuery, own: Scratch, level: int, test: int, last: 
             facts[side].fill(exactly(cost))
 
 
-@inner
+@inlined
 def _useful_size(sizes: Sizes, size: int, weight: int, least: int) -> int:
     """The size that allows the same subtrees of a cell, whose weight may fill only a few leaves."""
     if weight >= (sizes.depth[size] + 1) * least:
@@ -151,7 +157,7 @@ def _useful_size(sizes: Sizes, size: int, weight: int, least: int) -> int:
     return sizes.of[weight // least - 1, sizes.leaves[size]]
 
 
-@inner
+@inlined
 def _stump_cost(query: PackedQuery, own: Scratch, level: int, side: int, span: int) -> int:
     sums = own.sums[level]
     sum_tests(query, own.cells[level, side], False, sums)

@@ -10,7 +10,7 @@ import numpy as np
 
 from oracles.search.dp.words import count_ones
 from oracles.support.arrays import Bits, Ints
-from oracles.support.compiling import compiled, inner
+from oracles.support.compiling import compiled, inlined, inner
 
 WEIGHT = -2
 SPAN = -1
@@ -140,7 +140,7 @@ def sum_tests(query: PackedQuery, cell: Ints, with_spans: bool, sums: Ints) -> N
                 target[test] += count_ones(rows & holds[test]) << shift
 
 
-@inner
+@inlined
 def sum_within(query: PackedQuery, cell: Ints, test: int, row: int) -> int:
     """The `SPAN` or the `WEIGHT` of the rows of a cell in which a test holds."""
     total = 0
@@ -152,13 +152,13 @@ def sum_within(query: PackedQuery, cell: Ints, test: int, row: int) -> int:
     return total
 
 
-@inner
+@inlined
 def on_side(sums: Ints, row: int, test: int, side: int) -> int:
     """What one row of a cell's sums has on one side of a test."""
     return sums[row, test] if side else sums[row, ALWAYS] - sums[row, test]
 
 
-@inner
+@inlined
 def may_split(sums: Ints, test: int, least: int) -> bool:
     """Whether each side of a test has some cost at stake, and the weight for a leaf."""
     has_spans = 0 < sums[SPAN, test] < sums[SPAN, ALWAYS]
@@ -173,7 +173,7 @@ def split(holds: Ints, cell: Ints, sides: Ints) -> None:
         sides[1, word] = cell[word] & holds[word]
 
 
-@inner
+@inlined
 def best_leaf(sums: Ints, test: int, side: int) -> tuple[int, int]:
     """The least cost of a leaf on one side of a test, and its action."""
     best = -1

@@ -18,6 +18,9 @@ _QUICK_SECONDS = 0.002
 _LEAST_PAUSE = 0.1
 _PAUSE_SHARE = 2
 """A pause lasts so many times as long as the pass before it. The next pass takes about four times as long."""
+_HEAD_START_SHARE = 0.02
+_LONGEST_HEAD_START = 1.0
+"""The first pause gets that share of the limit, up to these seconds, since most exact searches end within it."""
 
 
 class Improver:
@@ -36,6 +39,9 @@ class Improver:
         self.due = -math.inf
         while self._effort <= _FIRST_EFFORT and not self._is_done:
             self._pass(lambda: None)
+        if self.cost:
+            now = perf_counter()
+            self.due = max(self.due, now + min(_HEAD_START_SHARE * (deadline - now), _LONGEST_HEAD_START))
 
     @property
     def cost(self) -> int:

@@ -202,7 +202,6 @@ def prepare(domain: Domain, timed: bool) -> None:
 @cache
 def warm_up(timed: bool = False) -> None:
     """Compile the loops, or load them from Numba's cache, so that a timing need not include it."""
-    _solve_sample(2)
     _solve_sample(3)
     if timed:
         query = packed(np.ones((1, 1), bool), np.ones((1, 1), np.int64), np.ones(1, np.int64), 0)

@@ -14,7 +14,7 @@ import numpy as np
 from oracles.classes.trees import Leaf, Split, Tree, joined
 from oracles.search.dp.words import count_ones
 from oracles.support.arrays import Bits, Ints
-from oracles.support.compiling import compiled_in_place, inner
+from oracles.support.compiling import compiled_in_place, inlined, inner
 
 BOTH, ONLY_FIRST, ONLY_OTHER, NEITHER, IF_TRUE, IF_FALSE, WORDS = range(SCRATCH_ROWS := 7)
 """The rows of a scratch table, which has a column for each test."""
@@ -116,7 +116,7 @@ def add_cell(holds: Bits, sums: Ints, saving: int) -> None:
                 target[other] += saving * others[other]
 
 
-@inner
+@inlined
 def _bar_light_leaves(weights: Ints, first: int, least: int, scratch: Ints) -> None:
     """Among the four leaves of `first` with each later test."""
     last = len(weights) - 1
@@ -137,53 +137,101 @@ def _bar_light_leaves(weights: Ints, first: int, least: int, scratch: Ints) -> N
         neither[other] = neither[other] if rest - alone >= least else _BARRED
 
 
+@inlined
+def _best_leaves(pairs: Ints, first: int, actions: int, scratch: Ints) -> None:
+    """Fill the savings of the four leaves of `first` with itself and each later test."""
+    last = pairs.shape[1] - 1
+    both = scratch[BOTH, first:last]
+    only_first = scratch[ONLY_FIRST, first:last]
+    only_other = scratch[ONLY_OTHER, first:last]
+    neither = scratch[NEITHER, first:last]
+    for action in range(actions):
+        joint = pairs[action, first, first:last]
+        single = pairs[action, last, first:last]
+        own = pairs[action, first, last]
+        rest = pairs[action, last, last] - own
+        for other in range(len(joint)):
+            shared = joint[other]
+            alone = single[other] - shared
+            both[other] = max(both[other], shared) if action else shared
+            only_first[other] = max(only_first[other], own - shared) if action else own - shared
+            only_other[other] = max(only_other[other], alone) if action else alone
+            neither[other] = max(neither[other], rest - alone) if action else rest - alone
+
+
+@inlined
+def _join_leaves(first: int, last: int, is_list: bool, scratch: Ints) -> None:
+    """Let those leaves improve the stumps on each side of `first`, and on each side of the later tests."""
+    both = scratch[BOTH, first:last]
+    only_first = scratch[ONLY_FIRST, first:last]
+    only_other = scratch[ONLY_OTHER, first:last]
+    neither = scratch[NEITHER, first:last]
+    if_true = scratch[IF_TRUE, first:last]
+    if_false = scratch[IF_FALSE, first:last]
+    own_true = own_false = _BARRED
+    for other in range(len(both)):
+        own_true = max(own_true, both[other] + only_first[other])
+        own_false = max(own_false, only_other[other] + neither[other])
+        if_true[other] = max(if_true[other], both[other] + only_other[other])
+        if_false[other] = max(if_false[other], only_first[other] + neither[other])
+    if_true[0] = both[0] if is_list else max(if_true[0], own_true)
+    if_false[0] = max(if_false[0], own_false)
+
+
+@inlined
+def _join_two_actions(pairs: Ints, first: int, is_list: bool, scratch: Ints) -> None:
+    """`_best_leaves` and `_join_leaves` in one pass, for the usual case of two actions and no least leaf."""
+    last = pairs.shape[1] - 1
+    joint, twin_joint = pairs[0, first, first:last], pairs[1, first, first:last]
+    single, twin_single = pairs[0, last, first:last], pairs[1, last, first:last]
+    own, twin_own = joint[0], twin_joint[0]
+    rest, twin_rest = pairs[0, last, last] - own, pairs[1, last, last] - twin_own
+    if_true = scratch[IF_TRUE, first:last]
+    if_false = scratch[IF_FALSE, first:last]
+    own_true = own_false = _BARRED
+    for other in range(len(joint)):
+        alone = single[other] - joint[other]
+        twin_alone = twin_single[other] - twin_joint[other]
+        both = max(joint[other], twin_joint[other])
+        only_first = max(own - joint[other], twin_own - twin_joint[other])
+        only_other = max(alone, twin_alone)
+        neither = max(rest - alone, twin_rest - twin_alone)
+        own_true = max(own_true, both + only_first)
+        own_false = max(own_false, only_other + neither)
+        if_true[other] = max(if_true[other], both + only_other)
+        if_false[other] = max(if_false[other], only_first + neither)
+    if_true[0] = max(own, twin_own) if is_list else max(if_true[0], own_true)
+    if_false[0] = max(if_false[0], own_false)
+
+
 @compiled_in_place
 def depth_two(pairs: Ints, is_list: bool, least: int, scratch: Ints) -> tuple[int, int]:
     """The best saving with two levels of tests, and its first test. That is the last if no other is allowed."""
     last = pairs.shape[1] - 1
     actions = _count_actions(pairs, least)
-    lowest = _BARRED
     if_true = scratch[IF_TRUE]
     if_false = scratch[IF_FALSE]
-    if_true.fill(lowest)
-    if_false.fill(lowest)
-    # The unused last row gets a copy of the last column, so that the inner loop reads memory in order.
+    if_true.fill(_BARRED)
+    if_false.fill(_BARRED)
+    # The unused last row gets a copy of the last column, so that the inner loops read memory in order.
     for action in range(len(pairs)):
         for first in range(last):
             pairs[action, last, first] = pairs[action, first, last]
-    for first in range(last):
-        if not _may_ask(pairs, first, least):
-            if_true[first] = if_false[first] = lowest
-            continue
-        both = scratch[BOTH, first:last]
-        only_first = scratch[ONLY_FIRST, first:last]
-        only_other = scratch[ONLY_OTHER, first:last]
-        neither = scratch[NEITHER, first:last]
-        for action in range(actions):
-            joint = pairs[action, first, first:last]
-            own = pairs[action, first, last]
-            total = pairs[action, last, last]
-            single = pairs[action, last, first:last]
-            for other in range(len(joint)):
-                shared = joint[other]
-                alone = single[other] - joint[other]
-                both[other] = max(both[other], shared) if action else shared
-                only_first[other] = max(only_first[other], own - shared) if action else own - shared
-                only_other[other] = max(only_other[other], alone) if action else alone
-                neither[other] = max(neither[other], total - own - alone) if action else total - own - alone
-        if least:
-            _bar_light_leaves(pairs[-1], first, least, scratch)
-        later_true = if_true[first:last]
-        later_false = if_false[first:last]
-        own_true = lowest
-        own_false = lowest
-        for other in range(len(both)):
-            own_true = max(own_true, both[other] + only_first[other])
-            own_false = max(own_false, only_other[other] + neither[other])
-            later_true[other] = max(later_true[other], both[other] + only_other[other])
-            later_false[other] = max(later_false[other], only_first[other] + neither[other])
-        if_true[first] = both[0] if is_list else max(if_true[first], own_true)
-        if_false[first] = max(if_false[first], own_false)
+    if least:
+        for first in range(last):
+            if _may_ask(pairs, first, least):
+                _best_leaves(pairs, first, actions, scratch)
+                _bar_light_leaves(pairs[-1], first, least, scratch)
+                _join_leaves(first, last, is_list, scratch)
+            else:
+                if_true[first] = if_false[first] = _BARRED
+    elif actions == 2:
+        for first in range(last):
+            _join_two_actions(pairs, first, is_list, scratch)
+    else:
+        for first in range(last):
+            _best_leaves(pairs, first, actions, scratch)
+            _join_leaves(first, last, is_list, scratch)
     best = _BARRED // 2
     root = last
     for first in range(last):
@@ -210,16 +258,15 @@ def _on_side(sums: Ints, root: int, side: int, test: int) -> tuple[int, int]:
 def _best_stump(pairs: Ints, root: int, side: int, may_split: bool, least: int) -> tuple[int, int, int]:
     """The fields of the best `Stump` on one side of the root."""
     last = pairs.shape[1] - 1
-    lowest = _BARRED
-    best = lowest
+    best = _BARRED
     found = (0, 0, 0)
     # The test that always holds comes first, so a leaf wins a tie.
     for step in range(last + 1 if may_split else 1):
         test = step - 1 if step else last
         if step and least and min(_on_side(pairs[-1], root, side, test)) < least:
             continue
-        true_saving = lowest
-        false_saving = lowest
+        true_saving = _BARRED
+        false_saving = _BARRED
         true_action = 0
         false_action = 0
         for action in range(_count_actions(pairs, least)):
