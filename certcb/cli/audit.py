@@ -27,6 +27,9 @@ def command(
     claim: Annotated[
         str | None, Option(metavar="FORMULA", help="Test this bound on expected regret, in T, K and L, on these runs.")
     ] = None,
+    switches: Annotated[
+        int, Option(metavar="S", help="Under fixed share, compete with a sequence of experts that switches S times.")
+    ] = 0,
     rounds_file: Annotated[
         Path | None, Option(metavar="FILE", help="Write each round's sides here. A run folder gets audit.csv.")
     ] = None,
@@ -37,9 +40,11 @@ def command(
 ) -> None:
     """Check a run, anyone's transcripts and the bound that they claim, or an optimality certificate."""
     if len(paths) == 1 and claim is None:
-        _audit_one(paths[0], rounds_file, time_limit, as_json)
+        _audit_one(paths[0], switches, rounds_file, time_limit, as_json)
     with progress() as advance:
-        found = certcb.audit(paths, claim=claim, rounds_file=rounds_file, time_limit=time_limit, progress=advance)
+        found = certcb.audit(
+            paths, claim=claim, switches=switches, rounds_file=rounds_file, time_limit=time_limit, progress=advance
+        )
     if as_json:
         say_json(found.to_json())
     else:
@@ -47,7 +52,7 @@ def command(
     finish(overall_status(found.verdict, found.claim))
 
 
-def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json: bool) -> NoReturn:
+def _audit_one(path: Path, switches: int, rounds_file: Path | None, time_limit: float, as_json: bool) -> NoReturn:
     from proofs.transcript import Transcript
 
     try:
@@ -55,15 +60,19 @@ def _audit_one(path: Path, rounds_file: Path | None, time_limit: float, as_json:
     except InputError:
         if (certificate := _certificate_in(path)) is None:
             raise
+        if switches:
+            raise InputError(f"--switches needs a run with fixed share, and {path} is a certificate") from None
         _check_certificate(certificate, path, as_json)
-    in_place = path.is_dir() and rounds_file is None and os.access(path, os.W_OK)
+    in_place = path.is_dir() and rounds_file is None and not switches and os.access(path, os.W_OK)
     with progress() as advance:
         if in_place:
             from certcb.runs.folders import reaudit
 
             result = reaudit(path, time_limit, advance)
         else:
-            result = certcb.audit(path, rounds_file=rounds_file, time_limit=time_limit, progress=advance)
+            result = certcb.audit(
+                path, switches=switches, rounds_file=rounds_file, time_limit=time_limit, progress=advance
+            )
     if as_json:
         say_json(result.to_json())
     else:

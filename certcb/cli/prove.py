@@ -1,13 +1,15 @@
 """`certcb prove`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 from typer import Option
 
 import certcb
+import proofs
 from certcb.cli import options
 from certcb.cli.output import explain, finish, say, say_checks, say_json, say_verdict
+from oracles.support.errors import InputError
 
 EXAMPLE = "certcb prove --noise-scale 1"
 
@@ -15,9 +17,16 @@ EXAMPLE = "certcb prove --noise-scale 1"
 def command(
     noise_scale: Annotated[str, Option(metavar="S", help="Check the one-round inequality at this scale.")] = "2",
     formal: Annotated[bool, Option("--formal", help="Check the whole regret theorem with Coq instead.")] = False,
+    regulariser: Annotated[
+        str | None, Option(metavar="FORMULA", help="Check a regulariser in p instead, and give its bound.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Prove the lemmas behind the guarantee, and check the bounds and the audit against them."""
+    if regulariser is not None:
+        if formal or noise_scale != "2":
+            raise InputError("--regulariser is checked by itself: leave out --formal and --noise-scale")
+        _check_regulariser(regulariser, as_json)
     result = certcb.prove(noise_scale, formal=formal)
     if as_json:
         say_json(result.to_json())
@@ -32,6 +41,16 @@ def command(
         _say_counterexample(found)
     say_verdict(result.verdict)
     finish(result.verdict)
+
+
+def _check_regulariser(formula: str, as_json: bool) -> NoReturn:
+    check = proofs.check_regulariser(formula)
+    if as_json:
+        say_json({"verdict": check.status, "checks": [check.to_json()]})
+    else:
+        say_checks([check])
+        say_verdict(check.status)
+    finish(check.status)
 
 
 def _say_counterexample(found: Mapping[str, Any]) -> None:

@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from oracles.support.errors import InputError
+from oracles.support.errors import InputError, Option
 from oracles.support.files import check_replaceable
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
+from oracles.support.validation import require_int
 from proofs.auditing.checking import check_rounds
 from proofs.auditing.checks.play import NOT_FROM_Q
 from proofs.auditing.claims import Audits, ClaimTest
@@ -24,6 +25,7 @@ from proofs.auditing.regrets import excess_of
 from proofs.auditing.result import CONFIDENCE, AuditResult
 from proofs.auditing.rounds_file import HEADER
 from proofs.auditing.survey import survey_of
+from proofs.estimates.sequences import best_sequence
 from proofs.transcript import Transcript
 
 if TYPE_CHECKING:
@@ -35,7 +37,12 @@ PathLike = str | os.PathLike[str]
 
 @overload
 def audit(
-    path: PathLike, *, rounds_file: PathLike | None = ..., time_limit: float = ..., progress: Progress = ...
+    path: PathLike,
+    *,
+    switches: int = ...,
+    rounds_file: PathLike | None = ...,
+    time_limit: float = ...,
+    progress: Progress = ...,
 ) -> AuditResult: ...
 
 
@@ -44,6 +51,7 @@ def audit(
     path: list[Any] | tuple[Any, ...],
     *,
     claim: str | None = ...,
+    switches: int = ...,
     rounds_file: PathLike | None = ...,
     time_limit: float = ...,
     progress: Progress = ...,
@@ -66,6 +74,7 @@ def audit(
     path: PathLike | Iterable[PathLike],
     *,
     claim: str | None = None,
+    switches: int = 0,
     rounds_file: PathLike | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress = silent,
@@ -79,6 +88,8 @@ def audit(
         path: A transcript file or a run folder, or a list of them.
         claim: A bound on expected regret to test, as a formula in T, K and L, such as `"sqrt(2*T*K*L)"`. The paths
             must then be independent runs of one learner, and none may have been left out for how it went.
+        switches: Under fixed share, the bound and the regret are against a sequence of experts that switches at most
+            so many times.
         rounds_file: For one transcript, a CSV file to write with each round's sides and slack.
         time_limit: For a model class, or a constrained class that is too large to list, the seconds to spend on proofs
             of optimality. After that a floating-point solver is trusted.
@@ -97,6 +108,7 @@ def audit(
     paths = _paths(path)
     require_audit_time(time_limit)
     transcripts = list(map(Transcript, paths))
+    _check_switches(switches, transcripts, claim)
     sides = Path(rounds_file) if rounds_file else None
     if sides and len(paths) > 1:
         raise InputError("a file of each round's sides is for one transcript, and there are several")
@@ -105,8 +117,19 @@ def audit(
     if sides:
         check_replaceable(sides, HEADER[:20], "a file of an audit's rounds")
     if claim is None and isinstance(path, str | os.PathLike):
-        return audit_of(transcripts[0], sides, time_limit, progress)
-    return _audit_together(paths, transcripts, claim, sides, time_limit, progress)
+        return _audited(transcripts[0], sides, time_limit, progress, None, switches)[0]
+    return _audit_together(paths, transcripts, claim, sides, time_limit, progress, switches)
+
+
+def _check_switches(switches: int, transcripts: Sequence[Transcript], claim: str | None) -> None:
+    if not require_int(switches, Option("switches"), 0):
+        return
+    if claim is not None:
+        raise InputError("a claim is tested against one fixed policy, so it takes no ", Option("switches"))
+    for transcript in transcripts:
+        softmin = transcript.header.softmin
+        if not softmin or not softmin.fixed_share:
+            raise InputError(Option("switches"), f" needs a run with fixed share, and {transcript.path} declares none")
 
 
 def _audit_together(
@@ -116,13 +139,14 @@ def _audit_together(
     rounds_file: Path | None,
     time_limit: float,
     progress: Progress,
+    switches: int,
 ) -> Audits:
     test = None if claim is None else ClaimTest(claim, transcripts)
     repeats = _repeats(transcripts)
     pooling = Pooling()
     runs = []
     for at, transcript in enumerate(transcripts):
-        result, hindsight, tallies = _audited(transcript, rounds_file, time_limit, progress, None)
+        result, hindsight, tallies = _audited(transcript, rounds_file, time_limit, progress, None, switches)
         runs.append(result)
         if at not in repeats:
             testable = result.rounds and hindsight.costs_in_range and transcript.header.adversary == "oblivious"
@@ -184,14 +208,21 @@ def audit_of(
 
 
 def _audited(
-    transcript: Transcript, rounds_file: Path | None, time_limit: float, progress: Progress, follower: "Follower | None"
+    transcript: Transcript,
+    rounds_file: Path | None,
+    time_limit: float,
+    progress: Progress,
+    follower: "Follower | None",
+    switches: int = 0,
 ) -> tuple[AuditResult, Hindsight, Tallies]:
     survey = survey_of(transcript, progress)
     torn = transcript.torn_line
     result = follower.result(survey.outline, progress) if follower else None
     tallies: Tallies = {}
     if result is None:
-        result, tallies = check_rounds(transcript, survey.outline, rounds_file, time_limit, progress)
+        result, tallies = check_rounds(
+            transcript, survey.outline._replace(switches=switches), rounds_file, time_limit, progress
+        )
     notes = [f"Line {torn:,}, the last, was cut off as it was written, and is left out."] if torn else []
     if not result.complete:
         notes.append(f"The transcript has only {result.rounds:,} of the {result.horizon:,} rounds in its header.")
@@ -201,7 +232,20 @@ def _audited(
         notes += overruns(transcript.domain(), hindsight.log)
     result = replace(result, notes=tuple(notes), regret=hindsight.regret, uniform_regret=hindsight.uniform_regret)
     tested = transcript.header.guard or not transcript.header.relaxation
-    return _with_interval(result, hindsight, tested), hindsight, tallies
+    result = _with_interval(result, hindsight, tested)
+    if switches and transcript.header.listed_experts:
+        result = _against_sequences(result, transcript, hindsight.best, switches)
+    return result, hindsight, tallies
+
+
+def _against_sequences(result: AuditResult, transcript: Transcript, best: float | None, switches: int) -> AuditResult:
+    """The result with its regrets against the best sequence. The interval is for one expert, so it goes."""
+    against = f"sequences of {result.against} with at most {switches:,} {'switch' if switches == 1 else 'switches'}"
+    result = replace(result, against=against, regret_low=None, regret_high=None)
+    if best is None or result.regret is None or result.uniform_regret is None:
+        return result
+    gain = best - best_sequence(transcript, switches)
+    return replace(result, regret=result.regret + gain, uniform_regret=result.uniform_regret + gain)
 
 
 def _with_interval(result: AuditResult, hindsight: Hindsight, tested: bool) -> AuditResult:

@@ -18,7 +18,7 @@ from proofs.auditing.premises import assess, unexplained
 from proofs.auditing.protocol import Auditor, Report
 from proofs.auditing.result import AuditResult
 from proofs.auditing.softmin.auditor import SoftminAuditor
-from proofs.auditing.softmin.charges import unproved
+from proofs.auditing.softmin.charges import unlisted, unproved
 from proofs.auditing.softmin.diagnosis import diagnosed
 from proofs.auditing.survey import Outline
 from proofs.theory import bounds
@@ -110,6 +110,6 @@ def auditor_for(transcript: Transcript, outline: Outline, time_limit: float) -> 
     if any(each.structural for each in constraints):
         reason = "exponential weights are checked only under constraints on shares, and not on leaves or features"
         return DrawsAuditor(transcript, outline, reason)
-    if why := unproved(header.softmin, priced=bool(constraints)):
+    if why := unproved(header.softmin, priced=bool(constraints)) or unlisted(header):
         return DrawsAuditor(transcript, outline, why)
     return SoftminAuditor(transcript, header.softmin, outline)

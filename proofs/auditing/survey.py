@@ -20,7 +20,8 @@ class Outline(NamedTuple):
 
     A `coinless` run has plain importance weights for all its estimates, and some that no coin could give.
     `outside` counts the contexts that are not in the pool. `precision` is that of q, in a run with no playouts.
-    `guarded` counts the rounds before any handover, in a run with a guard.
+    `guarded` counts the rounds before any handover, in a run with a guard. Under fixed share, the bound is against
+    sequences with so many `switches`.
     """
 
     rounds: int
@@ -30,6 +31,7 @@ class Outline(NamedTuple):
     outside: int = 0
     precision: Precision = Precision()
     guarded: int = 0
+    switches: int = 0
 
 
 @dataclass(frozen=True)

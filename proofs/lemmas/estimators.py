@@ -12,7 +12,7 @@ from proofs.lemmas.figures import SIZES, Mismatch, compared, mismatch
 from proofs.theory import estimator_proof, estimators
 from proofs.theory import softmin as sm
 from proofs.theory.algebra import Step, at_least, equal, free, proof, share
-from proofs.theory.bounds import above
+from proofs.theory.bounds import above, to_interval
 from proofs.theory.estimator_proof import Region, estimator_steps
 from proofs.theory.verdict import Check
 
@@ -54,7 +54,7 @@ def _figures() -> Iterator[Mismatch]:
             (sm.SoftMin(estimate="reward", bonus=float(extra)), real(extra) + variance),
         ):
             charges = rounds * estimators.estimator_of(softmin).charge_ball(actions, float(rate), float(mix))
-            figure = above(estimators.total_bound(log_policies, float(rate), charges))
+            figure = above(estimators.total_bound(to_interval(log_policies), float(rate), charges))
             true = real(log_policies / rate) + rounds * (real(mix) + stretch * excess)
             yield mismatch(f"the estimate of {softmin.estimate} at T = {rounds}", figure, true)
 

@@ -6,7 +6,6 @@ and 0 for the others. The learner plays q = (1 − mix)·p + mix/K, where p is t
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -16,8 +15,8 @@ from flint import arb
 
 from oracles.support.arrays import Floats
 from proofs.theory import statements as st
-from proofs.theory.bounds import to_interval
 from proofs.theory.formulas import defined, for_arrays, parse_formula, require_moderate, with_values
+from proofs.theory.regularisers import regulariser_of
 from proofs.theory.softmin import SoftMin, mix, rate
 from proofs.theory.statements import K, cost, q
 
@@ -209,9 +208,12 @@ def estimator_of(softmin: SoftMin) -> Estimator:
         usual_mix = _USUAL_MIX if softmin.logged_mix else softmin.mix
         return Estimator.parse(softmin.estimate, softmin.charge).standardised(softmin.rate or _USUAL_RATE, usual_mix)
     values = {implicit: sympy.Rational(softmin.implicit), bonus: sympy.Rational(softmin.bonus)}
+    if softmin.regulariser:
+        charge = regulariser_of(softmin.regulariser).charge + K * implicit
+        return Estimator(COST.estimate, charge, sympy.Integer(1)).given(values)
     return SHIPPED[softmin.estimate].given(values)
 
 
-def total_bound(log_experts: Fraction, last_rate: float, charges: arb) -> arb:
+def total_bound(log_experts: arb, last_rate: float, charges: arb) -> arb:
     """The bound on expected regret: L/η at the last rate, and the sum of the rounds' charges."""
-    return _bound(to_interval(log_experts), arb(last_rate), charges)
+    return _bound(log_experts, arb(last_rate), charges)

@@ -1,10 +1,12 @@
 """The soft-min relaxation, stated once. Its potential is Φ = −ln Σ w0·exp(−η·Ĉ)/η, over policies and any advisor."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 
 import sympy
+from flint import arb
 from sympy import log, sqrt
 
 from proofs.theory import statements as st
@@ -45,6 +47,12 @@ ALLOWANCE = st.n * (4 * drift + shortfall) + fall
 """Added if q is on average `drift` from the weights, summed over actions, if each round may miss its two conditions by
 `shortfall` in all, and if inexact prices lowered Φ by `fall`."""
 
+log_first, share, switches = sympy.symbols("log_first share switches", nonnegative=True)
+
+LOG_SEQUENCE = log_first + switches * (st.L - log(share)) - (st.n - 1 - switches) * log(1 - share)
+"""Fixed share is exponential weights over sequences of experts. This is the log of 1 over a sequence's prior."""
+
+_log_sequence = st.enclosed(LOG_SEQUENCE, log_first, st.L, share, st.n, switches)
 _adaptive = st.enclosed(ADAPTIVE_BOUND, st.n, st.K, st.L, mix, delay)
 _fixed = st.enclosed(FIXED_BOUND, st.n, st.K, st.L, mix, delay, rate)
 _allowance = st.enclosed(ALLOWANCE, st.n, drift, shortfall, fall)
@@ -56,6 +64,9 @@ class SoftMin:
 
     `rate` is None where it adapts or is logged. `mix` is the chance of playing uniformly. An `advisor` has half of the
     prior. `estimate` is `cost`, `reward`, or a formula with its `charge`. The first `warm_up` actions are forced.
+
+    A `regulariser` takes the place of the weights. A `prior` has each expert's starting weight, and `fixed_share` is
+    the share of the weight that is spread evenly after each round. The rounds in `restart_at` start afresh.
     """
 
     rate: float | None = None
@@ -68,6 +79,24 @@ class SoftMin:
     warm_up: int = 0
     logged_rate: bool = False
     logged_mix: bool = False
+    regulariser: str | None = None
+    prior: tuple[float, ...] | None = field(default=None, repr=False)
+    fixed_share: float = 0.0
+    restart_at: tuple[int, ...] = ()
+
+    @property
+    def needs_list(self) -> bool:
+        """Whether it must know each expert by itself, which a sum over trees does not."""
+        return bool(self.regulariser or self.prior or self.fixed_share)
+
+    def stretches(self, rounds: int) -> list[int]:
+        """The number of rounds from the start and from each restart, in a run of so many.
+
+        >>> SoftMin(0.1, restart_at=(3, 7, 15)).stretches(10)
+        [2, 4, 4]
+        """
+        starts = [1, *(t for t in self.restart_at if t <= rounds), rounds + 1]
+        return [later - start for start, later in pairwise(starts)]
 
     @property
     def adaptive(self) -> bool:
@@ -86,7 +115,18 @@ class SoftMin:
 
     def log_experts(self, log_policies: Fraction) -> Fraction:
         """L: the log of 1 over the least prior, rounded up."""
+        if self.prior:
+            return Fraction(above((sum(map(arb, self.prior), arb(0)) / min(self.prior)).log()))
         return log_policies + Fraction(math.nextafter(math.log(2), 1)) if self.advisor else log_policies
+
+    def log_sequences(self, log_policies: Fraction, rounds: int, switches: int) -> arb:
+        """What takes the place of L for a stretch, against a sequence of experts with at most so many switches."""
+        first = to_interval(self.log_experts(log_policies))
+        if not self.fixed_share:
+            return first
+        sizes = first, to_interval(log_policies), arb(self.fixed_share), arb(rounds)
+        # It is affine in the switches, and falls with them if the share is nearly 1.
+        return _log_sequence(*sizes, arb(0)).max(_log_sequence(*sizes, arb(min(switches, max(rounds - 1, 0)))))
 
     def bound(self, rounds: int, actions: int, log_policies: Fraction, open_choices: int = 0) -> Bound:
         """The bound of a plain run. `open_choices` adds up, over the rounds, those that were still open."""

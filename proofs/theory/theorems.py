@@ -97,6 +97,20 @@ WEIGHTS = _RELAXATION.extended(
 )
 
 
+REGULARISED = WEIGHTS.extended(
+    "following the regularised leader",
+    strategy="each q is the regularised leader, but for what the bound charges to its solver",
+)
+
+
+def restarted(theorem: Theorem) -> Theorem:
+    """The theorem for a run that starts afresh now and then."""
+    schedule = (
+        "each rate, mix and restart follows a rule that was fixed before play, and only a restart raises the rate"
+    )
+    return theorem.extended(f"{theorem.name}, with restarts", schedule=schedule)
+
+
 def priced(theorem: Theorem) -> Theorem:
     """The theorem for exponential weights under constraints on shares."""
     shares = "the prices keep the learner's own shares within their limits"

@@ -19,7 +19,7 @@ from oracles.support.validation import require_int
 from proofs.theory.relaxation import Relaxation
 from proofs.theory.softmin import SoftMin
 from proofs.transcript.values import CERTIFIED_MISS, bit_string, parse_number
-from proofs.transcript.weights import read_softmin, softmin_to_json
+from proofs.transcript.weights import needs_version_4, read_softmin, softmin_to_json
 
 FORMAT = "certcb-transcript"
 VERSION = 4
@@ -104,6 +104,22 @@ class Header:
             raise InputError("with no known pool, the bound needs a relaxation with a persistent playout")
         if self.relaxation:
             _at_most(int(self.relaxation.gamma * self.rounds), MAX_PLAYOUT, "playout entries (gamma × rounds)")
+        prior = self.softmin.prior if self.softmin else None
+        if prior and self.listed_experts not in (None, len(prior)):
+            raise InputError(f"the prior has {len(prior):,} weights, and needs one for each of {self.describe()}")
+
+    @property
+    def over_actions(self) -> bool:
+        """Whether its policies are just the fixed actions."""
+        domain = self.domain
+        return not self.experts and domain.has_tests and not domain.test_count
+
+    @property
+    def listed_experts(self) -> int | None:
+        """The number of actions, experts or policies of a table that it competes with. It is None for other classes."""
+        if self.over_actions:
+            return len(self.domain.actions)
+        return self.experts or (len(self.domain.table.played) if self.domain.table else None)
 
     @cached_property
     def pool(self) -> dict[str, int]:
@@ -140,7 +156,7 @@ class Header:
     @property
     def version(self) -> int:
         """The first version of the format that can hold this run."""
-        if _needs_version_4(self.domain) or self.listen is not None:
+        if _needs_version_4(self.domain) or self.listen is not None or needs_version_4(self.softmin):
             return 4
         if self.experts or self.unbound or self.guard or self.domain.model or (self.softmin and not self.softmin.plain):
             return 3

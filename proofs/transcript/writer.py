@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -71,6 +71,10 @@ class TranscriptWriter:
         implicit: The implicit exploration ι, which an estimate of cost adds to q.
         bonus: The bonus β, which an estimate of reward adds for every action.
         warm_up: How many first rounds have an action that is forced, and not drawn from q.
+        regulariser: For a learner that follows the regularised leader, its f as a formula in p, such as `"-2*sqrt(p)"`.
+        prior: The starting weight of each action, expert or policy of a table. They add up to 1.
+        fixed_share: The share α of the weight that is spread evenly after each round.
+        restart_at: The rounds that start afresh, counting from 1.
         advisor: Whether an advisor has half of the starting weight. Each round then gives its `advice`.
         guard: Whether a `certcb.Guard` will write the rounds, and so give your learner a bound.
         listen: With no known pool, the number N of rounds that only listen. By default it is the least that is
@@ -101,6 +105,10 @@ class TranscriptWriter:
         implicit: Numeric = 0,
         bonus: Numeric = 0,
         warm_up: int = 0,
+        regulariser: str | None = None,
+        prior: Iterable[Numeric] | None = None,
+        fixed_share: Numeric = 0,
+        restart_at: Iterable[int] | None = None,
         advisor: bool = False,
         guard: bool = False,
         listen: int | None = None,
@@ -128,10 +136,16 @@ class TranscriptWriter:
             pooled=rows is not None,
             experts=None if experts is None else require_int(experts, "experts", 1, MAX_EXPERTS),
         )
-        weighing = {"mix": mix, "implicit": implicit, "bonus": bonus}
-        if rate is None and (any(weighing.values()) or estimate != "cost" or warm_up or advisor):
+        weighing = {"mix": mix, "implicit": implicit, "bonus": bonus, "fixed_share": fixed_share}
+        start = {
+            "regulariser": None if regulariser is None else str(regulariser),
+            "prior": _plain_list(prior, "prior", _plain),
+            "restart_at": _plain_list(restart_at, "restart_at", lambda t: require_int(t, "each round in restart_at")),
+        }
+        if rate is None and (any(weighing.values()) or any(start.values()) or estimate != "cost" or warm_up or advisor):
             raise InputError(
-                "mix, estimate, implicit, bonus, warm_up and advisor are for exponential weights: give rate"
+                "regulariser, prior, fixed_share, restart_at, mix, estimate, implicit, bonus, warm_up and advisor are "
+                "for exponential weights and their relatives: give rate"
             )
         if guard:
             if rate is not None or pool is None or rounds is None or experts is not None:
@@ -144,9 +158,14 @@ class TranscriptWriter:
             relaxation, _, rounded = read_relaxation(_plain_values(numbers) | {"playout": playout})
             header = replace(header, relaxation=relaxation, rounded=rounded)
         elif rate is not None:
-            declared = {"kind": "softmin", "estimate": str(estimate), "charge": charge, "warm_up": warm_up}
-            declared |= _plain_values(weighing | {"rate": rate}) | {"advisor": advisor}
-            header = replace(header, softmin=read_softmin(declared, version=3, actions=len(domain.actions)))
+            declared: dict[str, Any] = {
+                "kind": "softmin",
+                "estimate": str(estimate),
+                "charge": charge,
+                "warm_up": warm_up,
+            }
+            declared |= _plain_values(weighing | {"rate": rate}) | {"advisor": advisor} | start
+            header = replace(header, softmin=read_softmin(declared, version=4, actions=len(domain.actions)))
         else:
             header = replace(header, unbound=pool is None or experts is not None)
         if listens:
@@ -387,6 +406,12 @@ def _advice_of(experts: Any) -> dict[str, Any]:
     if table.dtype.kind in "biuf" and np.isfinite(table).all():
         return {"experts": (table.astype(int) if table.dtype == bool else table).tolist()}
     return {"experts": [list(map(_plain, row)) for row in experts]}
+
+
+def _plain_list(values: Any, what: str, plain: Callable[[Any], Any]) -> list[Any] | None:
+    if isinstance(values, Mapping | str) or not (values is None or isinstance(values, Iterable)):
+        raise InputError(f"{what} must be a list of numbers, not {short_repr(values)}")
+    return None if values is None else list(map(plain, values))
 
 
 def _plain_values(numbers: Mapping[str, Any]) -> dict[str, Any]:

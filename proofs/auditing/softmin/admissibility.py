@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from hypothesis import strategies
@@ -16,13 +16,17 @@ from proofs.auditing.softmin.tolerance import Tolerance
 from proofs.theory import weighing
 from proofs.theory.estimators import Estimator
 from proofs.theory.search import counterexample
+from proofs.theory.terms import Bound
 from proofs.theory.verdict import Check
 from proofs.theory.weighing import BallRound, States
 from proofs.transcript import Round
 from proofs.transcript.values import CERTIFIED_MISS, UNDECIDED_MISS
 
+if TYPE_CHECKING:
+    from proofs.theory.leader import LeaderRound
+
 _COSTS = strategies.sampled_from([0.0, 1.0, 0.5, 0.125, 0.875])
-_MOST_CERTIFIED = 0.05
+MOST_CERTIFIED = 0.05
 """No chance may be further than this from the weights, whatever rounding could explain."""
 _NOT_MARGINAL = "q is not the weights' marginal: for one action, the larger of the two is {} and the smaller {}"
 
@@ -44,6 +48,9 @@ class WeightsAdmissibility:
     `drift` is the furthest that q has been from the weights, over all actions. `bias` and `shortfall` are the most by
     which rounding has made an estimate too high, and a gap too large.
     """
+
+    _per_drift = 4
+    """How much a distance of q can add to the expected gap."""
 
     def __init__(
         self, estimator: Estimator, precision: Precision, tolerance: Tolerance, final_step: CheckRecorder
@@ -85,7 +92,7 @@ class WeightsAdmissibility:
         smaller = np.minimum(states.q[at], due[at])
         rule(self.strategy, times, larger, smaller, _NOT_MARGINAL, allowed[at])
         # Numbers with few digits are certified only where they are right as they stand.
-        certifiable = _MOST_CERTIFIED if self._precision == self._precision.fine else 0.0
+        certifiable = MOST_CERTIFIED if self._precision == self._precision.fine else 0.0
         at = np.arange(len(times)), misses.argmax(axis=1)
         larger = np.maximum(states.q[at], due[at])
         smaller = np.minimum(states.q[at], due[at])
@@ -110,11 +117,11 @@ class WeightsAdmissibility:
         self.bias = max(self.bias, float(bias[np.isfinite(bias)].max(initial=0)))
 
     def _check_inequality(self, times: np.ndarray, states: States, drifts: Floats) -> tuple[Floats, Floats]:
-        left = weighing.worst_gaps(self._estimator, states)
+        left = self._worst_gaps(states)
         rates = states.rates[:, 0]
         right = self._estimator.charges(states.q.shape[1], rates, states.mixes[:, 0])
         # Rounding in q has been judged already, and must not count a second time here.
-        allowed = right + 4 * drifts + 2.0**-46 / rates
+        allowed = right + self._per_drift * drifts + 2.0**-46 / rates
         defined = ~np.isnan(left) & np.isfinite(right)
         if not defined.all():
             self.inequality.mark_undecided(int(times[defined.argmin()]), "the estimate or the charge has no value")
@@ -127,11 +134,24 @@ class WeightsAdmissibility:
             self._attack_at = max(self._attack_at, times[0])
         while self._attack_at <= times[-1]:
             at = self._attack_at - times[0]
-            self._attack(int(times[at]), BallRound(self._estimator, states, at), states.q.shape[1], float(allowed[at]))
+            self._attack(int(times[at]), self._round(states, at), states.q.shape[1], float(allowed[at]))
             self._attack_at *= 4
         return left, right
 
-    def _attack(self, t: int, balls: BallRound, actions: int, allowed: float) -> None:
+    def _worst_gaps(self, states: States) -> Floats:
+        return weighing.worst_gaps(self._estimator, states)
+
+    def _round(self, states: States, row: int) -> "BallRound | LeaderRound":
+        return BallRound(self._estimator, states, row)
+
+    def _strategy_held(self) -> str:
+        return f"q is always the weights' marginal, to within {max(self.drift, 1e-16):.1g}"
+
+    def charged(self, bound: Bound, rounds: int) -> Bound:
+        """A bound for so many rounds, with any term that is there for an inexact q, beside rounding."""
+        return bound
+
+    def _attack(self, t: int, balls: "BallRound | LeaderRound", actions: int, allowed: float) -> None:
         def expected_gap(costs: list[float]) -> float:
             return float(balls.expected_gap([costs[action % len(costs)] for action in range(actions)]).lower())
 
@@ -147,7 +167,7 @@ class WeightsAdmissibility:
         """The results."""
         return [
             self.inequality.check("no costs make a round's expected gap more than its charge"),
-            self.strategy.check(f"q is always the weights' marginal, to within {max(self.drift, 1e-16):.1g}"),
+            self.strategy.check(self._strategy_held()),
             self.attack.check(f"no costs broke the definition in {self.attack.rounds} rounds, spread over the run"),
         ]
 

@@ -1,4 +1,4 @@
-"""Takes a transcript of exponential weights through its checks, event by event."""
+"""Takes a transcript of exponential weights, or of any regularised leader, through its checks, event by event."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ from proofs.auditing.rounds_file import SOFTMIN_HEADER, Sides, softmin_row
 from proofs.auditing.softmin.admissibility import Weighed, WeightsAdmissibility
 from proofs.auditing.softmin.arrivals import ArrivalLaw
 from proofs.auditing.softmin.charges import Charges
+from proofs.auditing.softmin.leading import LeaderAdmissibility, Leaders
 from proofs.auditing.softmin.ledger import LARGEST_ESTIMATE, Ledger
 from proofs.auditing.softmin.potential import Potential
 from proofs.auditing.softmin.shares import ShareCheck
@@ -24,6 +25,7 @@ from proofs.auditing.softmin.tolerance import Tolerance
 from proofs.auditing.survey import Outline
 from proofs.theory import bounds, theorems
 from proofs.theory.estimators import estimator_of
+from proofs.theory.regularisers import regulariser_of
 from proofs.theory.softmin import SoftMin, allowance
 from proofs.theory.terms import Bound
 from proofs.theory.verdict import Check, Fault, Finding
@@ -47,12 +49,19 @@ class SoftminAuditor:
         # An estimate of cost that divides by the most that q can be is never too high. That is implicit exploration.
         self._shift = precision.fine.absolute if softmin.estimate == "cost" else 0.0
         self._estimator = estimator_of(replace(softmin, implicit=softmin.implicit + self._shift))
-        self._theorem = theorems.priced(theorems.WEIGHTS) if domain.policy_class.constraints else theorems.WEIGHTS
+        self._theorem = _theorem_of(softmin, priced=bool(domain.policy_class.constraints))
         self._play = Play(self._header, domain, outline.rounds, precision, self._theorem)
         self._final_step = CheckRecorder("final_step", "numerical")
         self._tolerance = Tolerance(precision, ledger, new_ledger, softmin.adaptive)
-        self._admissibility = WeightsAdmissibility(self._estimator, precision, self._tolerance, self._final_step)
-        self._potential = Potential(domain, softmin, ledger, max(outline.rounds, 1), self._final_step)
+        parts = self._estimator, precision, self._tolerance, self._final_step
+        self._potential: Potential | Leaders
+        if softmin.regulariser:
+            regulariser = regulariser_of(softmin.regulariser)
+            self._admissibility: WeightsAdmissibility = LeaderAdmissibility(regulariser, *parts)
+            self._potential = Leaders(regulariser, ledger, self._tolerance, precision, self._final_step)
+        else:
+            self._admissibility = WeightsAdmissibility(*parts)
+            self._potential = Potential(domain, softmin, ledger, max(outline.rounds, 1), self._final_step)
         self._spread = SpreadBound(softmin.adaptive, ledger) if softmin.plain else None
         self._charges = None if softmin.plain else Charges(softmin, len(domain.actions))
         self._shares = ShareCheck(domain, softmin, ledger) if domain.policy_class.constraints else None
@@ -91,14 +100,20 @@ class SoftminAuditor:
         if self._shares:
             self._shares.bans.observe(record)
         if not self._lost and self._well_formed(record) and self._set_rate(record):
-            shares = self._ledger.shares(record)
-            marginal = shares.marginal(record)
-            moves = self._tolerance.moves()
-            self._weighed.append(Weighed(record, shares, marginal, self._ledger.rate, self._mix(record), moves))
-            self._sides.append((self._potential.prefix, self._spread.sides if self._spread else None))
             self._final_step.rounds += 1
-            opening = self._spread.opening(marginal[record.action]) if self._spread else None
+            opening = self._weigh(record)
         self._open[record.t] = record, opening
+
+    def _weigh(self, record: Round) -> Opening | None:
+        if isinstance(self._potential, Leaders):
+            self._potential.choose(record, self._mix(record))
+            return None
+        shares = self._ledger.shares(record)
+        marginal = shares.marginal(record)
+        moves = self._tolerance.moves()
+        self._weighed.append(Weighed(record, shares, marginal, self._ledger.rate, self._mix(record), moves))
+        self._sides.append((self._potential.prefix, self._spread.sides if self._spread else None))
+        return self._spread.opening(marginal[record.action]) if self._spread else None
 
     def _mix(self, record: Round) -> float:
         return self._softmin.mix if record.weighing.mix is None else record.weighing.mix
@@ -130,9 +145,11 @@ class SoftminAuditor:
         rate = more.rate or ledger.rate
         if self._charges and not self._charges.observe(record.t, rate, self._mix(record), more.forced):
             return self._lose(record.t, None)
+        ledger.begin(record.t)
+        self._tolerance.begin(record.t)
         if more.rate or more.prices:
             ledger.reprice(rate, more.prices or ledger.prices)
-        if more.rate:
+        if (more.rate or record.t == ledger.started) and isinstance(self._potential, Potential):
             self._potential.observe(record.t)
         if self._shares:
             self._shares.observe(record)
@@ -163,7 +180,10 @@ class SoftminAuditor:
         except (ArithmeticError, ValueError, TypeError):
             self._lose(t, Fault("the estimate has no value in this round", status="undecided"))
             return
-        self._ledger.arrive(record, paid, estimates)
+        if isinstance(self._potential, Leaders):
+            self._ledger.add(record, estimates)
+        else:
+            self._ledger.arrive(record, paid, estimates)
         if paid or any(estimates):
             self._potential.observe(self._t)
         if self._spread and opening:
@@ -183,6 +203,11 @@ class SoftminAuditor:
     def _flush(self) -> Iterator[str]:
         self._play.observe(self._block)
         self._play.world.doubt_adversary(self._t, self._arrivals.test_actions())
+        if isinstance(self._potential, Leaders):
+            self._weighed, prefixes = self._potential.weighed()
+            self._sides = [(prefix, None) for prefix in prefixes]
+        elif not self._lost:
+            self._potential.confirm(self._t)
         if self._weighed:
             left, right = self._admissibility.observe(self._weighed)
             one_round = np.column_stack([left, right, right - left]).tolist()
@@ -190,8 +215,6 @@ class SoftminAuditor:
                 yield softmin_row(weighed.record.t, inequality, *later)
         if self._shares:
             self._shares.flush(self._admissibility.drift)
-        if not self._lost:
-            self._potential.confirm(self._t)
         self._block = []
         self._weighed = []
         self._sides = []
@@ -238,8 +261,9 @@ class SoftminAuditor:
         if self._charges is None:
             exact = softmin.bound(rounds, actions, log_policies, self.overlaps)
             stretch = 0.0
-        elif not self._lost and (found := self._charges.bound(rounds, log_policies)):
+        elif not self._lost and (found := self._charges.bound(rounds, log_policies, self._outline.switches)):
             exact, stretch = found
+            exact = seen.charged(exact, rounds)
         else:
             return None
         # The chances that were rounded away count as drift, and so does the implicit exploration that allows for them.
@@ -251,10 +275,14 @@ class SoftminAuditor:
         if rounding > exact.value:
             reason = f"rounding may add {rounding:.3g} to a bound of {exact.value:.3g}, which swamps it"
             self._admissibility.strategy.mark_undecided(None, f"{reason}: keep and write floats with all their digits")
-        fall = self._ledger.fall if math.isfinite(self._ledger.fall) else 1e300
-        bound = exact.plus("rounding", rounding).plus("prices" if self._shares else "rounding", fall)
+        fall = self._potential.fall if isinstance(self._potential, Leaders) else self._ledger.fall
+        fall = fall if math.isfinite(fall) else 1e300
+        # An allowance of exactly 0 has been rounded up to the least float.
+        bound = exact.plus("rounding", max(rounding - math.ulp(0), 0)).plus(
+            "prices" if self._shares else "rounding", fall
+        )
         added = rounding + fall
-        notes = []
+        notes = list(_notes(self._softmin, exact))
         if added >= 1e-3:
             causes = "Rounding and inexact prices" if fall and self._shares else "Rounding"
             notes.append(f"{causes} may add {added:.2g} to the regret, and that is in the bound.")
@@ -269,13 +297,28 @@ class SoftminAuditor:
         held = f"the header says {self._header.adversary}, which the theorem covers"
         if self.overlaps:
             held += ", and no sign shows that delays depend on the actions or their costs"
+        ceiling = "⟨u, Ĉ⟩ + R/η" if self._softmin.regulariser else "min Ĉ + L/η"
         return (
             *(self._charges.checks() if self._charges else []),
             *self._admissibility.checks(),
-            self._final_step.check("no mean estimate is above its cost, and Φ ≤ min Ĉ + L/η after every outcome"),
+            self._final_step.check(f"no mean estimate is above its cost, and Φ ≤ {ceiling} after every outcome"),
             *([self._spread.check(rounds)] if self._spread else []),
             self._potential.check(rounds),
             *([self._shares.check()] if self._shares else []),
             self._play.check(),
             self._play.adversary_check(held),
         )
+
+
+def _theorem_of(softmin: SoftMin, priced: bool) -> theorems.Theorem:
+    theorem = theorems.REGULARISED if softmin.regulariser else theorems.WEIGHTS
+    if softmin.restart_at:
+        theorem = theorems.restarted(theorem)
+    return theorems.priced(theorem) if priced else theorem
+
+
+def _notes(softmin: SoftMin, bound: Bound) -> Iterator[str]:
+    if softmin.prior:
+        yield "The bound is against the expert with the least prior weight, and so holds for every other too."
+    if (solver := bound.terms.get("solver", 0)) >= 1e-3:
+        yield f"q was not always exactly the leader. That may add {solver:.2g} to the regret, and is in the bound."

@@ -1,23 +1,24 @@
 """The potential once more, from the table of estimates alone, in ball arithmetic."""
 
+from operator import mul
+
 import numpy as np
 from flint import arb
 
 from oracles.domain import Domain
 from oracles.support.arrays import Bits, Floats
 from proofs.auditing.softmin.ledger import Ledger
+from proofs.theory.softmin import SoftMin
 
 _EPSILON = 2.0**-52
 
 
 def work(domain: Domain, ledger: Ledger) -> int:
     """How many exponentials one enclosure takes."""
-    if ledger.experts:
-        return len(ledger.experts.totals)
-    return domain.size if domain.table else domain.regions * len(domain.actions)
+    return len(ledger.listed.totals) if ledger.listed else domain.regions * len(domain.actions)
 
 
-def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
+def potential(domain: Domain, ledger: Ledger, softmin: SoftMin) -> arb:
     """A ball that holds Φ. A float sum of n terms is within n·2^−52 of the sum of their sizes."""
     usages, caps = domain.shares
     rate = arb(ledger.rate)
@@ -43,8 +44,9 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
                 weight += subtrees(rows & ~holds, depth - 1) * subtrees(rows & holds, onward)
         return weight
 
-    if ledger.experts:
-        mean = sum(weights(ledger.experts.totals, ledger.experts.sizes), arb(0)) / len(ledger.experts.totals)
+    if (listed := ledger.listed) and (ledger.experts or softmin.needs_list):
+        starts = [arb(each, listed.start_error).exp() for each in listed.log_start.tolist()]
+        mean = sum(map(mul, starts, weights(listed.recent, listed.sizes)), arb(0))
     elif table := domain.table:
         cells = np.arange(len(totals)), table.played
         mean = sum(weights(totals[cells].sum(axis=1), sizes[cells].sum(axis=1)), arb(0)) / len(table.played)
@@ -56,6 +58,6 @@ def potential(domain: Domain, ledger: Ledger, advised: bool) -> arb:
         mean = subtrees(np.ones(len(totals), dtype=bool), domain.policy_class.depth) / domain.size
     charges = (arb(price) * arb(cap, _EPSILON * abs(cap)) for price, cap in zip(ledger.prices, caps, strict=True))
     mean *= (rate * sum(charges, arb(0))).exp()
-    if advised:
+    if softmin.advisor:
         mean = (mean + (-rate * arb(ledger.advisor_total, error * ledger.advisor_size)).exp()) / 2
     return -mean.log() / rate

@@ -23,6 +23,8 @@ from proofs.transcript import Round, Transcript
 from proofs.transcript.rounds import Outcome
 
 _STRATEGY = "admissibility_strategy"
+_TOO_FEW = "Too few rounds follow to tell what the learner does instead"
+_NO_FIT = "No other variant and no usual slip fits the log"
 _MOST_LISTED_CELLS = 10**8
 """The most policies × rounds that are weighed again, one policy at a time."""
 
@@ -57,6 +59,8 @@ def _with_distinct_policies(transcript: Transcript, outline: Outline) -> Report 
     softmin = transcript.header.softmin
     if softmin is None or not domain.has_tests or domain.policy_class.constraints or not domain.features:
         return None
+    if softmin.needs_list:
+        return None
     if transcript.header.experts or not listing.fits(domain) or domain.size * outline.rounds > _MOST_LISTED_CELLS:
         return None
     distinct = reclassed(domain, source=ListedClass(domain.contexts, listing.listing(domain).played.T))
@@ -76,12 +80,26 @@ def _audit_as(
 
 
 def _finding(transcript: Transcript, outline: Outline, departure: int) -> str:
+    if outline.rounds < departure + 2:
+        return _TOO_FEW
+    if (declared := transcript.header.softmin) and declared.regulariser:
+        from proofs.auditing.softmin.other_leaders import LeaderReplay  # Only now, since it loads SciPy.
+
+        leading = LeaderReplay(transcript, declared, departure)
+        if leading.rounds < departure + 2:
+            return _TOO_FEW
+        words = leading.fitting()
+        return f"The first {leading.rounds:,} rounds fit {words}" if words else _NO_FIT
     replay = Replay(transcript, departure)
     if replay.last < departure + 2:
-        return "Too few rounds follow to tell what the learner does instead"
+        return _TOO_FEW
     for guess, fitted in replay.candidates():
         if replay.matches(guess, fitted):
             numbers = replay.shortened(guess, fitted)
+            if guess.changes or guess.shares:
+                return (
+                    f"The first {replay.tested:,} rounds fit {_spelled(guess, numbers)}, and the header says otherwise"
+                )
             if guess.declares and not guess.piecemeal:
                 advice = _advice(transcript, outline, guess, numbers)
                 if advice and not advice.is_final:
@@ -95,7 +113,7 @@ def _finding(transcript: Transcript, outline: Outline, departure: int) -> str:
                 return f"{fit}. That is a slip in the learner, and no bound covers it"
         if monotonic() > replay.deadline:
             return "There was no time to try all the other variants and the usual slips"
-    return "No other variant and no usual slip fits the log"
+    return _NO_FIT
 
 
 class _Advice(NamedTuple):

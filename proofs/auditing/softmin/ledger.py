@@ -56,17 +56,50 @@ class Ledger:
         self.log_experts = math.log(max(experts, 2)) if experts else domain.log_size
         if self._advised:
             self.log_experts += math.log(2)
+        if softmin.prior:
+            self.log_experts = math.log(math.fsum(softmin.prior) / min(softmin.prior))
+        self._log_first = self.log_experts
+        self._domain = domain
+        self._softmin = softmin
+        self._count = experts
+        self._restarts = frozenset(softmin.restart_at)
         self.spread = 1.0
         self.rate = softmin.rate or _rate(self.log_experts, 1.0)
-        self.paid = self.gaps = self.fall = self.advisor_total = self.advisor_size = 0.0
-        self.arrivals = 0
+        self.fall = 0.0
         self.prices = (0.0,) * len(self._caps)
+        self._charge = 0.0
+        self._start(1)
+
+    def _start(self, t: int) -> None:
+        domain = self._domain
+        prior = self._softmin.prior
+        self.started = t
+        """The first round of this stretch."""
+        self.log_experts = self._log_first
+        self.paid = self.gaps = self.advisor_total = self.advisor_size = 0.0
+        self.arrivals = 0
         self.estimates = np.zeros(domain.shape)
         self._negative = np.zeros(domain.shape)
-        self.experts = Experts(experts, self.rate) if experts else None
-        self._recount = self.experts or _make_recount(domain, self.rate)
-        self._charge = 0.0
+        self.experts = Experts(self._count, self.rate, prior) if self._count else None
+        self.listed: Experts | Listed | None = self.experts
+        if not self.experts and (domain.table or self._softmin.needs_list):
+            self.listed = Listed(domain, self.rate, prior)
+        self._recount: Recount = self.listed or _regions(domain, self.rate)
         self._last: tuple[int, list[float]] | None = None
+
+    def begin(self, t: int) -> None:
+        """Restart, or share out weight, if the round calls for that."""
+        if t in self._restarts:
+            self._start(t)
+        elif self._softmin.fixed_share and t > 1:
+            self.share(self._softmin.fixed_share)
+
+    def share(self, share: float) -> None:
+        """Spread a share of the weight evenly."""
+        if self.listed:
+            self.listed.share(share)
+            self.log_experts -= math.log1p(-share)
+            self._last = None
 
     @property
     def sizes(self) -> np.ndarray:
@@ -151,9 +184,7 @@ class Ledger:
         return [*amounts, sum(terms)]
 
 
-def _make_recount(domain: Domain, rate: float) -> Recount:
-    if table := domain.table:
-        return Listed(domain, table, rate)
+def _regions(domain: Domain, rate: float) -> Recount:
     from proofs.auditing.softmin.regions import Regions  # Only now, since it loads Numba.
 
     return Regions(domain, rate)

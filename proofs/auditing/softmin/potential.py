@@ -56,7 +56,7 @@ class Potential:
             return
         ledger = self._ledger
         self._confirmations = self._confirmations + 1
-        ball = balls.potential(self._domain, ledger, self._softmin.advisor)
+        ball = balls.potential(self._domain, ledger, self._softmin)
         potential, _ = ledger.standing()
         low, high = float(ball.lower()), float(ball.upper())
         agrees = math.isfinite(low) and within(high, potential) and within(potential, low)

@@ -38,6 +38,17 @@ class Tolerance:
         self._by_float32 = _FLOAT32 * math.sqrt(math.exp(min(ledger.log_experts, math.log(MAX_LISTED))))
         self._in_doubles = not any(precision)
 
+    def begin(self, t: int) -> None:
+        """Start a round."""
+        if self._shadow:
+            self._shadow.begin(t)
+
+    def unsure_totals(self) -> Floats | float:
+        """For experts that are listed, how far rounding may have moved each one's total."""
+        if self._shadow is None or self._shadow.listed is None or self._ledger.listed is None:
+            return 0.0
+        return self._shadow.listed.totals - self._ledger.listed.totals
+
     def arrive(self, record: Round, estimates: list[float], estimate_at: Callable[[list[float]], list[float]]) -> None:
         """Take an outcome's estimates, and the function that gives them for any q."""
         if self._shadow is None or not any(estimates):
