@@ -6,7 +6,7 @@ IN_COPY := cd .mutants && PATH="$(CURDIR)/$(BIN):$$PATH"
 # The tests start Python many times, so what they import is compiled once and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmarks mutants
+.PHONY: demo test test-lowest lint docs benchmarks mutants
 
 # At the default of 6,000 rounds, even the best bound is above the regret of uniform play.
 demo: .venv/installed
@@ -14,6 +14,14 @@ demo: .venv/installed
 
 test: .venv/installed-test .venv/audited
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# The same tests, with each of certcb's own dependencies at the lowest version that pyproject.toml allows.
+test-lowest: .venv/lowest/installed
+	.venv/lowest/bin/pytest -q -n auto --dist worksteal $(ARGS)
+
+# Any warning, such as one for a broken link, fails the build. Open site/index.html to read the result.
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .venv/doctrees docs site
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -49,6 +57,12 @@ $(BIN)/pip:
 # Two libraries that docs/audits.md audits. Each runs on NumPy alone, but asks for an old one or for much else.
 .venv/audited: constraints.txt | .venv/installed-test
 	$(INSTALL) --no-deps exp4 SMPyBandits
+	touch $@
+
+.venv/lowest/installed: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv --clear $(@D)
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > $(@D)/versions.txt
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile -c $(@D)/versions.txt --editable ".[suite]"
 	touch $@
 
 # A peer that needs an old NumPy, and so an environment of its own.

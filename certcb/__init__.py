@@ -9,7 +9,10 @@ The names in `__all__` are public, and nothing else is.
 
 from typing import TYPE_CHECKING
 
-from oracles.support.exports import on_demand
+from certcb.support.shadows import naming_shadows
+
+with naming_shadows():
+    from oracles.support.exports import on_demand
 
 __version__ = "0.6.0"
 
@@ -18,6 +21,7 @@ __all__ = [
     "Advisor",
     "AuditResult",
     "Audits",
+    "CertificateAudit",
     "Check",
     "Choice",
     "CobaLearner",
@@ -100,6 +104,7 @@ if TYPE_CHECKING:
     from oracles.plugin import Oracle
     from oracles.support.errors import InputError
     from proofs.auditing.auditor import audit
+    from proofs.auditing.certificate import CertificateAudit
     from proofs.auditing.claims import Audits
     from proofs.auditing.result import AuditResult
     from proofs.lemmas.prove import ProofResult
@@ -107,3 +112,4 @@ if TYPE_CHECKING:
     from proofs.transcript.writer import TranscriptWriter
 else:
     __getattr__, __dir__ = on_demand(__name__)
+    __getattr__ = naming_shadows()(__getattr__)

@@ -28,7 +28,7 @@ def report(
     Args:
         path: A folder from `run`, `regret`, `learn`, `falsify`, `compare` or `hardness`, or a transcript file.
         out: The HTML file to write. By default it is `report.html` in the folder, or here for a transcript file.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
 
     Returns:
         The path of the HTML file.

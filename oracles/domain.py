@@ -162,7 +162,7 @@ class Domain:
 
     @property
     def size(self) -> int:
-        """An upper bound on |Π|."""
+        """An upper bound on the number of policies."""
         return self.policy_class.size(len(self.features), len(self.actions))
 
     @property

@@ -36,15 +36,22 @@ def run_examples(text, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run(page, cli):
-    if page.name == "audits.md" and not all(map(find_spec, ("exp4", "SMPyBandits"))):
+    if page.name in ("audits.md", "regularisers.md") and not all(map(find_spec, ("exp4", "SMPyBandits"))):
         pytest.skip("exp4 or SMPyBandits is not installed: make test installs them")
     run_examples(page.read_text(encoding="utf-8"), cli)
 
 
-@pytest.mark.parametrize("line", [line for _, code in blocks_in(README) for line in code.splitlines()])
+@pytest.mark.parametrize(
+    "line", [line for kind, code in blocks_in(README) if kind == "sh" for line in code.splitlines()]
+)
 def test_each_command_of_the_readme_works_in_an_empty_folder(line, cli):
     program, *arguments = shlex.split(line, comments=True)
     assert (program, cli(*arguments).status) == ("certcb", 0)
+
+
+def test_the_readmes_python_works_in_an_empty_folder(cli, capsys):
+    exec("".join(code for kind, code in blocks_in(README) if kind == "python"), {})
+    assert capsys.readouterr().out.startswith("certified")
 
 
 def test_the_demo_prints_what_the_readme_shows(cli):
@@ -61,7 +68,7 @@ def anchors_in(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *PAGES], ids=lambda page: page.name)
 def test_what_a_page_points_to_exists(page):
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):

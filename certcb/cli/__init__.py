@@ -14,6 +14,7 @@ import typer
 import certcb
 from certcb.cli.groups import SectionedCommand
 from certcb.cli.output import ARGUMENTS, complain, say, saying_news
+from certcb.support.shadows import ShadowError, naming_shadows
 from certcb.support.text import for_terminal
 from oracles.support.errors import InputError, Option, spelled
 
@@ -52,10 +53,11 @@ def _options(
 def build() -> typer.Typer:
     """The application: each module named in COMMANDS has a function `command`, and an `EXAMPLE`."""
     app = typer.Typer(
-        help="Contextual bandits over trees and lists, with an exact oracle and an audited regret guarantee.",
+        help="Contextual bandits over trees, lists and other rules, with an exact oracle and an audited regret bound.",
         epilog="To see it work, give just: certcb run\n\n"
         "Exit status: 0 done or certified, 1 refuted, 2 bad input or usage, 3 undecided.",
         no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"]},
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -77,7 +79,7 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     try:
-        with saying_news():
+        with naming_shadows(), saying_news():
             build()(arguments, prog_name="certcb")
     except SystemExit as stop:
         # Typer itself exits with 1 on a closed pipe or an abort, and here that status means refuted.
@@ -89,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         with suppress(OSError):
             complain(_message(error))
-        sys.exit(2 if isinstance(error, InputError | OSError | MemoryError | RecursionError) else CRASHED)
+        sys.exit(2 if isinstance(error, InputError | ShadowError | OSError | MemoryError | RecursionError) else CRASHED)
 
 
 def _closed_pipe() -> int:
@@ -100,6 +102,8 @@ def _closed_pipe() -> int:
 def _message(error: Exception) -> str:
     if isinstance(error, InputError):
         return f"error: {spelled(error, Option.as_flag)}"
+    if isinstance(error, ShadowError):
+        return f"error: {error}"
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"error: {place}{error.strerror or error}"

@@ -1,21 +1,17 @@
 """`certcb audit`."""
 
-import json
 import os
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 from typer import Argument, Option
 
 import certcb
-import oracles
 from certcb.cli import options
 from certcb.cli.figures import say_rules
-from certcb.cli.output import explain, finish, overall_status, progress, say, say_checks, say_json, say_verdict
+from certcb.cli.output import explain, finish, overall_status, say, say_checks, say_json, say_verdict
 from certcb.support.text import figure, span
-from oracles.support.errors import InputError, located
-
-_MAX_CERTIFICATE = 512 * 2**20
+from oracles.support.progress import on_terminal
 
 EXAMPLE = 'certcb audit runs/*.jsonl --claim "sqrt(2*T*K*L)"'
 
@@ -31,7 +27,7 @@ def command(
         int, Option(metavar="S", help="Under fixed share, compete with a sequence of experts that switches S times.")
     ] = 0,
     rounds_file: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each round's sides here. A run folder gets audit.csv.")
+        Path | None, Option(metavar="FILE", help="Write the two sides of each round's inequalities to this CSV file.")
     ] = None,
     time_limit: Annotated[
         float, Option(metavar="SECONDS", help="How long to seek proofs for a large constrained class.")
@@ -41,7 +37,7 @@ def command(
     """Check a run, anyone's transcripts and the bound that they claim, or an optimality certificate."""
     if len(paths) == 1 and claim is None:
         _audit_one(paths[0], switches, rounds_file, time_limit, as_json)
-    with progress() as advance:
+    with on_terminal() as advance:
         found = certcb.audit(
             paths, claim=claim, switches=switches, rounds_file=rounds_file, time_limit=time_limit, progress=advance
         )
@@ -53,18 +49,8 @@ def command(
 
 
 def _audit_one(path: Path, switches: int, rounds_file: Path | None, time_limit: float, as_json: bool) -> NoReturn:
-    from proofs.transcript import Transcript
-
-    try:
-        Transcript(path)
-    except InputError:
-        if (certificate := _certificate_in(path)) is None:
-            raise
-        if switches:
-            raise InputError(f"--switches needs a run with fixed share, and {path} is a certificate") from None
-        _check_certificate(certificate, path, as_json)
     in_place = path.is_dir() and rounds_file is None and not switches and os.access(path, os.W_OK)
-    with progress() as advance:
+    with on_terminal() as advance:
         if in_place:
             from certcb.runs.folders import reaudit
 
@@ -75,11 +61,13 @@ def _audit_one(path: Path, switches: int, rounds_file: Path | None, time_limit: 
             )
     if as_json:
         say_json(result.to_json())
+    elif isinstance(result, certcb.CertificateAudit):
+        _say_certificate(path, result)
     else:
         _say_opening(path, result)
         written = path / "audit.csv" if in_place else rounds_file
         has_sides = written is not None and result.bound is not None
-        say_audit(result, f"Each round's sides and slack are in {written}" if has_sides else None)
+        say_audit(result, f"The two sides of each round's inequalities are in {written}" if has_sides else None)
     finish(result.verdict)
 
 
@@ -171,27 +159,9 @@ def say_audit(result: "certcb.AuditResult", where: str | None) -> None:
     say_verdict(result.verdict, result.headline())
 
 
-def _certificate_in(path: Path) -> dict[str, Any] | None:
-    if not path.is_file() or path.stat().st_size > _MAX_CERTIFICATE:
-        return None
-    try:
-        data = json.loads(path.read_bytes())
-    except (ValueError, RecursionError):
-        return None
-    return data if isinstance(data, dict) and data.get("format") == "certcb-certificate" else None
-
-
-def _check_certificate(data: dict[str, Any], path: Path, as_json: bool) -> None:
-    with located(path):
-        ruling = oracles.check_certificate(data)
-    check = certcb.Check("optimality", "certified" if ruling.valid else "refuted", "exact", ruling.reason)
-    value = ruling.value if ruling.valid else None
-    if as_json:
-        say_json({"verdict": check.status, "bound": value, "value": value, "checks": [check.to_json()]})
-    else:
-        if value is not None:
-            say(f"{path}: the least total cost over {ruling.policy_class} is {figure(value)}, by")
-            say_rules(ruling.rules)
-        say_checks([check])
-        say_verdict(check.status)
-    finish(check.status)
+def _say_certificate(path: Path, result: "certcb.CertificateAudit") -> None:
+    if result.value is not None:
+        say(f"{path}: the least total cost over {result.policy_class} is {figure(result.value)}, by")
+        say_rules(result.rules)
+    say_checks(result.checks)
+    say_verdict(result.verdict)

@@ -9,10 +9,11 @@ import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_guarantee, say_premises
 from certcb.cli.groups import grouped, read
-from certcb.cli.output import progress, say, say_json
+from certcb.cli.output import say, say_json
 from certcb.support.options import ClassOptions, TableOptions
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb bound --rounds 10000 --actions 3 --log-policies 12"
 
@@ -38,12 +39,12 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Give γ, the regret bound, and the horizon at which it says something."""
+    """Give the regret bound, the exploration rate γ, and how many rounds the bound needs."""
     width = 1.0
     if data is not None and actions is None and log_policies is None:
         table = read("bound", data, {**reading, **chosen})
         width = float(table.scale.width)
-        with progress() as advance:
+        with on_terminal() as advance:
             guarantee = certcb.bound_for(
                 table,
                 rounds=rounds,

@@ -8,8 +8,9 @@ from typer import Argument, Option
 import certcb
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read
-from certcb.cli.output import command_line, explain, finish, overall_status, progress
+from certcb.cli.output import command_line, explain, finish, overall_status
 from certcb.support.options import ClassOptions, ExecutionOptions, TableOptions
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb compare --learners lazy,exp4 --rounds 1000,2000"
 
@@ -43,7 +44,7 @@ def command(
     from certcb.studies.summaries import claim_sentences, premise_sentences, regret_table
 
     table = read("compare", data, {**reading, **chosen}) if data or reading else None
-    with progress() as advance:
+    with on_terminal() as advance:
         study = certcb.compare(
             table,
             learners=learners,

@@ -9,8 +9,9 @@ from typer import Argument, Option
 import certcb
 from certcb.cli import options
 from certcb.cli.options import option
-from certcb.cli.output import command_line, explain, finish, overall_status, progress, say, say_json, say_notes
+from certcb.cli.output import command_line, explain, finish, overall_status, say, say_json, say_notes
 from certcb.support.text import figure
+from oracles.support.progress import on_terminal
 
 _CLAIM = "The claim"
 _WORLDS = "The worlds"
@@ -63,7 +64,7 @@ def command(
     """Search for a world that breaks a claimed regret bound."""
     from certcb.storage.folder import default_folder
 
-    with progress() as advance:
+    with on_terminal() as advance:
         found = certcb.falsify(
             learner,
             claim,

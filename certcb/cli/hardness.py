@@ -8,8 +8,9 @@ from typer import Argument, Option
 import certcb
 from certcb.cli import options, studies
 from certcb.cli.groups import grouped, read
-from certcb.cli.output import command_line, progress
+from certcb.cli.output import command_line
 from certcb.support.options import ExecutionOptions, SweepOptions, TableOptions
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb hardness --capacity 0.1,0.3,1 --methods path"
 
@@ -36,12 +37,12 @@ def command(
     reading: TableOptions,
     as_json: options.Json = False,
 ) -> None:
-    """Find what makes the oracle hard. An option with one value holds it fixed; one with several is swept."""
+    """Find what makes the oracle hard. Give an option several values to vary it, or one to hold it fixed."""
     from certcb.studies.profiles import ranking
     from certcb.studies.summaries import hardness_table
 
     table = read("hardness", data, reading) if data or reading else None
-    with progress() as advance:
+    with on_terminal() as advance:
         study = certcb.hardness(
             table,
             family=family,

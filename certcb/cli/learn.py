@@ -9,8 +9,9 @@ import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_judgement
 from certcb.cli.groups import grouped, saving
-from certcb.cli.output import command_line, progress
+from certcb.cli.output import command_line
 from certcb.support.options import LearnOptions
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb learn trial.csv --action arm --reward visit --propensity 1/3 --save rule.json"
 
@@ -46,7 +47,7 @@ def command(
     from certcb.storage.folder import default_folder, safe_stem
 
     keep = saving(save)
-    with progress() as advance:
+    with on_terminal() as advance:
         found = certcb.learn(
             log,
             baseline=baseline,

@@ -20,8 +20,10 @@ def option(section: str, metavar: str, meaning: str, *flags: str) -> Any:
 Json = Annotated[bool, Option("--json", help="Print one JSON value instead of text.")]
 Seed = Annotated[int, option(PLAY, "N", "The same seed repeats the same result.")]
 Seeds = Annotated[int, Option(metavar="N", help="How many seeds each point gets.")]
-Rounds = Annotated[int | None, option(PLAY, "T", "The horizon. By default, one at which the bound is below T.")]
-Gamma = Annotated[str | None, option(PLAY, "RATE", "Exploration, such as 1/4. By default, the best for the bound.")]
+Rounds = Annotated[int | None, option(PLAY, "T", "How many rounds. By default, enough for the bound to be below T.")]
+Gamma = Annotated[
+    str | None, option(PLAY, "RATE", "How often to explore, such as 1/4. By default, the best for the bound.")
+]
 _LEARNERS = ", ".join(f"{name} ({entry.summary})" for name, entry in LEARNERS.items())
 LEARNER_HELP = f'{_LEARNERS}, "vw:FLAGS", or as module:Name your own, a river bandit or a coba learner.'
 Guard = Annotated[
@@ -29,7 +31,7 @@ Guard = Annotated[
 ]
 Pool = Annotated[
     str,
-    option(PLAY, "KIND", "known, or unknown: lazy, cover or a guard is told nothing of the contexts' law.", "--pool"),
+    option(PLAY, "KIND", "known, or unknown to hide the contexts' distribution from lazy, cover or a guard.", "--pool"),
 ]
 LearnerName = Annotated[str, option(PLAY, "NAME", LEARNER_HELP, "--learner")]
 Advisor = Annotated[
@@ -41,7 +43,8 @@ OracleName = Annotated[
     option(
         _ORACLE,
         "NAME",
-        "milp; dp, which is faster but takes only one share; the inexact greedy or slack:DELTA; or module:Name.",
+        "What finds the best policy: milp (Pyomo and HiGHS), dp (a faster exact search, with at most one capacity or "
+        "parity), the inexact greedy or slack:DELTA, or your own as module:Name.",
         "--oracle",
     ),
 ]
@@ -60,7 +63,8 @@ OwnClass = Annotated[
     ),
 ]
 FastestOracle = Annotated[
-    str | None, Option("--oracle", metavar="NAME", help="By default dp, or milp under constraints.")
+    str | None,
+    Option("--oracle", metavar="NAME", help="What finds the best rule. By default, the fastest exact search."),
 ]
 Level = Annotated[float, Option("--confidence", metavar="LEVEL", help="How often the interval must hold.")]
 Baseline = Annotated[

@@ -7,7 +7,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
 from threading import Event, Thread
 from time import perf_counter
@@ -17,6 +17,7 @@ import typer
 
 import certcb
 from certcb.support.text import for_terminal
+from oracles.support.progress import hearing_news
 
 ARGUMENTS: list[str] = []
 """The arguments that `main` was given."""
@@ -48,20 +49,11 @@ def say_notes(*notes: str) -> None:
         complain(f"note: {note}")
 
 
-@contextmanager
-def saying_news() -> Iterator[None]:
+def saying_news() -> AbstractContextManager[None]:
     """Print what the oracles log, such as that code is being compiled, as notes."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("note: %(message)s"))
-    logger = logging.getLogger("oracles")
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+    return hearing_news(handler)
 
 
 def say_json(value: Any) -> None:
@@ -104,28 +96,6 @@ def overall_status(verdict: str | None, claim: str | None) -> str | None:
 def finish(verdict: str | None) -> NoReturn:
     """Exit with a verdict's status."""
     raise typer.Exit(_EXIT[verdict])
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A function (stage, done, total) that moves a bar per stage, on standard error if that is a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress, TaskID
-
-    with Progress(
-        console=Console(stderr=True),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-        redirect_stdout=False,
-    ) as bars:
-        tasks: dict[str, TaskID] = {}
-
-        def advance(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
-
-        yield advance
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def command(
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the plan, for predict and export.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plan the next batch of an experiment: a few rules with weights, and a floor."""
+    """Plan the next batch of an experiment: a few rules with weights, and a least chance for each action."""
     from certcb.rules.plans import FORMAT
     from oracles.support.files import check_savable
 

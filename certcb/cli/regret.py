@@ -9,9 +9,10 @@ import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, saving
-from certcb.cli.output import command_line, explain, finish, progress, say, say_json, say_notes
+from certcb.cli.output import command_line, explain, finish, say, say_json, say_notes
 from certcb.support.options import RegretOptions
 from certcb.support.text import figure, span
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb regret log.csv --action arm --reward click --propensity p"
 
@@ -30,9 +31,9 @@ def command(
     save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
-    """Bound the regret of any logged bandit against the best tree or list."""
+    """Bound the regret of any logged bandit against the best policy in a class."""
     keep = saving(save)
-    with progress() as advance:
+    with on_terminal() as advance:
         interval = certcb.regret(
             log,
             confidence=confidence,

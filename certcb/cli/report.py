@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import certcb
 from certcb.cli import options
-from certcb.cli.output import progress, say, say_json
+from certcb.cli.output import say, say_json
+from oracles.support.progress import on_terminal
 
 EXAMPLE = "certcb report runs/first"
 
@@ -18,7 +19,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a result's report again: one HTML file that needs no network."""
-    with progress() as advance:
+    with on_terminal() as advance:
         page = certcb.report(path, out=out, progress=advance)
     if as_json:
         say_json({"report": str(page)})

@@ -12,12 +12,13 @@ from certcb.cli import options
 from certcb.cli.audit import say_audit
 from certcb.cli.figures import say_figure, say_guarantee, say_premises, say_rules
 from certcb.cli.groups import grouped, read, saving
-from certcb.cli.output import command_line, complain, explain, finish, progress, say, say_json
+from certcb.cli.output import command_line, complain, explain, finish, say, say_json
 from certcb.support.options import ClassOptions, TableOptions
 from certcb.support.text import figure, first_few
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError
 from oracles.support.files import check_savable
+from oracles.support.progress import on_terminal
 
 _GO_ON = "The rounds played so far are kept: give the same command with --resume to go on."
 
@@ -74,7 +75,7 @@ def command(
     has_own_table = isinstance(opponent, WorldAdversary) and data is None and not reading
     table = None if has_own_table else read("run", data, {**reading, **chosen})
     try:
-        with progress() as advance:
+        with on_terminal() as advance:
             result = certcb.run(
                 table,
                 rounds=rounds,

@@ -13,10 +13,11 @@ import certcb
 from certcb.cli import options
 from certcb.cli.figures import say_rules
 from certcb.cli.groups import grouped, read, saving
-from certcb.cli.output import explain, finish, gap_line, progress, say, say_json, say_notes
+from certcb.cli.output import explain, finish, gap_line, say, say_json, say_notes
 from certcb.support.options import ClassOptions, TableOptions
 from oracles.support.defaults import DEFAULT_ORACLE
 from oracles.support.errors import InputError
+from oracles.support.progress import on_terminal
 
 _HOW = {
     "exact": "shown in exact arithmetic",
@@ -57,7 +58,7 @@ def command(
         raise InputError(f"--certificate {certificate} is the data file: name another")
     keep = saving(save)
     table = read("solve", data, {**reading, **chosen, "weight": weight})
-    with _stopping_at_once(), gap_line() as watcher, progress() as advance:
+    with _stopping_at_once(), gap_line() as watcher, on_terminal() as advance:
         solution = certcb.solve(
             table,
             oracle=oracle,

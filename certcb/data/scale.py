@@ -70,7 +70,7 @@ class Scale:
         problem = f"is outside the {self.noun} range {span}: give the whole possible range as "
         return problem, Option("cost_range", "LO,HI"), seen
 
-    def total(self, costs: float, rounds: int) -> float:
+    def total(self, costs: Any, rounds: int) -> Any:
         """A total of so many rounds' costs, in the user's units."""
         best, worse_by = (self.high, -self.width) if self.reward else (self.low, self.width)
         return rounds * float(best) + costs * float(worse_by)

@@ -6,13 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from certcb.data.encoder import Encoder
 from certcb.data.features import Features, choose_features, refuse_every_threshold, spellings
 from certcb.data.formats.sources import read_sheet
+from certcb.data.labels import with_labels
 from certcb.data.numerals import MISSING, Numerals, exact_number
 from certcb.data.problem import build_domain, order_note
 from certcb.data.scale import Scale
@@ -29,6 +30,9 @@ from oracles.support.keywords import checks_keywords, only
 from oracles.support.meaning import WHOLE_FLOATS
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import rational
+
+if TYPE_CHECKING:
+    import pandas
 
 MAX_ACTIONS = 1_000
 MAX_VALUES = 200_000_000
@@ -108,6 +112,13 @@ class Table(Displayed):
     def _details(self) -> tuple[str, ...]:
         return self.notes
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each row, with its boolean features and then each action's cost or reward."""
+        import pandas  # Only now, since it is slow to load.
+
+        values = pandas.DataFrame(self.values, columns=[f"{self.scale.noun} of {action}" for action in self.actions])
+        return pandas.concat([pandas.DataFrame(self.contexts, columns=list(self.features)), values], axis=1)
+
     def digest(self) -> str:
         """A checksum of the rows and their scale."""
         # Adding 0 makes −0.0 the same bytes as 0.0.
@@ -140,6 +151,8 @@ def read_table(
         ('weight <= 3', 'weight <= 4')
     """
     label = options.get("label")
+    if label is not None and np.ndim(label):
+        source, label = with_labels(source, label)
     costs = options.get("costs")
     rewards = options.get("rewards")
     cost_range = options.get("cost_range")

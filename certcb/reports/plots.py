@@ -1,14 +1,13 @@
-"""Plots as inline SVG, sized to stay legible on a phone."""
+"""Plots for a page or a notebook, sized to stay legible on a phone."""
 
 import io
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from cycler import cycler
-from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
 
@@ -26,25 +25,52 @@ _STYLE: Any = {
 }
 
 
-def plot(draw: Callable[[Any], object], x: str, y: str, log: str = "") -> Markup:
-    """The picture that `draw` makes on a pair of axes. `log` names those that are logarithmic."""
-    with matplotlib.rc_context(_STYLE):
-        picture = Figure(figsize=(4.8, 3.3))
-        axes = picture.subplots()
-        for name in log:
+class _ShownFigure(Figure):
+    """A notebook shows it even if pyplot has not been loaded."""
+
+    def _repr_svg_(self) -> str:
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        with matplotlib.rc_context(_STYLE):
+            self.savefig(text := io.StringIO(), format="svg", metadata=no_metadata)
+        return re.sub(r"^.*?(?=<svg)", "", text.getvalue(), flags=re.DOTALL)
+
+
+class Chart(NamedTuple):
+    """The picture that `draw` makes on axes with the labels `x` and `y`. `log` names those that are logarithmic."""
+
+    draw: Callable[[Any], object]
+    x: str
+    y: str
+    log: str = ""
+
+    def figure(self, ax: Any = None) -> Any:
+        """A Matplotlib figure with the picture: a new one, or that of the axes `ax`."""
+        with matplotlib.rc_context(_STYLE):
+            if ax is not None:
+                self._draw_on(ax)
+                if ax.get_legend_handles_labels()[1]:
+                    ax.legend()
+                return ax.figure
+            picture = _ShownFigure(figsize=(4.8, 3.3))
+            self._draw_on(axes := picture.subplots())
+            _lay_out(picture, axes)
+        return picture
+
+    def _draw_on(self, axes: Any) -> None:
+        for name in self.log:
             getattr(axes, f"set_{name}scale")("log")
-        draw(axes)
-        if "y" in log and axes.get_ylim()[1] < 30 * axes.get_ylim()[0]:
+        self.draw(axes)
+        if "y" in self.log and axes.get_ylim()[1] < 30 * axes.get_ylim()[0]:
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.set(xlabel=x, ylabel=y)
+        axes.set(xlabel=self.x, ylabel=self.y)
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
                 axis.set_major_formatter(FuncFormatter(_tick))
                 axis.set_minor_locator(NullLocator())
-        _lay_out(picture, axes)
-        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        picture.savefig(text := io.StringIO(), format="svg", metadata=no_metadata)
-    return Markup(re.sub(r"^.*?(?=<svg)", "", text.getvalue(), flags=re.DOTALL))
+
+    def __html__(self) -> str:
+        """The picture as SVG, which a template leaves unescaped."""
+        return self.figure()._repr_svg_()
 
 
 def _lay_out(picture: Figure, axes: Any) -> None:

@@ -63,6 +63,9 @@ class FittedPolicy(Displayed):
     def _main_fields(self) -> dict[str, object]:
         return {"columns": ", ".join(self.columns), "actions": ", ".join(self.actions)}
 
+    def _rows(self) -> list[dict[str, object]]:
+        return [self._main_fields() | {"rule": "\n".join(self.rules)}]
+
     @checks_keywords
     def predict(self, data: Any, **options: Unpack[FileOptions]) -> list[str]:
         """The action for each row. An unseen category fails every yes/no test, and an empty cell every `<=` test.

@@ -36,7 +36,8 @@ PARTS = 1_000_000
 @dataclass(frozen=True, repr=False)
 class Plan(Displayed):
     """Each action has `floor_parts` millionths, and each of the `policies` its `parts`, which make up the rest.
-    Some actions may have more millionths than the floor, which are in `extra_parts`.
+    Some actions may have more millionths than the floor, which are in `extra_parts`. `to_frame` has a row for each
+    rule and for each floor, with its share of all the rows.
 
     The logs so far have `rows`, and their regret is from `regret_low` to `regret_high` with 95% confidence.
     """
@@ -78,6 +79,14 @@ class Plan(Displayed):
 
     def _main_fields(self) -> dict[str, object]:
         return {"rules": len(self.policies), "floor": self.floor, "actions": ", ".join(self.actions)}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        left = 1 - sum(self.floors.values())
+        mixed = [
+            {"weight": left * share, "rule": "\n".join(rule)}
+            for share, rule in zip(self.weights, self.rules, strict=True)
+        ]
+        return mixed + [{"weight": floor, "rule": f"floor: {action}"} for action, floor in self.floors.items()]
 
     def _details(self) -> list[str]:
         return self.lines()

@@ -1,5 +1,6 @@
 """One oracle call on a table."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -68,6 +69,9 @@ class Solution(Displayed):
         """The policy with its features, which applies to raw rows."""
         return fitted_policy(self.policy, self._encoder, self.features, self.actions) if self.policy else None
 
+    def _rows(self) -> list[dict[str, object]]:
+        return [self._main_fields() | {"engine": self.engine, "seconds": self.seconds, "rule": "\n".join(self.rules)}]
+
     def to_json(self) -> dict[str, Any]:
         """The solution as `--json` prints it, but with exact numbers."""
         own = {name: value for name, value in vars(self).items() if name != "_encoder"}
@@ -125,7 +129,7 @@ def solve(
         export: A file to write with the whole integer program, for another solver. It ends in `.mps` or `.lp`.
         weight: The column that says how much each row counts, in the total and in every share.
         watcher: A function of the best total so far and a bound, which a long solve calls now and then.
-        progress: A function of (stage, done, total), which is called now and then while a class is listed.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
 
     Returns:
         A `Solution`, with the best `policy`, its `rules` in words, its total `value`, and a `status`.
@@ -143,7 +147,13 @@ def solve(
     table = table_for("solve", table, {**options, "weight": weight})
     sign = -1 if table.scale.reward else 1
     made = table.made
-    watching = watcher and (lambda value, bound: watcher(value and sign * value, sign * bound))
+
+    def watching(value: Fraction | None, bound: Fraction) -> None:
+        if watcher:
+            watcher(value and sign * value, sign * bound)
+        elif time_limit:
+            progress("searching", min(int(clock.seconds), math.ceil(time_limit)), math.ceil(time_limit))
+
     read = clock.seconds
     costs = ExactCosts.of(table.values).times(sign)
     if table.weights is not None:

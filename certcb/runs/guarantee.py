@@ -223,7 +223,7 @@ def bound_for(
         seed: The seed of the Monte Carlo samples.
         monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
         confidence: The confidence of that bound.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
 
     Returns:
         A `Guarantee` for this table's actions, and for the size of the class on its features.

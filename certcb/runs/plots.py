@@ -5,16 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 
-from certcb.reports.plots import COLOURS, plot
+from certcb.reports.plots import COLOURS, Chart
 
 _STRETCHES = 300
 _COLUMNS = ("t", "admissibility_slack", "final_step_left", "final_step_right")
 _PLAYOUT_COLUMNS = ("rademacher_supremum", "rademacher_bound", "theorem6")
 
 
-def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup:
+def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Chart:
     """Regret so far, under the bound for the whole horizon."""
 
     def draw(axes: Any) -> None:
@@ -22,10 +21,10 @@ def regret_plot(curve: Sequence[Sequence[float]], bound: float | None) -> Markup
         if bound is not None:
             axes.axhline(bound, color=COLOURS[1], linestyle="--", label="bound for the whole run")
 
-    return plot(draw, "round", "regret")
+    return Chart(draw, "round", "regret")
 
 
-def guard_plot(checkpoints: Sequence[Sequence[float]], limit: float, handed_over: int | None, width: float) -> Markup:
+def guard_plot(checkpoints: Sequence[Sequence[float]], limit: float, handed_over: int | None, width: float) -> Chart:
     """U at each checkpoint and at the end, under B."""
 
     def draw(axes: Any) -> None:
@@ -35,10 +34,10 @@ def guard_plot(checkpoints: Sequence[Sequence[float]], limit: float, handed_over
         if handed_over:
             axes.axvline(handed_over, color=COLOURS[2], linestyle=":", label="handover")
 
-    return plot(draw, "round", "regret")
+    return Chart(draw, "round", "regret")
 
 
-def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
+def times_plot(histogram: Sequence[Sequence[float]]) -> Chart:
     """How long the oracle's calls took."""
     low, high, calls = np.array(histogram).T
 
@@ -47,10 +46,10 @@ def times_plot(histogram: Sequence[Sequence[float]]) -> Markup:
         axes.set_xlim(10 ** np.floor(np.log10(1000 * low[0])), 10 ** np.ceil(np.log10(1001 * high[-1])))
         axes.set_ylim(0.5, max(10, 2 * calls.max()))
 
-    return plot(draw, "milliseconds", "oracle calls", log="xy")
+    return Chart(draw, "milliseconds", "oracle calls", log="xy")
 
 
-def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bool) -> dict[str, Markup]:
+def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bool) -> dict[str, Chart]:
     """A plot for each condition. Each stretch shows its extremes, so no bad round is hidden."""
     import pandas
 
@@ -87,9 +86,9 @@ def audit_plots(rounds_file: Path, rounds: int, failure: int | None, softmin: bo
         axes.plot(most["t"], -least["final_step_left"], linewidth=4, alpha=0.5, label="its mean estimate")
         axes.plot(most["t"], -least["final_step_right"], color=COLOURS[1], linestyle="--", label="its true total")
 
-    plots = {"slack": plot(slack, "round", "slack")}
+    plots = {"slack": Chart(slack, "round", "slack")}
     if softmin:
-        return plots | {"potential": plot(potential, "round", "total cost")}
+        return plots | {"potential": Chart(potential, "round", "total cost")}
     if least["final_step_left"].notna().any():
-        plots["estimates"] = plot(estimates, "round", "the best policy's cost")
-    return plots | {"playouts": plot(playouts, "round", "supremum")}
+        plots["estimates"] = Chart(estimates, "round", "the best policy's cost")
+    return plots | {"playouts": Chart(playouts, "round", "supremum")}

@@ -2,18 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from certcb.reports.plots import Chart
 from certcb.rules.fitted import FittedPolicy
 from certcb.rules.plans import Plan
 from certcb.runs.guarantee import Guarantee
+from certcb.runs.plots import regret_plot
+from certcb.runs.verdicts import opening
 from oracles.classes.base import Policy
 from oracles.support.display import Displayed
 from proofs.auditing.result import AuditResult
+from proofs.theory.theorems import EXPECTED_REGRET
 from proofs.theory.verdict import Premise, Verdict
 
-_NOT_PRINTED = ("guarantee", "audit", "fitted", "plan")
+if TYPE_CHECKING:
+    import pandas
+
+_NOT_PRINTED = ("guarantee", "audit", "fitted", "plan", "cost_width")
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +39,9 @@ class RunResult(Displayed):
     `plan` is that mixture as a `Plan`, which saves, predicts and exports.
 
     `uniform_regret` is what uniform play would have had on the same rounds. `timed_out_calls` is how many oracle calls
-    a time limit cut short.
+    a time limit cut short. `cost_width` is how wide the range of the costs is.
+
+    A result stands for its folder, so it can be given to `audit`, `regret`, `learn` and `report`.
     """
 
     folder: Path
@@ -68,6 +78,7 @@ class RunResult(Displayed):
     uniform_regret: float | None = None
     plan: Plan | None = field(default=None, compare=False)
     timed_out_calls: int = 0
+    cost_width: float = 1.0
 
     @property
     def verdict(self) -> Verdict | None:
@@ -123,6 +134,36 @@ class RunResult(Displayed):
             "slack_lost": audit.get("slack_lost"),
             "shares": dict(self.shares),
         }
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each round: its action, its cost, the regret so far, q, and the audit's sides of each condition.
+
+        It reads the run's folder, which must still be there.
+        """
+        from certcb.runs.rounds_frame import rounds_frame  # Only now, since it loads pandas.
+
+        return rounds_frame(self.folder, self.policy)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the regret so far, under the bound if that is on the expected regret.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default it makes a figure of its own.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        return self._chart().figure(ax)
+
+    def _chart(self) -> Chart:
+        return regret_plot(self.curve, self.best_bound if self.bounds == EXPECTED_REGRET else None)
+
+    def _repr_html_(self) -> str:
+        verdict = opening(self.audit, self.cost_width) if self.audit else "This run was not audited."
+        return f"<p>{escape(verdict)}</p><div>{self._chart().__html__()}</div>{super()._repr_html_()}"
 
     def _main_fields(self) -> dict[str, object]:
         played = {"verdict": self.verdict, "learner": self.guarantee.learner, "rounds": self.guarantee.rounds}

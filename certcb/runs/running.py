@@ -96,7 +96,7 @@ def run(
         resume: Whether to go on from the last whole round of a stopped run in `out`.
         monte_carlo: How many playouts to sample, for a bound that is specific to this class and these contexts.
         confidence: The confidence of that bound.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat the run.
 
     Returns:
@@ -236,6 +236,7 @@ def _result(
         fitted=fitted_policy(score.policy, table.encoder, domain.features, domain.actions),
         engine=learner.calls.engine,
         integer_programs=learner.calls.integer_programs,
+        cost_width=width,
         timed_out_calls=learner.calls.timed_out,
         uniform_regret=(score.uniform - score.best) * width,
         run_bound=run_bound,

@@ -83,7 +83,7 @@ def compare(
         seeds: How many seeds each combination gets. More give the test of a bound more power. By default there are 3,
             and they double, up to 48, for a learner whose bound is doubtful.
         seed: The first seed.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat the study.
 
     Returns:

@@ -70,7 +70,7 @@ def hardness(
         cross: Whether to try every pair of values on two swept axes, and not one axis at a time.
         suite: Whether to run the fixed set of instances instead, and rank the methods on it.
         suite_version: Which set that is. Version 2 adds scorecards and checklists, and needs no `suite`.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat the study.
 
     Returns:

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 
-from certcb.reports.plots import COLOURS, plot
+from certcb.reports.plots import COLOURS, Chart
 from certcb.reports.render import render
 from certcb.studies import profiles, summaries
 from certcb.studies.summaries import ResultRow, grouped_by, mean_and_margin
 from certcb.support.text import rough_figure
 
-Picture = tuple[str, Markup, str]
+Picture = tuple[str, Chart, str]
 _USUAL_METHODS = ("path", "flow", "dp", "milp", "prices", "greedy")
 
 
@@ -56,7 +55,7 @@ def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
     colours = _colours(rows)
     profile = (
         "Performance profiles",
-        plot(partial(_profiles, rows, colours), "times the fastest method's time", "share of instances solved", "x"),
+        main_chart(rows),
         "After Dolan and Moré: the share of its instances on which a method gave the optimum within so many times the "
         "fastest time, with the building of its model. Higher and further left is better.",
     )
@@ -82,6 +81,14 @@ def _hardness(rows: Sequence[ResultRow], settings: ResultRow) -> dict[str, Any]:
     }
 
 
+def main_chart(rows: Sequence[ResultRow]) -> Chart:
+    """A study's first plot."""
+    if "learner" in rows[0]:
+        return next(comparison_pictures([row for row in rows if row["status"] != "failed"]))[1]
+    draw = partial(_profiles, rows, _colours(rows))
+    return Chart(draw, "times the fastest method's time", "share of instances solved", "x")
+
+
 def _colours(rows: Sequence[ResultRow]) -> dict[str, str]:
     methods = dict.fromkeys([*_USUAL_METHODS, *(row["method"] for row in rows)])
     return dict(zip(methods, cycle(COLOURS)))
@@ -105,12 +112,12 @@ def comparison_pictures(rows: Sequence[ResultRow]) -> Iterator[Picture]:
     for (adversary,), against in grouped_by(rows, "adversary").items():
         longest = [row for row in against if row["rounds"] == horizon]
         for (actions,), group in grouped_by(longest, "actions").items():
-            yield f"{adversary}, K = {actions}", plot(partial(_curves, group), "round", "regret so far"), caption
+            yield f"{adversary}, K = {actions}", Chart(partial(_curves, group), "round", "regret so far"), caption
         smallest = [row for row in against if row["actions"] == fewest]
         for axis, fixed, group in (("rounds", f"K = {fewest}", smallest), ("actions", f"T = {horizon:,}", longest)):
             if len({row[axis] for row in group}) > 1:
                 log = "xy" if min(row["regret"] for row in group) > 0 else "x"
-                picture = plot(partial(_growth, group, axis), axis, "final regret", log)
+                picture = Chart(partial(_growth, group, axis), axis, "final regret", log)
                 yield f"{adversary}: growth with {axis}, {fixed}", picture, caption
 
 
@@ -140,14 +147,14 @@ def hardness_pictures(rows: Sequence[ResultRow], time_limit: float, colours: dic
     for (family, sweep), group in grouped_by(rows, "family", "sweep").items():
         if across := group[0].get("across"):
             for (method,), same in grouped_by(group, "method").items():
-                picture = plot(partial(_grid, same, sweep, across, time_limit), sweep, across)
+                picture = Chart(partial(_grid, same, sweep, across, time_limit), sweep, across)
                 yield f"{family}: {method}", picture, "Median milliseconds to solve. A darker square is slower."
             continue
-        picture = plot(partial(_times, group, sweep, time_limit, colours), sweep, "milliseconds to solve", log="y")
+        picture = Chart(partial(_times, group, sweep, time_limit, colours), sweep, "milliseconds to solve", log="y")
         yield f"{family}: {sweep}", picture, "A dot per seed, and a line through the medians. A triangle is a time-out."
         solved = [row for row in group if row["method"] == "path" and row["root_gap"] is not None]
         if sweep == "capacity" and solved:
-            picture = plot(partial(_fractional, solved), "capacity", "share of queries with a root gap")
+            picture = Chart(partial(_fractional, solved), "capacity", "share of queries with a root gap")
             yield f"{family}: where the path LP turns fractional", picture, "With no capacity, it is always integral."
 
 

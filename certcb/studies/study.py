@@ -17,7 +17,7 @@ from typing import Any
 from certcb.reports.render import REPORT
 from certcb.storage import folder as folders
 from certcb.storage import stored
-from certcb.studies.pages import write_study_page
+from certcb.studies.pages import main_chart, write_study_page
 from certcb.studies.profiles import findings
 from certcb.studies.summaries import claim_sentences, premise_sentences
 from certcb.studies.workers import run_jobs
@@ -36,7 +36,7 @@ MAX_STUDY_CELLS = 100_000
 
 @dataclass(frozen=True, repr=False)
 class Study(Displayed):
-    """A row per cell, and the folder with `results.csv` and `report.html`."""
+    """A row per cell, and the folder with `results.csv` and `report.html`. `to_frame` has the same rows."""
 
     folder: Path
     rows: tuple[Cell, ...]
@@ -55,6 +55,20 @@ class Study(Displayed):
     def findings(self) -> tuple[str, ...]:
         """What `hardness` found, in a sentence or two."""
         return tuple(findings(self.rows)) if "method" in self.rows[0] else ()
+
+    def _rows(self) -> list[Cell]:
+        return list(map(_flat, self.rows))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the report's first plot: regret over time for `compare`, or performance profiles for `hardness`.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default it makes a figure of its own.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        return main_chart(self.rows).figure(ax)
 
     def _details(self) -> list[str]:
         if "learner" not in self.rows[0]:

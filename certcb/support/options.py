@@ -33,7 +33,7 @@ class FileOptions(TypedDict, total=False):
     encoding: Annotated[str | None, Flag(_FILE, "NAME", "The file's encoding, such as cp1252.")]
     decimal: Annotated[str | None, Flag(_FILE, "MARK", "The decimal mark: . or ,")]
     sheet: Annotated[str | None, Flag(_FILE, "NAME", "The sheet to read, in a workbook that has several.")]
-    delimiter: Annotated[str | None, Flag(_FILE, "MARK", "What parts the cells: one character, or tab or space.")]
+    delimiter: Annotated[str | None, Flag(_FILE, "MARK", "What separates the cells: one character, or tab or space.")]
     no_header: Annotated[bool | None, Flag(_FILE, "", "The first row is data. The columns are named 1, 2, ...", bool)]
 
 
@@ -56,7 +56,15 @@ class FeatureOptions(TypedDict, total=False):
 
 
 class _OutcomeOptions(TypedDict, total=False):
-    label: Annotated[str | None, Flag(_OUTCOME, "COL", "The column of right actions. Any other action costs 1.")]
+    label: Annotated[
+        Any,
+        Flag(
+            _OUTCOME,
+            "COL",
+            "The column of right actions. Any other action costs 1.",
+            python="It may also be a Series or an array of them.",
+        ),
+    ]
     action_order: Annotated[
         Names,
         Flag(_OUTCOME, "A,B,C", "The labels, from the weakest action to the strongest. By default they are sorted."),

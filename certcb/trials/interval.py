@@ -101,7 +101,7 @@ def regret(
         oracle: By default `dp`, or `milp` under side constraints.
         time_limit: The seconds for building and solving. Past them the interval is wider, and still holds.
         out: A new folder for `regret.json` and a report.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat this.
 
     Returns:

@@ -45,7 +45,7 @@ class Judgement(Displayed):
     Nor is any while a column is `doubtful`: it predicts the action, and may have come before it.
 
     `effects` has each other action's lift over the baseline, from all the rows. `batches` has each batch's rows, and
-    each action's share of them and mean outcome.
+    each action's share of them and mean outcome. `to_frame` has the rule's lift, and then those effects.
     """
 
     value: float
@@ -90,6 +90,28 @@ class Judgement(Displayed):
     def rules(self) -> tuple[str, ...]:
         """The rule as lines that a person can read."""
         return self.fitted.rules
+
+    def _rows(self) -> list[dict[str, Any]]:
+        ends = ("low", "high")
+        lift = {"choice": "the rule", "lift": self.lift, "low": self.lift_low, "high": self.lift_high}
+        always = [
+            {"choice": f"always {each['action']}", "lift": each["effect"]} | {end: each[end] for end in ends}
+            for each in self.effects
+        ]
+        return [row | {"baseline": self.baseline} for row in (lift, *always)]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the lift of the rule and of each action over the baseline, with their intervals.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default it makes a figure of its own.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from certcb.trials.pages import lifts_chart  # Only now, since it loads Matplotlib.
+
+        return lifts_chart(self._rows()).figure(ax)
 
     @property
     def interval(self) -> str:

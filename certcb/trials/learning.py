@@ -73,7 +73,7 @@ def learn(
         time_limit: The seconds after which the oracle stops, with the best rule so far.
         seed: The same seed holds out the same rows.
         out: A new folder for the rule, the figures and a report, which also has the lift as a capacity grows.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat this.
 
     Returns:

@@ -194,7 +194,7 @@ class PolicyClass:
         return PolicyClass("table", constraints=linear, source=table)
 
     def size(self, features: int, actions: int) -> int:
-        """An upper bound on |Π|: the number of ways to write a member, constraints aside.
+        """An upper bound on the number of policies: the number of ways to write a member, constraints aside.
 
         >>> PolicyClass.parse("tree:2").size(features=12, actions=3)
         147855

@@ -1,9 +1,12 @@
 """How a result shows itself at a prompt and in a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from html import escape
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Displayed:
@@ -18,6 +21,15 @@ class Displayed:
         """Lines that a notebook shows under the fields."""
         return getattr(self, "rules", ())
 
+    def _rows(self) -> Sequence[Mapping[str, Any]]:
+        return [self._main_fields()]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The result as a DataFrame. It has one row of the main figures, unless the class says what its rows are."""
+        import pandas  # Only now, since it is slow to load.
+
+        return pandas.DataFrame([{name: _plain(cell) for name, cell in row.items()} for row in self._rows()])
+
     def _fields(self) -> dict[str, str]:
         return {name: _short(value) for name, value in self._main_fields().items() if value is not None}
 
@@ -29,6 +41,10 @@ class Displayed:
         lines = escape("\n".join(self._details()))
         table = f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
         return f"{table}<pre>{lines}</pre>" if lines else table
+
+
+def _plain(cell: object) -> object:
+    return float(cell) if isinstance(cell, Fraction) else cell
 
 
 def _short(value: object) -> str:

@@ -8,6 +8,7 @@ from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
 
 from oracles.support.errors import InputError
+from oracles.support.progress import progress_for
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -38,7 +39,10 @@ def only(options: Any, given: Mapping[str, Any]) -> Any:
 
 
 def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Names a mistyped keyword's likely meaning, and shows `**options` in `help`."""
+    """Names a mistyped keyword's likely meaning, and shows `**options` in `help`.
+
+    Any `progress` keyword may then be True or False, as well as a function.
+    """
     signature = inspect.signature(function)
     parameters = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     unpacked = [get_args(each.annotation)[0] for each in signature.parameters.values() if each.kind == each.VAR_KEYWORD]
@@ -55,7 +59,11 @@ def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments
                 raise KeywordError(
                     f"{function.__qualname__.removesuffix('.__init__')}() has no keyword {name!r}. {advice}"
                 )
-        return function(*arguments, **keywords)
+        if "progress" not in known:
+            return function(*arguments, **keywords)
+        with progress_for(keywords.get("progress")) as progress:
+            keywords["progress"] = progress
+            return function(*arguments, **keywords)
 
     described = (f"{name}: {flag.help} {flag.python}" for name, flag in flags.items())
     lines = (textwrap.fill(text, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for text in described)

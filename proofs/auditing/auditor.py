@@ -7,11 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from oracles.support.errors import InputError, Option
+from oracles.support.errors import InputError, Option, located
 from oracles.support.files import check_replaceable
 from oracles.support.keywords import checks_keywords
 from oracles.support.progress import Progress, silent
 from oracles.support.validation import require_int
+from proofs.auditing.certificate import CertificateAudit, audit_certificate, certificate_in, is_certificate
 from proofs.auditing.checking import check_rounds
 from proofs.auditing.checks.play import NOT_FROM_Q
 from proofs.auditing.claims import Audits, ClaimTest
@@ -69,23 +70,28 @@ def audit(
 ) -> Audits: ...
 
 
+@overload
+def audit(path: dict[str, Any]) -> CertificateAudit: ...
+
+
 @checks_keywords
 def audit(
-    path: PathLike | Iterable[PathLike],
+    path: PathLike | Iterable[PathLike] | dict[str, Any],
     *,
     claim: str | None = None,
     switches: int = 0,
     rounds_file: PathLike | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress = silent,
-) -> AuditResult | Audits:
-    """Check a transcript, or the one in a run folder, trusting no logged value.
+) -> AuditResult | Audits | CertificateAudit:
+    """Check a run's transcript, trusting no logged value, or check a certificate from `solve`.
 
     One path gives an `AuditResult`. A list of paths, or a claim, gives `Audits`, in which the runs of one learner
-    are also tested together.
+    are also tested together. A certificate gives a `CertificateAudit`.
 
     Args:
-        path: A transcript file or a run folder, or a list of them.
+        path: A transcript file, a run folder or the result of `run`, or a list of them. Or a certificate, as a file or
+            as its parsed JSON.
         claim: A bound on expected regret to test, as a formula in T, K and L, such as `"sqrt(2*T*K*L)"`. The paths
             must then be independent runs of one learner, and none may have been left out for how it went.
         switches: Under fixed share, the bound and the regret are against a sequence of experts that switches at most
@@ -93,7 +99,7 @@ def audit(
         rounds_file: For one transcript, a CSV file to write with each round's sides and slack.
         time_limit: For a model class, or a constrained class that is too large to list, the seconds to spend on proofs
             of optimality. After that a floating-point solver is trusted.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
 
     Returns:
         An `AuditResult` or `Audits`. Its `verdict` is `certified`, `refuted` or `undecided`, and its `premises` say
@@ -105,9 +111,20 @@ def audit(
         >>> certcb.audit("played").verdict
         'certified'
     """
-    paths = _paths(path)
     require_audit_time(time_limit)
-    transcripts = list(map(Transcript, paths))
+    is_alone = claim is None and not switches and isinstance(path, str | os.PathLike | dict)
+    if is_alone and is_certificate(path):
+        return audit_certificate(path)
+    paths = _paths(path)
+    try:
+        transcripts = list(map(Transcript, paths))
+    except InputError:
+        if len(paths) > 1 or (certificate := certificate_in(paths[0])) is None:
+            raise
+        if not is_alone:
+            raise InputError(f"{paths[0]} is a certificate: audit it by itself, with no claim or switches") from None
+        with located(paths[0]):
+            return audit_certificate(certificate)
     _check_switches(switches, transcripts, claim)
     sides = Path(rounds_file) if rounds_file else None
     if sides and len(paths) > 1:
@@ -165,11 +182,13 @@ def _audit_together(
 
 
 def _paths(given: Any) -> list[Path]:
-    several = isinstance(given, Iterable) and not isinstance(given, str | bytes) and not hasattr(given, "columns")
+    several = (
+        isinstance(given, Iterable) and not isinstance(given, str | bytes | dict) and not hasattr(given, "columns")
+    )
     paths = list(given) if several else [given]
     for path in paths:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"audit takes the path of a transcript or a run folder, not a {type(path).__name__}")
+            raise InputError(f"audit takes a transcript, a run or a certificate, not a {type(path).__name__}")
     if not paths:
         raise InputError("audit needs at least one path")
     return list(map(Path, paths))

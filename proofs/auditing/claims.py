@@ -62,7 +62,7 @@ class ClaimedSetting:
 class Audits(Displayed):
     """The audit of each of `paths`, as `runs`. If a `formula` was claimed, `settings` has its test.
 
-    `pooled` has the checks of what several runs of one learner show together.
+    `pooled` has the checks of what several runs of one learner show together. `to_frame` has a row for each run.
     """
 
     paths: tuple[Path, ...]
@@ -95,6 +95,9 @@ class Audits(Displayed):
     def claim(self) -> Claim | None:
         """`broken`, `doubtful` or `not broken`: the worst of the settings. It is None if nothing was claimed."""
         return min((each.claim for each in self.settings), key=CLAIMS.index, default=None)
+
+    def _rows(self) -> list[dict[str, object]]:
+        return [{"path": str(path)} | run._main_fields() for path, run in zip(self.paths, self.runs, strict=True)]
 
     def _main_fields(self) -> dict[str, object]:
         return {"verdict": self.verdict, "runs": len(self.runs), "formula": self.formula, "claim": self.claim}

@@ -28,6 +28,8 @@ class AuditResult(Displayed):
     Under a guard, `checkpoints` has each one's number of rounds and its bound U on the regret so far, and `run_bound`
     is U at the end. `guard_limit` is the B that they must stay under, and `handed_over` is the first round of `lazy`.
     With no known pool, `listened` is the number of rounds for which `lazy` only listens.
+
+    `to_frame` has a row for each check.
     """
 
     checks: tuple[Check, ...]
@@ -170,9 +172,13 @@ class AuditResult(Displayed):
     def _main_fields(self) -> dict[str, object]:
         return {"verdict": self.headline(), "cause": self.cause and self.cause.name} | super()._main_fields()
 
+    def _rows(self) -> list[dict[str, Any]]:
+        return [check.to_json() for check in self.checks]
+
     def _details(self) -> list[str]:
         checks = [f"{check.status} ({check.evidence}): {check.name}" for check in self.checks]
-        return checks + wrap(self.conclusion(), 90)
+        cause = [f"{self.cause.name}: {self.cause.detail}."] if self.verdict == "refuted" and self.cause else []
+        return [*checks, *wrap(" ".join([*cause, self.conclusion()]), 90)]
 
     def _stretches(self) -> int:
         """The rounds before a handover, those that listen and those with a playout are each tested apart."""

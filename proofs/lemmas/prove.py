@@ -40,7 +40,10 @@ STAGES: tuple[Callable[[], Iterable[Check]], ...] = (
 
 @dataclass(frozen=True, repr=False)
 class ProofResult(Displayed):
-    """The checks, and the table of the game that was solved whole. A formal check has what Coq `computed` instead."""
+    """The checks, and the table of the game that was solved whole. A formal check has what Coq `computed` instead.
+
+    `to_frame` has a row for each check.
+    """
 
     checks: tuple[Check, ...]
     game: tuple[GameRow, ...]
@@ -53,6 +56,9 @@ class ProofResult(Displayed):
 
     def _main_fields(self) -> dict[str, object]:
         return {"verdict": self.verdict, "checks": len(self.checks)}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [check.to_json() for check in self.checks]
 
     def _details(self) -> list[str]:
         return [f"{check.status} ({check.evidence}): {check.name}" for check in self.checks]

@@ -79,6 +79,16 @@ GUARD = PERSISTENT.extended(
 )
 
 
+def declared_adversary(kind: str) -> str:
+    """What a covered adversary's kind says of the costs, in words."""
+    meanings = {
+        "oblivious": "were fixed before play",
+        "adaptive": "depend at most on earlier actions",
+        "sees-q": "do not depend on the round's own action",
+    }
+    return f"the log declares that the costs {meanings[kind]} ({kind})"
+
+
 def listening(theorem: Theorem) -> Theorem:
     """The theorem for one playout, or for a guard, with no known pool."""
     return theorem.extended(

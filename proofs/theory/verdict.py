@@ -34,6 +34,9 @@ class Check(Displayed):
 
     _shown: ClassVar[tuple[str, ...]] = ("name", "status", "evidence", "first_failure", "detail")
 
+    def _rows(self) -> list[dict[str, Any]]:
+        return [self.to_json()]
+
     def to_json(self) -> dict[str, Any]:
         """The check as `--json` prints it."""
         return asdict(self)

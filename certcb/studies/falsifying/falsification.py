@@ -94,7 +94,7 @@ def falsify(
         out: A new folder for the world, the figures and a report.
         workers: How many processes to use. The default is one a core, up to 16.
         patience: The seconds that one round may take, before the learner is said to hang.
-        progress: A function of (stage, done, total), which is called now and then.
+        progress: A function of (stage, done, total), or True for a bar. A notebook shows one unless it is False.
         command: What the report should give as the way to repeat this.
 
     Returns:

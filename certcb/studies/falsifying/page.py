@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 
-from certcb.reports.plots import COLOURS, plot
+from certcb.reports.plots import COLOURS, Chart
 from certcb.reports.render import render
 from certcb.runs.worlds import World, load_world
 from certcb.studies.falsifying.words import where
@@ -24,12 +23,12 @@ def write_falsify_page(page: Path, found: dict[str, Any]) -> Path:
         title=found["learner"],
         found=found,
         costs=_cost_plots(world),
-        regret=_regret_plot(found) if found["curve"] else None,
+        regret=regret_plot(found) if found["curve"] else None,
         growth=_growth_plot(found) if found["exponent"] is not None else None,
     )
 
 
-def _cost_plots(world: World) -> list[tuple[str, Markup]]:
+def _cost_plots(world: World) -> list[tuple[str, Chart]]:
     """A heading and a plot for each of the first few kinds of context. Contexts with the same costs share one."""
     kinds: dict[bytes, list[int]] = {}
     for row in range(len(world.contexts)):
@@ -41,7 +40,7 @@ def _cost_plots(world: World) -> list[tuple[str, Markup]]:
     return plots
 
 
-def _cost_plot(world: World, row: int) -> Markup:
+def _cost_plot(world: World, row: int) -> Chart:
     def draw(axes: Any) -> None:
         shown = world.actions[:_MOST_LINES]
         edges = np.append(0, world.lengths.cumsum())
@@ -50,19 +49,19 @@ def _cost_plot(world: World, row: int) -> Markup:
             axes.stairs(world.means[:, row, action], edges, baseline=None, linewidth=width, label=shown[action])
         axes.set_ylim(-0.06, 1.06)
 
-    return plot(draw, "round", "mean cost")
+    return Chart(draw, "round", "mean cost")
 
 
-def _regret_plot(found: dict[str, Any]) -> Markup:
+def regret_plot(found: dict[str, Any]) -> Chart:
     def draw(axes: Any) -> None:
         axes.plot(*zip(*found["curve"], strict=True), label="mean regret so far")
         if found["bound"] is not None and not found["growth"]:
             axes.axhline(found["bound"], color=COLOURS[1], linestyle="--", label="the claim, for the whole run")
 
-    return plot(draw, "round", "regret")
+    return Chart(draw, "round", "regret")
 
 
-def _growth_plot(found: dict[str, Any]) -> Markup:
+def _growth_plot(found: dict[str, Any]) -> Chart:
     rounds, regrets = np.array([(each["rounds"], each["regret"]) for each in found["growth"]]).T
 
     def draw(axes: Any) -> None:
@@ -72,4 +71,4 @@ def _growth_plot(found: dict[str, Any]) -> Markup:
             axes.plot(rounds, line, color=COLOURS[1], linestyle="--", label=f"the claim's rate: T^{claimed:.2f}")
         axes.set_xticks(rounds)
 
-    return plot(draw, "rounds", "regret", log="xy")
+    return Chart(draw, "rounds", "regret", log="xy")

@@ -33,7 +33,8 @@ class Falsification(Displayed):
 
     `searched` names the worlds that were open to the search, and `against` the class, whose best policy in the world
     is `rules`. `runs` counts every run, of which `confirming_runs` were on fresh seeds. With `growth`, the worst regret
-    found grows as T to the `exponent`, and the formula as T to the `claimed_exponent`.
+    found grows as T to the `exponent`, and the formula as T to the `claimed_exponent`. `to_frame` has the `curve` of
+    the mean regret by round.
     """
 
     claim: Claim
@@ -74,6 +75,22 @@ class Falsification(Displayed):
     def rival(self) -> str:
         """What regret is measured against, in words."""
         return "the best single action" if self.against == "tree:0" else f"the best policy in {self.against}"
+
+    def _rows(self) -> list[dict[str, object]]:
+        return [{"t": t, "regret": regret} for t, regret in self.curve] or [self._main_fields()]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the mean regret in that world, under the claim.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default it makes a figure of its own.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from certcb.studies.falsifying.page import regret_plot  # Only now, since it loads Matplotlib.
+
+        return regret_plot(vars(self)).figure(ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the world, which `falsify`, `run` and `compare` can play again.

@@ -140,9 +140,9 @@ class Admissibility:
         states = f"{'the first' if self._attack.rounds < self._strategy.rounds else 'all'} {self._counts['states']}"
         return [
             declared,
-            self._inequality.check(f"the one-round inequality holds in every round{trusted}"),
-            self._strategy.check(f"q is always a minimiser mixed with uniform{trusted}"),
-            self._attack.check(f"no costs broke it in {states} distinct states"),
+            self._inequality.check(f"no costs could have made a round take more than the proof allows{trusted}"),
+            self._strategy.check(f"each action always had the chance that the algorithm gives it{trusted}"),
+            self._attack.check(f"a search for such costs found none, in {states} distinct states"),
         ]
 
     def _declared(self, rounds: int) -> Check:
@@ -167,7 +167,7 @@ class Admissibility:
                 else:
                     self._misses.allow("shortfall", left - right)
                     recorder.evidence = "numerical"
-        return recorder.check(f"{pair} are admissible")
+        return recorder.check(f"{pair} are enough for the proof, in any state")
 
 
 def unplayable(q: Vector, gamma: Number, misses: Misses) -> Fault | None:

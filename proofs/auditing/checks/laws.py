@@ -21,7 +21,7 @@ from proofs.auditing.laws.expiry import ExpiryLaw
 from proofs.auditing.laws.playout_law import BlindCosts, PlayoutCells, PlayoutLaw, Samples
 from proofs.auditing.rounding import Misses
 from proofs.theory.relaxation import Relaxation
-from proofs.theory.theorems import BY_PLAYOUT
+from proofs.theory.theorems import BY_PLAYOUT, declared_adversary
 from proofs.theory.verdict import Check
 from proofs.transcript import Header
 from proofs.transcript.sampler import Playout
@@ -156,9 +156,9 @@ class Laws:
         expiry = ", and entries expire without regard to the leader" if self._expiry is not None else ""
         drawn = "counts, contexts" if self._header.listen is None else "counts"
         results = [
-            ("playout_law", random_playouts, f"{drawn}, actions and signs fit their law{expiry}"),
-            ("action_law", True, "the actions fit q, under every policy in the class"),
-            ("coin_law", self._coins.tested, "the kept estimates fit keep, under every policy in the class"),
+            ("playout_law", random_playouts, f"the noise's {drawn}, actions and signs look rightly random{expiry}"),
+            ("action_law", True, "the actions fit their logged chances, under every policy in the class"),
+            ("coin_law", self._coins.tested, "estimates were kept as often as their logged chances say"),
         ]
         for name, tested, _ in results:
             recorders[name].evidence = "statistical" if tested else "exact"
@@ -168,9 +168,9 @@ class Laws:
 
     def _adversary(self) -> Check:
         trials = self._blind.trials if self._blind else 0
-        held = f"the header says {self._header.adversary}, which the theorem covers"
+        held = declared_adversary(self._header.adversary)
         if trials:
-            held += f"; {trials:,} playout entries show no sign that it saw q"
+            held += f"; {trials:,} entries of the noise show no sign that the costs follow it"
         return self._world.adversary_check(held, draws_fit=not self._recorders["action_law"].failed)
 
     def tallies(self) -> Tallies:

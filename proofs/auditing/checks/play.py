@@ -125,7 +125,7 @@ class Play:
     def check(self) -> Check:
         """The result of the tests of the draws."""
         under = "every expert" if self._experts else "every policy in the class"
-        return self.actions.check(f"the actions fit q, under {under}")
+        return self.actions.check(f"the actions fit their logged chances, under {under}")
 
     def adversary_check(self, held: str) -> Check:
         """The result for the costs. `held` says what is taken on trust if nothing failed."""

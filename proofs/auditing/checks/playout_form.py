@@ -113,5 +113,5 @@ class Playouts:
     def check(self) -> Check:
         """The result."""
         if self._listed is None:
-            return self._recorder.check(f"every {self._header.playout} playout was replayed from the seed")
-        return self._recorder.check(f"every {self._header.playout} playout is one that could have been drawn")
+            return self._recorder.check("the noise for the future was drawn again from the seed, and matches")
+        return self._recorder.check("the noise for the future is always of a form that could have been drawn")

@@ -118,4 +118,4 @@ class Rademacher:
         trusted = f" (a floating-point solver was trusted for {self._by_solver:,} rounds)" if self._by_solver else ""
         covered = f"the paper's Theorem 6 in {self._with_theorem:,} of them"
         bound = self._bound.check(f"our bound on the noise holds in every round, and {covered}")
-        return [bound, self._test.check(f"no playout's supremum is too far above B(n){trusted}")]
+        return [bound, self._test.check(f"the noise never helped a policy by more than chance allows{trusted}")]

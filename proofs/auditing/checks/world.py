@@ -71,7 +71,7 @@ class World:
         if self._context_law is None:
             return []
         if np.count_nonzero(self._domain.weights) > 1:
-            return [self._contexts.check("the contexts fit i.i.d. draws from the pool")]
+            return [self._contexts.check("the contexts look like independent draws from the pool of rows")]
         self._contexts.evidence = "exact"
         return [self._contexts.check("nothing was left to chance, so there was no draw to test")]
 

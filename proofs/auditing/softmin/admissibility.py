@@ -145,7 +145,7 @@ class WeightsAdmissibility:
         return BallRound(self._estimator, states, row)
 
     def _strategy_held(self) -> str:
-        return f"q is always the weights' marginal, to within {max(self.drift, 1e-16):.1g}"
+        return f"each action always had the chance that the weights give it, to within {max(self.drift, 1e-16):.1g}"
 
     def charged(self, bound: Bound, rounds: int) -> Bound:
         """A bound for so many rounds, with any term that is there for an inexact q, beside rounding."""
@@ -166,9 +166,11 @@ class WeightsAdmissibility:
     def checks(self) -> list[Check]:
         """The results."""
         return [
-            self.inequality.check("no costs make a round's expected gap more than its charge"),
+            self.inequality.check("no costs could have made a round take more than the proof allows"),
             self.strategy.check(self._strategy_held()),
-            self.attack.check(f"no costs broke the definition in {self.attack.rounds} rounds, spread over the run"),
+            self.attack.check(
+                f"a search for such costs found none, in {self.attack.rounds} rounds, spread over the run"
+            ),
         ]
 
 

@@ -294,14 +294,13 @@ class SoftminAuditor:
 
     def _checks(self) -> tuple[Check, ...]:
         rounds = self._final_step.rounds
-        held = f"the header says {self._header.adversary}, which the theorem covers"
+        held = theorems.declared_adversary(self._header.adversary)
         if self.overlaps:
             held += ", and no sign shows that delays depend on the actions or their costs"
-        ceiling = "⟨u, Ĉ⟩ + R/η" if self._softmin.regulariser else "min Ĉ + L/η"
         return (
             *(self._charges.checks() if self._charges else []),
             *self._admissibility.checks(),
-            self._final_step.check(f"no mean estimate is above its cost, and Φ ≤ {ceiling} after every outcome"),
+            self._final_step.check("no estimate is too high on average, and the potential stays under its ceiling"),
             *([self._spread.check(rounds)] if self._spread else []),
             self._potential.check(rounds),
             *([self._shares.check()] if self._shares else []),

@@ -200,7 +200,7 @@ class LeaderAdmissibility(WeightsAdmissibility):
         return leader.LeaderRound(self._regulariser, states, row, self._precision.fine.absolute)
 
     def _strategy_held(self) -> str:
-        return f"q is always the regularised leader, to within {max(self._worst, 1e-16):.1g}"
+        return f"each action always had the regularised leader's chance, to within {max(self._worst, 1e-16):.1g}"
 
     def charged(self, bound: Bound, rounds: int) -> Bound:
         return bound.plus("solver", self._excess + self._worst * max(rounds - self.strategy.rounds, 0))

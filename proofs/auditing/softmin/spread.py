@@ -64,5 +64,4 @@ class SpreadBound:
     def check(self, rounds: int) -> Check:
         """The result."""
         self._recorder.rounds = rounds
-        held = "Δ² − Δ ≤ 2L·ΣX" if self._adaptive else "the gaps add up to at most η·ΣX"
-        return self._recorder.check(f"{held} after every outcome")
+        return self._recorder.check("what the rounds took, added up, is always within what the estimates allow")

@@ -205,7 +205,9 @@ def test_the_adversary_is_only_declared_and_the_conclusion_says_so(tmp_path, imp
     declared = [check for check in result.checks if check.evidence == "declared"]
     assert result.verdict == "certified"
     assert [check.name for check in declared] == ["adversary"]
-    assert ("no sign that it saw q" in declared[0].detail) == (not hidden and implementation is outside.Honest)
+    assert ("no sign that the costs follow it" in declared[0].detail) == (
+        not hidden and implementation is outside.Honest
+    )
     assert ("no sign of reacting" in declared[0].detail) == (not hidden)
     assert "Taken on trust: that the logged costs" in result.conclusion()
     assert (result.regret is None) == bool(hidden)
