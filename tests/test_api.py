@@ -19,7 +19,7 @@ from certcb.cli import COMMANDS
 PUBLIC = {name: getattr(package, name) for package in (certcb, oracles, proofs) for name in package.__all__}
 RESULTS = ("Answer", "AuditResult", "Check", "Choice", "Guarantee", "Pool", "Problem", "ProofResult", "RegretInterval")
 RESULTS += ("RunResult", "Solution", "Study", "Table", "InputError", "FittedPolicy", "Judgement", "Audits", "Plan")
-RESULTS += ("Premise", "Falsification")
+RESULTS += ("Premise", "Falsification", "CertificateAudit")
 
 
 @pytest.mark.parametrize("name", sorted(PUBLIC.keys() - set(RESULTS)))

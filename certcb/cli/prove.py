@@ -6,7 +6,6 @@ from typing import Annotated, Any, NoReturn
 from typer import Option
 
 import certcb
-import proofs
 from certcb.cli import options
 from certcb.cli.output import explain, finish, say, say_checks, say_json, say_verdict
 from oracles.support.errors import InputError
@@ -44,7 +43,9 @@ def command(
 
 
 def _check_regulariser(formula: str, as_json: bool) -> NoReturn:
-    check = proofs.check_regulariser(formula)
+    from proofs import check_regulariser
+
+    check = check_regulariser(formula)
     if as_json:
         say_json({"verdict": check.status, "checks": [check.to_json()]})
     else:

@@ -57,7 +57,7 @@ def test_an_unknown_solver_is_named():
 
 @pytest.mark.parametrize(("name", "solver"), [("dp", None), ("milp", None), ("milp", "highs")])
 def test_a_time_out_gives_a_policy_and_a_true_bound(name, solver):
-    domain, costs = noisy("tree:3", 100, 14)
+    domain, costs = noisy("tree:3", 100, 14) if solver else noisy("tree:4", 100, 30)
     answer = make_oracle(domain, name, solver=solver).solve(costs, time_limit=1e-9)
     assert answer.status == "time_limit"
     assert answer.bound <= make_oracle(domain, "dp").solve(costs).value <= answer.value

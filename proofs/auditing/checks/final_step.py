@@ -133,7 +133,7 @@ class FinalStep:
     def check(self) -> Check:
         """The result."""
         self._recorder.evidence = "numerical" if self._misses.seen("bias", "cost_error") else "exact"
-        return self._recorder.check("each estimate of a cost is right on average")
+        return self._recorder.check("each estimate of a cost is unbiased: right on average")
 
 
 def outside_unit_range(cost: Fraction) -> Fraction:

@@ -67,7 +67,7 @@ def test_the_reduced_model_agrees_with_listing_as_the_query_changes(kind, query,
 def test_dp_agrees_with_listing_on_one_share_and_refuses_more(query):
     domain, costs = query
     if len(domain.policy_class.constraints.capacity) > 1:
-        with pytest.raises(InputError, match="use --oracle milp"):
+        with pytest.raises(InputError, match='use oracle="milp"'):
             make_oracle(domain, "dp")
     elif sums.fits(domain):
         (oracle := make_oracle(domain, "dp")).load(costs)

@@ -288,7 +288,7 @@ def test_the_ledger_and_the_balls_are_those_of_the_listed_class(policy, advised)
         totals += 1.5 * np.append(played[:, row] == action, [0.25] * advised)
         weights = prior * np.exp(-0.7 * (totals + price * over))
         assert (*ledger.standing(), ledger.fall) == pytest.approx((potential(price), min(totals + price * over), fall))
-        assert float(balls.potential(domain, ledger, advised)) == pytest.approx(potential(price))
+        assert float(balls.potential(domain, ledger, SoftMin(advisor=advised))) == pytest.approx(potential(price))
         own = weights[: len(played)]
         assert ledger.overshoots() == pytest.approx([own @ over[: len(played)] / own.sum()])
         for each in range(3):
@@ -301,7 +301,7 @@ def test_the_balls_agree_with_the_ledger_on_a_deep_tree():
     domain = domain_of("tree:3", [[0], [1]], 2)
     ledger = Ledger(domain, SoftMin(rate=0.7))
     ledger.arrive(on(1), 0.75, [1.5, 0.0])
-    assert float(balls.potential(domain, ledger, False)) == pytest.approx(ledger.standing()[0])
+    assert float(balls.potential(domain, ledger, SoftMin())) == pytest.approx(ledger.standing()[0])
     assert ledger.standing()[0] == pytest.approx(-math.log((1 + math.exp(-0.7 * 1.5)) / 2) / 0.7)
 
 
@@ -310,7 +310,7 @@ def test_a_ball_is_as_wide_as_the_error_of_its_float_sums():
     ledger = Ledger(domain, SoftMin(rate=1.0))
     ledger.estimates[:] = 1000.0
     ledger.arrivals = 10**6
-    assert 1000 * 10**6 * 2.0**-52 <= float(balls.potential(domain, ledger, False).rad()) < 1e-6
+    assert 1000 * 10**6 * 2.0**-52 <= float(balls.potential(domain, ledger, SoftMin()).rad()) < 1e-6
 
 
 def test_the_potential_is_confirmed_as_the_rounds_double(check):
