@@ -77,6 +77,9 @@ def test_labels_that_do_not_match_the_rows_are_refused(frame):
     for label, words in [(frame.y[1:], "each of the 40 rows"), (frame.y.reset_index(drop=True), "another index")]:
         with pytest.raises(certcb.InputError, match=words):
             certcb.solve(frame, label=label)
+    for options in ({"costs": frame[["fever", "cough"]]}, {"label": "y", "weight": frame.rash}):
+        with pytest.raises(certcb.InputError, match="takes columns by name"):
+            certcb.solve(frame, **options)
 
 
 @pytest.mark.parametrize(

@@ -156,6 +156,9 @@ def read_table(
     costs = options.get("costs")
     rewards = options.get("rewards")
     cost_range = options.get("cost_range")
+    for name, value in {"costs": costs, "rewards": rewards, "weight": weight}.items():
+        if hasattr(value, "columns") or (name == "weight" and value is not None and np.ndim(value)):
+            raise InputError(Option(name), " takes columns by name: put the values in the table, and give their names")
     given = [names for names in (label, costs, rewards) if names is not None]
     if len(given) != 1:
         raise InputError(

@@ -40,7 +40,7 @@ class Displayed:
         rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._fields().items())
         lines = escape("\n".join(self._details()))
         table = f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
-        return f"{table}<pre>{lines}</pre>" if lines else table
+        return f'{table}<pre style="white-space: pre-wrap">{lines}</pre>' if lines else table
 
 
 def _plain(cell: object) -> object:

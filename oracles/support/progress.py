@@ -94,12 +94,13 @@ class _NotebookLine(logging.Handler):
             self._show("")
 
     def _show(self, html: str) -> None:
-        from IPython.display import HTML, display
+        from IPython.display import display
 
+        content = {"text/html": f"<span>{html}</span>", "text/plain": ""}
         if self._shown:
-            self._shown.update(HTML(html))
+            self._shown.update(content, raw=True)
         else:
-            self._shown = display(HTML(html), display_id=True)
+            self._shown = display(content, raw=True, display_id=True)
         self._due = perf_counter() + _REDRAW_SECONDS
 
 

@@ -188,7 +188,8 @@ def _paths(given: Any) -> list[Path]:
     paths = list(given) if several else [given]
     for path in paths:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"audit takes a transcript, a run or a certificate, not a {type(path).__name__}")
+            hint = ": give solve a certificate= to write, and audit that" if hasattr(path, "engine") else ""
+            raise InputError(f"audit takes a transcript, a run or a certificate, not a {type(path).__name__}{hint}")
     if not paths:
         raise InputError("audit needs at least one path")
     return list(map(Path, paths))
