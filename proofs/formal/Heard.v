@@ -47,13 +47,7 @@ Proof.
 Qed.
 
 Lemma shape_noise_law : is_law shape_noise.
-Proof.
-  pose proof (K_large valid). pose proof (gamma_range valid).
-  apply and_then_law; [apply draw_law; split | intros].
-  - intros. apply Qle_shift_div_l; lra.
-  - rewrite sum_actions_const. field. lra.
-  - do 2 (apply and_then_law; [apply coin_law; lra | intros]). apply surely_law.
-Qed.
+Proof. apply (noise_draws_law valid). Qed.
 
 Lemma shapes_law n : is_law (shapes n).
 Proof. induction n; cbn [shapes]; auto 9 using surely_law, and_then_law, shape_noise_law. Qed.

@@ -104,7 +104,8 @@ Proof.
   rewrite mean_and_then, mean_coin, !mean_and_then, !mean_coin, !mean_surely. pose proof K_large. field. lra.
 Qed.
 
-Lemma noise_law x : is_law (noise x).
+Lemma noise_draws_law (A : Type) (entry : nat -> bool -> bool -> A) :
+  is_law (i <- draw (fun _ => 1 / K);; plus <- coin (1 # 2);; z <- coin gamma;; surely (entry i plus z)).
 Proof.
   pose proof K_large. pose proof (gamma_range valid).
   apply and_then_law; [apply draw_law; split | intros].
@@ -112,6 +113,9 @@ Proof.
   - rewrite sum_actions_const. field. lra.
   - do 2 (apply and_then_law; [apply coin_law; lra | intros]). apply surely_law.
 Qed.
+
+Lemma noise_law x : is_law (noise x).
+Proof. apply noise_draws_law. Qed.
 
 Lemma playouts_law n : is_law (playouts n).
 Proof.
